@@ -1,0 +1,37 @@
+"""The article's asymptotic test: Q against a chi-square mixture weighted by the eigenvalues of the scores' covariance."""
+
+import numpy as np
+
+from .arrays import BLOCK, Array, Map, Rows, tabulate
+from .mixture import Mixtures
+from .sets import Sets, mixture_pvalues, set_scores
+from .working import WorkingModel
+
+
+class AsymptoticTest:
+    """The test under a working model."""
+
+    def __init__(self, working: WorkingModel, run: Map) -> None:
+        self._working, self._run = working, run
+        self._n = working.regression.model.subjects.n
+        self._lookup = tabulate(self._gene_scores, *working.regression.values.shape, run)
+        self.totals = np.concatenate(run(lambda genes: self._lookup(genes)[0], working.regression.blocks, "Scores"))
+        """(G, K): Σᵢ uᵢ."""
+
+    def _gene_scores(self, genes: Rows) -> list[Array]:
+        fit, residuals = self._working.regression(genes)
+        # Projecting X out of Σ⁻¹Φ accounts for the covariates' coefficients being estimated.
+        directions = fit.project(self._working.precision_times(self._working.tested[None], genes))
+        scores = self._working.scale_slopes(fit.model.subjects.sum(directions * residuals[:, None]), genes)
+        return [scores.sum(axis=2), scores - scores.mean(axis=2, keepdims=True)]
+
+    def pvalues(self, sets: Sets, statistics: Array, *, homogeneous: bool) -> Array:
+        """Return the sets' p-values, given their statistics nQ."""
+
+        def mixtures_of(chosen: Array, genes: Array) -> Mixtures:
+            rows = set_scores(self._lookup(genes.ravel())[1], len(chosen), homogeneous=homogeneous)
+            gram = rows @ rows.mT if rows.shape[1] < self._n else rows.mT @ rows
+            return Mixtures.of(np.maximum(np.linalg.eigvalsh(gram), 0) / (self._n - 1))
+
+        footprints = np.maximum((sets.sizes * self.totals.shape[1] + 8) * self._n, BLOCK // 256)
+        return mixture_pvalues(sets, mixtures_of, statistics / self._n, footprints, self._run)

@@ -1,0 +1,222 @@
+"""Weighted least squares for many genes, with subject effects absorbed rather than spelt out as indicators."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .arrays import Array, Rows, blocks, ratio, row_squares
+
+RANK_TOLERANCE = 1e-7
+"""A column of which less than this fraction survives a projection counts as lost."""
+
+
+class Subjects:
+    """Which samples belong together: subject i owns the next `sizes[i]` samples."""
+
+    def __init__(self, sizes: Array) -> None:
+        self.sizes = sizes
+        self.n = len(sizes)
+        self.starts = np.cumsum(sizes) - sizes
+        self.codes = np.repeat(np.arange(self.n), sizes)
+        self.repeated = self.n < len(self.codes)
+
+    def sum(self, values: Array) -> Array:
+        """Sum the last axis within subjects: (..., N) to (..., n)."""
+        return np.add.reduceat(values, self.starts, axis=-1) if self.repeated else values
+
+    def spread(self, values: Array) -> Array:
+        """Give each sample its subject's value: (..., n) to (..., N)."""
+        return np.take(values, self.codes, axis=-1) if self.repeated else values
+
+    def demean(self, values: Array) -> Array:
+        """Subtract each subject's mean along the last axis."""
+        return values - self.spread(self.sum(values) / self.sizes)
+
+
+@dataclass(frozen=True)
+class Model:
+    """Orthonormal bases for a design, one row a column."""
+
+    covariates: Array
+    """(q, N): spans X, less the subject effects where they are absorbed."""
+    tested: Array
+    """(K, N): spans Φ after X is projected out. It has fewer than K rows if Φ is confounded."""
+    to_coefficients: Array
+    """(K, K): turns coefficients on `tested` into coefficients on Φ, multiplying from the right."""
+    subjects: Subjects
+    absorbed: bool
+
+    @property
+    def residual_df(self) -> int:
+        """Degrees of freedom left once the tested columns are fitted too."""
+        return len(self.subjects.codes) - len(self.covariates) - len(self.tested) - self.absorbed * self.subjects.n
+
+
+def build_model(covariates: Array, tested: Array, subjects: Subjects, *, absorb: bool) -> Model:
+    """Orthonormalise covariates (q, N), to which an intercept is added, and then the tested columns (K, N)."""
+    n_samples = tested.shape[1]
+    covariates, _ = _standardise(covariates)
+    tested, norms = _standardise(tested)
+    if absorb:
+        covariates, tested = subjects.demean(covariates), subjects.demean(tested)
+    else:
+        covariates = np.vstack([np.full(n_samples, n_samples**-0.5), covariates])
+    basis, _ = _row_space(covariates)
+    for _ in range(2):  # the second pass removes what rounding left
+        tested = tested - tested @ basis.T @ basis
+    tested_basis, transform = _row_space(tested)
+    return Model(basis, tested_basis, ratio(transform, norms), subjects, absorb)
+
+
+def _standardise(rows: Array) -> tuple[Array, Array]:
+    """Centre rows and scale them to length 1. A row that is constant up to rounding becomes 0."""
+    centred = rows - rows.mean(axis=1, keepdims=True)
+    norms = np.sqrt(row_squares(centred))
+    norms[norms <= 1e-14 * np.sqrt(row_squares(rows))] = 0
+    return ratio(centred, norms[:, None]), norms
+
+
+def _row_space(rows: Array) -> tuple[Array, Array]:
+    """Return an orthonormal basis of the rows, and the matrix that makes it from them."""
+    left, singular, right = np.linalg.svd(rows, full_matrices=False)
+    kept = singular > RANK_TOLERANCE
+    return right[kept], (left[:, kept] / singular[kept]).T
+
+
+class Fit:
+    """A model under weights of shape (g, N), where g is 1 if all genes share them. Everything is on the weighted scale."""
+
+    def __init__(self, model: Model, weights: Array) -> None:
+        self.model = model
+        self.root = np.sqrt(weights)
+        self._scale = weights.mean(axis=1)
+        self.df = np.count_nonzero(weights, axis=1)
+        """(g,): d, the residual degrees of freedom under the null."""
+        if model.absorbed:
+            totals = model.subjects.sum(weights)
+            self.levels = self.root * model.subjects.spread(ratio(1.0, np.sqrt(totals)))
+            self.df = self.df - np.count_nonzero(totals, axis=1)
+        covariates = self._demean(self.root[:, None] * model.covariates)
+        transform, rank = self._whitener(covariates)
+        self.covariates = transform @ covariates
+        self.df = self.df - rank
+
+    def _demean(self, rows: Array) -> Array:
+        if self.model.absorbed:
+            levels = self.levels[:, None]
+            means = self.model.subjects.spread(self.model.subjects.sum(rows * levels))
+            means *= levels
+            rows -= means
+        return rows
+
+    def _whitener(self, rows: Array) -> tuple[Array, Array]:
+        """Return the symmetric inverse root of the rows' Gram matrix, which keeps the genes' bases aligned."""
+        values, vectors = np.linalg.eigh(rows @ rows.mT)
+        kept = values > 1e-10 * self._scale[:, None]
+        inverse_roots = ratio(1.0, np.sqrt(np.where(kept, values, 0)))
+        return (vectors * inverse_roots[:, None]) @ vectors.mT, kept.sum(axis=1)
+
+    def project(self, rows: Array) -> Array:
+        """Apply I − H to weighted rows of shape (genes, k, N), in place."""
+        rows = self._demean(rows)
+        if self.covariates.shape[1]:
+            rows -= along(rows, self.covariates)
+        return rows
+
+    def residuals(self, values: Array) -> Array:
+        """Return r, the weighted residuals under the null, for values of shape (genes, N)."""
+        return self.project((values * self.root)[:, None])[:, 0]
+
+    def without_tested(self, residuals: Array) -> Array:
+        """Return the residuals once the tested columns are fitted too."""
+        return residuals - along(residuals[:, None], self.tested)[:, 0]
+
+    @cached_property
+    def _tested(self) -> tuple[Array, Array, Array]:
+        rows = self.project(self.root[:, None] * self.model.tested)
+        transform, rank = self._whitener(rows)
+        return transform @ rows, transform @ self.model.to_coefficients, rank
+
+    @property
+    def tested(self) -> Array:
+        """(g, K, N): f, an orthonormal basis of the weighted Φ after projecting out X."""
+        return self._tested[0]
+
+    @property
+    def to_coefficients(self) -> Array:
+        """(g, K, K): turns coefficients on f into coefficients on Φ, multiplying from the right."""
+        return self._tested[1]
+
+    @property
+    def tested_rank(self) -> Array:
+        """(g,): K, or less for a gene whose missing values hide part of the time course."""
+        return self._tested[2]
+
+    @cached_property
+    def leverage(self) -> Array:
+        """(g, N): the diagonal of H."""
+        leverage = np.square(self.covariates).sum(axis=1)
+        return leverage + self.levels**2 if self.model.absorbed else leverage
+
+    def scores(self, residuals: Array) -> Array:
+        """Return u, the subjects' scores, of shape (genes, K, n)."""
+        return self.model.subjects.sum(self.tested * residuals[:, None])
+
+    @cached_property
+    def score_covariance(self) -> tuple[Array, Array]:
+        """The scores' covariance between subjects, D = diag(a) − BᵀB, as a (g, n) and B (g, Kq, n)."""
+        diagonal = self.model.subjects.sum(np.square(self.tested).sum(axis=1))
+        low_rank = self._cross(self.covariates)
+        return diagonal, low_rank.reshape(len(low_rank), -1, self.model.subjects.n)
+
+    @cached_property
+    def information(self) -> Array:
+        """(g, K, K, n): each subject's share of the information on the tested columns."""
+        return self._cross(self.tested)
+
+    def _cross(self, rows: Array) -> Array:
+        return np.stack([self.model.subjects.sum(f[:, None] * rows) for f in self.tested.swapaxes(0, 1)], axis=1)
+
+    @cached_property
+    def scatter(self) -> Array:
+        """(g,): how much of the scores' variance, K in all, remains as scatter about the fitted time course."""
+        diagonal, low_rank = self.score_covariance
+        fitted = row_squares(self.information).sum(axis=(1, 2))
+        return diagonal.sum(axis=1) - row_squares(low_rank).sum(axis=1) - fitted
+
+
+def along(rows: Array, basis: Array) -> Array:
+    """Return the part of rows (genes, k, N) that lies in an orthonormal basis (genes or 1, q, N)."""
+    if len(basis) == 1:
+        return (rows.reshape(-1, rows.shape[2]) @ basis[0].T @ basis[0]).reshape(rows.shape)
+    return rows @ basis.mT @ basis
+
+
+class Regression:
+    """Expression values (G, N) with a model and weights, fitted a block of genes at a time.
+
+    The weights are the product of `sample` (N,) and `observation` (G, N). A missing value has observation weight 0.
+    """
+
+    def __init__(
+        self, model: Model, values: Array, sample: Array | None = None, observation: Array | None = None
+    ) -> None:
+        self.model, self.values, self.observation = model, values, observation
+        self.sample = np.ones(values.shape[1]) if sample is None else sample
+        self.common = Fit(model, self.sample[None])
+        """The fit under the sample weights alone."""
+        columns = 1 if observation is None else 1 + (len(model.covariates) + len(model.tested)) // 2
+        self.blocks = blocks(len(values), values.shape[1] * columns)
+
+    def __call__(self, genes: Rows) -> tuple[Fit, Array]:
+        """Return the fit and the weighted null residuals of some genes."""
+        if self.observation is None:
+            return self.common, self.common.residuals(self.values[genes])
+        weights = self.observation[genes] * self.sample
+        fit = Fit(self.model, weights)
+        return fit, fit.residuals(np.where(weights > 0, self.values[genes], 0))
+
+    def reweighted(self, sample: Array) -> "Regression":
+        """Return the same regression under other sample weights."""
+        return Regression(self.model, self.values, sample, self.observation)

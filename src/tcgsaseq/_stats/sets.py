@@ -1,0 +1,90 @@
+"""Gene sets as index arrays, and how a test walks through them."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from .arrays import BLOCK, Array, Map, ratio, row_squares
+from .mixture import Mixtures, tail
+
+
+@dataclass(frozen=True)
+class Sets:
+    """Set k holds the next `sizes[k]` entries of `genes`, which are rows of the expression matrix."""
+
+    genes: Array
+    sizes: Array
+    n_genes: int
+
+    @cached_property
+    def starts(self) -> Array:
+        """Where each set begins in `genes`."""
+        return np.cumsum(self.sizes) - self.sizes
+
+    @cached_property
+    def owners(self) -> Array:
+        """The set of each entry of `genes`."""
+        return np.repeat(np.arange(len(self.sizes)), self.sizes)
+
+    @cached_property
+    def matrix(self) -> sparse.csr_array:
+        """The sets x genes indicator matrix."""
+        pointers = np.append(self.starts, len(self.genes))
+        return sparse.csr_array((np.ones(len(self.genes)), self.genes, pointers), (len(self.sizes), self.n_genes))
+
+    def select(self, chosen: Array) -> "Sets":
+        """Keep the sets marked True."""
+        return Sets(self.genes[chosen[self.owners]], self.sizes[chosen], self.n_genes)
+
+    def mean(self, values: Array) -> Array:
+        """Average per-gene values within sets, skipping NaN."""
+        known = ~np.isnan(values)
+        return ratio(self.matrix @ np.where(known, values, 0), self.matrix @ known.astype(float), np.nan)
+
+    def statistics(self, totals: Array, *, homogeneous: bool) -> tuple[Array, Array]:
+        """Return ‖q‖² for each set, from per-gene totals (G, K), and each member's share of it."""
+        if homogeneous:
+            parts = np.vecdot(totals[self.genes], (self.matrix @ totals)[self.owners])
+        else:
+            parts = row_squares(totals)[self.genes]
+        statistics = np.abs(np.bincount(self.owners, parts, len(self.sizes)))
+        return statistics, ratio(parts, statistics[self.owners], np.nan)
+
+    def by_size(self, chosen: Array) -> Iterator[tuple[Array, Array]]:
+        """Split sets that are sorted by size into runs of equal size; yield each run with its genes (sets, size)."""
+        for run in np.split(chosen, np.flatnonzero(np.diff(self.sizes[chosen])) + 1):
+            yield run, self.genes[self.starts[run, None] + np.arange(self.sizes[run[0]])]
+
+
+def mixture_pvalues(
+    sets: Sets, mixtures_of: Callable[[Array, Array], Mixtures], thresholds: Array, footprints: Array, run: Map
+) -> Array:
+    """Return each set's tail probability, where `mixtures_of(sets, genes)` handles sets of one size at a time.
+
+    `footprints` are the numbers that each set holds in memory; a task is as many sets as fill a few blocks.
+    """
+    order = np.argsort(-sets.sizes, kind="stable")
+    before = np.cumsum(footprints[order]) - footprints[order]
+    tasks = np.split(order, np.flatnonzero(np.diff(before // (6 * BLOCK))) + 1)
+
+    def task(chosen: Array) -> Array:
+        return tail(Mixtures.stack([mixtures_of(*batch) for batch in sets.by_size(chosen)]), thresholds[chosen])
+
+    pvalues = np.empty(len(order))
+    pvalues[order] = np.concatenate(run(task, tasks, "P-values"))
+    return pvalues
+
+
+def set_scores(scores: Array, n_sets: int, *, homogeneous: bool) -> Array:
+    """Turn the scores (sets · size, K, n) of equally large sets into U, shape (sets, size · K or K, n)."""
+    stacked = scores.reshape(n_sets, -1, *scores.shape[1:])
+    return stacked.sum(axis=1) if homogeneous else stacked.reshape(n_sets, -1, scores.shape[-1])
+
+
+def cauchy_combination(first: Array, second: Array, largest: Array | float = 1 - 1e-6) -> Array:
+    """Combine two p-values of any dependence (Liu & Xie 2020). They are capped, as p = 1 would swamp the other."""
+    tangents = sum(1 / np.tan(np.pi * np.minimum(p, largest)) for p in (first, second)) / 2
+    return np.where(first == second, first, np.arctan2(1, tangents) / np.pi)

@@ -1,0 +1,147 @@
+"""The eigenvalues of WᵀW − diag(a), or a short mixture with the same tail at zero.
+
+W is m x n. When m is far below n, an n x n eigenproblem is wasteful: by the determinant lemma,
+
+    det(I + s diag(a) − s WᵀW) = Πᵢ (1 + s aᵢ) · det(I − s W (I + s diag(a))⁻¹ Wᵀ),
+
+and the last factor barely changes if diag(a) is replaced by its projection on a small rational Krylov space of W. The
+projection is exact at a chosen s, which we move to the saddlepoint of the tail integral, and each further block of the space
+gains two orders around it. The result is again a mixture: the projected problem's eigenvalues, the whole of −a, and the
+projected −a with degrees of freedom −1. Sets for which the predicted error stays too large get the full eigenproblem.
+"""
+
+import numpy as np
+
+from .arrays import Array, blocks, ratio, row_squares
+from .mixture import Mixtures, saddlepoint
+
+_TOLERANCE = 3e-4
+"""The largest predicted relative error of a p-value. The prediction errs on the large side."""
+_DEEPEST = 4
+_QUADRATURE_NODES = 24
+
+
+def is_narrow(width: Array | int, n: int) -> Array | bool:
+    """Tell whether projecting is cheaper than the n x n eigenproblem."""
+    return width <= n * min(0.5, n / 400)
+
+
+def mixtures(rows: Array, diagonal: Array, background: Mixtures | None = None) -> Mixtures:
+    """Return the mixtures for W, shape (sets, m, n), and a, shape (sets or 1, n).
+
+    `background` is `compress(diagonal)`, for callers that use one diagonal many times.
+    """
+    n_sets, width, n = rows.shape
+    if not is_narrow(width, n):
+        return _exact(rows, diagonal)
+    background = compress(diagonal) if background is None else background
+    background = Mixtures(*(np.broadcast_to(part, (n_sets, part.shape[1])) for part in background))
+    diagonal = np.broadcast_to(diagonal, (n_sets, n))
+    mass = np.einsum("smn,smn->sn", rows, rows)
+    deepest = int(np.clip(0.65 * n // width, 1, _DEEPEST))
+    tilt, depth = 2 / diagonal.sum(axis=1), np.ones(n_sets, dtype=int)
+    pending = np.ones(n_sets, dtype=bool)
+    finished: list[tuple[Array, Mixtures]] = []
+    for _ in range(12):
+        for level in np.unique(depth[pending & (depth <= deepest)]):
+            sets = np.flatnonzero(pending & (depth == level))
+            projected = _project(rows[sets], diagonal[sets], tilt[sets], level)
+            mixture = Mixtures(*(np.hstack(pair) for pair in zip(projected, background.take(sets), strict=True)))
+            good, tilt[sets], depth[sets] = _judge(mixture, mass[sets], diagonal[sets], tilt[sets], level)
+            finished.append((sets[good], mixture.take(good)))
+            pending[sets[good]] = False
+    if pending.any():
+        finished.append((np.flatnonzero(pending), _exact(rows[pending], diagonal[pending])))
+    order = np.argsort(np.concatenate([sets for sets, _ in finished]))
+    return Mixtures.stack([mixture for _, mixture in finished]).take(order)
+
+
+def _exact(rows: Array, diagonal: Array) -> Mixtures:
+    n_sets, _, n = rows.shape
+    diagonal = np.broadcast_to(diagonal, (n_sets, n))
+    values = np.empty((n_sets, n))
+    for sets in blocks(n_sets, n * n):
+        matrix = rows[sets].mT @ rows[sets]
+        matrix.reshape(len(matrix), -1)[:, :: n + 1] -= diagonal[sets]
+        values[sets] = np.linalg.eigvalsh(matrix)
+    # Where the scores leave no freedom the matrix is zero, and what rounding made of it must not decide the p-value.
+    values[np.abs(values).max(axis=1) < 1e-10 * diagonal.max(axis=1)] = 0
+    return Mixtures.of(values)
+
+
+def _project(rows: Array, diagonal: Array, tilt: Array, depth: int) -> Mixtures:
+    """Project on the rows of W R xᵏ for k < depth, where R = 1 / (1 + tilt · a) and x = a R."""
+    damping = 1 / (1 + tilt[:, None] * diagonal)
+    x = diagonal * damping
+
+    def gram(weights: Array) -> Array:
+        scaled = rows * np.sqrt(weights)[:, None]
+        return scaled @ scaled.mT
+
+    twice = [gram(damping**2 * x**power) for power in range(2 * depth - 1)]
+    once = [gram(damping * x ** (2 * depth - 1))]
+    for moment in reversed(twice):  # R xᵏ = R² xᵏ + tilt · R xᵏ⁺¹
+        once.insert(0, moment + tilt[:, None, None] * once[0])
+    metric = np.block([twice[start : start + depth] for start in range(depth)])
+    ridge = np.einsum("sii->si", metric)
+    ridge += 1e-11 * ridge + (ridge == 0)  # the rows need not be independent
+    whitener = np.linalg.inv(np.linalg.cholesky(metric))
+    projected = whitener @ np.block([once[start + 1 : start + 1 + depth] for start in range(depth)]) @ whitener.mT
+    coupling = whitener @ np.concatenate(once[:depth], axis=1)
+    added = np.linalg.eigvalsh(coupling @ coupling.mT - projected)
+    removed = -np.maximum(np.linalg.eigvalsh(projected), 0)
+    return Mixtures(np.hstack([added, removed]), np.hstack([np.ones_like(added), -np.ones_like(removed)]))
+
+
+def _judge(mixture: Mixtures, mass: Array, diagonal: Array, tilt: Array, depth: int) -> tuple[Array, Array, Array]:
+    """Return which projections are accurate enough, and the tilt and depth to try next."""
+    n_sets = len(tilt)
+    good = np.zeros(n_sets, dtype=bool)
+    # Too small a tilt can miss the positive eigenvalue of a strong signal altogether.
+    next_tilt = np.maximum(10 * tilt, diagonal.shape[1] / diagonal.sum(axis=1))
+    next_depth = np.full(n_sets, depth)
+    found = mixture.weights.max(axis=1) > 1e-7 * diagonal.mean(axis=1)
+    mixture, mass, diagonal, tilt = mixture.take(found), mass[found], diagonal[found], tilt[found]
+    s, width = saddlepoint(mixture, np.zeros(len(tilt)))
+    factors = 1 - s[:, None] * mixture.weights
+    damping = 1 / (1 + s[:, None] * diagonal)
+    mass = mass * damping
+    total = mass.sum(axis=1)
+    x = diagonal * damping
+    deviations = np.square(x - (np.vecdot(mass, x) / total)[:, None])
+    # Depth k leaves out terms of order ((s − tilt) · (x − mean x))²ᵏ in the determinant's last factor.
+    sensitivity = (s * total + np.maximum(1 / factors - 1, 0).sum(axis=1)) / 2
+    orders = np.arange(1, _DEEPEST + 1)
+    moments = np.empty((len(s), _DEEPEST))
+    for order in orders:
+        mass *= deviations
+        moments[:, order - 1] = mass.sum(axis=1) * sensitivity / total
+    error = moments[:, depth - 1] * (np.abs(s - tilt) + 2 * width) ** (2 * depth)
+    log_bound = -np.vecdot(mixture.degrees, np.log(factors)) / 2
+    near = np.abs(s - tilt) < 2 * width + 0.2 * tilt
+    good[found] = ((error < _TOLERANCE) & (near | (s * x.max(axis=1, initial=0) < 0.5))) | (
+        near & (log_bound + error < -720)
+    )
+    too_shallow = moments * (2.2 * width[:, None]) ** (2 * orders) >= _TOLERANCE
+    needed = np.where(too_shallow.all(axis=1), _DEEPEST + 1, 1 + np.argmin(too_shallow, axis=1))
+    next_tilt[found] = s
+    next_depth[found] = np.where(near | (log_bound > -20), np.maximum(needed, depth), depth)
+    return good, next_tilt, next_depth
+
+
+def compress(diagonal: Array) -> Mixtures:
+    """Return the mixture with weights −a; a long one is replaced by its Gauss quadrature, from Lanczos' recurrence."""
+    n_sets, n = diagonal.shape
+    if n <= 8 * _QUADRATURE_NODES:
+        return Mixtures.of(-diagonal)
+    jacobi = np.zeros((n_sets, _QUADRATURE_NODES + 1, _QUADRATURE_NODES + 1))
+    previous, vector = np.zeros((n_sets, n)), np.full((n_sets, n), n**-0.5)
+    for k in range(_QUADRATURE_NODES):
+        following = diagonal * vector - jacobi[:, k, k - 1, None] * previous
+        jacobi[:, k, k] = np.vecdot(following, vector)
+        following -= jacobi[:, k, k, None] * vector
+        norm = np.sqrt(row_squares(following))
+        jacobi[:, k + 1, k] = np.where(norm > 1e-9 * diagonal.max(axis=1), norm, 0)
+        previous, vector = vector, ratio(following, jacobi[:, k + 1, k, None])
+    nodes, vectors = np.linalg.eigh(jacobi[:, :-1, :-1])
+    return Mixtures(-np.maximum(nodes, 0), n * vectors[:, 0] ** 2)
