@@ -1,0 +1,1 @@
+"""AnnData and arguments in; checked arrays, the design and set membership out."""

@@ -1,0 +1,201 @@
+"""From the samples' variables to a design that can be tested, or to the reason why it cannot."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._messages import UntestableError, listing, logger, warn
+from .._stats.arrays import Array
+from .._stats.effects import Contrasts
+from .._stats.linear import Fit, Model, Subjects, build_model
+from .bases import expand
+from .options import Options
+from .samples import Samples
+
+
+@dataclass(frozen=True)
+class Design:
+    """The design of one group's samples."""
+
+    tested: Array
+    """(K, N): Φ in its own units, centred."""
+    names: list[str]
+    contrasts: Contrasts
+    pooled: Model
+    """The article's model, with one intercept."""
+    within: Model
+    """The model with an intercept for each subject, if Φ survives that; otherwise `pooled`."""
+    shuffled_within: Subjects
+    """The blocks that the permutation test shuffles in."""
+
+
+@dataclass(frozen=True)
+class _Columns:
+    """X and Φ, with the variable that each covariate comes from."""
+
+    covariates: Array
+    terms: list[str]
+    tested: Array
+    subjects: Subjects
+    subject_names: list[str]
+    label: str
+
+    def model(self, *, absorb: bool, terms: list[str] | None = None) -> Model:
+        chosen = np.isin(self.terms, self.terms if terms is None else terms)
+        return build_model(self.covariates[chosen], self.tested, self.subjects, absorb=absorb)
+
+    def keeps_rank(self, model: Model) -> bool:
+        return len(model.tested) == len(self.tested)
+
+    def culprits(self, *, absorb: bool) -> list[str]:
+        """Return a smallest list of covariates that still confounds Φ."""
+        needed = list(dict.fromkeys(self.terms))
+        for term in needed[::-1]:
+            others = [other for other in needed if other != term]
+            if not self.keeps_rank(self.model(absorb=absorb, terms=others)):
+                needed = others
+        return needed
+
+
+def read_subjects(samples: Samples) -> Subjects:
+    """Count the samples of each subject; the table is sorted by subject."""
+    if samples.subject_key is None:
+        return Subjects(np.ones(len(samples.table), dtype=int))
+    return Subjects(np.unique(samples.table["subject"].cat.codes, return_counts=True)[1])
+
+
+def _time_columns(samples: Samples, options: Options) -> tuple[Array, list[str], Contrasts]:
+    parts = [
+        expand(samples.table[column], key, options.time_basis, options.time_df)
+        for column, key in zip(samples.time_columns, samples.time_key, strict=True)
+    ]
+    rows = np.vstack([rows for rows, _ in parts])
+    times = samples.table[samples.time_columns].reset_index(drop=True)
+    distinct = times.drop_duplicates().sort_values(samples.time_columns).index
+    rows = rows - rows.mean(axis=1, keepdims=True)
+    return rows, [name for _, names in parts for name in names], Contrasts.between(rows[:, distinct].T)
+
+
+def build_design(samples: Samples, options: Options) -> Design:
+    """Build the design for samples sorted by subject, and check that the chosen test can use it."""
+    tested, names, contrasts = _time_columns(samples, options)
+    covariates, terms, label = samples.covariates, samples.covariate_terms, listing(samples.time_key)
+    if samples.condition_key is not None:
+        condition = samples.table["condition"]
+        if condition.nunique() < 2:
+            raise UntestableError(
+                f"condition_key={samples.condition_key!r} has only one level, {listing(condition[:1])}, so there are no "
+                "time courses to compare. Include both arms, or leave condition_key out."
+            )
+        arms, arm_names = expand(condition, samples.condition_key, "factor", 1)
+        covariates = np.vstack([covariates, tested, arms])
+        terms = terms + [samples.time_key[0]] * len(tested) + [samples.condition_key] * len(arms)
+        tested = (tested[:, None] * (arms - arms.mean(axis=1, keepdims=True))).reshape(-1, tested.shape[1])
+        tested = tested - tested.mean(axis=1, keepdims=True)
+        names = [f"{name}:{arm}" for name in names for arm in arm_names]
+        contrasts = contrasts.interaction(Contrasts.between(np.eye(len(arms) + 1)[:, 1:]))
+        label = f"{label} by {samples.condition_key!r}"
+    subjects = read_subjects(samples)
+    subject_names = samples.table["sample" if samples.subject_key is None else "subject"].iloc[subjects.starts].tolist()
+    columns = _Columns(covariates, terms, tested, subjects, subject_names, label)
+
+    pooled = columns.model(absorb=False)
+    _check_confounding(columns, pooled, samples)
+    within = _within_model(columns, pooled, options)
+    _check_information(columns, within if options.test == "finite_sample" else pooled, within, samples)
+    blocks = Subjects(np.array([tested.shape[1]])) if samples.subject_key is None else subjects
+    if options.test == "permutation":
+        _check_shuffling(columns, blocks, samples)
+    return Design(tested, names, contrasts, pooled, within, blocks)
+
+
+def mean_model(samples: Samples, options: Options) -> Model:
+    """Build the article's model of the mean, which need not have tested columns or be testable."""
+    n_samples = len(samples.table)
+    tested = _time_columns(samples, options)[0] if samples.time_key else np.empty((0, n_samples))
+    model = build_model(samples.covariates, tested, read_subjects(samples), absorb=False)
+    if model.residual_df < 1:
+        raise UntestableError(f"The {n_samples} samples leave no residual degrees of freedom. Use fewer covariates.")
+    return model
+
+
+def _check_confounding(columns: _Columns, pooled: Model, samples: Samples) -> None:
+    if columns.keeps_rank(pooled):
+        return
+    culprits = columns.culprits(absorb=False)
+    if samples.condition_key is not None and set(culprits) <= {samples.time_key[0], samples.condition_key}:
+        seen = samples.table.groupby("condition", observed=True)["time_0"].nunique().to_dict()
+        raise UntestableError(
+            f"{columns.label} cannot be estimated, because a condition lacks time points (it has these many: {seen}). "
+            "Keep the time points that all conditions share, or use a simpler time_basis."
+        )
+    if not culprits:
+        raise UntestableError(
+            f"The tested columns {columns.label} are collinear: one can be computed from the others. Leave one out."
+        )
+    n_samples = columns.tested.shape[1]
+    spent = " No residual degrees of freedom are left either." if len(pooled.covariates) >= n_samples else ""
+    raise UntestableError(
+        f"{columns.label} is confounded with {listing(culprits)}: a change with one cannot be told from a change with "
+        f"the other.{spent} Leave {listing(culprits)} out of covariates (the result then mixes both), or add samples "
+        "that separate them."
+    )
+
+
+def _within_model(columns: _Columns, pooled: Model, options: Options) -> Model:
+    if not columns.subjects.repeated:
+        return pooled
+    within = columns.model(absorb=True)
+    if options.test != "finite_sample":
+        return within if columns.keeps_rank(within) else pooled
+    if columns.keeps_rank(within):
+        constant = ~_varies_within(columns.covariates, columns.subjects)
+        if absorbed := list(dict.fromkeys(np.array(columns.terms)[constant])):
+            logger.info(f"Each subject has its own intercept, which absorbs the covariates {listing(absorbed)}.")
+        return within
+    if culprits := columns.culprits(absorb=True):
+        warn(
+            f"Within subjects, {columns.label} is confounded with {listing(culprits)}, so it is tested between subjects, "
+            f"with far less power. Use the value of {listing(culprits)} at the first visit, or leave it out."
+        )
+    logger.info(f"{columns.label} cannot be estimated within subjects, so subjects are compared with each other.")
+    return pooled
+
+
+def _varies_within(rows: Array, subjects: Subjects) -> Array:
+    return np.abs(subjects.demean(rows)).max(axis=1) > 1e-9 * np.ptp(rows, axis=1)
+
+
+def _check_information(columns: _Columns, model: Model, within: Model, samples: Samples) -> None:
+    """Refuse designs that leave nothing to judge a change by."""
+    n_samples = columns.tested.shape[1]
+    unit = "sample" if samples.subject_key is None else "subject"
+    if samples.subject_key is not None or model.residual_df > 0:
+        shares = Fit(within, np.ones((1, n_samples))).score_covariance[0][0]
+        for subject in np.argsort(-shares)[:3]:
+            others = (columns.subjects.codes != subject)[None].astype(float)
+            if not others.any() or Fit(within, others).tested_rank[0] == 0:
+                way_out = (
+                    "" if unit == "sample" else " To describe one individual, use subject_key=None on its samples."
+                )
+                raise UntestableError(
+                    f"Only one {unit}, {columns.subject_names[subject]!r}, is informative about {columns.label}: without "
+                    f"it nothing can be estimated, so a change cannot be told from that {unit}'s own noise. "
+                    f"At least two are needed.{way_out}"
+                )
+    if model.residual_df < 1 or Fit(model, np.ones((1, n_samples))).scatter[0] < 1e-8:
+        raise UntestableError(
+            f"No residual degrees of freedom are left: {n_samples} samples from {columns.subjects.n} {unit}s are used up "
+            f"by {len(model.covariates)} covariate columns, {len(model.tested)} tested columns"
+            f"{' and an intercept for each subject' if model.absorbed else ''}. Use fewer covariates or a simpler "
+            "time_basis, or add subjects."
+        )
+
+
+def _check_shuffling(columns: _Columns, blocks: Subjects, samples: Samples) -> None:
+    rank = len(build_model(columns.covariates[:0], columns.tested, blocks, absorb=True).tested)
+    if rank < len(columns.tested):
+        raise UntestableError(
+            f"{columns.label} is{' in part' * (rank > 0)} constant within the subjects of {samples.subject_key!r}, so "
+            "shuffling their visits cannot test it. Use test='finite_sample', which compares subjects with each other."
+        )

@@ -1,0 +1,93 @@
+"""An analysis from checked inputs to tables: normalise, weights, scores, p-values."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from .._inputs.design import build_design
+from .._inputs.expression import Source, drop_uninformative
+from .._inputs.gene_sets import Collection
+from .._inputs.options import Options
+from .._inputs.samples import Samples
+from .._messages import UntestableError, warn
+from .._resources import require_memory
+from .._stats.arrays import Array, Map
+from .._stats.effects import gene_effects
+from .._stats.sets import Sets
+from . import tables
+from .cautions import caution
+from .inference import adjust, infer
+from .weights import estimate_weights
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """Everything that stays the same from one group of samples to the next."""
+
+    source: Source
+    collection: Collection
+    options: Options
+    seed: int
+    run: Map
+
+    def of_all(self, samples: Samples, layer: Array | None = None) -> dict[str, pd.DataFrame]:
+        """Analyse each group, correct over all of them, and write the weights into `layer`."""
+        parts, reasons = {}, {}
+        for group, members in samples.groups():
+            try:
+                parts[group], reasons[group] = self._of_group(members, group, layer), ""
+            except UntestableError as error:
+                if group is None:
+                    raise
+                parts[group], reasons[group] = tables.untested(self.collection, members), str(error)
+        skipped = "".join(f"\n- {group}: {reason}" for group, reason in reasons.items() if reason)
+        if all(reasons.values()):
+            raise UntestableError(f"No level of {samples.groupby!r} can be tested.{skipped}")
+        if skipped:
+            warn(f"Some levels of {samples.groupby!r} cannot be tested, and have NaN in the results.{skipped}")
+        combined = tables.combine(parts, reasons)
+        combined["results"]["padj"] = adjust(combined["results"]["pval"].to_numpy(), self.options.corr_method)
+        return combined
+
+    def _of_group(self, samples: Samples, group: str | None, layer: Array | None) -> dict[str, pd.DataFrame]:
+        options, run, var_names = self.options, self.run, self.source.matrix.genes
+        rows = samples.table.index.to_numpy()
+        design = build_design(samples, options)
+        model = design.within if options.test == "finite_sample" else design.pooled
+        expression = drop_uninformative(self.source.read(rows), model, run)
+        sets = self.collection.among(expression.genes, expression.means)
+        chosen = self._within_limits(sets, len(design.names), model.subjects.n)
+        tested = sets.select(chosen)
+
+        caution(expression, design, options, group, run)
+        weights = estimate_weights(expression, design, options, run)
+        inference = infer(expression, design, weights, tested, options, self.seed, len(var_names), run)
+        effects = gene_effects(weights.regression(design.within, expression), design.contrasts, run)
+
+        if layer is not None:
+            weights.fill(layer, rows, expression.genes)
+        return {
+            "results": tables.results(self.collection, sets.sizes, chosen, tested, inference, effects),
+            "genes": tables.genes(var_names, self.collection.symbols, expression.genes, weights, inference, effects),
+            "samples": tables.samples(samples, expression.library_sizes, weights.sample),
+            "trend": tables.trend(weights.trend),
+            "members": tables.members(self.collection, chosen, tested, expression.genes, inference),
+            "terms": tables.terms(design.names, within_subjects=design.within.absorbed),
+        }
+
+    def _within_limits(self, sets: Sets, n_tested: int, n_subjects: int) -> Array:
+        """Mark the sets that are tested."""
+        options = self.options
+        chosen = (sets.sizes >= max(options.min_genes, 1)) & (sets.sizes <= (options.max_genes or np.inf))
+        if not chosen.any():
+            raise UntestableError(
+                f"No gene set can be tested: they have {sets.sizes.min()} to {sets.sizes.max()} genes that are measured "
+                f"and pass the filter, with min_genes={options.min_genes} and max_genes={options.max_genes}. Change "
+                "these limits, or the sets."
+            )
+        if options.test != "permutation":
+            width = sets.sizes[chosen].max() * n_tested
+            needed = 2 * width * n_subjects + 6 * min(width, n_subjects) ** 2
+            require_memory(needed, f"A set of {sets.sizes[chosen].max():,} genes", "Set max_genes lower.")
+        return chosen

@@ -1,0 +1,111 @@
+"""Which test an analysis runs, and on which trajectories."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._inputs.covariances import given_sigma_a, given_sigma_xi
+from .._inputs.design import Design
+from .._inputs.expression import Expression
+from .._inputs.options import CORRECTIONS, Options
+from .._messages import UntestableError
+from .._stats.arrays import Array, Map, row_squares
+from .._stats.asymptotic import AsymptoticTest
+from .._stats.finite_sample import FiniteSampleTest
+from .._stats.permutation import PermutationTest
+from .._stats.sets import Sets, cauchy_combination
+from .._stats.working import WorkingModel, estimate_sigma_a, estimate_sigma_xi, symmetric_root
+from .weights import Weights
+
+
+@dataclass(frozen=True)
+class Inference:
+    """Columns for the tables: a value for each tested set, for each tested gene, and for each member of a tested set."""
+
+    sets: dict[str, Array]
+    genes: dict[str, Array]
+    shares: Array
+
+
+def infer(
+    expression: Expression,
+    design: Design,
+    weights: Weights,
+    sets: Sets,
+    options: Options,
+    seed: int,
+    n_vars: int,
+    run: Map,
+) -> Inference:
+    """Score every gene once, then test the sets."""
+    test: FiniteSampleTest | AsymptoticTest | PermutationTest
+    genes: dict[str, Array] = {}
+    if weights.moderated is not None:
+        test = FiniteSampleTest(weights.regression(design.within, expression), weights.moderated, weights.gene, run)
+    else:
+        working, genes = _working_model(expression, design, weights, options, n_vars, run)
+        if options.test == "asymptotic":
+            test = AsymptoticTest(working, run)
+        else:
+            test = PermutationTest(
+                working, design.shuffled_within, options.n_perms, seed, run, adaptive=options.adaptive
+            )
+
+    n_subjects = design.pooled.subjects.n
+    statistics, shares = sets.statistics(test.totals, homogeneous=options.trajectory == "homogeneous")
+    pvalues = test.pvalues(sets, statistics, homogeneous=options.trajectory == "homogeneous")
+    columns = {"stat": statistics / n_subjects, "pval": pvalues}
+    if options.trajectory == "both":
+        common = test.pvalues(sets, sets.statistics(test.totals, homogeneous=True)[0], homogeneous=True)
+        largest = 1 - 0.5 / test.draws if isinstance(test, PermutationTest) else 1 - 1e-6
+        columns["pval"] = cauchy_combination(pvalues, common, largest)
+        columns |= {"pval_heterogeneous": pvalues, "pval_homogeneous": common}
+    if isinstance(test, PermutationTest):
+        columns["n_perms"] = test.draws
+    return Inference(columns, {"stat": row_squares(test.totals) / n_subjects} | genes, shares)
+
+
+def _working_model(
+    expression: Expression, design: Design, weights: Weights, options: Options, n_vars: int, run: Map
+) -> tuple[WorkingModel, dict[str, Array]]:
+    """Return the working model, and the variances that were estimated for it."""
+    regression, estimates = expression.unweighted(design.pooled), {}
+    sigma_a = root = None
+    if _is_estimated(options.sigma_a):
+        sigma_a = estimates["sigma_a"] = _completed(estimate_sigma_a(regression, run), "sigma_a")
+    elif options.sigma_a is not None:
+        sigma_a = given_sigma_a(options.sigma_a, n_vars)[expression.genes]
+    if _is_estimated(options.sigma_xi):
+        sigma_xi = _completed(estimate_sigma_xi(regression, design.tested, run), "sigma_xi")
+        estimates |= {f"sigma_xi_{k}": sigma_xi[:, k, k] for k in range(len(design.names))}
+        root = symmetric_root(sigma_xi)
+    elif options.sigma_xi is not None:
+        root = symmetric_root(given_sigma_xi(options.sigma_xi, design.names))
+        root = np.broadcast_to(root, (len(expression.genes), *root.shape))
+    model = WorkingModel(regression, design.tested, weights.gene, weights.sample, weights.observation, sigma_a, root)
+    return model, estimates
+
+
+def _is_estimated(value: object) -> bool:
+    return isinstance(value, str) and value == "estimate"
+
+
+def _completed(estimates: Array, name: str) -> Array:
+    """Give the genes that have too many missing values for an estimate the mean of the others."""
+    if np.isnan(estimates).all():
+        raise UntestableError(
+            f"{name} cannot be estimated: the subjects have too few samples each to tell it from the error variance. "
+            f"Give {name} a value, or leave it out."
+        )
+    return np.where(np.isnan(estimates), np.nanmean(estimates, axis=0), estimates)
+
+
+def adjust(pvalues: Array, method: str) -> Array:
+    """Correct for multiple testing; untested sets are NaN and do not count."""
+    from statsmodels.stats.multitest import multipletests
+
+    tested = ~np.isnan(pvalues)
+    adjusted = np.full(len(pvalues), np.nan)
+    with np.errstate(divide="ignore"):
+        adjusted[tested] = multipletests(pvalues[tested], method=CORRECTIONS[method])[1]
+    return adjusted

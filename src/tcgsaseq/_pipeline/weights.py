@@ -1,0 +1,96 @@
+"""Which weights an analysis uses."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._inputs.design import Design
+from .._inputs.expression import Expression
+from .._inputs.options import Options
+from .._stats.arrays import Array, Map, blocks
+from .._stats.linear import Model, Regression
+from .._stats.sample_weights import sample_weights, subject_weights
+from .._stats.smoothing import Smoother
+from .._stats.trend import Trend, gene_trend, moderate, observation_weights, residual_squares, voom_weights
+
+_PRIOR_GENES = 20
+"""How strongly the finite-sample test's trend is shrunk towards a constant; it only shows with few genes."""
+
+
+@dataclass(frozen=True)
+class Weights:
+    """Precision weights, as the product of `gene` (G,), `sample` (N,) and `observation` (G, N)."""
+
+    gene: Array
+    sample: Array
+    observation: Array | None
+    trend: Trend
+    moderated: Array | None = None
+    """(G,): s², under the finite-sample test."""
+
+    def regression(self, model: Model, expression: Expression) -> Regression:
+        """Return least squares under these weights; a gene's own weight cancels."""
+        return Regression(model, expression.values, self.sample, self.observation)
+
+    def fill(self, layer: Array, rows: Array, genes: Array) -> None:
+        """Write the weights into a samples x genes layer."""
+        spread = np.zeros(layer.shape[1])
+        spread[genes] = self.gene
+        for part in blocks(len(rows), len(genes) // 16):
+            observation = None if self.observation is None else self.observation[:, part].T.copy()
+            for k, (row, weight) in enumerate(zip(rows[part], self.sample[part], strict=True)):
+                if observation is not None:
+                    spread[genes] = self.gene * observation[k]
+                np.multiply(spread, weight, out=layer[row])
+
+
+def trend_weights(
+    expression: Expression, model: Model, method: str | None, smoother: Smoother, run: Map, *, with_tested: bool
+) -> Weights:
+    """Return the article's weights. Without a method there are none, and the trend only describes the data."""
+    regression = expression.unweighted(model)
+    gene, observation = np.ones(len(expression.genes)), expression.observation
+    if method == "voom":
+        assert expression.library_sizes is not None
+        observation, trend = voom_weights(
+            regression, expression.means, expression.library_sizes, smoother.span, run, with_tested=with_tested
+        )
+    elif method == "loclin_obs":
+        observation, trend = observation_weights(
+            regression, expression.means, smoother, run, with_tested=with_tested, studentise=model.absorbed
+        )
+    else:
+        squares, _, n_seen = residual_squares(regression, run, with_tested=with_tested)
+        trend = gene_trend(expression.means, squares / n_seen, smoother)
+        gene = 1 / trend.fitted if method == "loclin" else gene
+    return Weights(gene, regression.sample, observation, trend)
+
+
+def estimate_weights(expression: Expression, design: Design, options: Options, run: Map) -> Weights:
+    """Return the weights for the chosen test."""
+    if options.test == "finite_sample":
+        return _finite_sample_weights(expression, design.within, options, run)
+    method = options.weights if options.weights_layer is None else None
+    weights = trend_weights(
+        expression, design.pooled, method, Smoother(), run, with_tested=options.test == "asymptotic"
+    )
+    if options.weigh_samples:
+        return replace(weights, sample=sample_weights(weights.regression(design.within, expression), run))
+    return weights
+
+
+def _finite_sample_weights(expression: Expression, model: Model, options: Options, run: Map) -> Weights:
+    """Estimate everything under the null, so that no weight knows in which direction a gene changes."""
+    regression, trend = Regression(model, expression.values, observation=expression.observation), None
+    if options.weights in ("voom", "loclin_obs"):
+        first = trend_weights(expression, model, options.weights, Smoother(), run, with_tested=False)
+        regression, trend = first.regression(model, expression), first.trend
+    if options.weigh_samples:
+        regression = regression.reweighted(sample_weights(regression, run))
+        regression = regression.reweighted(subject_weights(regression, run))
+    squares, df, _ = residual_squares(regression, run, with_tested=False)
+    remaining = gene_trend(expression.means, squares / df, Smoother(), prior_genes=_PRIOR_GENES)
+    moderated = moderate(remaining, df)
+    unweighted = options.weights is None and options.weights_layer is None
+    gene = np.ones(len(df)) if unweighted else 1 / moderated
+    return Weights(gene, regression.sample, regression.observation, trend or remaining, moderated)

@@ -1,0 +1,104 @@
+"""Threads, the progress bar, and how much memory there is."""
+
+import os
+import time
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from functools import cache
+from numbers import Integral
+from pathlib import Path
+from typing import Any
+
+from ._stats.arrays import Map, Result, Task
+
+_QUIET_SECONDS = 2.0
+_DEFAULT_THREADS = 8
+
+
+def _thread_count(n_jobs: int | None) -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    if n_jobs is None:
+        return min(cores, _DEFAULT_THREADS)
+    if not isinstance(n_jobs, Integral) or n_jobs == 0:
+        raise ValueError(f"n_jobs must be a number of threads, -1 for all cores, or None; got {n_jobs!r}.")
+    return min(n_jobs, cores) if n_jobs > 0 else max(cores + 1 + n_jobs, 1)
+
+
+@cache
+def _blas() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+class Progress:
+    """One bar for a whole call, which appears only once the call has lasted a while."""
+
+    def __init__(self, *, enabled: bool) -> None:
+        self._due = time.monotonic() + _QUIET_SECONDS if enabled else float("inf")
+        self._bar: Any = None
+
+    def show(self, label: str, done: int, total: int) -> None:
+        """Report that `done` of `total` tasks of a step are finished."""
+        if time.monotonic() < self._due:
+            return
+        if self._bar is None:
+            with warnings.catch_warnings(action="ignore"):  # without ipywidgets tqdm complains, then prints text
+                from tqdm.auto import tqdm
+            self._bar = tqdm(desc=label, total=total, initial=done, leave=False, unit="block")
+        if done == 1:
+            self._bar.set_description(label, refresh=False)
+            self._bar.reset(total)
+        self._bar.update(done - self._bar.n)
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, *_: object) -> None:
+        if self._bar is not None:
+            self._bar.close()
+
+
+@contextmanager
+def workers(n_jobs: int | None, *, progress: bool) -> Iterator[Map]:
+    """Yield a `Map` that runs on threads.
+
+    BLAS is held to one thread meanwhile. That keeps the cores from being oversubscribed, and makes every sum run in the
+    same order whatever `n_jobs` is.
+    """
+    n_threads = _thread_count(n_jobs)
+    pool, bar = ThreadPoolExecutor(n_threads, "tcgsaseq"), Progress(enabled=progress)
+
+    def run(function: Callable[[Task], Result], tasks: Sequence[Task], label: str, /) -> list[Result]:
+        results = []
+        for result in (pool.map if n_threads > 1 and len(tasks) > 1 else map)(function, tasks):
+            results.append(result)
+            bar.show(label, len(results), len(tasks))
+        return results
+
+    with _blas().limit(limits=1, user_api="blas"), bar:
+        try:
+            yield run
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+
+def available_memory() -> int:
+    """Return the bytes that this process can still take, minding a container's limit."""
+    import psutil
+
+    available = psutil.virtual_memory().available
+    for limit in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
+        with suppress(OSError, ValueError):
+            available = min(available, int(Path(limit).read_text()) - psutil.Process().memory_info().rss)
+    return available
+
+
+def require_memory(n_numbers: int, what: str, fix: str) -> None:
+    """Refuse work that needs more 8-byte numbers than there is room for."""
+    if 8 * n_numbers > 1e8 and 8 * n_numbers > (available := available_memory()):
+        raise MemoryError(
+            f"{what} needs about {8 * n_numbers / 1e9:,.1f} GB of memory, and {available / 1e9:,.1f} GB is free. {fix}"
+        )

@@ -1,0 +1,42 @@
+"""Finding a published file: in the user's folder, in the cache, or at its address."""
+
+import hashlib
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+DATA_DIR = "TCGSASEQ_DATA_DIR"
+HOST = "https://raw.githubusercontent.com"
+
+
+@dataclass(frozen=True)
+class File:
+    """A file at a fixed commit of a public repository."""
+
+    name: str
+    """Its path below the data folder."""
+    address: str
+    sha256: str
+
+
+def fetch(file: File) -> Path:
+    """Return the path of a copy that has the right checksum."""
+    folder = os.environ.get(DATA_DIR)
+    if folder and (local := Path(folder).expanduser() / file.name).is_file():
+        if hashlib.sha256(local.read_bytes()).hexdigest() != file.sha256:
+            raise ValueError(f"{local} does not have the expected checksum. Replace it with {HOST}/{file.address}.")
+        return local
+
+    import pooch
+
+    cache, url = pooch.os_cache("tcgsaseq") / file.name, f"{HOST}/{file.address}"
+    try:
+        downloader = pooch.HTTPDownloader(timeout=30)
+        return Path(pooch.retrieve(url, f"sha256:{file.sha256}", cache.name, cache.parent, downloader=downloader))
+    except OSError as error:
+        raise OSError(
+            f"{cache.name} could not be downloaded ({type(error).__name__}). Get it from {url} and save it as {cache}, or "
+            f"as {file.name} in the folder that the environment variable {DATA_DIR} names."
+        ) from error
+    except ValueError as error:
+        raise ValueError(f"The download from {url} does not have the expected checksum, and was discarded.") from error

@@ -1,0 +1,99 @@
+"""The results and the genes' estimates."""
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+
+from .. import _store
+from .._messages import require
+
+
+def results(adata: AnnData, key: str = "tcgsaseq", *, group: str | None = None) -> pd.DataFrame:
+    """Return the results, best first: by p-value, then by effect, with untested sets last.
+
+    Parameters
+    ----------
+    adata
+        An AnnData on which :func:`~tcgsaseq.tl.tcgsaseq` has run.
+    key
+        Its `key_added`.
+    group
+        Only this level of `groupby`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A copy, with the columns described in :doc:`/stored`.
+
+    Examples
+    --------
+    >>> import tcgsaseq as tg
+    >>> adata = tg.datasets.simulate()
+    >>> tg.tl.tcgsaseq(adata, "day", "subject", ["batch"], adata.uns["gene_sets"])
+    >>> list(tg.get.results(adata).columns)
+    ['gene_set', 'n_genes', 'n_genes_given', 'stat', 'pval', 'padj', 'effect', 'frac_up']
+    """
+    table = _store.read(adata, key).table("results", group)
+    return table.sort_values(["pval", "effect"], ascending=[True, False], ignore_index=True)
+
+
+def genes(
+    adata: AnnData, gene_set: str | None = None, key: str = "tcgsaseq", *, group: str | None = None
+) -> pd.DataFrame:
+    """Return per-gene estimates; for a set, its tested genes with their shares of the statistic, largest first.
+
+    Parameters
+    ----------
+    adata
+        An AnnData on which :func:`~tcgsaseq.tl.tcgsaseq` has run.
+    gene_set
+        The name of a set. `None` gives every gene, in the order of `var`.
+    key
+        The `key_added` of the analysis.
+    group
+        Only this level of `groupby`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A copy, with the columns described in :doc:`/stored` and the coefficients named after their terms.
+
+    Examples
+    --------
+    >>> import tcgsaseq as tg
+    >>> adata = tg.datasets.simulate()
+    >>> tg.tl.tcgsaseq(adata, "day", "subject", ["batch"], adata.uns["gene_sets"])
+    >>> print(tg.get.genes(adata, "changing_1")["share"].sum().round(6))
+    1.0
+    """
+    stored = _store.read(adata, key)
+    groups: list[str | None] = [group] if group is not None else [*stored.groups] or [None]
+    if gene_set is not None:
+        members = set_members(stored, gene_set, group)
+        groups = list(members["group"].unique()) if stored.groups else groups
+    parts = []
+    for one in groups:
+        table, terms = stored.table("genes", one), stored.table("terms", one)["term"]
+        names = {f"{kind}_{k}": f"{kind}[{term}]" for kind in ("coef", "sigma_xi") for k, term in enumerate(terms)}
+        table = table.rename(columns=names).filter(regex=r"^(?!(coef|sigma_xi)_\d+$)")
+        if gene_set is not None:
+            own = members if one is None else members[members["group"] == one]
+            table = table.iloc[own["gene_index"]].drop(columns="tested")
+            table.insert(1 + ("symbol" in table), "share", own["share"].to_numpy())
+        parts.append(table)
+    return pd.concat(parts, ignore_index=True)
+
+
+def set_members(stored: _store.Stored, gene_set: str, group: str | None) -> pd.DataFrame:
+    """Return a tested set's rows of `members`, the largest share first."""
+    require(str(gene_set), dict.fromkeys(stored.tables["results"]["gene_set"]), "gene_set", "the gene sets")
+    members = stored.table("members", group)
+    members = members[members["gene_set"] == str(gene_set)]
+    if members.empty:
+        raise ValueError(
+            f"The set {gene_set!r} was not tested: too few or too many of its genes are measured and pass the filter. "
+            "See n_genes in tg.get.results(adata)."
+        )
+    order = np.argsort(-members["share"].to_numpy(), kind="stable")
+    members = members.iloc[order]
+    return members.sort_values("group", kind="stable") if stored.groups else members

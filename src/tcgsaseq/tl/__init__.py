@@ -1,0 +1,6 @@
+"""Tools: the test, and a check of its false-positive rate."""
+
+from ._calibrate import calibrate
+from ._tcgsaseq import tcgsaseq
+
+__all__ = ["calibrate", "tcgsaseq"]

@@ -1,0 +1,180 @@
+"""The main call."""
+
+from collections.abc import Sequence
+from typing import Literal
+
+import numpy as np
+from anndata import AnnData
+from numpy.typing import ArrayLike
+
+from .. import _store
+from .._inputs.cells import refuse_cells
+from .._inputs.expression import Source
+from .._inputs.gene_sets import GeneSets, read_collection
+from .._inputs.matrix import find_matrix
+from .._inputs.options import Options, Seed, read_seed
+from .._inputs.samples import Samples, as_list, get_frame, read_samples
+from .._messages import logger
+from .._pipeline.analysis import Analysis
+from .._resources import workers
+from .._version import __version__
+
+
+def tcgsaseq(
+    adata: AnnData,
+    time_key: str | Sequence[str],
+    subject_key: str | None = None,
+    covariates: str | Sequence[str] | None = None,
+    gene_sets: GeneSets = None,
+    *,
+    layer: str | None = None,
+    transform: Literal["log_cpm"] | None = "log_cpm",
+    library_size: str = "tmm",
+    filter_genes: bool = True,
+    gene_symbols: str | None = None,
+    min_genes: int = 1,
+    max_genes: int | None = None,
+    time_basis: Literal["auto", "linear", "factor", "polynomial", "spline"] = "auto",
+    time_df: int = 3,
+    condition_key: str | None = None,
+    groupby: str | None = None,
+    trajectory: Literal["heterogeneous", "homogeneous", "both"] = "heterogeneous",
+    test: Literal["finite_sample", "asymptotic", "permutation"] = "finite_sample",
+    n_perms: int = 9999,
+    adaptive: bool = False,
+    weights: Literal["loclin", "loclin_obs", "voom"] | None = "loclin",
+    weights_layer: str | None = None,
+    sample_weights: bool | None = None,
+    sigma_a: ArrayLike | Literal["estimate"] | None = None,
+    sigma_xi: ArrayLike | Literal["estimate"] | None = None,
+    corr_method: str = "benjamini-hochberg",
+    rng: Seed = 0,
+    n_jobs: int | None = None,
+    progress: bool = True,
+    key_added: str = "tcgsaseq",
+    copy: bool = False,
+) -> AnnData | None:
+    r"""Test which gene sets change over time, by the variance component score test of Agniel & Hejblum (2017).
+
+    The statistic is :math:`Q = \lVert \sum_i u_i \rVert^2 / n`, where :math:`u_i` holds subject :math:`i`'s scores for
+    the set's genes and the tested columns. The null hypothesis is that no gene of the set changes on average.
+
+    Parameters
+    ----------
+    adata
+        Samples x genes. Sum single cells to samples first, with :func:`~tcgsaseq.pp.pseudobulk`.
+    time_key
+        The column of `obs` to test, or several to test jointly: time, dose, case or control.
+    subject_key
+        The column that identifies individuals. `None` if all samples are independent.
+    covariates
+        A column, a list of columns, or a formula that starts with `~`. Only a formula is evaluated as code.
+    gene_sets
+        A mapping from name to genes, a long table (`source`, `target`), a file that
+        :func:`~tcgsaseq.io.read_gene_sets` reads, or one list of genes. `None` tests every gene on its own.
+    layer
+        Where the counts are. `None` is `X`.
+    transform
+        `None` for data that are on a log scale already. NaN is then a missing value, and `library_size` and
+        `filter_genes` do not apply.
+    library_size
+        `"tmm"` (totals times TMM factors), `"total"`, or a column of `obs`. Totals come before the gene filter.
+    filter_genes
+        Keep the genes that have 10 counts, and the CPM that 10 counts are at the median depth, in a fifth of the samples
+        (at least two). Constant genes are always left out.
+    gene_symbols
+        A column of `var` to match the gene sets against, in place of `var_names`.
+    min_genes, max_genes
+        Limits on a set's tested genes. Other sets stay in the table, with NaN, outside the correction.
+    time_basis
+        The shape of the time course. `"auto"` is `"linear"` for numbers and dates, and `"factor"` for labels.
+    time_df
+        The number of columns of a `"polynomial"` or a natural cubic `"spline"`.
+    condition_key
+        Test whether the time course differs between this column's levels. Time and condition become covariates.
+    groupby
+        Analyse each level of this column, such as a cell type, on its own, and correct over all of them. A level that
+        cannot be tested gets a warning and NaN.
+    trajectory
+        `"heterogeneous"` lets each gene go its own way, `"homogeneous"` looks for a change that the genes share, and
+        `"both"` combines the two p-values.
+    test
+        `"finite_sample"`, or the article's `"asymptotic"` or `"permutation"`. See :doc:`/choosing`.
+    n_perms
+        The number of permutations. If the samples have no more arrangements than this, all are used.
+    adaptive
+        Stop permuting a set once 50 draws have reached its statistic, so that `n_perms` can be as high as `1_000_000`.
+    weights
+        The mean-variance trend: for each gene (`"loclin"`), for each observation (`"loclin_obs"`, `"voom"`), or none.
+    weights_layer
+        A layer of precision weights to use instead, as from :func:`~tcgsaseq.pp.precision_weights`. A weight of 0 leaves
+        a value out.
+    sample_weights
+        Down-weight noisy samples. `None` is on for `"finite_sample"` and off for the article's tests.
+    sigma_a
+        The variance of the subjects' intercepts, on the log2 scale: a number, one for each gene, or `"estimate"`.
+        Only for the article's tests; `None` is 0.
+    sigma_xi
+        The covariance of the subjects' slopes on the tested columns: a number, a diagonal, a matrix, or `"estimate"`.
+        Only for the article's tests; `None` is the identity.
+    corr_method
+        `"benjamini-hochberg"`, `"benjamini-yekutieli"`, `"holm"`, `"hochberg"`, `"hommel"` or `"bonferroni"`.
+    rng
+        A seed or a generator, for the permutations.
+    n_jobs
+        The number of threads. `None` is all cores, up to 8, and -1 is all. Results do not depend on it.
+    progress
+        Show a progress bar once the call has taken two seconds.
+    key_added
+        Where the results go.
+    copy
+        Return a copy with the results, and leave `adata` alone.
+
+    Returns
+    -------
+    AnnData or None
+        The copy, if `copy` is set. Nothing is written unless the whole call succeeds. Then
+        `layers[f"{key_added}_weights"]` holds the precision weights, and `uns[key_added]` holds `format_version`, `params`
+        and the tables `results`, `genes`, `samples`, `trend`, `members`, `terms` and, under `groupby`, `groups`.
+        See :doc:`/stored`.
+
+    Examples
+    --------
+    >>> import tcgsaseq as tg
+    >>> adata = tg.datasets.simulate()
+    >>> tg.tl.tcgsaseq(adata, "day", "subject", ["batch"], adata.uns["gene_sets"])
+    >>> sorted(tg.get.results(adata)["gene_set"][:4])
+    ['changing_1', 'changing_2', 'changing_3', 'changing_4']
+    """
+    options = Options.from_params(locals())
+    _store.check_writable(adata, copy=copy)
+    _store.check_key(key_added)
+    if _store.weights_key(key_added) in (layer, weights_layer):
+        raise ValueError(f"The layer {_store.weights_key(key_added)!r} would be overwritten. Choose another key_added.")
+    obs, seed = get_frame(adata, "obs"), read_seed(rng)
+    samples = read_samples(obs, time_key, subject_key, covariates, condition_key, groupby)
+    _check_roles(samples, options)
+    refuse_cells(obs, find_matrix(adata, layer), samples)
+    collection = read_collection(gene_sets, get_frame(adata, "var"), gene_symbols)
+
+    with workers(n_jobs, progress=progress) as run:
+        analysis = Analysis(Source(adata, options, run), collection, options, seed, run)
+        used_weights = np.zeros(adata.shape)
+        tables = analysis.of_all(samples, used_weights)
+
+    params = options.as_params() | samples.as_params()
+    params["covariates"] = covariates if isinstance(covariates, str | None) else as_list(covariates, "covariates")
+    params |= {"gene_wise": collection.gene_wise, "rng": str(seed), "version": __version__}
+    adata = _store.target(adata, copy=copy)
+    _store.write(adata, _store.Stored(key_added, params, tables), used_weights)
+    logger.info(f"Added adata.uns[{key_added!r}] and adata.layers[{_store.weights_key(key_added)!r}].")
+    return adata if copy else None
+
+
+def _check_roles(samples: Samples, options: Options) -> None:
+    if not samples.time_key:
+        raise ValueError("time_key names no column. Give the column of adata.obs to test.")
+    for name in ("sigma_a", "sigma_xi"):
+        value = getattr(options, name)
+        if samples.subject_key is None and value is not None and (name == "sigma_a" or isinstance(value, str)):
+            raise ValueError(f"{name} describes how subjects differ, so it needs subject_key.")
