@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from .arrays import BLOCK, Array, Map, Rows, tabulate
-from .mixture import Mixtures
+from .arrays import Array, Map, Rows, tabulate
 from .sets import Sets, mixture_pvalues, set_scores
 from .working import WorkingModel
 
@@ -28,10 +27,10 @@ class AsymptoticTest:
     def pvalues(self, sets: Sets, statistics: Array, *, homogeneous: bool) -> Array:
         """Return the sets' p-values, given their statistics nQ."""
 
-        def mixtures_of(chosen: Array, genes: Array) -> Mixtures:
+        def mixtures_of(chosen: Array, genes: Array) -> Array:
             rows = set_scores(self._lookup(genes.ravel())[1], len(chosen), homogeneous=homogeneous)
             gram = rows @ rows.mT if rows.shape[1] < self._n else rows.mT @ rows
-            return Mixtures.of(np.maximum(np.linalg.eigvalsh(gram), 0) / (self._n - 1))
+            return gram / (self._n - 1)
 
-        footprints = np.maximum((sets.sizes * self.totals.shape[1] + 8) * self._n, BLOCK // 256)
+        footprints = 2 * sets.sizes * self.totals.shape[1] * self._n
         return mixture_pvalues(sets, mixtures_of, statistics / self._n, footprints, self._run)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from . import spectrum
-from .arrays import BLOCK, Array, Map, Rows, ratio, row_squares, tabulate
+from .arrays import Array, Map, Rows, ratio, row_squares, tabulate
 from .linear import Regression
 from .mixture import Mixtures
 from .sets import Sets, mixture_pvalues, set_scores
@@ -54,7 +54,7 @@ class FiniteSampleTest:
         """Return the sets' p-values, given their statistics 1ᵀM1."""
         n_tested, n_low_rank = self.totals.shape[1], self._low_rank.shape[1]
 
-        def mixtures_of(chosen: Array, genes: Array) -> Mixtures:
+        def mixtures_of(chosen: Array, genes: Array) -> Mixtures | Array:
             n_sets, size = genes.shape
             _, scores, *own = self._lookup(genes.ravel())
             # D is averaged over the set's genes rather than summed; c absorbs the factor.
@@ -73,10 +73,15 @@ class FiniteSampleTest:
             rows *= np.sqrt(ratio(rank * ~null, statistics[chosen]))[:, None, None]
             if n_low_rank:
                 rows = np.concatenate([rows, low_rank], axis=1)
+            if not spectrum.is_narrow(rows.shape[1], self._n):
+                matrices = spectrum.matrices(rows, diagonal)
+                matrices[null] = 0
+                return matrices
             mixtures = spectrum.mixtures(rows, diagonal, self._background)
             mixtures.weights[null] = 0
             return mixtures
 
         widths = sets.sizes * (n_tested + self._own_low_rank * n_low_rank) + n_low_rank
-        footprints = np.maximum((widths + 8) * self._n, BLOCK // 256)
+        stacked = widths - homogeneous * (sets.sizes - 1) * n_tested
+        footprints = (widths + np.where(spectrum.is_narrow(stacked, self._n), 8, self._n)) * self._n
         return mixture_pvalues(sets, mixtures_of, np.zeros(len(statistics)), footprints, self._run)

@@ -9,6 +9,8 @@ from .arrays import Array, Rows, blocks, ratio, row_squares
 
 RANK_TOLERANCE = 1e-7
 """A column of which less than this fraction survives a projection counts as lost."""
+_SMALL = 160
+"""Up to this many samples, one product with the matrix I − H is the fastest way to residuals."""
 
 
 class Subjects:
@@ -20,9 +22,13 @@ class Subjects:
         self.starts = np.cumsum(sizes) - sizes
         self.codes = np.repeat(np.arange(self.n), sizes)
         self.repeated = self.n < len(self.codes)
+        # For a few dozen subjects a matrix product is several times faster than summing segments.
+        self._indicators = np.eye(self.n)[self.codes] if self.repeated and self.n <= 64 else None
 
     def sum(self, values: Array) -> Array:
         """Sum the last axis within subjects: (..., N) to (..., n)."""
+        if self._indicators is not None:
+            return (values.reshape(-1, len(self.codes)) @ self._indicators).reshape(*values.shape[:-1], self.n)
         return np.add.reduceat(values, self.starts, axis=-1) if self.repeated else values
 
     def spread(self, values: Array) -> Array:
@@ -126,7 +132,13 @@ class Fit:
 
     def residuals(self, values: Array) -> Array:
         """Return r, the weighted residuals under the null, for values of shape (genes, N)."""
+        if len(self.root) == 1 and values.shape[1] <= _SMALL < len(values):
+            return values @ self._residual_maker
         return self.project((values * self.root)[:, None])[:, 0]
+
+    @cached_property
+    def _residual_maker(self) -> Array:
+        return self.project(np.diag(self.root[0])[None])[0]
 
     def without_tested(self, residuals: Array) -> Array:
         """Return the residuals once the tested columns are fitted too."""

@@ -54,14 +54,13 @@ def _trimmed_log_ratio(sample: Array, total: float, reference: Array, reference_
 
 def _central(values: Array, trim: float) -> Array:
     """Mark the values whose rank is outside both trimmed ends; tied values share their mean rank."""
-    ordered = np.sort(values)
     first = int(values.size * trim)
     last = values.size - 1 - first
-    low, high = ordered[first], ordered[last]
-
-    def rank(value: float) -> float:
-        return float(np.searchsorted(ordered, value, "left") + np.searchsorted(ordered, value, "right") - 1) / 2
-
-    above = values >= low if rank(low) >= first else values > low
-    below = values <= high if rank(high) <= last else values < high
-    return above & below
+    ordered = np.partition(values, last)
+    high = ordered[last]
+    low = np.partition(ordered[: last + 1], first)[first]
+    above, not_below, below, not_above = values > low, values >= low, values < high, values <= high
+    # Twice a tie's mean rank is the number of values below it, plus the number up to it, less 1.
+    low_stays = 2 * values.size - np.count_nonzero(above) - np.count_nonzero(not_below) - 1 >= 2 * first
+    high_stays = np.count_nonzero(below) + np.count_nonzero(not_above) - 1 <= 2 * last
+    return (not_below if low_stays else above) & (not_above if high_stays else below)

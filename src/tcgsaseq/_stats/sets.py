@@ -3,6 +3,8 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import groupby
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -60,18 +62,28 @@ class Sets:
 
 
 def mixture_pvalues(
-    sets: Sets, mixtures_of: Callable[[Array, Array], Mixtures], thresholds: Array, footprints: Array, run: Map
+    sets: Sets, mixtures_of: Callable[[Array, Array], Mixtures | Array], thresholds: Array, footprints: Array, run: Map
 ) -> Array:
     """Return each set's tail probability, where `mixtures_of(sets, genes)` handles sets of one size at a time.
 
+    It returns mixtures, or symmetric matrices whose eigenvalues are their weights.
     `footprints` are the numbers that each set holds in memory; a task is as many sets as fill a few blocks.
     """
     order = np.argsort(-sets.sizes, kind="stable")
-    before = np.cumsum(footprints[order]) - footprints[order]
+    footprints = np.maximum(footprints[order], BLOCK // 256)
+    before = np.cumsum(footprints) - footprints
     tasks = np.split(order, np.flatnonzero(np.diff(before // (6 * BLOCK))) + 1)
 
     def task(chosen: Array) -> Array:
-        return tail(Mixtures.stack([mixtures_of(*batch) for batch in sets.by_size(chosen)]), thresholds[chosen])
+        mixtures: list[Mixtures] = []
+        parts = (mixtures_of(*batch) for batch in sets.by_size(chosen))
+        # Matrices of one size are solved together, because numpy lets other threads run only during a large call.
+        for size, alike in groupby(parts, lambda part: None if isinstance(part, Mixtures) else part.shape[1]):
+            batch: list[Any] = list(alike)
+            if size is not None:
+                batch = [Mixtures.of(np.linalg.eigvalsh(np.concatenate(batch) if len(batch) > 1 else batch[0]))]
+            mixtures += batch
+        return tail(Mixtures.stack(mixtures), thresholds[chosen])
 
     pvalues = np.empty(len(order))
     pvalues[order] = np.concatenate(run(task, tasks, "P-values"))

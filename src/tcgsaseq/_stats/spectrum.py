@@ -12,11 +12,11 @@ projected −a with degrees of freedom −1. Sets for which the predicted error 
 
 import numpy as np
 
-from .arrays import Array, blocks, ratio, row_squares
+from .arrays import Array, ratio, row_squares
 from .mixture import Mixtures, saddlepoint
 
-_TOLERANCE = 3e-4
-"""The largest predicted relative error of a p-value. The prediction errs on the large side."""
+_TOLERANCE = 6e-5
+"""The largest predicted relative error of a p-value. The true error can be ten times the prediction."""
 _DEEPEST = 4
 _QUADRATURE_NODES = 24
 
@@ -27,13 +27,11 @@ def is_narrow(width: Array | int, n: int) -> Array | bool:
 
 
 def mixtures(rows: Array, diagonal: Array, background: Mixtures | None = None) -> Mixtures:
-    """Return the mixtures for W, shape (sets, m, n), and a, shape (sets or 1, n).
+    """Return the short mixtures for W, shape (sets, m, n), and a, shape (sets or 1, n).
 
     `background` is `compress(diagonal)`, for callers that use one diagonal many times.
     """
     n_sets, width, n = rows.shape
-    if not is_narrow(width, n):
-        return _exact(rows, diagonal)
     background = compress(diagonal) if background is None else background
     background = Mixtures(*(np.broadcast_to(part, (n_sets, part.shape[1])) for part in background))
     diagonal = np.broadcast_to(diagonal, (n_sets, n))
@@ -50,23 +48,20 @@ def mixtures(rows: Array, diagonal: Array, background: Mixtures | None = None) -
             good, tilt[sets], depth[sets] = _judge(mixture, mass[sets], diagonal[sets], tilt[sets], level)
             finished.append((sets[good], mixture.take(good)))
             pending[sets[good]] = False
-    if pending.any():
-        finished.append((np.flatnonzero(pending), _exact(rows[pending], diagonal[pending])))
+    for sets in np.flatnonzero(pending)[:, None]:
+        finished.append((sets, Mixtures.of(np.linalg.eigvalsh(matrices(rows[sets], diagonal[sets])))))
     order = np.argsort(np.concatenate([sets for sets, _ in finished]))
     return Mixtures.stack([mixture for _, mixture in finished]).take(order)
 
 
-def _exact(rows: Array, diagonal: Array) -> Mixtures:
-    n_sets, _, n = rows.shape
-    diagonal = np.broadcast_to(diagonal, (n_sets, n))
-    values = np.empty((n_sets, n))
-    for sets in blocks(n_sets, n * n):
-        matrix = rows[sets].mT @ rows[sets]
-        matrix.reshape(len(matrix), -1)[:, :: n + 1] -= diagonal[sets]
-        values[sets] = np.linalg.eigvalsh(matrix)
+def matrices(rows: Array, diagonal: Array) -> Array:
+    """Return WᵀW − diag(a) itself, shape (sets, n, n)."""
+    out = rows.mT @ rows
+    flat = out.reshape(len(out), -1)
+    flat[:, :: rows.shape[2] + 1] -= diagonal
     # Where the scores leave no freedom the matrix is zero, and what rounding made of it must not decide the p-value.
-    values[np.abs(values).max(axis=1) < 1e-10 * diagonal.max(axis=1)] = 0
-    return Mixtures.of(values)
+    out[row_squares(flat) < 1e-20 * row_squares(diagonal)] = 0
+    return out
 
 
 def _project(rows: Array, diagonal: Array, tilt: Array, depth: int) -> Mixtures:
@@ -110,7 +105,7 @@ def _judge(mixture: Mixtures, mass: Array, diagonal: Array, tilt: Array, depth: 
     x = diagonal * damping
     deviations = np.square(x - (np.vecdot(mass, x) / total)[:, None])
     # Depth k leaves out terms of order ((s − tilt) · (x − mean x))²ᵏ in the determinant's last factor.
-    sensitivity = (s * total + np.maximum(1 / factors - 1, 0).sum(axis=1)) / 2
+    sensitivity = (s * total + np.maximum(1 / factors - 1, 0).sum(axis=1) * total / np.vecdot(mass, damping)) / 2
     orders = np.arange(1, _DEEPEST + 1)
     moments = np.empty((len(s), _DEEPEST))
     for order in orders:
@@ -130,18 +125,20 @@ def _judge(mixture: Mixtures, mass: Array, diagonal: Array, tilt: Array, depth: 
 
 
 def compress(diagonal: Array) -> Mixtures:
-    """Return the mixture with weights −a; a long one is replaced by its Gauss quadrature, from Lanczos' recurrence."""
+    """Return the mixture with weights −a; a long one is replaced by a Gauss quadrature in log a (Golub & Welsch)."""
     n_sets, n = diagonal.shape
     if n <= 8 * _QUADRATURE_NODES:
         return Mixtures.of(-diagonal)
+    offset = 1e-5 * diagonal.mean(axis=1, keepdims=True)
+    logs = np.log1p(diagonal / offset)
     jacobi = np.zeros((n_sets, _QUADRATURE_NODES + 1, _QUADRATURE_NODES + 1))
     previous, vector = np.zeros((n_sets, n)), np.full((n_sets, n), n**-0.5)
     for k in range(_QUADRATURE_NODES):
-        following = diagonal * vector - jacobi[:, k, k - 1, None] * previous
+        following = logs * vector - jacobi[:, k, k - 1, None] * previous
         jacobi[:, k, k] = np.vecdot(following, vector)
         following -= jacobi[:, k, k, None] * vector
         norm = np.sqrt(row_squares(following))
-        jacobi[:, k + 1, k] = np.where(norm > 1e-9 * diagonal.max(axis=1), norm, 0)
+        jacobi[:, k + 1, k] = np.where(norm > 1e-8, norm, 0)
         previous, vector = vector, ratio(following, jacobi[:, k + 1, k, None])
     nodes, vectors = np.linalg.eigh(jacobi[:, :-1, :-1])
-    return Mixtures(-np.maximum(nodes, 0), n * vectors[:, 0] ** 2)
+    return Mixtures(-offset * np.expm1(np.maximum(nodes, 0)), n * vectors[:, 0] ** 2)
