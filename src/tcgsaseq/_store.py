@@ -41,6 +41,10 @@ class Stored:
         require(str(group), self.groups, "group", "the tested groups")
         return table[table["group"] == str(group)].reset_index(drop=True)
 
+    def shown(self, group: str | None = None) -> list[str | None]:
+        """Return the one group asked for, or else all; without `groupby` that is `[None]`."""
+        return [*self.groups] if group is None and self.groups else [group]
+
     def one_group(self, group: str | None) -> str | None:
         """Return the group to show, for views that have room for only one."""
         if group is None and len(self.groups) > 1:

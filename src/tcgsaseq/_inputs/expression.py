@@ -49,8 +49,9 @@ class Expression:
 
     def unweighted(self, model: Model) -> Regression:
         """Return ordinary least squares on the samples where each gene was seen."""
-        complete = self.observation is None or self.observation.all()
-        return Regression(model, self.values, observation=None if complete else self.observation > 0)  # type: ignore[operator]
+        if self.observation is None or self.observation.all():
+            return Regression(model, self.values)
+        return Regression(model, self.values, observation=self.observation > 0)
 
 
 class Source:

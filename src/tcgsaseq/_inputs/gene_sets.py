@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from itertools import chain
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,7 @@ from .._stats.sets import Sets
 from ..io._gene_sets import from_long_table, read_gene_sets
 from .columns import as_text
 
-GeneSets = Mapping[Any, Iterable[Any]] | pd.DataFrame | str | os.PathLike[str] | Iterable[Any] | None
+GeneSets: TypeAlias = Mapping[Any, Iterable[Any]] | pd.DataFrame | str | os.PathLike[str] | Iterable[Any] | None
 _ENSEMBL_VERSION = re.compile(r"(?<=\d)\.\d+$")
 _NEXT_TO_NOTHING = 0.05
 
@@ -105,7 +105,7 @@ def read_collection(gene_sets: GeneSets, var: pd.DataFrame, gene_symbols: str | 
         raise TypeError("A gene set must be a flat list of genes. Give several as {'name': genes, ...}.") from None
     respelt, wanted = pd.factorize(np.array([text.strip() or None for text in _texts(distinct)], dtype=object))
     given = np.append(respelt, -1)[given]
-    codes, known = pd.factorize(np.where(labels == "", None, labels))
+    codes, known = pd.factorize(np.where(labels == "", np.nan, labels))
     found = _match(wanted, known)
 
     # An unmatched name gets a code of its own past the data's, so that it is counted once too.
@@ -116,7 +116,7 @@ def read_collection(gene_sets: GeneSets, var: pd.DataFrame, gene_symbols: str | 
     measured = members < len(known)
     n_given = np.bincount(owners, minlength=len(sizes))
     coverage = np.bincount(owners, measured, len(sizes))[n_given > 0] / n_given[n_given > 0]
-    _check_overlap(wanted, known, np.count_nonzero(found >= 0), coverage, var)
+    _check_overlap(wanted, known, int(np.sum(found >= 0)), coverage, var)
     names = np.array(list(mapping), dtype=object)
     return Collection(names, n_given, owners[measured], members[measured], codes, symbols)
 

@@ -105,7 +105,7 @@ def read_samples(
     """Read and check the variables of a call."""
     time_keys = as_list(time_key, "time_key")
     columns: dict[str, Any] = {"sample": obs.index.astype(str).to_numpy(dtype=object)}
-    roles = {key: "time_key" for key in time_keys}
+    roles = dict.fromkeys(time_keys, "time_key")
     for name, argument, key in (
         ("subject", "subject_key", subject_key),
         ("condition", "condition_key", condition_key),

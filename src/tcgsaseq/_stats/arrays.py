@@ -50,12 +50,13 @@ def row_squares(values: Array) -> Array:
 
 
 def tabulate(
-    compute: Callable[[Rows], Sequence[Array]], n_genes: int, n_samples: int, run: Map
+    compute: Callable[[Rows], Sequence[Array]], shape: tuple[int, ...], run: Map
 ) -> Callable[[Rows], Sequence[Array]]:
     """Compute per-gene arrays once and look them up, unless they would be much larger than the expression matrix.
 
     In that case, which takes many tested columns and few samples a subject, they are recomputed on every use.
     """
+    n_genes, n_samples = shape
     first = compute(slice(0, 1))
     if n_genes * sum(array.size for array in first) > 2 * n_genes * n_samples + 100 * BLOCK:
         return compute

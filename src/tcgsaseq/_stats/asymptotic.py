@@ -13,7 +13,7 @@ class AsymptoticTest:
     def __init__(self, working: WorkingModel, run: Map) -> None:
         self._working, self._run = working, run
         self._n = working.regression.model.subjects.n
-        self._lookup = tabulate(self._gene_scores, *working.regression.values.shape, run)
+        self._lookup = tabulate(self._gene_scores, working.regression.values.shape, run)
         self.totals = np.concatenate(run(lambda genes: self._lookup(genes)[0], working.regression.blocks, "Scores"))
         """(G, K): Σᵢ uᵢ."""
 

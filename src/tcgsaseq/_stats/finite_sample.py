@@ -31,7 +31,7 @@ class FiniteSampleTest:
             )
             self._diagonal, self._low_rank = np.maximum(values, 0)[None], self._low_rank[:, :0]
         self._background = spectrum.compress(self._diagonal) if self._shared else None
-        self._lookup = tabulate(self._gene_scores, *regression.values.shape, run)
+        self._lookup = tabulate(self._gene_scores, regression.values.shape, run)
         self.totals = np.concatenate(run(lambda genes: self._lookup(genes)[0], regression.blocks, "Scores"))
         """(G, K): Σᵢ uᵢ."""
 

@@ -67,7 +67,8 @@ def _excess_variance(regression: Regression, moments: Moments, run: Map) -> tupl
         counted = votes > 0
         return votes @ observed, counted @ expected if len(expected) > 1 else counted.sum() * expected[0], counted.sum()
 
-    observed, expected, n_genes = (sum(parts) for parts in zip(*run(block, regression.blocks, "Weights"), strict=True))
+    parts = zip(*run(block, regression.blocks, "Weights"), strict=True)
+    observed, expected, n_genes = (np.sum(part, axis=0) for part in parts)
     # A sample of leverage 1 says nothing. It gets the typical ratio, as does everyone when few genes are left.
     informed = expected > 1e-9 * n_genes
     if n_genes < FEWEST_GENES or not observed[informed].any():

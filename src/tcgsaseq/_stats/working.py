@@ -78,7 +78,7 @@ def variance_components(regression: Regression, random: Array, run: Map) -> tupl
 
 
 def _expected_forms(
-    basis: Array, seen: Array, random: Array, pairs: list[tuple[int, ...]], subjects: Subjects
+    basis: Array, seen: Array, random: Array, pairs: list[tuple[int, int]], subjects: Subjects
 ) -> Array:
     """Return tr(P A_c P A_d), where P projects out `basis` and A_c is the pattern of variance component c."""
     columns = seen[:, None] * random

@@ -67,7 +67,7 @@ def genes(
     1.0
     """
     stored = _store.read(adata, key)
-    groups: list[str | None] = [group] if group is not None else [*stored.groups] or [None]
+    groups = stored.shown(group)
     if gene_set is not None:
         members = set_members(stored, gene_set, group)
         groups = list(members["group"].unique()) if stored.groups else groups

@@ -1,1 +1,7 @@
-"""Plots."""
+"""Plots of a stored analysis. Each returns its Axes, and none reruns the test."""
+
+from ._diagnostics import calibration, mean_variance, pvalue_histogram, sample_weights
+from ._genes import heatmap, trajectories
+from ._pvalues import pvalues
+
+__all__ = ["calibration", "heatmap", "mean_variance", "pvalue_histogram", "pvalues", "sample_weights", "trajectories"]

@@ -78,7 +78,7 @@ def calibrate(
     _store.check_writable(adata, copy=False)
     stored = _store.read(adata, key)
     samples, collection = recall_samples(adata, stored), recall_collection(adata, stored)
-    for group in stored.groups or [None]:
+    for group in stored.shown():
         recall_expression(adata, stored, stored.table("genes", group).query("tested").index[:50], group)
     generator, bar = np.random.default_rng(read_seed(rng)), Progress(enabled=progress)
     all_levels = np.concatenate([levels, _PLOTTED_LEVELS])

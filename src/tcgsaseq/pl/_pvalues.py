@@ -1,0 +1,128 @@
+"""The top sets."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+
+from .. import _store, get
+from .._inputs.options import check_count, check_level
+from ._style import GREY, axes, label
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_ADJUSTED = "−log10 adjusted p-value"
+
+
+def pvalues(
+    adata: AnnData,
+    *,
+    key: str = "tcgsaseq",
+    n_sets: int = 15,
+    alpha: float = 0.05,
+    sort_by: str = "pval",
+    group: str | None = None,
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """Plot the top sets' adjusted p-values and effects; under `groupby`, as a dot plot of sets by group.
+
+    Parameters
+    ----------
+    adata
+        An AnnData on which :func:`~tcgsaseq.tl.tcgsaseq` has run.
+    key
+        Its `key_added`.
+    n_sets
+        How many sets to show.
+    alpha
+        The threshold for the adjusted p-value: a dashed line, or a ring in the dot plot.
+    sort_by
+        `"pval"`, or `"effect"` for the significant sets with the largest effects first.
+    group
+        Show only this level of `groupby`.
+    ax
+        Where to draw; a new figure by default.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import tcgsaseq as tg
+    >>> adata = tg.datasets.simulate()
+    >>> tg.tl.tcgsaseq(adata, "day", "subject", ["batch"], adata.uns["gene_sets"])
+    >>> ax = tg.pl.pvalues(adata, n_sets=10)
+    """
+    check_count("n_sets", n_sets, 1)
+    check_level("alpha", alpha)
+    if sort_by not in ("pval", "effect"):
+        raise ValueError(f"sort_by must be 'pval' or 'effect'; got {sort_by!r}.")
+    table = get.results(adata, key, group=group).dropna(subset="pval")
+    table = table.assign(significant=table["padj"] <= alpha, strength=-np.log10(table["padj"]))
+    if sort_by == "effect":
+        table = table.sort_values(["significant", "effect"], ascending=False)
+    if "group" in table and group is None:
+        names = pd.Index(table["gene_set"].unique()[:n_sets])
+        ax = _by_group(table, names, _store.read(adata, key).table("groups"), alpha, ax)
+    else:
+        names = pd.Index(table["gene_set"][:n_sets])
+        ax = _ranked(table[:n_sets], alpha, ax)
+    ax.set_yticks(range(len(names)), [label(name) for name in names], fontsize="small")
+    ax.set_ylim(len(names) - 0.4, -0.6)
+    ax.set_title(f"{table['significant'].sum():,} of {len(table):,} significant at {alpha:g}", fontsize="medium")
+    return ax
+
+
+def _size(names: pd.Index, width: float) -> tuple[float, float]:
+    """Leave room for the names."""
+    longest = max(map(len, names))
+    return width + 0.08 * min(longest, 48), max(2.6, 1.2 + len(names) * (0.36 if longest > 42 else 0.26))
+
+
+def _colour_dots(ax: "Axes", x: pd.Series, y: np.ndarray, table: pd.DataFrame, **style: object) -> None:
+    import matplotlib as mpl
+
+    effects = table["effect"].to_numpy()
+    largest = np.nanmax(effects, initial=0.01)
+    scale = {"c": effects, "cmap": mpl.colormaps["viridis"].with_extremes(bad=GREY), "vmin": 0, "vmax": largest}
+    dots = ax.scatter(x, y, plotnonfinite=True, zorder=3, clip_on=False, **scale, **style)  # type: ignore[arg-type]
+    ax.figure.colorbar(dots, ax=ax, label="Effect (log2)", shrink=min(1, 8 / len(np.unique(y))), aspect=14)
+
+
+def _ranked(table: pd.DataFrame, alpha: float, ax: "Axes | None") -> "Axes":
+    ax, y = axes(ax, *_size(pd.Index(table["gene_set"]), 4.4)), np.arange(len(table))
+    ax.hlines(y, 0, table["strength"], color="0.85", lw=1.5)
+    _colour_dots(ax, table["strength"], y, table, s=60, edgecolors="0.2", linewidths=0.5)
+    ax.axvline(-np.log10(alpha), color=GREY, ls="--", lw=1)
+    ax.set(xlabel=_ADJUSTED, xlim=(0, 1.08 * max(table["strength"].max(), -np.log10(alpha))))
+    return ax
+
+
+def _by_group(table: pd.DataFrame, names: pd.Index, groups: pd.DataFrame, alpha: float, ax: "Axes | None") -> "Axes":
+    from matplotlib.lines import Line2D
+
+    width, height = _size(names, 3.8 + 0.45 * len(groups))
+    ax = axes(ax, width, max(height + 0.8, 3.6))
+    table = table[table["gene_set"].isin(names)]
+    top = max(np.ceil(table["strength"].max()), 2)
+
+    def area(strength: np.ndarray) -> np.ndarray:
+        return 10 + 190 * strength / top
+
+    rings = np.where(table["significant"], "black", "none")
+    y = names.get_indexer(table["gene_set"])
+    _colour_dots(ax, table["group"].cat.codes, y, table, s=area(table["strength"]), edgecolors=rings, linewidths=1.3)
+    titles = [label(row.group, 24) + " (not tested)" * (not row.tested) for row in groups.itertuples()]
+    ax.set_xticks(range(len(groups)), titles, rotation=40, ha="right", rotation_mode="anchor", fontsize="small")
+    ax.set_xlim(-0.6, len(groups) - 0.4)
+    shown = np.array([0, top // 2, top])
+    handles = [Line2D([], [], ls="", marker="o", ms=size**0.5, color=GREY, mew=0) for size in area(shown)]
+    handles.append(Line2D([], [], ls="", marker="o", ms=8, mfc="white", mec="black", mew=1.3))
+    labels = [f"{10**-strength:.1g}" for strength in shown] + [f"≤ {alpha:g}"]
+    ax.legend(
+        handles, labels, title="Adjusted p", loc="upper left", bbox_to_anchor=(1, 1), frameon=False, labelspacing=1.1
+    )
+    return ax

@@ -1,0 +1,54 @@
+"""What the plots share: axes, colours and labels."""
+
+import textwrap
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+from anndata import AnnData
+
+from .._inputs.columns import as_text
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# Okabe and Ito's palette, which stays distinct under the common forms of colour blindness.
+PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#F0E442")
+BLUE, ORANGE, GREY = PALETTE[0], PALETTE[1], "#8C8C8C"
+
+
+def axes(ax: "Axes | None", width: float = 5, height: float = 3.6) -> "Axes":
+    """Return the given Axes, or those of a new figure."""
+    if ax is None:
+        import matplotlib.pyplot as plt
+
+        ax = plt.subplots(figsize=(width, height), layout="constrained")[1]
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.grid(False)
+    return ax
+
+
+def label(name: Any, width: int = 42, n_lines: int = 2) -> str:
+    """Wrap a name, cutting its middle if need be: long names tend to differ at their ends. `$` does not start maths."""
+    text = as_text(name)
+    if len(text) > width * n_lines:
+        keep = width * n_lines - 1
+        text = text[: keep - keep // 3] + "…" + text[-(keep // 3) :]
+    if len(text) > width:
+        lines = textwrap.wrap(text.replace("_", "_ "), width + 6)
+        lines = [line.replace("_ ", "_") for line in lines]
+        text = "\n".join(lines if len(lines) <= n_lines else (text[k : k + width] for k in range(0, len(text), width)))
+    return text.replace("$", r"\$")
+
+
+def colours(adata: AnnData, key: str | None, levels: Sequence[str]) -> dict[str, Any]:
+    """Return each level's colour: the one in `uns`, as scanpy keeps them, or else one of the palette."""
+    chosen = {level: PALETTE[k % len(PALETTE)] for k, level in enumerate(levels)}
+    if key in adata.obs and f"{key}_colors" in adata.uns and isinstance(adata.obs[key].dtype, pd.CategoricalDtype):
+        chosen |= dict(zip(map(as_text, adata.obs[key].cat.categories), adata.uns[f"{key}_colors"], strict=False))
+    return chosen
+
+
+def side_legend(ax: "Axes", handles: Sequence[Any], labels: Sequence[str]) -> None:
+    """Put a legend to the right of the Axes."""
+    ax.legend(handles, labels, loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, fontsize="small")
