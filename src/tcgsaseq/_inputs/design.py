@@ -170,8 +170,8 @@ def _check_information(columns: _Columns, model: Model, within: Model, samples: 
     """Refuse designs that leave nothing to judge a change by."""
     n_samples = columns.tested.shape[1]
     unit = "sample" if samples.subject_key is None else "subject"
-    if samples.subject_key is not None or model.residual_df > 0:
-        shares = Fit(within, np.ones((1, n_samples))).score_covariance[0][0]
+    shares = Fit(within, np.ones((1, n_samples))).score_covariance[0][0]
+    if model.residual_df > 0 or np.count_nonzero(shares > 1e-9) == 1:
         for subject in np.argsort(-shares)[:3]:
             others = (columns.subjects.codes != subject)[None].astype(float)
             if not others.any() or Fit(within, others).tested_rank[0] == 0:

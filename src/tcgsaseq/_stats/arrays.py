@@ -49,6 +49,10 @@ def row_squares(values: Array) -> Array:
     return np.einsum("...i,...i->...", values, values)
 
 
+def _in_blocks(compute: Callable[[Rows], Sequence[Array]], genes: Array, n_samples: int) -> list[Array]:
+    return join([compute(genes[part]) for part in blocks(len(genes), n_samples)])
+
+
 def tabulate(
     compute: Callable[[Rows], Sequence[Array]], shape: tuple[int, ...], run: Map
 ) -> Callable[[Rows], Sequence[Array]]:
@@ -59,7 +63,7 @@ def tabulate(
     n_genes, n_samples = shape
     first = compute(slice(0, 1))
     if n_genes * sum(array.size for array in first) > 2 * n_genes * n_samples + 100 * BLOCK:
-        return compute
+        return lambda genes: _in_blocks(compute, np.arange(n_genes)[genes], n_samples)
     tables = [np.empty((n_genes, *array.shape[1:])) for array in first]
 
     def fill(genes: slice) -> None:

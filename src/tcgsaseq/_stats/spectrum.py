@@ -26,10 +26,11 @@ def is_narrow(width: Array | int, n: int) -> Array | bool:
     return width <= n * min(0.5, n / 400)
 
 
-def mixtures(rows: Array, diagonal: Array, background: Mixtures | None = None) -> Mixtures:
+def mixtures(rows: Array, diagonal: Array, background: Mixtures | None = None, *, last_sign: int = 1) -> Mixtures:
     """Return the short mixtures for W, shape (sets, m, n), and a, shape (sets or 1, n).
 
     `background` is `compress(diagonal)`, for callers that use one diagonal many times.
+    With `last_sign=-1`, the last row's outer product is subtracted rather than added.
     """
     n_sets, width, n = rows.shape
     background = compress(diagonal) if background is None else background
@@ -43,20 +44,27 @@ def mixtures(rows: Array, diagonal: Array, background: Mixtures | None = None) -
     for _ in range(12):
         for level in np.unique(depth[pending & (depth <= deepest)]):
             sets = np.flatnonzero(pending & (depth == level))
-            projected = _project(rows[sets], diagonal[sets], tilt[sets], level)
+            projected = _project(rows[sets], diagonal[sets], tilt[sets], level, last_sign)
             mixture = Mixtures(*(np.hstack(pair) for pair in zip(projected, background.take(sets), strict=True)))
             good, tilt[sets], depth[sets] = _judge(mixture, mass[sets], diagonal[sets], tilt[sets], level)
             finished.append((sets[good], mixture.take(good)))
             pending[sets[good]] = False
     for sets in np.flatnonzero(pending)[:, None]:
-        finished.append((sets, Mixtures.of(np.linalg.eigvalsh(matrices(rows[sets], diagonal[sets])))))
+        finished.append((sets, Mixtures.of(np.linalg.eigvalsh(matrices(rows[sets], diagonal[sets], last_sign)))))
     order = np.argsort(np.concatenate([sets for sets, _ in finished]))
     return Mixtures.stack([mixture for _, mixture in finished]).take(order)
 
 
-def matrices(rows: Array, diagonal: Array) -> Array:
-    """Return WᵀW − diag(a) itself, shape (sets, n, n)."""
+def _signed_gram(rows: Array, last_sign: int) -> Array:
     out = rows.mT @ rows
+    if last_sign < 0:
+        out -= 2 * rows[:, -1, :, None] * rows[:, -1, None]
+    return out
+
+
+def matrices(rows: Array, diagonal: Array, last_sign: int = 1) -> Array:
+    """Return WᵀW − diag(a) itself, shape (sets, n, n)."""
+    out = _signed_gram(rows, last_sign)
     flat = out.reshape(len(out), -1)
     flat[:, :: rows.shape[2] + 1] -= diagonal
     # Where the scores leave no freedom the matrix is zero, and what rounding made of it must not decide the p-value.
@@ -64,7 +72,7 @@ def matrices(rows: Array, diagonal: Array) -> Array:
     return out
 
 
-def _project(rows: Array, diagonal: Array, tilt: Array, depth: int) -> Mixtures:
+def _project(rows: Array, diagonal: Array, tilt: Array, depth: int, last_sign: int) -> Mixtures:
     """Project on the rows of W R xᵏ for k < depth, where R = 1 / (1 + tilt · a) and x = a R."""
     damping = 1 / (1 + tilt[:, None] * diagonal)
     x = diagonal * damping
@@ -83,7 +91,7 @@ def _project(rows: Array, diagonal: Array, tilt: Array, depth: int) -> Mixtures:
     whitener = np.linalg.inv(np.linalg.cholesky(metric))
     projected = whitener @ np.block([once[start + 1 : start + 1 + depth] for start in range(depth)]) @ whitener.mT
     coupling = whitener @ np.concatenate(once[:depth], axis=1)
-    added = np.linalg.eigvalsh(coupling @ coupling.mT - projected)
+    added = np.linalg.eigvalsh(_signed_gram(coupling.mT, last_sign) - projected)
     removed = -np.maximum(np.linalg.eigvalsh(projected), 0)
     return Mixtures(np.hstack([added, removed]), np.hstack([np.ones_like(added), -np.ones_like(removed)]))
 

@@ -102,7 +102,7 @@ def _names(rows: pd.DataFrame) -> pd.Index:
 
 def _label_cells(obs: pd.DataFrame, keys: list[str], min_cells: int) -> tuple[Array, pd.DataFrame]:
     """Return each cell's sample, or -1, and the table of dropped samples."""
-    labels = obs.groupby([obs[key].array for key in keys], observed=True).ngroup().fillna(-1).to_numpy(dtype=int)
+    labels = obs[keys].reset_index(drop=True).groupby(keys, observed=True).ngroup().fillna(-1).to_numpy(dtype=int)
     if (labels < 0).any():
         warn(f"The cells {listing(obs.index[labels < 0])} have no value for {listing(keys)} and are left out.")
     present, first, counts = np.unique(labels, return_index=True, return_counts=True)
