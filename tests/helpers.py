@@ -1,0 +1,36 @@
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+
+import tcgsaseq as tg
+
+DATA = Path(__file__).parent / "data"
+TESTS = ["finite_sample", "asymptotic", "permutation"]
+
+
+def analyse(adata, time_key="day", subject_key="subject", covariates=None, gene_sets="uns", **options):
+    """Run the test, and return the results in the order given."""
+    gene_sets = adata.uns["gene_sets"] if isinstance(gene_sets, str) and gene_sets == "uns" else gene_sets
+    if options.get("test") == "permutation":
+        options.setdefault("n_perms", 199)
+    tg.tl.tcgsaseq(adata, time_key, subject_key, covariates, gene_sets, **{"progress": False} | options)
+    return adata.uns[options.get("key_added", "tcgsaseq")]["results"]
+
+
+def pvalues(adata, *arguments, **options):
+    return analyse(adata, *arguments, **options)["pval"].to_numpy()
+
+
+def normal_study(n_subjects, n_visits, n_genes, seed=0, *, irregular=False):
+    """Normal log-scale data without any effect, with a covariate `x` and a between-subject `arm`."""
+    rng = np.random.default_rng(seed)
+    subject, day = np.repeat(np.arange(n_subjects), n_visits), np.tile(np.arange(n_visits, dtype=float), n_subjects)
+    obs = pd.DataFrame({"subject": subject, "day": day, "x": rng.normal(size=len(day)), "arm": subject % 3 == 0})
+    if irregular:
+        obs["day"] += rng.random(len(day))
+        obs = obs[(day == 0) | (rng.random(len(day)) < 0.85)]
+    values = rng.normal(5, 1, (n_subjects, n_genes))[obs["subject"]] + rng.normal(size=(len(obs), n_genes))
+    var = pd.DataFrame(index=[f"g{k}" for k in range(n_genes)])
+    return AnnData(values, obs=obs.set_axis([f"s{k:04}" for k in range(len(obs))]), var=var)

@@ -1,0 +1,120 @@
+import datetime
+import gzip
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from tcgsaseq.io import read_counts
+
+SHEET = "day,sample,subject,dose\n0,001,01,0.5\n7,NA,NA,NA\n14,c,1,2\n"
+EXPECTED = pd.DataFrame([[1, 1500], [2, 5], [3, 6]], ["001", "NA", "c"], ["FOS", "NA"])
+TABLES = {
+    "plain": "gene,c,001,NA\nFOS,3,1,2\nNA,6,1500,5\n",
+    "samples in rows": ",FOS,NA\nc,3,6\nNA,2,5\n001,1,1500\n",
+    "R": '"c" "001" "NA"\n"FOS" 3 1 2\n"NA" 6 1500 5\n',
+    "title and gaps": "Counts;;;;\n\n;gene;c;001;NA\n;FOS;3;1;2\n;;;;\n;NA;6;1500;5\n",
+    "declared separator": "sep=|\ngene|c|001|NA\nFOS|3|1|2\nNA|6|1500|5\n",
+    "decimal comma": "gene;c;001;NA\nFOS;3,0;1,0;2,0\nNA;6,0;1.500,0;5,0\n",
+    "spaced thousands": "#gene\tc\t001\tNA\nFOS\t3\t1\t2\nNA\t6\t1 500\t5\n",
+    "featureCounts": '# Program:featureCounts v2; Command:"featureCounts" "-a" "x,y"\n'
+    "Geneid\tChr\tStart\tEnd\tStrand\tLength\tbam/c.bam\tbam/001.sorted.bam\tNA_Aligned.sortedByCoord.out.bam\n"
+    "FOS\t1;1\t5;9\t7;20\t+;+\t15\t3\t1\t2\nNA\tX\t5\t7\t-\t3\t6\t1500\t5\n",
+    "HTSeq": "\tc.bam\t001.bam\tNA.bam\nFOS\t3\t1\t2\nNA\t6\t1500\t5\n__no_feature\t9\t9\t9\n__ambiguous\t9\t9\t9\n",
+}
+
+
+def read(folder, counts, sheet=SHEET, **options):
+    (folder / "counts.txt").write_bytes(counts if isinstance(counts, bytes) else counts.encode())
+    (folder / "samples.csv").write_text(sheet)
+    return read_counts(folder / "counts.txt", folder / "samples.csv", **options)
+
+
+@pytest.mark.parametrize("layout", TABLES)
+def test_layouts(tmp_path, layout):
+    for content in (TABLES[layout], gzip.compress(TABLES[layout].replace("\n", "\r\n").encode("utf-16"))):
+        adata = read(tmp_path, content)
+        pd.testing.assert_frame_equal(adata.to_df(), EXPECTED)
+    assert list(adata.var) == ["Chr", "Start", "End", "Strand", "Length"] * (layout == "featureCounts")
+    assert adata.obs["subject"].tolist() == ["01", "NA", "1"]
+    assert adata.obs["day"].tolist() == [0, 7, 14]
+    np.testing.assert_array_equal(adata.obs["dose"], [0.5, np.nan, 2])
+    adata.write_h5ad(tmp_path / "read.h5ad")
+
+
+def test_a_file_for_each_sample(tmp_path):
+    (tmp_path / "samples.csv").write_text(SHEET)
+    for sample, counts in EXPECTED.iterrows():
+        lines = [f"{gene}\t{count}\n" for gene, count in counts.items()][:: -1 if sample == "NA" else 1]
+        (tmp_path / f"{sample}.counts.txt").write_text("".join(lines) + "__no_feature\t99\n")
+    adata = read_counts(sorted(tmp_path.glob("*.txt")), tmp_path / "samples.csv")
+    pd.testing.assert_frame_equal(adata.to_df(), EXPECTED)
+
+
+def test_workbooks_and_genes_turned_into_dates(tmp_path):
+    EXPECTED.T.set_axis(["FOS", datetime.datetime(2024, 9, 2)]).to_excel(
+        tmp_path / "counts.xlsx", startrow=2, startcol=1
+    )
+    pd.DataFrame({"id": EXPECTED.index, "day": [0, 7.5, 14]}).to_excel(tmp_path / "samples.xlsx", index=False)
+    with pytest.warns(UserWarning, match="turned into dates: '2024-09-02'"):
+        adata = read_counts(tmp_path / "counts.xlsx", tmp_path / "samples.xlsx")
+    np.testing.assert_array_equal(adata.X, EXPECTED)
+    assert adata.obs["day"].to_dict() == {"001": 0, "NA": 7.5, "c": 14}
+
+
+@pytest.mark.parametrize(("mark", "other"), [".,", ",."])
+def test_an_ambiguous_number_is_never_guessed(tmp_path, mark, other):
+    table = f"gene;c;001;NA\nFOS;3;1;2\nNA;6;1{mark}500;5\n"
+    with pytest.raises(ValueError, match="decimal="):
+        read(tmp_path, table)
+    assert read(tmp_path, table, decimal=mark).X[0, 1] == 1.5
+    assert read(tmp_path, table, decimal=other).X[0, 1] == 1500
+
+
+@pytest.mark.parametrize(
+    ("counts", "sheet", "message"),
+    [
+        ("FOS,3,4,5\nJUN,6,8,9\n", SHEET, "never by position"),
+        ("gene,c,1,NA\nFOS,3,1,2\n", "sample,day\n001,0\nNA,7\nc,14\n", "'001'.*unmatched names are '1'"),
+        ("gene,c,001,NA,c\nFOS,3,1,2,4\n", SHEET, "'c' more than once"),
+        (TABLES["plain"], SHEET + "21,c,2,2\n", "line 5.*listed twice"),
+        ("gene,c,001,NA\nFOS,3,x,2\n", SHEET, "line 2, column '001': 'x'"),
+        (TABLES["plain"] + "JUN,4,5,6\nMYC,4", SHEET, "line 5.*2 cells"),
+        ("gene,1,2\nFOS,3,4\n", "a,b\n1,2\n2,1\n", "more than one way"),
+        (b"\xd0\xcf\x11\xe0", SHEET, "old or encrypted Excel"),
+    ],
+)
+def test_errors_name_the_cause(tmp_path, counts, sheet, message):
+    with pytest.raises(ValueError, match=message):
+        read(tmp_path, counts, sheet)
+
+
+@pytest.mark.parametrize(
+    ("counts", "message"),
+    [
+        ("gene,c,001,NA,d\nFOS,3,1,2,4\n", "'d' of counts.txt are not in samples.csv"),
+        ("gene,c,001,NA\n2-Sep,3,1,2\n", "dates: '2-Sep'"),
+        ("gene,c,001,NA\nFOS,3,1,2\nTotal,3,1,2\n", "'Total' among its genes"),
+        ("gene,c,001,NA\nFOS,3,,2\nJUN,1,2,3\n", "NaN, not 0"),
+    ],
+)
+def test_warnings(tmp_path, counts, message):
+    with pytest.warns(UserWarning, match=message):
+        read(tmp_path, counts)
+
+
+@given(
+    st.lists(st.lists(st.integers(0, 10**7), min_size=3, max_size=3), min_size=1, max_size=6),
+    st.permutations(["001", "NA", "c"]),
+    st.sampled_from(",;\t"),
+    st.booleans(),
+)
+def test_any_order_separator_and_orientation(rows, order, separator, transposed):
+    table = pd.DataFrame(rows, [f"G{k}" for k in range(len(rows))], order)
+    with tempfile.TemporaryDirectory() as folder:
+        adata = read(Path(folder), (table.T if transposed else table).to_csv(sep=separator, index_label="name"))
+    pd.testing.assert_frame_equal(adata.to_df(), table.T.loc[EXPECTED.index])
