@@ -5,9 +5,9 @@ import hypothesis
 import matplotlib
 import matplotlib.pyplot as plt
 import pytest
+from helpers import DATA
 
 import tcgsaseq as tg
-from helpers import DATA
 
 matplotlib.use("Agg")
 hypothesis.settings.register_profile("quick", derandomize=True, deadline=None, max_examples=25, database=None)

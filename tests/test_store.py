@@ -2,9 +2,9 @@ import anndata as ad
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import DATA, analyse, pvalues
 
 import tcgsaseq as tg
-from helpers import DATA, analyse, pvalues
 from tcgsaseq import _store
 from tcgsaseq._pipeline import analysis
 

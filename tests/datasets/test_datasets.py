@@ -37,12 +37,12 @@ def test_a_file_is_downloaded_once(served):
 
 def test_checksums(served, monkeypatch):
     (served / "a.gmt").write_bytes(b"other")
-    with pytest.raises(ValueError, match="download.*checksum"):
+    with pytest.raises(ValueError, match=r"download.*checksum"):
         _fetch.fetch(FILE)
     (served / "sets").mkdir()
     (served / "a.gmt").rename(served / "sets/a.gmt")
     monkeypatch.setenv(_fetch.DATA_DIR, str(served))
-    with pytest.raises(ValueError, match="checksum. Replace"):
+    with pytest.raises(ValueError, match=r"checksum. Replace"):
         _fetch.fetch(FILE)
 
 
@@ -80,6 +80,6 @@ def test_simulated_truth_shows_in_the_counts():
     changes -= np.median(changes, axis=1, keepdims=True)
     assert np.corrcoef(changes.mean(axis=0)[clear], adata.var["log2_change"][clear])[0, 1] > 0.95
     for name, (low, high) in {"stable_1": (-0.05, 0.05), "stable_2": (0.1, 0.35)}.items():
-        genes = adata.var_names.isin(adata.uns["gene_sets"].query("source == @name")["target"]) & clear
+        genes = adata.var_names.isin(adata.uns["gene_sets"].set_index("source").loc[name, "target"]) & clear
         assert low < np.median(np.corrcoef(changes[:, genes].T)) < high
     np.testing.assert_array_equal(tg.datasets.simulate(rng=3).X, tg.datasets.simulate(rng=3).X)

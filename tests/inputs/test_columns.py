@@ -1,9 +1,9 @@
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import analyse, pvalues
 
 import tcgsaseq as tg
-from helpers import analyse, pvalues
 
 
 def dates(obs):
@@ -19,6 +19,8 @@ SPELLINGS = {
     "date objects": lambda obs: dates(obs).dt.date,
     "date categories": lambda obs: dates(obs).dt.tz_localize("UTC").astype("category"),
     "ISO text": lambda obs: dates(obs).dt.strftime("%Y-%m-%d"),
+    "month names": lambda obs: dates(obs).dt.strftime("%d %b %Y"),
+    "year first": lambda obs: dates(obs).dt.strftime("%Y/%m/%d"),
     "timedeltas": lambda obs: pd.to_timedelta(obs["day"], "D"),
     "epoch seconds": lambda obs: 1_700_000_000 + 86400 * obs["day"],
 }

@@ -1,7 +1,6 @@
 import anndata as ad
 import numpy as np
 import pytest
-
 from helpers import TESTS, analyse, normal_study, pvalues
 
 
@@ -32,7 +31,7 @@ def test_untestable_designs(study, test, rows, arguments, message):
 
 
 def test_subject_intercepts_can_use_up_the_degrees_of_freedom():
-    with pytest.raises(ValueError, match="No residual degrees of freedom.*intercept for each subject"):
+    with pytest.raises(ValueError, match=r"No residual degrees of freedom.*intercept for each subject"):
         analyse(normal_study(3, 2, 5).copy(), covariates="~ x + I(x**2)", gene_sets=None, transform=None)
 
 
@@ -42,7 +41,7 @@ def test_a_variable_that_is_constant_within_subjects():
     call = {"time_key": "arm", "gene_sets": {"a": adata.var_names[:20], "b": adata.var_names[20:]}, "transform": None}
     changed, stable = pvalues(adata, **call)
     assert changed < 1e-3 < stable
-    with pytest.raises(ValueError, match="constant within the subjects.*finite_sample"):
+    with pytest.raises(ValueError, match=r"constant within the subjects.*finite_sample"):
         analyse(adata, **call, test="permutation")
 
 

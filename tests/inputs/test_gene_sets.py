@@ -1,9 +1,9 @@
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import analyse, pvalues
 
 import tcgsaseq as tg
-from helpers import analyse, pvalues
 
 pytestmark = pytest.mark.filterwarnings("ignore:Variable names are not unique")
 
@@ -42,11 +42,11 @@ def test_ambiguous_versions_are_left_out(study):
 
 
 def test_names_that_do_not_match(study):
-    with pytest.raises(ValueError, match="'GENE_1'.*'gene_1'.*letter case"):
+    with pytest.raises(ValueError, match=r"'GENE_1'.*'gene_1'.*letter case"):
         analyse(study, gene_sets=study.var_names[:20].str.upper())
     study.var["symbol"] = study.var_names
     study.var_names = [f"ENSG{k}" for k in range(study.n_vars)]
-    with pytest.raises(ValueError, match="'gene_1'.*'ENSG0'.*gene_symbols='symbol'"):
+    with pytest.raises(ValueError, match=r"'gene_1'.*'ENSG0'.*gene_symbols='symbol'"):
         analyse(study)
 
 

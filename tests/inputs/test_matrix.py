@@ -1,10 +1,10 @@
 import anndata as ad
 import numpy as np
 import pytest
+from helpers import analyse, pvalues
 from scipy import sparse
 
 import tcgsaseq as tg
-from helpers import analyse, pvalues
 
 
 @pytest.mark.parametrize("dtype", [np.int16, np.uint16, np.float32])
@@ -49,7 +49,7 @@ def test_an_empty_sample(study):
 def test_normalised_data_given_as_counts(study, normalise):
     study.layers["raw counts"] = study.X
     study.X = normalise(study.X.astype(float))
-    with pytest.raises(ValueError, match="layer='raw counts'.*transform=None"):
+    with pytest.raises(ValueError, match=r"layer='raw counts'.*transform=None"):
         analyse(study)
 
 
@@ -85,7 +85,7 @@ def test_the_filter(study):
 def test_bad_weights(study):
     study.layers["own"] = np.ones(study.shape)
     study.layers["own"][4, 9] = -1
-    with pytest.raises(ValueError, match="negative weights.*'S02_d7'.*'gene_10'"):
+    with pytest.raises(ValueError, match=r"negative weights.*'S02_d7'.*'gene_10'"):
         analyse(study, weights_layer="own")
 
 

@@ -59,7 +59,9 @@ def test_workbooks_and_genes_turned_into_dates(tmp_path):
     EXPECTED.T.set_axis(["FOS", datetime.datetime(2024, 9, 2)]).to_excel(
         tmp_path / "counts.xlsx", startrow=2, startcol=1
     )
-    pd.DataFrame({"id": EXPECTED.index, "day": [0, 7.5, 14]}).to_excel(tmp_path / "samples.xlsx", index=False)
+    with pd.ExcelWriter(tmp_path / "samples.xlsx") as book:
+        pd.DataFrame({"Notes": ["exported today"]}).to_excel(book, sheet_name="Read me", index=False)
+        pd.DataFrame({"id": EXPECTED.index, "day": [0, 7.5, 14]}).to_excel(book, index=False)
     with pytest.warns(UserWarning, match="turned into dates: '2024-09-02'"):
         adata = read_counts(tmp_path / "counts.xlsx", tmp_path / "samples.xlsx")
     np.testing.assert_array_equal(adata.X, EXPECTED)

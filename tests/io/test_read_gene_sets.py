@@ -41,7 +41,7 @@ def test_grp(tmp_path):
 
 def test_a_code_page_is_never_guessed(tmp_path):
     content = FILES["gmt"].encode("cp1252")
-    with pytest.raises(ValueError, match="line 1.*encoding='cp1252'"):
+    with pytest.raises(ValueError, match=r"line 1.*encoding='cp1252'"):
         read(tmp_path, "sets.gmt", content)
     assert read(tmp_path, "sets.gmt", content, encoding="cp1252") == SETS
 

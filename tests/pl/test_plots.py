@@ -1,11 +1,11 @@
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
+from helpers import analyse, normal_study
 from matplotlib.colors import to_hex
 from scipy import stats
 
 import tcgsaseq as tg
-from helpers import analyse, normal_study
 
 
 def texts(items):
@@ -130,9 +130,9 @@ def test_irregular_times_and_missing_values():
 @pytest.mark.parametrize("plot", [tg.pl.trajectories, tg.pl.heatmap])
 def test_a_later_change_is_noticed(study, plot):
     analyse(study)
-    with pytest.raises(ValueError, match="subset.*samples 'S01_d0'"):
+    with pytest.raises(ValueError, match=r"subset.*samples 'S01_d0'"):
         plot(study[1:], "changing_1")
-    with pytest.raises(ValueError, match="subset.*genes"):
+    with pytest.raises(ValueError, match=r"subset.*genes"):
         plot(study[:, 100:], "changing_1")
     study.X = np.log1p(study.X)
     with pytest.raises(ValueError, match="changed since the test"):

@@ -4,10 +4,10 @@ import anndata as ad
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import analyse, pvalues
 from scipy import sparse
 
 import tcgsaseq as tg
-from helpers import analyse, pvalues
 from tcgsaseq.pp import _aggregate
 
 LAYOUTS = [lambda x: x.toarray(), sparse.csr_matrix, sparse.csc_matrix]
@@ -94,7 +94,7 @@ def test_what_is_not_counts_is_refused(cells):
     with pytest.raises(ValueError, match="layer='counts'"):
         tg.pp.pseudobulk(cells, "sample")
     cells.layers["counts"][700, 4] = -1
-    with pytest.raises(ValueError, match="'cell_700'.*'gene_5'"):
+    with pytest.raises(ValueError, match=r"'cell_700'.*'gene_5'"):
         tg.pp.pseudobulk(cells, "sample", layer="counts")
 
 

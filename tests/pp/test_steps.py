@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
+from helpers import pvalues
 from scipy import stats
 
 import tcgsaseq as tg
-from helpers import pvalues
 
 
 def test_log_cpm_is_the_articles_equation(study):

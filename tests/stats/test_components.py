@@ -2,10 +2,10 @@ import warnings
 
 import numpy as np
 import pytest
+from helpers import analyse, normal_study
 from statsmodels.regression.mixed_linear_model import MixedLM
 
 import tcgsaseq as tg
-from helpers import analyse, normal_study
 
 
 def mixed_model(adata, gene, random):

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
+from helpers import analyse, normal_study
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from helpers import analyse, normal_study
 from tcgsaseq._stats.normalize import _central
 from tcgsaseq._stats.smoothing import KERNELS, Smoother
 from tcgsaseq._stats.trend import Trend, gene_trend, moderate

@@ -1,10 +1,10 @@
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import analyse, normal_study
 from scipy import stats
 
 import tcgsaseq as tg
-from helpers import analyse, normal_study
 from tcgsaseq._inputs.relabel import relabel
 from tcgsaseq._inputs.samples import read_samples
 from tcgsaseq.tl._calibrate import _summarise

@@ -1,11 +1,11 @@
 """Every fast path against the slow dense version."""
 
+import dense
 import numpy as np
 import pytest
+from helpers import analyse, normal_study, pvalues
 from scipy import stats
 
-import dense
-from helpers import analyse, normal_study, pvalues
 from tcgsaseq._stats import arrays
 
 pytestmark = pytest.mark.filterwarnings("ignore:The residuals are serially correlated")

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
+from helpers import analyse, pvalues
 from scipy import stats
 
 import tcgsaseq as tg
-from helpers import analyse, pvalues
 
 
 @pytest.fixture

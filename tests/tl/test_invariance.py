@@ -1,11 +1,11 @@
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import TESTS, analyse, pvalues
 from hypothesis import given
 from hypothesis import strategies as st
 
 import tcgsaseq as tg
-from helpers import TESTS, analyse, pvalues
 
 STUDY = tg.datasets.simulate(7, (0, 3, 7, 20), n_genes=120, n_sets=5, n_changing=1, dropout=0.15)
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
+from designs import DESIGNS, EXERCISE, draw, draw_exercise
+from helpers import analyse, normal_study, pvalues
 from scipy import stats
 
 import tcgsaseq as tg
-from designs import DESIGNS, EXERCISE, draw, draw_exercise
-from helpers import analyse, normal_study, pvalues
 
 
 def assert_within(rates, low, high):

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import DATA, analyse
 
 import tcgsaseq as tg
-from helpers import DATA, analyse
 
 COVARIATES = ["age", "sex", "batch"]
 AS_IN_R = {"library_size": "total", "filter_genes": False}

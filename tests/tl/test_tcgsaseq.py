@@ -1,13 +1,12 @@
 import logging
 
 import numpy as np
-import pandas as pd
 import pytest
 import threadpoolctl
+from helpers import TESTS, analyse, normal_study, pvalues
 from scipy import stats
 
 import tcgsaseq as tg
-from helpers import TESTS, analyse, normal_study, pvalues
 from tcgsaseq import _resources
 
 

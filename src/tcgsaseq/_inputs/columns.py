@@ -14,8 +14,11 @@ from .._stats.arrays import Array
 _STARTING_POINT = re.compile(
     r"(pre|before|baseline|basal|base|screening|control|ctrl|untreated|placebo)([\W_].*)?", re.I
 )
-_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d.*)?")
-_OTHER_DATE = re.compile(r"\d{1,2}[./-]\d{1,2}[./-]\d{2,4}|\d{4}[./]\d{1,2}[./]\d{1,2}")
+_MONTH = r"(Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec)[a-z]*"
+_CLEAR_DATE = re.compile(
+    rf"(\d{{4}}[-/.]\d\d?[-/.]\d\d?|\d\d?[ -]?{_MONTH}[ -]?\d{{4}}|{_MONTH} \d\d?,? \d{{4}})([T ]\d\d:\d\d.*)?", re.I
+)
+_OTHER_DATE = re.compile(rf"\d\d?[./-](\d\d?|{_MONTH})[./-]\d{{2,4}}( \d\d?:\d\d.*)?", re.I)
 _DECIMAL_COMMA = re.compile(r"[+-]?\d+(,\d+)?")
 _MISSING_NUMBER = {"na", "n/a", "#n/a", "nan", "nat", "none", "null", "<na>", "?", "-", "."}
 _DAY = pd.Timedelta(days=1)
@@ -86,7 +89,7 @@ def as_numbers(column: pd.Series, subjects: pd.Categorical | None = None) -> tup
         return (pd.to_timedelta(values) / _DAY).to_numpy()[codes], "durations, in days"
     if all(isinstance(value, pd.Period) for value in values):
         values = [value.to_timestamp() for value in values]
-    if all(isinstance(v, datetime.date | np.datetime64) or _ISO_DATE.fullmatch(str(v).strip()) for v in values):
+    if all(isinstance(v, datetime.date | np.datetime64) or _CLEAR_DATE.fullmatch(str(v).strip()) for v in values):
         try:
             dates = pd.to_datetime(values, utc=True, format="mixed")
         except ValueError as error:

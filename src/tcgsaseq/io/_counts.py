@@ -157,10 +157,8 @@ def read_counts(
 
 def _assemble(values: Array, obs: pd.DataFrame, var: pd.DataFrame, source: str) -> AnnData:
     is_total = np.array([name.lower() in ("total", "totals", "sum", "grand total") for name in var.index])
-    if (nameless := var.index == "").any():
-        raise ValueError(
-            f"{source} has counts without a gene name, after {listing(var.index[: nameless.argmax()][-1:])}."
-        )
+    if (nameless := np.flatnonzero(var.index == "")).size:
+        raise ValueError(f"{source} has counts without a gene name, first for gene number {nameless[0] + 1}. Name it.")
     if is_total.any():
         warn(f"{source} has {listing(var.index[is_total])} among its genes. It is left out.")
         values, var = values[:, ~is_total], var[~is_total]

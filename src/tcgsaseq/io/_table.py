@@ -78,14 +78,18 @@ def _workbook_rows(content: bytes, path: Path, limit: int) -> Iterator[Row]:
         raise ValueError(f"{path.name} is a zip archive but no .xlsx workbook. Unpack it, or save it again.") from None
     for sheet in workbook.worksheets:
         sheet.reset_dimensions()  # some programs declare them wrongly, which would cut rows off
-    sheets = [
-        sheet for sheet in workbook.worksheets if any(map(any, sheet.iter_rows(max_row=_SNIFFED, values_only=True)))
-    ]
+    sheets = list(filter(_holds_table, workbook.worksheets)) or workbook.worksheets[:1]
     if len(sheets) > 1:
-        warn(f"{path.name} has the sheets {listing(sheet.title for sheet in sheets)}. Only the first is read.")
+        warn(f"{path.name} has tables in {listing(sheet.title for sheet in sheets)}. Only the first is read.")
     for sheet in sheets[:1]:
         for number, row in enumerate(sheet.iter_rows(values_only=True), 1):
             yield number, [_cell_text(value) for value in row]
+
+
+def _holds_table(sheet: Any) -> bool:
+    """Tell a table from a sheet of notes."""
+    rows = sheet.iter_rows(max_row=_SNIFFED, values_only=True)
+    return sum(len(row) - row.count(None) > 1 for row in rows) > 1
 
 
 def _cell_text(value: Any) -> str:

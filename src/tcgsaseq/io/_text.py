@@ -78,7 +78,7 @@ def decode(content: bytes, path: Path, encoding: str | None) -> str:
             "what encoding it has. Name it, as in encoding='cp1252' (Windows) or 'mac_roman', or save the file as UTF-8."
         ) from None
     if not text.isascii():
-        text = unicodedata.normalize("NFC", text)
+        text = unicodedata.normalize("NFC", text).replace("\u00a0", " ")
         for invisible in "\ufeff\u200b":
             text = text.replace(invisible, "")
     text = text.rstrip("\x00\x1a").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")

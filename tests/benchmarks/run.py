@@ -1,0 +1,132 @@
+"""Time tcgsaseq beside its fastest peer, and measure how time and memory grow. Writes the tables of docs/speed.md."""
+
+import argparse
+import subprocess
+import sys
+import tempfile
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from pathlib import Path
+
+import anndata as ad
+import pandas as pd
+import psutil
+from workloads import GO, cohort, exercise, measure, write_atlas
+
+import tcgsaseq as tg
+
+HERE = Path(__file__).parent
+TESTS = {
+    "finite_sample": {},
+    "asymptotic": {"test": "asymptotic"},
+    "permutation": {"test": "permutation", "n_perms": 999},
+}
+FIRST_CALL = """
+import time; start = time.perf_counter()
+import anndata; middle = time.perf_counter()
+import tcgsaseq as tg; imported = time.perf_counter()
+tg.tl.tcgsaseq(anndata.read_h5ad({path!r}), "visit", "id", None, {sets!r}, min_genes=5, progress=False, **{options})
+print(imported - middle, time.perf_counter() - start)
+"""
+warnings.simplefilter("ignore", UserWarning)
+
+
+def output(*command):
+    return [float(word) for word in subprocess.check_output(command, text=True, stderr=subprocess.DEVNULL).split()]
+
+
+def peer():
+    adata, sets, first_calls = exercise(), tg.io.read_gene_sets(GO), {}
+    with tempfile.TemporaryDirectory() as folder:
+        adata.to_df().T.to_csv(f"{folder}/counts.csv")
+        adata.obs.to_csv(f"{folder}/samples.csv")
+        adata.write_h5ad(f"{folder}/study.h5ad")
+        rows = {"edgeR, voom and fry": min(output("Rscript", HERE / "peer.R", folder, GO))}
+        for name, options in TESTS.items():
+            code = FIRST_CALL.format(path=f"{folder}/study.h5ad", sets=str(GO), options=options)
+            import_time, first_calls[f"{name}, new process"] = output(sys.executable, "-c", code)
+    for name, options in {
+        **TESTS,
+        "finite_sample, one thread": {"n_jobs": 1},
+        "gene by gene": {"gene_sets": None, "min_genes": 1},
+        "three columns": {"time_key": ["time", "diabetic trend"]},
+        "gene by gene, three columns": {"time_key": ["time", "diabetic trend"], "gene_sets": None, "min_genes": 1},
+        "loclin_obs weights": {"weights": "loclin_obs"},
+        "voom weights": {"weights": "voom"},
+    }.items():
+        call = {
+            "time_key": "visit",
+            "subject_key": "id",
+            "gene_sets": sets,
+            "min_genes": 5,
+            "progress": False,
+        } | options
+        rows[name] = measure(lambda call=call: tg.tl.tcgsaseq(adata, **call), 4)[0]
+    table = pd.DataFrame((rows | first_calls).items(), columns=["Run", "Seconds"])
+    table["Times faster than the peer"] = table["Seconds"][0] / table["Seconds"]
+    table.loc[len(table)] = ["import tcgsaseq, after anndata", import_time, None]
+    return table
+
+
+def _cohort_run(shape, options):
+    adata, sets = cohort(*shape)
+    call = {"subject_key": "subject" if shape[1] > 1 else None, "covariates": "batch", "gene_sets": sets} | options
+    tg.tl.tcgsaseq(tg.datasets.simulate(), "day", "subject", weights=options.get("weights"))  # loads the libraries
+    seconds, megabytes = measure(lambda: tg.tl.tcgsaseq(adata, "time", **call, progress=False))
+    allowed = (4 * tg.get.genes(adata)["tested"].sum() + adata.n_vars) * adata.n_obs * 8 / 1e6 + 300
+    return *shape, ", ".join(f"{key}={value}" for key, value in options.items()), seconds, megabytes, allowed
+
+
+def _cohorts(cases):
+    """Run each case in a process of its own, so that its memory can be measured."""
+    with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
+        rows = list(pool.map(_cohort_run, *zip(*cases, strict=True)))
+    return pd.DataFrame(
+        rows, columns=["Subjects", "Visits", "Genes", "Sets", "Options", "Seconds", "Peak MB", "Allowed MB"]
+    )
+
+
+def scaling():
+    shapes = [(20, 3, 15000, 5000), (200, 3, 15000, 5000), (20, 3, 150000, 5000), (20, 3, 15000, 50000)]
+    permutations = [(shapes[0], {"test": "permutation", "n_perms": n}) for n in (999, 9990)]
+    return _cohorts([(shape, {}) for shape in shapes] + permutations)
+
+
+def cohorts():
+    repeated, independent = (2000, 3, 15000, 5000), (5000, 1, 15000, 5000)
+    others = [TESTS["asymptotic"], TESTS["permutation"], {"weights": "loclin_obs"}, {"gene_sets": None}]
+    return _cohorts([(repeated, {}), (independent, {}), *((repeated, options) for options in others)])
+
+
+def _atlas_run(path):
+    from distributed import Client, LocalCluster
+
+    settings = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(**settings) as cluster, Client(cluster):
+        idle = sum(p.memory_info().rss for p in [psutil.Process(), *psutil.Process().children(recursive=True)]) / 1e6
+        bulk = []
+        seconds, megabytes = measure(
+            lambda: bulk.append(tg.pp.pseudobulk(ad.experimental.read_lazy(path), "sample", "type"))
+        )
+    return bulk[0].X.sum(), bulk[0].n_obs, seconds, idle + megabytes
+
+
+def atlas():
+    with tempfile.TemporaryDirectory() as folder, ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        written = write_atlas(f"{folder}/atlas.zarr")
+        summed, *row = pool.submit(_atlas_run, f"{folder}/atlas.zarr").result()
+    if summed != written:
+        raise SystemExit(f"The samples hold {summed} counts, and the cells {written}.")
+    return pd.DataFrame([row], columns=["Samples", "Seconds", "Peak MB, all processes"])
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (peer, scaling, cohorts, atlas)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=parts, default=parts)
+    for name in parser.parse_args().only:
+        table = parts[name]()
+        table = table.round({column: 0 if "MB" in column else 2 for column in table})
+        table.to_csv(HERE.parents[1] / "docs" / "timings" / f"{name}.csv", index=False, float_format="%g")
+        print(table.to_string(index=False), flush=True)
