@@ -72,6 +72,11 @@ def test_given_library_sizes(study):
         analyse(study, library_size="depth")
 
 
+def test_library_sizes_from_a_handful_of_genes(study):
+    with pytest.warns(UserWarning, match="only 5 genes"):
+        analyse(study[:, :5].copy(), gene_sets=None)
+
+
 def test_the_filter(study):
     study.X[:, :4] = [0, 500, 0, 0]
     study.X[::3, 2], study.X[:2, 3] = 500, 500

@@ -49,6 +49,11 @@ def test_dot_plot_of_groups(study):
         tg.pl.trajectories(study, "changing_1")
 
 
+def test_dot_plot_with_nothing_significant(study):
+    analyse(study, gene_sets=study.var_names[-30:], groupby="sex")
+    assert texts(tg.pl.pvalues(study).get_legend().get_texts()) == ["1", "0.1", "0.01", "≤ 0.05"]
+
+
 def test_mean_variance_draws_the_inverse_of_the_weights(study):
     analyse(study, test="asymptotic")
     given = plt.subplots()[1]

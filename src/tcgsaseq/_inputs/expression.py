@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from anndata import AnnData
 
-from .._messages import UntestableError, listing, logger, require
+from .._messages import UntestableError, listing, logger, require, warn
 from .._resources import require_memory
 from .._stats.arrays import Array, Map, blocks, join, row_squares
 from .._stats.linear import Model, Regression
@@ -17,6 +17,7 @@ from .samples import get_frame
 
 MIN_COUNT = 10
 MIN_SAMPLE_SHARE = 0.2
+_FEWEST_GENES = 10
 
 
 @dataclass(frozen=True)
@@ -136,6 +137,11 @@ def _base_sizes(adata: AnnData, library_size: str, totals: Array) -> Array:
     obs = get_frame(adata, "obs")
     require(library_size, ["tmm", "total", *obs.columns], "library_size", "the choices and the columns of adata.obs")
     if library_size in ("tmm", "total"):
+        if adata.n_vars < _FEWEST_GENES:
+            warn(
+                f"Library sizes are taken from only {adata.n_vars} genes, so a change in one passes for a change in depth. "
+                "Keep all genes and choose among them with gene_sets, or give library_size a column of the full totals."
+            )
         return totals
     place = f"adata.obs[{library_size!r}]"
     numeric = as_numbers(get_column(obs, library_size, "library_size"))

@@ -121,7 +121,7 @@ def _by_group(table: pd.DataFrame, names: pd.Index, groups: pd.DataFrame, alpha:
     shown = np.array([0, top // 2, top])
     handles = [Line2D([], [], ls="", marker="o", ms=size**0.5, color=GREY, mew=0) for size in area(shown)]
     handles.append(Line2D([], [], ls="", marker="o", ms=8, mfc="white", mec="black", mew=1.3))
-    labels = [f"{10**-strength:.1g}" for strength in shown] + [f"≤ {alpha:g}"]
+    labels = [f"{10.0**-strength:.1g}" for strength in shown] + [f"≤ {alpha:g}"]
     ax.legend(
         handles, labels, title="Adjusted p", loc="upper left", bbox_to_anchor=(1, 1), frameon=False, labelspacing=1.1
     )

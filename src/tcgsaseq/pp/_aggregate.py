@@ -64,8 +64,9 @@ def _sum_block(block: Any, labels: Array, origin: tuple[int, int]) -> Iterator[t
         yield summed.obs["label"].astype(int).to_numpy(), total.toarray() if sparse.issparse(total) else total
 
 
-def _sparse_sums(block: Any, labels: Array, origin: tuple[int, int], n_labels: int) -> sparse.csr_array:
-    """Sum one Dask chunk. The result is sparse so that it is never larger than the chunk, and cheap to send."""
+def _sparse_sums(chunks: list[Any], labels: Array, origin: tuple[int, int], n_labels: int) -> sparse.csr_array:
+    """Sum consecutive Dask chunks. The result is sparse so that it is never larger than they are, and cheap to send."""
+    block = chunks[0] if len(chunks) == 1 else sparse.vstack(chunks, format="csr")
     total = sparse.csr_array((n_labels, block.shape[1]))
     for present, part in _sum_block(block, labels, origin):
         entries = sparse.coo_array(part)
@@ -79,12 +80,15 @@ def _sum_dask(matrix: Any, labels: Array, n_labels: int) -> Array:
 
     chunks = matrix.to_delayed()
     row_edges, column_edges = (np.cumsum([0, *sizes]).tolist() for sizes in matrix.chunks)
-    row_labels = [dask.delayed(part) for part in np.split(labels.astype(np.int32), row_edges[1:-1])]
+    # Each call of scanpy fills a dense labels x genes array, so small sparse chunks are taken several at a time.
+    step = max(1, 16 * _BLOCK // int(np.prod(matrix.chunksize))) if sparse.issparse(matrix._meta) else 1
+    firsts = range(0, len(chunks), step)
+    row_labels = [dask.delayed(part) for part in np.split(labels.astype(np.int32), [row_edges[i] for i in firsts[1:]])]
     strips = []
     for j, column in enumerate(column_edges[:-1]):
         parts = [
-            dask.delayed(_sparse_sums)(chunks[i, j], row_labels[i], (row, column), n_labels)
-            for i, row in enumerate(row_edges[:-1])
+            dask.delayed(_sparse_sums)(list(chunks[i : i + step, j]), own, (row_edges[i], column), n_labels)
+            for i, own in zip(firsts, row_labels, strict=True)
         ]
         while len(parts) > 1:
             parts = [reduce(operator.add, parts[k : k + 2]) for k in range(0, len(parts), 2)]
