@@ -65,7 +65,7 @@ def peer():
         rows[name] = measure(lambda call=call: tg.tl.tcgsaseq(adata, **call), 4)[0]
     table = pd.DataFrame((rows | first_calls).items(), columns=["Run", "Seconds"])
     table["Times faster than the peer"] = table["Seconds"][0] / table["Seconds"]
-    table.loc[len(table)] = ["import tcgsaseq, after anndata", import_time, None]
+    table.loc[len(table)] = ["import tcgsaseq, after anndata", import_time, float("nan")]
     return table
 
 
