@@ -117,7 +117,7 @@ def dot_chart(table, row, series, panels):
             ax.axvspan(*band, color="0.9", zorder=0)
             if table[column].max() > 3 * band[1]:
                 ax.set_xscale("symlog", linthresh=1.5 * band[1], linscale=1.5)
-                ticks = [0, band[1], 3 * band[1], 10 * band[1]]
+                ticks = [0, band[1], 10 * band[1]]
                 ax.set_xticks(ticks, [f"{tick:.3g}" for tick in ticks])
         ax.set(title=title, xlim=(0, None))
     axes[0].set(yticks=range(len(rows)), yticklabels=rows, ylim=(len(rows) - 0.5, -0.5))

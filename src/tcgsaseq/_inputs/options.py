@@ -100,7 +100,7 @@ class Options:
     @classmethod
     def from_params(cls, params: dict[str, Any]) -> "Options":
         """Undo `as_params`."""
-        return cls(**{field.name: params.get(field.name) for field in fields(cls)})  # type: ignore[arg-type]
+        return cls(**{field.name: params[field.name] for field in fields(cls) if field.name in params})
 
 
 def check_count(name: str, value: Any, least: int) -> None:

@@ -67,7 +67,7 @@ class Samples:
     def from_params(cls, table: pd.DataFrame, params: dict[str, Any]) -> "Samples":
         """Undo `as_params`."""
         names = ("time_key", "subject_key", "condition_key", "groupby", "covariate_terms", "coding")
-        return cls(table, *(params.get(name) for name in names))  # type: ignore[arg-type]
+        return cls(table, *(params[name] for name in names))
 
 
 def get_frame(adata: AnnData, name: str) -> pd.DataFrame:

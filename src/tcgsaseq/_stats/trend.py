@@ -32,7 +32,7 @@ def residual_squares(regression: Regression, run: Map, *, with_tested: bool) -> 
         df = fit.df
         if with_tested:
             residuals, df = fit.without_tested(residuals), df - fit.tested_rank
-        return np.broadcast_arrays(row_squares(residuals), df, np.count_nonzero(fit.root, axis=1))  # type: ignore[return-value]
+        return list(np.broadcast_arrays(row_squares(residuals), df, np.count_nonzero(fit.root, axis=1)))
 
     squares, df, n_seen = join(run(block, regression.blocks, "Variances"))
     return squares, df, n_seen
