@@ -31,6 +31,12 @@ def as_text(value: Any) -> str:
     return str(value)
 
 
+def find_unambiguous(names: pd.Index, among: pd.Index) -> Array:
+    """Return each name's position; -1 for a name that is absent, or that stands there more than once."""
+    single = np.flatnonzero(~among.duplicated(keep=False))
+    return np.append(single, -1)[among[single].get_indexer(names)]
+
+
 def get_column(obs: pd.DataFrame, key: str, argument: str) -> pd.Series:
     """Return a column that has a value for every sample."""
     require(key, list(obs.columns), argument, "the columns of adata.obs")

@@ -14,7 +14,7 @@ from .._messages import listing, logger, require, warn
 from .._stats.arrays import Array
 from .._stats.sets import Sets
 from ..io._gene_sets import from_long_table, read_gene_sets
-from .columns import as_text
+from .columns import as_text, find_unambiguous
 
 GeneSets: TypeAlias = Mapping[Any, Iterable[Any]] | pd.DataFrame | str | os.PathLike[str] | Iterable[Any] | None
 _ENSEMBL_VERSION = re.compile(r"(?<=\d)\.\d+$")
@@ -133,8 +133,7 @@ def _match(wanted: Array, known: Array) -> Array:
     retry = np.array([k for k in np.flatnonzero(found < 0) if wanted[k].startswith("ENS")], dtype=int)
     if retry.size:
         stems, wanted_stems = pd.Index(_unversioned(known)), pd.Index(_unversioned(wanted[retry]))
-        single = np.flatnonzero(~stems.duplicated(keep=False))
-        found[retry] = np.append(single, -1)[stems[single].get_indexer(wanted_stems)]
+        found[retry] = find_unambiguous(wanted_stems, stems)
         if (ambiguous := wanted_stems.isin(stems) & (found[retry] < 0)).any():
             warn(
                 f"The data hold several versions of {listing(wanted_stems[ambiguous])}, so these genes are left out of "

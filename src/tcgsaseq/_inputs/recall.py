@@ -8,6 +8,7 @@ from .._messages import listing
 from .._stats.arrays import Array, ratio
 from .._stats.normalize import log_cpm
 from .._store import Stored
+from .columns import find_unambiguous
 from .gene_sets import Collection
 from .matrix import dense, find_matrix
 from .samples import Samples
@@ -20,8 +21,7 @@ def _locate(tested: pd.Series, now: pd.Index, wanted: Array, what: str) -> Array
     if np.array_equal(tested.to_numpy(dtype=object), now.to_numpy(dtype=object)):
         return wanted
     names = pd.Index(tested.to_numpy(dtype=object)[wanted])
-    single = np.flatnonzero(~now.duplicated(keep=False))
-    found = np.append(single, -1)[now[single].get_indexer(names)]
+    found = find_unambiguous(names, now)
     lost = (found < 0) | tested.duplicated(keep=False).to_numpy()[wanted]
     if lost.any():
         raise ValueError(
