@@ -8,6 +8,8 @@ from collections.abc import Collection, Iterable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 logger = logging.getLogger("tcgsaseq")
 _PACKAGE = str(Path(__file__).parent)
 
@@ -29,6 +31,13 @@ def warn(message: str) -> None:
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, UserWarning, stacklevel=level)
+
+
+def as_text(value: Any) -> str:
+    """Spell a label; a whole number has no decimal point, whatever its type."""
+    if isinstance(value, float | np.floating) and float(value).is_integer():
+        return str(int(value))
+    return str(value)
 
 
 def listing(names: Iterable[Any], most: int = 5) -> str:

@@ -5,8 +5,8 @@ from helpers import analyse, normal_study
 from scipy import stats
 
 import tcgsaseq as tg
-from tcgsaseq._inputs.relabel import relabel
 from tcgsaseq._inputs.samples import read_samples
+from tcgsaseq._pipeline.relabel import relabel
 from tcgsaseq.tl._calibrate import _summarise
 
 

@@ -3,9 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from .._messages import UntestableError, listing
+from .._messages import UntestableError, as_text, listing
 from .._stats.arrays import Array
-from .columns import as_text
 from .samples import indicators
 
 

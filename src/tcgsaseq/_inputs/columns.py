@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from natsort import natsorted, ns
 
-from .._messages import listing, require, warn
+from .._messages import as_text, listing, require, warn
 from .._stats.arrays import Array
 
 _STARTING_POINT = re.compile(
@@ -22,13 +22,6 @@ _OTHER_DATE = re.compile(rf"\d\d?[./-](\d\d?|{_MONTH})[./-]\d{{2,4}}( \d\d?:\d\d
 _DECIMAL_COMMA = re.compile(r"[+-]?\d+(,\d+)?")
 _MISSING_NUMBER = {"na", "n/a", "#n/a", "nan", "nat", "none", "null", "<na>", "?", "-", "."}
 _DAY = pd.Timedelta(days=1)
-
-
-def as_text(value: Any) -> str:
-    """Spell a label; a whole number has no decimal point, whatever its type."""
-    if isinstance(value, float | np.floating) and float(value).is_integer():
-        return str(int(value))
-    return str(value)
 
 
 def find_unambiguous(names: pd.Index, among: pd.Index) -> Array:

@@ -10,11 +10,11 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from .._messages import listing, logger, require, warn
+from .._messages import as_text, listing, logger, require, warn
 from .._stats.arrays import Array
 from .._stats.sets import Sets
 from ..io._gene_sets import from_long_table, read_gene_sets
-from .columns import as_text, find_unambiguous
+from .columns import find_unambiguous
 
 GeneSets: TypeAlias = Mapping[Any, Iterable[Any]] | pd.DataFrame | str | os.PathLike[str] | Iterable[Any] | None
 _ENSEMBL_VERSION = re.compile(r"(?<=\d)\.\d+$")

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from .._inputs.design import build_design
-from .._inputs.expression import Source, drop_uninformative
 from .._inputs.gene_sets import Collection
 from .._inputs.options import Options
 from .._inputs.samples import Samples
@@ -17,6 +16,7 @@ from .._stats.effects import gene_effects
 from .._stats.sets import Sets
 from . import tables
 from .cautions import caution
+from .expression import Source, drop_uninformative
 from .inference import adjust, infer
 from .weights import estimate_weights
 

@@ -3,13 +3,13 @@
 import numpy as np
 
 from .._inputs.design import Design
-from .._inputs.expression import Expression
 from .._inputs.options import Options
 from .._messages import warn
 from .._stats.arrays import Map, serial
 from .._stats.effects import gene_effects
 from .._stats.linear import Regression
 from .._stats.permutation import serial_correlation
+from .expression import Expression
 
 
 def caution(expression: Expression, design: Design, options: Options, group: str | None, run: Map) -> None:

@@ -6,7 +6,6 @@ import numpy as np
 
 from .._inputs.covariances import given_sigma_a, given_sigma_xi
 from .._inputs.design import Design
-from .._inputs.expression import Expression
 from .._inputs.options import CORRECTIONS, Options
 from .._messages import UntestableError
 from .._stats.arrays import Array, Map, row_squares
@@ -15,6 +14,7 @@ from .._stats.finite_sample import FiniteSampleTest
 from .._stats.permutation import PermutationTest
 from .._stats.sets import Sets, cauchy_combination
 from .._stats.working import WorkingModel, estimate_sigma_a, estimate_sigma_xi, symmetric_root
+from .expression import Expression
 from .weights import Weights
 
 

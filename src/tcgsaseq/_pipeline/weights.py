@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._inputs.design import Design
-from .._inputs.expression import Expression
 from .._inputs.options import Options
 from .._stats.arrays import Array, Map, blocks
 from .._stats.linear import Model, Regression
 from .._stats.sample_weights import sample_weights, subject_weights
 from .._stats.smoothing import Smoother
 from .._stats.trend import Trend, gene_trend, moderate, observation_weights, residual_squares, voom_weights
+from .expression import Expression
 
 _PRIOR_GENES = 20
 """How strongly the finite-sample test's trend is shrunk towards a constant; it only shows with few genes."""

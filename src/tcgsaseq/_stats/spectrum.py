@@ -18,12 +18,35 @@ from .mixture import Mixtures, saddlepoint
 _TOLERANCE = 6e-5
 """The largest predicted relative error of a p-value. The true error can be ten times the prediction."""
 _DEEPEST = 4
+"""The most blocks in a Krylov space."""
+_LARGEST_SPACE = 0.65
+"""A space of more than this share of the n dimensions is no cheaper than the full eigenproblem."""
+_NARROW_SHARE, _BREAK_EVEN = 0.5, 400
+"""Projecting pays for m up to n² / `_BREAK_EVEN`, and never for more than `_NARROW_SHARE` of n."""
+_ATTEMPTS = 12
+"""Changes of tilt or depth before a set gets the full eigenproblem."""
+_TILT_GROWTH = 10
+"""The factor on a tilt that has missed the positive eigenvalue."""
+_POSITIVE = 1e-7
+"""An eigenvalue above this share of the mean of a is positive beyond rounding."""
+_REACH, _PLANNED_REACH = 2, 2.2
+"""How many widths of the integrand a projection must be good for, and how many it is planned for."""
+_NEAR_SHARE = 0.2
+"""A saddlepoint is near the tilt if it is within `_REACH` widths and this share of the tilt."""
+_WEAK_DAMPING = 0.5
+"""Where s · x stays below this, the predicted error holds even far from the tilt."""
+_LOG_UNDERFLOW, _LOG_MODERATE = -720, -20
+"""Bounds on log p: below the first p is 0 whatever the error; above the second a distant tilt still tells the depth."""
+_RIDGE, _ZERO_MATRIX = 1e-11, 1e-20
 _QUADRATURE_NODES = 24
+_QUADRATURE_FROM = 8 * _QUADRATURE_NODES
+_LOG_OFFSET, _EXHAUSTED = 1e-5, 1e-8
+"""The share of the mean of a that keeps log a finite, and the length at which a Lanczos vector counts as zero."""
 
 
 def is_narrow(width: Array | int, n: int) -> Array | bool:
     """Tell whether projecting is cheaper than the n x n eigenproblem."""
-    return width <= n * min(0.5, n / 400)
+    return width <= n * min(_NARROW_SHARE, n / _BREAK_EVEN)
 
 
 def mixtures(rows: Array, diagonal: Array, background: Mixtures | None = None, *, last_sign: int = 1) -> Mixtures:
@@ -37,11 +60,11 @@ def mixtures(rows: Array, diagonal: Array, background: Mixtures | None = None, *
     background = Mixtures(*(np.broadcast_to(part, (n_sets, part.shape[1])) for part in background))
     diagonal = np.broadcast_to(diagonal, (n_sets, n))
     mass = np.einsum("smn,smn->sn", rows, rows)
-    deepest = int(np.clip(0.65 * n // width, 1, _DEEPEST))
+    deepest = int(np.clip(_LARGEST_SPACE * n // width, 1, _DEEPEST))
     tilt, depth = 2 / diagonal.sum(axis=1), np.ones(n_sets, dtype=int)
     pending = np.ones(n_sets, dtype=bool)
     finished: list[tuple[Array, Mixtures]] = []
-    for _ in range(12):
+    for _ in range(_ATTEMPTS):
         for level in np.unique(depth[pending & (depth <= deepest)]):
             sets = np.flatnonzero(pending & (depth == level))
             projected = _project(rows[sets], diagonal[sets], tilt[sets], level, last_sign)
@@ -68,7 +91,7 @@ def matrices(rows: Array, diagonal: Array, last_sign: int = 1) -> Array:
     flat = out.reshape(len(out), -1)
     flat[:, :: rows.shape[2] + 1] -= diagonal
     # Where the scores leave no freedom the matrix is zero, and what rounding made of it must not decide the p-value.
-    out[row_squares(flat) < 1e-20 * row_squares(diagonal)] = 0
+    out[row_squares(flat) < _ZERO_MATRIX * row_squares(diagonal)] = 0
     return out
 
 
@@ -87,7 +110,7 @@ def _project(rows: Array, diagonal: Array, tilt: Array, depth: int, last_sign: i
         once.insert(0, moment + tilt[:, None, None] * once[0])
     metric = np.block([twice[start : start + depth] for start in range(depth)])
     ridge = np.einsum("sii->si", metric)
-    ridge += 1e-11 * ridge + (ridge == 0)  # the rows need not be independent
+    ridge += _RIDGE * ridge + (ridge == 0)  # the rows need not be independent
     whitener = np.linalg.inv(np.linalg.cholesky(metric))
     projected = whitener @ np.block([once[start + 1 : start + 1 + depth] for start in range(depth)]) @ whitener.mT
     coupling = whitener @ np.concatenate(once[:depth], axis=1)
@@ -101,9 +124,9 @@ def _judge(mixture: Mixtures, mass: Array, diagonal: Array, tilt: Array, depth: 
     n_sets = len(tilt)
     good = np.zeros(n_sets, dtype=bool)
     # Too small a tilt can miss the positive eigenvalue of a strong signal altogether.
-    next_tilt = np.maximum(10 * tilt, diagonal.shape[1] / diagonal.sum(axis=1))
+    next_tilt = np.maximum(_TILT_GROWTH * tilt, diagonal.shape[1] / diagonal.sum(axis=1))
     next_depth = np.full(n_sets, depth)
-    found = mixture.weights.max(axis=1) > 1e-7 * diagonal.mean(axis=1)
+    found = mixture.weights.max(axis=1) > _POSITIVE * diagonal.mean(axis=1)
     mixture, mass, diagonal, tilt = mixture.take(found), mass[found], diagonal[found], tilt[found]
     s, width = saddlepoint(mixture, np.zeros(len(tilt)))
     factors = 1 - s[:, None] * mixture.weights
@@ -119,25 +142,25 @@ def _judge(mixture: Mixtures, mass: Array, diagonal: Array, tilt: Array, depth: 
     for order in orders:
         mass *= deviations
         moments[:, order - 1] = mass.sum(axis=1) * sensitivity / total
-    error = moments[:, depth - 1] * (np.abs(s - tilt) + 2 * width) ** (2 * depth)
+    error = moments[:, depth - 1] * (np.abs(s - tilt) + _REACH * width) ** (2 * depth)
     log_bound = -np.vecdot(mixture.degrees, np.log(factors)) / 2
-    near = np.abs(s - tilt) < 2 * width + 0.2 * tilt
-    good[found] = ((error < _TOLERANCE) & (near | (s * x.max(axis=1, initial=0) < 0.5))) | (
-        near & (log_bound + error < -720)
+    near = np.abs(s - tilt) < _REACH * width + _NEAR_SHARE * tilt
+    good[found] = ((error < _TOLERANCE) & (near | (s * x.max(axis=1, initial=0) < _WEAK_DAMPING))) | (
+        near & (log_bound + error < _LOG_UNDERFLOW)
     )
-    too_shallow = moments * (2.2 * width[:, None]) ** (2 * orders) >= _TOLERANCE
+    too_shallow = moments * (_PLANNED_REACH * width[:, None]) ** (2 * orders) >= _TOLERANCE
     needed = np.where(too_shallow.all(axis=1), _DEEPEST + 1, 1 + np.argmin(too_shallow, axis=1))
     next_tilt[found] = s
-    next_depth[found] = np.where(near | (log_bound > -20), np.maximum(needed, depth), depth)
+    next_depth[found] = np.where(near | (log_bound > _LOG_MODERATE), np.maximum(needed, depth), depth)
     return good, next_tilt, next_depth
 
 
 def compress(diagonal: Array) -> Mixtures:
     """Return the mixture with weights −a; a long one is replaced by a Gauss quadrature in log a (Golub & Welsch)."""
     n_sets, n = diagonal.shape
-    if n <= 8 * _QUADRATURE_NODES:
+    if n <= _QUADRATURE_FROM:
         return Mixtures.of(-diagonal)
-    offset = 1e-5 * diagonal.mean(axis=1, keepdims=True)
+    offset = _LOG_OFFSET * diagonal.mean(axis=1, keepdims=True)
     logs = np.log1p(diagonal / offset)
     jacobi = np.zeros((n_sets, _QUADRATURE_NODES + 1, _QUADRATURE_NODES + 1))
     previous, vector = np.zeros((n_sets, n)), np.full((n_sets, n), n**-0.5)
@@ -146,7 +169,7 @@ def compress(diagonal: Array) -> Mixtures:
         jacobi[:, k, k] = np.vecdot(following, vector)
         following -= jacobi[:, k, k, None] * vector
         norm = np.sqrt(row_squares(following))
-        jacobi[:, k + 1, k] = np.where(norm > 1e-8, norm, 0)
+        jacobi[:, k + 1, k] = np.where(norm > _EXHAUSTED, norm, 0)
         previous, vector = vector, ratio(following, jacobi[:, k + 1, k, None])
     nodes, vectors = np.linalg.eigh(jacobi[:, :-1, :-1])
     return Mixtures(-offset * np.expm1(np.maximum(nodes, 0)), n * vectors[:, 0] ** 2)

@@ -7,8 +7,8 @@ import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 
-from .._inputs.columns import as_text
 from .._inputs.options import Seed, check_count
+from .._messages import as_text
 from .._stats.arrays import Array
 from ._noise import Genome
 

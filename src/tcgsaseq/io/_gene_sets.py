@@ -9,8 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from .._inputs.columns import as_text
-from .._messages import listing, require, warn
+from .._messages import as_text, listing, require, warn
 from ._table import text_table
 from ._text import PathLike, decode, format_suffix, read_bytes
 

@@ -7,10 +7,11 @@ import pandas as pd
 from anndata import AnnData
 
 from .. import _store
-from .._inputs.columns import as_labels, as_text, get_column
+from .._inputs.columns import as_labels, get_column
 from .._inputs.design import read_subjects
-from .._inputs.recall import recall_expression
 from .._inputs.samples import Samples, get_frame, indicators
+from .._messages import as_text
+from .._recall import recall_expression
 from .._stats.arrays import Array, ratio, row_squares
 from .._stats.linear import Subjects
 from ..get._tables import set_members

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 from anndata import AnnData
 
-from .._inputs.columns import as_text
+from .._messages import as_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -9,11 +9,10 @@ from anndata import AnnData
 from anndata.utils import make_index_unique
 
 from .._inputs.cells import CELL_COUNT
-from .._inputs.columns import as_text
 from .._inputs.matrix import describe_place, find_matrix, peek, refuse_normalised, summarise_rows
 from .._inputs.options import check_count
 from .._inputs.samples import as_list, get_frame
-from .._messages import listing, require, warn
+from .._messages import as_text, listing, require, warn
 from .._resources import require_memory
 from .._stats.arrays import Array
 from ._aggregate import InvalidCountError, sum_rows

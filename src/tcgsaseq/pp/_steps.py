@@ -9,11 +9,11 @@ from anndata import AnnData
 from .. import _store
 from .._inputs.cells import refuse_cells
 from .._inputs.design import mean_model
-from .._inputs.expression import Source, drop_uninformative
 from .._inputs.matrix import find_matrix
 from .._inputs.options import Options, read_smoother
 from .._inputs.samples import get_frame, read_samples
 from .._messages import logger
+from .._pipeline.expression import Source, drop_uninformative
 from .._pipeline.weights import trend_weights
 from .._resources import workers
 from .._stats import normalize

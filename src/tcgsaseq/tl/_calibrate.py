@@ -9,12 +9,12 @@ from anndata import AnnData
 from scipy.special import betaincinv, stdtrit
 
 from .. import _store
-from .._inputs.expression import Source
 from .._inputs.options import Options, Seed, check_count, check_level, read_seed
-from .._inputs.recall import recall_collection, recall_expression, recall_samples
-from .._inputs.relabel import describe_relabelling, relabel
 from .._messages import UntestableError, logger
 from .._pipeline.analysis import Analysis
+from .._pipeline.expression import Source
+from .._pipeline.relabel import describe_relabelling, relabel
+from .._recall import recall_collection, recall_expression, recall_samples
 from .._resources import Progress, workers
 from .._stats.arrays import Array
 

@@ -9,13 +9,13 @@ from numpy.typing import ArrayLike
 
 from .. import _store
 from .._inputs.cells import refuse_cells
-from .._inputs.expression import Source
 from .._inputs.gene_sets import GeneSets, read_collection
 from .._inputs.matrix import find_matrix
 from .._inputs.options import Options, Seed, read_seed
 from .._inputs.samples import Samples, as_list, get_frame, read_samples
 from .._messages import logger
 from .._pipeline.analysis import Analysis
+from .._pipeline.expression import Source
 from .._resources import workers
 from .._version import __version__
 

@@ -4,14 +4,14 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from .._messages import listing
-from .._stats.arrays import Array, ratio
-from .._stats.normalize import log_cpm
-from .._store import Stored
-from .columns import find_unambiguous
-from .gene_sets import Collection
-from .matrix import dense, find_matrix
-from .samples import Samples
+from ._inputs.columns import find_unambiguous
+from ._inputs.gene_sets import Collection
+from ._inputs.matrix import dense, find_matrix
+from ._inputs.samples import Samples
+from ._messages import listing
+from ._stats.arrays import Array, ratio
+from ._stats.normalize import log_cpm
+from ._store import Stored
 
 _FIX = "Use the AnnData that was tested, or run tg.tl.tcgsaseq again on this one."
 

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from .._inputs.samples import Samples
 from .._stats.arrays import Array
-from .samples import Samples
 
 
 def _subject_codes(table: pd.DataFrame) -> Array:

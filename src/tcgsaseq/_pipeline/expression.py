@@ -5,15 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 from anndata import AnnData
 
+from .._inputs.columns import as_numbers, get_column
+from .._inputs.matrix import Matrix, check_counts, check_log_scale, check_weights
+from .._inputs.options import Options
+from .._inputs.samples import get_frame
 from .._messages import UntestableError, listing, logger, require, warn
 from .._resources import require_memory
 from .._stats.arrays import Array, Map, blocks, join, row_squares
 from .._stats.linear import Model, Regression
 from .._stats.normalize import log_cpm, tmm_factors
-from .columns import as_numbers, get_column
-from .matrix import Matrix, check_counts, check_log_scale, check_weights
-from .options import Options
-from .samples import get_frame
 
 MIN_COUNT = 10
 MIN_SAMPLE_SHARE = 0.2
