@@ -63,7 +63,7 @@ def recall_expression(adata: AnnData, stored: Stored, genes: Array, group: str |
             "The expression values have changed since the test, as they do with normalisation in place. Keep the counts "
             f"in a layer, and test with layer=. {_FIX}"
         )
-    return samples, values
+    return samples, values - samples.table["offset"].to_numpy()
 
 
 def recall_collection(adata: AnnData, stored: Stored) -> Collection:
@@ -74,10 +74,10 @@ def recall_collection(adata: AnnData, stored: Stored) -> Collection:
     if stored.params["gene_wise"]:
         return Collection.of_genes(adata.var_names.to_numpy(dtype=object))
     rows = _locate(names, pd.Index(adata.var_names), np.arange(len(names)), "genes")
-    members = stored.table("members")[["gene_set", "gene_index"]].drop_duplicates()
+    members = stored.table("members").drop_duplicates(["gene_set", "gene_index"])
     owners, set_names = pd.factorize(members["gene_set"])
     order = np.argsort(owners, kind="stable")
     genes = rows[members["gene_index"].to_numpy()[order]]
-    return Collection(
-        np.asarray(set_names, dtype=object), np.bincount(owners), owners[order], genes, np.arange(len(rows))
-    )
+    signs = members["sign"].to_numpy()[order] if "sign" in members else None
+    names = np.asarray(set_names, dtype=object)
+    return Collection(names, np.bincount(owners), owners[order], genes, np.arange(len(rows)), signs=signs)

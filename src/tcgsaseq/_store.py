@@ -1,6 +1,7 @@
 """The one place that knows what is kept in `uns` and `layers`."""
 
 import warnings
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,10 +9,13 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData, ImplicitModificationWarning
 
-from ._messages import UnknownNameError, require
+from ._messages import UnknownNameError, listing, require, warn
 from ._stats.arrays import Array
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+_TABLES = {1: {"results", "genes", "samples", "trend", "members", "terms"}}
+_TABLES[2] = _TABLES[1] | {"times", "courses"}
+_AGAIN = "Run tg.tl.tcgsaseq again on this AnnData."
 
 
 @dataclass(frozen=True)
@@ -21,6 +25,8 @@ class Stored:
     key: str
     params: dict[str, Any]
     tables: dict[str, pd.DataFrame]
+    analyses: Sequence[str] = ()
+    """The keys of all analyses in the AnnData."""
 
     @property
     def groups(self) -> list[str]:
@@ -30,6 +36,8 @@ class Stored:
 
     def table(self, name: str, group: str | None = None) -> pd.DataFrame:
         """Return a copy of a table, or of one group's rows."""
+        if name not in self.tables:
+            raise ValueError(f"The analysis {self.key!r} was stored before time courses were. {_AGAIN}")
         table = self.tables[name]
         if group is None:
             return table.copy()
@@ -70,13 +78,25 @@ def target(adata: AnnData, *, copy: bool) -> AnnData:
     return adata.to_memory(copy=True) if adata.isbacked else adata.copy()
 
 
+def check_anndata(adata: Any) -> None:
+    """Refuse anything but an AnnData."""
+    if isinstance(adata, AnnData):
+        return
+    if hasattr(adata, "mod"):
+        best = next((name for name in adata.mod if name.lower() in ("rna", "gex")), next(iter(adata.mod), "rna"))
+        raise TypeError(
+            f"This is a MuData. Pass one of its modalities, {listing(adata.mod)}, as in mdata[{best!r}]; mdata.push_obs() "
+            "copies the shared columns to them."
+        )
+    raise TypeError(
+        f"The first argument must be an AnnData of samples x genes, not {type(adata).__name__}. "
+        "Build one with tg.io.read_counts or anndata.AnnData(counts, obs=samples)."
+    )
+
+
 def check_writable(adata: AnnData, *, copy: bool) -> None:
     """Refuse, before any work, what results could not be written to."""
-    if not isinstance(adata, AnnData):
-        raise TypeError(
-            f"The first argument must be an AnnData of samples x genes, not {type(adata).__name__}. "
-            "Build one with tg.io.read_counts or anndata.AnnData(counts, obs=samples)."
-        )
+    check_anndata(adata)
     if adata.isbacked and adata.is_view and not copy:
         raise ValueError("A view of a backed AnnData cannot hold results. Pass adata.to_memory(), or copy=True.")
 
@@ -109,20 +129,74 @@ def add_tables(adata: AnnData, key: str, **tables: pd.DataFrame) -> None:
         adata.uns[key] = {**adata.uns[key], **tables}
 
 
-def read(adata: AnnData, key: str) -> Stored:
-    """Read an analysis, whether it was just made or has been through a file."""
+def read(adata: AnnData, key: str, *, check_samples: bool = True) -> Stored:
+    """Read an analysis, whether it was just made or has been through a file.
+
+    Callers that find the tested samples again, and so have more to say about a change, need not `check_samples`.
+    """
+    check_anndata(adata)
     analyses = [name for name, entry in adata.uns.items() if hasattr(entry, "keys") and "format_version" in entry]
     if not analyses:
         raise UnknownNameError(f"adata.uns[{key!r}] holds no results. Run tg.tl.tcgsaseq first.")
-    require(key, analyses, "key", "the analyses in adata.uns")
-    entry = adata.uns[key]
-    if entry["format_version"] > FORMAT_VERSION:
+    if not isinstance(key, str) or key not in analyses:
+        _explain_key(adata, key, analyses)
+    entry = _loaded(adata.uns[key])
+    version = int(entry["format_version"])
+    if version > FORMAT_VERSION:
         raise ValueError(
-            f"adata.uns[{key!r}] has format version {entry['format_version']}, and this tcgsaseq reads up to "
-            f"{FORMAT_VERSION}. Upgrade tcgsaseq."
+            f"adata.uns[{key!r}] has format version {version}, and this tcgsaseq reads up to {FORMAT_VERSION}. "
+            "Upgrade tcgsaseq."
         )
+    tables = {name: table for name, table in entry.items() if isinstance(table, pd.DataFrame)}
+    if lost := sorted((_TABLES[version] | {"params"}) - set(entry)):
+        raise ValueError(f"adata.uns[{key!r}] has lost {listing(lost, 9)}, as happens in anndata.concat. {_AGAIN}")
     params = {
         name: value.tolist() if isinstance(value, np.ndarray | np.generic) else value
         for name, value in entry["params"].items()
     }
-    return Stored(key, params, {name: table for name, table in entry.items() if isinstance(table, pd.DataFrame)})
+    if version == 1:
+        params |= {"competitive": False, "recenter": False, "reference_time": [""] * len(params["time_key"])}
+        tables |= {
+            "samples": tables["samples"].assign(offset=0.0),
+            "terms": tables["terms"].assign(pooled_scatter=False),
+        }
+    if check_samples:
+        _check_samples(pd.Index(adata.obs_names), tables["samples"]["sample"], key)
+    return Stored(key, params, tables, analyses)
+
+
+def _explain_key(adata: AnnData, key: str, analyses: list[str]) -> None:
+    """Raise for an unknown key, noticing a gene set in its place."""
+    for name in analyses:
+        results = _loaded(adata.uns[name].get("results"))
+        if results is not None and isinstance(key, str) and (results["gene_set"] == key).any():
+            raise UnknownNameError(
+                f"{key!r} is a gene set, but stands where key names an analysis. Pass key by name, as in key={name!r}, "
+                "and see tg.get.genes(adata, gene_set) or tg.get.time_course(adata, gene_sets) for one set."
+            )
+    require(key, analyses, "key", f"the analyses in adata.uns (name one by keyword, as in key={analyses[0]!r})")
+
+
+def _loaded(element: Any) -> Any:
+    """Bring into memory what `read_lazy` left on disk."""
+    if isinstance(element, pd.DataFrame):
+        return element
+    if hasattr(element, "to_memory"):
+        return element.to_memory().reset_index(drop=True)
+    if hasattr(element, "compute"):
+        return np.asarray(element.compute())
+    return {name: _loaded(value) for name, value in element.items()} if isinstance(element, Mapping) else element
+
+
+def _check_samples(now: pd.Index, tested: pd.Series, key: str) -> None:
+    """Warn if the results are those of other samples."""
+    new, gone = now[~now.isin(tested)], tested[~tested.isin(now)]
+    if len(now) == len(tested) and not len(new):
+        return
+    changes = [
+        f"{listing(names, 3)} {verb}" for names, verb in ((new, "were not tested"), (gone, "are gone")) if len(names)
+    ]
+    warn(
+        f"The results in adata.uns[{key!r}] describe {len(tested):,} samples, not this AnnData's {len(now):,}"
+        f"{': ' * bool(changes)}{', and '.join(changes)}. It was joined, subset or renamed after the test. {_AGAIN}"
+    )

@@ -1,52 +1,96 @@
 """From a tested column to the columns of Φ."""
 
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
 import numpy as np
 import pandas as pd
 
 from .._messages import UntestableError, as_text, listing
 from .._stats.arrays import Array
-from .samples import indicators
+from .labels import suggest_order
+from .samples import check_levels_fit
 
 
-def expand(column: pd.Series, key: str, basis: str, df: int) -> tuple[Array, list[str]]:
-    """Return the basis functions of one column, shape (K, N), and their names."""
+class Basis(NamedTuple):
+    """The basis functions of one column."""
+
+    rows: Array
+    """(K, N): their values at the samples."""
+    names: list[str]
+    at: Callable[[pd.Series], Array]
+    """Their values at any times."""
+
+
+def expand(column: pd.Series, key: str, basis: str, df: int, reference: Any = None) -> Basis:
+    """Return the basis functions of one column. A factor leaves out its `reference`, by default the first level."""
     is_factor = isinstance(column.dtype, pd.CategoricalDtype)
     if is_factor and basis not in ("auto", "factor"):
-        levels = {level: k for k, level in enumerate(column.cat.categories[:6])}
         raise ValueError(
             f"time_basis={basis!r} needs numbers, but {key!r} holds labels. Use time_basis='factor', or give each label "
-            f"its time: adata.obs[{key!r}] = adata.obs[{key!r}].astype(str).map({levels})"
+            f"its time{_suggest_times(list(column.cat.categories), key)}"
         )
-    distinct = column.unique()
+    distinct = column.drop_duplicates().sort_values().to_numpy()
     if len(distinct) < 2 or (not is_factor and np.ptp(distinct) <= 1e-13 * np.abs(distinct).max()):
         raise UntestableError(
             f"{key!r} has only one value, {listing(map(as_text, distinct[:1]))}, so there is no change to test. "
             "Include samples from at least two time points, or test another column."
         )
     if is_factor or basis == "factor":
-        labels = pd.Categorical(column).remove_unused_categories()
-        return indicators(labels), [f"{key}[{as_text(level)}]" for level in labels.categories[1:]]
-    times = column.to_numpy()
-    if basis in ("auto", "linear"):
-        return times[None], [key]
-    if df >= len(distinct):
+        if reference is not None and reference not in distinct:
+            raise UntestableError(
+                f"The reference {as_text(reference)!r} is not among the levels of {key!r}, "
+                f"{listing(map(as_text, distinct), 12)}. Choose one of them."
+            )
+        levels = distinct[distinct != (distinct[0] if reference is None else reference)]
+        check_levels_fit(len(distinct), len(column))
+        names, at = [f"{key}[{as_text(level)}]" for level in levels], _indicators(levels)
+    elif basis in ("auto", "linear"):
+        names, at = [key], lambda times: times.to_numpy(dtype=float)[None]
+    elif df >= len(distinct):
         raise UntestableError(
             f"A {basis} with time_df={df} needs {df + 1} time points, and {key!r} has {len(distinct)}. "
             f"Use time_df={len(distinct) - 1}, or time_basis='factor'."
         )
-    unit = 2 * (times - times.min()) / np.ptp(times) - 1
-    functions = np.polynomial.legendre.legvander(unit, df) if basis == "polynomial" else _natural_spline(unit, df)
-    # Orthogonal columns of variance 1: the article's tests depend on Φ's units, and these have none.
-    orthogonal, triangle = np.linalg.qr(np.column_stack([np.ones(len(unit)), functions[:, 1:]]))
-    rows = (orthogonal * np.sign(np.diag(triangle)))[:, 1:].T * np.sqrt(len(unit))
-    # Equal times must give rows that are equal to the last bit.
-    _, first, inverse = np.unique(times, return_index=True, return_inverse=True)
-    return rows[:, first[inverse]], [f"{basis}({key})[{k + 1}]" for k in range(df)]
+    else:
+        names, at = [f"{basis}({key})[{k + 1}]" for k in range(df)], _curves(column.to_numpy(), basis, df)
+    return Basis(at(column), names, at)
 
 
-def _natural_spline(times: Array, df: int) -> Array:
-    """Return the cardinal natural cubic splines on knots at quantiles of the distinct times, shape (N, df + 1)."""
+def _suggest_times(levels: list[str], key: str) -> str:
+    """Spell out the fix, with numbers only if the labels themselves give them."""
+    days = suggest_order(levels).days
+    mapping = str(days) if days else "{" + ", ".join(f"{level!r}: ..." for level in levels[:12]) + "}"
+    return f"{' in days' * bool(days)}: adata.obs[{key!r}] = adata.obs[{key!r}].astype(str).map({mapping})"
+
+
+def _indicators(levels: Array) -> Callable[[pd.Series], Array]:
+    return lambda times: (pd.Index(levels).get_indexer(times.to_numpy()) == np.arange(len(levels))[:, None]) * 1.0
+
+
+def _curves(observed: Array, basis: str, df: int) -> Callable[[pd.Series], Array]:
+    """Return polynomials or natural cubic splines, with knots at quantiles of the distinct times.
+
+    They are orthogonal with variance 1 at the observed times: the article's tests depend on Φ's units, and these have none.
+    """
     from scipy.interpolate import CubicSpline
 
-    knots = np.quantile(np.unique(times), np.linspace(0, 1, df + 1))
-    return CubicSpline(knots, np.eye(df + 1), bc_type="natural")(times)
+    def unit(times: Array) -> Array:
+        return 2 * (times - observed.min()) / np.ptp(observed) - 1
+
+    knots = np.quantile(np.unique(unit(observed)), np.linspace(0, 1, df + 1))
+    splines = CubicSpline(knots, np.eye(df + 1), bc_type="natural")
+
+    def functions(times: Array) -> Array:
+        values = np.polynomial.legendre.legvander(unit(times), df) if basis == "polynomial" else splines(unit(times))
+        return np.column_stack([np.ones(len(times)), values[:, 1:]])
+
+    triangle = np.linalg.qr(functions(observed), mode="r")
+    transform = (np.linalg.inv(triangle) * np.sign(np.diag(triangle)))[:, 1:] * np.sqrt(len(observed))
+
+    def at(times: pd.Series) -> Array:
+        # Equal times must give rows that are equal to the last bit.
+        distinct, inverse = np.unique(times.to_numpy(dtype=float), return_inverse=True)
+        return (functions(distinct) @ transform).T[:, inverse]
+
+    return at

@@ -3,14 +3,16 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from .._messages import UntestableError, listing, logger, warn
 from .._stats.arrays import Array
 from .._stats.effects import Contrasts
-from .._stats.linear import Fit, Model, Subjects, build_model
-from .bases import expand
+from .._stats.linear import Fit, Model, Subjects, build_model, varies_within
 from .options import Options
+from .replication import pool_small_groups
 from .samples import Samples
+from .timeline import Timeline, read_timeline
 
 
 @dataclass(frozen=True)
@@ -21,10 +23,16 @@ class Design:
     """(K, N): Φ in its own units, centred."""
     names: list[str]
     contrasts: Contrasts
+    points: pd.DataFrame
+    """Where the time course is reported: `time`, and `condition` if arms are compared."""
+    changes: Array
+    """(points, K): the contrast at each, which is 0 at the reference time."""
     pooled: Model
     """The article's model, with one intercept."""
     within: Model
     """The model with an intercept for each subject, if Φ survives that; otherwise `pooled`."""
+    summaries: Array | None
+    """(L, N) where small groups pool their scatter: what reduces a subject's samples to exchangeable values."""
     shuffled_within: Subjects
     """The blocks that the permutation test shuffles in."""
 
@@ -64,55 +72,73 @@ def read_subjects(samples: Samples) -> Subjects:
     return Subjects(np.unique(samples.table["subject"].cat.codes, return_counts=True)[1])
 
 
-def _time_columns(samples: Samples, options: Options) -> tuple[Array, list[str], Contrasts]:
-    parts = [
-        expand(samples.table[column], key, options.time_basis, options.time_df)
-        for column, key in zip(samples.time_columns, samples.time_key, strict=True)
-    ]
-    rows = np.vstack([rows for rows, _ in parts])
-    times = samples.table[samples.time_columns].reset_index(drop=True)
-    distinct = times.drop_duplicates().sort_values(samples.time_columns).index
-    rows = rows - rows.mean(axis=1, keepdims=True)
-    return rows, [name for _, names in parts for name in names], Contrasts.between(rows[:, distinct].T)
+def _columns(samples: Samples, options: Options) -> tuple[_Columns, Timeline, list[str]]:
+    """Return X and Φ, the tested time course, and the arms that are compared with the reference arm."""
+    timeline = read_timeline(samples, options)
+    covariates, terms, tested = samples.covariates, samples.covariate_terms, timeline.rows
+    label, compared = listing(samples.time_key), []
+    if samples.condition_key is not None:
+        table = samples.table
+        later = ~table["baseline"].to_numpy() if "baseline" in table else np.ones(len(table), dtype=bool)
+        levels = table["condition"][later].cat.remove_unused_categories().cat.categories
+        if len(levels) < 2:
+            raise UntestableError(
+                f"condition_key={samples.condition_key!r} has only one level, {listing(table['condition'][:1])}, so "
+                "there are no time courses to compare. Include both arms, or leave condition_key out."
+            )
+        if levels[0] != (reference := table["condition"].cat.categories[0]):
+            raise UntestableError(f"There are no samples of {reference!r}, the reference. Choose another reference.")
+        compared = list(levels[1:])
+        arms = (table["condition"].to_numpy() == np.array(compared, dtype=object)[:, None]).astype(float)
+        covariates, terms = np.vstack([covariates, tested]), terms + [samples.time_key[0]] * len(tested)
+        if later.all():
+            covariates, terms = np.vstack([covariates, arms]), terms + [samples.condition_key] * len(arms)
+        else:  # the arms cannot differ at their shared baseline, so they have no effect of their own
+            timeline = read_timeline(samples, options, from_baseline=True)
+            tested = (timeline.rows - timeline.rows[:, ~later][:, :1]) * later
+        tested = (tested[:, None] * (arms - arms[:, later].mean(axis=1, keepdims=True))).reshape(-1, len(table))
+        tested = tested - tested.mean(axis=1, keepdims=True)
+        label = f"{label} by {samples.condition_key!r}"
+    subjects = read_subjects(samples)
+    subject_names = samples.table["sample" if samples.subject_key is None else "subject"].iloc[subjects.starts].tolist()
+    return _Columns(covariates, terms, tested, subjects, subject_names, label), timeline, compared
 
 
 def build_design(samples: Samples, options: Options) -> Design:
     """Build the design for samples sorted by subject, and check that the chosen test can use it."""
-    tested, names, contrasts = _time_columns(samples, options)
-    covariates, terms, label = samples.covariates, samples.covariate_terms, listing(samples.time_key)
-    if samples.condition_key is not None:
-        condition = samples.table["condition"]
-        if condition.nunique() < 2:
-            raise UntestableError(
-                f"condition_key={samples.condition_key!r} has only one level, {listing(condition[:1])}, so there are no "
-                "time courses to compare. Include both arms, or leave condition_key out."
-            )
-        arms, arm_names = expand(condition, samples.condition_key, "factor", 1)
-        covariates = np.vstack([covariates, tested, arms])
-        terms = terms + [samples.time_key[0]] * len(tested) + [samples.condition_key] * len(arms)
-        tested = (tested[:, None] * (arms - arms.mean(axis=1, keepdims=True))).reshape(-1, tested.shape[1])
-        tested = tested - tested.mean(axis=1, keepdims=True)
-        names = [f"{name}:{arm}" for name in names for arm in arm_names]
-        contrasts = contrasts.interaction(Contrasts.between(np.eye(len(arms) + 1)[:, 1:]))
-        label = f"{label} by {samples.condition_key!r}"
-    subjects = read_subjects(samples)
-    subject_names = samples.table["sample" if samples.subject_key is None else "subject"].iloc[subjects.starts].tolist()
-    columns = _Columns(covariates, terms, tested, subjects, subject_names, label)
-
+    columns, timeline, compared = _columns(samples, options)
     pooled = columns.model(absorb=False)
     _check_confounding(columns, pooled, samples)
     within = _within_model(columns, pooled, options)
     _check_information(columns, within if options.test == "finite_sample" else pooled, within, samples)
-    blocks = Subjects(np.array([tested.shape[1]])) if samples.subject_key is None else subjects
+    blocks = Subjects(np.array([len(samples.table)])) if samples.subject_key is None else columns.subjects
     if options.test == "permutation":
         _check_shuffling(columns, blocks, samples)
-    return Design(tested, names, contrasts, pooled, within, blocks)
+    within, summaries = pool_small_groups(within, columns.tested, timeline.rows, samples, options)
+    if summaries is not None:
+        logger.info("The groups are small, so they are taken to have the same variance, and pool their scatter.")
+
+    names, contrasts, changes = timeline.names, timeline.contrasts, timeline.changes
+    points = pd.DataFrame({"time": timeline.times})
+    if compared:
+        names = [f"{name}:{samples.condition_key}[{arm}]" for name in names for arm in compared]
+        arms = np.eye(len(compared) + 1)[:, 1:]
+        contrasts, changes = contrasts.interaction(Contrasts.between(arms, arms[0])), np.kron(changes, arms[1:])
+        points = points.merge(pd.DataFrame({"condition": compared}), how="cross")
+    return Design(columns.tested, names, contrasts, points, changes, pooled, within, summaries, blocks)
+
+
+def unchecked_model(samples: Samples, options: Options, *, absorb: bool, beyond: Design | None = None) -> Model:
+    """Build a model without any checks; with `beyond`, of what these options fit and that design does not."""
+    columns = _columns(samples, options)[0]
+    covariates = columns.covariates if beyond is None else np.vstack([columns.covariates, beyond.tested])
+    return build_model(covariates, columns.tested, columns.subjects, absorb=absorb)
 
 
 def mean_model(samples: Samples, options: Options) -> Model:
     """Build the article's model of the mean, which need not have tested columns or be testable."""
     n_samples = len(samples.table)
-    tested = _time_columns(samples, options)[0] if samples.time_key else np.empty((0, n_samples))
+    tested = read_timeline(samples, options).rows if samples.time_key else np.empty((0, n_samples))
     model = build_model(samples.covariates, tested, read_subjects(samples), absorb=False)
     if model.residual_df < 1:
         raise UntestableError(f"The {n_samples} samples leave no residual degrees of freedom. Use fewer covariates.")
@@ -149,7 +175,7 @@ def _within_model(columns: _Columns, pooled: Model, options: Options) -> Model:
     if options.test != "finite_sample":
         return within if columns.keeps_rank(within) else pooled
     if columns.keeps_rank(within):
-        constant = ~_varies_within(columns.covariates, columns.subjects)
+        constant = ~varies_within(columns.covariates, columns.subjects)
         if absorbed := list(dict.fromkeys(np.array(columns.terms)[constant])):
             logger.info(f"Each subject has its own intercept, which absorbs the covariates {listing(absorbed)}.")
         return within
@@ -160,10 +186,6 @@ def _within_model(columns: _Columns, pooled: Model, options: Options) -> Model:
         )
     logger.info(f"{columns.label} cannot be estimated within subjects, so subjects are compared with each other.")
     return pooled
-
-
-def _varies_within(rows: Array, subjects: Subjects) -> Array:
-    return np.abs(subjects.demean(rows)).max(axis=1) > 1e-9 * np.ptp(rows, axis=1)
 
 
 def _check_information(columns: _Columns, model: Model, within: Model, samples: Samples) -> None:

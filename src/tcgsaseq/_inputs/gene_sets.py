@@ -13,7 +13,8 @@ import pandas as pd
 from .._messages import as_text, listing, logger, require, warn
 from .._stats.arrays import Array
 from .._stats.sets import Sets
-from ..io._gene_sets import from_long_table, read_gene_sets
+from ..io._gene_sets import read_gene_sets, split_joined
+from ..io._long_table import falling_genes, from_long_table, named
 from .columns import find_unambiguous
 
 GeneSets: TypeAlias = Mapping[Any, Iterable[Any]] | pd.DataFrame | str | os.PathLike[str] | Iterable[Any] | None
@@ -36,6 +37,9 @@ class Collection:
     symbols: Array | None = None
     """The `gene_symbols` column."""
     gene_wise: bool = False
+    signs: Array | None = None
+    """1 or -1 for each member, if the net has negative weights."""
+    descriptions: Array | None = None
 
     def among(self, genes: Array, means: Array) -> Sets:
         """Index the members among the tested `genes`. A name on several rows stands for the most expressed one."""
@@ -44,7 +48,8 @@ class Collection:
         row_of = np.full(len(self.codes) + 1, -1)
         row_of[codes] = order[first]
         rows = row_of[self.members]
-        return Sets(rows[rows >= 0], np.bincount(self.owners[rows >= 0], minlength=len(self.names)), len(genes))
+        sizes = np.bincount(self.owners[rows >= 0], minlength=len(self.names))
+        return Sets(rows[rows >= 0], sizes, len(genes), None if self.signs is None else self.signs[rows >= 0])
 
     @classmethod
     def of_genes(cls, names: Array, symbols: Array | None = None) -> "Collection":
@@ -83,7 +88,10 @@ def _as_mapping(gene_sets: Any) -> dict[str, list[Any]]:
     for name, genes in gene_sets.items():
         if as_text(name) in out:
             raise ValueError(f"Two gene sets are named {as_text(name)!r}. Rename one.")
-        out[as_text(name)] = list(genes) if pd.api.types.is_list_like(genes) else [genes]
+        name = name if isinstance(name, str) else as_text(name)
+        if isinstance(genes, Mapping):
+            name = named(name, "", falling_genes(genes, genes.values(), f"the set {name!r}"))
+        out[name] = genes if type(genes) is list else list(genes) if pd.api.types.is_list_like(genes) else [genes]
     return out
 
 
@@ -94,6 +102,27 @@ def read_collection(gene_sets: GeneSets, var: pd.DataFrame, gene_symbols: str | 
     if gene_sets is None:
         return Collection.of_genes(labels if symbols is None else symbols, symbols)
     mapping = _as_mapping(gene_sets)
+    owners, given, wanted, falls = _members(mapping)
+    codes, known = pd.factorize(np.where(labels == "", np.nan, labels))
+    found = _match(wanted, known)
+
+    # An unmatched name gets a code of its own past the data's, so that it is counted once too.
+    members = np.where(found >= 0, found, len(known) + np.arange(len(wanted)))[given]
+    first = ~pd.Index(owners * (len(known) + len(wanted)) + members).duplicated()
+    n_given, measured = np.bincount(owners[first], minlength=len(mapping)), first & (members < len(known))
+    coverage = np.bincount(owners[measured], minlength=len(mapping))[n_given > 0] / n_given[n_given > 0]
+    _check_overlap(wanted, known, int(np.sum(found >= 0)), coverage, var)
+    names = np.array([str(name) for name in mapping], dtype=object)
+    descriptions = np.array([getattr(name, "description", "") for name in mapping], dtype=object)
+    return Collection(
+        *(names, n_given, owners[measured], members[measured], codes, symbols),
+        signs=np.where(falls[measured], -1, 1).astype(np.int8) if falls.any() else None,
+        descriptions=descriptions if descriptions.any() else None,
+    )
+
+
+def _members(mapping: dict[str, list[Any]]) -> tuple[Array, Array, Array, Array]:
+    """Return each member's set and the code of its name, the distinct names, and which members have a negative weight."""
     sizes = [len(genes) for genes in mapping.values()]
     if not any(sizes):
         raise ValueError("gene_sets holds no genes. Give at least one set, or gene_sets=None to test every gene.")
@@ -103,22 +132,20 @@ def read_collection(gene_sets: GeneSets, var: pd.DataFrame, gene_symbols: str | 
             raise TypeError
     except TypeError:
         raise TypeError("A gene set must be a flat list of genes. Give several as {'name': genes, ...}.") from None
-    respelt, wanted = pd.factorize(np.array([text.strip() or None for text in _texts(distinct)], dtype=object))
-    given = np.append(respelt, -1)[given]
-    codes, known = pd.factorize(np.where(labels == "", np.nan, labels))
-    found = _match(wanted, known)
-
-    # An unmatched name gets a code of its own past the data's, so that it is counted once too.
-    identities = np.where(found >= 0, found, len(known) + np.arange(len(wanted)))
-    base = len(known) + len(wanted)
-    owners = np.repeat(np.arange(len(sizes)), sizes)[given >= 0]
-    owners, members = np.divmod(pd.unique(owners * base + identities[given[given >= 0]]), base)
-    measured = members < len(known)
-    n_given = np.bincount(owners, minlength=len(sizes))
-    coverage = np.bincount(owners, measured, len(sizes))[n_given > 0] / n_given[n_given > 0]
-    _check_overlap(wanted, known, int(np.sum(found >= 0)), coverage, var)
-    names = np.array(list(mapping), dtype=object)
-    return Collection(names, n_given, owners[measured], members[measured], codes, symbols)
+    texts = [text.strip() for text in _texts(distinct)]
+    owners, given = np.repeat(np.arange(len(sizes)), sizes)[given >= 0], given[given >= 0]
+    falling, falls = [getattr(name, "falling", ()) for name in mapping], np.zeros(len(given), dtype=bool)
+    if any(falling):
+        falls[:] = [texts[code] in falling[owner] for owner, code in zip(owners.tolist(), given.tolist(), strict=True)]
+    if any("///" in text for text in texts):
+        parts = [split_joined(text) for text in texts]
+        lengths = np.array([len(part) for part in parts])
+        rows = np.repeat(np.arange(len(given)), lengths[given])
+        given = (np.cumsum(lengths) - lengths)[given[rows]] + np.arange(len(rows)) - np.searchsorted(rows, rows)
+        owners, falls, texts = owners[rows], falls[rows], list(chain.from_iterable(parts))
+    respelt, wanted = pd.factorize(np.array([text or None for text in texts], dtype=object))
+    given = respelt[given]
+    return owners[given >= 0], given[given >= 0], wanted, falls[given >= 0]
 
 
 def _unversioned(names: Array) -> Array:

@@ -17,6 +17,10 @@ CORRECTIONS = {
     "hommel": "hommel",
     "bonferroni": "bonferroni",
 }
+_CORRECTION_NAMES = {"bh": "benjamini-hochberg", "fdr": "benjamini-hochberg", "by": "benjamini-yekutieli"} | {
+    spelling: name for name, theirs in CORRECTIONS.items() for spelling in (name, theirs)
+}
+"""R's names and statsmodels'."""
 _CHOICES: dict[str, tuple[str | None, ...]] = {
     "transform": ("log_cpm", None),
     "time_basis": ("auto", "linear", "factor", "polynomial", "spline"),
@@ -51,17 +55,22 @@ class Options:
     sigma_a: Any = None
     sigma_xi: Any = None
     corr_method: str = "benjamini-hochberg"
+    competitive: bool | None = None
+    recenter: bool | None = None
 
     def __post_init__(self) -> None:
+        spelling = str(self.corr_method).lower()
+        known = _CORRECTION_NAMES.get(spelling) or _CORRECTION_NAMES.get(spelling.replace("_", "-").replace(" ", "-"))
+        object.__setattr__(self, "corr_method", known or self.corr_method)
         for name, choices in _CHOICES.items():
             require(getattr(self, name), choices, name, "the choices")
         for name in ("min_genes", "time_df", "n_perms"):
             check_count(name, getattr(self, name), 0 if name == "min_genes" else 1)
         if self.max_genes is not None:
             check_count("max_genes", self.max_genes, max(self.min_genes, 1))
-        for name in ("filter_genes", "adaptive", "sample_weights"):
+        for name in ("filter_genes", "adaptive", "sample_weights", "competitive", "recenter"):
             value = getattr(self, name)
-            if not isinstance(value, bool | np.bool_) and not (name == "sample_weights" and value is None):
+            if not isinstance(value, bool | np.bool_) and value is not getattr(Options, name):
                 raise TypeError(f"{name} must be True or False, not {type(value).__name__}.")
         self._check_combinations()
 
@@ -88,6 +97,18 @@ class Options:
     def weigh_samples(self) -> bool:
         """Whether noisy samples are down-weighted."""
         return self.test == "finite_sample" if self.sample_weights is None else bool(self.sample_weights)
+
+    @property
+    def try_competitive(self) -> bool:
+        """Whether sets are compared with the other genes, where there are enough."""
+        return self.test == "finite_sample" if self.competitive is None else bool(self.competitive)
+
+    @property
+    def try_recenter(self) -> bool:
+        """Whether TMM's shift is taken out, where there are enough genes."""
+        if self.recenter is None:
+            return (self.test, self.library_size, self.transform) == ("finite_sample", "tmm", "log_cpm")
+        return bool(self.recenter)
 
     def as_params(self) -> dict[str, Any]:
         """Return the options as values that h5ad and zarr can hold."""

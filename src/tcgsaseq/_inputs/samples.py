@@ -1,7 +1,7 @@
 """The variables of a study, read from `obs` into one table with fixed column names."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,19 +9,31 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from .._messages import listing, logger, warn
+from .._messages import as_text, listing, logger, require, warn
 from .._resources import require_memory
 from .._stats.arrays import Array
-from .columns import as_labels, get_column, read_covariate, read_time
+from .arms import find_shared_baseline, share_baseline
+from .columns import (
+    NOT_CONSTANT,
+    first_is_a_guess,
+    get_column,
+    order_is_a_guess,
+    read_covariate,
+    read_labels,
+    read_time,
+)
+from .formula import is_formula, read_formula
+from .matrix import in_memory
 
 Keys = str | Sequence[str] | None
-_ARM_LIKE = re.compile(r"arm|group|condition|treat|cohort|genotype|disease|diagnosis|sex|gender", re.I)
-_TECHNICAL = re.compile(r"batch|rep|lane|run|plate|cell", re.I)
+Reference = Mapping[str, Any] | None
 
 
 @dataclass(frozen=True)
 class Samples:
     """A row a sample, with the columns `sample`, `time_0`, …, `covariate_0`, … and `subject`, `condition`, `group`.
+
+    Where the arms share their baseline, `baseline` marks it.
 
     Names from `obs` are kept as values only: they may hold slashes, which a file cannot store as a key.
     """
@@ -34,6 +46,8 @@ class Samples:
     covariate_terms: list[str]
     """The covariate that each `covariate_` column comes from."""
     coding: list[str]
+    reference_time: list[str]
+    """For each tested column, the time that changes are measured from; empty for the first."""
 
     @property
     def time_columns(self) -> list[str]:
@@ -66,14 +80,21 @@ class Samples:
     @classmethod
     def from_params(cls, table: pd.DataFrame, params: dict[str, Any]) -> "Samples":
         """Undo `as_params`."""
-        names = ("time_key", "subject_key", "condition_key", "groupby", "covariate_terms", "coding")
+        names = ("time_key", "subject_key", "condition_key", "groupby", "covariate_terms", "coding", "reference_time")
         return cls(table, *(params[name] for name in names))
 
 
 def get_frame(adata: AnnData, name: str) -> pd.DataFrame:
     """Return `obs` or `var` in memory, also from `read_lazy`."""
     frame = getattr(adata, name)
-    return frame if isinstance(frame, pd.DataFrame) else frame.to_memory()
+    return frame.copy(deep=False) if isinstance(frame, pd.DataFrame) else frame.to_memory()
+
+
+def get_obs(adata: AnnData) -> pd.DataFrame:
+    """Return `obs`, with a note of the columns that pseudobulking lost, for `get_column` to explain."""
+    obs = get_frame(adata, "obs")
+    obs.attrs = {NOT_CONSTANT: [str(name) for name in in_memory(adata.uns.get(NOT_CONSTANT, []))]}
+    return obs
 
 
 def as_list(keys: Keys, argument: str) -> list[str]:
@@ -86,12 +107,17 @@ def as_list(keys: Keys, argument: str) -> list[str]:
     return list(dict.fromkeys(map(str, names)))
 
 
+def check_levels_fit(n_levels: int, n_samples: int) -> None:
+    """Refuse a factor whose indicators would not fit in memory."""
+    fix = "If it is a measurement, convert it to numbers; if it names subjects, pass it as subject_key."
+    require_memory(4 * n_levels * n_samples, f"A factor of {n_levels:,} levels", fix)
+
+
 def indicators(labels: pd.Categorical) -> Array:
     """Return treatment contrasts, shape (levels − 1, N), for the levels that occur."""
-    levels = np.unique(labels.codes)[1:]
-    fix = "If it is a measurement, convert it to numbers; if it names subjects, pass it as subject_key."
-    require_memory(4 * len(levels) * len(labels), f"A factor of {len(levels) + 1:,} levels", fix)
-    return (labels.codes == levels[:, None]).astype(float)
+    levels = np.unique(labels.codes)
+    check_levels_fit(len(levels), len(labels))
+    return (labels.codes == levels[1:, None]).astype(float)
 
 
 def read_samples(
@@ -101,8 +127,11 @@ def read_samples(
     covariates: Keys,
     condition_key: str | None = None,
     groupby: str | None = None,
+    reference: Reference = None,
+    *,
+    directed: bool = True,
 ) -> Samples:
-    """Read and check the variables of a call."""
+    """Read and check the variables of a call. Unless it is `directed`, the order of the times does not matter."""
     time_keys = as_list(time_key, "time_key")
     columns: dict[str, Any] = {"sample": obs.index.astype(str).to_numpy(dtype=object)}
     roles = dict.fromkeys(time_keys, "time_key")
@@ -112,78 +141,112 @@ def read_samples(
         ("group", "groupby", groupby),
     ):
         if key is not None:
-            columns[name] = as_labels(get_column(obs, key, argument))
+            columns[name] = read_labels(get_column(obs, key, argument))
             if roles.setdefault(key, argument) != argument:
                 raise ValueError(f"The column {key!r} is both {roles[key]} and {argument}. Give it one role.")
-    coding = []
+    wanted = _check_reference(reference, time_keys + ([] if condition_key is None else [condition_key]))
+    coding, reference_time = [], []
     for k, key in enumerate(time_keys):
-        columns[f"time_{k}"], description = read_time(get_column(obs, key, "time_key"), columns.get("subject"))
-        coding.append(f"{key!r} is read as {description}")
+        column = get_column(obs, key, "time_key")
+        times, description = read_time(column, columns.get("subject"))
+        columns[f"time_{k}"], origin = _settle_time(column, times, wanted.get(key)) if directed else (times, "")
+        reference_time.append(origin)
+        coding.append(f"{key!r} is read as {description}" + f", with {origin!r} as the reference" * bool(origin))
     terms: list[str] = []
-    for term, values, description in _read_covariates(obs, covariates):
+    for term, values, description in _read_covariates(obs, covariates, subject_key):
         columns |= {f"covariate_{len(terms) + k}": row for k, row in enumerate(values)}
         terms += [term] * len(values)
         coding.append(f"The covariate {term!r} is read as {description}")
+    _check_terms(terms, time_keys, condition_key)
+    table = pd.DataFrame(columns)
+    if condition_key is not None:
+        if len(time_keys) == 1 and (shared := find_shared_baseline(table, condition_key)).any():
+            coding.append(share_baseline(table, shared, condition_key))
+        table["condition"] = _settle_arms(obs[condition_key], table["condition"].array, wanted.get(condition_key))
+        coding.append(f"The reference level of {condition_key!r} is {table['condition'].cat.categories[0]!r}")
     for line in coding:
         logger.info(line)
-    samples = Samples(pd.DataFrame(columns), time_keys, subject_key, condition_key, groupby, terms, coding)
-    _check_subject_ids(obs, samples)
-    return samples
+    return Samples(table, time_keys, subject_key, condition_key, groupby, terms, coding, reference_time)
 
 
-def _read_covariates(obs: pd.DataFrame, covariates: Keys) -> Iterator[tuple[str, Array, str]]:
-    if isinstance(covariates, str) and covariates.lstrip().startswith("~") and covariates not in obs:
-        yield from _read_formula(obs, covariates)
+def _read_covariates(obs: pd.DataFrame, covariates: Keys, subject_key: str | None) -> Iterator[tuple[str, Array, str]]:
+    if is_formula(covariates, obs):
+        yield from read_formula(obs, str(covariates), subject_key)
         return
     for key in as_list(covariates, "covariates"):
         values, description = read_covariate(get_column(obs, key, "covariates"))
         yield key, indicators(values) if isinstance(values, pd.Categorical) else values[None], description
 
 
-def _read_formula(obs: pd.DataFrame, formula: str) -> Iterator[tuple[str, Array, str]]:
-    from formulaic import Formula
-    from formulaic.errors import FormulaicError
-
-    problem = f"The formula {formula!r} cannot be used"
-    advice = "Put names with spaces or dots in backticks, as in '~ `body mass` + sex', or give a list of columns."
-    try:
-        parsed: Any = Formula(formula)
-        # formulaic does not list the variables inside stateful transforms such as center(age).
-        words = {"".join(word) for word in re.findall(r"`([^`]+)`|([^\W\d][\w.]*)", formula)}
-        names = sorted(set(map(str, parsed.required_variables)) - {"np"} | words.intersection(obs.columns))
-        data = pd.DataFrame(index=pd.RangeIndex(len(obs)))
-        for name in names:
-            data[name] = read_covariate(get_column(obs, name, "covariates"))[0]
-        with np.errstate(all="ignore"):
-            matrix = parsed.get_model_matrix(data, na_action="ignore", context={})
-    except (FormulaicError, SyntaxError) as error:
-        raise ValueError(f"{problem}: {str(error).splitlines()[0]} {advice}") from None
-    for term, part in matrix.model_spec.term_slices.items():
-        values = matrix.to_numpy(dtype=float)[:, part].T
-        if (bad := ~np.isfinite(values).all(axis=0)).any():
-            raise ValueError(f"{problem}: {term} is not finite for the samples {listing(obs.index[bad])}.")
-        if str(term) != "1":
-            yield str(term), values, f"the columns {listing(matrix.columns[part], 12)}"
-
-
-def _check_subject_ids(obs: pd.DataFrame, samples: Samples) -> None:
-    """Warn where one id has the same visit in two arms, as happens when each arm numbers its subjects from 1."""
-    table = samples.table
-    visit = [name for name in ("subject", "group", *samples.time_columns) if name in table]
-    if samples.subject_key is None or not samples.time_key or not table.duplicated(visit).any():
-        return
-    visits = table.groupby(visit, observed=True).ngroup().to_numpy()
-    for key in obs.columns.drop_duplicates(keep=False):
-        suspect = (key in samples.covariate_terms or _ARM_LIKE.search(str(key))) and not _TECHNICAL.search(str(key))
-        if not (suspect or key == samples.condition_key) or obs[key].nunique() > 10:
-            continue
-        mixed = obs[key].groupby(visits).transform("nunique").to_numpy() > 1
-        if mixed.any():
-            subject = samples.subject_key
-            warn(
-                f"The subjects {listing(table['subject'][mixed].unique())} have the same visit under several levels of "
-                f"{key!r}. That is fine if they are the same individuals, as in a crossover. If ids were reused, make "
-                f"them unique: adata.obs[{subject!r}] = adata.obs[{key!r}].astype(str) + '_' + "
-                f"adata.obs[{subject!r}].astype(str)"
+def _check_terms(terms: list[str], time_keys: list[str], condition_key: str | None) -> None:
+    """Refuse the tested effect among the covariates, where a design written for DESeq2 or limma has it."""
+    factors = {term: {re.sub(r"^C\(|\)$|`", "", part) for part in term.split(":")} for term in terms}
+    for key in time_keys:
+        tested = {key} if condition_key is None else {key, condition_key}
+        if found := [term for term in factors if factors[term] == tested or {term} == tested]:
+            arms = [other for parts in factors.values() if key in parts for other in parts - tested]
+            hint = (
+                f" To test whether the time course differs by {arms[0]!r}, pass condition_key={arms[0]!r}."
+                if arms
+                else ""
             )
-            return
+            raise ValueError(
+                f"covariates has {found[0]!r}, which is what time_key{' and condition_key' * (len(tested) > 1)} put to "
+                f"the test. Leave it out: covariates holds only what is adjusted for.{hint}"
+            )
+
+
+def _check_reference(reference: Reference, keys: list[str]) -> Mapping[str, Any]:
+    if not isinstance(reference, Mapping | None):
+        raise TypeError(f"reference maps a column to its level, as in reference={{{keys[-1]!r}: {reference!r}}}.")
+    for key in reference or ():
+        require(key, keys, "reference", "time_key and condition_key")
+    return reference or {}
+
+
+def _level(labels: pd.Categorical, key: str, wanted: Any) -> str:
+    require(as_text(wanted), list(labels.categories), f"reference[{key!r}]", f"the levels of {key!r}")
+    return as_text(wanted)
+
+
+def _moved_first(labels: pd.Categorical, level: str) -> pd.Categorical:
+    return labels.reorder_categories(pd.Index(sorted(labels.categories, key=level.__ne__), dtype=object))
+
+
+def _settle_time(column: pd.Series, times: Array | pd.Categorical, wanted: Any) -> tuple[Array | pd.Categorical, str]:
+    """Return the times, and the reference time as text if one was given. Warn where the order is a guess."""
+    key, place = str(column.name), f"adata.obs[{column.name!r}]"
+    if not isinstance(times, pd.Categorical):
+        try:
+            return times, "" if wanted is None else as_text(float(wanted))
+        except (TypeError, ValueError):
+            raise ValueError(
+                f"reference[{key!r}]={wanted!r} must be a number, since {key!r} is read as numbers from "
+                f"{as_text(times.min())} to {as_text(times.max())}."
+            ) from None
+    guessed = order_is_a_guess(column, times)
+    if wanted is not None:
+        level = _level(times, key, wanted)
+        return _moved_first(times, level) if guessed else times, level
+    if guessed:
+        levels = list(times.categories)
+        warn(
+            f"The order of {place} is a guess: {listing(levels, 12)}. Changes are measured from {levels[0]!r}, the "
+            f"baseline. Name the right one, as in reference={{{key!r}: {levels[0]!r}}}, or give the order: "
+            f"{place} = pd.Categorical({place}, [...], ordered=True)"
+        )
+    return times, ""
+
+
+def _settle_arms(column: pd.Series, arms: pd.Categorical, wanted: Any) -> pd.Categorical:
+    """Put the reference arm first. Warn where it is a guess."""
+    key = str(column.name)
+    if wanted is not None:
+        return _moved_first(arms, _level(arms, key, wanted))
+    if first_is_a_guess(column, arms):
+        first, second = arms.categories[:2]
+        warn(
+            f"The reference level of {key!r} is a guess: changes are those of {listing(arms.categories[1:])} less that "
+            f"of {first!r}. Name it, as in reference={{{key!r}: {first!r}}} or reference={{{key!r}: {second!r}}}."
+        )
+    return arms

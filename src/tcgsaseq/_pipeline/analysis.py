@@ -1,10 +1,11 @@
-"""An analysis from checked inputs to tables: normalise, weights, scores, p-values."""
+"""An analysis from checked inputs to tables: normalise, weights, scores, p-values, time courses."""
 
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
+from .._corrections import adjust
 from .._inputs.design import build_design
 from .._inputs.gene_sets import Collection
 from .._inputs.options import Options
@@ -12,12 +13,14 @@ from .._inputs.samples import Samples
 from .._messages import UntestableError, warn
 from .._resources import require_memory
 from .._stats.arrays import Array, Map
+from .._stats.courses import set_courses
 from .._stats.effects import gene_effects
 from .._stats.sets import Sets
 from . import tables
-from .cautions import caution
+from .cautions import caution, caution_groups
 from .expression import Source, drop_uninformative
-from .inference import adjust, infer
+from .inference import infer, score
+from .standing_out import stand_out
 from .weights import estimate_weights
 
 
@@ -47,7 +50,11 @@ class Analysis:
         if skipped:
             warn(f"Some levels of {samples.groupby!r} cannot be tested, and have NaN in the results.{skipped}")
         combined = tables.combine(parts, reasons)
-        combined["results"]["padj"] = adjust(combined["results"]["pval"].to_numpy(), self.options.corr_method)
+        results = combined["results"]
+        for suffix in ("", "_competitive"):
+            if f"pval{suffix}" in results:
+                results[f"padj{suffix}"] = adjust(results[f"pval{suffix}"].to_numpy(), self.options.corr_method)
+        caution_groups(combined, samples)
         return combined
 
     def _of_group(self, samples: Samples, group: str | None, layer: Array | None) -> dict[str, pd.DataFrame]:
@@ -60,20 +67,28 @@ class Analysis:
         chosen = self._within_limits(sets, len(design.names), model.subjects.n)
         tested = sets.select(chosen)
 
-        caution(expression, design, options, group, run)
         weights = estimate_weights(expression, design, options, run)
-        inference = infer(expression, design, weights, tested, options, self.seed, len(var_names), run)
-        effects = gene_effects(weights.regression(design.within, expression), design.contrasts, run)
+        caution(expression, samples, design, weights, tested, options, group, run)
+        scores = score(expression, design, weights, options, run)
+        inference = infer(expression, design, weights, scores, tested, options, self.seed, len(var_names), run)
+        if options.try_competitive and not self.collection.gene_wise:
+            inference.sets["pval_competitive"] = stand_out(
+                scores, expression.means, tested, design, inference.sets["pval"], options, run
+            )
+        effects = gene_effects(scores, design.contrasts, run)
+        courses = set_courses(scores, tested, design.changes, run)
 
         if layer is not None:
             weights.fill(layer, rows, expression.genes)
         return {
             "results": tables.results(self.collection, sets.sizes, chosen, tested, inference, effects),
             "genes": tables.genes(var_names, self.collection.symbols, expression.genes, weights, inference, effects),
-            "samples": tables.samples(samples, expression.library_sizes, weights.sample),
+            "samples": tables.samples(samples, expression.library_sizes, weights.sample, expression.offsets),
             "trend": tables.trend(weights.trend),
             "members": tables.members(self.collection, chosen, tested, expression.genes, inference),
-            "terms": tables.terms(design.names, within_subjects=design.within.absorbed),
+            "terms": tables.terms(design),
+            "times": tables.times(design),
+            "courses": tables.courses(chosen, courses),
         }
 
     def _within_limits(self, sets: Sets, n_tested: int, n_subjects: int) -> Array:

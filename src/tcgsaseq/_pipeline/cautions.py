@@ -1,35 +1,116 @@
 """Warnings about data on which a p-value would mislead."""
 
 import numpy as np
+import pandas as pd
 
-from .._inputs.design import Design
+from .._inputs.design import Design, unchecked_model
 from .._inputs.options import Options
-from .._messages import warn
+from .._inputs.samples import Samples
+from .._inputs.timeline import MOST_TIME_POINTS
+from .._messages import listing, warn
 from .._stats.arrays import Map, serial
 from .._stats.effects import gene_effects
 from .._stats.linear import Regression
-from .._stats.permutation import serial_correlation
+from .._stats.permutation import excess_over_shuffles, serial_correlation
+from .._stats.scores import Scores
+from .._stats.sets import Sets
+from .._stats.shape import count_misfits
 from .expression import Expression
+from .weights import Weights
+
+_FEWEST_MISFITS, _MISFIT_SHARE = 5, 0.2
 
 
-def caution(expression: Expression, design: Design, options: Options, group: str | None, run: Map) -> None:
-    """Warn about serial correlation under the permutation test, and about depth that changes with time."""
+def caution(
+    expression: Expression,
+    samples: Samples,
+    design: Design,
+    weights: Weights,
+    sets: Sets,
+    options: Options,
+    group: str | None,
+    run: Map,
+) -> None:
+    """Warn where the data or the design break what the test assumes."""
     where = "" if group is None else f" in {group!r}"
     if options.test == "permutation":
-        excess, pvalue = serial_correlation(expression.unweighted(design.within), run)
-        if excess > 0.02 and pvalue < 0.01:
-            warn(
-                f"The residuals{where} are serially correlated: neighbouring visits differ {excess:.0%} less than any two "
-                "visits of a subject. The permutation test assumes that they do not, and its p-values can be far too "
-                "small. Use test='finite_sample'."
-            )
+        _of_shuffling(expression, samples, design, sets, where, run)
     if expression.library_sizes is not None and expression.mostly_zero.any():
-        depth = Regression(design.within, np.log2(expression.library_sizes)[None])
-        drift = gene_effects(depth, design.contrasts, serial)
-        if abs(drift.change[0]) > max(1, 3 * drift.change_se[0]):
-            warn(
-                f"Library sizes{where} change {2 ** abs(drift.change[0]):.1f}-fold with the tested variable, and "
-                f"{expression.mostly_zero.sum():,} tested genes are zero in most samples. The log-CPM of a zero only "
-                "mirrors depth, so these genes can show a false trend. "
-                + ("Remove them first." if options.filter_genes else "Leave filter_genes on.")
-            )
+        _of_depth(expression, design, options, where)
+    _of_shape(expression, samples, design, weights, options, where, run)
+
+
+def _of_shuffling(expression: Expression, samples: Samples, design: Design, sets: Sets, where: str, run: Map) -> None:
+    excess, pvalue = serial_correlation(expression.unweighted(design.within), run)
+    if excess > 0.02 and pvalue < 0.01:
+        warn(
+            f"The residuals{where} are serially correlated: neighbouring visits differ {excess:.0%} less than any two "
+            "visits of a subject. The permutation test assumes that they do not, and its p-values can be far too "
+            "small. Use test='finite_sample'."
+        )
+    if samples.condition_key is not None:
+        warn(
+            "test='permutation' does not hold its level with condition_key: it shuffles visits, not arms, so a time "
+            "course that the arms share, or that differs between subjects, gives false positives. Use test='finite_sample'."
+        )
+        return
+    excess = excess_over_shuffles(design.pooled, design.tested, design.shuffled_within)
+    # A set's statistic varies by √(2 / (genes · columns)) of its mean, so a small excess matters to a large set.
+    if excess * np.sqrt(sets.sizes.max() * len(design.tested) / 2) > 0.5:
+        warn(
+            f"The covariates{where} take so many degrees of freedom that shuffled statistics are {excess:.0%} too small, "
+            "and test='permutation' gives large sets false positives. Use test='finite_sample'."
+        )
+
+
+def _of_depth(expression: Expression, design: Design, options: Options, where: str) -> None:
+    assert expression.library_sizes is not None
+    depth = Regression(design.within, np.log2(expression.library_sizes)[None])
+    drift = gene_effects(Scores(depth, np.ones(1), design.summaries, serial, for_test=False), design.contrasts, serial)
+    if abs(drift.change[0]) > max(1, 3 * drift.change_se[0]):
+        warn(
+            f"Library sizes{where} change {2 ** abs(drift.change[0]):.1f}-fold with the tested variable, and "
+            f"{expression.mostly_zero.sum():,} tested genes are zero in most samples. The log-CPM of a zero only "
+            "mirrors depth, so these genes can show a false trend. "
+            + ("Remove them first." if options.filter_genes else "Leave filter_genes on.")
+        )
+
+
+def _of_shape(
+    expression: Expression, samples: Samples, design: Design, weights: Weights, options: Options, where: str, run: Map
+) -> None:
+    """Warn if a freer time course shows that the fitted one misses much of the change."""
+    time, is_curve = samples.table["time_0"], options.time_basis in ("polynomial", "spline")
+    n_times, n_columns = time.nunique(), options.time_df if is_curve else 1
+    is_free = isinstance(time.dtype, pd.CategoricalDtype) or options.time_basis == "factor" or n_times <= n_columns + 1
+    if is_free or len(samples.time_key) > 1:
+        return
+    if n_times <= max(min(MOST_TIME_POINTS, len(time) / 2), n_columns + 3):
+        freer, fix = Options(time_basis="factor"), "time_basis='factor'"
+    else:
+        freer = Options(time_basis="spline", time_df=n_columns + 2)
+        fix = f"time_basis='spline', time_df={freer.time_df}"
+    beyond = unchecked_model(samples, freer, absorb=design.within.absorbed, beyond=design)
+    if not len(beyond.tested) or beyond.residual_df < 2:
+        return
+    fitted, beyond_fit = (expression.unweighted(model).reweighted(weights.sample) for model in (design.within, beyond))
+    n_changing, n_misfits = count_misfits(fitted, beyond_fit, run)
+    if n_misfits >= max(min(_FEWEST_MISFITS, len(expression.genes) / 2), _MISFIT_SHARE * n_changing):
+        shape = f"a {options.time_basis} with time_df={options.time_df}" if is_curve else "a straight line"
+        warn(
+            f"The data{where} do not follow {shape} in {samples.time_key[0]!r}: {n_misfits:,} of the {n_changing:,} genes "
+            f"that clearly change leave much of that unfitted, as a transient response does. Directions and sizes of "
+            f"change can then be wrong. Use {fix}."
+        )
+
+
+def caution_groups(tables: dict[str, pd.DataFrame], samples: Samples) -> None:
+    """Warn if groups measure their changes from different labels, because some lack the first."""
+    if samples.groupby is None or not isinstance(samples.table["time_0"].dtype, pd.CategoricalDtype):
+        return
+    starts = tables["times"].query("is_reference").groupby("group", observed=True)["time"].first()
+    if starts.nunique() > 1:
+        warn(
+            f"The levels of {samples.groupby!r} do not all have the first time, so their changes are measured from "
+            f"different ones: {listing(f'{group}: {time}' for group, time in starts.items())}. Name one with reference=."
+        )

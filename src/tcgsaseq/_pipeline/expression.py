@@ -14,10 +14,12 @@ from .._resources import require_memory
 from .._stats.arrays import Array, Map, blocks, join, row_squares
 from .._stats.linear import Model, Regression
 from .._stats.normalize import log_cpm, tmm_factors
+from .._stats.recenter import offsets
 
 MIN_COUNT = 10
 MIN_SAMPLE_SHARE = 0.2
 _FEWEST_GENES = 10
+_FEWEST_TO_RECENTER = 500
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,8 @@ class Expression:
     means: Array
     mostly_zero: Array
     library_sizes: Array | None
+    offsets: Array
+    """(N,): what recentring has taken from each sample's values."""
 
     def keep(self, kept: Array) -> "Expression":
         """Leave out the genes marked False."""
@@ -46,6 +50,7 @@ class Expression:
             self.means[kept],
             self.mostly_zero[kept],
             self.library_sizes,
+            self.offsets,
         )
 
     def unweighted(self, model: Model) -> Regression:
@@ -98,7 +103,7 @@ class Source:
         if not varies.any():
             raise UntestableError(f"Every gene in {self.matrix.place} is constant, so there is nothing to test.")
         observation = ~np.isnan(values) if weights is None and n_seen[varies].min() < len(rows) else weights
-        return Expression(genes, values, observation, means, mostly_zero, sizes).keep(varies)
+        return Expression(genes, values, observation, means, mostly_zero, sizes, np.zeros(len(rows))).keep(varies)
 
     def library_sizes(self, rows: Array, counts: Array | None = None) -> Array:
         """Return the library sizes of some samples; `counts` are their expressed genes, if these are at hand."""
@@ -178,3 +183,18 @@ def drop_uninformative(expression: Expression, model: Model, run: Map) -> Expres
             "missing values."
         )
     return expression.keep(kept)
+
+
+def recenter(expression: Expression, regression: Regression, options: Options, run: Map) -> None:
+    """Take the shift that one-sided change leaves in the normalisation out of the values, in place."""
+    if not options.try_recenter:
+        return
+    if (n_genes := len(expression.genes)) < _FEWEST_TO_RECENTER:
+        if options.recenter is None:
+            return
+        warn(
+            f"recenter=True takes the largest cluster of genes for unchanged, which {n_genes} genes hardly show. "
+            f"Below {_FEWEST_TO_RECENTER} genes, leave it out."
+        )
+    expression.offsets[:] = offsets(regression, run)
+    np.subtract(expression.values, expression.offsets, out=expression.values)

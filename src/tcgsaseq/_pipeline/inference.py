@@ -6,16 +6,18 @@ import numpy as np
 
 from .._inputs.covariances import given_sigma_a, given_sigma_xi
 from .._inputs.design import Design
-from .._inputs.options import CORRECTIONS, Options
+from .._inputs.options import Options
 from .._messages import UntestableError
 from .._stats.arrays import Array, Map, row_squares
 from .._stats.asymptotic import AsymptoticTest
 from .._stats.finite_sample import FiniteSampleTest
 from .._stats.permutation import PermutationTest
+from .._stats.rotation import RotationTest
+from .._stats.scores import Scores
 from .._stats.sets import Sets, cauchy_combination
 from .._stats.working import WorkingModel, estimate_sigma_a, estimate_sigma_xi, symmetric_root
 from .expression import Expression
-from .weights import Weights
+from .weights import Weights, moderated_variances
 
 
 @dataclass(frozen=True)
@@ -27,21 +29,34 @@ class Inference:
     shares: Array
 
 
+def score(expression: Expression, design: Design, weights: Weights, options: Options, run: Map) -> Scores:
+    """Score every gene once. The article's tests have scores of their own, and use these for all but the p-value."""
+    regression, own_test = weights.regression(design.within, expression), options.test == "finite_sample"
+    precisions = weights.gene
+    if options.competitive and not own_test:
+        precisions = 1 / moderated_variances(regression, expression.means, run)[1]
+    return Scores(regression, np.sqrt(precisions), design.summaries, run, for_test=own_test)
+
+
 def infer(
     expression: Expression,
     design: Design,
     weights: Weights,
+    scores: Scores,
     sets: Sets,
     options: Options,
     seed: int,
     n_vars: int,
     run: Map,
 ) -> Inference:
-    """Score every gene once, then test the sets."""
-    test: FiniteSampleTest | AsymptoticTest | PermutationTest
+    """Test whether each set changes."""
+    test: FiniteSampleTest | RotationTest | AsymptoticTest | PermutationTest
     genes: dict[str, Array] = {}
-    if weights.moderated is not None:
-        test = FiniteSampleTest(weights.regression(design.within, expression), weights.moderated, weights.gene, run)
+    if options.test == "finite_sample":
+        assert weights.moderated is not None
+        test = (
+            FiniteSampleTest(scores, weights.moderated, run) if design.summaries is None else RotationTest(scores, run)
+        )
     else:
         working, genes = _working_model(expression, design, weights, options, n_vars, run)
         if options.test == "asymptotic":
@@ -98,14 +113,3 @@ def _completed(estimates: Array, name: str) -> Array:
             f"Give {name} a value, or leave it out."
         )
     return np.where(np.isnan(estimates), np.nanmean(estimates, axis=0), estimates)
-
-
-def adjust(pvalues: Array, method: str) -> Array:
-    """Correct for multiple testing; untested sets are NaN and do not count."""
-    from statsmodels.stats.multitest import multipletests
-
-    tested = ~np.isnan(pvalues)
-    adjusted = np.full(len(pvalues), np.nan)
-    with np.errstate(divide="ignore"):
-        adjusted[tested] = multipletests(pvalues[tested], method=CORRECTIONS[method])[1]
-    return adjusted

@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from .._inputs.design import unchecked_model
+from .._inputs.options import Options
 from .._inputs.samples import Samples
 from .._stats.arrays import Array
 
@@ -22,6 +24,9 @@ def _split(samples: Samples) -> tuple[list[str], list[str]]:
 def relabel(samples: Samples, generator: np.random.Generator) -> Samples:
     """Return the samples with the tested variable drawn anew."""
     table = samples.table.copy()
+    if "baseline" in table:  # a shared baseline belongs to no arm
+        table.loc[~table["baseline"], "condition"] = relabel(_after_baseline(samples), generator).table["condition"]
+        return samples.with_table(table)
     within, between = _split(samples)
     subjects = _subject_codes(table)
     if between:
@@ -44,6 +49,31 @@ def relabel(samples: Samples, generator: np.random.Generator) -> Samples:
     return samples.with_table(table)
 
 
+def _after_baseline(samples: Samples) -> Samples:
+    return samples.with_table(samples.table[~samples.table["baseline"]].drop(columns="baseline"))
+
+
+class Likeness:
+    """Compares relabellings with the true labelling, by the space that each would test in one group."""
+
+    def __init__(self, samples: Samples, options: Options, group: str | None, *, absorb: bool) -> None:
+        self._options, self._group, self._absorb = options, group, absorb
+        self._true = self._space(samples)
+        self._probe = np.random.default_rng(0).standard_normal(self._true.shape[1])
+
+    def _space(self, samples: Samples) -> Array:
+        """Return an orthonormal basis of the tested columns, in the order of `obs`."""
+        own = dict(samples.groups())[self._group]
+        return unchecked_model(own, self._options, absorb=self._absorb).tested[:, np.argsort(own.table.index)]
+
+    def __call__(self, samples: Samples) -> tuple[float, float]:
+        """Return the share of the true tested space that this one has too, and a number that tells it from others."""
+        space = self._space(samples)
+        return float(np.square(space @ self._true.T).sum() / len(self._true)), float(
+            f"{np.square(space @ self._probe).sum():.7g}"
+        )
+
+
 def _take(table: pd.DataFrame, columns: list[str], donors: Array) -> None:
     for name in columns:
         table[name] = table[name].array.take(donors)
@@ -51,7 +81,7 @@ def _take(table: pd.DataFrame, columns: list[str], donors: Array) -> None:
 
 def describe_relabelling(samples: Samples) -> tuple[str, str]:
     """Say what is relabelled, and what that cannot reveal."""
-    within, between = _split(samples)
+    within, between = _split(_after_baseline(samples) if "baseline" in samples.table else samples)
     what = "the tested variable" if samples.condition_key is None else "conditions"
     confounding = "confounding with anything that is not among the covariates"
     if samples.subject_key is None:

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from .._inputs.design import Design
 from .._inputs.gene_sets import Collection
 from .._inputs.samples import Samples
 from .._stats.arrays import Array
@@ -24,7 +25,8 @@ def _spread(columns: dict[str, Array], places: Array, length: int) -> dict[str, 
 
 
 def _set_names(collection: Collection, sizes: Array) -> dict[str, Array]:
-    return {"gene_set": collection.names, "n_genes": sizes, "n_genes_given": collection.n_given}
+    described = {} if collection.descriptions is None else {"description": collection.descriptions}
+    return {"gene_set": collection.names, **described, "n_genes": sizes, "n_genes_given": collection.n_given}
 
 
 def results(
@@ -36,9 +38,11 @@ def results(
         "pval": inference.sets["pval"],
         "padj": np.full(len(tested.sizes), np.nan),
         "effect": np.sqrt(np.maximum(tested.mean(effects.excess_square), 0)),
-        "frac_up": tested.mean(np.heaviside(effects.change, 0)),
-    }
-    return pd.DataFrame(_set_names(collection, sizes) | _spread(columns | inference.sets, chosen, len(chosen)))
+        "frac_up": tested.frac_up(effects.change),
+    } | inference.sets
+    if "pval_competitive" in columns:
+        columns["padj_competitive"] = columns["padj"]
+    return pd.DataFrame(_set_names(collection, sizes) | _spread(columns, chosen, len(chosen)))
 
 
 def genes(
@@ -58,9 +62,13 @@ def genes(
     return pd.DataFrame(labels | {"tested": tested} | _spread(columns, rows, len(names)))
 
 
-def samples(group: Samples, library_sizes: Array | None, weights: Array | float) -> pd.DataFrame:
-    """Return a row for each sample: its variables as they were coded, its library size and its weight."""
-    return group.table.assign(library_size=np.nan if library_sizes is None else library_sizes, weight=weights)
+def samples(
+    group: Samples, library_sizes: Array | None, weights: Array | float, offsets: Array | float
+) -> pd.DataFrame:
+    """Return a row for each sample: its variables as they were coded, its library size, weight and offset."""
+    return group.table.assign(
+        library_size=np.nan if library_sizes is None else library_sizes, weight=weights, offset=offsets
+    )
 
 
 def trend(fitted: Trend) -> pd.DataFrame:
@@ -72,18 +80,36 @@ def members(collection: Collection, chosen: Array, tested: Sets, rows: Array, in
     """Return a row for each tested gene of each tested set; its name is in `genes`, at `gene_index`."""
     codes, names = pd.factorize(collection.names[chosen])
     labels = pd.Categorical.from_codes(codes[tested.owners], pd.Index(names, dtype=object))
-    return pd.DataFrame({"gene_set": labels, "gene_index": rows[tested.genes], "share": inference.shares})
+    signs = {} if tested.signs is None else {"sign": tested.signs}
+    return pd.DataFrame({"gene_set": labels, "gene_index": rows[tested.genes], "share": inference.shares} | signs)
 
 
-def terms(names: list[str], *, within_subjects: bool) -> pd.DataFrame:
+def terms(design: Design) -> pd.DataFrame:
     """Return a row for each tested column."""
-    return pd.DataFrame({"term": np.array(names, dtype=object), "within_subjects": within_subjects})
+    how = {"within_subjects": design.within.absorbed, "pooled_scatter": design.summaries is not None}
+    return pd.DataFrame({"term": np.array(design.names, dtype=object)} | how)
+
+
+def times(design: Design) -> pd.DataFrame:
+    """Return a row for each reported time and arm, with the weights that turn a gene's coefficients into its change."""
+    contrasts = {f"contrast_{k}": column for k, column in enumerate(design.changes.T)}
+    return design.points.assign(is_reference=~design.changes.any(axis=1), **contrasts)
+
+
+def courses(chosen: Array, estimates: Array) -> pd.DataFrame:
+    """Return a row for each tested set and each row of `times`."""
+    _, n_sets, n_points = estimates.shape
+    places = {
+        "set_index": np.repeat(np.flatnonzero(chosen), n_points),
+        "time_index": np.tile(np.arange(n_points), n_sets),
+    }
+    return pd.DataFrame(places | dict(zip(("change", "se", "df"), estimates.reshape(3, -1), strict=True)))
 
 
 def untested(collection: Collection, group: Samples) -> Tables:
     """Return the rows of a group that could not be tested."""
     sizes = np.zeros(len(collection.names), dtype=int)
-    return {"results": pd.DataFrame(_set_names(collection, sizes)), "samples": samples(group, None, np.nan)}
+    return {"results": pd.DataFrame(_set_names(collection, sizes)), "samples": samples(group, None, np.nan, np.nan)}
 
 
 def combine(parts: dict[str | None, Tables], reasons: dict[str | None, str]) -> Tables:

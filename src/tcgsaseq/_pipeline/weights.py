@@ -6,12 +6,12 @@ import numpy as np
 
 from .._inputs.design import Design
 from .._inputs.options import Options
-from .._stats.arrays import Array, Map, blocks
+from .._stats.arrays import Array, Map, blocks, ratio
 from .._stats.linear import Model, Regression
 from .._stats.sample_weights import sample_weights, subject_weights
 from .._stats.smoothing import Smoother
 from .._stats.trend import Trend, gene_trend, moderate, observation_weights, residual_squares, voom_weights
-from .expression import Expression
+from .expression import Expression, recenter
 
 _PRIOR_GENES = 20
 """How strongly the finite-sample test's trend is shrunk towards a constant; it only shows with few genes."""
@@ -67,9 +67,10 @@ def trend_weights(
 
 
 def estimate_weights(expression: Expression, design: Design, options: Options, run: Map) -> Weights:
-    """Return the weights for the chosen test."""
+    """Return the weights for the chosen test, recentring the expression on the way where that is asked for."""
     if options.test == "finite_sample":
         return _finite_sample_weights(expression, design.within, options, run)
+    recenter(expression, expression.unweighted(design.within), options, run)
     method = options.weights if options.weights_layer is None else None
     weights = trend_weights(
         expression, design.pooled, method, Smoother(), run, with_tested=options.test == "asymptotic"
@@ -88,9 +89,15 @@ def _finite_sample_weights(expression: Expression, model: Model, options: Option
     if options.weigh_samples:
         regression = regression.reweighted(sample_weights(regression, run))
         regression = regression.reweighted(subject_weights(regression, run))
-    squares, df, _ = residual_squares(regression, run, with_tested=False)
-    remaining = gene_trend(expression.means, squares / df, Smoother(), prior_genes=_PRIOR_GENES)
-    moderated = moderate(remaining, df)
+    recenter(expression, expression.unweighted(model).reweighted(regression.sample), options, run)
+    remaining, moderated = moderated_variances(regression, expression.means, run)
     unweighted = options.weights is None and options.weights_layer is None
-    gene = np.ones(len(df)) if unweighted else 1 / moderated
+    gene = np.ones(len(moderated)) if unweighted else 1 / moderated
     return Weights(gene, regression.sample, regression.observation, trend or remaining, moderated)
+
+
+def moderated_variances(regression: Regression, means: Array, run: Map) -> tuple[Trend, Array]:
+    """Return the trend of the genes' variances under the null, and s², each variance shrunk to it."""
+    squares, df, _ = residual_squares(regression, run, with_tested=False)
+    trend = gene_trend(means, ratio(squares, df), Smoother(), prior_genes=_PRIOR_GENES)
+    return trend, moderate(trend, np.maximum(df, 1))

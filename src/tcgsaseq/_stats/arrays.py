@@ -55,15 +55,15 @@ def _in_blocks(compute: Callable[[Rows], Sequence[Array]], genes: Array, n_sampl
 
 def tabulate(
     compute: Callable[[Rows], Sequence[Array]], shape: tuple[int, ...], run: Map
-) -> Callable[[Rows], Sequence[Array]]:
-    """Compute per-gene arrays once and look them up, unless they would be much larger than the expression matrix.
+) -> Callable[[Rows, slice], list[Array]]:
+    """Compute per-gene arrays once and look some up, unless they would be much larger than the expression matrix.
 
     In that case, which takes many tested columns and few samples a subject, they are recomputed on every use.
     """
     n_genes, n_samples = shape
     first = compute(slice(0, 1))
     if n_genes * sum(array.size for array in first) > 2 * n_genes * n_samples + 100 * BLOCK:
-        return lambda genes: _in_blocks(compute, np.arange(n_genes)[genes], n_samples)
+        return lambda genes, which: _in_blocks(lambda part: compute(part)[which], np.arange(n_genes)[genes], n_samples)
     tables = [np.empty((n_genes, *array.shape[1:])) for array in first]
 
     def fill(genes: slice) -> None:
@@ -71,4 +71,4 @@ def tabulate(
             table[genes] = array
 
     run(fill, blocks(n_genes, n_samples), "Scores")
-    return lambda genes: [table[genes] for table in tables]
+    return lambda genes, which: [t[genes] if isinstance(genes, slice) else t.take(genes, axis=0) for t in tables[which]]

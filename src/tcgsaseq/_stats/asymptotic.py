@@ -3,7 +3,7 @@
 import numpy as np
 
 from .arrays import Array, Map, Rows, tabulate
-from .sets import Sets, mixture_pvalues, set_scores
+from .sets import Sets, mixture_pvalues, set_scores, small_gram
 from .working import WorkingModel
 
 
@@ -14,7 +14,9 @@ class AsymptoticTest:
         self._working, self._run = working, run
         self._n = working.regression.model.subjects.n
         self._lookup = tabulate(self._gene_scores, working.regression.values.shape, run)
-        self.totals = np.concatenate(run(lambda genes: self._lookup(genes)[0], working.regression.blocks, "Scores"))
+        self.totals = np.concatenate(
+            run(lambda genes: self._lookup(genes, slice(1))[0], working.regression.blocks, "Scores")
+        )
         """(G, K): Σᵢ uᵢ."""
 
     def _gene_scores(self, genes: Rows) -> list[Array]:
@@ -28,9 +30,8 @@ class AsymptoticTest:
         """Return the sets' p-values, given their statistics nQ."""
 
         def mixtures_of(chosen: Array, genes: Array) -> Array:
-            rows = set_scores(self._lookup(genes.ravel())[1], len(chosen), homogeneous=homogeneous)
-            gram = rows @ rows.mT if rows.shape[1] < self._n else rows.mT @ rows
-            return gram / (self._n - 1)
+            rows = set_scores(self._lookup(genes.ravel(), slice(1, 2))[0], sets, chosen, homogeneous=homogeneous)
+            return small_gram(rows) / (self._n - 1)
 
         footprints = 2 * sets.sizes * self.totals.shape[1] * self._n
         return mixture_pvalues(sets, mixtures_of, statistics / self._n, footprints, self._run)

@@ -6,13 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from . import spectrum
-from .arrays import Array, Map, Rows, ratio, row_squares, tabulate
-from .linear import Regression
+from .arrays import Array, Map, ratio, row_squares
 from .mixture import Mixtures
+from .scores import Scores
 from .sets import Sets, mixture_pvalues, set_scores
 
-_DIAGONALISE_UP_TO = 500
-"""Subjects up to which a shared D is diagonalised once, so that its low-rank part need not be carried through each set."""
 _EXACT_SUBJECTS, _EXACT_GENES = 500, 8
 """A set beyond both of these has its genes' low-rank parts of D pooled. Those parts fall off as 1 / n."""
 
@@ -29,31 +27,14 @@ class _Covariance(NamedTuple):
 
 
 class FiniteSampleTest:
-    """The test for a regression under its final weights; `variances` is s² and `gene_weights` normally 1 / s²."""
+    """The test on the subjects' own scores; `variances` is s²."""
 
-    def __init__(self, regression: Regression, variances: Array, gene_weights: Array, run: Map) -> None:
-        self._regression, self._scales, self._run = regression, np.sqrt(gene_weights), run
-        self._score_variances = variances * gene_weights
-        self._n = regression.model.subjects.n
-        self._shared = regression.observation is None
-        diagonal, low_rank = regression.common.score_covariance
-        self._rotation = None
-        if self._shared and self._n <= _DIAGONALISE_UP_TO:
-            values, self._rotation = np.linalg.eigh(np.diag(diagonal[0]) - low_rank[0].T @ low_rank[0])
-            diagonal, low_rank = np.maximum(values, 0)[None], low_rank[:, :0]
-        self._common = _Covariance(len(regression.model.tested), diagonal, low_rank)
-        self._background = spectrum.compress(diagonal) if self._shared else None
-        self._lookup = tabulate(self._gene_scores, regression.values.shape, run)
-        self.totals = np.concatenate(run(lambda genes: self._lookup(genes)[0], regression.blocks, "Scores"))
-        """(G, K): Σᵢ uᵢ."""
-
-    def _gene_scores(self, genes: Rows) -> list[Array]:
-        fit, residuals = self._regression(genes)
-        scores = fit.scores(residuals) * self._scales[genes, None, None]
-        totals = scores.sum(axis=2)
-        if self._rotation is not None:
-            scores = (scores.reshape(-1, self._n) @ self._rotation).reshape(scores.shape)
-        return [totals, scores] if self._shared else [totals, scores, fit.tested_rank, *fit.score_covariance]
+    def __init__(self, scores: Scores, variances: Array, run: Map) -> None:
+        self._scores, self._run, self.totals = scores, run, scores.totals
+        self._score_variances = variances * scores.scales**2
+        self._n = scores.regression.model.subjects.n
+        self._common = _Covariance(self.totals.shape[1], *scores.covariance)
+        self._background = spectrum.compress(self._common.diagonal) if scores.shared else None
 
     def _average(self, genes: Array, own: Sequence[Array]) -> _Covariance:
         """Average the genes' own D within sets (sets, size), each in proportion to the variance of its scores."""
@@ -73,9 +54,9 @@ class FiniteSampleTest:
         """Return the sets' p-values, given their statistics 1ᵀM1."""
 
         def mixtures_of(chosen: Array, genes: Array) -> Mixtures | Array:
-            _, scores, *own = self._lookup(genes.ravel())
+            scores, *own = self._scores.subject_scores(genes.ravel())
             total, diagonal, low_rank, last_sign = self._average(genes, own) if own else self._common
-            rows = set_scores(scores, len(chosen), homogeneous=homogeneous)
+            rows = set_scores(scores, sets, chosen, homogeneous=homogeneous)
             # A statistic that is zero up to rounding has p = 1.
             null = statistics[chosen] <= 1e-14 * row_squares(rows).sum(axis=1)
             rows *= np.sqrt(ratio(total * ~null, statistics[chosen]))[:, None, None]
@@ -90,7 +71,7 @@ class FiniteSampleTest:
             return mixtures
 
         n_tested, n_low_rank = self.totals.shape[1], self._common.low_rank.shape[1]
-        widths = sets.sizes * (n_tested + (not self._shared) * n_low_rank) + n_low_rank
+        widths = sets.sizes * (n_tested + (not self._scores.shared) * n_low_rank) + n_low_rank
         stacked = widths - homogeneous * (sets.sizes - 1) * n_tested
         footprints = (widths + np.where(spectrum.is_narrow(stacked, self._n), 8, self._n)) * self._n
         return mixture_pvalues(sets, mixtures_of, np.zeros(len(statistics)), footprints, self._run)

@@ -40,6 +40,11 @@ class Subjects:
         return values - self.spread(self.sum(values) / self.sizes)
 
 
+def varies_within(rows: Array, subjects: Subjects) -> Array:
+    """Mark the rows (k, N) that are not constant within every subject."""
+    return np.abs(subjects.demean(rows)).max(axis=1) > 1e-9 * np.ptp(rows, axis=1)
+
+
 @dataclass(frozen=True)
 class Model:
     """Orthonormal bases for a design, one row a column."""
@@ -103,12 +108,13 @@ class Fit:
             totals = model.subjects.sum(weights)
             self.levels = self.root * model.subjects.spread(ratio(1.0, np.sqrt(totals)))
             self.df = self.df - np.count_nonzero(totals, axis=1)
-        covariates = self._demean(self.root[:, None] * model.covariates)
+        covariates = self.demean(self.root[:, None] * model.covariates)
         transform, rank = self._whitener(covariates)
         self.covariates = transform @ covariates
         self.df = self.df - rank
 
-    def _demean(self, rows: Array) -> Array:
+    def demean(self, rows: Array) -> Array:
+        """Take the subjects' own levels, if they have any, out of weighted rows (genes, k, N), in place."""
         if self.model.absorbed:
             levels = self.levels[:, None]
             means = self.model.subjects.spread(self.model.subjects.sum(rows * levels))
@@ -125,7 +131,7 @@ class Fit:
 
     def project(self, rows: Array) -> Array:
         """Apply I − H to weighted rows of shape (genes, k, N), in place."""
-        rows = self._demean(rows)
+        rows = self.demean(rows)
         if self.covariates.shape[1]:
             rows -= along(rows, self.covariates)
         return rows

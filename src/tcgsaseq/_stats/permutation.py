@@ -8,7 +8,7 @@ from scipy.special import stdtr
 
 from .arrangements import BATCH, Arrangements
 from .arrays import BLOCK, Array, Map, blocks, ratio, row_squares
-from .linear import Regression, Subjects
+from .linear import Model, Regression, Subjects
 from .sets import Sets
 from .working import WorkingModel
 
@@ -53,7 +53,7 @@ class PermutationTest:
         hits, draws = np.zeros(len(statistics), dtype=int), np.full(len(statistics), limit)
         active, done = np.arange(len(statistics)), 0
         while done < limit and active.size:
-            members = sets.matrix[active]
+            members = (sets.signed if homogeneous else sets.matrix)[active]
             genes = np.flatnonzero(np.bincount(members.indices, minlength=sets.n_genes))
             members = members[:, genes]
             rows = max(len(genes), len(active), self._weighted.shape[1]) * self.totals.shape[1]
@@ -106,6 +106,19 @@ class PermutationTest:
         running = np.cumsum(np.unpackbits(result[stops], axis=1), axis=1, dtype=np.int16)
         draws[active[stops]] = task.start + 1 + np.argmax(running >= needed[stops, None], axis=1)
         hits[active] += np.minimum(found, needed)
+
+
+def excess_over_shuffles(model: Model, tested: Array, within: Subjects) -> float:
+    """Return by what share the statistic exceeds that of shuffled Φ on average, for independent errors and no change.
+
+    Covariates take variance out of the residuals, but less of it along Φ if they are balanced over time.
+    """
+    varying = within.demean(tested)
+    observed = np.square(tested).sum() - np.square(tested @ model.covariates.T).sum()
+    fixed = tested - varying
+    kept = 1 - ratio(within.sum(np.square(within.demean(model.covariates))).sum(axis=0), within.sizes - 1.0)
+    shuffled = np.square(fixed).sum() - np.square(fixed @ model.covariates.T).sum()
+    return float(observed / (shuffled + kept @ within.sum(np.square(varying)).sum(axis=0)) - 1)
 
 
 def serial_correlation(regression: Regression, run: Map) -> tuple[float, float]:

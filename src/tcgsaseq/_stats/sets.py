@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .arrays import BLOCK, Array, Map, ratio, row_squares
+from .arrays import BLOCK, Array, Map, blocks, ratio, row_squares
 from .mixture import Mixtures, tail
 
 
@@ -20,6 +20,8 @@ class Sets:
     genes: Array
     sizes: Array
     n_genes: int
+    signs: Array | None = None
+    """1 or -1 for each entry of `genes`, if some are expected to move against their set."""
 
     @cached_property
     def starts(self) -> Array:
@@ -37,19 +39,41 @@ class Sets:
         pointers = np.append(self.starts, len(self.genes))
         return sparse.csr_array((np.ones(len(self.genes)), self.genes, pointers), (len(self.sizes), self.n_genes))
 
+    @cached_property
+    def signed(self) -> sparse.csr_array:
+        """The same matrix with the members' signs."""
+        return self.matrix if self.signs is None else self.weighted(np.ones(self.n_genes))
+
+    def weighted(self, weights: Array) -> sparse.csr_array:
+        """Return the same matrix with the members' signs, times a weight for each gene."""
+        values = weights[self.genes] * (1 if self.signs is None else self.signs)
+        return sparse.csr_array((values, self.genes, self.matrix.indptr), self.matrix.shape)
+
     def select(self, chosen: Array) -> "Sets":
         """Keep the sets marked True."""
-        return Sets(self.genes[chosen[self.owners]], self.sizes[chosen], self.n_genes)
+        if chosen.all():
+            return self
+        kept = chosen[self.owners]
+        return Sets(
+            self.genes[kept], self.sizes[chosen], self.n_genes, None if self.signs is None else self.signs[kept]
+        )
 
     def mean(self, values: Array) -> Array:
         """Average per-gene values within sets, skipping NaN."""
         known = ~np.isnan(values)
         return ratio(self.matrix @ np.where(known, values, 0), self.matrix @ known.astype(float), np.nan)
 
+    def frac_up(self, changes: Array) -> Array:
+        """Return the share of each set's genes that rise, or that fall if their sign is negative; NaN is skipped."""
+        if self.signs is None:
+            return self.mean(np.heaviside(changes, 0))
+        rising = np.bincount(self.owners, changes[self.genes] * self.signs > 0, len(self.sizes))
+        return ratio(rising, self.matrix @ (~np.isnan(changes) * 1.0), np.nan)
+
     def statistics(self, totals: Array, *, homogeneous: bool) -> tuple[Array, Array]:
         """Return ‖q‖² for each set, from per-gene totals (G, K), and each member's share of it."""
         if homogeneous:
-            parts = np.vecdot(totals[self.genes], (self.matrix @ totals)[self.owners])
+            parts = np.vecdot(totals[self.genes], (self.signed @ totals)[self.owners]) * self.signed.data
         else:
             parts = row_squares(totals)[self.genes]
         statistics = np.abs(np.bincount(self.owners, parts, len(self.sizes)))
@@ -60,6 +84,20 @@ class Sets:
         for run in np.split(chosen, np.flatnonzero(np.diff(self.sizes[chosen])) + 1):
             yield run, self.genes[self.starts[run, None] + np.arange(self.sizes[run[0]])]
 
+    def walk(self, task: Callable[[Array], Array], footprints: Array, run: Map, label: str) -> Array:
+        """Return a value for each set, from `task(sets sorted by size)`.
+
+        `footprints` are the numbers that each set holds in memory; a task is as many sets as fill a few blocks.
+        """
+        order = np.argsort(-self.sizes, kind="stable")
+        footprints = np.maximum(footprints[order], BLOCK // 256)
+        before = np.cumsum(footprints) - footprints
+        values = np.empty(len(order))
+        values[order] = np.concatenate(
+            run(task, np.split(order, np.flatnonzero(np.diff(before // (6 * BLOCK))) + 1), label)
+        )
+        return values
+
 
 def mixture_pvalues(
     sets: Sets, mixtures_of: Callable[[Array, Array], Mixtures | Array], thresholds: Array, footprints: Array, run: Map
@@ -67,12 +105,7 @@ def mixture_pvalues(
     """Return each set's tail probability, where `mixtures_of(sets, genes)` handles sets of one size at a time.
 
     It returns mixtures, or symmetric matrices whose eigenvalues are their weights.
-    `footprints` are the numbers that each set holds in memory; a task is as many sets as fill a few blocks.
     """
-    order = np.argsort(-sets.sizes, kind="stable")
-    footprints = np.maximum(footprints[order], BLOCK // 256)
-    before = np.cumsum(footprints) - footprints
-    tasks = np.split(order, np.flatnonzero(np.diff(before // (6 * BLOCK))) + 1)
 
     def task(chosen: Array) -> Array:
         mixtures: list[Mixtures] = []
@@ -85,15 +118,28 @@ def mixture_pvalues(
             mixtures += batch
         return tail(Mixtures.stack(mixtures), thresholds[chosen])
 
-    pvalues = np.empty(len(order))
-    pvalues[order] = np.concatenate(run(task, tasks, "P-values"))
-    return pvalues
+    return sets.walk(task, footprints, run, "P-values")
 
 
-def set_scores(scores: Array, n_sets: int, *, homogeneous: bool) -> Array:
-    """Turn the scores (sets · size, K, n) of equally large sets into U, shape (sets, size · K or K, n)."""
-    stacked = scores.reshape(n_sets, -1, *scores.shape[1:])
-    return stacked.sum(axis=1) if homogeneous else stacked.reshape(n_sets, -1, scores.shape[-1])
+def set_scores(scores: Array, sets: Sets, alike: Array, *, homogeneous: bool = False) -> Array:
+    """Turn the scores (sets · size, K, n) of the equally large sets `alike` into U, shape (sets, size · K or K, n)."""
+    stacked = scores.reshape(len(alike), -1, *scores.shape[1:])
+    if not homogeneous:
+        return stacked.reshape(len(alike), -1, scores.shape[-1])
+    if sets.signs is not None:
+        stacked = stacked * sets.signs[sets.starts[alike, None] + np.arange(stacked.shape[1])][:, :, None, None]
+    return stacked.sum(axis=1)
+
+
+def small_gram(rows: Array) -> Array:
+    """Return the smaller of the two Gram matrices, which have the same eigenvalues but for zeros."""
+    return rows @ rows.mT if rows.shape[1] < rows.shape[2] else rows.mT @ rows
+
+
+def summed_squares(weights: sparse.csr_array, values: Array, run: Map) -> Array:
+    """Return the squared length of each row of `weights @ values`, a block of rows at a time."""
+    parts = blocks(weights.shape[0], values.shape[1])
+    return np.concatenate(run(lambda part: row_squares(weights[part] @ values), parts, "Time courses"))
 
 
 def cauchy_combination(first: Array, second: Array, largest: Array | float = 1 - 1e-6) -> Array:

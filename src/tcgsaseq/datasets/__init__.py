@@ -1,6 +1,6 @@
 """Simulated studies, which need no network, and published data, which are downloaded once."""
 
-from ._published import baduel2016, hallmark, pillon2022
+from ._published import baduel2016, btm, hallmark, pbt, pillon2022, schulte2020, tdap
 from ._simulated import simulate, simulate_cells
 
-__all__ = ["baduel2016", "hallmark", "pillon2022", "simulate", "simulate_cells"]
+__all__ = ["baduel2016", "btm", "hallmark", "pbt", "pillon2022", "schulte2020", "simulate", "simulate_cells", "tdap"]

@@ -5,31 +5,30 @@ import re
 from collections.abc import Iterable, Iterator
 from itertools import zip_longest
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from .._messages import as_text, listing, require, warn
+from ._long_table import falling_genes, from_long_table, long_columns, named
 from ._table import text_table
 from ._text import PathLike, decode, format_suffix, read_bytes
 
 SIZE_LIMIT = 2**28
-Entry = tuple[str, str, list[str]]
-"""Where a set stands in its file, its name and its genes."""
 
-_SET_COLUMNS = (
-    "source",
-    "geneset",
-    "gsname",
-    "set",
-    "setname",
-    "genesetname",
-    "term",
-    "termname",
-    "pathway",
-    "signature",
+
+class Entry(NamedTuple):
+    """A set as its file has it."""
+
+    place: str
+    name: str
+    genes: list[str]
+    description: str = ""
+
+
+_SAYS_NOTHING = re.compile(
+    r"na|n/a|nan|null|none|dummy.*|no description|description|[\W\d_]*|(https?|ftp)://\S*|www\.\S*", re.I
 )
-_GENE_COLUMNS = ("target", "genesymbol", "gene", "symbol", "genename", "genes", "geneid", "feature", "member")
 _WEIGHT = re.compile(r",\s*[-+]?\d+([.,]\d*)?([eE][-+]?\d+)?$")
 _DATE = re.compile(
     r"\d{1,2}[-./] ?(Jan|Feb|M[aä]r|Mrz|Apr|Ma[iy]|Jun|Jul|Aug|Sep|O[ck]t|Nov|De[cz])\.?([-./]\d{2,4})?"
@@ -40,8 +39,8 @@ _DATE = re.compile(
 def read_gene_sets(path: PathLike, *, format: str | None = None, encoding: str | None = None) -> dict[str, list[str]]:
     r"""Read gene sets from GMT, GMX, GRP, MSigDB's JSON, or a long CSV or TSV table, plain or gzipped.
 
-    Weights, as in `GENE,1.0`, are dropped. A gene given twice in a set is kept once, and a set name given twice is an
-    error. Files over 256 MB, unpacked, are refused.
+    Members such as `A /// B` are split, and a gene given twice in a set is kept once. So is a set that is repeated; two
+    different sets of one name are both kept, with a warning. Files over 256 MB, unpacked, are refused.
 
     Parameters
     ----------
@@ -55,7 +54,8 @@ def read_gene_sets(path: PathLike, *, format: str | None = None, encoding: str |
     Returns
     -------
     dict
-        From each set's name to its genes, in the file's order.
+        From each set's name to its genes, in the file's order. The names carry the sets' descriptions and the signs of
+        their weights into :func:`~tcgsaseq.tl.tcgsaseq`, so renaming a set drops both.
 
     Examples
     --------
@@ -79,14 +79,7 @@ def read_gene_sets(path: PathLike, *, format: str | None = None, encoding: str |
             )
         format = named[-1]
     require(format, list(readers), "format", "the formats")
-    sets: dict[str, list[str]] = {}
-    places: dict[str, str] = {}
-    for place, name, genes in readers[format](text, path):
-        if not name:
-            raise ValueError(f"{path.name}, {place}: this set has no name. Give it one.")
-        if name in sets:
-            raise ValueError(f"{path.name}: the name {name!r} is given twice ({places[name]} and {place}). Rename one.")
-        sets[name], places[name] = _members(genes), place
+    sets = _collect(list(readers[format](text, path)), path.name)
     if not any(sets.values()):
         raise ValueError(f"{path.name} holds no genes when read as {format.upper()}. Check its format and separator.")
     warn_of_dates(set().union(*sets.values()), path.name)
@@ -106,8 +99,45 @@ def warn_of_dates(genes: Iterable[str], source: str) -> None:
         )
 
 
-def _members(genes: list[str]) -> list[str]:
-    return list(dict.fromkeys(_WEIGHT.sub("", gene) if "," in gene else gene for gene in genes if gene))
+def _collect(entries: list[Entry], source: str) -> dict[str, list[str]]:
+    """Keep a repeated set once, and tell different sets of one name apart by a number."""
+    sets: dict[str, list[str]] = {}
+    renamed, taken = [], {entry.name for entry in entries}
+    boilerplate = len(entries) > 1 and len({entry.description for entry in entries}) == 1
+    for entry in entries:
+        if not entry.name:
+            raise ValueError(f"{source}, {entry.place}: this set has no name. Give it one.")
+        name, copies = str(entry.name), 1
+        genes, falling = _members(entry, source)
+        while (name in sets and set(sets[name]) != set(genes)) or (copies > 1 and name in taken):
+            copies += 1
+            name = f"{entry.name} ({copies})"
+        if name not in sets:
+            idle = boilerplate or _SAYS_NOTHING.fullmatch(entry.description) or entry.description == entry.name
+            sets[named(name, "" if idle else entry.description, falling)] = genes
+            renamed += [f"{name!r} ({entry.place})"] * (copies > 1)
+    if renamed:
+        warn(f"{source} gives one name to different sets. All are kept, the later ones as {', '.join(renamed[:5])}.")
+    return sets
+
+
+def split_joined(gene: str) -> list[str]:
+    """Split the genes of one array probe, which annotation files join as `A /// B`."""
+    return [part.strip() for part in gene.split("///")]
+
+
+def _members(entry: Entry, source: str) -> tuple[list[str], set[str]]:
+    """Return a set's distinct genes, and those with a negative weight."""
+    genes, falling = entry.genes, set(getattr(entry.name, "falling", ()))
+    joined = "\t".join(genes)
+    if "," in joined:
+        weights = [found[0][1:].replace(",", ".") if (found := _WEIGHT.search(gene)) else 1 for gene in genes]
+        genes = [_WEIGHT.sub("", gene) for gene in genes]
+        falling |= falling_genes(genes, weights, f"{source}, {entry.place}") if re.search(r",\s*-", joined) else set()
+    if "///" in joined:
+        genes = [part for gene in genes for part in split_joined(gene)]
+        falling = {part for gene in falling for part in split_joined(gene)}
+    return list(dict.fromkeys(filter(None, genes))), falling
 
 
 def _cells(text: str) -> Iterator[tuple[int, list[str]]]:
@@ -128,7 +158,7 @@ def _gmt(text: str, path: Path) -> Iterator[Entry]:
                 f"{path.name}, line {number}: there is no tab in {cells[0][:40]!r}. A GMT line is a name, a description and "
                 "genes, separated by tabs. Remove a title or a note, or save the file again with tabs as the separator."
             )
-        yield f"line {number}", cells[0], cells[2:]
+        yield Entry(f"line {number}", cells[0], cells[2:], cells[1])
     if len(rows) > 1 and not any(rows[0][1][1:]):
         warn(f"{path.name}, line {rows[0][0]}: {rows[0][1][0]!r} is read as an empty set. If it is a title, remove it.")
     genes = {gene for _, cells in rows for gene in cells[2:]} - {""}
@@ -152,21 +182,31 @@ def _gmx(text: str, path: Path) -> Iterator[Entry]:
     blank = [k for k, (_, cells) in enumerate(rows) if not any(cells) and any(any(c) for _, c in rows[k : k + 2])]
     if blank[:1] == [1] and (len(blank) > 1 or len(rows[1][1]) < len(names)):
         raise ValueError(f"{path.name}, line {rows[1][0]}: the descriptions belong here. Remove the blank lines.")
-    for position, (name, _, *genes) in enumerate(zip_longest(*(cells for _, cells in rows), fillvalue=""), 1):
+    for position, (name, description, *genes) in enumerate(zip_longest(*(cells for _, cells in rows), fillvalue=""), 1):
         if name or any(genes):
-            yield f"line {number}, column {position}" + " (is this line a title?)" * (not name), name, genes
+            place = f"line {number}, column {position}" + " (is this line a title?)" * (not name)
+            yield Entry(place, name, genes, description)
 
 
 def _grp(text: str, path: Path) -> Iterator[Entry]:
+    name = re.sub(r"(\.grp)?(\.txt)?(\.gz)?$", "", path.name, count=1, flags=re.I)
+    rows = [(number, line.strip().strip('"')) for number, line in enumerate(text.split("\n"), 1) if line.strip()]
+    remarks = [line[:1] in ("#", ">") for _, line in rows]
+    # MSigDB starts with the set's name, and then a remark that describes it.
+    headed = remarks[:2] == [False, True] and (not any(remarks[2:]) or rows[0][1] in name)
+    headed |= len(rows) > 1 and "_" in rows[0][1] and rows[0][1].lower() == name.partition(".")[0].lower()
+    skipped = {number for (number, _), remark in zip(rows, remarks, strict=True) if remark} | {rows[0][0] * headed}
     genes = []
     for number, cells in _cells(text):
-        if any(cells[1:]) or re.search(r"\s", _WEIGHT.sub("", cells[0])):
+        if number in skipped:
+            continue
+        if any(cells[1:]) or any(re.search(r"\s", gene) for gene in split_joined(_WEIGHT.sub("", cells[0]))):
             raise ValueError(
                 f"{path.name}, line {number}: a GRP file has one gene a line, not {' '.join(cells)[:40]!r}. "
                 "Start a title or a comment with #."
             )
         genes.append(cells[0])
-    yield "line 1", re.sub(r"(\.grp)?(\.txt)?(\.gz)?$", "", path.name, count=1, flags=re.I), genes
+    yield Entry("line 1", name, genes, rows[1][1].lstrip("#> ") if headed and remarks[1] else "")
 
 
 def _json(text: str, path: Path) -> Iterator[Entry]:
@@ -183,53 +223,22 @@ def _json(text: str, path: Path) -> Iterator[Entry]:
         genes: Any = dict(entry).get("geneSymbols") if isinstance(entry, tuple) else entry
         if not isinstance(genes, list) or not all(isinstance(gene, str | int | float) for gene in genes):
             raise ValueError(f"{path.name}: the set {name!r} has no list of genes. {expected}")
-        yield f"entry {position}", name.strip(), [as_text(gene).strip() for gene in genes]
-
-
-def _long_columns(header: Iterable[Any]) -> tuple[int | None, int | None]:
-    """Return the positions of the columns that name sets and genes."""
-    plain = [re.sub(r"[\W_]", "", str(name)).lower() for name in header]
-    sets, genes = ([plain.index(name) for name in known if name in plain] for known in (_SET_COLUMNS, _GENE_COLUMNS))
-    if len(plain) == 2 and bool(sets) != bool(genes):
-        return (sets[0], 1 - sets[0]) if sets else (1 - genes[0], genes[0])
-    return (sets[0], genes[0]) if sets and genes else (None, None)
+        yield Entry(f"entry {position}", name.strip(), [as_text(gene).strip() for gene in genes])
 
 
 def _long(text: str, path: Path) -> Iterator[Entry]:
     table = text_table(text, path.name)
-    rows = list(table.rows)
-    named, gene = _long_columns(table.header)
-    if named is None or gene is None:
+    header, rows = table.header, dict(table.rows)
+    if long_columns(header)[0]:
+        rows = {number: cells for number, cells in rows.items() if cells != header}  # where files were joined
+    elif len(header) == 2 and rows and next(iter(rows.values()))[0] == header[0]:
         # Without a header, the first line is like the second: another gene of the same set.
-        if len(table.header) != 2 or not rows or rows[0][1][0] != table.header[0]:
-            raise ValueError(_unknown_columns(path.name, table.header))
-        named, gene, rows = 0, 1, [(1, table.header), *rows]
-    entries: dict[str, Entry] = {}
-    for number, cells in rows:
-        if cells == table.header and cells is not table.header and _long_columns(cells)[0] is not None:
-            continue  # the header again, where files were joined
-        if re.search(r"[;,|]\s*[A-Za-z]", cells[gene]):
-            raise ValueError(f"{path.name}, line {number}: {cells[gene][:40]!r} is several genes. Give one a row.")
-        entries.setdefault(cells[named], (f"line {number}", cells[named], []))[2].append(cells[gene])
-    yield from entries.values()
-
-
-def _unknown_columns(source: str, header: Iterable[Any]) -> str:
-    return (
-        f"{source} has the columns {listing(header, 8)}, which do not say where the sets and the genes are. "
-        "It needs a row for each gene of each set, under the names 'source' (the set) and 'target' (the gene)."
-    )
-
-
-def from_long_table(table: pd.DataFrame, source: str) -> dict[str, list[Any]]:
-    """Read sets from a table with a row for each member."""
-    named, gene = _long_columns(table.columns)
-    if named is None or gene is None:
-        raise ValueError(_unknown_columns(source, table.columns))
-    codes, names = pd.factorize(table.iloc[:, named])
-    if (codes < 0).any():
-        raise ValueError(f"{source} has no set name in the rows {listing(table.index[codes < 0])}. Drop or name them.")
-    genes = table.iloc[:, gene].to_numpy(dtype=object)
-    return {
-        as_text(names[code]): genes[rows].tolist() for code, rows in pd.Series(codes).groupby(codes).indices.items()
-    }
+        header, rows = ["source", "target"], {1: header} | rows
+    for gene in long_columns(header)[1][:1]:
+        for number, cells in rows.items():
+            if re.search(r"[;,|]\s*[A-Za-z]", cells[gene]):
+                raise ValueError(f"{path.name}, line {number}: {cells[gene][:40]!r} is several genes. Give one a row.")
+    frame = pd.DataFrame(list(rows.values()), index=list(rows), columns=header, dtype=object)
+    for name, genes in from_long_table(frame.mask(frame == ""), path.name).items():
+        members = [gene for gene in genes if isinstance(gene, str)]
+        yield Entry(f"the set {name!r}", name, members, getattr(name, "description", ""))

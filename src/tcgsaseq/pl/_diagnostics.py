@@ -197,6 +197,9 @@ def calibration(adata: AnnData, *, key: str = "tcgsaseq", ax: "Axes | None" = No
     ax = axes(ax, 4.6, 4.2)
     ax.fill_between(curve["alpha"], curve["lower"], curve["upper"], color=BLUE, alpha=0.2, lw=0, label="95% interval")
     ax.plot(curve["alpha"], curve["rate"].where(curve["rate"] > 0), color=BLUE, label="Measured")
+    if "rate_competitive" in curve:
+        rates = curve["rate_competitive"]
+        ax.plot(curve["alpha"], rates.where(rates > 0), color=ORANGE, label="Measured, competitive")
     ax.plot(curve["alpha"], curve["alpha"], color=GREY, ls="--", lw=1, label="As promised")
     ax.set(xscale="log", yscale="log", xlabel="Level", ylabel="False-positive rate", ylim=(curve["alpha"][0] / 5, 1))
     ax.set_title(label(f"{summary['n_runs'][0]} runs, {summary['relabelling'][0]}", 52), fontsize="small")

@@ -1,6 +1,6 @@
 """Plots of a set's genes over time. They read the expression again, so they need the tested samples."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -8,8 +8,9 @@ from anndata import AnnData
 from scipy.special import stdtrit
 
 from .._inputs.options import check_count
+from .._messages import require
 from ._profiles import Profiles, read_profiles
-from ._style import BLUE, ORANGE, axes, colours, label, side_legend
+from ._style import BLUE, ORANGE, axes, colours, label, label_blocks, side_legend
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -21,13 +22,14 @@ def trajectories(
     *,
     key: str = "tcgsaseq",
     subjects: bool = False,
+    units: Literal["standardised", "log2"] = "standardised",
     condition_key: str | None = None,
     group: str | None = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
     """Plot the mean of a set's rising genes, and of its falling genes, over time.
 
-    Genes are adjusted for the covariates and the subjects' own levels, and standardised. They are sorted into rising and
+    Genes are adjusted for the covariates and the subjects' own levels. They are sorted into rising and
     falling by these same data, so even a set that does not change opens a small fan: the evidence is the p-value.
     More than twelve distinct times are averaged in six bins.
 
@@ -36,9 +38,11 @@ def trajectories(
     adata, key, ax
         As in :func:`pvalues`.
     gene_set
-        The name of a tested set, or of a gene if genes were tested on their own.
+        The name of a tested set, or of a single tested gene.
     subjects
         Draw each subject's line, in place of the mean's 95% interval.
+    units
+        `"standardised"` gives every gene a variance of 1. `"log2"` draws changes from the reference time.
     condition_key
         A column of `obs` to split by. By default, the analysis's `condition_key`.
     group
@@ -55,23 +59,30 @@ def trajectories(
     >>> tg.tl.tcgsaseq(adata, "day", "subject", ["batch"], adata.uns["gene_sets"])
     >>> ax = tg.pl.trajectories(adata, "changing_2", condition_key="arm")
     """
-    profiles = read_profiles(adata, gene_set, key, group, condition_key)
+    require(units, ("standardised", "log2"), "units", "the choices")
+    profiles = read_profiles(adata, gene_set, key, group, condition_key, in_log2=units == "log2")
     palette = colours(adata, profiles.condition_key, list(profiles.samples["condition"].cat.categories))
-    ax, handles, names = axes(ax, 6.4), [], []
+    single = list(profiles.names) == [gene_set]
+    ax, handles, names = axes(ax, 5 if single and not profiles.condition_key else 6.4), [], []
     for rising, word, line_style, colour in ((True, "rising", "-", ORANGE), (False, "falling", "--", BLUE)):
         if not (chosen := profiles.rising == rising).any():
             continue
         table = profiles.samples.assign(y=pd.DataFrame(profiles.values[chosen]).mean().to_numpy()).dropna(subset="y")
         for level, part in table.groupby("condition", observed=True):
-            style = {"color": palette[str(level)] if profiles.condition_key else colour, "ls": line_style}
+            style = {
+                "color": palette[str(level)] if profiles.condition_key else colour,
+                "ls": "-" if single else line_style,
+            }
             handles.append(_draw_course(ax, part, style, subjects=subjects))
-            names.append(f"{label(level, 20)}{', ' * bool(level)}{chosen.sum()} {word}")
+            count = f"{chosen.sum()} {word}" * (not single)
+            names.append(", ".join(filter(None, [label(level, 20), count])))
     places, binned = list(profiles.ticks), not profiles.samples["x"].equals(profiles.samples["point"])
     if profiles.is_factor or (not binned and np.diff(places).min() > np.ptp(places) / 15):
         ax.set_xticks(places, [label(name, 14) for name in profiles.ticks.values()])
-    ax.set(xlabel=label(profiles.time_key), ylabel="Standardised expression")
+    ax.set(xlabel=label(profiles.time_key), ylabel="log2 change" if units == "log2" else "Standardised expression")
     ax.set_title(label(gene_set, 48), fontsize="medium")
-    side_legend(ax, handles, names)
+    if any(names):
+        side_legend(ax, handles, names)
     return ax
 
 
@@ -141,10 +152,4 @@ def _label_columns(ax: "Axes", profiles: Profiles, columns: pd.MultiIndex) -> No
     ax.set_xticks(range(len(names)), names, rotation=90 * upright, fontsize="small")
     ax.set_xlabel(label(profiles.time_key))
     if profiles.condition_key is not None:
-        spans = pd.Series(range(len(columns))).groupby(columns.get_level_values(0), observed=True)
-        for edge in spans.min().to_numpy()[1:]:
-            ax.axvline(edge - 0.5, color="white", lw=4)
-        above = ax.secondary_xaxis("top")
-        above.set_xticks(spans.mean(), [label(level, 16) for level in spans.mean().index], fontsize="small")
-        above.tick_params(length=0)
-        above.spines[:].set_visible(False)
+        label_blocks(ax, columns.get_level_values(0).to_series())

@@ -6,9 +6,12 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from .. import _store, get
+from .. import _store
 from .._inputs.options import check_count, check_level
-from ._style import GREY, axes, label
+from .._messages import require
+from ..get._highlights import is_competitive
+from ..get._peaks import find_peaks
+from ._style import GREY, axes, label, room_for
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -23,6 +26,8 @@ def pvalues(
     n_sets: int = 15,
     alpha: float = 0.05,
     sort_by: str = "pval",
+    competitive: bool = False,
+    color_by: str = "effect",
     group: str | None = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
@@ -33,13 +38,17 @@ def pvalues(
     adata
         An AnnData on which :func:`~tcgsaseq.tl.tcgsaseq` has run.
     key
-        Its `key_added`.
+        Its `key_added`, always given by name.
     n_sets
         How many sets to show.
     alpha
         The threshold for the adjusted p-value: a dashed line, or a ring in the dot plot.
     sort_by
         `"pval"`, or `"effect"` for the significant sets with the largest effects first.
+    competitive
+        Show whether sets stand out from the other genes, rather than whether they change.
+    color_by
+        `"effect"`, or `"direction"` for the genes' mean log2 change at the set's peak: red is up and blue is down.
     group
         Show only this level of `groupby`.
     ax
@@ -60,40 +69,53 @@ def pvalues(
     check_level("alpha", alpha)
     if sort_by not in ("pval", "effect"):
         raise ValueError(f"sort_by must be 'pval' or 'effect'; got {sort_by!r}.")
-    table = get.results(adata, key, group=group).dropna(subset="pval")
-    table = table.assign(significant=table["padj"] <= alpha, strength=-np.log10(table["padj"]))
+    require(color_by, ("effect", "direction"), "color_by", "the choices")
+    stored = _store.read(adata, key)
+    table, suffix = stored.table("results", group), "_competitive" * competitive
+    if competitive and not is_competitive(table):
+        raise ValueError("This analysis has no competitive p-values. Run tg.tl.tcgsaseq again with competitive=True.")
+    table = table.dropna(subset=f"pval{suffix}").sort_values([f"pval{suffix}", "effect"], ascending=[True, False])
+    table = table.assign(significant=table[f"padj{suffix}"] <= alpha, strength=-np.log10(table[f"padj{suffix}"]))
     if sort_by == "effect":
         table = table.sort_values(["significant", "effect"], ascending=False)
-    if "group" in table and group is None:
-        names = pd.Index(table["gene_set"].unique()[:n_sets])
-        ax = _by_group(table, names, _store.read(adata, key).table("groups"), alpha, ax)
-    else:
-        names = pd.Index(table["gene_set"][:n_sets])
-        ax = _ranked(table[:n_sets], alpha, ax)
+    by_group = "group" in table and group is None
+    names = pd.Index(table["gene_set"].unique()[:n_sets] if by_group else table["gene_set"][:n_sets])
+    shown = table[table["gene_set"].isin(names)] if by_group else table[:n_sets]
+    if color_by == "direction":
+        shown = shown.assign(peak_change=_peak_changes(stored, shown))
+    ax = _by_group(shown, names, stored.table("groups"), alpha, ax) if by_group else _ranked(shown, alpha, ax)
     ax.set_yticks(range(len(names)), [label(name) for name in names], fontsize="small")
     ax.set_ylim(len(names) - 0.4, -0.6)
-    ax.set_title(f"{table['significant'].sum():,} of {len(table):,} significant at {alpha:g}", fontsize="medium")
+    verb = "stand out" if competitive else "significant"
+    ax.set_title(f"{table['significant'].sum():,} of {len(table):,} {verb} at {alpha:g}", fontsize="medium")
     return ax
 
 
-def _size(names: pd.Index, width: float) -> tuple[float, float]:
-    """Leave room for the names."""
-    longest = max(map(len, names))
-    return width + 0.08 * min(longest, 48), max(2.6, 1.2 + len(names) * (0.36 if longest > 42 else 0.26))
+def _peak_changes(stored: _store.Stored, table: pd.DataFrame) -> pd.Series:
+    """Return the mean change of each row's set at its peak."""
+    stored.table("times")  # format 1 has none
+    parts = table.groupby("group", observed=True) if stored.groups else [(None, table)]
+    return pd.concat(
+        part["gene_set"].map(find_peaks(stored, pd.Index(part["gene_set"].unique()), one).sets["peak_change"])
+        for one, part in parts
+    )
 
 
 def _colour_dots(ax: "Axes", x: pd.Series, y: np.ndarray, table: pd.DataFrame, **style: object) -> None:
     import matplotlib as mpl
 
-    effects = table["effect"].to_numpy()
-    largest = np.nanmax(effects, initial=0.01)
-    scale = {"c": effects, "cmap": mpl.colormaps["viridis"].with_extremes(bad=GREY), "vmin": 0, "vmax": largest}
+    signed = "peak_change" in table
+    values = table["peak_change" if signed else "effect"].to_numpy()
+    largest = np.nanmax(np.abs(values), initial=0.01)
+    colours = mpl.colormaps["RdBu_r" if signed else "viridis"].with_extremes(bad=GREY)
+    scale = {"c": values, "cmap": colours, "vmin": -largest * signed, "vmax": largest}
     dots = ax.scatter(x, y, plotnonfinite=True, zorder=3, clip_on=False, **scale, **style)  # type: ignore[arg-type]
-    ax.figure.colorbar(dots, ax=ax, label="Effect (log2)", shrink=min(1, 8 / len(np.unique(y))), aspect=14)
+    title = "Peak change (log2)" if signed else "Effect (log2)"
+    ax.figure.colorbar(dots, ax=ax, label=title, shrink=min(1, 8 / len(np.unique(y))), aspect=14)
 
 
 def _ranked(table: pd.DataFrame, alpha: float, ax: "Axes | None") -> "Axes":
-    ax, y = axes(ax, *_size(pd.Index(table["gene_set"]), 4.4)), np.arange(len(table))
+    ax, y = axes(ax, *room_for(pd.Index(table["gene_set"]), 4.4)), np.arange(len(table))
     ax.hlines(y, 0, table["strength"], color="0.85", lw=1.5)
     _colour_dots(ax, table["strength"], y, table, s=60, edgecolors="0.2", linewidths=0.5)
     ax.axvline(-np.log10(alpha), color=GREY, ls="--", lw=1)
@@ -104,9 +126,8 @@ def _ranked(table: pd.DataFrame, alpha: float, ax: "Axes | None") -> "Axes":
 def _by_group(table: pd.DataFrame, names: pd.Index, groups: pd.DataFrame, alpha: float, ax: "Axes | None") -> "Axes":
     from matplotlib.lines import Line2D
 
-    width, height = _size(names, 3.8 + 0.45 * len(groups))
+    width, height = room_for(names, 3.8 + 0.45 * len(groups))
     ax = axes(ax, width, max(height + 0.8, 3.6))
-    table = table[table["gene_set"].isin(names)]
     top = max(np.ceil(table["strength"].max()), 2)
 
     def area(strength: np.ndarray) -> np.ndarray:

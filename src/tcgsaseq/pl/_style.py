@@ -1,5 +1,6 @@
 """What the plots share: axes, colours and labels."""
 
+import re
 import textwrap
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
@@ -52,3 +53,25 @@ def colours(adata: AnnData, key: str | None, levels: Sequence[str]) -> dict[str,
 def side_legend(ax: "Axes", handles: Sequence[Any], labels: Sequence[str]) -> None:
     """Put a legend to the right of the Axes."""
     ax.legend(handles, labels, loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, fontsize="small")
+
+
+def room_for(names: pd.Index, width: float) -> tuple[float, float]:
+    """Return a figure's size, with room for a row of each name beside a plot of this width."""
+    longest = max(map(len, names))
+    return width + 0.08 * min(longest, 48), max(2.6, 1.2 + len(names) * (0.36 if longest > 42 else 0.26))
+
+
+def label_blocks(ax: "Axes", blocks: pd.Series) -> None:
+    """Part an image's runs of columns by white lines, and name each above it."""
+    spans = pd.Series(range(len(blocks))).groupby(blocks.to_numpy(), sort=False)
+    for edge in spans.min().to_numpy()[1:]:
+        ax.axvline(edge - 0.5, color="white", lw=4)
+    width = 40 if spans.ngroups == 1 else max(4 * spans.size().min() - 4, 4)
+    above = ax.secondary_xaxis("top")
+    names = ["\n".join(textwrap.wrap(label(name, 60, 1), width + 2)) for name in spans.mean().index]
+    if any(len(word) > width + 2 for name in spans.mean().index for word in re.split(r"[\s-]", str(name))):
+        above.set_xticks(spans.mean(), [label(name, 24) for name in spans.mean().index], fontsize="small", rotation=90)
+    else:
+        above.set_xticks(spans.mean(), names, fontsize="small")
+    above.tick_params(length=0)
+    above.spines[:].set_visible(False)

@@ -11,7 +11,7 @@ from .._inputs.cells import refuse_cells
 from .._inputs.design import mean_model
 from .._inputs.matrix import find_matrix
 from .._inputs.options import Options, read_smoother
-from .._inputs.samples import get_frame, read_samples
+from .._inputs.samples import get_obs, read_samples
 from .._messages import logger
 from .._pipeline.expression import Source, drop_uninformative
 from .._pipeline.weights import trend_weights
@@ -134,8 +134,8 @@ def precision_weights(
         layer, transform, library_size, filter_genes, time_basis=time_basis, time_df=time_df, weights=method
     )
     _check_target(adata, layer, key_added, copy=copy)
-    obs = get_frame(adata, "obs")
-    ((_, samples),) = read_samples(obs, time_key, subject_key, covariates).groups()
+    obs = get_obs(adata)
+    ((_, samples),) = read_samples(obs, time_key, subject_key, covariates, directed=False).groups()
     refuse_cells(obs, find_matrix(adata, layer), samples)
     model, rows = mean_model(samples, options), samples.table.index.to_numpy()
     with workers(None, progress=True) as run:

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -10,15 +11,20 @@ from scipy.special import betaincinv, stdtrit
 
 from .. import _store
 from .._inputs.options import Options, Seed, check_count, check_level, read_seed
+from .._inputs.samples import Samples
 from .._messages import UntestableError, logger
 from .._pipeline.analysis import Analysis
 from .._pipeline.expression import Source
-from .._pipeline.relabel import describe_relabelling, relabel
+from .._pipeline.relabel import Likeness, describe_relabelling, relabel
 from .._recall import recall_collection, recall_expression, recall_samples
 from .._resources import Progress, workers
 from .._stats.arrays import Array
+from ..get._highlights import is_competitive
 
 _PLOTTED_LEVELS = np.geomspace(1e-3, 0.5, 28)
+_CLOSE = 0.5
+"""A relabelling that tests more than this share of what the true labelling tests still shows the true changes."""
+_ENOUGH, _ATTEMPTS = 60, 30
 
 
 def calibrate(
@@ -35,7 +41,9 @@ def calibrate(
 
     What is relabelled follows the design. Times are shuffled among each subject's visits, a variable that is constant
     within subjects is shuffled between whole subjects, and independent samples are shuffled freely. With `condition_key`
-    the conditions are relabelled and the times stay. Covariates stay with their samples.
+    the conditions are relabelled and the times stay. Covariates stay with their samples. A relabelling that is close to
+    the true one would show the true changes again, so it is passed over. With very few subjects the verdict says that
+    there are too few relabellings to tell.
 
     Relabelling cannot detect what it destroys. Shuffled visits have no serial correlation, so the permutation test looks
     sound here even where that breaks it. Nor does a good rate rule out confounding, such as a batch or a sequencing depth
@@ -46,7 +54,7 @@ def calibrate(
     adata
         The AnnData that was tested, with the same samples, genes and counts.
     key
-        The `key_added` of the analysis.
+        The `key_added` of the analysis; give it by name.
     n_runs
         The number of relabellings. Each takes about as long as the analysis did.
     alpha
@@ -60,7 +68,8 @@ def calibrate(
     -------
     pandas.DataFrame
         For each `alpha`, the `rate` of p-values at or below it, a 95% interval (`lower`, `upper`) that allows for sets
-        being correlated, `n_runs`, the `relabelling` and what it `cannot_detect`. The table is also stored as
+        being correlated, the same with `_competitive` if that test was run, `n_runs`, the `relabelling`, what it
+        `cannot_detect`, and a `verdict` in words. The table is also stored as
         `uns[key]["calibration"]`, and `uns[key]["calibration_curve"]` holds the same over a range of levels.
 
     Examples
@@ -76,37 +85,87 @@ def calibrate(
     for level in levels:
         check_level("alpha", level)
     _store.check_writable(adata, copy=False)
-    stored = _store.read(adata, key)
+    stored = _store.read(adata, key, check_samples=False)
     samples, collection = recall_samples(adata, stored), recall_collection(adata, stored)
     for group in stored.shown():
         recall_expression(adata, stored, stored.table("genes", group).query("tested").index[:50], group)
     generator, bar = np.random.default_rng(read_seed(rng)), Progress(enabled=progress)
     all_levels = np.concatenate([levels, _PLOTTED_LEVELS])
 
-    rates: list[Array] = []
+    options = Options.from_params(stored.params)
+    group = max(stored.shown(), key=lambda one: len(stored.table("samples", one)))
+    likeness = Likeness(samples, options, group, absorb=bool(stored.table("terms", group)["within_subjects"].iloc[0]))
+    suffixes = ["", "_competitive"] if is_competitive(stored.tables["results"]) else [""]
+
+    rates: list[list[Array]] = []
     # The analysis gave its warnings when it was first run.
     with workers(n_jobs, progress=False) as run, warnings.catch_warnings(action="ignore", category=UserWarning), bar:
-        options = Options.from_params(stored.params)
-        source = Source(adata, options, run)
-        for attempt in range(10 * n_runs):
-            analysis = Analysis(source, collection, options, read_seed(generator), run)
+        source, n_distinct = Source(adata, options, run), _count_relabellings(samples, likeness, generator)
+        for _ in range(_ATTEMPTS * n_runs):
             try:
-                pvalues = analysis.of_all(relabel(samples, generator))["results"]["pval"].dropna().to_numpy()
-            except UntestableError as error:  # the labels happened to line up with a covariate
-                if attempt >= 9 * n_runs:
-                    raise UntestableError(f"Too few relabellings of these samples can be tested. {error}") from None
+                relabelled = relabel(samples, generator)
+                if likeness(relabelled)[0] > _CLOSE and n_distinct > 1:
+                    continue
+                results = Analysis(source, collection, options, read_seed(generator), run).of_all(relabelled)["results"]
+            except UntestableError:  # the labels happened to line up with a covariate
                 continue
-            rates.append(np.mean(pvalues[:, None] <= all_levels, axis=0))
+            rates.append([_share_below(results[f"pval{suffix}"], all_levels) for suffix in suffixes])
             bar.show("Relabelling", len(rates), n_runs)
             if len(rates) == n_runs:
                 break
+        else:
+            raise UntestableError("Too few relabellings of these samples can be tested and differ from the true one.")
 
-    table = _summarise(np.array(rates), all_levels, len(pvalues))
+    table = pd.DataFrame({"alpha": all_levels})
+    for suffix, own in zip(suffixes, np.swapaxes(rates, 0, 1), strict=True):
+        table = table.join(
+            _summarise(own, all_levels, results["pval"].count()).drop(columns="alpha").add_suffix(suffix)
+        )
     relabelling, blind_spot = describe_relabelling(samples)
-    summary = table[: len(levels)].assign(n_runs=len(rates), relabelling=relabelling, cannot_detect=blind_spot)
+    summary = table[: len(levels)].assign(n_runs=n_runs, relabelling=relabelling, cannot_detect=blind_spot)
+    summary["verdict"] = [_verdict(row, suffixes, n_distinct) for _, row in summary.iterrows()]
     _store.add_tables(adata, key, calibration=summary, calibration_curve=table[len(levels) :].reset_index(drop=True))
-    logger.info(f"With {relabelling}, {summary['rate'][0]:.1%} of p-values are at most {levels[0]}.")
+    (logger.info if n_distinct >= _ENOUGH else logger.warning)(f"With {relabelling}: {summary['verdict'][0]}")
     return summary.copy()
+
+
+def _share_below(pvalues: pd.Series, levels: Array) -> Array:
+    return np.sum(pvalues.to_numpy()[:, None] <= levels, axis=0) / max(pvalues.count(), 1)
+
+
+def _count_relabellings(samples: Samples, likeness: Likeness, generator: np.random.Generator) -> int:
+    """Count the relabellings that give different tests, up to enough."""
+    seen: set[float] = set()
+    for draw in range(3 * _ENOUGH):
+        with suppress(UntestableError):
+            seen.add(likeness(relabel(samples, generator))[1])
+        if len(seen) >= _ENOUGH or draw > 6 * len(seen) + 20:
+            break
+    return len(seen)
+
+
+def _verdict(row: pd.Series, suffixes: list[str], n_distinct: int) -> str:
+    """Say plainly what the rates at one level show."""
+    if n_distinct < _ENOUGH:
+        return (
+            f"No verdict: there are too few relabellings of these samples (about {n_distinct}) to measure a "
+            "false-positive rate. That says nothing against the test."
+        )
+    sentences, alpha = [], row["alpha"]
+    for suffix in suffixes:
+        rate, lower, upper = (row[f"{name}{suffix}"] for name in ("rate", "lower", "upper"))
+        if lower > alpha:
+            finding = "gives too many false positives"
+        elif upper < alpha / 2:
+            finding = "holds its level, and is conservative"
+        elif rate > 1.5 * alpha or upper > 3 * alpha:
+            finding = "needs more runs (n_runs) for a verdict"
+        else:
+            finding = "holds its level"
+        sentences.append(
+            f"The {'competitive ' * bool(suffix)}test {finding}: {rate:.2%} of p-values are at most {alpha:g}."
+        )
+    return " ".join(sentences)
 
 
 def _summarise(rates: Array, levels: Array, n_sets: int) -> pd.DataFrame:

@@ -1,18 +1,20 @@
 """The main call."""
 
-from collections.abc import Sequence
-from typing import Literal
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 from anndata import AnnData
 from numpy.typing import ArrayLike
 
 from .. import _store
 from .._inputs.cells import refuse_cells
 from .._inputs.gene_sets import GeneSets, read_collection
+from .._inputs.identity import check_subject_ids
 from .._inputs.matrix import find_matrix
 from .._inputs.options import Options, Seed, read_seed
-from .._inputs.samples import Samples, as_list, get_frame, read_samples
+from .._inputs.samples import Samples, as_list, get_frame, get_obs, read_samples
 from .._messages import logger
 from .._pipeline.analysis import Analysis
 from .._pipeline.expression import Source
@@ -38,6 +40,9 @@ def tcgsaseq(
     time_df: int = 3,
     condition_key: str | None = None,
     groupby: str | None = None,
+    reference: Mapping[str, Any] | None = None,
+    competitive: bool | None = None,
+    recenter: bool | None = None,
     trajectory: Literal["heterogeneous", "homogeneous", "both"] = "heterogeneous",
     test: Literal["finite_sample", "asymptotic", "permutation"] = "finite_sample",
     n_perms: int = 9999,
@@ -57,7 +62,8 @@ def tcgsaseq(
     r"""Test which gene sets change over time, by the variance component score test of Agniel & Hejblum (2017).
 
     The statistic is :math:`Q = \lVert \sum_i u_i \rVert^2 / n`, where :math:`u_i` holds subject :math:`i`'s scores for
-    the set's genes and the tested columns. The null hypothesis is that no gene of the set changes on average.
+    the set's genes and the tested columns. The null hypothesis is that no gene of the set changes on average. A second,
+    competitive test asks whether the set changes more than other genes: :func:`~tcgsaseq.get.highlights` lists those that do.
 
     Parameters
     ----------
@@ -72,6 +78,7 @@ def tcgsaseq(
     gene_sets
         A mapping from name to genes, a long table (`source`, `target`), a file that
         :func:`~tcgsaseq.io.read_gene_sets` reads, or one list of genes. `None` tests every gene on its own.
+        The signs of a table's `weight` column say which genes move against their set.
     layer
         Where the counts are. `None` is `X`.
     transform
@@ -95,6 +102,16 @@ def tcgsaseq(
     groupby
         Analyse each level of this column, such as a cell type, on its own, and correct over all of them. A level that
         cannot be tested gets a warning and NaN.
+    reference
+        The level or time that changes are measured from, as in `{"arm": "placebo", "visit": "baseline"}`. By default it
+        is the first time, and the arm that is named like a control; a mere guess gets a warning.
+    competitive
+        Also test whether each set changes more than other genes; see :doc:`/questions`. `None` is on for
+        `"finite_sample"` with gene sets. With under 150 tested genes, or for a set of over half of them, the p-value is
+        NaN; `True` raises if that leaves no set.
+    recenter
+        Take out the shift that TMM leaves when many genes move one way. `None` is on for `"finite_sample"` with TMM
+        library sizes and at least 500 tested genes.
     trajectory
         `"heterogeneous"` lets each gene go its own way, `"homogeneous"` looks for a change that the genes share, and
         `"both"` combines the two p-values.
@@ -118,7 +135,8 @@ def tcgsaseq(
         The covariance of the subjects' slopes on the tested columns: a number, a diagonal, a matrix, or `"estimate"`.
         Only for the article's tests; `None` is the identity.
     corr_method
-        `"benjamini-hochberg"`, `"benjamini-yekutieli"`, `"holm"`, `"hochberg"`, `"hommel"` or `"bonferroni"`.
+        `"benjamini-hochberg"`, `"benjamini-yekutieli"`, `"holm"`, `"hochberg"`, `"hommel"` or `"bonferroni"`, also by
+        their names in R and statsmodels.
     rng
         A seed or a generator, for the permutations.
     n_jobs
@@ -135,8 +153,8 @@ def tcgsaseq(
     AnnData or None
         The copy, if `copy` is set. Nothing is written unless the whole call succeeds. Then
         `layers[f"{key_added}_weights"]` holds the precision weights, and `uns[key_added]` holds `format_version`, `params`
-        and the tables `results`, `genes`, `samples`, `trend`, `members`, `terms` and, under `groupby`, `groups`.
-        See :doc:`/stored`.
+        and the tables `results`, `genes`, `samples`, `trend`, `members`, `terms`, `times`, `courses` and, under
+        `groupby`, `groups`. See :doc:`/stored`.
 
     Examples
     --------
@@ -151,14 +169,17 @@ def tcgsaseq(
     _store.check_key(key_added)
     if _store.weights_key(key_added) in (layer, weights_layer):
         raise ValueError(f"The layer {_store.weights_key(key_added)!r} would be overwritten. Choose another key_added.")
-    obs, seed = get_frame(adata, "obs"), read_seed(rng)
-    samples = read_samples(obs, time_key, subject_key, covariates, condition_key, groupby)
+    obs, seed = get_obs(adata), read_seed(rng)
+    samples = read_samples(obs, time_key, subject_key, covariates, condition_key, groupby, reference)
     _check_roles(samples, options)
     refuse_cells(obs, find_matrix(adata, layer), samples)
     collection = read_collection(gene_sets, get_frame(adata, "var"), gene_symbols)
+    if competitive and collection.gene_wise:
+        raise ValueError("competitive=True compares gene sets with the other genes. Give gene_sets, or leave it out.")
 
     with workers(n_jobs, progress=progress) as run:
         analysis = Analysis(Source(adata, options, run), collection, options, seed, run)
+        check_subject_ids(obs, analysis.source.matrix, samples, is_log=transform is None)
         used_weights = np.zeros(adata.shape)
         tables = analysis.of_all(samples, used_weights)
 
@@ -168,7 +189,19 @@ def tcgsaseq(
     adata = _store.target(adata, copy=copy)
     _store.write(adata, _store.Stored(key_added, params, tables), used_weights)
     logger.info(f"Added adata.uns[{key_added!r}] and adata.layers[{_store.weights_key(key_added)!r}].")
+    logger.info(_closing_line(tables["results"], key_added, gene_wise=collection.gene_wise))
     return adata if copy else None
+
+
+def _closing_line(results: pd.DataFrame, key: str, *, gene_wise: bool) -> str:
+    arguments = "adata" if key == "tcgsaseq" else f"adata, key={key!r}"
+    units = "genes" if gene_wise else "sets"
+    line = f"Of {results['padj'].count():,} tested {units}, {(results['padj'] < 0.05).sum():,} change"
+    if "padj_competitive" in results and results["padj_competitive"].count():
+        line += f" and {(results['padj_competitive'] < 0.05).sum():,} stand out"
+    return (
+        f"{line} at an adjusted p-value below 0.05. See tg.get.{'results' if gene_wise else 'highlights'}({arguments})."
+    )
 
 
 def _check_roles(samples: Samples, options: Options) -> None:

@@ -1,0 +1,107 @@
+"""The part of a gene's scores that is noise whatever the truth is.
+
+The K totals t are laid out as L rows of K / L. The errors e, shape (L, r), estimate the covariance of each such column by
+eeᵀ. With each subject's own scatter L = K; where small groups pool theirs, K / L counts the contrasts between groups.
+"""
+
+import numpy as np
+
+from .arrays import Array, ratio, row_squares
+from .linear import Fit
+
+_NO_SCATTER = 1e-9
+_WHOLE_DIMENSION = 0.2
+"""A direction between subjects counts if it keeps this share of its variance after the fit."""
+
+
+class OwnScatter:
+    """eᵢ = (uᵢ − Aᵢt) √(K / S): it assumes nothing about the subjects' variances."""
+
+    def __init__(self, common: Fit) -> None:
+        self._common = common
+        self.n_rows = common.tested.shape[1]
+        self.df = float(self._df(common)[0])
+        """ν."""
+
+    def _df(self, fit: Fit) -> Array:
+        shares = np.einsum("gkkn->gn", fit.information)
+        scatter = np.where(fit.scatter > _NO_SCATTER, fit.scatter, 0)
+        return ratio(shares.sum(axis=1) * scatter, row_squares(shares))
+
+    def errors(self, fit: Fit, residuals: Array, scores: Array, totals: Array) -> tuple[Array, Array]:
+        """Return e, shape (genes, K, n), and each gene's share of ν, which is less than 1 if it has gaps."""
+        if len(fit.information) == 1:
+            fitted = (totals @ fit.information[0].reshape(self.n_rows, -1)).reshape(scores.shape)
+        else:
+            fitted = np.einsum("gkln,gl->gkn", fit.information, totals)
+        share = ratio(self._df(fit), np.array(self.df))
+        errors = np.subtract(scores, fitted, out=fitted)
+        errors *= np.sqrt(ratio(fit.tested_rank * (share > 0), fit.scatter))[:, None, None]
+        return errors, np.broadcast_to(share, len(totals))
+
+    def of_contrast(self, contrast: Array) -> tuple[float, float]:
+        """Return the factor that makes a unit contrast's squared errors unbiased, and their degrees of freedom.
+
+        Both come from the errors' exact covariance for independent samples (Bell & McCaffrey 2002).
+        """
+        fit, subjects = self._common, self._common.model.subjects
+        direction = contrast @ fit.tested[0]
+        diagonal = subjects.sum(direction**2)
+        low_rank = subjects.sum(direction * np.concatenate([fit.covariates[0], fit.tested[0]]))
+        fitted = np.square(low_rank).sum(axis=0)
+        trace = diagonal.sum() - fitted.sum()
+        if trace <= _NO_SCATTER:
+            return np.nan, np.nan
+        squares = diagonal @ (diagonal - 2 * fitted) + np.square(low_rank @ low_rank.T).sum()
+        return float(fit.scatter[0] / self.n_rows / trace), float(trace**2 / squares)
+
+
+class PooledScatter:
+    """The subjects' residuals, reduced by `summaries` (L, N) and whitened: it assumes equal variances."""
+
+    def __init__(self, common: Fit, summaries: Array) -> None:
+        self._summaries, self.n_rows = summaries, len(summaries)
+        rows = self._rows(common)
+        own, fitted = common.model.subjects.sum(rows[0] * rows[0][:, None]), self._fitted(common, rows)[0]
+        values, vectors = np.linalg.eigh(np.diag(np.einsum("lln->n", own)) - np.einsum("lqn,lqm->nm", fitted, fitted))
+        kept = values > _WHOLE_DIMENSION * values[-1]
+        self._whitener = vectors[:, kept] / np.sqrt(values[kept] / self.n_rows)
+        white = fitted @ self._whitener
+        covariance = np.einsum("lkn,nr,ns->lrks", own, self._whitener, self._whitener, optimize=True)
+        covariance -= np.einsum("lqr,kqs->lrks", white, white, optimize=True)
+        self.df = float(self.n_rows * kept.sum() ** 2 / np.square(covariance).sum())
+        """ν: the number of whitened residuals, or less with missed visits."""
+
+    def _rows(self, fit: Fit) -> Array:
+        """Return the weighted summaries (g, L, N), scaled so that every subject's have the same variance in all."""
+        subjects = fit.model.subjects
+        rows = fit.demean(fit.root[:, None] * self._summaries)
+        sizes = subjects.sum(np.square(rows).sum(axis=1)) / self.n_rows
+        sizes[sizes < 1e-12 * sizes.max(axis=1, keepdims=True)] = 0
+        return rows * subjects.spread(ratio(1.0, np.sqrt(sizes)))[:, None]
+
+    def _fitted(self, fit: Fit, rows: Array) -> Array:
+        """Return the subjects' summaries of the model's columns, shape (g, L, q + K, n)."""
+        return fit.model.subjects.sum(rows[:, :, None] * np.concatenate([fit.covariates, fit.tested], axis=1)[:, None])
+
+    def errors(self, fit: Fit, residuals: Array, scores: Array, totals: Array) -> tuple[Array, Array]:
+        """Return e, shape (genes, L, r), and each gene's share of ν, which is less than 1 if it has gaps."""
+        subjects, rows = fit.model.subjects, self._rows(fit)
+        expected = subjects.sum(np.square(rows).sum(axis=1)) @ row_squares(self._whitener)
+        expected -= row_squares(self._fitted(fit, rows) @ self._whitener).sum(axis=(1, 2))
+        expected[expected < _NO_SCATTER] = 0
+        errors = subjects.sum(rows * fit.without_tested(residuals)[:, None]) @ self._whitener
+        errors *= np.sqrt(ratio(float(self.n_rows), expected))[:, None, None]
+        return errors, np.broadcast_to(expected / (self.n_rows * self._whitener.shape[1]), len(totals))
+
+    def of_contrast(self, contrast: Array) -> tuple[float, float]:
+        """Return the factor on a unit contrast's squared errors, and their degrees of freedom."""
+        return 1.0, self.df
+
+
+def along_contrast(errors: Array, contrasts: Array) -> Array:
+    """Project errors (genes, L, r) on contrasts (genes or 1, K); the result's squares sum to the contrast's variance."""
+    n_genes, n_rows, _ = errors.shape
+    if contrasts.shape[1] == 1:
+        return errors[:, 0] * contrasts
+    return (contrasts.reshape(len(contrasts), n_rows, -1).mT @ errors).reshape(n_genes, -1)

@@ -1,0 +1,77 @@
+"""The finite-sample test where small groups pool their scatter: the null turns the subjects' space at random.
+
+A is the set's Gram matrix on the d dimensions that are exchangeable, and the statistic is tr(PA), where P projects on k of
+them. For one gene in independent samples this is the F test.
+"""
+
+import numpy as np
+from scipy.special import betainc
+
+from .arrays import Array, Map, ratio
+from .mixture import SMALLEST_P, Mixtures, tail
+from .scores import Scores
+from .sets import Sets, set_scores, small_gram
+
+
+class RotationTest:
+    """The test on scores whose scatter is pooled."""
+
+    def __init__(self, scores: Scores, run: Map) -> None:
+        self._scores, self._run, self.totals = scores, run, scores.totals
+
+    def pvalues(self, sets: Sets, statistics: Array, *, homogeneous: bool) -> Array:
+        """Return the sets' p-values, given their statistics."""
+        scores, k = self._scores, self._scores.n_between
+        n_errors = scores.errors(slice(1)).shape[2]
+        # Gaps cost degrees of freedom, but A cannot have more rank than there are dimensions.
+        ranks = scores.noise.n_rows * (np.ones_like(sets.sizes) if homogeneous else sets.sizes)
+        df = np.minimum(np.maximum(scores.noise.df * sets.mean(scores.df_shares), ranks - k), n_errors)
+
+        def task(chosen: Array) -> Array:
+            values = np.zeros((len(chosen), min(ranks[chosen].max(), k + n_errors)))
+            done = 0
+            for alike, genes in sets.by_size(chosen):
+                errors = scores.errors(genes.ravel()) * np.sqrt(np.repeat(df[alike], genes.shape[1]))[:, None, None]
+                both = np.concatenate([self.totals[genes.ravel()].reshape(len(errors), -1, k), errors], axis=2)
+                found = np.linalg.eigvalsh(small_gram(set_scores(both, sets, alike, homogeneous=homogeneous)))
+                values[done : done + len(alike), : found.shape[1]] = np.maximum(found[:, ::-1], 0)
+                done += len(alike)
+            return rotation_tail(values, statistics[chosen], k, k + df[chosen])
+
+        return sets.walk(task, 3 * sets.sizes * scores.noise.n_rows * (k + n_errors), self._run, "P-values")
+
+
+def rotation_tail(values: Array, statistics: Array, k: int, d: Array) -> Array:
+    """Return P(tr(PA) ≥ statistic) for a random projector of rank k in d dimensions, from A's eigenvalues, largest first.
+
+    It is exact for k = 1. Otherwise it is the beta distribution with the same three moments and the same upper end.
+    """
+    trace = values.sum(axis=1)
+    values, observed = ratio(values, trace[:, None]), ratio(statistics, trace)
+    if k == 1:
+        degrees = np.clip(d[:, None] - np.arange(values.shape[1]), 0, 1)
+        degrees = np.column_stack([degrees, d - degrees.sum(axis=1)])
+        weights = (np.column_stack([values, np.zeros(len(d))]) - observed[:, None]) * (degrees > 0)
+        return np.where(observed > 1e-14, tail(Mixtures(weights, degrees)), 1.0)
+    squares, cubes = np.sum(values**2, axis=1), np.sum(values**3, axis=1)
+    variance = 2 * k * (d - k) / (d * (d - 1) * (d + 2)) * (squares - 1 / d)
+    third = (
+        8
+        * k
+        * (d - k)
+        * (d - 2 * k)
+        / (d * (d - 1) * (d - 2) * (d + 2) * (d + 4))
+        * (cubes - 3 * squares / d + 2 / d**2)
+    )
+    usable = (variance > 1e-14) & (observed > 1e-14)
+    # The distance below the upper end is a multiple of a beta variable, whose moments' ratios give its parameters.
+    top = values[:, :k].sum(axis=1)[usable]
+    first, variance, third = top - k / d[usable], variance[usable], third[usable]
+    second = first + variance / first
+    last = (first**3 + 3 * first * variance - third) / (first * second)
+    total = np.clip(ratio(2 * (last - second), 2 * second - first - last, np.inf), 1e-3, 1e7)
+    width = second + total * (second - first)
+    near = total * first / width
+    pvalues = np.ones(len(d))
+    pvalues[usable] = betainc(near, total - near, np.clip((top - observed[usable]) / width, 1e-16, 1))
+    return np.maximum(pvalues, SMALLEST_P)
