@@ -10,6 +10,8 @@ from .._stats.linear import Model, varies_within
 from .options import Options
 from .samples import Samples
 
+_FEW_FOR_A_CURVE = 10
+"""The same as `_SMALL_ON_AVERAGE`, for each column of a continuous basis."""
 _SMALL_ON_AVERAGE, _SMALL, _TINY = 12, 6, 4
 """With several groups, a p-value from each group's own scatter cannot fall below about 1e-5 when they average 12, or 1e-3
 when one has 6. With two it has no floor, but a group of fewer than 4 says too little about its scatter."""
@@ -42,7 +44,8 @@ def pool_small_groups(
     n_between = len(tested) // len(summaries)
     sizes = _group_sizes(units, factors, options)
     if n_between > 1:
-        few = len(units) < _SMALL_ON_AVERAGE * (n_between + 1) or sizes.min() < _SMALL
+        least = _SMALL_ON_AVERAGE if len(sizes) > 1 else _FEW_FOR_A_CURVE
+        few = len(units) < least * (n_between + 1) or sizes.min() < _SMALL
     else:
         few = sizes.min() < min(_TINY, sizes.max())
     return (aligned, summaries) if few else (model, None)

@@ -18,7 +18,7 @@ from .._stats.effects import gene_effects
 from .._stats.sets import Sets
 from . import tables
 from .cautions import caution, caution_groups
-from .expression import Source, drop_uninformative
+from .expression import Source, drop_uninformative, recenter
 from .inference import infer, score
 from .standing_out import stand_out
 from .weights import estimate_weights
@@ -67,6 +67,7 @@ class Analysis:
         chosen = self._within_limits(sets, len(design.names), model.subjects.n)
         tested = sets.select(chosen)
 
+        recenter(expression, design.within, options, run)
         weights = estimate_weights(expression, design, options, run)
         caution(expression, samples, design, weights, tested, options, group, run)
         scores = score(expression, design, weights, options, run)

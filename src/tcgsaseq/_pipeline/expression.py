@@ -185,7 +185,7 @@ def drop_uninformative(expression: Expression, model: Model, run: Map) -> Expres
     return expression.keep(kept)
 
 
-def recenter(expression: Expression, regression: Regression, options: Options, run: Map) -> None:
+def recenter(expression: Expression, model: Model, options: Options, run: Map) -> None:
     """Take the shift that one-sided change leaves in the normalisation out of the values, in place."""
     if not options.try_recenter:
         return
@@ -196,5 +196,5 @@ def recenter(expression: Expression, regression: Regression, options: Options, r
             f"recenter=True takes the largest cluster of genes for unchanged, which {n_genes} genes hardly show. "
             f"Below {_FEWEST_TO_RECENTER} genes, leave it out."
         )
-    expression.offsets[:] = offsets(regression, run)
+    expression.offsets[:] = offsets(expression.unweighted(model), run)
     np.subtract(expression.values, expression.offsets, out=expression.values)

@@ -11,7 +11,7 @@ from .._stats.linear import Model, Regression
 from .._stats.sample_weights import sample_weights, subject_weights
 from .._stats.smoothing import Smoother
 from .._stats.trend import Trend, gene_trend, moderate, observation_weights, residual_squares, voom_weights
-from .expression import Expression, recenter
+from .expression import Expression
 
 _PRIOR_GENES = 20
 """How strongly the finite-sample test's trend is shrunk towards a constant; it only shows with few genes."""
@@ -67,10 +67,9 @@ def trend_weights(
 
 
 def estimate_weights(expression: Expression, design: Design, options: Options, run: Map) -> Weights:
-    """Return the weights for the chosen test, recentring the expression on the way where that is asked for."""
+    """Return the weights for the chosen test."""
     if options.test == "finite_sample":
         return _finite_sample_weights(expression, design.within, options, run)
-    recenter(expression, expression.unweighted(design.within), options, run)
     method = options.weights if options.weights_layer is None else None
     weights = trend_weights(
         expression, design.pooled, method, Smoother(), run, with_tested=options.test == "asymptotic"
@@ -89,7 +88,6 @@ def _finite_sample_weights(expression: Expression, model: Model, options: Option
     if options.weigh_samples:
         regression = regression.reweighted(sample_weights(regression, run))
         regression = regression.reweighted(subject_weights(regression, run))
-    recenter(expression, expression.unweighted(model).reweighted(regression.sample), options, run)
     remaining, moderated = moderated_variances(regression, expression.means, run)
     unweighted = options.weights is None and options.weights_layer is None
     gene = np.ones(len(moderated)) if unweighted else 1 / moderated

@@ -1,21 +1,29 @@
 """The shift that one-sided change leaves in the normalisation, found from the largest cluster of genes."""
 
 import numpy as np
+from scipy.special import fdtri
 
-from .arrays import Array, Map, join, row_squares
+from .arrays import Array, Map, join, ratio, row_squares
 from .linear import Regression
 from .noise import OwnScatter
 
 _WIDTH = 1.5
 """The kernel's standard deviation, in standard errors."""
 _PRIOR_DF = 4
-_NARROWINGS, _STEPS = 8, 200
+_NARROWINGS, _STEPS = 6, 200
+_FAR, _SOME, _MANY = 0.01, 0.02, 0.04
+"""Recentring sets in as the share of genes that are off the mode at p < `_FAR` goes from `_SOME` to `_MANY`."""
+_FLATTEST = 0.4
+"""The least curvature that the mode is granted; unchanged genes alone give about 0.7."""
 
 
 def offsets(regression: Regression, run: Map) -> Array:
-    """Return the log2 offset of each sample, shape (N,), that puts the mode of the genes' changes at 0."""
-    common = regression.common
-    scatter, n_tested = OwnScatter(common), common.tested.shape[1]
+    """Return the log2 offset of each sample, shape (N,), that puts the mode of the genes' changes at 0.
+
+    The regression is unweighted. Where hardly any gene changes there is no shift to take out, and the offsets are 0.
+    """
+    basis, none = regression.common.tested[0], np.zeros(len(regression.sample))
+    scatter, n_tested = OwnScatter(regression.common), len(basis)
 
     def block(genes: slice) -> list[Array]:
         fit, residuals = regression(genes)
@@ -27,29 +35,40 @@ def offsets(regression: Regression, run: Map) -> Array:
     totals, noise = join(run(block, regression.blocks, "Recentring"))
     usable = noise > 1e-12 * noise.mean()
     if not usable.any():
-        return np.zeros(len(regression.sample))
+        return none
     variances = (scatter.df * noise[usable] + _PRIOR_DF * np.median(noise[usable])) / (scatter.df + _PRIOR_DF)
-    weights = np.zeros(len(noise))
-    weights[usable] = _mode_weights(totals[usable], variances)
-    import os
+    mode, shares = _find_mode(totals[usable], variances)
+    distances = row_squares(totals[usable] - mode) / (n_tested * variances)
+    far = np.mean(distances > fdtri(n_tested, n_tested * (scatter.df + _PRIOR_DF), 1 - _FAR))
+    if far <= _SOME:
+        return none
+    # The mode is noisy. Each gene's influence on it, applied to the residuals too, puts that noise in the subjects' scatter.
+    pull = shares * distances / _WIDTH**2
+    influence = np.zeros(len(noise))
+    influence[usable] = shares - pull * min(1, (1 - _FLATTEST) / max(pull.sum(), 1e-9))
+    shift = _mean_residual(regression, influence / influence.sum(), run)
+    shift += (mode - basis @ shift) @ basis
+    return (shift - shift.mean()) * min((far - _SOME) / (_MANY - _SOME), 1)
 
-    if os.environ.get("RC") == "A":
-        shift = (weights @ totals) @ common.tested[0] / common.root[0]
-        return shift - shift.mean()
-    shift = common.residuals((weights @ regression.values)[None])[0] / common.root[0]
-    return shift - shift.mean()
 
-
-def _mode_weights(totals: Array, variances: Array) -> Array:
-    """Return the genes' shares of the mode, by mean shift with a kernel that starts wide and so finds the main cluster."""
-    mode = np.zeros(totals.shape[1])
-    blur = np.median(row_squares(totals)) / len(mode)
+def _find_mode(totals: Array, variances: Array) -> tuple[Array, Array]:
+    """Return the mode and the genes' shares of it, by mean shift. The kernel starts wide, so as to find the main cluster."""
+    mode, columns = np.zeros(totals.shape[1]), np.ascontiguousarray(totals.T)
+    blur, settled = np.median(row_squares(totals)) / len(mode), 1e-6 * np.median(variances)
     for step in range(_STEPS):
-        widened = variances + blur / 4.0**step * (step < _NARROWINGS)
-        distances = row_squares(totals - mode) / (2 * _WIDTH**2 * widened)
-        weights = np.exp(distances.min() - distances) / widened
-        weights /= weights.sum()
-        previous, mode = mode, weights @ totals
-        if step >= _NARROWINGS and row_squares(mode - previous) < 1e-8 * np.median(variances[:1000]):
+        precisions = 1 / (variances + blur / 4.0**step * (step < _NARROWINGS))
+        exponents = np.square(columns - mode[:, None]).sum(axis=0) * precisions / (2 * _WIDTH**2)
+        shares = np.exp(np.maximum(exponents.min() - exponents, -100)) * precisions
+        shares /= shares.sum()
+        previous, mode = mode, columns @ shares
+        if step >= _NARROWINGS and row_squares(mode - previous) < settled:
             break
-    return weights
+    return mode, shares
+
+
+def _mean_residual(regression: Regression, weights: Array, run: Map) -> Array:
+    """Average the null residuals over genes; each sample over the genes that were seen in it."""
+    if regression.observation is None:
+        return regression.common.residuals((weights @ regression.values)[None])[0]
+    total = np.sum(run(lambda genes: weights[genes] @ regression(genes)[1], regression.blocks, "Recentring"), axis=0)
+    return ratio(total, weights @ regression.observation)

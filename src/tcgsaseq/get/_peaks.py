@@ -11,7 +11,7 @@ from .._store import Stored
 
 _ONE_WAY = 0.75
 """A set has a direction if this share of its genes' assured changes goes that way."""
-_CARRIED, _STRONG, _MOST_LEADING = 0.7, 0.5, 20
+_CARRIED, _STRONG, _MOST_LEADING = 0.8, 0.5, 20
 """Leading genes carry this share of the squared change, or have this share of the largest change; they are at most so many."""
 
 
@@ -36,23 +36,23 @@ def find_peaks(stored: Stored, names: pd.Index, group: str | None) -> Peaks:
     changes = np.nan_to_num(changes[rows].T * signs)
     # What is left of a change at the near end of its 95% interval. Where nothing is, the surest changes still come first.
     errors = np.nan_to_num(genes["log2_change_se"].to_numpy()[rows], nan=np.inf)
-    sizes = np.maximum(np.abs(changes) - stdtrit(df, 0.975) * errors, 0) + 1e-9 * ratio(changes**2, errors**2) ** 2
+    assured = np.abs(changes) - stdtrit(df, 0.975) * errors
+    sizes = np.where(assured > 0, assured, 1e-12 * np.minimum(ratio(np.abs(changes), errors), 20) ** 4)
 
     def total(values: Array) -> Array:
         return np.array([np.bincount(owners, row, len(names)) for row in values])
 
-    everyone, strength = np.arange(len(names)), total(sizes**2)
-    peak = np.abs(np.nan_to_num(means)).argmax(axis=0)
-    way = np.sign(np.nan_to_num(means[peak, everyone]))
-    agreeing = np.sign(changes) == way[owners]
-    one_way = (total(sizes * agreeing) >= _ONE_WAY * total(sizes))[peak, everyone] & (way != 0)
-    one_way &= strength[peak, everyone] >= strength.max(axis=0) / 4
-    peak = np.where(one_way, peak, strength.argmax(axis=0))
+    # The peak is the largest mean among the times at which the genes agree, unless far more happens at another.
+    everyone, strength, ways = np.arange(len(names)), total(sizes**2), np.sign(np.nan_to_num(means))
+    agreeing = np.sign(changes) == ways[:, owners]
+    directed = (total(sizes * agreeing) >= _ONE_WAY * total(sizes)) & (strength >= strength.max(axis=0) / 4) & (ways != 0)
+    one_way = directed.any(axis=0)
+    peak = np.where(one_way, np.where(directed, np.abs(means), -1).argmax(axis=0), strength.argmax(axis=0))
     carried = (sizes * (agreeing | ~one_way[owners]))[peak[owners], np.arange(len(owners))]
 
     order = np.lexsort((-carried, owners))
     sets = points.iloc[peak].set_axis(names).rename(columns={"time": "peak_time"})
-    direction = np.where(one_way, np.where(way > 0, "up", "down"), "mixed")
+    direction = np.where(one_way, np.where(ways[peak, everyone] > 0, "up", "down"), "mixed")
     return Peaks(
         sets.assign(direction=direction, peak_change=means[peak, everyone]),
         members.iloc[order].assign(owner=owners[order], leading=_leading(carried[order], owners[order])),

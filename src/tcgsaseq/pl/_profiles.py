@@ -54,7 +54,8 @@ def read_profiles(
     samples, values = recall_expression(adata, stored, members, group)
     table, genes = samples.table, stored.table("genes", group).iloc[members]
     if condition_key is not None:
-        condition = as_labels(get_column(get_frame(adata, "obs").iloc[table.index], condition_key, "condition_key"))
+        column = get_column(get_frame(adata, "obs").iloc[table.index], condition_key, "condition_key")
+        condition = as_labels(column.cat.as_ordered() if isinstance(column.dtype, pd.CategoricalDtype) else column)
     else:
         condition = table["condition"].array if "condition" in table else pd.Categorical([""] * len(table))
     x, point, ticks = _time_axis(table["time_0"])
