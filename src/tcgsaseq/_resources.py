@@ -1,6 +1,7 @@
 """Threads, the progress bar, and how much memory there is."""
 
 import os
+import threading
 import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
@@ -31,6 +32,29 @@ def _blas() -> Any:
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController()
+
+
+class _OneBlasThread:
+    """Holds BLAS to one thread from the first of any overlapping calls until the last one ends."""
+
+    def __init__(self) -> None:
+        self._lock, self._calls = threading.Lock(), 0
+        self._limiter: Any = None
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._calls:
+                self._limiter = _blas().limit(limits=1, user_api="blas")
+            self._calls += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._calls -= 1
+            if not self._calls:
+                self._limiter.restore_original_limits()
+
+
+_ONE_BLAS_THREAD = _OneBlasThread()
 
 
 class Progress:
@@ -78,7 +102,7 @@ def workers(n_jobs: int | None, *, progress: bool) -> Iterator[Map]:
             bar.show(label, len(results), len(tasks))
         return results
 
-    with _blas().limit(limits=1, user_api="blas"), bar:
+    with _ONE_BLAS_THREAD, bar:
         try:
             yield run
         finally:
@@ -86,14 +110,32 @@ def workers(n_jobs: int | None, *, progress: bool) -> Iterator[Map]:
 
 
 def available_memory() -> int:
-    """Return the bytes that this process can still take, minding a container's limit."""
+    """Return the bytes that this process can still take, minding the limits of a container, a cluster job and `ulimit`."""
     import psutil
 
-    available = psutil.virtual_memory().available
-    for limit in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
-        with suppress(OSError, ValueError):
-            available = min(available, int(Path(limit).read_text()) - psutil.Process().memory_info().rss)
-    return available
+    process = psutil.Process()
+    used, room = process.memory_info(), [psutil.virtual_memory().available]
+    room += [limit - used.rss for limit in _cgroup_limits()]
+    if hasattr(psutil, "RLIMIT_AS"):
+        for kind, taken in ((psutil.RLIMIT_AS, used.vms), (psutil.RLIMIT_DATA, used.data)):
+            if (limit := process.rlimit(kind)[0]) != psutil.RLIM_INFINITY:
+                room.append(limit - taken)
+    return max(min(room), 0)
+
+
+def _cgroup_limits(root: Path = Path("/")) -> Iterator[int]:
+    """Yield the memory limits of this process's control groups and of all above them, as SLURM sets one on the job."""
+    groups = ["0::/", "1:memory:/"]
+    with suppress(OSError):
+        groups += (root / "proc/self/cgroup").read_text().splitlines()
+    for _, controllers, name in (line.split(":", 2) for line in groups):
+        if controllers and "memory" not in controllers.split(","):
+            continue
+        mount, file = (controllers, "memory.limit_in_bytes") if controllers else ("", "memory.max")
+        group = Path(name.lstrip("/"))
+        for folder in (group, *group.parents):
+            with suppress(OSError, ValueError):
+                yield int((root / "sys/fs/cgroup" / mount / folder / file).read_text())
 
 
 def require_memory(n_numbers: int, what: str, fix: str) -> None:

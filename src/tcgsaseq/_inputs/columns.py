@@ -10,6 +10,7 @@ from natsort import natsorted
 
 from .._messages import as_text, listing, require, warn
 from .._stats.arrays import Array
+from ..io._numbers import EXCEL_EPOCH
 from .labels import NOT_GIVEN, lookalikes, suggest_order
 
 _MONTH = r"(Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec)[a-z]*"
@@ -17,7 +18,6 @@ _CLEAR_DATE = re.compile(
     rf"(\d{{4}}[-/.]\d\d?[-/.]\d\d?|\d\d?[ -]?{_MONTH}[ -]?\d{{4}}|{_MONTH} \d\d?,? \d{{4}})([T ]\d\d:\d\d.*)?", re.I
 )
 _OTHER_DATE = re.compile(rf"\d\d?[./-](\d\d?|{_MONTH})[./-]\d{{2,4}}( \d\d?:\d\d.*)?", re.I)
-_EXCEL_EPOCH = re.compile(r"(1899-12-3[01]|190[04]-\d\d-\d\d)( .*)?")
 _DECIMAL_COMMA = re.compile(r"[+-]?\d+(,\d+)?")
 _MISSING_NUMBER = NOT_GIVEN | {"none", "-"}
 _NUMBERS_NAME_IT = re.compile(
@@ -134,7 +134,7 @@ def as_numbers(column: pd.Series, subjects: pd.Categorical | None = None) -> tup
     values = list(index)
     if all(isinstance(value, datetime.timedelta | np.timedelta64) for value in values):
         return (pd.to_timedelta(values) / _DAY).to_numpy()[codes], "durations, in days"
-    if any(_EXCEL_EPOCH.fullmatch(str(value)) for value in values):
+    if any(EXCEL_EPOCH.fullmatch(str(value)) for value in values):
         raise ValueError(
             f"adata.obs[{column.name!r}] holds {listing(values, 3)}: small numbers that a spreadsheet has formatted as "
             "dates. Give those cells the format General, and read the sheet again."

@@ -11,9 +11,11 @@ from scipy import sparse
 from .._messages import listing, logger, require, warn
 from .._resources import require_memory
 from .._stats.arrays import BLOCK, Array, Map, Result, Rows, blocks, join
+from .units import sign_of_normalisation
 
 _LARGEST_LOG = 30
 """No log2 expression is larger than this, and no count matrix is smaller."""
+_SAMPLED = 12
 
 
 def layer_names(adata: AnnData) -> list[str]:
@@ -165,6 +167,11 @@ def check_counts(adata: AnnData, matrix: Matrix, run: Map) -> Array:
             f"All counts in {matrix.place} are zero for the samples {listing(matrix.samples[totals == 0])}; "
             "pseudobulk tools add such rows for combinations that have no cells. Leave them out: "
             f"adata = adata[np.asarray({matrix.place}.sum(axis=1)).ravel() > 0].copy()"
+        )
+    if sign := sign_of_normalisation(matrix.rows(slice(0, None, -(-len(totals) // _SAMPLED))), totals):
+        warn(
+            f"{matrix.place} looks normalised: {sign}. The gene filter and the weights take it for counts. Use the raw "
+            "counts; or, if there are none, take log2(x + 1), keep the expressed genes and pass transform=None."
         )
     return totals
 

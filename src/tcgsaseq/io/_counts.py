@@ -1,8 +1,9 @@
 """A count table and its sample sheet."""
 
+import os
 import re
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
@@ -12,22 +13,24 @@ from anndata import AnnData
 from .._messages import listing, require, warn
 from .._stats.arrays import Array
 from ._gene_sets import warn_of_dates
-from ._grid import Grid, join_files
+from ._files import join_files
+from ._grid import Grid
+from ._layouts import ANNOTATION, NAME_COLUMN, SUMMARY_ROW
 from ._matching import match_samples
 from ._sheet import read_sheet, typed
 from ._text import PathLike
+from ._transcripts import GeneMap, sum_to_genes, warn_of_parts
 
-_SUMMARY_ROW = re.compile(
-    r"_{0,2}(no_feature|ambiguous|too_low_aQual|not_aligned|alignment_not_unique)|N_(unmapped|multimapping|noFeature|ambiguous)"
-)
-_ANNOTATION = re.compile(r"chr|start|end|strand|length|entrez.*|gene.*|transcript.*|width", re.I)
+_REWRITTEN_BY_R = re.compile(r"(HLA|MT|mt|H2)\.[A-Z]\w*|NKX\d\.\d|\w+\.AS\d|X\d{7}[A-Z]\d\dRik")
 
 
 def read_counts(
-    counts_path: PathLike | Sequence[PathLike],
+    counts_path: PathLike | Iterable[PathLike],
     samples_path: PathLike,
     *,
     sample_key: str | None = None,
+    count_column: str | None = None,
+    transcript_to_gene: GeneMap | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> AnnData:
@@ -39,12 +42,20 @@ def read_counts(
     Parameters
     ----------
     counts_path
-        Genes x samples or samples x genes, with names in the first column; featureCounts' output will do. For HTSeq's
-        file for each sample, give a list of files that are named after the samples.
+        Genes x samples or samples x genes, with a column of names. Or a list of files, one for each sample, from RSEM,
+        kallisto, salmon, STAR, featureCounts, HTSeq or the like; the files or their folders are named after the samples.
     samples_path
-        A row for each sample. Samples that are only in the count table are left out, with a warning.
+        A row for each sample or each lane, or GEO's series matrix. Samples that are only in the count table are left
+        out, with a warning.
     sample_key
         The sheet's column of sample ids. `None` finds the one that matches the count table.
+    count_column
+        The column to take from each sample's file. `None` finds the counts by their header. STAR's columns are
+        `"unstranded"`, `"forward"` and `"reverse"`, and `None` chooses among them by the counts on each strand. In other
+        files without a header they are `"column 2"` and so on.
+    transcript_to_gene
+        Sum transcripts to genes: a mapping, a table or a file with transcripts and then genes, or the name of the count
+        table's own column of genes.
     decimal
         `"."` or `","`, for files in which a number such as `1,234` could be read in two ways.
     encoding
@@ -70,25 +81,36 @@ def read_counts(
     require(decimal, [None, ".", ","], "decimal", "the choices")
     sheet_path = Path(samples_path).expanduser()
     sheet = read_sheet(sheet_path, encoding)
-    if isinstance(counts_path, Sequence) and not isinstance(counts_path, str):
-        grid = join_files([Path(path).expanduser() for path in counts_path], encoding)
-    else:
+    if not isinstance(counts_path, str | os.PathLike):
+        grid = join_files([Path(path).expanduser() for path in counts_path], encoding, count_column, decimal)
+    elif count_column is None:
         grid = Grid.read(Path(counts_path).expanduser(), encoding)
-    sample_key, in_columns, positions = match_samples(sheet, sheet_path.name, grid, sample_key)
+    else:
+        raise ValueError("count_column is for a list of files, one for each sample. For one table, leave it out.")
+    sheet, sample_key, in_columns, positions = match_samples(sheet, sheet_path.name, grid, sample_key)
 
     gene_names = grid.labels if in_columns else grid.header
-    genes = [k for k, name in enumerate(gene_names) if not _SUMMARY_ROW.fullmatch(name)]
+    genes = [k for k, name in enumerate(gene_names) if not SUMMARY_ROW.fullmatch(name)]
+    genes = genes if in_columns else [k for k in genes if gene_names[k] not in sheet]
+    if not genes:
+        raise ValueError(f"There are no genes in {grid.name}. Check that it is the table of counts.")
     if in_columns:
-        values = grid.numbers(genes, sorted(positions), decimal).T[np.argsort(np.argsort(positions))]
+        order = np.argsort(np.argsort(positions))
+        values = np.hstack([part.T[order] for part in grid.numbers(genes, sorted(positions), decimal)])
         annotation, unused = _other_columns(grid, positions, genes)
     else:
-        genes = [k for k in genes if gene_names[k] not in sheet]
-        values, annotation = grid.numbers(positions, genes, decimal), {}
+        values, annotation = np.vstack(grid.numbers(positions, genes, decimal)), {}
         unused = [grid.labels[k] for k in sorted(set(range(len(grid.labels))) - set(positions))]
     if unused:
         warn(f"The samples {listing(unused)} of {grid.name} are not in {sheet_path.name}, and are left out.")
+    if in_columns and grid.is_numbered:
+        warn(f"The genes of {grid.name} are named by row numbers, which no gene set will match. Save it with their names.")
 
     var = pd.DataFrame(annotation, index=[gene_names[k] for k in genes])
+    if transcript_to_gene is None:
+        warn_of_parts(var, grid.layout, grid.name)
+    else:
+        values, var = sum_to_genes(values, var, transcript_to_gene, encoding)
     ids = pd.Index(sheet[sample_key].tolist())
     columns = {name: typed(column, decimal).to_numpy() for name, column in sheet.items() if name and name != sample_key}
     return _assemble(values, pd.DataFrame(columns, index=ids), var, grid.name)
@@ -104,16 +126,21 @@ def _assemble(values: Array, obs: pd.DataFrame, var: pd.DataFrame, source: str) 
     warn_of_dates(
         {*var.index, *(str(name) for column in var.filter(regex="(?i)name|symbol") for name in var[column])}, source
     )
+    if not any("-" in name for name in var.index) and (dotted := list(filter(_REWRITTEN_BY_R.fullmatch, var.index))):
+        warn(
+            f"{source} has gene names that R rewrote, such as {listing(dotted, 3)}, which gene sets will not match. "
+            "Read it in R with check.names = FALSE, and save it again."
+        )
     if var.index.has_duplicates:
         warn(
             f"{source} has the genes {listing(var.index[var.index.duplicated()].unique())} more than once. All are kept."
         )
-    if (gaps := np.isnan(values)).any():
+    if values.dtype.kind == "f" and (gaps := np.isnan(values)).any():
         warn(
             f"{source} has no value for the genes {listing(var.index[gaps.any(axis=0)])} in the samples "
             f"{listing(obs.index[gaps.any(axis=1)])}. They are NaN, not 0."
         )
-    elif np.abs(values).max(initial=0) < 2**53 and np.array_equal(values, np.round(values)):
+    elif values.dtype.kind == "f" and all(np.array_equal(row, row.round().clip(-(2**53), 2**53)) for row in values):
         values = values.astype(np.int64)
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # anndata's own note on duplicates
         return AnnData(np.ascontiguousarray(values), obs=obs, var=var)
@@ -123,11 +150,10 @@ def _other_columns(grid: Grid, samples: list[int], genes: list[int]) -> tuple[di
     """Split the columns that are not the sheet's samples into gene annotation and the names of further samples."""
     others = sorted(set(range(len(grid.header))) - set(samples))
     annotation, unused = {}, []
-    rows = ([cells[k] for k in others] for cells in (grid.rows[gene].split("\t") for gene in genes)) if others else ()
-    for k, cells in zip(others, zip(*rows, strict=True), strict=False):
-        column = typed(pd.Series(cells, dtype=object), None)
-        if column.dtype != object and not _ANNOTATION.fullmatch(grid.header[k]):
-            unused.append(grid.header[k])
+    for k, cells in zip(others, grid.columns(others, genes), strict=True):
+        column, title = typed(pd.Series(cells, dtype=object), None), grid.header[k]
+        if column.dtype != object and not (ANNOTATION.fullmatch(title) or (title and NAME_COLUMN.fullmatch(title))):
+            unused.append(title)
         elif column.notna().any():
-            annotation[grid.header[k] or f"column_{k + 2}"] = column.to_numpy()
+            annotation[title or f"column_{k + 2}"] = column.to_numpy()
     return annotation, unused

@@ -1,19 +1,19 @@
 """A count table as text, before it is known which way round it is."""
 
-import re
-from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
-from .._messages import listing
-from .._stats.arrays import Array
-from ._numbers import decimal_mark, parse_numbers
+from .._messages import logger
+from .._stats.arrays import Array, blocks
+from ._layouts import ANNOTATION, NAME_COLUMN, Layout
+from ._numbers import DATE, UNNAMED, are_row_numbers, decimal_mark, is_number, parse_numbers, parse_plain
 from ._table import read_table
 
 SIZE_LIMIT = 2**30
+_SNIFFED = 50
 
 
 @dataclass(frozen=True)
@@ -21,76 +21,114 @@ class Grid:
     """A table whose rows are kept as one string each, which takes far less memory than a string for each cell."""
 
     name: str
+    corner: str
+    """The header of the labels."""
     header: list[str]
     labels: list[str]
     rows: list[str]
     lines: list[int]
+    aliases: dict[int, str] = field(default_factory=dict)
+    """Other names of columns: what a sample's own file calls its counts."""
+    layout: Layout | None = None
 
     @classmethod
     def read(cls, path: Path, encoding: str | None) -> "Grid":
-        """Read a table with names in its first column."""
+        """Read a table, with its column of names as the labels."""
         table = read_table(path, SIZE_LIMIT, encoding)
-        grid = cls(table.name, table.header[1:], [], [], [])
-        for number, cells in table.rows:
-            grid.add(number, cells)
+        grid = cls(table.name, table.header[0], table.header[1:], [], [], [])
+        for number, line in table.lines:
+            grid.add(number, line)
         if not grid.header or not grid.rows:
             raise ValueError(
                 f"{path.name} needs a header, a column of names and columns of counts. Check its separator."
             )
-        return grid
+        return grid.by_names()
 
-    def add(self, number: int, cells: list[str]) -> None:
-        """Append the cells of one line."""
-        row = "\t".join(cells[1:])
-        self.rows.append(
-            row if row.count("\t") == len(cells) - 2 else "\t".join(c.replace("\t", " ") for c in cells[1:])
-        )
-        self.labels.append(cells[0])
+    def add(self, number: int, line: str) -> None:
+        """Append one line."""
+        label, _, row = line.partition("\t")
+        self.labels.append(label)
+        self.rows.append(row)
         self.lines.append(number)
 
-    def numbers(self, rows: Sequence[int], columns: Sequence[int], decimal: str | None) -> Array:
-        """Read some rows and columns as numbers; the columns are in ascending order."""
-        if list(columns) == list(range(len(self.header))):
-            texts = [self.rows[row] for row in rows]
+    @property
+    def is_numbered(self) -> bool:
+        """Whether the labels are nothing but row numbers."""
+        return are_row_numbers(self.corner, self.labels)
+
+    def columns(self, positions: Sequence[int], rows: Sequence[int]) -> list[list[str]]:
+        """Return the cells of some columns, which are in ascending order."""
+        cells = [self.rows[row].split("\t", positions[-1] + 1)[: positions[-1] + 1] for row in rows if positions]
+        return [[row[k] for row in cells] for k in positions]
+
+    def by_names(self) -> "Grid":
+        """Return the table labelled by another column, if the first holds numbers that name nothing."""
+        if not all(map(is_number, self.labels[:_SNIFFED])) or (self.corner and NAME_COLUMN.fullmatch(self.corner)):
+            return self
+        if (position := self._name_column()) is None:
+            return self
+        # Unnamed numbers beside symbols may well be Entrez ids. Beside ids they are what a filter left of row numbers.
+        is_unnamed, title = bool(UNNAMED.fullmatch(self.corner)), self.header[position].lower()
+        if is_unnamed and not self.is_numbered and ("symbol" in title or "name" in title):
+            return self
+        header = [*self.header, self.corner]
+        kept = [
+            k
+            for k, name in enumerate(header)
+            if k != position and not UNNAMED.fullmatch(name) and not (k == len(self.header) and self.is_numbered)
+        ]
+        logger.info(f"The names in {self.name} are taken from its column {header[position]!r}.")
+        grid = replace(self, corner=header[position], header=[header[k] for k in kept], labels=[], rows=[], lines=[])
+        is_rest = kept == list(range(position + 1, len(self.header)))
+        for number, label, row in zip(self.lines, self.labels, self.rows, strict=True):
+            if is_rest:
+                grid.add(number, row.split("\t", position)[-1])
+            else:
+                cells = [*row.split("\t"), label]
+                grid.add(number, "\t".join(cells[k] for k in (position, *kept)))
+        return grid
+
+    def _name_column(self) -> int | None:
+        """Return the first column that is headed as names are, or else the first of text that hardly repeats."""
+        head = zip(*(row.split("\t") for row in self.rows[:_SNIFFED]), strict=True)
+        texts = []
+        for position, (title, cells) in enumerate(zip(self.header, head, strict=True)):
+            if title and NAME_COLUMN.fullmatch(title):
+                return position
+            is_text = 2 * sum(map(is_number, cells)) < len(cells) and len(set(cells)) > 0.8 * len(cells)
+            if is_text and (not ANNOTATION.fullmatch(title) or title.lower().startswith(("gene", "transcript"))):
+                texts.append(position)
+        return texts[0] if texts else None
+
+    def numbers(self, rows: Sequence[int], columns: Sequence[int], decimal: str | None) -> list[Array]:
+        """Read some rows and columns as numbers, in blocks of rows; the columns are in ascending order."""
+        if list(columns) == list(range(columns[0], len(self.header))):
+            texts = [self.rows[row].split("\t", columns[0])[-1] for row in rows]
         else:
             texts = ["\t".join(map(self.rows[row].split("\t").__getitem__, columns)) for row in rows]
+        if decimal is None and self.layout is not None and not any("," in text for text in texts):
+            decimal = "."
         mark, example = (decimal, "") if decimal else decimal_mark(texts)
         if mark is None:
             raise ValueError(
                 f"{self.name} has numbers such as {example!r}, which could have decimals or grouped thousands. Say which "
                 "mark is the decimal one: decimal='.' or decimal=','."
             )
-        values = np.empty((len(rows), len(columns)))
-        for k, (row, text) in enumerate(zip(rows, texts, strict=True)):
-            try:
-                values[k] = parse_numbers(text, mark)
-            except ValueError as error:
-                cell = text.split("\t")[error.args[0]]
-                raise ValueError(
-                    f"{self.name}, line {self.lines[row]}, column {self.header[columns[error.args[0]]]!r}: {cell!r} is not a "
-                    f"number with {mark!r} as its decimal mark. Correct it, or remove the line."
-                ) from None
-        return values
+        parts = []
+        for part in blocks(len(rows), len(columns)):
+            values = parse_plain(texts[part], mark)
+            if values is None:
+                lines = zip(rows[part], texts[part], strict=True)
+                values = np.array([self._parse(row, columns, text, mark) for row, text in lines])
+            parts.append(values)
+        return parts
 
-
-def join_files(paths: list[Path], encoding: str | None) -> Grid:
-    """Join HTSeq's files, which have no header, by gene name."""
-    columns: list[dict[str, str]] = []
-    for path in paths:
-        table = read_table(path, SIZE_LIMIT, encoding)
-        rows = [cells for _, cells in table.rows]
-        rows = [table.header, *rows] if re.fullmatch(r"[\d.,]+", table.header[-1]) and table.header[0] else rows
-        columns.append({cells[0]: cells[-1] for cells in rows})
-        if len(columns[-1]) < len(rows) or columns[-1].keys() != columns[0].keys():
-            odd = columns[-1].keys() ^ columns[0].keys() or [Counter(row[0] for row in rows).most_common(1)[0][0]]
-            raise ValueError(f"{path.name} must list the same genes as {paths[0].name}, once each: see {listing(odd)}.")
-        if sum(bool(re.fullmatch(r"\d+", cell)) for cell in rows[-1][1:]) > 1 and "Length" not in table.header:
-            raise ValueError(
-                f"{path.name} has several columns of counts. Give a list only of files with one sample each."
-            )
-    if not columns:
-        raise ValueError("counts_path is an empty list. Check the pattern that made it.")
-    grid = Grid("the count files", [path.name for path in paths], [], [], [])
-    for number, gene in enumerate(columns[0], 1):
-        grid.add(number, [gene, *(column[gene] for column in columns)])
-    return grid
+    def _parse(self, row: int, columns: Sequence[int], text: str, mark: str) -> Array:
+        try:
+            return parse_numbers(text, mark)
+        except ValueError as error:
+            cell, column = text.split("\t")[error.args[0]], self.header[columns[error.args[0]]]
+        fault = f"is not a number with {mark!r} as its decimal mark. Correct it, or remove the line"
+        if DATE.fullmatch(cell):
+            fault = "is a number that a spreadsheet has formatted as a date. Give the counts the format General"
+        raise ValueError(f"{self.name}, line {self.lines[row]}, column {column!r}: {cell!r} {fault}.")

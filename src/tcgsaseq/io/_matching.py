@@ -1,74 +1,142 @@
 """Finding the sample sheet's ids in a count table."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable
+from functools import cache
 
 import pandas as pd
 
-from .._messages import listing, require
+from .._messages import listing, logger, require, warn
 from ._grid import Grid
+from ._layouts import LAST_ENDING, recognise
+from ._numbers import are_row_numbers
+from ._sheet import one_row_each
 
-_FILE_ENDING = re.compile(
-    r"([._-]?(Aligned|sortedByCoord|sorted|sort|dedup|markdup|out|htseq|counts?))*(\.(bam|sam|cram|txt|tsv|csv|tab|counts?|htseq))+"
-    r"(\.gz)?$"
-)
+Hits = list[list[int]]
+"""For each id, where it stands among the names."""
+_MOST_SEARCHED = 5000
+"""More names than this are genes, which are not searched for other spellings."""
+_FOLDERS = re.compile(r"[/\\]")
+_GEO_FILE = re.compile(r"(GSM\d+)[_.-](.+)")
+_RESERVED_IN_R = {"NA", "NaN", "Inf", "NULL", "TRUE", "FALSE", "if", "in", "for", "else", "next", "break", "repeat"}
 
 
-def _positions(ids: pd.Series, names: list[str]) -> list[list[int]]:
-    """Return where each id stands among the names: as it is, or else as the stem of a file name."""
-    exact: dict[str, list[int]] = {}
-    stems: dict[str, list[int]] = {}
-    for position, name in enumerate(names):
-        exact.setdefault(name, []).append(position)
-        if "." in name:
-            base = re.split(r"[/\\]", name)[-1]
-            for stem in (
-                {base, base.rpartition(".")[0], _FILE_ENDING.sub("", base)} if _FILE_ENDING.search(base) else ()
-            ):
-                stems.setdefault(stem, []).append(position)
-    return [exact.get(id_) or stems.get(id_, []) if id_ else [] for id_ in ids]
+def _stems(name: str) -> list[str]:
+    """Return a file's name, and what is left of it as each of the tools' endings is taken off."""
+    stems = [name]
+    while (shorter := LAST_ENDING.sub("", stems[-1])) not in (stems[-1], ""):
+        stems.append(shorter)
+    return stems + [part for stem in stems if (found := _GEO_FILE.fullmatch(stem)) for part in found.groups()]
+
+
+def _as_in_r(name: str) -> str:
+    """Spell a name as R's `make.names` does."""
+    name = name if re.match(r"[^\W\d_]|\.(?!\d)", name) else f"X{name}"
+    return re.sub(r"[^\w.]", ".", name) + "." * (name in _RESERVED_IN_R)
+
+
+def _finder(names: list[str], aliases: dict[int, str]) -> Callable[[str], list[int]]:
+    """Return a search for an id: as it is, as a file's stem, as R rewrites it, as an alias, or as a folder."""
+
+    def index(spellings: Iterable[Iterable[str]]) -> dict[str, list[int]]:
+        places = defaultdict(list)
+        for position, of_name in enumerate(spellings):
+            for spelling in set(of_name):
+                places[spelling].append(position)
+        return places
+
+    exact = index([name] for name in names)
+    if len(names) > _MOST_SEARCHED and not any(map(LAST_ENDING.search, names[-3:])):
+        return lambda id_: exact.get(id_, [])
+    paths = [_FOLDERS.split(name) for name in names]
+    stems = index(_stems(path[-1]) for path in paths)
+    rewritten = index([_as_in_r(name), *map(_as_in_r, _stems(name))] for name in names)
+    other = index(_stems(_FOLDERS.split(aliases[k])[-1]) if k in aliases else [] for k in range(len(names)))
+    folders = index([stem for folder in path[:-1] for stem in _stems(folder)] for path in paths)
+    return lambda id_: (
+        exact.get(id_) or stems.get(id_) or rewritten.get(_as_in_r(id_)) or other.get(id_) or folders.get(id_, [])
+    )
+
+
+def _as_parts(ids: pd.Series, names: list[str]) -> Hits | None:
+    """Find each id among the words of just one name, whatever the case and the punctuation."""
+
+    @cache
+    def words(text: str) -> str:
+        return " ".join(["", *re.findall(r"[^\W_]+", text.casefold()), ""])
+
+    hits = []
+    for id_ in ids:
+        places = [k for k, name in enumerate(names) if words(id_) == words(name)]
+        hits.append(places or [k for k, name in enumerate(names) if words(id_) in words(name)])
+        if len(hits[-1]) != 1:
+            return None
+    return hits if len({places[0] for places in hits}) == ids.nunique() else None
+
+
+def _search(sheet: pd.DataFrame, keys: list[str], grid: Grid) -> dict[tuple[str, bool], Hits]:
+    """Return the hits of the columns and orientations that match the most samples; none if nothing matches."""
+    finders = {True: _finder(grid.header, grid.aliases)}
+    if not grid.is_numbered or len(grid.labels) <= max(len(grid.header), len(sheet)):
+        finders[False] = _finder(grid.labels, {})
+    found = {(key, side): [find(id_) if id_ else [] for id_ in sheet[key]] for key in keys for side, find in finders.items()}
+    scores = {choice: len({places[0] for places in hits if places}) for choice, hits in found.items()}
+    return {choice: found[choice] for choice, score in scores.items() if score == max(scores.values()) > 0}
 
 
 def match_samples(
     sheet: pd.DataFrame, sheet_name: str, grid: Grid, sample_key: str | None
-) -> tuple[str, bool, list[int]]:
-    """Return the column of ids, whether the samples are the table's columns, and each sample's position."""
+) -> tuple[pd.DataFrame, str, bool, list[int]]:
+    """Return the sheet with a row a sample, its column of ids, whether the samples are columns, and their positions."""
     if sample_key is not None:
         require(sample_key, list(sheet.columns), "sample_key", f"the columns of {sheet_name}")
-    keys = list(sheet.columns) if sample_key is None else [sample_key]
-    found = {
-        (key, in_columns): _positions(sheet[key], grid.header if in_columns else grid.labels)
-        for key in keys
-        for in_columns in (True, False)
-    }
-    scores = {choice: len({places[0] for places in hits if places}) for choice, hits in found.items()}
-    best = [choice for choice, score in scores.items() if score == max(scores.values())]
-    (key, in_columns), ids = best[0], sheet[best[0][0]]
-    if scores[best[0]] == 0:
-        raise ValueError(
-            f"No sample id of {sheet_name} ({listing(ids, 3)}) is in the header of {grid.name} ({listing(grid.header, 3)}) "
-            f"or in its first column ({listing(grid.labels, 3)}). Samples are matched by id and never by position: add a "
-            "header line if there is none, and spell the ids alike, leading zeros too."
-        )
-    if any(choice[1] != in_columns or found[choice] != found[best[0]] for choice in best):
+    numbered = [key for key in sheet if key != sample_key and are_row_numbers(key, sheet[key].tolist(), unnamed=True)]
+    keys = [key for key in sheet if key not in numbered] if sample_key is None else [sample_key]
+    best = _search(sheet, keys, grid)
+    if not best and sample_key is None and len(sheet) in (len(grid.header), len(grid.labels)):
+        best = _search(sheet, numbered, grid)
+        if best:
+            warn(f"Only the row numbers of {sheet_name} match {grid.name}. Check that they are the samples' ids.")
+    if not best and len(grid.header) <= _MOST_SEARCHED:
+        named = [key for key in keys if sample_key or not sheet[key].str.isdigit().all()]
+        best = {(key, True): hits for key in named if (hits := _as_parts(sheet[key], grid.header))}
+        for (key, _), hits in list(best.items())[:1]:
+            pairs = [f"{id_} = {grid.header[places[0]]}" for id_, places in zip(sheet[key], hits, strict=True)]
+            warn(f"The ids of {sheet_name} are spelt otherwise in {grid.name}. Check these matches: {listing(pairs)}.")
+    if not best:
+        raise ValueError(_no_match(sheet[(keys or numbered)[0]], sheet_name, grid))
+    (key, in_columns), hits = next(iter(best.items()))
+    if any(choice[1] != in_columns or found != hits for choice, found in best.items()):
         raise ValueError(
             f"The samples can be matched in more than one way, by {listing(dict.fromkeys(key for key, _ in best))} of "
             f"{sheet_name}. Name the column with sample_key=, and give samples and genes different names."
         )
-    if ids.duplicated().any():
-        twice = ids[ids.duplicated()]
-        raise ValueError(
-            f"{sheet_name}, line {twice.index[0]}: the sample {twice.iloc[0]!r} is listed twice. Keep one."
-        )
-    hits = found[key, in_columns]
+    hits = [places for places, repeated in zip(hits, sheet[key].duplicated(), strict=True) if not repeated]
+    sheet = one_row_each(sheet.drop(columns=[name for name in numbered if name != key]), key, sheet_name)
+    names = grid.header if in_columns else grid.labels
+    _check_one_each(sheet[key].tolist(), hits, names, sheet_name, grid.name)
+    logger.info(f"Matched the samples by {key!r}: {sheet[key].iloc[0]!r} is {names[hits[0][0]]!r}.")
+    return sheet, key, in_columns, [places[0] for places in hits]
+
+
+def _no_match(ids: pd.Series, sheet_name: str, grid: Grid) -> str:
+    if (layout := recognise([grid.corner, *grid.header])) is not None and layout.counts:
+        return f"{grid.name} is {layout.tool}'s file for one sample. Give a list of all samples' files as counts_path."
+    return (
+        f"No sample id of {sheet_name} ({listing(ids, 3)}) is in the header of {grid.name} ({listing(grid.header, 3)}) "
+        f"or in its first column ({listing(grid.labels, 3)}). Samples are matched by id and never by position: add a "
+        "header line if there is none, and spell the ids alike, leading zeros too."
+    )
+
+
+def _check_one_each(ids: list[str], hits: Hits, names: list[str], sheet_name: str, table_name: str) -> None:
+    uses = Counter(place for places in hits for place in places)
     if absent := [id_ for id_, places in zip(ids, hits, strict=True) if not places]:
-        taken = {place for places in hits for place in places}
-        spare = [name for k, name in enumerate(grid.header if in_columns else grid.labels) if k not in taken]
+        spare = [name for k, name in enumerate(names) if k not in uses]
         raise ValueError(
-            f"The samples {listing(absent)} of {sheet_name} are not in {grid.name}, whose unmatched names are "
+            f"The samples {listing(absent)} of {sheet_name} are not in {table_name}, whose unmatched names are "
             f"{listing(spare) or 'none'}. Correct the ids, or remove these rows from the sheet."
         )
-    uses = Counter(place for places in hits for place in places)
     if doubled := [id_ for id_, places in zip(ids, hits, strict=True) if len(places) > 1 or uses[places[0]] > 1]:
-        raise ValueError(f"{grid.name} has the samples {listing(doubled)} more than once. Give each a name of its own.")
-    return key, in_columns, [places[0] for places in hits]
+        raise ValueError(f"{table_name} has the samples {listing(doubled)} more than once. Give each a name of its own.")

@@ -1,13 +1,23 @@
 """Numbers as different countries write them."""
 
 import re
+import warnings
 from collections.abc import Sequence
 
 import numpy as np
 
 from .._stats.arrays import Array
+from ._layouts import NAME_COLUMN
 
 MISSING = {"", "NA", "N/A", "#N/A", "n/a", "NaN", "nan", "null", "NULL", "None"}
+UNNAMED = re.compile(r"|X(\.\d)?|\.\.\.\d|Unnamed:.*|Unnamed\.\.\d|index|level_0|row(\.?names?)?", re.I)
+"""What R and pandas call a column of row names."""
+DATE = re.compile(r"(\d{4}-\d\d-\d\d|\d\d?/\d\d?/\d{4})( .*)?|\d\d:\d\d:\d\d")
+EXCEL_EPOCH = re.compile(r"(189\d-\d\d-\d\d|190[0-5]-\d\d-\d\d|\d\d?[/.]\d\d?[/.](1899|190[0-5]))( .*)?")
+"""A small number that a spreadsheet shows as a date."""
+_NUMBER = re.compile(r"[+-]?(\d[\d.,' ]*|[.,]\d+)([eE][+-]?\d+)?")
+_SPARSEST = 10
+"""Row numbers that went through a filter still take up one in this many."""
 _GROUPING = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'’](?=\d{3}(?!\d))")
 
 
@@ -59,3 +69,34 @@ def parse_numbers(row: str, decimal: str) -> Array:
         except ValueError:
             raise ValueError(position) from None
     return np.array(numbers)
+
+
+def parse_plain(rows: Sequence[str], decimal: str) -> Array | None:
+    """Read many rows of tab-separated numbers at once, as integers if they are; None if any cell needs more care."""
+    if decimal == ",":
+        if any("." in row for row in rows):
+            return None
+        rows = [row.replace(",", ".") for row in rows]
+    if not all(rows):
+        return None
+    has_fractions = any("." in row or "e" in row or "E" in row or "n" in row or "N" in row for row in rows)
+    try:
+        with warnings.catch_warnings(action="error"):  # numpy 2.0 to 2.2 only warn of an integer that overflows
+            return np.loadtxt(rows, float if has_fractions else np.int64, None, "\t", ndmin=2)
+    except (ValueError, DeprecationWarning):
+        return None
+
+
+def is_number(cell: str) -> bool:
+    """Tell whether a cell is a number in any country's spelling."""
+    return _NUMBER.fullmatch(cell) is not None
+
+
+def are_row_numbers(title: str, cells: Sequence[str], *, unnamed: bool = False) -> bool:
+    """Tell whether a column numbers the rows, perhaps sorted or filtered since. One with a name must count up by one."""
+    if not all(cell.isdecimal() and (cell == "0" or cell[0] != "0") for cell in cells):
+        return False
+    numbers = [int(cell) for cell in cells]
+    if UNNAMED.fullmatch(title):
+        return len(set(numbers)) == len(numbers) and max(numbers) <= _SPARSEST * len(numbers)
+    return not unnamed and not NAME_COLUMN.fullmatch(title) and numbers == list(range(1, len(numbers) + 1))

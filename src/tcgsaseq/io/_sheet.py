@@ -2,22 +2,34 @@
 
 import re
 from collections import Counter
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from .._messages import listing
-from ._numbers import MISSING, decimal_mark, parse_numbers
-from ._table import read_table
+from .._messages import listing, logger, warn
+from ._geo import is_series_matrix, series_samples
+from ._numbers import EXCEL_EPOCH, MISSING, decimal_mark, parse_numbers
+from ._table import find_header, read_lines
 
 SIZE_LIMIT = 2**26
 _ID_LIKE = re.compile(r"(^|[\W_])(id|subject|patient|donor|sample|individual|participant)(_?id)?$", re.I)
+_OF_A_LANE = re.compile(
+    r"(fastq|fq|bam|file|md5).*|(r|read)_?[12]|(sequencing[ _]?)?(lane|run|flow_?cell|unit)([ _]?(id|name|accession|alias))?|"
+    r"strandedness|bases|bytes|avgspotlen",
+    re.I,
+)
+_READS_FILE = re.compile(r"\.(fastq|fq|bam|cram|sra)(\.gz)?$", re.I)
 
 
 def read_sheet(path: Path, encoding: str | None) -> pd.DataFrame:
     """Return the sheet as text, indexed by line number."""
-    table = read_table(path, SIZE_LIMIT, encoding)
+    lines, ragged = read_lines(path, SIZE_LIMIT, encoding)
+    first = next((line for line in lines if line[1].strip("\t")), (1, ""))
+    if is_series_matrix(first[1]):
+        return series_samples(chain([first], lines), path.name)
+    table = find_header(path.name, chain([first], lines), ragged)
     rows = dict(table.rows)
     if not rows:
         raise ValueError(f"{path.name} has a header but no samples.")
@@ -25,7 +37,30 @@ def read_sheet(path: Path, encoding: str | None) -> pd.DataFrame:
     sheet = sheet.loc[:, [bool(name) or (column != "").any() for name, column in sheet.items()]]
     if twice := [name for name, count in Counter(sheet.columns).items() if count > 1]:
         raise ValueError(f"{path.name} has several columns named {listing(twice)}. Rename them.")
+    for name, column in sheet.items():
+        if dates := [cell for cell in column.unique() if EXCEL_EPOCH.fullmatch(cell)]:
+            warn(
+                f"The column {name!r} of {path.name} holds {listing(dates, 3)}: small numbers that a spreadsheet has "
+                "formatted as dates. Give those cells the format General, and read the sheet again."
+            )
     return sheet
+
+
+def one_row_each(sheet: pd.DataFrame, key: str, name: str) -> pd.DataFrame:
+    """Fold the rows of a sample's lanes into one, without the columns that tell lanes apart."""
+    repeated = sheet[key].duplicated()
+    if not repeated.any():
+        return sheet
+    differs = sheet != sheet.groupby(sheet[key].to_numpy()).transform("first")
+    varying = [column for column in sheet if differs[column].any()]
+    lanes = [c for c in varying if _OF_A_LANE.fullmatch(c) or any(map(_READS_FILE.search, sheet[c]))]
+    if not lanes or lanes != varying:
+        others = [column for column in varying if column not in lanes]
+        line = (differs[others[0]] if others else repeated).idxmax()
+        how = f", with different values of {listing(others)}. Correct them, or keep" if others else ". Keep"
+        raise ValueError(f"{name}, line {line}: the sample {sheet.loc[line, key]!r} is listed twice{how} one row.")
+    logger.info(f"{name} has a row for each lane. Each sample is kept once, without {listing(lanes)}.")
+    return sheet[~repeated].drop(columns=lanes)
 
 
 def typed(column: pd.Series, decimal: str | None) -> pd.Series:

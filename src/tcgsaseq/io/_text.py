@@ -5,10 +5,12 @@ import gzip
 import os
 import unicodedata
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 PathLike = str | os.PathLike[str]
+Line = tuple[int, str]
+"""A line's number, and its cells joined by tabs."""
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -43,6 +45,11 @@ def refuse_size(path: Path, size: int, limit: int) -> None:
 
 def read_bytes(path: Path, limit: int) -> bytes:
     """Return a file's content, unpacked if it is gzipped. Nothing over the limit is ever held in memory."""
+    if path.is_dir():
+        raise FileNotFoundError(
+            f"{str(path)!r} is a folder. Name a file; or, for counts, list the samples' files, as in "
+            f"sorted(Path({str(path)!r}).glob('*/quant.sf'))."
+        )
     if not path.is_file():
         raise FileNotFoundError(f"There is no file {str(path)!r}. Relative paths start at {str(Path.cwd())!r}.")
     refuse_size(path, path.stat().st_size, limit)
@@ -81,7 +88,9 @@ def decode(content: bytes, path: Path, encoding: str | None) -> str:
         text = unicodedata.normalize("NFC", text).replace("\u00a0", " ")
         for invisible in "\ufeff\u200b":
             text = text.replace(invisible, "")
-    text = text.rstrip("\x00\x1a").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    text = text.rstrip("\x00\x1a")
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if "\x00" in text:
         raise ValueError(f"{path.name} is not a text file, or is damaged: it holds NUL bytes.")
     if not text or text.isspace():
@@ -96,3 +105,8 @@ def lines(text: str) -> Iterator[str]:
         end = text.find("\n", start) + 1 or len(text)
         yield text[start:end]
         start = end
+
+
+def join_cells(cells: Iterable[str]) -> str:
+    """Join cells by tabs, without the space around them."""
+    return "\t".join([cell.strip().replace("\t", " ") for cell in cells])

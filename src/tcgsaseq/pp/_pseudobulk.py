@@ -1,5 +1,6 @@
 """Cells to samples."""
 
+import re
 from collections.abc import Sequence
 from copy import deepcopy
 
@@ -8,14 +9,18 @@ import pandas as pd
 from anndata import AnnData
 from anndata.utils import make_index_unique
 
+from .. import _store
 from .._inputs.cells import CELL_COUNT
+from .._inputs.columns import NOT_CONSTANT
 from .._inputs.matrix import describe_place, find_matrix, peek, refuse_normalised, summarise_rows
 from .._inputs.options import check_count
 from .._inputs.samples import as_list, get_frame
-from .._messages import as_text, listing, require, warn
+from .._messages import as_text, listing, logger, require, warn
 from .._resources import require_memory
 from .._stats.arrays import Array
 from ._aggregate import InvalidCountError, sum_rows
+
+_CELL_TYPES = re.compile(r"cell[\W_]?(type|class|label|ontology)|annot|cluster|leiden|louvain|lineage|^(cell|ident)$", re.I)
 
 
 def pseudobulk(
@@ -51,7 +56,8 @@ def pseudobulk(
     -------
     AnnData
         Samples x genes, with counts in `X`. `obs` has `n_cells` and every column that is constant within samples, with
-        its dtype. `uns` has those columns' colours and, if samples were dropped, the table `pseudobulk_dropped`.
+        its dtype. `uns` has those columns' colours, the other columns' names in `pseudobulk_not_constant` and, if
+        samples were dropped, the table `pseudobulk_dropped`.
 
     Examples
     --------
@@ -60,6 +66,7 @@ def pseudobulk(
     >>> tg.pp.pseudobulk(cells, "sample", "cell_type").shape
     (27, 300)
     """
+    _store.check_anndata(adata)
     check_count("min_cells", min_cells, 0)
     obs, matrix, place = get_frame(adata, "obs"), find_matrix(adata, layer), describe_place(layer)
     keys = as_list(sample_key, "sample_key")
@@ -85,6 +92,9 @@ def pseudobulk(
         ) from None
 
     uns = {f"{key}_colors": deepcopy(adata.uns[f"{key}_colors"]) for key in samples if f"{key}_colors" in adata.uns}
+    if lost := [str(key) for key in obs if key not in samples]:
+        uns[NOT_CONSTANT] = lost
+        _report_lost(obs, samples, by_type=groupby is not None)
     if len(dropped):
         uns["pseudobulk_dropped"] = dropped
         warn(
@@ -93,6 +103,18 @@ def pseudobulk(
         )
     whole = all(np.array_equal(row, np.round(row)) for row in sums)
     return AnnData(sums.astype(np.int64) if whole else sums, obs=samples, var=get_frame(adata, "var").copy(), uns=uns)
+
+
+def _report_lost(obs: pd.DataFrame, samples: pd.DataFrame, *, by_type: bool) -> None:
+    """Name the columns that vary within samples, and warn if cell types were pooled."""
+    lost = [key for key in obs if key not in samples]
+    logger.info(f"{listing(lost, 12)} vary among the cells of a sample, and are not kept.")
+    types = [key for key in lost if _CELL_TYPES.search(str(key)) and obs[key].to_numpy().dtype.kind != "f"]
+    if types and not by_type and not any(_CELL_TYPES.search(str(key)) for key in samples):
+        warn(
+            f"The cells of all levels of {types[0]!r} are pooled, so a change in their composition will pass for a change "
+            f"in expression. To keep them apart, pass groupby={types[0]!r}, here and in tg.tl.tcgsaseq."
+        )
 
 
 def _names(rows: pd.DataFrame) -> pd.Index:

@@ -1,0 +1,154 @@
+"""A quantifier's file for each sample, joined into one table."""
+
+from collections import Counter
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from .._messages import listing, logger, require, warn
+from ._grid import SIZE_LIMIT, Grid
+from ._layouts import ANNOTATION, COUNTS, NAME_COLUMN, NORMALISED, SUMMARY_ROW, recognise, recognise_headless
+from ._numbers import MISSING, is_number
+from ._table import read_table
+
+_SNIFFED = 50
+_STRANDED, _UNSTRANDED = 0.8, 0.6
+"""A library is stranded if one strand has over the first share of the counts, and clearly not under the second."""
+
+
+@dataclass(frozen=True)
+class _Sample:
+    """A file's candidates for its counts: one column, or one for each strandedness."""
+
+    titles: list[str]
+    cells: list[str]
+    """For each candidate, its cells in the order of the first file's genes, joined by tabs."""
+    tool: str
+    forward_share: float
+
+
+def join_files(paths: list[Path], encoding: str | None, count_column: str | None, decimal: str | None) -> Grid:
+    """Join the files by gene name. The first one's columns of names come along."""
+    if not paths:
+        raise ValueError("counts_path is an empty list. Check the pattern that made it.")
+    names = [path.name for path in paths]
+    names = names if len(set(names)) == len(names) else [f"{path.parent.name}/{path.name}" for path in paths]
+    first, samples = None, []
+    for path, name in zip(paths, names, strict=True):
+        grid = _read(path, name, encoding)
+        first = first or grid
+        samples.append(_sample(grid, _order(grid, first), count_column, decimal))
+    assert first is not None
+    if len(tools := {sample.tool for sample in samples}) > 1:
+        warn(f"The count files were written by different tools, {listing(sorted(tools))}, whose counts are not comparable.")
+    strand = _strand(samples, names)
+    chosen = [min(strand, len(sample.titles) - 1) for sample in samples]
+    titles = [sample.titles[k] for sample, k in zip(samples, chosen, strict=True)]
+    logger.info(f"Read {len(paths)} files of {samples[0].tool}; the counts are the column {titles[0]!r}.")
+
+    described = [k for k, title in enumerate(first.header) if NAME_COLUMN.fullmatch(title) and title not in titles]
+    columns = first.columns(described, range(len(first.rows)))
+    columns += [sample.cells[k].split("\t") for sample, k in zip(samples, chosen, strict=True)]
+    return replace(
+        first,
+        name="the count files",
+        header=[first.header[k] for k in described] + [str(path) for path in paths],
+        rows=list(map("\t".join, zip(*columns, strict=True))),
+        aliases=dict(enumerate(titles, len(described))) if len(set(titles)) == len(titles) else {},
+    )
+
+
+def _read(path: Path, name: str, encoding: str | None) -> Grid:
+    """Read a file, giving names to its columns if it has no header."""
+    table = read_table(path, SIZE_LIMIT, encoding)
+    header, layout, top = table.header, recognise(table.header), []
+    if len(header) < 2:
+        raise ValueError(f"{name} needs a column of genes and a column of counts. Check its separator.")
+    if is_number(header[-1]) and not NAME_COLUMN.fullmatch(header[0]):
+        top = [(number, cells) for number, cells in table.top[:-1] if len(cells) == len(header) and is_number(cells[-1])]
+        top.append((table.top[-1][0], header))
+        layout = recognise_headless(path.name, header)
+        header = ["gene", *(layout.counts if layout else (f"column {k + 1}" for k in range(1, len(header))))]
+    if layout is not None and "gene" in path.name.lower().replace("genes", "gene").split("."):
+        layout = replace(layout, transcripts=False)
+    grid = Grid(name, header[0], header[1:], [], [], [], layout=layout)
+    for number, line in (*((number, "\t".join(cells)) for number, cells in top), *table.lines):
+        grid.add(number, line)
+    if not grid.rows:
+        raise ValueError(f"{name} has a header but no genes. Check that its job finished.")
+    return grid.by_names()
+
+
+def _order(grid: Grid, first: Grid) -> list[int]:
+    """Return the file's row for each of the first file's genes."""
+    rows = {label: row for row, label in enumerate(grid.labels)}
+    odd = sorted(rows.keys() ^ set(first.labels)) if grid.labels != first.labels else []
+    if odd or len(rows) < len(grid.labels):
+        odd = odd or [Counter(grid.labels).most_common(1)[0][0]]
+        raise ValueError(f"{grid.name} must list the same genes as {first.name}, once each: see {listing(odd)}.")
+    return [rows[label] for label in first.labels]
+
+
+def _sample(grid: Grid, order: list[int], count_column: str | None, decimal: str | None) -> _Sample:
+    positions, share = _count_columns(grid, count_column), np.nan
+    if len(positions) > 1:
+        genes = [row for row, label in enumerate(grid.labels) if not SUMMARY_ROW.fullmatch(label)]
+        forward, reverse = np.nansum(np.vstack(grid.numbers(genes, positions[1:], decimal)), axis=0)
+        share = forward / (forward + reverse) if forward + reverse else np.nan
+    cells = ["\t".join(column) for column in grid.columns(positions, order)]
+    return _Sample([grid.header[k] for k in positions], cells, grid.layout.tool if grid.layout else "counts", share)
+
+
+def _count_columns(grid: Grid, count_column: str | None) -> list[int]:
+    """Return the column that was named, the tool's own, the one headed as counts are, or the only one that can be."""
+    lower = [title.lower() for title in grid.header]
+    if count_column is not None:
+        if str(count_column).lower() not in lower:
+            require(count_column, grid.header, "count_column", f"the columns of {grid.name}")
+        return [grid.header.index(count_column) if count_column in grid.header else lower.index(count_column.lower())]
+    if grid.layout is not None and grid.layout.counts:
+        return [lower.index(title) for title in grid.layout.counts]
+    head = grid.columns(range(len(lower)), range(min(len(grid.rows), _SNIFFED)))
+    numeric = [k for k, cells in enumerate(head) if _holds_numbers(cells) and not ANNOTATION.fullmatch(lower[k])]
+    possible = [k for k in numeric if not NORMALISED.fullmatch(lower[k].rpartition("/")[2])]
+    for found in ([k for k in possible if COUNTS.fullmatch(lower[k])], possible):
+        if len(found) == 1:
+            return found
+    titles = [grid.header[k] for k in numeric]
+    if len(numeric) == 1:
+        warn(f"The count files have only {titles[0]!r}, which is normalised and no count. Use the tool's raw counts.")
+        return numeric
+    if not possible:
+        raise ValueError(
+            f"{grid.name} has no column of counts among {listing(grid.header, 12)}. Use the tool's raw counts, or name "
+            "the column with count_column=."
+        )
+    raise ValueError(
+        f"{grid.name} has several columns that could be the counts: {listing(titles, 12)}. Name one with count_column=. "
+        "If they are samples, give the table alone and not in a list."
+    )
+
+
+def _holds_numbers(cells: list[str]) -> bool:
+    given = [cell for cell in cells if cell not in MISSING]
+    return 2 * sum(map(is_number, given)) > len(given)
+
+
+def _strand(samples: list[_Sample], names: list[str]) -> int:
+    """Return 0, 1 or 2 for unstranded, forward or reverse libraries."""
+    shares = np.array([sample.forward_share for sample in samples])
+    known = np.flatnonzero(~np.isnan(shares))
+    if not known.size:
+        return 0
+    least, most = known[np.argmin(shares[known])], known[np.argmax(shares[known])]
+    strand = 1 if shares[least] > _STRANDED else 2 if shares[most] < 1 - _STRANDED else 0
+    found = f"the forward strand has from {shares[least]:.0%} ({names[least]}) to {shares[most]:.0%} ({names[most]})"
+    if strand == 0 and max(shares[most], 1 - shares[least]) > _UNSTRANDED:
+        warn(
+            f"The libraries' strandedness is unclear or mixed: {found} of the counts. The unstranded counts are used. "
+            f"Choose with count_column=, among {listing(samples[least].titles)}."
+        )
+    else:
+        logger.info(f"The libraries are {('unstranded', 'forward-stranded', 'reverse-stranded')[strand]}: {found}.")
+    return strand

@@ -1,0 +1,78 @@
+"""What each quantifier writes. To read another tool's files, add a row to `LAYOUTS`."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Layout:
+    """One tool's output for one sample. Names of columns are in lower case, and patterns ignore case."""
+
+    tool: str
+    marks: tuple[str, ...] = ()
+    """The columns that tell its header from any other."""
+    counts: tuple[str, ...] = ()
+    """Its column of counts, or those for unstranded, forward and reverse libraries. Without any, the only one left."""
+    endings: str = ""
+    """A pattern for the words that it adds to a sample's name."""
+    summary_rows: str = ""
+    """A pattern for the rows that are no genes."""
+    headless: str = ""
+    """If it writes several counts and no header: a pattern for its file's name or first row."""
+    transcripts: bool = False
+
+
+LAYOUTS = (
+    Layout("RSEM", ("transcript_id(s)", "expected_count"), ("expected_count",), "rsem|genes?|results"),
+    Layout("RSEM", ("expected_count", "isopct"), ("expected_count",), "isoforms", transcripts=True),
+    Layout("kallisto", ("target_id", "est_counts"), ("est_counts",), "kallisto|abundances?", transcripts=True),
+    Layout("salmon", ("name", "numreads"), ("numreads",), "salmon|quants?|sf", transcripts=True),
+    Layout(
+        "STAR",
+        counts=("unstranded", "forward", "reverse"),
+        endings="star|readspergene|aligned|sortedbycoord|totranscriptome|out",
+        summary_rows="N_(unmapped|multimapping|noFeature|ambiguous)",
+        headless="N_unmapped|ReadsPerGene",
+    ),
+    Layout("STAR", ("stranded_first",), ("unstranded", "stranded_first", "stranded_second"), "rna_seq|augmented"),
+    Layout("featureCounts", ("geneid", "strand", "length"), endings="featurecounts?|fc"),
+    Layout(
+        "HTSeq",
+        endings="htseq",
+        summary_rows="_{0,2}(no_feature|ambiguous|too_low_aQual|not_aligned|alignment_not_unique)",
+    ),
+    Layout("DEXSeq", endings="dexseq", summary_rows="_(ambiguous(_readpair_position)?|empty|lowaqual|notaligned)"),
+)
+
+_ENDINGS = "|".join(layout.endings for layout in LAYOUTS if layout.endings)
+LAST_ENDING = re.compile(
+    rf"([._-](bam|sam|cram|txt|tsv|csv|tab|xlsx|gz|sort(ed)?|dedup|markdup|raw|reads?|counts?|{_ENDINGS})"
+    r"|Aligned|ReadsPerGene)$",
+    re.I,
+)
+SUMMARY_ROW = re.compile("X?(" + "|".join(layout.summary_rows for layout in LAYOUTS if layout.summary_rows) + ")", re.I)
+
+NAME_COLUMN = re.compile(
+    r"((ensembl|entrez|hgnc|mgi|external)[\W_]?)?(gene|feature|transcript|target|tracking|tx|sample)?s?[\W_]?"
+    r"(id|name|symbol)?s?",
+    re.I,
+)
+"""A header for names of genes or samples; it matches '' too."""
+ANNOTATION = re.compile(
+    r"chr(om(osome)?)?|start|end|strand|width|(eff(ective)?[\W_]?)?len(gth)?|(entrez|transcript).*|gene(?!.*count).*", re.I
+)
+COUNTS = re.compile(r"((raw|read|gene|est(imated)?|expected|num|n)[\W_]?)*(counts?|reads|fragments)", re.I)
+NORMALISED = re.compile(r"(^|.*[\W_])([tcr]pm|[fr]pkm|cov(erage)?|abundance|isopct|norm\w*|scaled\w*)([\W_].*)?", re.I)
+
+
+def recognise(header: Sequence[str]) -> Layout | None:
+    """Return the layout that has this header."""
+    names = {name.lower() for name in header}
+    return next((row for row in LAYOUTS if row.marks and names.issuperset(row.marks + row.counts)), None)
+
+
+def recognise_headless(file_name: str, first_row: Sequence[str]) -> Layout | None:
+    """Return the layout of a file with several columns of counts and no header."""
+    fitting = (row for row in LAYOUTS if row.headless and len(first_row) == 1 + len(row.counts))
+    return next((row for row in fitting if re.search(row.headless, f"{file_name} {first_row[0]}", re.I)), None)
