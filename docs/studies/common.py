@@ -27,13 +27,14 @@ def replicates(description, default):
     return parser.parse_args().replicates
 
 
-def ours(adata, **arguments):
+def ours(adata, column="pval", **arguments):
     """Return the sets' p-values, in the order given."""
     with warnings.catch_warnings(action="ignore", category=UserWarning):
         if arguments.get("test") == "permutation":
             arguments.setdefault("n_perms", 999)
+        arguments.setdefault("competitive", None if column.endswith("competitive") else False)
         tg.tl.tcgsaseq(adata, **arguments, n_jobs=1, progress=False)
-    return adata.uns["tcgsaseq"]["results"]["pval"].to_numpy()
+    return adata.uns["tcgsaseq"]["results"][column].to_numpy()
 
 
 def for_r(values, design, sets, n_tested=1, logs=None, weights=None):
@@ -93,12 +94,36 @@ def rate(pvalues, alpha=0.05):
     return shares.mean(), 1.96 * stats.sem(shares)
 
 
-def save(name, table, figure):
+def share(outcomes):
+    """Return the mean of outcomes (replicates, sets) that are 0, 1 or NaN, and its standard error over replicates."""
+    outcomes = np.asarray(outcomes, dtype=float).reshape(len(outcomes), -1)
+    means = np.nanmean(outcomes[~np.isnan(outcomes).all(axis=1)], axis=1)
+    return means.mean(), stats.sem(means)
+
+
+def below(pvalues, alpha=0.05):
+    """Return whether p-values are below alpha, with NaN where there is none."""
+    return np.where(np.isnan(pvalues), np.nan, pvalues < alpha)
+
+
+def parts(description, *functions):
+    """Run the parts of a study that the command line names, each of which takes a share of its usual replicates."""
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--only", nargs="+", choices=[function.__name__ for function in functions])
+    parser.add_argument("--effort", type=float, default=1.0, help="a factor on the numbers of replicates")
+    arguments = parser.parse_args()
+    for function in functions:
+        if arguments.only is None or function.__name__ in arguments.only:
+            save(function.__name__, pd.DataFrame(function(lambda n: max(int(n * arguments.effort), 2))))
+
+
+def save(name, table, figure=None):
     """Write a study's table and figure."""
     RESULTS.mkdir(exist_ok=True)
-    table.to_csv(RESULTS / f"{name}.csv", index=False, float_format="%.4g")
-    figure.savefig(RESULTS / f"{name}.png", dpi=100)
-    print(table.to_string(index=False, float_format="{:.3f}".format))
+    table.to_csv(RESULTS / f"{name}.csv", index=False, float_format="%.3g")
+    if figure is not None:
+        figure.savefig(RESULTS / f"{name}.png", dpi=100)
+    print(table.to_string(index=False, float_format="{:.3g}".format), flush=True)
 
 
 def dot_chart(table, row, series, panels):

@@ -24,9 +24,10 @@ def limma_study(adata, members, arguments):
         ]
         nuisance += [obs["batch"] == "B"] if arguments["covariates"] else []
         basis = arguments.get("time_basis", "linear")
-        tested = expand(obs["time"], "time", "polynomial" if basis == "factor" else basis, 3)[0].T
+        tested = expand(obs["time"], "time", *(("polynomial", obs["time"].nunique() - 1) if basis == "factor" else (basis, 3)))[0].T
         if "condition_key" in arguments:
-            nuisance, tested = [*nuisance, tested], tested * (obs[["arm"]] == "treated").to_numpy()
+            arms = pd.get_dummies(obs["arm"]).drop(columns=["control", "baseline"], errors="ignore")
+            nuisance, tested = [*nuisance, obs[["time"]]], obs[["time"]].to_numpy() * arms.to_numpy()
     kept = adata.uns["tcgsaseq"]["genes"]["tested"].to_numpy().copy()
     for genes in members:  # roast cannot take a set that is empty
         kept[genes] |= not kept[genes].any()

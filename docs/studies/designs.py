@@ -31,6 +31,12 @@ class Design:
     n_noisy: int = 0
     treated: int = 0
     random_slopes: float = 0.0
+    groups: tuple = ()
+    """The numbers of independent samples at each time."""
+    noisy_group: bool = False
+    n_arms: int = 2
+    shared_baseline: bool = False
+    transient: bool = False
     call: dict = field(default_factory=dict)
 
     def arguments(self, gene_sets=SETS):
@@ -44,6 +50,7 @@ class Design:
         } | self.call
 
 
+GROUPS = {"subject_key": None, "time_basis": "factor"}
 DESIGNS = {
     "6 x 3": Design(6, 3, 0.42),
     "8 pairs": Design(8, 2, 0.38),
@@ -57,8 +64,15 @@ DESIGNS = {
     "48 independent": Design(48, 1, 0.40, batch_drift=0.3, call={"subject_key": None}),
     "arm x time, 6 v 14, random slopes": Design(20, 4, 0.60, treated=6, random_slopes=1, call={"condition_key": "arm"}),
     "between subjects, 8 v 12": Design(20, 4, 0.32, dropout=True, treated=8, call={"time_key": "arm"}),
-    "spline, 12 x 6": Design(12, 6, 0.26, serial_correlation=0.3, call={"time_basis": "spline"}),
+    "spline, 12 x 6": Design(12, 6, 0.26, serial_correlation=0.3, transient=True, call={"time_basis": "spline"}),
     "factor, 10 x 4": Design(10, 4, 0.36, call={"time_basis": "factor"}),
+    "factor, 10 x 4, transient": Design(10, 4, 0.36, transient=True, call={"time_basis": "factor"}),
+    "6 times x 3 cultures": Design(18, 1, 0.85, groups=(3,) * 6, call=GROUPS),
+    "4 times x 2 cultures": Design(8, 1, 1.1, groups=(2,) * 4, call=GROUPS),
+    "15, 30 and 45, the 15 noisier": Design(90, 1, 0.3, groups=(15, 30, 45), noisy_group=True, call=GROUPS),
+    "2 v 10": Design(12, 1, 0.65, groups=(2, 10), call=GROUPS),
+    "4 arms of 3": Design(12, 3, 0.8, treated=3, n_arms=4, call={"condition_key": "arm"}),
+    "shared baseline, 4 donors": Design(4, 7, 0.6, treated=4, shared_baseline=True, call={"condition_key": "arm"}),
 }
 EXERCISE = {"exercise, 6 subjects": (6, 0.55), "exercise, 20 subjects": (20, 0.25)}
 """Subjects drawn from the exercise study, and the planted effect."""
@@ -68,9 +82,15 @@ def _visits(design, rng):
     subject = np.repeat(np.arange(design.n_subjects), design.n_visits)
     visit = np.tile(np.arange(design.n_visits), design.n_subjects)
     time = visit / (design.n_visits - 1) if design.n_visits > 1 else rng.random(len(visit))
-    obs = pd.DataFrame(
-        {"subject": subject, "time": time, "arm": np.where(subject < design.treated, "treated", "control")}
-    )
+    arm = np.where(subject < design.treated, "treated", "control")
+    if design.groups:
+        time = np.repeat(np.linspace(0, 1, len(design.groups)), design.groups)
+    if design.n_arms > 2:
+        arm = np.array(["treated", "control", *(f"drug {k}" for k in range(2, design.n_arms))])[subject // design.treated]
+    if design.shared_baseline:  # each donor gives one sample at 0, and then one for each arm at each time
+        time = (visit + 1) // 2 / (design.n_visits // 2)
+        arm = np.where(visit == 0, "baseline", np.where(visit % 2, "treated", "control"))
+    obs = pd.DataFrame({"subject": subject, "time": time, "arm": arm})
     if design.dropout:  # a fifth leave before each later visit, and visits are up to 40% of an interval early or late
         obs["time"] += rng.uniform(-0.4, 0.4, len(obs)) / (design.n_visits - 1)
         obs = obs[visit < rng.geometric(0.2, design.n_subjects)[subject]]
@@ -97,12 +117,14 @@ def draw(design, seed, changing=()):
     noise = genome.visits(subject, design.serial_correlation, rng)
     noise[rng.choice(len(obs), design.n_noisy, replace=False)] *= 3
     log_changes = noise + genome.noise(design.n_subjects, rng)[subject]
+    if design.noisy_group:
+        log_changes[: design.groups[0], ::10] *= 2.5
     if design.random_slopes:  # on top of a trend that the arms share
         slopes = design.random_slopes * genome.noise(design.n_subjects, rng)[subject] + rng.normal(0, 0.3, N_GENES)
         log_changes += slopes * time[:, None]
     if design.batch_drift is not None:
         log_changes += np.outer(obs["batch"] == "B", rng.normal(0, 0.3, N_GENES))
-    course = np.sin(np.pi * time * 0.8) if design.call.get("time_basis") == "spline" else time
+    course = np.sin(np.pi * time * 0.8) if design.transient else time
     if design.treated:
         course = treated * (course if "condition_key" in design.call else 1)
     log_changes += np.outer(course, planted_changes([MEMBERS[k] for k in changing], design.effect, N_GENES, rng))

@@ -70,6 +70,9 @@ run <- function(study, method) {
     "ROAST, given weights" = rotate(study, study$logs, "mean", weights = study$weights),
     "ROAST, no weights" = rotate(study, study$logs, "mean"),
     "edgeR-ROAST" = rotate(study, estimateDisp(DGEList(study$values), study$design, grid.length = 11), "mean"),
+    "camera" = camera(study$values, study$sets, study$design, sort = FALSE)$PValue,
+    "camera, estimated correlation" =
+      camera(study$values, study$sets, study$design, inter.gene.cor = NA, sort = FALSE)$PValue,
     "DESeq2-min" = deseq2_minimum(study)
   )
 }

@@ -80,7 +80,7 @@ class Analysis:
         courses = set_courses(scores, tested, design.changes, run)
 
         if layer is not None:
-            weights.fill(layer, rows, expression.genes)
+            weights.fill(layer, rows, expression.genes, run)
         return {
             "results": tables.results(self.collection, sets.sizes, chosen, tested, inference, effects),
             "genes": tables.genes(var_names, self.collection.symbols, expression.genes, weights, inference, effects),

@@ -18,7 +18,8 @@ from .._stats.shape import count_misfits
 from .expression import Expression
 from .weights import Weights
 
-_FEWEST_MISFITS, _MISFIT_SHARE = 5, 0.2
+_FEWEST_MISFITS, _MISFIT_SHARE, _BY_CHANCE = 5, 0.2, 0.004
+"""Misfits must be so many, this share of the changing genes, and more of all genes than one odd module would make."""
 
 
 def caution(
@@ -93,9 +94,12 @@ def _of_shape(
     beyond = unchecked_model(samples, freer, absorb=design.within.absorbed, beyond=design)
     if not len(beyond.tested) or beyond.residual_df < 2:
         return
+    means = expression.means
     fitted, beyond_fit = (expression.unweighted(model).reweighted(weights.sample) for model in (design.within, beyond))
-    n_changing, n_misfits = count_misfits(fitted, beyond_fit, run)
-    if n_misfits >= max(min(_FEWEST_MISFITS, len(expression.genes) / 2), _MISFIT_SHARE * n_changing):
+    n_changing, n_misfits = count_misfits(some := fitted.thinned(means), beyond_fit.thinned(means), run)
+    if some is not fitted and n_misfits > _MISFIT_SHARE / 2 * n_changing:
+        n_changing, n_misfits = count_misfits(fitted, beyond_fit, run)
+    if n_misfits >= max(min(_FEWEST_MISFITS, len(means) / 2), _MISFIT_SHARE * n_changing, _BY_CHANCE * len(means)):
         shape = f"a {options.time_basis} with time_df={options.time_df}" if is_curve else "a straight line"
         warn(
             f"The data{where} do not follow {shape} in {samples.time_key[0]!r}: {n_misfits:,} of the {n_changing:,} genes "

@@ -81,7 +81,7 @@ class Source:
         fix = "Keep fewer genes, such as those in the gene sets, and give library_size a column of the full totals."
         require_memory(len(rows) * (3 * len(genes) + len(self.matrix.genes)), f"Testing {len(genes):,} genes", fix)
         values = self.matrix.extract(rows, genes, self._run)
-        sizes = None if self._sizes is None else self.library_sizes(rows, values)
+        sizes = None if self._sizes is None else self.library_sizes(rows, genes)
         weights = None if self._weights is None else self._weights.extract(rows, genes, self._run)
 
         def transform(part: slice) -> list[Array]:
@@ -105,13 +105,13 @@ class Source:
         observation = ~np.isnan(values) if weights is None and n_seen[varies].min() < len(rows) else weights
         return Expression(genes, values, observation, means, mostly_zero, sizes, np.zeros(len(rows))).keep(varies)
 
-    def library_sizes(self, rows: Array, counts: Array | None = None) -> Array:
-        """Return the library sizes of some samples; `counts` are their expressed genes, if these are at hand."""
+    def library_sizes(self, rows: Array, genes: Array | None = None) -> Array:
+        """Return the library sizes of some samples; `genes` are their expressed genes, if these are at hand."""
         assert self._sizes is not None
         if self._options.library_size != "tmm":
             return self._sizes[rows]
-        counts = self.matrix.extract(rows, self._expressed(rows), self._run) if counts is None else counts
-        return self._sizes[rows] * tmm_factors(counts, self._sizes[rows], self._run)
+        genes, sizes = self._expressed(rows) if genes is None else genes, self._sizes[rows]
+        return sizes * tmm_factors(lambda part: self.matrix.rows(rows[part]).take(genes, axis=1), sizes, self._run)
 
     def _expressed(self, rows: Array) -> Array:
         """Return the genes with 10 counts, and the CPM of 10 counts at the median depth, in a fifth of the samples."""

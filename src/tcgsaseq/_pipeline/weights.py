@@ -32,16 +32,19 @@ class Weights:
         """Return least squares under these weights; a gene's own weight cancels."""
         return Regression(model, expression.values, self.sample, self.observation)
 
-    def fill(self, layer: Array, rows: Array, genes: Array) -> None:
+    def fill(self, layer: Array, rows: Array, genes: Array, run: Map) -> None:
         """Write the weights into a samples x genes layer."""
-        spread = np.zeros(layer.shape[1])
-        spread[genes] = self.gene
-        for part in blocks(len(rows), len(genes) // 16):
+
+        def write(part: slice) -> None:
+            spread = np.zeros(layer.shape[1])
+            spread[genes] = self.gene
             observation = None if self.observation is None else self.observation[:, part].T.copy()
             for k, (row, weight) in enumerate(zip(rows[part], self.sample[part], strict=True)):
                 if observation is not None:
                     spread[genes] = self.gene * observation[k]
                 np.multiply(spread, weight, out=layer[row])
+
+        run(write, blocks(len(rows), len(genes) // 8), "Storing")
 
 
 def trend_weights(
@@ -86,8 +89,8 @@ def _finite_sample_weights(expression: Expression, model: Model, options: Option
         first = trend_weights(expression, model, options.weights, Smoother(), run, with_tested=False)
         regression, trend = first.regression(model, expression), first.trend
     if options.weigh_samples:
-        regression = regression.reweighted(sample_weights(regression, run))
-        regression = regression.reweighted(subject_weights(regression, run))
+        some = regression.thinned(expression.means)
+        regression = regression.reweighted(subject_weights(some.reweighted(sample_weights(some, run)), run))
     remaining, moderated = moderated_variances(regression, expression.means, run)
     unweighted = options.weights is None and options.weights_layer is None
     gene = np.ones(len(moderated)) if unweighted else 1 / moderated

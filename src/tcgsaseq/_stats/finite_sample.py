@@ -7,9 +7,8 @@ import numpy as np
 
 from . import spectrum
 from .arrays import Array, Map, ratio, row_squares
-from .mixture import Mixtures
 from .scores import Scores
-from .sets import Sets, mixture_pvalues, set_scores
+from .sets import Problem, Sets, mixture_pvalues, set_scores
 
 _EXACT_SUBJECTS, _EXACT_GENES = 500, 8
 """A set beyond both of these has its genes' low-rank parts of D pooled. Those parts fall off as 1 / n."""
@@ -53,25 +52,24 @@ class FiniteSampleTest:
     def pvalues(self, sets: Sets, statistics: Array, *, homogeneous: bool) -> Array:
         """Return the sets' p-values, given their statistics 1ᵀM1."""
 
-        def mixtures_of(chosen: Array, genes: Array) -> Mixtures | Array:
+        is_zero = np.zeros(len(statistics), dtype=bool)
+
+        def problems_of(chosen: Array, genes: Array) -> Problem:
             scores, *own = self._scores.subject_scores(genes.ravel())
             total, diagonal, low_rank, last_sign = self._average(genes, own) if own else self._common
             rows = set_scores(scores, sets, chosen, homogeneous=homogeneous)
             # A statistic that is zero up to rounding has p = 1.
-            null = statistics[chosen] <= 1e-14 * row_squares(rows).sum(axis=1)
+            is_zero[chosen] = null = statistics[chosen] <= 1e-14 * row_squares(rows).sum(axis=1)
             rows *= np.sqrt(ratio(total * ~null, statistics[chosen]))[:, None, None]
             if low_rank.size:
                 rows = np.concatenate([rows, np.broadcast_to(low_rank, (len(rows), *low_rank.shape[1:]))], axis=1)
-            if not spectrum.is_narrow(rows.shape[1], self._n):
-                matrices = spectrum.matrices(rows, diagonal, last_sign)
-                matrices[null] = 0
-                return matrices
-            mixtures = spectrum.mixtures(rows, diagonal, self._background, last_sign=last_sign)
-            mixtures.weights[null] = 0
-            return mixtures
+            if spectrum.is_narrow(rows.shape[1], self._n):
+                return spectrum.Narrow(rows, diagonal, self._background, last_sign)
+            return spectrum.matrices(rows, diagonal, last_sign)
 
         n_tested, n_low_rank = self.totals.shape[1], self._common.low_rank.shape[1]
         widths = sets.sizes * (n_tested + (not self._scores.shared) * n_low_rank) + n_low_rank
         stacked = widths - homogeneous * (sets.sizes - 1) * n_tested
-        footprints = (widths + np.where(spectrum.is_narrow(stacked, self._n), 8, self._n)) * self._n
-        return mixture_pvalues(sets, mixtures_of, np.zeros(len(statistics)), footprints, self._run)
+        # Narrow problems go in larger tasks, for threads to run side by side.
+        footprints = np.where(spectrum.is_narrow(stacked, self._n), widths // 3 + 3, widths + self._n) * self._n
+        return np.where(is_zero, 1.0, mixture_pvalues(sets, problems_of, np.zeros(len(is_zero)), footprints, self._run))

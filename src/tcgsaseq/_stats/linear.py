@@ -11,6 +11,7 @@ RANK_TOLERANCE = 1e-7
 """A column of which less than this fraction survives a projection counts as lost."""
 _SMALL = 160
 """Up to this many samples, one product with the matrix I − H is the fastest way to residuals."""
+_ENOUGH_GENES = 4000
 
 
 class Subjects:
@@ -22,6 +23,7 @@ class Subjects:
         self.starts = np.cumsum(sizes) - sizes
         self.codes = np.repeat(np.arange(self.n), sizes)
         self.repeated = self.n < len(self.codes)
+        self._balanced = not np.ptp(sizes)
         # For a few dozen subjects a matrix product is several times faster than summing segments.
         self._indicators = np.eye(self.n)[self.codes] if self.repeated and self.n <= 64 else None
 
@@ -29,6 +31,8 @@ class Subjects:
         """Sum the last axis within subjects: (..., N) to (..., n)."""
         if self._indicators is not None:
             return (values.reshape(-1, len(self.codes)) @ self._indicators).reshape(*values.shape[:-1], self.n)
+        if self.repeated and self._balanced:
+            return (values.reshape(-1, self.sizes[0]) @ np.ones(self.sizes[0])).reshape(*values.shape[:-1], self.n)
         return np.add.reduceat(values, self.starts, axis=-1) if self.repeated else values
 
     def spread(self, values: Array) -> Array:
@@ -207,7 +211,7 @@ class Fit:
 def along(rows: Array, basis: Array) -> Array:
     """Return the part of rows (genes, k, N) that lies in an orthonormal basis (genes or 1, q, N)."""
     if len(basis) == 1:
-        return (rows.reshape(-1, rows.shape[2]) @ basis[0].T @ basis[0]).reshape(rows.shape)
+        return np.dot(rows.reshape(-1, rows.shape[2]) @ basis[0].T, basis[0]).reshape(rows.shape)
     return rows @ basis.mT @ basis
 
 
@@ -234,6 +238,14 @@ class Regression:
         weights = self.observation[genes] * self.sample
         fit = Fit(self.model, weights)
         return fit, fit.residuals(np.where(weights > 0, self.values[genes], 0))
+
+    def thinned(self, means: Array) -> "Regression":
+        """Return the regression of a few thousand genes, evenly spread in mean expression, for estimates that pool genes."""
+        if len(means) < 2 * _ENOUGH_GENES:
+            return self
+        genes = np.argsort(means)[:: len(means) // _ENOUGH_GENES]
+        observation = None if self.observation is None else self.observation[genes]
+        return Regression(self.model, self.values[genes], self.sample, observation)
 
     def reweighted(self, sample: Array) -> "Regression":
         """Return the same regression under other sample weights."""

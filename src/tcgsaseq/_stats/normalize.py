@@ -1,8 +1,12 @@
 """Log-counts per million and TMM factors."""
 
+from collections.abc import Callable, Iterator
+
 import numpy as np
 
 from .arrays import Array, Map, blocks, serial
+
+_GUIDE_STEP = 16
 
 
 def log_cpm(counts: Array, library_sizes: Array, out: Array | None = None) -> Array:
@@ -12,36 +16,45 @@ def log_cpm(counts: Array, library_sizes: Array, out: Array | None = None) -> Ar
     return np.log2(out, out=out)
 
 
-def tmm_factors(counts: Array, totals: Array, run: Map = serial) -> Array:
+def tmm_factors(read: Callable[[slice], Array], totals: Array, run: Map = serial) -> Array:
     """Return the trimmed means of M-values (Robinson & Oshlack 2010), scaled to a geometric mean of 1.
 
-    Each sample is compared with the one whose upper quartile is the most typical. `counts` has no all-zero gene.
+    Each sample is compared with the one whose upper quartile is the most typical. `read` returns some samples' counts,
+    shape (samples, genes), without the genes that are zero in all.
     """
-    parts = blocks(counts.shape[1], counts.shape[0])
-    quartiles = np.concatenate(run(lambda part: np.quantile(counts[:, part].T.copy(), 0.75, axis=1), parts, "TMM"))
-    quartiles /= totals
+    parts = blocks(len(totals), read(slice(1)).size)
+    quartiles = np.concatenate(run(lambda part: _upper_quartiles(read(part)), parts, "TMM")) / totals
     if np.median(quartiles) > 0:
         distance = np.abs(quartiles - quartiles.mean())
     else:
-        distance = -np.concatenate([np.sqrt(counts[:, part]).sum(axis=0) for part in parts])
+        distance = -np.concatenate([np.sqrt(read(part), dtype=float).sum(axis=1) for part in parts])
     # Ties go to the deepest sample, so that the order of the samples does not matter.
     chosen = int(np.argmax(np.where(distance <= distance.min() + 1e-12 * abs(distance.min()), totals, -1)))
-    reference = counts[:, chosen] / totals[chosen]
+    reference = read(slice(chosen, chosen + 1))[0].astype(float) / totals[chosen]
 
     def compare(part: slice) -> list[float]:
         return [
-            _trimmed_log_ratio(sample / total, total, reference, totals[chosen])
-            for sample, total in zip(counts[:, part].T.copy(), totals[part], strict=True)
+            _trimmed_log_ratio(np.divide(sample, total, dtype=float), total, reference, totals[chosen])
+            for sample, total in zip(read(part), totals[part], strict=True)
         ]
 
     log_factors = np.concatenate(run(compare, parts, "TMM"))
     return np.exp2(log_factors - log_factors.mean())
 
 
+def _upper_quartiles(counts: Array) -> Array:
+    """Return each row's; selecting one place is several times faster than the two that `np.quantile` selects."""
+    below, share = divmod(0.75 * (counts.shape[1] - 1), 1)
+    ordered = np.partition(counts, int(below), axis=1)
+    low = ordered[:, int(below)].astype(float)
+    return low + share * (ordered[:, int(below) + 1 :].min(axis=1) - low) if share else low
+
+
 def _trimmed_log_ratio(sample: Array, total: float, reference: Array, reference_total: float) -> float:
     """Average the log ratios of two samples' proportions, less the outer 30% by ratio and 5% by abundance."""
     shared = (sample > 0) & (reference > 0)
-    sample, reference = sample[shared], reference[shared]
+    if not shared.all():
+        sample, reference = sample[shared], reference[shared]
     if sample.size == 0:
         return 0.0
     log_ratios = np.log2(sample / reference)
@@ -56,11 +69,22 @@ def _central(values: Array, trim: float) -> Array:
     """Mark the values whose rank is outside both trimmed ends; tied values share their mean rank."""
     first = int(values.size * trim)
     last = values.size - 1 - first
-    ordered = np.partition(values, last)
-    high = ordered[last]
-    low = np.partition(ordered[: last + 1], first)[first]
-    above, not_below, below, not_above = values > low, values >= low, values < high, values <= high
-    # Twice a tie's mean rank is the number of values below it, plus the number up to it, less 1.
-    low_stays = 2 * values.size - np.count_nonzero(above) - np.count_nonzero(not_below) - 1 >= 2 * first
-    high_stays = np.count_nonzero(below) + np.count_nonzero(not_above) - 1 <= 2 * last
-    return (not_below if low_stays else above) & (not_above if high_stays else below)
+    (low, low_rank), (high, high_rank) = _select(values, (first, last))
+    return (values >= low if low_rank >= first else values > low) & (
+        values <= high if high_rank <= last else values < high
+    )
+
+
+def _select(values: Array, ranks: tuple[int, int]) -> Iterator[tuple[float, float]]:
+    """Yield the values at these ranks, each with the mean rank of its ties. A few values say where to look."""
+    guide = np.sort(values[::_GUIDE_STEP])
+    for rank in ranks:
+        middle, reach = rank // _GUIDE_STEP, int(1.5 * len(guide) ** 0.5)
+        from_here = values >= guide[max(middle - reach, 0)]
+        near = values.compress(from_here & (values <= guide[min(middle + reach, len(guide) - 1)]))
+        before = len(values) - np.count_nonzero(from_here)
+        if not before <= rank < before + len(near):
+            near, before = values.copy(), 0
+        near.partition(rank - before)
+        value = near[rank - before]
+        yield value, before + (np.count_nonzero(near < value) + np.count_nonzero(near <= value) - 1) / 2

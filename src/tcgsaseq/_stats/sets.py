@@ -11,6 +11,12 @@ from scipy import sparse
 
 from .arrays import BLOCK, Array, Map, blocks, ratio, row_squares
 from .mixture import Mixtures, tail
+from .spectrum import Narrow, solve_together
+
+Problem = Mixtures | Narrow | Array
+"""Mixtures, what gives them, or symmetric matrices whose eigenvalues are their weights."""
+_PADDING = 0.1
+"""By what share the widths of problems that are solved together may differ."""
 
 
 @dataclass(frozen=True)
@@ -100,20 +106,23 @@ class Sets:
 
 
 def mixture_pvalues(
-    sets: Sets, mixtures_of: Callable[[Array, Array], Mixtures | Array], thresholds: Array, footprints: Array, run: Map
+    sets: Sets, problems_of: Callable[[Array, Array], Problem], thresholds: Array, footprints: Array, run: Map
 ) -> Array:
-    """Return each set's tail probability, where `mixtures_of(sets, genes)` handles sets of one size at a time.
+    """Return each set's tail probability, where `problems_of(sets, genes)` handles sets of one size at a time."""
 
-    It returns mixtures, or symmetric matrices whose eigenvalues are their weights.
-    """
+    def kind(problem: Problem) -> tuple[Any, ...]:
+        if isinstance(problem, Narrow):
+            return Narrow, problem.last_sign, int(np.log(problem.rows.shape[1]) / _PADDING)
+        return (Mixtures,) if isinstance(problem, Mixtures) else (np.ndarray, problem.shape[1])
 
     def task(chosen: Array) -> Array:
         mixtures: list[Mixtures] = []
-        parts = (mixtures_of(*batch) for batch in sets.by_size(chosen))
-        # Matrices of one size are solved together, because numpy lets other threads run only during a large call.
-        for size, alike in groupby(parts, lambda part: None if isinstance(part, Mixtures) else part.shape[1]):
+        # Like problems are solved together, because numpy lets other threads run only during a large call.
+        for (form, *_), alike in groupby((problems_of(*batch) for batch in sets.by_size(chosen)), kind):
             batch: list[Any] = list(alike)
-            if size is not None:
+            if form is Narrow:
+                batch = [solve_together(batch)]
+            elif form is np.ndarray:
                 batch = [Mixtures.of(np.linalg.eigvalsh(np.concatenate(batch) if len(batch) > 1 else batch[0]))]
             mixtures += batch
         return tail(Mixtures.stack(mixtures), thresholds[chosen])

@@ -10,6 +10,9 @@ gains two orders around it. The result is again a mixture: the projected problem
 projected −a with degrees of freedom −1. Sets for which the predicted error stays too large get the full eigenproblem.
 """
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
 
 from .arrays import Array, ratio, row_squares
@@ -38,6 +41,7 @@ _WEAK_DAMPING = 0.5
 _LOG_UNDERFLOW, _LOG_MODERATE = -720, -20
 """Bounds on log p: below the first p is 0 whatever the error; above the second a distant tilt still tells the depth."""
 _RIDGE, _ZERO_MATRIX = 1e-11, 1e-20
+_SMALLEST_HALF = 12
 _QUADRATURE_NODES = 24
 _QUADRATURE_FROM = 8 * _QUADRATURE_NODES
 _LOG_OFFSET, _EXHAUSTED = 1e-5, 1e-8
@@ -47,6 +51,25 @@ _LOG_OFFSET, _EXHAUSTED = 1e-5, 1e-8
 def is_narrow(width: Array | int, n: int) -> Array | bool:
     """Tell whether projecting is cheaper than the n x n eigenproblem."""
     return width <= n * min(_NARROW_SHARE, n / _BREAK_EVEN)
+
+
+class Narrow(NamedTuple):
+    """The arguments of `mixtures`, kept so that sets of nearly equal widths can be solved together."""
+
+    rows: Array
+    diagonal: Array
+    background: Mixtures | None
+    last_sign: int
+
+
+def solve_together(problems: Sequence[Narrow]) -> Mixtures:
+    """Return the mixtures of problems that differ in W and a alone. The narrower get rows of zeros, which change nothing."""
+    first, counts = problems[0], [len(problem.rows) for problem in problems]
+    rows = np.zeros((sum(counts), max(problem.rows.shape[1] for problem in problems), first.rows.shape[2]))
+    for problem, stop in zip(problems, np.cumsum(counts), strict=True):
+        rows[stop - len(problem.rows) : stop, -problem.rows.shape[1] :] = problem.rows
+    diagonal = first.diagonal if first.background is not None else np.vstack([p.diagonal for p in problems])
+    return mixtures(rows, diagonal, first.background, last_sign=first.last_sign)
 
 
 def mixtures(rows: Array, diagonal: Array, background: Mixtures | None = None, *, last_sign: int = 1) -> Mixtures:
@@ -61,7 +84,7 @@ def mixtures(rows: Array, diagonal: Array, background: Mixtures | None = None, *
     diagonal = np.broadcast_to(diagonal, (n_sets, n))
     mass = np.einsum("smn,smn->sn", rows, rows)
     deepest = int(np.clip(_LARGEST_SPACE * n // width, 1, _DEEPEST))
-    tilt, depth = 2 / diagonal.sum(axis=1), np.ones(n_sets, dtype=int)
+    tilt, depth = _plan(rows, diagonal, mass, background, last_sign)
     pending = np.ones(n_sets, dtype=bool)
     finished: list[tuple[Array, Mixtures]] = []
     for _ in range(_ATTEMPTS):
@@ -76,6 +99,28 @@ def mixtures(rows: Array, diagonal: Array, background: Mixtures | None = None, *
         finished.append((sets, Mixtures.of(np.linalg.eigvalsh(matrices(rows[sets], diagonal[sets], last_sign)))))
     order = np.argsort(np.concatenate([sets for sets, _ in finished]))
     return Mixtures.stack([mixture for _, mixture in finished]).take(order)
+
+
+def _plan(rows: Array, diagonal: Array, mass: Array, background: Mixtures, last_sign: int) -> tuple[Array, Array]:
+    """Return the tilt and depth to try first, from a rough mixture in which W sees a as constant."""
+    tilt, rows = 2 / diagonal.sum(axis=1), rows[:, :-1] if last_sign < 0 else rows
+    typical = ratio(np.vecdot(mass, diagonal), mass.sum(axis=1))[:, None]
+    added = np.linalg.eigvalsh(rows @ rows.mT) - typical
+    degrees = np.hstack([np.ones_like(added), np.full_like(typical, -added.shape[1]), background.degrees])
+    rough = Mixtures(np.hstack([added, -typical, background.weights]), degrees)
+    return _judge(rough, mass, diagonal, tilt, 0)[1:]
+
+
+def _invert_lower(lower: Array) -> Array:
+    """Invert lower triangular matrices by halves, for which numpy has only the general method."""
+    half = lower.shape[1] // 2
+    if half < _SMALLEST_HALF:
+        return np.linalg.inv(lower)
+    out = np.zeros_like(lower)
+    first = out[:, :half, :half] = _invert_lower(lower[:, :half, :half])
+    second = out[:, half:, half:] = _invert_lower(lower[:, half:, half:])
+    out[:, half:, :half] = -second @ lower[:, half:, :half] @ first
+    return out
 
 
 def _signed_gram(rows: Array, last_sign: int) -> Array:
@@ -111,21 +156,21 @@ def _project(rows: Array, diagonal: Array, tilt: Array, depth: int, last_sign: i
     metric = np.block([twice[start : start + depth] for start in range(depth)])
     ridge = np.einsum("sii->si", metric)
     ridge += _RIDGE * ridge + (ridge == 0)  # the rows need not be independent
-    whitener = np.linalg.inv(np.linalg.cholesky(metric))
+    whitener = _invert_lower(np.linalg.cholesky(metric))
     projected = whitener @ np.block([once[start + 1 : start + 1 + depth] for start in range(depth)]) @ whitener.mT
     coupling = whitener @ np.concatenate(once[:depth], axis=1)
-    added = np.linalg.eigvalsh(_signed_gram(coupling.mT, last_sign) - projected)
-    removed = -np.maximum(np.linalg.eigvalsh(projected), 0)
+    added, removed = np.linalg.eigvalsh(np.stack([_signed_gram(coupling.mT, last_sign) - projected, projected]))
+    removed = -np.maximum(removed, 0)
     return Mixtures(np.hstack([added, removed]), np.hstack([np.ones_like(added), -np.ones_like(removed)]))
 
 
 def _judge(mixture: Mixtures, mass: Array, diagonal: Array, tilt: Array, depth: int) -> tuple[Array, Array, Array]:
-    """Return which projections are accurate enough, and the tilt and depth to try next."""
+    """Return which projections are accurate enough, and the tilt and depth to try next. Depth 0 is a plan."""
     n_sets = len(tilt)
     good = np.zeros(n_sets, dtype=bool)
     # Too small a tilt can miss the positive eigenvalue of a strong signal altogether.
     next_tilt = np.maximum(_TILT_GROWTH * tilt, diagonal.shape[1] / diagonal.sum(axis=1))
-    next_depth = np.full(n_sets, depth)
+    next_depth = np.full(n_sets, max(depth, 1))
     found = mixture.weights.max(axis=1) > _POSITIVE * diagonal.mean(axis=1)
     mixture, mass, diagonal, tilt = mixture.take(found), mass[found], diagonal[found], tilt[found]
     s, width = saddlepoint(mixture, np.zeros(len(tilt)))
@@ -151,7 +196,7 @@ def _judge(mixture: Mixtures, mass: Array, diagonal: Array, tilt: Array, depth: 
     too_shallow = moments * (_PLANNED_REACH * width[:, None]) ** (2 * orders) >= _TOLERANCE
     needed = np.where(too_shallow.all(axis=1), _DEEPEST + 1, 1 + np.argmin(too_shallow, axis=1))
     next_tilt[found] = s
-    next_depth[found] = np.where(near | (log_bound > _LOG_MODERATE), np.maximum(needed, depth), depth)
+    next_depth[found] = np.where(near | (log_bound > _LOG_MODERATE) | (depth == 0), np.maximum(needed, depth), depth)
     return good, next_tilt, next_depth
 
 

@@ -45,7 +45,9 @@ def find_peaks(stored: Stored, names: pd.Index, group: str | None) -> Peaks:
     # The peak is the largest mean among the times at which the genes agree, unless far more happens at another.
     everyone, strength, ways = np.arange(len(names)), total(sizes**2), np.sign(np.nan_to_num(means))
     agreeing = np.sign(changes) == ways[:, owners]
-    directed = (total(sizes * agreeing) >= _ONE_WAY * total(sizes)) & (strength >= strength.max(axis=0) / 4) & (ways != 0)
+    directed = (
+        (total(sizes * agreeing) >= _ONE_WAY * total(sizes)) & (strength >= strength.max(axis=0) / 4) & (ways != 0)
+    )
     one_way = directed.any(axis=0)
     peak = np.where(one_way, np.where(directed, np.abs(means), -1).argmax(axis=0), strength.argmax(axis=0))
     carried = (sizes * (agreeing | ~one_way[owners]))[peak[owners], np.arange(len(owners))]

@@ -12,8 +12,8 @@ from anndata import AnnData
 
 from .._messages import listing, require, warn
 from .._stats.arrays import Array
-from ._gene_sets import warn_of_dates
 from ._files import join_files
+from ._gene_sets import warn_of_dates
 from ._grid import Grid
 from ._layouts import ANNOTATION, NAME_COLUMN, SUMMARY_ROW
 from ._matching import match_samples
@@ -104,7 +104,9 @@ def read_counts(
     if unused:
         warn(f"The samples {listing(unused)} of {grid.name} are not in {sheet_path.name}, and are left out.")
     if in_columns and grid.is_numbered:
-        warn(f"The genes of {grid.name} are named by row numbers, which no gene set will match. Save it with their names.")
+        warn(
+            f"The genes of {grid.name} are named by row numbers, which no gene set will match. Save it with their names."
+        )
 
     var = pd.DataFrame(annotation, index=[gene_names[k] for k in genes])
     if transcript_to_gene is None:

@@ -41,7 +41,9 @@ def join_files(paths: list[Path], encoding: str | None, count_column: str | None
         samples.append(_sample(grid, _order(grid, first), count_column, decimal))
     assert first is not None
     if len(tools := {sample.tool for sample in samples}) > 1:
-        warn(f"The count files were written by different tools, {listing(sorted(tools))}, whose counts are not comparable.")
+        warn(
+            f"The count files were written by different tools, {listing(sorted(tools))}, whose counts are not comparable."
+        )
     strand = _strand(samples, names)
     chosen = [min(strand, len(sample.titles) - 1) for sample in samples]
     titles = [sample.titles[k] for sample, k in zip(samples, chosen, strict=True)]
@@ -66,7 +68,9 @@ def _read(path: Path, name: str, encoding: str | None) -> Grid:
     if len(header) < 2:
         raise ValueError(f"{name} needs a column of genes and a column of counts. Check its separator.")
     if is_number(header[-1]) and not NAME_COLUMN.fullmatch(header[0]):
-        top = [(number, cells) for number, cells in table.top[:-1] if len(cells) == len(header) and is_number(cells[-1])]
+        top = [
+            (number, cells) for number, cells in table.top[:-1] if len(cells) == len(header) and is_number(cells[-1])
+        ]
         top.append((table.top[-1][0], header))
         layout = recognise_headless(path.name, header)
         header = ["gene", *(layout.counts if layout else (f"column {k + 1}" for k in range(1, len(header))))]

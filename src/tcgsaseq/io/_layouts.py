@@ -60,7 +60,8 @@ NAME_COLUMN = re.compile(
 )
 """A header for names of genes or samples; it matches '' too."""
 ANNOTATION = re.compile(
-    r"chr(om(osome)?)?|start|end|strand|width|(eff(ective)?[\W_]?)?len(gth)?|(entrez|transcript).*|gene(?!.*count).*", re.I
+    r"chr(om(osome)?)?|start|end|strand|width|(eff(ective)?[\W_]?)?len(gth)?|(entrez|transcript).*|gene(?!.*count).*",
+    re.I,
 )
 COUNTS = re.compile(r"((raw|read|gene|est(imated)?|expected|num|n)[\W_]?)*(counts?|reads|fragments)", re.I)
 NORMALISED = re.compile(r"(^|.*[\W_])([tcr]pm|[fr]pkm|cov(erage)?|abundance|isopct|norm\w*|scaled\w*)([\W_].*)?", re.I)

@@ -80,7 +80,9 @@ def _search(sheet: pd.DataFrame, keys: list[str], grid: Grid) -> dict[tuple[str,
     finders = {True: _finder(grid.header, grid.aliases)}
     if not grid.is_numbered or len(grid.labels) <= max(len(grid.header), len(sheet)):
         finders[False] = _finder(grid.labels, {})
-    found = {(key, side): [find(id_) if id_ else [] for id_ in sheet[key]] for key in keys for side, find in finders.items()}
+    found = {
+        (key, side): [find(id_) if id_ else [] for id_ in sheet[key]] for key in keys for side, find in finders.items()
+    }
     scores = {choice: len({places[0] for places in hits if places}) for choice, hits in found.items()}
     return {choice: found[choice] for choice, score in scores.items() if score == max(scores.values()) > 0}
 
@@ -139,4 +141,6 @@ def _check_one_each(ids: list[str], hits: Hits, names: list[str], sheet_name: st
             f"{listing(spare) or 'none'}. Correct the ids, or remove these rows from the sheet."
         )
     if doubled := [id_ for id_, places in zip(ids, hits, strict=True) if len(places) > 1 or uses[places[0]] > 1]:
-        raise ValueError(f"{table_name} has the samples {listing(doubled)} more than once. Give each a name of its own.")
+        raise ValueError(
+            f"{table_name} has the samples {listing(doubled)} more than once. Give each a name of its own."
+        )

@@ -45,7 +45,9 @@ def warn_of_parts(var: pd.DataFrame, layout: Layout | None, source: str) -> None
         )
 
 
-def sum_to_genes(values: Array, var: pd.DataFrame, gene_map: GeneMap, encoding: str | None) -> tuple[Array, pd.DataFrame]:
+def sum_to_genes(
+    values: Array, var: pd.DataFrame, gene_map: GeneMap, encoding: str | None
+) -> tuple[Array, pd.DataFrame]:
     """Sum the columns of `values` by gene. Transcripts are matched as they are, or else without their versions."""
     pairs = _pairs(gene_map, var, encoding)
     ids = pd.Index([name.partition("|")[0] for name in var.index])  # GENCODE adds more after a bar

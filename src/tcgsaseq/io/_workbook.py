@@ -48,7 +48,9 @@ def _choose_sheet(sheets: list[Any], path: Path) -> Any:
     tables = list(filter(_holds_table, sheets)) or sheets
     visible = [sheet for sheet in tables if sheet.sheet_state == "visible"]
     if not visible:
-        warn(f"The only tables of {path.name} are on hidden sheets. {tables[0].title!r} is read; check that it is current.")
+        warn(
+            f"The only tables of {path.name} are on hidden sheets. {tables[0].title!r} is read; check that it is current."
+        )
         return tables[0]
     if len(visible) > 1 and _holds_table(visible[1]):
         warn(f"{path.name} has tables in {listing(sheet.title for sheet in visible)}. Only the first is read.")

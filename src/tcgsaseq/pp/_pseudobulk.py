@@ -20,7 +20,9 @@ from .._resources import require_memory
 from .._stats.arrays import Array
 from ._aggregate import InvalidCountError, sum_rows
 
-_CELL_TYPES = re.compile(r"cell[\W_]?(type|class|label|ontology)|annot|cluster|leiden|louvain|lineage|^(cell|ident)$", re.I)
+_CELL_TYPES = re.compile(
+    r"cell[\W_]?(type|class|label|ontology)|annot|cluster|leiden|louvain|lineage|^(cell|ident)$", re.I
+)
 
 
 def pseudobulk(

@@ -17,6 +17,7 @@ from .._pipeline.expression import Source, drop_uninformative
 from .._pipeline.weights import trend_weights
 from .._resources import workers
 from .._stats import normalize
+from .._stats.arrays import serial
 
 
 def log_cpm(
@@ -144,7 +145,7 @@ def precision_weights(
     if method != "voom":
         logger.info(f"The bandwidth is {weights.trend.bandwidth:.4g}.")
     values = np.zeros(adata.shape)
-    weights.fill(values, rows, expression.genes)
+    weights.fill(values, rows, expression.genes, serial)
     adata = _store.target(adata, copy=copy)
     _store.write_layer(adata, key_added, values)
     return adata if copy else None

@@ -1,0 +1,71 @@
+"""The published studies, as the arguments that analyse them, and null data drawn from them."""
+
+import os
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+
+import tcgsaseq as tg
+
+
+def shared(name):
+    """Return a file of the published data that no loader fetches."""
+    return Path(os.environ["TCGSASEQ_DATA_DIR"]) / name
+
+
+def from_csv(folder):
+    return tg.io.read_counts(shared(folder) / "counts.csv.gz", shared(folder) / "samples.csv")
+
+
+@cache
+def repeated(name):
+    """Return the expressed genes of "exercise" or "Tdap", with `subject` and `time` in obs, and the call."""
+    if name == "exercise":
+        adata, call = tg.datasets.pillon2022(), {"gene_sets": tg.datasets.hallmark()}
+        adata = adata[:, np.median(adata.X, axis=0) >= 20].copy()
+        adata.obs = pd.DataFrame({"subject": adata.obs["id"].astype(str), "time": adata.obs["time"].cat.codes})
+    else:
+        adata, call = tg.datasets.tdap(), {"gene_sets": tg.datasets.btm(), "transform": None}
+        adata = adata[:, adata.var["symbol"].notna() & ~adata.var["symbol"].duplicated()].copy()
+        adata.var_names = adata.var.pop("symbol").astype(str).to_numpy()
+        adata.obs = pd.DataFrame({"subject": adata.obs["subject"].astype(str), "time": adata.obs["day"]})
+    known = set(adata.var_names)
+    sets = {title: genes for title, given in call["gene_sets"].items() if len(genes := sorted(known & set(given))) >= 5}
+    return adata, call | {"gene_sets": sets, "time_key": "time", "subject_key": "subject", "time_basis": "factor"}
+
+
+def shuffled(name, n_subjects, rng):
+    """Draw subjects who have every visit, or all of them, and shuffle each one's visits."""
+    adata, call = repeated(name)
+    visits = adata.obs["subject"].value_counts().sort_index()
+    complete = visits.index[visits == visits.max()]
+    chosen = adata.obs["subject"].isin(rng.choice(complete, n_subjects, False) if n_subjects < len(complete) else visits.index)
+    obs = adata.obs[chosen].copy()
+    obs["time"] = obs.groupby("subject")["time"].transform(rng.permutation)
+    return AnnData(adata.X[chosen.to_numpy()].astype(float), obs=obs, var=adata.var), call
+
+
+def add(adata, call, changes):
+    """Add log2 changes (samples, genes) to log expression or to counts."""
+    adata.X = adata.X + changes if "transform" in call else np.round(adata.X * np.exp2(changes))
+
+
+def random_sets(genes, sizes, rng):
+    return {str(k): list(rng.choice(genes, size, replace=False)) for k, size in enumerate(sizes)}
+
+
+def as_they_are():
+    """Yield each study's name, data and call, unshuffled."""
+    for name in ("exercise", "Tdap"):
+        adata, call = repeated(name)
+        yield name, adata.copy(), call
+    covid, yeast = tg.datasets.schulte2020(), from_csv("leong2014")
+    for cell_type in ("CD4+ T cells", "NK cells"):
+        adata = covid[covid.obs["cell_type"] == cell_type].copy()
+        yield f"COVID-19, {cell_type}", adata, {"time_key": "days_after_onset", "subject_key": "donor"}
+    yield "yeast", yeast[yeast.obs["strain"] == "wt"].copy(), {"time_key": "minute", "time_basis": "factor"}
+    call = {"time_key": "hours", "subject_key": "subject", "condition_key": "condition", "time_basis": "factor"}
+    yield "T cells", from_csv("rade2023"), call
