@@ -24,7 +24,9 @@ def limma_study(adata, members, arguments):
         ]
         nuisance += [obs["batch"] == "B"] if arguments["covariates"] else []
         basis = arguments.get("time_basis", "linear")
-        tested = expand(obs["time"], "time", *(("polynomial", obs["time"].nunique() - 1) if basis == "factor" else (basis, 3)))[0].T
+        tested = expand(
+            obs["time"], "time", *(("polynomial", obs["time"].nunique() - 1) if basis == "factor" else (basis, 3))
+        )[0].T
         if "condition_key" in arguments:
             arms = pd.get_dummies(obs["arm"]).drop(columns=["control", "baseline"], errors="ignore")
             nuisance, tested = [*nuisance, obs[["time"]]], obs[["time"]].to_numpy() * arms.to_numpy()

@@ -86,7 +86,9 @@ def _visits(design, rng):
     if design.groups:
         time = np.repeat(np.linspace(0, 1, len(design.groups)), design.groups)
     if design.n_arms > 2:
-        arm = np.array(["treated", "control", *(f"drug {k}" for k in range(2, design.n_arms))])[subject // design.treated]
+        arm = np.array(["treated", "control", *(f"drug {k}" for k in range(2, design.n_arms))])[
+            subject // design.treated
+        ]
     if design.shared_baseline:  # each donor gives one sample at 0, and then one for each arm at each time
         time = (visit + 1) // 2 / (design.n_visits // 2)
         arm = np.where(visit == 0, "baseline", np.where(visit % 2, "treated", "control"))

@@ -26,7 +26,9 @@ def _groups(sizes, number):
     obs = pd.DataFrame({"time": np.repeat(np.arange(len(sizes)), sizes)}).rename(index=str)
     adata, call = AnnData(adata.X[rows], obs=obs, var=adata.var), call | {"subject_key": None}
     found = _columns(adata, call)
-    return found | {"single genes": ours(adata, **call | {"gene_sets": {gene: [gene] for gene in adata.var_names[::40]}})}, None
+    return found | {
+        "single genes": ours(adata, **call | {"gene_sets": {gene: [gene] for gene in adata.var_names[::40]}})
+    }, None
 
 
 def small_groups(runs):
@@ -50,7 +52,10 @@ def _falling(n_subjects, falling, number):
     adata.X[:, fall] = rng.binomial(adata.X[:, fall].astype(int), kept)
     call = call | {"gene_sets": sets, "time_basis": "linear"}
     ours(adata, **call, trajectory="both")
-    found = {f"pval_{name}": adata.uns["tcgsaseq"]["results"][f"pval_{name}"].to_numpy() for name in ("heterogeneous", "homogeneous")}
+    found = {
+        f"pval_{name}": adata.uns["tcgsaseq"]["results"][f"pval_{name}"].to_numpy()
+        for name in ("heterogeneous", "homogeneous")
+    }
     return found | ({"recenter=False": ours(adata, **call, recenter=False)} if falling else {}), None
 
 
@@ -61,7 +66,9 @@ def one_sided(runs):
     for (n, falling), tests in simulate(_falling, tasks).items():
         for test, pvalues in tests.items():
             rates = share(below(pvalues[:, :20])) + share(below(pvalues[:, 20:]))
-            yield {"subjects": n, "falling": falling, "test": test} | dict(zip(("30 genes", "SE", "300 genes", "its SE"), rates, strict=True))
+            yield {"subjects": n, "falling": falling, "test": test} | dict(
+                zip(("30 genes", "SE", "300 genes", "its SE"), rates, strict=True)
+            )
 
 
 def _panel(n_genes, n_subjects, number):
@@ -95,9 +102,14 @@ def _tail(name, n_subjects, number):
 def tails(runs):
     """The rate at 1e-3 and 1e-4, over that level. Simulated studies have a thousand sets of 5 to 15 genes."""
     repeated("Tdap")
-    cells = {(name, DESIGNS[name].n_subjects): 500 for name in ("6 x 3", "AR(1), 20 x 5", "6 times x 3 cultures", "4 arms of 3")}
+    cells = {
+        (name, DESIGNS[name].n_subjects): 500
+        for name in ("6 x 3", "AR(1), 20 x 5", "6 times x 3 cultures", "4 arms of 3")
+    }
     cells |= {("Tdap", 6): 4000, ("Tdap", 20): 3000}
-    for (name, n), tests in simulate(_tail, [(*cell, k) for cell, count in cells.items() for k in range(runs(count))]).items():
+    for (name, n), tests in simulate(
+        _tail, [(*cell, k) for cell, count in cells.items() for k in range(runs(count))]
+    ).items():
         for test, pvalues in tests.items():
             ratios = [figure / alpha for alpha in (1e-3, 1e-4) for figure in share(below(pvalues, alpha))]
             row = {"data": name, "subjects": n, "test": test, "runs": len(pvalues)}

@@ -42,7 +42,9 @@ def shuffled(name, n_subjects, rng):
     adata, call = repeated(name)
     visits = adata.obs["subject"].value_counts().sort_index()
     complete = visits.index[visits == visits.max()]
-    chosen = adata.obs["subject"].isin(rng.choice(complete, n_subjects, False) if n_subjects < len(complete) else visits.index)
+    chosen = adata.obs["subject"].isin(
+        rng.choice(complete, n_subjects, False) if n_subjects < len(complete) else visits.index
+    )
     obs = adata.obs[chosen].copy()
     obs["time"] = obs.groupby("subject")["time"].transform(rng.permutation)
     return AnnData(adata.X[chosen.to_numpy()].astype(float), obs=obs, var=adata.var), call

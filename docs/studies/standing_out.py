@@ -38,12 +38,16 @@ def _null(name, n_subjects, changed, number):
 
 def competitive_level(runs):
     """Real sets on real data with shuffled visits, with and without a random change in every gene."""
-    cells = [(name, n, changed) for name in SUBJECTS for n in SUBJECTS[name] for changed in (False, True) if repeated(name)]
+    cells = [
+        (name, n, changed) for name in SUBJECTS for n in SUBJECTS[name] for changed in (False, True) if repeated(name)
+    ]
     for (name, n, changed), tests in simulate(_null, [(*cell, k) for cell in cells for k in range(runs(320))]).items():
         for test, pvalues in tests.items():
             found = stats.false_discovery_control(np.nan_to_num(pvalues, nan=1), axis=1).min(axis=1) < 0.05
             row = {"study": name, "subjects": n, "random change": changed, "test": test, "runs": len(pvalues)}
-            yield row | dict(zip(("p < 0.05", "SE", "discovery", "its SE"), share(below(pvalues)) + share(found), strict=True))
+            yield row | dict(
+                zip(("p < 0.05", "SE", "discovery", "its SE"), share(below(pvalues)) + share(found), strict=True)
+            )
 
 
 def competitive_random_sets(runs):
@@ -75,7 +79,9 @@ def _planted(n_subjects, kind, number):
     truth[(truth == 0) & [taken[genes].any() for genes in members]] = np.nan  # neither planted nor untouched
     add(adata, call, np.outer(time, slopes))
     found = competitive(adata, call | {"time_basis": "linear"}, TESTS | {"both": "both"})
-    return found | {"truth": truth}, for_r(adata.X, np.column_stack([pd.get_dummies(adata.obs["subject"]), time]), members)
+    return found | {"truth": truth}, for_r(
+        adata.X, np.column_stack([pd.get_dummies(adata.obs["subject"]), time]), members
+    )
 
 
 def competitive_power(runs):
@@ -103,7 +109,14 @@ def _covered(design, n_subjects, number):
     if design == "missed visits":
         adata = adata[(subject < 3) | (rng.random(len(obs)) < 0.75)].copy()
     call = {"subject_key": None if design == "independent samples" else "subject", "time_basis": "factor"}
-    ours(adata, time_key="time", gene_sets=SETS, transform=None, condition_key="arm" if design == "two arms" else None, **call)
+    ours(
+        adata,
+        time_key="time",
+        gene_sets=SETS,
+        transform=None,
+        condition_key="arm" if design == "two arms" else None,
+        **call,
+    )
     table = tg.get.time_course(adata).query("time > 0")
     truth = np.concatenate([changes[1:, genes].mean(axis=1) for genes in MEMBERS])
     return {"covered": ((table["ci_low"] <= truth) & (truth <= table["ci_high"])).to_numpy().reshape(-1, 2, 3)}, None
@@ -111,11 +124,18 @@ def _covered(design, n_subjects, number):
 
 def coverage(runs):
     """How often the 95% intervals hold the true mean change. Independent samples are counted at each time."""
-    sizes = {"four visits": (5, 12, 40), "missed visits": (5, 12, 40), "two arms": (6, 12, 40), "independent samples": (3, 20)}
+    sizes = {
+        "four visits": (5, 12, 40),
+        "missed visits": (5, 12, 40),
+        "two arms": (6, 12, 40),
+        "independent samples": (3, 20),
+    }
     tasks = [(design, n, k) for design in sizes for n in sizes[design] for k in range(runs(200))]
     for (design, n), cell in simulate(_covered, tasks).items():
         rates = share(cell["covered"][:, :, 0]) + share(cell["covered"][:, :, 1])
-        yield {"design": design, "subjects": n} | dict(zip(("independent genes", "SE", "correlated genes", "its SE"), rates, strict=True))
+        yield {"design": design, "subjects": n} | dict(
+            zip(("independent genes", "SE", "correlated genes", "its SE"), rates, strict=True)
+        )
 
 
 def known_answers(_):
@@ -124,7 +144,11 @@ def known_answers(_):
     vaccine = {"time_key": "day", "subject_key": "subject", "transform": None, "gene_symbols": "symbol"}
     infection = {"time_key": "days_after_onset", "subject_key": "donor", "gene_sets": hallmark}
     cases = {
-        "exercise": (tg.datasets.pillon2022(), {"time_key": "time", "subject_key": "id", "gene_sets": hallmark}, "TNFA"),
+        "exercise": (
+            tg.datasets.pillon2022(),
+            {"time_key": "time", "subject_key": "id", "gene_sets": hallmark},
+            "TNFA",
+        ),
         "Tdap, day 1": (tdap[tdap.obs["day"].isin([0, 1])], vaccine | {"gene_sets": hallmark}, "INTERFERON_GAMMA"),
         "Tdap, day 7": (tdap[tdap.obs["day"].isin([0, 7])], vaccine | {"gene_sets": tg.datasets.btm()}, "M156.1"),
         "COVID-19, CD4": (covid[covid.obs["cell_type"] == "CD4+ T cells"], infection, "INTERFERON_ALPHA"),

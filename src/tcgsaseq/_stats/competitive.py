@@ -16,6 +16,7 @@ from .sums import f_plus_gamma, normal_plus_t
 _FLOOR = 1e-3
 """The least mean and variance of true squared changes, relative to the noise."""
 _TINY = 1e-100
+_MOST_CLASSES, _SMALLEST_CLASS = 20, 100
 
 
 class Background:
@@ -28,17 +29,41 @@ class Background:
         left, singular, _ = np.linalg.svd(np.polynomial.legendre.legvander(2 * ranks - 1, 3), full_matrices=False)
         self._basis = left[:, singular > 1e-8 * singular[0]]
 
-    def _trend(self, values: Array, floor: float) -> Array:
-        return np.maximum(self._basis @ (values @ self._basis), floor)
+    def _noise_classes(self, noise: Array) -> Array:
+        """Class the genes from quiet to noisy, in log2 units, beside those that are expressed as highly."""
+        logs = np.log(np.maximum(noise / self._scores.scales**2, _TINY))
+        logs = (logs - self._basis @ (logs @ self._basis)).round(9)
+        n_classes = min(_MOST_CLASSES, len(logs) // _SMALLEST_CLASS)
+        return np.unique(
+            np.searchsorted(np.quantile(logs, np.arange(1, n_classes) / n_classes), logs), return_inverse=True
+        )[1]
+
+    def _trend(self, values: Array, classes: Array, offset: float, floor: float) -> Array:
+        """Fit the cubic, and scale it, measured from -`offset`, by a factor that can only fall as genes get noisier.
+
+        The same log2 change gives a quiet gene a larger score, and some real sets are made of quiet genes. The factor
+        must not rise, because genes that truly respond are noisy too and would become their own background.
+        """
+        from scipy.optimize import isotonic_regression
+
+        fitted = np.maximum(self._basis @ (values @ self._basis), floor) + offset
+        expected = np.bincount(classes, fitted)
+        factors = isotonic_regression(
+            np.bincount(classes, values + offset) / expected, weights=expected, increasing=False
+        )
+        return np.maximum(fitted * factors.x[classes] - offset, floor)
 
     def mixed(self, sets: Sets) -> Array:
         """Return p = P(T · F + Γ ≥ Q): whether the genes change more than others, in any direction."""
         scores, between, rows = self._scores, self._scores.n_between, self._scores.noise.n_rows
         squares, noise = row_squares(scores.totals), between * np.einsum("gll->g", scores.variances)
         gene_df = np.maximum(scores.noise.df * np.minimum(scores.df_shares, 1), 1)
-        level = self._trend(squares - noise, _FLOOR * noise.mean() + _TINY)
+        classes = self._noise_classes(noise)
+        level = self._trend(squares - noise, classes, noise.mean(), _FLOOR * noise.mean() + _TINY)
         chance = 2 * noise**2 / (between * rows) * (1 + between / gene_df) / (1 + 2 / (gene_df * rows))
-        spread = self._trend((squares - noise - level) ** 2 - chance, _FLOOR * noise.mean() ** 2 + _TINY**2)
+        spread = self._trend(
+            (squares - noise - level) ** 2 - chance, classes, chance.mean(), _FLOOR * noise.mean() ** 2 + _TINY**2
+        )
 
         observed, scale, mean, variance, df = (
             sets.matrix @ np.column_stack([squares, noise, level, spread, gene_df])
