@@ -1,10 +1,17 @@
 import os
+import re
+import warnings
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import hypothesis
 import matplotlib
 import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
 import pytest
+from anndata import AnnData
 from helpers import DATA
 
 import tcgsaseq as tg
@@ -56,3 +63,56 @@ def study():
 @pytest.fixture
 def cells():
     return tg.datasets.simulate_cells(5, n_genes=240, n_cells=120)
+
+
+@dataclass
+class Outcome:
+    returned: Any
+    error: Exception | None
+    messages: list[str]
+    """The warnings, and the error if there was one."""
+
+    @property
+    def value(self):
+        assert self.error is None, f"Refused with: {self.error}"
+        return self.returned
+
+    def says(self, *patterns):
+        """Tell whether one warning or error matches all the patterns."""
+        return any(all(re.search(pattern, message) for pattern in patterns) for message in self.messages)
+
+
+@pytest.fixture
+def attempt():
+    """Make a call and return its `Outcome`. Errors other than ValueError and TypeError fail the test."""
+
+    def call(function, *args, **kwargs):
+        returned = error = None
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            try:
+                returned = function(*args, **kwargs)
+            except (ValueError, TypeError) as refusal:
+                error = refusal
+        messages = [str(warning.message) for warning in caught if issubclass(warning.category, UserWarning)]
+        return Outcome(returned, error, messages + ([] if error is None else [str(error)]))
+
+    return call
+
+
+@pytest.fixture
+def make_study():
+    """Build six subjects with the given visits, which are in time order. Of 200 genes, G0 to G9 rise at each visit."""
+
+    def make(visits=(0, 7, 14), seed=0):
+        rng = np.random.default_rng(seed)
+        step = np.tile(np.arange(len(visits)), 6)
+        obs = pd.DataFrame(
+            {"subject": np.repeat([f"P{k}" for k in range(6)], len(visits)), "visit": list(visits) * 6},
+            index=[f"S{seed}_{k}" for k in range(len(step))],
+        )
+        means = rng.uniform(100, 600, 200) * rng.lognormal(0, 0.1, (len(step), 200))
+        means[:, :10] *= 1.5 ** step[:, None]
+        return AnnData(rng.poisson(means), obs=obs, var=pd.DataFrame(index=[f"G{k}" for k in range(200)]))
+
+    return make

@@ -1,9 +1,9 @@
-"""The three tests, slow and obvious: one gene at a time, with N x N matrices. Arrays are samples x genes."""
+"""The tests, slow and obvious: one gene at a time, with N x N matrices. Arrays are samples x genes."""
 
 import itertools
 
 import numpy as np
-from scipy import linalg
+from scipy import integrate, linalg, stats
 
 from tcgsaseq._stats.mixture import Mixtures, tail
 
@@ -64,3 +64,40 @@ def permutation(y, weights, x, phi, subjects, homogeneous=False, sigma_a=0, sigm
     q = np.array([weighted @ phi[np.concatenate(order)] for order in itertools.product(*blocks)])
     q = np.sum((q.sum(axis=1, keepdims=True) if homogeneous else q) ** 2, axis=(1, 2)) / len(blocks)
     return q[0], np.mean(q >= q[0] * (1 - 1e-9))
+
+
+def competitive(y, x, phi, subjects, members):
+    """The mixed and the directional test of one set, for one tested column, equal weights and under 200 genes."""
+    z, n_genes = indicators(subjects), y.shape[1]
+    rest = residual_maker(np.column_stack([x, z]))
+    f = (rest @ phi)[:, 0] / np.linalg.norm(rest @ phi)
+    to_errors = (z.T * f) @ rest @ (np.eye(len(f)) - np.outer(f, f))
+    scatter, shares = np.sum(to_errors**2), z.T @ f**2
+    t, e, df = f @ y, to_errors @ y / np.sqrt(scatter), scatter / np.sum(shares**2)
+    ranks, noise = stats.rankdata(y.mean(axis=0)) / n_genes, np.sum(e**2, axis=0)
+
+    def trend(values):
+        return np.polyval(np.polyfit(ranks, values, 3), ranks)
+
+    def positive_trend(values, offset, floor):
+        fitted = np.maximum(trend(values), floor) + offset
+        return np.maximum(fitted * np.sum(values + offset) / fitted.sum() - offset, floor)
+
+    level, chance = positive_trend(t**2 - noise, noise.mean(), 1e-3 * noise.mean()), 2 * noise**2 * (df + 1) / (df + 2)
+    spread = positive_trend((t**2 - noise - level) ** 2 - chance, chance.mean(), 1e-3 * noise.mean() ** 2)
+    gram, mean, variance = e[:, members] @ e[:, members].T, level[members].sum(), spread[members].sum()
+    raw = np.trace(gram) ** 2 / np.trace(gram @ gram)
+    d = np.clip(((df + 1) * raw - 2) / (df - raw), 1, len(members))
+    noisy, drawn = stats.f(d, df * d, scale=np.trace(gram)), stats.gamma(mean**2 / variance, scale=variance / mean)
+    q = np.sum(t[members] ** 2)
+    mixed = noisy.sf(q) + integrate.quad(lambda u: noisy.pdf(u) * drawn.sf(q - u), 0, q, epsabs=0)[0]
+
+    t, e = t - trend(t), np.array([row - trend(row) for row in e])
+    share = (1 - len(members) / n_genes) / len(members)
+    draws = np.random.default_rng(0).permuted(np.tile(t, (40_000, 1)), axis=1)[:, : len(members)].mean(axis=1)
+    mean = abs(stats.norm.isf(np.mean(draws >= t[members].mean()))) * np.sqrt(t.var() * share)
+    subjects_sd, genes_sd = (
+        np.linalg.norm(e[:, members].mean(axis=1)),
+        np.sqrt((t.var() - np.sum(e**2) / n_genes) * share),
+    )
+    return mixed, 2 * stats.t(df).expect(lambda u: stats.norm.sf(mean - subjects_sd * u, scale=genes_sd))

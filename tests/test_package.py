@@ -1,4 +1,5 @@
 import doctest
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -15,7 +16,7 @@ PUBLIC = [
 
 @pytest.mark.parametrize("name", PUBLIC)
 def test_every_public_function_has_an_example_that_runs(name, request):
-    if name in ("datasets.pillon2022", "datasets.baduel2016", "datasets.hallmark"):
+    if name.startswith("datasets.") and "simulate" not in name:
         request.getfixturevalue("published")
     module, function = name.split(".")
     examples = doctest.DocTestParser().get_doctest(getattr(getattr(tg, module), function).__doc__, {}, name, None, 0)
@@ -34,4 +35,19 @@ def test_import_leaves_the_heavy_libraries_alone():
 def test_quickstart(tmp_path):
     printed = subprocess.check_output([sys.executable, ROOT / "tutorials/quickstart.py"], cwd=tmp_path, text=True)
     assert printed.index("changing_") < printed.index("stable_")
-    assert {path.name for path in tmp_path.glob("*/*.png")} == {"mean_variance.png", "pvalues.png"}
+    assert {path.name for path in tmp_path.glob("*/*.png")} == {"mean_variance.png", "pvalues.png", "time_course.png"}
+
+
+@pytest.mark.usefixtures("published")
+def test_the_readme_shows_what_its_command_prints(tmp_path):
+    command = [sys.executable, ROOT / "tutorials/quickstart.py", "--exercise"]
+    printed = subprocess.check_output(command, cwd=tmp_path, text=True).splitlines()
+    assert "TNFA_SIGNALING_VIA_NFKB" in printed[1]
+    assert "\n".join(printed[:4]) in (ROOT / "README.md").read_text()
+
+
+def test_folders_import_one_way():
+    order = ["_stats", "io", "_inputs", "_pipeline", "get", "datasets", "pp", "tl", "pl"]
+    for rank, folder in enumerate(order):
+        for path in (ROOT / "src/tcgsaseq" / folder).glob("*.py"):
+            assert not set(re.findall(r"from \.\.(\w+)", path.read_text())) & set(order[rank + 1 :]), path

@@ -61,6 +61,45 @@ def test_format_1_opens():
     assert tg.tl.calibrate(adata, n_runs=2)["n_runs"][0] == 2
 
 
+def test_format_1_says_what_needs_a_new_run():
+    adata = ad.read_h5ad(DATA / "format_1.h5ad")
+    for accessor in (tg.get.highlights, tg.get.time_course, tg.pl.time_course):
+        with pytest.raises(ValueError, match=r"Run tg\.tl\.tcgsaseq again"):
+            accessor(adata)
+    assert tg.get.genes(adata, "changing_1")["leading"].any()
+    assert "tcgsaseq 0.1.0" in tg.get.methods(adata)
+    assert "competitive" not in tg.get.methods(adata)
+
+
+def test_format_2_opens():
+    adata = ad.read_h5ad(DATA / "format_2.h5ad")
+    assert tg.get.highlights(adata).iloc[0][["gene_set", "direction", "peak_time"]].tolist() == ["signed", "up", 14]
+    np.testing.assert_array_equal(tg.get.time_course(adata)["change"], adata.uns["tcgsaseq"]["courses"]["change"])
+    arms = tg.get.time_course(adata, "signed", key="arms", group="F")
+    assert arms[["condition", "time"]].to_numpy().tolist() == [["drug", time] for time in (0, 7, 14)]
+    assert "comparing drug with the reference placebo" in tg.get.methods(adata, key="arms")
+    for plot in (tg.pl.pvalues, tg.pl.time_course, tg.pl.mean_variance, tg.pl.sample_weights, tg.pl.calibration):
+        assert plot(adata).has_data()
+    assert tg.pl.trajectories(adata, "signed", units="log2").has_data()
+    assert "rate_competitive" in tg.tl.calibrate(adata, n_runs=2)
+
+
+@pytest.mark.parametrize("accessor", [tg.get.results, tg.get.highlights, tg.get.time_course, tg.get.methods])
+def test_results_of_other_samples_are_pointed_out(study, accessor):
+    analyse(study)
+    other = study.copy()
+    other.obs_names = other.obs_names + "b"
+    for changed in (ad.concat([study, other], uns_merge="first"), study[3:]):
+        with pytest.warns(UserWarning, match="describe 24 samples"):
+            accessor(changed)
+
+
+def test_a_set_in_the_place_of_the_key_is_explained(study):
+    analyse(study)
+    with pytest.raises(KeyError, match=r"is a gene set.*key='tcgsaseq'"):
+        tg.get.results(study, "changing_1")
+
+
 def test_a_later_format_is_refused(study):
     analyse(study)
     study.uns["tcgsaseq"]["format_version"] = 99

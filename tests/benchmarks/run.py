@@ -1,15 +1,20 @@
-"""Time tcgsaseq beside its fastest peer, and measure how time and memory grow. Writes the tables of docs/speed.md."""
+"""Time tcgsaseq beside its peers, and measure how time and memory grow. Writes the tables of docs/speed.md."""
 
 import argparse
+import csv
+import os
 import subprocess
 import sys
 import tempfile
 import warnings
+from collections import defaultdict
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
 
 import anndata as ad
+import numpy as np
 import pandas as pd
 import psutil
 from workloads import GO, cohort, exercise, measure, write_atlas
@@ -22,12 +27,13 @@ TESTS = {
     "asymptotic": {"test": "asymptotic"},
     "permutation": {"test": "permutation", "n_perms": 999},
 }
+PORTS = os.environ.get("TCGSASEQ_PORTS_PYTHON")
+"""The interpreter of an environment that has pylimma and edgepython."""
 FIRST_CALL = """
 import time; start = time.perf_counter()
-import anndata; middle = time.perf_counter()
-import tcgsaseq as tg; imported = time.perf_counter()
-tg.tl.tcgsaseq(anndata.read_h5ad({path!r}), "visit", "id", None, {sets!r}, min_genes=5, progress=False, **{options})
-print(imported - middle, time.perf_counter() - start)
+import anndata, tcgsaseq as tg
+tg.tl.tcgsaseq(anndata.read_h5ad({path!r}), "visit", "id", None, {sets!r}, min_genes=5, progress=False)
+print(time.perf_counter() - start)
 """
 warnings.simplefilter("ignore", UserWarning)
 
@@ -37,36 +43,55 @@ def output(*command):
 
 
 def peer():
-    adata, sets, first_calls = exercise(), tg.io.read_gene_sets(GO), {}
+    """Take turns with R, so that a machine whose speed drifts treats both alike."""
+    adata, sets, seconds = exercise(), tg.io.read_gene_sets(GO), defaultdict(list)
+    variants = TESTS | {
+        "competitive=False": {"competitive": False},
+        "time as a factor, both trajectories": {"time_key": "time", "trajectory": "both"},
+        "one thread": {"n_jobs": 1},
+        "gene by gene": {"gene_sets": None, "min_genes": 1},
+        "loclin_obs weights": {"weights": "loclin_obs"},
+        "voom weights": {"weights": "voom"},
+    }
+    call = {"time_key": "visit", "subject_key": "id", "gene_sets": sets, "min_genes": 5, "progress": False}
     with tempfile.TemporaryDirectory() as folder:
         adata.to_df().T.to_csv(f"{folder}/counts.csv")
         adata.obs.to_csv(f"{folder}/samples.csv")
         adata.write_h5ad(f"{folder}/study.h5ad")
-        rows = {"edgeR, voom and fry": min(output("Rscript", HERE / "peer.R", folder, GO))}
-        for name, options in TESTS.items():
-            code = FIRST_CALL.format(path=f"{folder}/study.h5ad", sets=str(GO), options=options)
-            import_time, first_calls[f"{name}, new process"] = output(sys.executable, "-c", code)
-    for name, options in {
-        **TESTS,
-        "finite_sample, one thread": {"n_jobs": 1},
-        "gene by gene": {"gene_sets": None, "min_genes": 1},
-        "three columns": {"time_key": ["time", "diabetic trend"]},
-        "gene by gene, three columns": {"time_key": ["time", "diabetic trend"], "gene_sets": None, "min_genes": 1},
-        "loclin_obs weights": {"weights": "loclin_obs"},
-        "voom weights": {"weights": "voom"},
-    }.items():
-        call = {
-            "time_key": "visit",
-            "subject_key": "id",
-            "gene_sets": sets,
-            "min_genes": 5,
-            "progress": False,
-        } | options
-        rows[name] = measure(lambda call=call: tg.tl.tcgsaseq(adata, **call), 4)[0]
-    table = pd.DataFrame((rows | first_calls).items(), columns=["Run", "Seconds"])
-    table["Times faster than the peer"] = table["Seconds"][0] / table["Seconds"]
-    table.loc[len(table)] = ["import tcgsaseq, after anndata", import_time, float("nan")]
-    return table
+        for _ in range(3):
+            for test, taken in zip(("fry", "camera"), output("Rscript", HERE / "peer.R", folder, GO), strict=True):
+                seconds[f"R: edgeR, voom and {test}"].append(taken)
+            for name, options in variants.items():
+                seconds[name].append(measure(partial(tg.tl.tcgsaseq, adata, **call | options), 2)[0])
+            tg.tl.tcgsaseq(adata, **call)
+            seconds["get.highlights"].append(measure(partial(tg.get.highlights, adata), 2)[0])
+        for port in ("pylimma", "edgepython") if PORTS else ():
+            for test, taken in zip(("fry", "camera"), output(PORTS, HERE / "ports.py", port, folder, GO), strict=True):
+                seconds[f"{port}: voom and {test}"].append(taken)
+        code = FIRST_CALL.format(path=f"{folder}/study.h5ad", sets=str(GO))
+        seconds["finite_sample, in a new process"] = output(sys.executable, "-c", code)
+    table = pd.DataFrame([(name, min(times)) for name, times in seconds.items()], columns=["Run", "Seconds"])
+    return table.assign(**{"Times faster than R's fry": table["Seconds"][0] / table["Seconds"]})
+
+
+def reading():
+    rng, rows = np.random.default_rng(0), []
+    names, levels = [f"S{k}" for k in range(300)], rng.lognormal(3, 2.5, (60_000, 1))
+    counts = pd.DataFrame(rng.poisson(levels, (60_000, 300)), [f"ENSG{k:011}" for k in range(60_000)], names)
+    tables = {
+        "whole counts": (counts, {}),
+        "quoted names, as from R": (counts, {"quoting": csv.QUOTE_NONNUMERIC}),
+        "estimated counts": ((counts * rng.uniform(0.9, 1.1, counts.shape)).round(3), {}),
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        pd.DataFrame({"sample": names, "day": 1}).to_csv(f"{folder}/samples.csv", index=False)
+        for name, (table, options) in tables.items():
+            table.to_csv(f"{folder}/counts.csv", **options)
+            ours = partial(tg.io.read_counts, f"{folder}/counts.csv", f"{folder}/samples.csv")
+            theirs = partial(pd.read_csv, f"{folder}/counts.csv", index_col=0)
+            seconds = np.min([[measure(read)[0] for read in (ours, theirs)] for _ in range(4)], axis=0)
+            rows.append((name, *seconds, seconds[0] / seconds[1]))
+    return pd.DataFrame(rows, columns=["Table", "read_counts, seconds", "pandas, seconds", "Ratio"])
 
 
 def _cohort_run(shape, options):
@@ -122,7 +147,7 @@ def atlas():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (peer, scaling, cohorts, atlas)}
+    parts = {part.__name__: part for part in (peer, reading, scaling, cohorts, atlas)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     for name in parser.parse_args().only:

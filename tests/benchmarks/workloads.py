@@ -42,8 +42,6 @@ def measure(function, repeats=1):
 def exercise():
     adata = tg.datasets.pillon2022()
     adata.obs["visit"] = adata.obs["time"].cat.codes
-    # Three tested columns, on three visits: the two steps, and a trend that differs between the groups.
-    adata.obs["diabetic trend"] = adata.obs["visit"] * (adata.obs["group"] == "T2D")
     return adata
 
 

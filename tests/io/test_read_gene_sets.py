@@ -49,9 +49,6 @@ def test_a_code_page_is_never_guessed(tmp_path):
 @pytest.mark.parametrize(
     ("name", "content", "message"),
     [
-        ("a.gmt", "s\t\tA\n\ns\t\tB\n", r"'s' is given twice \(line 1 and line 3"),
-        ("a.gmx", "s\ts\nd\td\nA\tB\n", "given twice"),
-        ("a.json", '{"s": ["A"], "s": ["B"]}', "given twice"),
         ("a.json", '{"s": ["A"]', "line 1.*not valid JSON"),
         ("a.json", '{"s": {"genes": []}}', "no list of genes"),
         ("a.gmt", "s,d,A,B\n", "line 1.*no tab"),
@@ -60,7 +57,7 @@ def test_a_code_page_is_never_guessed(tmp_path):
         ("a.csv", "set,genes\ns,A;B\n", "line 2.*several genes"),
         ("a.txt", "s\t\tA\n", "format="),
         ("a.gmt", " \n", "empty"),
-        ("a.gmt.gz", gzip.compress(b"s\t\tA\n" * 99)[:-9], "damaged"),
+        ("a.gmt.gz", gzip.compress(b"s\t\tA\n" * 99, mtime=0)[:-9], "damaged"),
     ],
 )
 def test_errors_name_the_cause(tmp_path, name, content, message):
@@ -116,3 +113,13 @@ def test_published_gmx_and_grp(published):
     assert list(probes) == ["eps", "deltap", "eps_and_deltap"]
     assert len(landmarks) == 978
     assert set(probes["eps"]) == set(landmarks)
+
+
+@pytest.mark.parametrize(
+    ("name", "content"),
+    [("a.gmt", "s\t\tA\n\ns\t\tB\n"), ("a.gmx", "s\ts\nd\td\nA\tB\n"), ("a.json", '{"s": ["A"], "s": ["B"]}')],
+)
+def test_different_sets_of_one_name_are_told_apart(tmp_path, name, content):
+    (tmp_path / name).write_text(content)
+    with pytest.warns(UserWarning, match="one name to different sets"):
+        assert read_gene_sets(tmp_path / name) == {"s": ["A"], "s (2)": ["B"]}

@@ -148,3 +148,25 @@ def test_reordering_changes_nothing(study):
     analyse(study)
     before, after = (tg.pl.heatmap(adata, "changing_1").images[0].get_array() for adata in (study, study[::-1, ::-1]))
     np.testing.assert_allclose(after, before)
+
+
+def test_time_course_draws_the_changes_and_marks_the_significant(exercise):
+    ax, names = tg.pl.time_course(exercise, n_sets=6), tg.get.highlights(exercise)["gene_set"][:6]
+    table = tg.get.time_course(exercise, names).dropna(subset="pval")
+    np.testing.assert_allclose(ax.images[0].get_array(), table["change"].to_numpy().reshape(6, 2))
+    assert len(ax.collections[0].get_offsets()) == (table["padj"] < 0.05).sum()
+    assert [label.get_text() for label in ax.get_xticklabels()] == ["post", "rec"]
+
+
+def test_competitive_pvalues_and_directions(study):
+    results = analyse(study)
+    points = tg.pl.pvalues(study, competitive=True, color_by="direction").collections[-1]
+    np.testing.assert_allclose(np.sort(points.get_offsets()[:, 0]), np.sort(-np.log10(results["padj_competitive"])))
+    assert points.get_clim()[0] == -points.get_clim()[1]
+
+
+def test_one_genes_trajectory_in_log2(study):
+    analyse(study, sample_weights=False)
+    gene = tg.get.genes(study, "changing_1").iloc[0]
+    drawn = tg.pl.trajectories(study, gene["gene"], units="log2").lines[0].get_ydata()
+    assert drawn[[0, -1]] == pytest.approx([0, gene["log2_change"]], abs=1e-6)

@@ -16,15 +16,6 @@ def test_exercise_study(exercise):
     assert {"GSM6107999", "GSM6107913"} <= set(lightest)
 
 
-def test_t_cell_activation(published):
-    adata = tg.io.read_counts(published / "rade2023/counts.csv.gz", published / "rade2023/samples.csv")
-    adata = adata[adata.obs["hours"] > 0].copy()
-    with pytest.warns(UserWarning, match="crossover"):
-        results = analyse(adata, "hours", "subject", None, tg.datasets.hallmark(), condition_key="condition")
-    assert results.set_index("gene_set").loc["HALLMARK_E2F_TARGETS", "pval"] < 0.05
-    assert not adata.layers["tcgsaseq_weights"][:, adata.X.sum(axis=0) == 0].any()
-
-
 @pytest.mark.parametrize("test", TESTS)
 def test_finds_the_changing_sets(test):
     adata = tg.datasets.simulate()

@@ -51,7 +51,6 @@ class FiniteSampleTest:
 
     def pvalues(self, sets: Sets, statistics: Array, *, homogeneous: bool) -> Array:
         """Return the sets' p-values, given their statistics 1ᵀM1."""
-
         is_zero = np.zeros(len(statistics), dtype=bool)
 
         def problems_of(chosen: Array, genes: Array) -> Problem:

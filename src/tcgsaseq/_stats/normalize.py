@@ -82,7 +82,7 @@ def _select(values: Array, ranks: tuple[int, int]) -> Iterator[tuple[float, floa
         middle, reach = rank // _GUIDE_STEP, int(1.5 * len(guide) ** 0.5)
         from_here = values >= guide[max(middle - reach, 0)]
         near = values.compress(from_here & (values <= guide[min(middle + reach, len(guide) - 1)]))
-        before = len(values) - np.count_nonzero(from_here)
+        before = len(values) - int(np.count_nonzero(from_here))
         if not before <= rank < before + len(near):
             near, before = values.copy(), 0
         near.partition(rank - before)

@@ -43,8 +43,8 @@ def highlights(adata: AnnData, alpha: float = 0.05, *, key: str = "tcgsaseq", gr
     >>> import tcgsaseq as tg
     >>> adata = tg.datasets.simulate()
     >>> tg.tl.tcgsaseq(adata, "day", "subject", ["batch"], adata.uns["gene_sets"])
-    >>> tg.get.highlights(adata).set_index("gene_set").loc["changing_1", ["direction", "peak_time"]].tolist()
-    ['up', 28.0]
+    >>> tg.get.highlights(adata).set_index("gene_set")[["direction", "peak_time"]].to_dict("index")["changing_1"]
+    {'direction': 'up', 'peak_time': 28.0}
     """
     check_level("alpha", alpha)
     return find_highlights(_store.read(adata, key), alpha, group)
@@ -66,11 +66,14 @@ def find_highlights(stored: _store.Stored, alpha: float, group: str | None) -> p
         logger.warning("There are no competitive p-values, so these are sets that change; they need not stand out.")
         results["padj_competitive"] = np.nan
     chosen = results[results[f"padj{suffix}"] < alpha]
-    if chosen.empty:
+    if chosen.empty and (n_changing := (results["padj"] < alpha).sum()):
         logger.warning(
-            f"No set {'stands out' if suffix else 'changes'} at {alpha:g}. "
-            + f"{(results['padj'] < alpha).sum():,} sets change, but none clearly more than other genes that are expressed "
-            "as highly. tg.get.results(adata) lists them." * bool(suffix)
+            f"No set stands out at {alpha:g}. {n_changing:,} change, but none clearly more than other genes that are "
+            "expressed as highly. tg.get.results(adata) lists them."
+        )
+    elif chosen.empty:
+        logger.warning(
+            f"No set clearly changes at {alpha:g}, so none stands out. That does not show that none changes."
         )
     order = {"by": [f"pval{suffix}", "effect"], "ascending": [True, False], "kind": "stable", "ignore_index": True}
     chosen = chosen.sort_values(**order)

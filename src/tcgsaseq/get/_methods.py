@@ -105,7 +105,7 @@ def _samples(stored: _store.Stored, group: str | None) -> Iterable[str]:
 
 def _expression(stored: _store.Stored, group: str | None) -> Iterable[str]:
     params, genes = stored.params, [stored.table("genes", one)["tested"] for one in stored.shown(group)]
-    kept = "were not constant"
+    kept = "varied"
     if params.get("transform") is None:
         yield "Expression values were used as given, on a log scale."
     else:
@@ -168,7 +168,8 @@ def _sets(stored: _store.Stored, group: str | None) -> Iterable[str]:
         return
     tables = [stored.table("results", one) for one in stored.shown(group)]
     sizes = pd.concat([table.dropna(subset="pval")["n_genes"] for table in tables])
-    yield f"Of {len(tables[0]):,} gene sets, {_span([t['pval'].count() for t in tables])} were tested, with {_span(sizes)} genes each."
+    n_tested = _span([table["pval"].count() for table in tables])
+    yield f"Of {len(tables[0]):,} gene sets, {n_tested} were tested, with {_span(sizes)} genes each."
     if "sign" in stored.tables["members"]:
         yield "Directions followed the signs of the genes' weights in their sets."
 
@@ -185,14 +186,15 @@ def _test(stored: _store.Stored, group: str | None) -> Iterable[str]:
         yield f"Change was tested with the asymptotic version of {test}{how}."
     else:
         stopped = ", stopped adaptively (Besag and Clifford 1991)" * bool(params["adaptive"])
-        yield f"Change was tested with the permutation version of {test}{how}, on {_span(results['n_perms'].dropna())} permutations{stopped}."
+        draws = _span(results["n_perms"].dropna())
+        yield f"Change was tested with the permutation version of {test}{how}, on {draws} permutations{stopped}."
     for name, what in (("sigma_a", "variance of the subjects' intercepts"), ("sigma_xi", "covariance of their slopes")):
         if (value := params.get(name)) is not None:
             given = f"set to {value:g}" if isinstance(value, float) else "supplied"
             yield f"The working {what} was {'estimated for each gene' if value == 'estimate' else given}."
     if is_competitive(results):
         yield (
-            "A competitive test asked whether each set changed more than other tested genes of similar expression, "
+            "A competitive test asked whether each set changed more than other tested genes of similar expression and noise, "
             "allowing for correlation between genes."
         )
 

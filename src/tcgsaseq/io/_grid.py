@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from .._messages import logger
-from .._stats.arrays import Array, blocks
+from .._stats.arrays import BLOCK, Array, blocks
 from ._layouts import ANNOTATION, NAME_COLUMN, Layout
 from ._numbers import DATE, UNNAMED, are_row_numbers, decimal_mark, is_number, parse_numbers, parse_plain
 from ._table import read_table
@@ -115,7 +115,7 @@ class Grid:
                 "mark is the decimal one: decimal='.' or decimal=','."
             )
         parts = []
-        for part in blocks(len(rows), len(columns)):
+        for part in blocks(len(rows), len(columns), 4 * BLOCK):
             values = parse_plain(texts[part], mark)
             if values is None:
                 lines = zip(rows[part], texts[part], strict=True)

@@ -105,7 +105,7 @@ def from_long_table(table: pd.DataFrame, source: str) -> dict[str, list[Any]]:
     sets = {}
     for code, rows in pd.Series(codes).groupby(codes).indices.items():
         name, signed = as_text(names[code]), (numbers[rows] < 0).any()
-        texts = () if descriptions is None else descriptions.iloc[rows].dropna().unique()
+        texts = [] if descriptions is None else descriptions.iloc[rows].dropna().unique()
         falling = falling_genes(members[rows], numbers[rows], f"the set {name!r}") if signed else ()
         sets[named(name, str(texts[0]) if len(texts) == 1 else "", falling)] = members[rows].tolist()
     return sets

@@ -1,10 +1,11 @@
 """Numbers as different countries write them."""
 
+import io
 import re
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 
 from .._stats.arrays import Array
 from ._layouts import NAME_COLUMN
@@ -77,14 +78,18 @@ def parse_plain(rows: Sequence[str], decimal: str) -> Array | None:
         if any("." in row for row in rows):
             return None
         rows = [row.replace(",", ".") for row in rows]
-    if not all(rows):
+    if not all(row.strip() for row in rows):
         return None
-    has_fractions = any("." in row or "e" in row or "E" in row or "n" in row or "N" in row for row in rows)
+    text = "\n".join(rows).encode()
     try:
-        with warnings.catch_warnings(action="error"):  # numpy 2.0 to 2.2 only warn of an integer that overflows
-            return np.loadtxt(rows, float if has_fractions else np.int64, None, "\t", ndmin=2)
-    except (ValueError, DeprecationWarning):
-        return None
+        if not text.translate(None, b"0123456789\t\n"):
+            values = np.fromstring(text, np.int64, sep=" ")  # an empty cell leaves too few values
+            return values.reshape(len(rows), rows[0].count("\t") + 1) if values.max(initial=0) < 2**53 else None
+        if not text.translate(None, b"0123456789\t\n.eE+-"):
+            return pd.read_csv(io.BytesIO(text), sep="\t", header=None, dtype=float, na_filter=False).to_numpy()
+    except ValueError:
+        pass
+    return None
 
 
 def is_number(cell: str) -> bool:

@@ -86,6 +86,9 @@ def time_course(
         range(len(ticks)), ticks, rotation=90 * (max(map(len, ticks)) > 4 + 6 * (len(ticks) < 4)), fontsize="small"
     )
     ax.set_xlabel(f"{label(', '.join(stored.params['time_key']))}\n• adjusted p < {alpha:g}")
+    if "condition" in blocks:
+        reference = stored.tables["samples"]["condition"].cat.categories[0]
+        columns["condition"] = columns["condition"].astype(str) + f" − {reference}"
     if blocks:
         label_blocks(ax, columns[blocks].astype(str).agg(", ".join, axis=1))
     ax.set_title(title, fontsize="medium")
@@ -106,6 +109,5 @@ def _default_sets(stored: _store.Stored, n_sets: int, alpha: float, group: str |
 def _scale(stored: _store.Stored, origins: Iterable[object]) -> str:
     """Say what the changes are measured from."""
     first, *others = origins
-    text = f"Mean log2 change from\n{'the first time' if others else label(f'{first:.6g}' if isinstance(first, float) else first, 20, 1)}"
-    samples = stored.tables["samples"]
-    return text + (f", less {label(samples['condition'].cat.categories[0], 16, 1)}'s" if "condition" in samples else "")
+    origin = first if isinstance(first, str) else f"{stored.params['time_key'][0]} {first:.6g}"
+    return f"Mean log2 change\nfrom {'the first time' if others else label(origin, 24, 1)}"
