@@ -16,7 +16,7 @@ def highlights(adata: AnnData, alpha: float = 0.05, *, key: str = "tcgsaseq", gr
     """Return the sets that stand out: which way they go, when, and through which genes.
 
     Collections repeat themselves, so a set is folded into a better one if they share over half of the smaller one's genes,
-    or if that one already has over half of its leading genes.
+    or if over half of its leading genes lead that one too.
 
     Parameters
     ----------

@@ -17,7 +17,7 @@ def results(adata: AnnData, key: str = "tcgsaseq", *, group: str | None = None) 
     adata
         An AnnData on which :func:`~tcgsaseq.tl.tcgsaseq` has run.
     key
-        Its `key_added`.
+        Its `key_added`; give it by name.
     group
         Only this level of `groupby`.
 
@@ -50,7 +50,7 @@ def genes(
     gene_set
         The name of a set. `None` gives every gene, in the order of `var`.
     key
-        The `key_added` of the analysis.
+        The `key_added` of the analysis; give it by name.
     group
         Only this level of `groupby`.
 

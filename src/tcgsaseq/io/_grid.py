@@ -63,7 +63,8 @@ class Grid:
 
     def by_names(self) -> "Grid":
         """Return the table labelled by another column, if the first holds numbers that name nothing."""
-        if not all(map(is_number, self.labels[:_SNIFFED])) or (self.corner and NAME_COLUMN.fullmatch(self.corner)):
+        is_text = np.mean([not is_number(label) for label in self.labels[:_SNIFFED]]) > 0.1
+        if is_text or (self.corner and NAME_COLUMN.fullmatch(self.corner)):
             return self
         if (position := self._name_column()) is None:
             return self

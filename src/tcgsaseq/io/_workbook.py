@@ -2,6 +2,7 @@
 
 import datetime
 import io
+import unicodedata
 import warnings
 import zipfile
 import zlib
@@ -68,4 +69,6 @@ def _holds_table(sheet: Any) -> bool:
 def _cell_text(value: Any) -> str:
     if isinstance(value, datetime.datetime):
         return value.isoformat(" ").removesuffix(" 00:00:00")
+    if isinstance(value, str):
+        return unicodedata.normalize("NFC", value)
     return "" if value is None else str(value).removesuffix(".0") if isinstance(value, float) else str(value)
