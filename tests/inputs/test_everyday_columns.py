@@ -234,6 +234,9 @@ def test_results_are_read_from_a_lazy_anndata(make_study, attempt, tmp_path):
     """A user opens saved results with read_lazy."""
     pytest.importorskip("xarray")
     pytest.importorskip("dask")
+    ad.AnnData(np.ones((1, 1)), uns={"empty": []}).write_h5ad(tmp_path / "probe.h5ad")
+    if attempt(ad.experimental.read_lazy, tmp_path / "probe.h5ad").error:
+        pytest.skip("this release of anndata cannot open an empty list lazily")
     analysed = analyse(make_study())
     analysed.write_h5ad(tmp_path / "study.h5ad")
     outcome = attempt(result, attempt(ad.experimental.read_lazy, tmp_path / "study.h5ad").value)

@@ -178,3 +178,9 @@ def test_cells_come_back_whatever_their_quotes(rows, separator):
     with warnings.catch_warnings(action="error"):
         read = text_table(f"sep={separator}\n" + table.to_csv(sep=separator, index=False), "table")
     assert [cells for _, cells in read.rows] == table.to_numpy().tolist()
+
+
+def test_no_column_of_names_is_lost(tmp_path, sheet):
+    COUNTS.reset_index(names="gene").set_axis([2353, 3725, 4609, 1958]).to_csv(tmp_path / "counts.csv")
+    var = read_counts(tmp_path / "counts.csv", sheet).var
+    assert var.loc["JUN"].to_dict() == {"row_name": 3725, "gene": "JUN"}

@@ -15,7 +15,7 @@ from .._stats.arrays import Array
 from ._files import join_files
 from ._gene_sets import warn_of_dates
 from ._grid import Grid
-from ._layouts import ANNOTATION, NAME_COLUMN, SUMMARY_ROW
+from ._layouts import ANNOTATION, NAME_COLUMN, ROW_NAMES, SUMMARY_ROW
 from ._matching import match_samples
 from ._sheet import read_sheet, typed
 from ._text import PathLike
@@ -91,7 +91,7 @@ def read_counts(
 
     gene_names = grid.labels if in_columns else grid.header
     genes = [k for k, name in enumerate(gene_names) if not SUMMARY_ROW.fullmatch(name)]
-    genes = genes if in_columns else [k for k in genes if gene_names[k] not in sheet]
+    genes = genes if in_columns else [k for k in genes if gene_names[k] not in sheet and gene_names[k] != ROW_NAMES]
     if not genes:
         raise ValueError(f"There are no genes in {grid.name}. Check that it is the table of counts.")
     if in_columns:
@@ -109,6 +109,8 @@ def read_counts(
         )
 
     var = pd.DataFrame(annotation, index=[gene_names[k] for k in genes])
+    if in_columns and grid.relabelled:
+        var[grid.corner] = var.index.to_numpy(dtype=object)
     if transcript_to_gene is None:
         warn_of_parts(var, grid.layout, grid.name)
     else:

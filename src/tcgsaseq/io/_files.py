@@ -87,7 +87,9 @@ def _read(path: Path, name: str, encoding: str | None) -> Grid:
 def _order(grid: Grid, first: Grid) -> list[int]:
     """Return the file's row for each of the first file's genes."""
     if "" in grid.labels:
-        raise ValueError(f"{grid.name}, line {grid.lines[grid.labels.index('')]}: there is no gene name. Remove the line.")
+        raise ValueError(
+            f"{grid.name}, line {grid.lines[grid.labels.index('')]}: there is no gene name. Remove the line."
+        )
     rows = {label: row for row, label in enumerate(grid.labels)}
     odd = sorted(rows.keys() ^ set(first.labels)) if grid.labels != first.labels else []
     if odd or len(rows) < len(grid.labels):

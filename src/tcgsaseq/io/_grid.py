@@ -1,14 +1,14 @@
 """A count table as text, before it is known which way round it is."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
 from .._messages import logger
 from .._stats.arrays import BLOCK, Array, blocks
-from ._layouts import ANNOTATION, NAME_COLUMN, Layout
+from ._layouts import ANNOTATION, NAME_COLUMN, ROW_NAMES, Layout
 from ._numbers import DATE, UNNAMED, are_row_numbers, decimal_mark, is_number, parse_numbers, parse_plain
 from ._table import read_table
 
@@ -30,6 +30,8 @@ class Grid:
     aliases: dict[int, str] = field(default_factory=dict)
     """Other names of columns: what a sample's own file calls its counts."""
     layout: Layout | None = None
+    relabelled: bool = False
+    """Whether the labels are not the first column."""
 
     @classmethod
     def read(cls, path: Path, encoding: str | None) -> "Grid":
@@ -72,14 +74,16 @@ class Grid:
         is_unnamed, title = bool(UNNAMED.fullmatch(self.corner)), self.header[position].lower()
         if is_unnamed and not self.is_numbered and ("symbol" in title or "name" in title):
             return self
-        header = [*self.header, self.corner]
+        header = [*self.header, ROW_NAMES if is_unnamed else self.corner]
         kept = [
             k
             for k, name in enumerate(header)
             if k != position and not UNNAMED.fullmatch(name) and not (k == len(self.header) and self.is_numbered)
         ]
         logger.info(f"The names in {self.name} are taken from its column {header[position]!r}.")
-        grid = replace(self, corner=header[position], header=[header[k] for k in kept], labels=[], rows=[], lines=[])
+        grid = Grid(
+            self.name, header[position], [header[k] for k in kept], [], [], [], layout=self.layout, relabelled=True
+        )
         is_rest = kept == list(range(position + 1, len(self.header)))
         for number, label, row in zip(self.lines, self.labels, self.rows, strict=True):
             if is_rest:

@@ -59,8 +59,10 @@ NAME_COLUMN = re.compile(
     re.I,
 )
 """A header for names of genes or samples; it matches '' too."""
+ROW_NAMES = "row_name"
+"""The title for unnamed first numbers that may be ids."""
 ANNOTATION = re.compile(
-    r"chr(om(osome)?)?|start|end|strand|width|(eff(ective)?[\W_]?)?len(gth)?|(entrez|transcript).*|gene(?!.*count).*",
+    rf"{ROW_NAMES}|chr(om(osome)?)?|start|end|strand|width|(eff(ective)?[\W_]?)?len(gth)?|(entrez|transcript).*|gene(?!.*count).*",
     re.I,
 )
 COUNTS = re.compile(r"((raw|read|gene|est(imated)?|expected|num|n)[\W_]?)*(counts?|reads|fragments)", re.I)

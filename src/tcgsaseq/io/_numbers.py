@@ -11,7 +11,7 @@ from .._stats.arrays import Array
 from ._layouts import NAME_COLUMN
 
 MISSING = {"", "NA", "N/A", "#N/A", "n/a", "NaN", "nan", "null", "NULL", "None"}
-UNNAMED = re.compile(r"|X(\.\d)?|\.\.\.\d|Unnamed:.*|Unnamed\.\.\d|index|level_0|row(\.?names?)?", re.I)
+UNNAMED = re.compile(r"|X(\.\d)?|\.\.\.\d|Unnamed:.*|Unnamed\.\.\d|index|level_0|row(\.names)?", re.I)
 """What R and pandas call a column of row names."""
 DATE = re.compile(r"(\d{4}-\d\d-\d\d|\d\d?/\d\d?/\d{4})( .*)?|\d\d:\d\d:\d\d")
 EXCEL_EPOCH = re.compile(r"(189\d-\d\d-\d\d|190[0-5]-\d\d-\d\d|\d\d?[/.]\d\d?[/.](1899|190[0-5]))( .*)?")

@@ -192,7 +192,9 @@ def calibration(adata: AnnData, *, key: str = "tcgsaseq", ax: "Axes | None" = No
     """
     stored = _store.read(adata, key)
     if "calibration" not in stored.tables:
-        raise ValueError(f"The analysis {key!r} has not been calibrated. Run tg.tl.calibrate(adata, key={key!r}) first.")
+        raise ValueError(
+            f"The analysis {key!r} has not been calibrated. Run tg.tl.calibrate(adata, key={key!r}) first."
+        )
     curve, summary = stored.table("calibration_curve"), stored.table("calibration")
     ax = axes(ax, 4.6, 4.2)
     ax.fill_between(curve["alpha"], curve["lower"], curve["upper"], color=BLUE, alpha=0.2, lw=0, label="95% interval")
