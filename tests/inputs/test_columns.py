@@ -108,3 +108,20 @@ def test_ids_reused_in_two_arms(study):
     study.obs["subject"] = study.obs["subject"].cat.codes % 4
     with pytest.warns(UserWarning, match="several levels of 'arm'.*make them unique"):
         analyse(study)
+
+
+@pytest.mark.parametrize(
+    ("formula", "columns"),
+    [
+        ("~ C(lane, contr.treatment(base=2))", ["lane label"]),
+        ("~ factor(lane) + (1 + day | subject)", ["lane label"]),
+        ("~ I(lane^2) + rin.score", ["lane squared", "rin.score"]),
+        ("~ scale(`rin.score`)", ["rin.score"]),
+    ],
+)
+def test_formulas_as_written_for_r(study, formula, columns):
+    rng = np.random.default_rng(0)
+    lane = rng.integers(1, 4, study.n_obs)
+    study.obs["lane"], study.obs["rin.score"] = lane, rng.random(study.n_obs)
+    study.obs["lane label"], study.obs["lane squared"] = [f"L{k}" for k in lane], lane**2
+    np.testing.assert_allclose(pvalues(study, covariates=formula), pvalues(study, covariates=columns), rtol=1e-6)

@@ -20,7 +20,9 @@ _FROM_R = {
     r"\bTRUE\b": "True",
     r"\bFALSE\b": "False",
 }
-_BACKTICKS = "Put names with spaces or dots in backticks, as in '~ `body mass` + sex', or give a list of columns."
+_R_NAME = re.compile(r"[^\W\d]\w*(\.\w+)+")
+_FUNCTIONS = "The functions are formulaic's, such as C, I, log, scale, poly and cr; for others, make a column first."
+_BACKTICKS = "Put names with spaces in backticks, as in '~ `body mass` + sex', or give a list of columns."
 
 
 def is_formula(covariates: Any, obs: pd.DataFrame) -> bool:
@@ -41,7 +43,10 @@ def read_formula(obs: pd.DataFrame, formula: str, subject_key: str | None) -> It
     from formulaic.errors import FormulaicError
 
     problem, text = f"The formula {formula!r} cannot be used", _fixed_part(formula, subject_key)
-    for pattern, replacement in _FROM_R.items():
+    dotted = {
+        rf"(?<![\w.]){re.escape(name)}(?![\w.(])": f"`{name}`" for name in map(str, obs) if _R_NAME.fullmatch(name)
+    }
+    for pattern, replacement in (dotted | _FROM_R).items():
         text = re.sub(f"({_QUOTED})|{pattern}", lambda found, new=replacement: found[1] or new, text)  # type: ignore[misc]
     try:
         parsed: Any = Formula(text)
@@ -50,7 +55,8 @@ def read_formula(obs: pd.DataFrame, formula: str, subject_key: str | None) -> It
             context = {"as_number": lambda column: column.astype(float), "sqrt": np.sqrt}
             matrix = parsed.get_model_matrix(data, na_action="ignore", context=context)
     except (FormulaicError, SyntaxError) as error:
-        raise ValueError(f"{problem}: {str(error).splitlines()[0]} {_BACKTICKS}") from None
+        fix = _FUNCTIONS if "NameError" in str(error) or "%" in text else _BACKTICKS
+        raise ValueError(f"{problem}: {str(error).splitlines()[0]} {fix}") from None
     for term, part in matrix.model_spec.term_slices.items():
         values = matrix.to_numpy(dtype=float)[:, part].T
         if (bad := ~np.isfinite(values).all(axis=0)).any():

@@ -16,6 +16,8 @@ CORRECTIONS = {
     "hochberg": "simes-hochberg",
     "hommel": "hommel",
     "bonferroni": "bonferroni",
+    "sidak": "sidak",
+    "holm-sidak": "holm-sidak",
 }
 _CORRECTION_NAMES = {"bh": "benjamini-hochberg", "fdr": "benjamini-hochberg", "by": "benjamini-yekutieli"} | {
     spelling: name for name, theirs in CORRECTIONS.items() for spelling in (name, theirs)

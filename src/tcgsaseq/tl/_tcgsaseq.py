@@ -135,8 +135,8 @@ def tcgsaseq(
         The covariance of the subjects' slopes on the tested columns: a number, a diagonal, a matrix, or `"estimate"`.
         Only for the article's tests; `None` is the identity.
     corr_method
-        `"benjamini-hochberg"`, `"benjamini-yekutieli"`, `"holm"`, `"hochberg"`, `"hommel"` or `"bonferroni"`, also by
-        their names in R and statsmodels.
+        `"benjamini-hochberg"`, `"benjamini-yekutieli"`, `"holm"`, `"hochberg"`, `"hommel"`, `"bonferroni"`, `"sidak"` or
+        `"holm-sidak"`, also by their names in R and statsmodels.
     rng
         A seed or a generator, for the permutations.
     n_jobs
