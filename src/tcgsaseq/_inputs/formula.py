@@ -93,7 +93,8 @@ def _variables(obs: pd.DataFrame, formula: str, required: set[Any]) -> pd.DataFr
     # formulaic does not list the variables inside stateful transforms such as center(age).
     words = {"".join(word) for word in re.findall(r"`([^`]+)`|([^\W\d][\w.]*)", formula)}
     words |= {word.partition(".")[0] for word in words if word not in obs}
-    for name in sorted(map(str, required)):
+    # Of a column with a dot in its name, it lists only what comes before the dot.
+    for name in sorted(set(map(str, required)) - {word.partition(".")[0] for word in words if word in obs}):
         if not re.search(rf"(?<![\w.]){re.escape(name)}[\w.]*\(", formula) and not name.startswith(("contr.", "np.")):
             require(name, list(obs.columns), "covariates", "the columns of adata.obs")
     data = pd.DataFrame(index=pd.RangeIndex(len(obs)))
