@@ -2,10 +2,12 @@
 
 import argparse
 import csv
+import gc
 import os
 import subprocess
 import sys
 import tempfile
+import timeit
 import warnings
 from collections import defaultdict
 from concurrent.futures import ProcessPoolExecutor
@@ -42,6 +44,11 @@ def output(*command):
     return [float(word) for word in subprocess.check_output(command, text=True, stderr=subprocess.DEVNULL).split()]
 
 
+def least(function, repeats):
+    """Return the least seconds, without the thread that watches memory."""
+    return min(timeit.repeat(function, "gc.enable()", number=1, repeat=repeats, globals={"gc": gc}))
+
+
 def peer():
     """Take turns with R, so that a machine whose speed drifts treats both alike."""
     adata, sets, seconds = exercise(), tg.io.read_gene_sets(GO), defaultdict(list)
@@ -62,9 +69,9 @@ def peer():
             for test, taken in zip(("fry", "camera"), output("Rscript", HERE / "peer.R", folder, GO), strict=True):
                 seconds[f"R: edgeR, voom and {test}"].append(taken)
             for name, options in variants.items():
-                seconds[name].append(measure(partial(tg.tl.tcgsaseq, adata, **call | options), 2)[0])
+                seconds[name].append(least(partial(tg.tl.tcgsaseq, adata, **call | options), 3))
             tg.tl.tcgsaseq(adata, **call)
-            seconds["get.highlights"].append(measure(partial(tg.get.highlights, adata), 2)[0])
+            seconds["get.highlights"].append(least(partial(tg.get.highlights, adata), 3))
         for port in ("pylimma", "edgepython") if PORTS else ():
             for test, taken in zip(("fry", "camera"), output(PORTS, HERE / "ports.py", port, folder, GO), strict=True):
                 seconds[f"{port}: voom and {test}"].append(taken)
@@ -89,7 +96,7 @@ def reading():
             table.to_csv(f"{folder}/counts.csv", **options)
             ours = partial(tg.io.read_counts, f"{folder}/counts.csv", f"{folder}/samples.csv")
             theirs = partial(pd.read_csv, f"{folder}/counts.csv", index_col=0)
-            seconds = np.min([[measure(read)[0] for read in (ours, theirs)] for _ in range(4)], axis=0)
+            seconds = np.min([[least(read, 1) for read in (ours, theirs)] for _ in range(4)], axis=0)
             rows.append((name, *seconds, seconds[0] / seconds[1]))
     return pd.DataFrame(rows, columns=["Table", "read_counts, seconds", "pandas, seconds", "Ratio"])
 

@@ -17,8 +17,8 @@ DATA = Path(os.environ.setdefault("TCGSASEQ_DATA_DIR", str(Path(__file__).parent
 GO = DATA / "gene_sets" / "enrichr.GO_Biological_Process_2021.gmt"
 
 
-def measure(function, repeats=1):
-    """Return the least seconds, and the peak of resident megabytes above the start, this process's children included."""
+def measure(function):
+    """Return the seconds, and the peak of resident megabytes above the start, this process's children included."""
 
     def resident():
         return sum(process.memory_info().rss for process in family) / 1e6
@@ -28,15 +28,14 @@ def measure(function, repeats=1):
             peaks.append(resident())
 
     family = [psutil.Process(), *psutil.Process().children(recursive=True)]
-    peaks, done, seconds = [resident()], threading.Event(), []
+    peaks, done = [resident()], threading.Event()
     threading.Thread(target=watch, daemon=True).start()
-    for _ in range(repeats):
-        start = time.perf_counter()
-        function()
-        seconds.append(time.perf_counter() - start)
-        peaks.append(resident())
+    start = time.perf_counter()
+    function()
+    seconds = time.perf_counter() - start
+    peaks.append(resident())
     done.set()
-    return min(seconds), max(peaks) - peaks[0]
+    return seconds, max(peaks) - peaks[0]
 
 
 def exercise():

@@ -86,10 +86,10 @@ def _as_mapping(gene_sets: Any) -> dict[str, list[Any]]:
         gene_sets = gene_sets if is_mapping else {"gene_set": gene_sets}
     out: dict[str, list[Any]] = {}
     for name, genes in gene_sets.items():
-        if as_text(name) in out:
-            raise ValueError(f"Two gene sets are named {as_text(name)!r}. Rename one.")
         name = name if isinstance(name, str) else as_text(name)
-        if isinstance(genes, Mapping):
+        if name in out:
+            raise ValueError(f"Two gene sets are named {str(name)!r}. Rename one.")
+        if type(genes) is not list and isinstance(genes, Mapping):
             name = named(name, "", falling_genes(genes, genes.values(), f"the set {name!r}"))
         out[name] = genes if type(genes) is list else list(genes) if pd.api.types.is_list_like(genes) else [genes]
     return out

@@ -78,6 +78,7 @@ class Analysis:
             )
         effects = gene_effects(scores, design.contrasts, run)
         courses = set_courses(scores, tested, design.changes, run)
+        del scores  # makes room for the layer
 
         if layer is not None:
             weights.fill(layer, rows, expression.genes, run)

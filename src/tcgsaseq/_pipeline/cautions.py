@@ -94,15 +94,15 @@ def _of_shape(
     beyond = unchecked_model(samples, freer, absorb=design.within.absorbed, beyond=design)
     if not len(beyond.tested) or beyond.residual_df < 2:
         return
-    means = expression.means
-    fitted, beyond_fit = (expression.unweighted(model).reweighted(weights.sample) for model in (design.within, beyond))
-    n_changing, n_misfits = count_misfits(some := fitted.thinned(means), beyond_fit.thinned(means), run)
-    if some is not fitted and n_misfits > _MISFIT_SHARE / 2 * n_changing:
-        n_changing, n_misfits = count_misfits(fitted, beyond_fit, run)
-    if n_misfits >= max(min(_FEWEST_MISFITS, len(means) / 2), _MISFIT_SHARE * n_changing, _BY_CHANCE * len(means)):
+    fitted, beyond_fit = (
+        expression.unweighted(model).reweighted(weights.sample).thinned(expression.means)
+        for model in (design.within, beyond)
+    )
+    (n_changing, n_misfits), n_genes = count_misfits(fitted, beyond_fit, run), len(fitted.values)
+    if n_misfits >= max(min(_FEWEST_MISFITS, n_genes / 2), _MISFIT_SHARE * n_changing, _BY_CHANCE * n_genes):
         shape = f"a {options.time_basis} with time_df={options.time_df}" if is_curve else "a straight line"
         warn(
-            f"The data{where} do not follow {shape} in {samples.time_key[0]!r}: {n_misfits:,} of the {n_changing:,} genes "
+            f"The data{where} do not follow {shape} in {samples.time_key[0]!r}: {n_misfits / n_changing:.0%} of the genes "
             f"that clearly change leave much of that unfitted, as a transient response does. Directions and sizes of "
             f"change can then be wrong. Use {fix}."
         )
