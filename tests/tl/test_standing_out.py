@@ -12,6 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import tcgsaseq as tg
+from tcgsaseq._stats import scores
 
 PLAIN = {"transform": None, "weights": None, "sample_weights": False}
 
@@ -149,3 +150,12 @@ def test_large_collections_come_down_to_a_page():
     assert table["highlights"].between(5, 150).all()
     assert table["top 20: median size"].min() >= 10
     assert table["top 20: most shared"].max() <= 0.5
+
+
+def test_errors_that_are_made_again_rather_than_kept(monkeypatch):
+    adata = everything_changes()
+    options = {"gene_sets": blocks(adata), "transform": None, "trajectory": "both", "time_basis": "factor"}
+    expected, courses = analyse(adata, **options), tg.get.time_course(adata)
+    monkeypatch.setattr(scores, "_DIAGONALISE_UP_TO", 0)
+    pd.testing.assert_frame_equal(analyse(adata, **options), expected)
+    pd.testing.assert_frame_equal(tg.get.time_course(adata), courses)

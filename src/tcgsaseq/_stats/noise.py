@@ -30,6 +30,10 @@ class OwnScatter:
 
     def errors(self, fit: Fit, residuals: Array, scores: Array, totals: Array) -> tuple[Array, Array]:
         """Return e, shape (genes, K, n), and each gene's share of ν, which is less than 1 if it has gaps."""
+        return self.from_scores(fit, scores, totals)
+
+    def from_scores(self, fit: Fit, scores: Array, totals: Array) -> tuple[Array, Array]:
+        """Return the same, for which the residuals are not needed."""
         if len(fit.information) == 1:
             fitted = (totals @ fit.information[0].reshape(self.n_rows, -1)).reshape(scores.shape)
         else:

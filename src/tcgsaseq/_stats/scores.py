@@ -43,6 +43,8 @@ class Scores:
         if self._for_test and self.shared and diagonal.size <= _DIAGONALISE_UP_TO:
             values, self._rotation = np.linalg.eigh(np.diag(diagonal[0]) - low_rank[0].T @ low_rank[0])
             self.covariance = np.maximum(values, 0)[None], low_rank[:, :0]
+        self._keeps_errors = not (self._for_test and self.shared and self._rotation is None)
+        """In a large cohort they are made again from the scores, which halves the memory."""
         self._lookup = tabulate(self._compute, regression.values.shape, run)
         small = join(run(lambda genes: self._lookup(genes, slice(5)), regression.blocks, "Scores"))
         self.totals: Array = small[0]
@@ -61,7 +63,8 @@ class Scores:
         totals = scores.sum(axis=2)
         errors, df_shares = self.noise.errors(fit, residuals, scores, totals)
         own = np.empty((len(totals), 0)) if self.shared else fit.to_coefficients
-        parts = [totals, errors @ errors.mT, df_shares, np.broadcast_to(fit.tested_rank, len(totals)), own, errors]
+        parts = [totals, errors @ errors.mT, df_shares, np.broadcast_to(fit.tested_rank, len(totals)), own]
+        parts.append(errors if self._keeps_errors else errors[:, :0])
         if self._rotation is not None:
             scores = (scores.reshape(-1, scores.shape[2]) @ self._rotation).reshape(scores.shape)
         if self._for_test:
@@ -75,7 +78,10 @@ class Scores:
 
     def errors(self, genes: Rows) -> Array:
         """Return e, shape (genes, L, r)."""
-        return self._lookup(genes, slice(5, 6))[0]
+        if self._keeps_errors:
+            return self._lookup(genes, slice(5, 6))[0]
+        assert isinstance(self.noise, OwnScatter)
+        return self.noise.from_scores(self.regression.common, self.subject_scores(genes)[0], self.totals[genes])[0]
 
     def subject_scores(self, genes: Rows) -> list[Array]:
         """Return u, shape (genes, K, n), followed by the genes' own rank, a and B where they do not share D."""
