@@ -78,11 +78,8 @@ class Analysis:
             )
         effects = gene_effects(scores, design.contrasts, run)
         courses = set_courses(scores, tested, design.changes, run)
-        del scores  # makes room for the layer
 
-        if layer is not None:
-            weights.fill(layer, rows, expression.genes, run)
-        return {
+        found = {
             "results": tables.results(self.collection, sets.sizes, chosen, tested, inference, effects),
             "genes": tables.genes(var_names, self.collection.symbols, expression.genes, weights, inference, effects),
             "samples": tables.samples(samples, expression.library_sizes, weights.sample, expression.offsets),
@@ -92,6 +89,11 @@ class Analysis:
             "times": tables.times(design),
             "courses": tables.courses(chosen, courses),
         }
+        genes = expression.genes
+        del scores, expression  # makes room for the layer
+        if layer is not None:
+            weights.fill(layer, rows, genes, run)
+        return found
 
     def _within_limits(self, sets: Sets, n_tested: int, n_subjects: int) -> Array:
         """Mark the sets that are tested."""
