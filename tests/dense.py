@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 from scipy import integrate, linalg, stats
 
-from tcgsaseq._stats.mixture import Mixtures, tail
+from tcgsaseq._stats.tails.mixture import Mixtures, tail
 
 
 def indicators(labels):

@@ -10,7 +10,7 @@ from ._inputs.matrix import dense, find_matrix
 from ._inputs.samples import Samples
 from ._messages import listing
 from ._stats.arrays import Array, ratio
-from ._stats.normalize import log_cpm
+from ._stats.normalising.counts import log_cpm
 from ._store import Stored
 
 _FIX = "Use the AnnData that was tested, or run tg.tl.tcgsaseq again on this one."

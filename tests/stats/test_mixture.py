@@ -5,9 +5,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from tcgsaseq._stats import spectrum
-from tcgsaseq._stats.mixture import SMALLEST_P, Mixtures, tail
-from tcgsaseq._stats.sets import cauchy_combination
+from tcgsaseq._stats.tails import spectrum
+from tcgsaseq._stats.tails.combining import cauchy_combination
+from tcgsaseq._stats.tails.mixture import SMALLEST_P, Mixtures, tail
 
 LEVELS = np.concatenate([np.geomspace(1e-100, 0.5, 40), 1 - np.geomspace(1e-9, 0.3, 10)])
 

@@ -6,11 +6,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import integrate, stats
 
-from tcgsaseq._stats import normalize, spectrum
-from tcgsaseq._stats.mixture import Mixtures, tail
-from tcgsaseq._stats.rotation import rotation_tail
-from tcgsaseq._stats.sampling import normal_scores
-from tcgsaseq._stats.sums import f_plus_gamma, normal_plus_t
+from tcgsaseq._stats.change.rotation import rotation_tail
+from tcgsaseq._stats.normalising import counts as normalize
+from tcgsaseq._stats.tails import spectrum
+from tcgsaseq._stats.tails.mixture import Mixtures, tail
+from tcgsaseq._stats.tails.sampling import normal_scores
+from tcgsaseq._stats.tails.sums import f_plus_gamma, normal_plus_t
 
 
 @pytest.mark.parametrize("q", [8, 25, 60, 300])

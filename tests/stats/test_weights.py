@@ -5,9 +5,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from tcgsaseq._stats.normalize import _central
-from tcgsaseq._stats.smoothing import KERNELS, Smoother
-from tcgsaseq._stats.trend import Trend, gene_trend, moderate
+from tcgsaseq._stats.model.smoothing import KERNELS, Smoother
+from tcgsaseq._stats.model.trend import Trend, gene_trend, moderate
+from tcgsaseq._stats.normalising.counts import _central
 
 
 def points(n=300):

@@ -12,7 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import tcgsaseq as tg
-from tcgsaseq._stats import scores
+from tcgsaseq._stats.model import scores
 
 PLAIN = {"transform": None, "weights": None, "sample_weights": False}
 

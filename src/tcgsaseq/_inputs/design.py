@@ -7,8 +7,8 @@ import pandas as pd
 
 from .._messages import UntestableError, listing, logger, warn
 from .._stats.arrays import Array
-from .._stats.effects import Contrasts
-from .._stats.linear import Fit, Model, Subjects, build_model, varies_within
+from .._stats.estimates.effects import Contrasts
+from .._stats.model.linear import Fit, Model, Subjects, build_model, varies_within
 from .options import Options
 from .replication import pool_small_groups
 from .samples import Samples

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._messages import require, warn
-from .._stats.smoothing import KERNELS, Smoother
+from .._stats.model.smoothing import KERNELS, Smoother
 
 CORRECTIONS = {
     "benjamini-hochberg": "fdr_bh",

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .._stats.arrays import Array
-from .._stats.linear import Model, varies_within
+from .._stats.model.linear import Model, varies_within
 from .options import Options
 from .samples import Samples
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from .._messages import UntestableError, as_text, listing
 from .._stats.arrays import Array
-from .._stats.effects import Contrasts
+from .._stats.estimates.effects import Contrasts
 from .bases import expand
 from .options import Options
 from .samples import Samples

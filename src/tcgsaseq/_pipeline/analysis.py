@@ -13,8 +13,8 @@ from .._inputs.samples import Samples
 from .._messages import UntestableError, warn
 from .._resources import require_memory
 from .._stats.arrays import Array, Map
-from .._stats.courses import set_courses
-from .._stats.effects import gene_effects
+from .._stats.estimates.courses import set_courses
+from .._stats.estimates.effects import gene_effects
 from .._stats.sets import Sets
 from . import tables
 from .cautions import caution, caution_groups

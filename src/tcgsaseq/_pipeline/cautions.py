@@ -9,12 +9,12 @@ from .._inputs.samples import Samples
 from .._inputs.timeline import MOST_TIME_POINTS
 from .._messages import listing, warn
 from .._stats.arrays import Map, serial
-from .._stats.effects import gene_effects
-from .._stats.linear import Regression
-from .._stats.permutation import excess_over_shuffles, serial_correlation
-from .._stats.scores import Scores
+from .._stats.change.permutation import excess_over_shuffles, serial_correlation
+from .._stats.estimates.effects import gene_effects
+from .._stats.model.linear import Regression
+from .._stats.model.scores import Scores
+from .._stats.model.shape import count_misfits
 from .._stats.sets import Sets
-from .._stats.shape import count_misfits
 from .expression import Expression
 from .weights import Weights
 

@@ -12,9 +12,9 @@ from .._inputs.samples import get_frame
 from .._messages import UntestableError, listing, logger, require, warn
 from .._resources import require_memory
 from .._stats.arrays import Array, Map, blocks, join, row_squares
-from .._stats.linear import Model, Regression
-from .._stats.normalize import log_cpm, tmm_factors
-from .._stats.recenter import offsets
+from .._stats.model.linear import Model, Regression
+from .._stats.normalising.counts import log_cpm, tmm_factors
+from .._stats.normalising.recenter import offsets
 
 MIN_COUNT = 10
 MIN_SAMPLE_SHARE = 0.2

@@ -9,13 +9,14 @@ from .._inputs.design import Design
 from .._inputs.options import Options
 from .._messages import UntestableError
 from .._stats.arrays import Array, Map, row_squares
-from .._stats.asymptotic import AsymptoticTest
-from .._stats.finite_sample import FiniteSampleTest
-from .._stats.permutation import PermutationTest
-from .._stats.rotation import RotationTest
-from .._stats.scores import Scores
-from .._stats.sets import Sets, cauchy_combination
-from .._stats.working import WorkingModel, estimate_sigma_a, estimate_sigma_xi, symmetric_root
+from .._stats.change.asymptotic import AsymptoticTest
+from .._stats.change.finite_sample import FiniteSampleTest
+from .._stats.change.permutation import PermutationTest
+from .._stats.change.rotation import RotationTest
+from .._stats.change.working import WorkingModel, estimate_sigma_a, estimate_sigma_xi, symmetric_root
+from .._stats.model.scores import Scores
+from .._stats.sets import Sets
+from .._stats.tails.combining import cauchy_combination
 from .expression import Expression
 from .weights import Weights, moderated_variances
 

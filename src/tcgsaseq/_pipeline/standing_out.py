@@ -6,9 +6,10 @@ from .._inputs.design import Design
 from .._inputs.options import Options
 from .._messages import UntestableError, logger
 from .._stats.arrays import Array, Map
-from .._stats.competitive import Background
-from .._stats.scores import Scores
-from .._stats.sets import Sets, cauchy_combination
+from .._stats.model.scores import Scores
+from .._stats.sets import Sets
+from .._stats.standing_out.background import Background
+from .._stats.tails.combining import cauchy_combination
 
 FEWEST_GENES = 150
 

@@ -7,9 +7,9 @@ from .._inputs.design import Design
 from .._inputs.gene_sets import Collection
 from .._inputs.samples import Samples
 from .._stats.arrays import Array
-from .._stats.effects import Effects
+from .._stats.estimates.effects import Effects
+from .._stats.model.trend import Trend
 from .._stats.sets import Sets
-from .._stats.trend import Trend
 from .inference import Inference
 from .weights import Weights
 

@@ -7,10 +7,10 @@ import numpy as np
 from .._inputs.design import Design
 from .._inputs.options import Options
 from .._stats.arrays import Array, Map, blocks, ratio
-from .._stats.linear import Model, Regression
-from .._stats.sample_weights import sample_weights, subject_weights
-from .._stats.smoothing import Smoother
-from .._stats.trend import Trend, gene_trend, moderate, observation_weights, residual_squares, voom_weights
+from .._stats.model.linear import Model, Regression
+from .._stats.model.sample_weights import sample_weights, subject_weights
+from .._stats.model.smoothing import Smoother
+from .._stats.model.trend import Trend, gene_trend, moderate, observation_weights, residual_squares, voom_weights
 from .expression import Expression
 
 _PRIOR_GENES = 20

@@ -3,20 +3,11 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import groupby
-from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from .arrays import BLOCK, Array, Map, blocks, ratio, row_squares
-from .mixture import Mixtures, tail
-from .spectrum import Narrow, solve_together
-
-Problem = Mixtures | Narrow | Array
-"""Mixtures, what gives them, or symmetric matrices whose eigenvalues are their weights."""
-_PADDING = 0.1
-"""By what share the widths of problems that are solved together may differ."""
 
 
 @dataclass(frozen=True)
@@ -105,31 +96,6 @@ class Sets:
         return values
 
 
-def mixture_pvalues(
-    sets: Sets, problems_of: Callable[[Array, Array], Problem], thresholds: Array, footprints: Array, run: Map
-) -> Array:
-    """Return each set's tail probability, where `problems_of(sets, genes)` handles sets of one size at a time."""
-
-    def kind(problem: Problem) -> tuple[Any, ...]:
-        if isinstance(problem, Narrow):
-            return Narrow, problem.last_sign, int(np.log(problem.rows.shape[1]) / _PADDING)
-        return (Mixtures,) if isinstance(problem, Mixtures) else (np.ndarray, problem.shape[1])
-
-    def task(chosen: Array) -> Array:
-        mixtures: list[Mixtures] = []
-        # Like problems are solved together, because numpy lets other threads run only during a large call.
-        for (form, *_), alike in groupby((problems_of(*batch) for batch in sets.by_size(chosen)), kind):
-            batch: list[Any] = list(alike)
-            if form is Narrow:
-                batch = [solve_together(batch)]
-            elif form is np.ndarray:
-                batch = [Mixtures.of(np.linalg.eigvalsh(np.concatenate(batch) if len(batch) > 1 else batch[0]))]
-            mixtures += batch
-        return tail(Mixtures.stack(mixtures), thresholds[chosen])
-
-    return sets.walk(task, footprints, run, "P-values")
-
-
 def set_scores(scores: Array, sets: Sets, alike: Array, *, homogeneous: bool = False) -> Array:
     """Turn the scores (sets · size, K, n) of the equally large sets `alike` into U, shape (sets, size · K or K, n)."""
     stacked = scores.reshape(len(alike), -1, *scores.shape[1:])
@@ -149,9 +115,3 @@ def summed_squares(weights: sparse.csr_array, values: Array, run: Map) -> Array:
     """Return the squared length of each row of `weights @ values`, a block of rows at a time."""
     parts = blocks(weights.shape[0], values.shape[1])
     return np.concatenate(run(lambda part: row_squares(weights[part] @ values), parts, "Time courses"))
-
-
-def cauchy_combination(first: Array, second: Array, largest: Array | float = 1 - 1e-6) -> Array:
-    """Combine two p-values of any dependence (Liu & Xie 2020). They are capped, as p = 1 would swamp the other."""
-    tangents = sum(1 / np.tan(np.pi * np.minimum(p, largest)) for p in (first, second)) / 2
-    return np.where(first == second, first, np.arctan2(1, tangents) / np.pi)

@@ -9,7 +9,7 @@ from scipy.special import stdtr, stdtrit
 
 from .. import _store
 from .._corrections import adjust
-from .._stats.mixture import SMALLEST_P
+from .._stats.tails.mixture import SMALLEST_P
 from ._tables import require_tested
 
 

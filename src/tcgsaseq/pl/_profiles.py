@@ -14,7 +14,7 @@ from .._inputs.timeline import MOST_TIME_POINTS
 from .._messages import as_text
 from .._recall import recall_expression
 from .._stats.arrays import Array, ratio
-from .._stats.linear import Subjects
+from .._stats.model.linear import Subjects
 from ..get._tables import set_members
 
 _TIME_BINS = 6

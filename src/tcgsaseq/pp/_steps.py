@@ -16,8 +16,8 @@ from .._messages import logger
 from .._pipeline.expression import Source, drop_uninformative
 from .._pipeline.weights import trend_weights
 from .._resources import workers
-from .._stats import normalize
 from .._stats.arrays import serial
+from .._stats.normalising import counts as normalize
 
 
 def log_cpm(

@@ -6,10 +6,10 @@ import numpy as np
 from scipy import sparse
 from scipy.special import stdtr
 
+from ..arrays import BLOCK, Array, Map, blocks, ratio, row_squares
+from ..model.linear import Model, Regression, Subjects
+from ..sets import Sets
 from .arrangements import BATCH, Arrangements
-from .arrays import BLOCK, Array, Map, blocks, ratio, row_squares
-from .linear import Model, Regression, Subjects
-from .sets import Sets
 from .working import WorkingModel
 
 ENOUGH_EXCEEDANCES = 50

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import fdtrc
 
-from .arrays import Array, Map, join, ratio, row_squares
+from ..arrays import Array, Map, join, ratio, row_squares
 from .linear import Regression
 
 _FALSE_DISCOVERIES = 0.01

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import betaln, expit, fdtrc, gammaincc, gammaln, ndtr
 
-from .arrays import Array
+from ..arrays import Array
 
 _NODES = 24
 _NEGLIGIBLE = 11.0

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .arrays import Array, Rows, blocks, ratio, row_squares
+from ..arrays import Array, Rows, blocks, ratio, row_squares
 
 RANK_TOLERANCE = 1e-7
 """A column of which less than this fraction survives a projection counts as lost."""

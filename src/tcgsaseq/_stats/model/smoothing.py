@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
-from .arrays import Array, ratio
+from ..arrays import Array, ratio
 
 GRID = np.linspace(0.0, 1.0, 1025)
 FEWEST_POINTS = 10

@@ -5,8 +5,8 @@ from itertools import combinations
 import numpy as np
 from scipy.special import gammaln
 
-from .arrays import Array
-from .linear import Subjects
+from ..arrays import Array
+from ..model.linear import Subjects
 
 BATCH = 32
 """Random draws come in batches, each with its own seed, so that draw k is the same however the work is divided."""

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Array, Map, Rows, join, tabulate
+from ..arrays import Array, Map, Rows, join, tabulate
 from .linear import Regression
 from .noise import OwnScatter, PooledScatter, along_contrast
 

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.special import fdtri
 
-from .arrays import Array, Map, join, ratio, row_squares
-from .linear import Regression
-from .noise import OwnScatter
+from ..arrays import Array, Map, join, ratio, row_squares
+from ..model.linear import Regression
+from ..model.noise import OwnScatter
 
 _WIDTH = 1.5
 """The kernel's standard deviation, in standard errors."""

@@ -5,8 +5,8 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from .arrays import Array, Map, Rows, row_squares
-from .linear import Regression, Subjects
+from ..arrays import Array, Map, Rows, row_squares
+from ..model.linear import Regression, Subjects
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ eeᵀ. With each subject's own scatter L = K; where small groups pool theirs, K 
 
 import numpy as np
 
-from .arrays import Array, ratio, row_squares
+from ..arrays import Array, ratio, row_squares
 from .linear import Fit
 
 _NO_SCATTER = 1e-9

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Array, blocks, ratio
+from ..arrays import Array, blocks, ratio
 
 SMALLEST_P = 1e-300
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import Array, Map, blocks, join
-from .scores import Scores
+from ..arrays import Array, Map, blocks, join
+from ..model.scores import Scores
 
 
 @dataclass(frozen=True)

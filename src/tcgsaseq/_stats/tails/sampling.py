@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import expit, logit
 
-from .arrays import Array
+from ..arrays import Array
 
 _SIZES, _BINS, _BISECTIONS = 24, 40, 22
 _TILTS = np.geomspace(0.2, 60, 24)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import digamma, polygamma
 
-from .arrays import Array, Map, join, ratio, row_squares
+from ..arrays import Array, Map, join, ratio, row_squares
 from .linear import Regression
 from .smoothing import GRID, Smoother, UnitScale, bin_points, interpolate, local_linear, rule_of_thumb
 

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .arrays import Array, Map, ratio
-from .scores import Scores
-from .sets import Sets, summed_squares
+from ..arrays import Array, Map, ratio
+from ..model.scores import Scores
+from ..sets import Sets, summed_squares
 
 
 def directions(changes: Array) -> Iterator[tuple[Array, Array]]:

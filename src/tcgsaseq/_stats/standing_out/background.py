@@ -5,13 +5,13 @@ Both count two kinds of chance: which subjects were sampled, and which genes wer
 
 import numpy as np
 
-from .arrays import BLOCK, Array, Map, blocks, ratio, row_squares
-from .courses import directions
-from .mixture import SMALLEST_P
-from .sampling import normal_scores
-from .scores import Projection, Scores
-from .sets import Sets, set_scores, small_gram, summed_squares
-from .sums import f_plus_gamma, normal_plus_t
+from ..arrays import BLOCK, Array, Map, blocks, ratio, row_squares
+from ..estimates.courses import directions
+from ..model.scores import Projection, Scores
+from ..sets import Sets, set_scores, small_gram, summed_squares
+from ..tails.mixture import SMALLEST_P
+from ..tails.sampling import normal_scores
+from ..tails.sums import f_plus_gamma, normal_plus_t
 
 _FLOOR = 1e-3
 """The least mean and variance of true squared changes, relative to the noise."""

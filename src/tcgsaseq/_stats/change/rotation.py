@@ -7,10 +7,10 @@ them. For one gene in independent samples this is the F test.
 import numpy as np
 from scipy.special import betainc
 
-from .arrays import Array, Map, ratio
-from .mixture import SMALLEST_P, Mixtures, tail
-from .scores import Scores
-from .sets import Sets, set_scores, small_gram
+from ..arrays import Array, Map, ratio
+from ..model.scores import Scores
+from ..sets import Sets, set_scores, small_gram
+from ..tails.mixture import SMALLEST_P, Mixtures, tail
 
 
 class RotationTest:

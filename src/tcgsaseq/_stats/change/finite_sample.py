@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from . import spectrum
-from .arrays import Array, Map, ratio, row_squares
-from .scores import Scores
-from .sets import Problem, Sets, mixture_pvalues, set_scores
+from ..arrays import Array, Map, ratio, row_squares
+from ..model.scores import Scores
+from ..sets import Sets, set_scores
+from ..tails import spectrum
+from .batches import Problem, mixture_pvalues
 
 _EXACT_SUBJECTS, _EXACT_GENES = 500, 8
 """A set beyond both of these has its genes' low-rank parts of D pooled. Those parts fall off as 1 / n."""

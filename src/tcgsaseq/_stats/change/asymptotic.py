@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from .arrays import Array, Map, Rows, tabulate
-from .sets import Sets, mixture_pvalues, set_scores, small_gram
+from ..arrays import Array, Map, Rows, tabulate
+from ..sets import Sets, set_scores, small_gram
+from .batches import mixture_pvalues
 from .working import WorkingModel
 
 

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Array, ratio, row_squares
+from ..arrays import Array, ratio, row_squares
 from .mixture import Mixtures, saddlepoint
 
 _TOLERANCE = 6e-5

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from .arrays import Array, Map, blocks, serial
+from ..arrays import Array, Map, blocks, serial
 
 _GUIDE_STEP = 16
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import betaincinv
 
-from .arrays import Array, Map, ratio, row_squares
+from ..arrays import Array, Map, ratio, row_squares
 from .linear import Fit, Regression
 
 FEWEST_GENES = 20

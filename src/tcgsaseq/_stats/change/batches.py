@@ -1,0 +1,42 @@
+"""The tails of many sets' mixtures, solved in batches."""
+
+from collections.abc import Callable
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array, Map
+from ..sets import Sets
+from ..tails.mixture import Mixtures, tail
+from ..tails.spectrum import Narrow, solve_together
+
+Problem = Mixtures | Narrow | Array
+"""Mixtures, what gives them, or symmetric matrices whose eigenvalues are their weights."""
+_PADDING = 0.1
+"""By what share the widths of problems that are solved together may differ."""
+
+
+def mixture_pvalues(
+    sets: Sets, problems_of: Callable[[Array, Array], Problem], thresholds: Array, footprints: Array, run: Map
+) -> Array:
+    """Return each set's tail probability, where `problems_of(sets, genes)` handles sets of one size at a time."""
+
+    def kind(problem: Problem) -> tuple[Any, ...]:
+        if isinstance(problem, Narrow):
+            return Narrow, problem.last_sign, int(np.log(problem.rows.shape[1]) / _PADDING)
+        return (Mixtures,) if isinstance(problem, Mixtures) else (np.ndarray, problem.shape[1])
+
+    def task(chosen: Array) -> Array:
+        mixtures: list[Mixtures] = []
+        # Like problems are solved together, because numpy lets other threads run only during a large call.
+        for (form, *_), alike in groupby((problems_of(*batch) for batch in sets.by_size(chosen)), kind):
+            batch: list[Any] = list(alike)
+            if form is Narrow:
+                batch = [solve_together(batch)]
+            elif form is np.ndarray:
+                batch = [Mixtures.of(np.linalg.eigvalsh(np.concatenate(batch) if len(batch) > 1 else batch[0]))]
+            mixtures += batch
+        return tail(Mixtures.stack(mixtures), thresholds[chosen])
+
+    return sets.walk(task, footprints, run, "P-values")

@@ -1,0 +1,1 @@
+"""How much genes and sets change, when, and which way."""

@@ -1,0 +1,1 @@
+"""The model: least squares, weights, and the scores that everything else is made from."""

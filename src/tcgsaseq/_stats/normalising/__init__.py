@@ -1,0 +1,1 @@
+"""From counts to log expression that can be compared between samples."""

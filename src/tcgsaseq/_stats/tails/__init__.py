@@ -1,0 +1,1 @@
+"""Tail probabilities, which know nothing of genes or designs."""
