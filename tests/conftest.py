@@ -41,7 +41,8 @@ def published():
 @pytest.fixture(scope="session")
 def _exercise(published):
     adata = tg.datasets.pillon2022()
-    tg.tl.tcgsaseq(adata, "time", "id", None, tg.datasets.hallmark())
+    with pytest.warns(UserWarning, match="outliers.*'GSM6107999'"):
+        tg.tl.tcgsaseq(adata, "time", "id", None, tg.datasets.hallmark())
     return adata
 
 

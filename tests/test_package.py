@@ -47,7 +47,7 @@ def test_the_readme_shows_what_its_command_prints(tmp_path):
 
 
 def test_folders_import_one_way():
-    order = ["_stats", "io", "_inputs", "_pipeline", "get", "datasets", "pp", "tl", "pl"]
+    order = ["_stats", "io", "_inputs", "_pipeline", "_findings", "get", "datasets", "pp", "tl", "pl"]
     for rank, folder in enumerate(order):
         for path in (ROOT / "src/tcgsaseq" / folder).glob("*.py"):
             assert not set(re.findall(r"from \.\.(\w+)", path.read_text())) & set(order[rank + 1 :]), path

@@ -143,7 +143,7 @@ def test_views_and_copies_leave_the_parent_alone(study):
 
 
 @pytest.mark.parametrize("rerun", [False, True])
-@pytest.mark.parametrize(("module", "name"), [(analysis, "gene_effects"), (_store, "write_layer")])
+@pytest.mark.parametrize(("module", "name"), [(analysis, "estimate"), (_store, "write_layer")])
 def test_an_interrupt_changes_nothing(study, monkeypatch, module, name, rerun):
     if rerun:
         analyse(study)

@@ -1,11 +1,13 @@
 """The published studies, as the arguments that analyse them, and null data drawn from them."""
 
 import os
+import warnings
 from functools import cache
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import rdata
 from anndata import AnnData
 
 import tcgsaseq as tg
@@ -71,3 +73,35 @@ def as_they_are():
     yield "yeast", yeast[yeast.obs["strain"] == "wt"].copy(), {"time_key": "minute", "time_basis": "factor"}
     call = {"time_key": "hours", "subject_key": "subject", "condition_key": "condition", "time_basis": "factor"}
     yield "T cells", from_csv("rade2023"), call
+
+
+def liver():
+    """Return the mouse liver study of Quagliarini et al. 2019, with its genes' symbols in capitals."""
+    with warnings.catch_warnings(action="ignore"):  # rdata does not know R's tibbles
+        counts = rdata.read_rda(shared("high_fat_diet_rnaseq.rda"))["high_fat_diet_rnaseq"].to_pandas().T
+        genes = rdata.read_rda(shared("genes/grcm38.rda"))["grcm38"].drop_duplicates("ensgene").set_index("ensgene")
+    adata = AnnData(counts.rename(index=str, columns=str))
+    adata.obs[["diet", "zt"]] = [(name.split("_")[0], name.split("_")[1][2:]) for name in adata.obs_names]
+    symbols = genes["symbol"].reindex(adata.var_names.str.split(".").str[0]).fillna("").str.upper()
+    adata.var["symbol"] = symbols.to_numpy(dtype=object)
+    return adata
+
+
+@cache
+def comparisons():
+    """Return the real comparisons by name: the data, the call, and a part of the name of the set that is expected."""
+    tdap, covid, mice = tg.datasets.tdap(), tg.datasets.schulte2020(), liver()
+    hallmark, reactome = tg.datasets.hallmark(), shared("gene_sets/ReactomePathways.gmt")
+    exercise = {"time_key": "time", "subject_key": "id", "gene_sets": hallmark}
+    vaccine = {"time_key": "day", "subject_key": "subject", "transform": None, "gene_symbols": "symbol"}
+    infection = {"time_key": "days_after_onset", "subject_key": "donor", "gene_sets": hallmark}
+    clock = {"time_key": "zt", "time_basis": "factor", "gene_symbols": "symbol", "gene_sets": reactome}
+    return {
+        "exercise": (tg.datasets.pillon2022(), exercise, "TNFA"),
+        "Tdap, day 1": (tdap[tdap.obs["day"].isin([0, 1])], vaccine | {"gene_sets": hallmark}, "INTERFERON_GAMMA"),
+        "Tdap, day 7": (tdap[tdap.obs["day"].isin([0, 7])], vaccine | {"gene_sets": tg.datasets.btm()}, "M156.1"),
+        "COVID-19, CD4": (covid[covid.obs["cell_type"] == "CD4+ T cells"], infection, "INTERFERON_ALPHA"),
+        "COVID-19, NK": (covid[covid.obs["cell_type"] == "NK cells"], infection, "INTERFERON_ALPHA"),
+        "liver, chow": (mice[mice.obs["diet"] == "NC"], clock, "Circadian-Clock"),
+        "liver, high fat": (mice[mice.obs["diet"] == "HFD"], clock, "Circadian-Clock"),
+    }

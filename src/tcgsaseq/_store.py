@@ -12,9 +12,10 @@ from anndata import AnnData, ImplicitModificationWarning
 from ._messages import UnknownNameError, listing, require, warn
 from ._stats.arrays import Array
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _TABLES = {1: {"results", "genes", "samples", "trend", "members", "terms"}}
 _TABLES[2] = _TABLES[1] | {"times", "courses"}
+_TABLES[3] = _TABLES[2] | {"gene_courses"}
 _AGAIN = "Run tg.tl.tcgsaseq again on this AnnData."
 
 
@@ -27,6 +28,7 @@ class Stored:
     tables: dict[str, pd.DataFrame]
     analyses: Sequence[str] = ()
     """The keys of all analyses in the AnnData."""
+    version: int = FORMAT_VERSION
 
     @property
     def groups(self) -> list[str]:
@@ -154,15 +156,29 @@ def read(adata: AnnData, key: str, *, check_samples: bool = True) -> Stored:
         name: value.tolist() if isinstance(value, np.ndarray | np.generic) else value
         for name, value in entry["params"].items()
     }
-    if version == 1:
-        params |= {"competitive": False, "recenter": False, "reference_time": [""] * len(params["time_key"])}
-        tables |= {
-            "samples": tables["samples"].assign(offset=0.0),
-            "terms": tables["terms"].assign(pooled_scatter=False),
-        }
+    if version < 2:
+        _add_format_2(params, tables)
+    if version < 3:
+        _add_format_3(params, tables)
     if check_samples:
         _check_samples(pd.Index(adata.obs_names), tables["samples"]["sample"], key)
-    return Stored(key, params, tables, analyses)
+    return Stored(key, params, tables, analyses, version)
+
+
+def _add_format_2(params: dict[str, Any], tables: dict[str, pd.DataFrame]) -> None:
+    """Spell out what format 1 took for granted."""
+    params |= {"competitive": False, "recenter": False, "reference_time": [""] * len(params["time_key"])}
+    tables["samples"] = tables["samples"].assign(offset=0.0)
+    tables["terms"] = tables["terms"].assign(pooled_scatter=False)
+
+
+def _add_format_3(params: dict[str, Any], tables: dict[str, pd.DataFrame]) -> None:
+    """Recover the facts that format 3 stores. Before it, the unit of time was kept only in the lines of `coding`."""
+    units = ("days since the subject's first visit", "days since the earliest", "in days")
+    lines = params["coding"][: len(params["time_key"])]
+    params["time_units"] = [next((unit for unit in units if unit in line), "") for line in lines]
+    draws = tables["results"].get("n_perms", pd.Series(dtype=float))
+    tables["terms"] = tables["terms"].assign(all_arrangements=draws.nunique() == 1 and draws.max() < params["n_perms"])
 
 
 def _explain_key(adata: AnnData, key: str, analyses: list[str]) -> None:

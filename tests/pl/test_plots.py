@@ -99,7 +99,7 @@ def opposed():
     return adata
 
 
-COURSE = np.array([-1, 0, 1]) * 1.5**0.5
+COURSE = np.array([0, 1, 2]) * 1.5**0.5
 
 
 def test_rising_and_falling_genes_do_not_cancel(opposed):

@@ -2,7 +2,7 @@
 
 import datetime
 import re
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -30,6 +30,16 @@ _MOST_ORDERED = 200
 NOT_CONSTANT = "pseudobulk_not_constant"
 """Where `uns` lists the columns that were lost in summing cells."""
 _DAY = pd.Timedelta(days=1)
+
+
+class Coded(NamedTuple):
+    """A column as it was read."""
+
+    values: Any
+    """An array of numbers, or a `pandas.Categorical`."""
+    description: str
+    unit: str = ""
+    """Of dates and durations."""
 
 
 def find_unambiguous(names: pd.Index, among: pd.Index) -> Array:
@@ -128,12 +138,12 @@ def _numbers(values: list[Any]) -> Array | None:
     return None if np.isnan(numbers).all() else numbers
 
 
-def as_numbers(column: pd.Series, subjects: pd.Categorical | None = None) -> tuple[Array, str] | None:
+def as_numbers(column: pd.Series, subjects: pd.Categorical | None = None) -> Coded | None:
     """Read numbers, dates or durations, whatever the dtype, and say which; None for labels."""
     codes, index = pd.factorize(column)
     values = list(index)
     if all(isinstance(value, datetime.timedelta | np.timedelta64) for value in values):
-        return (pd.to_timedelta(values) / _DAY).to_numpy()[codes], "durations, in days"
+        return Coded((pd.to_timedelta(values) / _DAY).to_numpy()[codes], "durations, in days", "in days")
     if any(EXCEL_EPOCH.fullmatch(str(value)) for value in values):
         raise ValueError(
             f"adata.obs[{column.name!r}] holds {listing(values, 3)}: small numbers that a spreadsheet has formatted as "
@@ -147,13 +157,16 @@ def as_numbers(column: pd.Series, subjects: pd.Categorical | None = None) -> tup
         except ValueError as error:
             raise ValueError(f"adata.obs[{column.name!r}] holds a date that does not exist: {error}") from None
         days = pd.Series(((dates - dates.min()) / _DAY).to_numpy()[codes])
-        if subjects is None:
-            return days.to_numpy(), "dates, as days since the earliest"
-        days -= days.groupby(subjects.codes).transform("min")
-        return days.to_numpy().round(9), "dates, as days since the subject's first visit"
+        unit = "days since the earliest"
+        if subjects is not None:
+            days, unit = (
+                (days - days.groupby(subjects.codes).transform("min")).round(9),
+                "days since the subject's first visit",
+            )
+        return Coded(days.to_numpy(), f"dates, as {unit}", unit)
     if (numbers := _numbers(values)) is not None:
         _refuse_missing(column, ~np.isfinite(numbers)[codes], "")
-        return numbers[codes], "numbers"
+        return Coded(numbers[codes], "numbers")
     _refuse_ambiguous(column, [str(value).strip() for value in values])
     return None
 
@@ -173,7 +186,7 @@ def _refuse_ambiguous(column: pd.Series, texts: list[str]) -> None:
         )
 
 
-def read_time(column: pd.Series, subjects: pd.Categorical | None) -> tuple[Array | pd.Categorical, str]:
+def read_time(column: pd.Series, subjects: pd.Categorical | None) -> Coded:
     """Read a tested column, and describe its coding."""
     if (numeric := as_numbers(column, subjects)) is not None:
         return numeric
@@ -187,7 +200,7 @@ def read_time(column: pd.Series, subjects: pd.Categorical | None) -> tuple[Array
             f"adata.obs[{column.name!r}] is read as a factor, because {listing(words)} among its numbers is no number. "
             "For a trend over time, replace that with a number."
         )
-    return labels, f"a factor with levels {listing(labels.categories, 12)}"
+    return Coded(labels, f"a factor with levels {listing(labels.categories, 12)}")
 
 
 def _one_spelling(column: pd.Series) -> pd.Series:
@@ -207,7 +220,7 @@ def read_covariate(column: pd.Series, *, kind_is_given: bool = False) -> tuple[A
     place = f"adata.obs[{column.name!r}]"
     kind = pd.api.types.infer_dtype(column)
     if kind not in ("string", "categorical", "boolean") and (numeric := as_numbers(column)) is not None:
-        return numeric
+        return numeric.values, numeric.description
     labels = read_labels(column)
     numbers = _numbers([level.replace(",", ".") for level in labels.categories])
     if not kind_is_given and numbers is not None and (numbers := np.sort(numbers[np.isfinite(numbers)])).size > 2:

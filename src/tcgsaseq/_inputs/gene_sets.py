@@ -13,8 +13,9 @@ import pandas as pd
 from .._messages import as_text, listing, logger, require, warn
 from .._stats.arrays import Array
 from .._stats.sets import Sets
+from ..io._carriers import signed
 from ..io._gene_sets import read_gene_sets, split_joined
-from ..io._long_table import falling_genes, from_long_table, named
+from ..io._long_table import falling_genes, from_long_table, from_member_table
 from .columns import find_unambiguous
 
 GeneSets: TypeAlias = Mapping[Any, Iterable[Any]] | pd.DataFrame | str | os.PathLike[str] | Iterable[Any] | None
@@ -89,10 +90,16 @@ def _as_mapping(gene_sets: Any) -> dict[str, list[Any]]:
         name = name if isinstance(name, str) else as_text(name)
         if name in out:
             raise ValueError(f"Two gene sets are named {str(name)!r}. Rename one.")
-        if type(genes) is not list and isinstance(genes, Mapping):
-            name = named(name, "", falling_genes(genes, genes.values(), f"the set {name!r}"))
-        out[name] = genes if type(genes) is list else list(genes) if pd.api.types.is_list_like(genes) else [genes]
+        out[name] = genes if isinstance(genes, list) else _as_list(genes, name)
     return out
+
+
+def _as_list(genes: Any, name: str) -> list[Any]:
+    if isinstance(genes, pd.DataFrame):
+        return from_member_table(genes, f"The set {name!r}")
+    if isinstance(genes, Mapping):
+        return signed(list(genes), falling_genes(genes, genes.values(), f"the set {name!r}"))
+    return list(genes) if pd.api.types.is_list_like(genes) else [genes]
 
 
 def read_collection(gene_sets: GeneSets, var: pd.DataFrame, gene_symbols: str | None) -> Collection:
@@ -134,7 +141,8 @@ def _members(mapping: dict[str, list[Any]]) -> tuple[Array, Array, Array, Array]
         raise TypeError("A gene set must be a flat list of genes. Give several as {'name': genes, ...}.") from None
     texts = [text.strip() for text in _texts(distinct)]
     owners, given = np.repeat(np.arange(len(sizes)), sizes)[given >= 0], given[given >= 0]
-    falling, falls = [getattr(name, "falling", ()) for name in mapping], np.zeros(len(given), dtype=bool)
+    falling = [getattr(genes, "falling", ()) or getattr(name, "falling", ()) for name, genes in mapping.items()]
+    falls = np.zeros(len(given), dtype=bool)
     if any(falling):
         falls[:] = [texts[code] in falling[owner] for owner, code in zip(owners.tolist(), given.tolist(), strict=True)]
     if any("///" in text for text in texts):

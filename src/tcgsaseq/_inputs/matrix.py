@@ -16,6 +16,7 @@ from .units import sign_of_normalisation
 _LARGEST_LOG = 30
 """No log2 expression is larger than this, and no count matrix is smaller."""
 _SAMPLED = 12
+_R_INTEGER_NA = -(2**31)
 
 
 def layer_names(adata: AnnData) -> list[str]:
@@ -43,13 +44,35 @@ def in_memory(matrix: Any) -> Any:
         matrix = matrix.compute()
     elif hasattr(matrix, "to_memory"):
         matrix = matrix.to_memory()
+    if np.ma.is_masked(matrix):
+        return matrix.astype(float).filled(np.nan)
     return matrix if sparse.issparse(matrix) else np.asarray(matrix)
+
+
+def with_plain_nan(matrix: Any) -> Any:
+    """Return an array or a sparse matrix in which R's NA is NaN; a copy only if that changes anything.
+
+    Among doubles NA is a signalling NaN, which numpy's fmin and fmax do not skip. Among integers it is the lowest.
+    """
+    values = matrix.data if sparse.issparse(matrix) else matrix
+    if values.dtype.kind == "f":
+        missing = np.isnan(values)
+    elif values.dtype.kind == "i" and values.itemsize >= 4 and values.size and values.min() == _R_INTEGER_NA:
+        missing = values == _R_INTEGER_NA
+    else:
+        return matrix
+    if (found := values[missing]).tobytes() == np.full(
+        found.shape, np.nan, np.result_type(values, np.float16)
+    ).tobytes():
+        return matrix
+    plain = np.where(missing, np.nan, values)
+    return type(matrix)((plain, matrix.indices, matrix.indptr), matrix.shape) if sparse.issparse(matrix) else plain
 
 
 def dense(matrix: Any) -> Array:
     """Return a matrix, or a part of one, as an array."""
     matrix = in_memory(matrix)
-    return matrix.toarray() if sparse.issparse(matrix) else matrix
+    return with_plain_nan(matrix.toarray() if sparse.issparse(matrix) else matrix)
 
 
 def peek(matrix: Any) -> Array:
@@ -118,11 +141,12 @@ class Matrix:
             "If the rows are cells, use tg.pp.pseudobulk first. Otherwise keep fewer genes.",
         )
         stored = in_memory(stored)
-        self._values = sparse.csr_array(stored) if sparse.issparse(stored) else stored
+        self._values = with_plain_nan(sparse.csr_array(stored) if sparse.issparse(stored) else stored)
 
     def rows(self, rows: Rows) -> Array:
         """Return some rows, dense and in their own dtype."""
-        return dense(self._values[rows])
+        values = self._values[rows]
+        return values.toarray() if sparse.issparse(values) else values
 
     def scan(self, function: Callable[[Array, slice], Result], rows: Array, run: Map) -> list[Result]:
         """Call `function(values, part)` on the blocks `rows[part]`."""

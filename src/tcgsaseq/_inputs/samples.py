@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
@@ -48,6 +48,8 @@ class Samples:
     coding: list[str]
     reference_time: list[str]
     """For each tested column, the time that changes are measured from; empty for the first."""
+    time_units: list[str]
+    """For each tested column, its unit if it held dates or durations."""
 
     @property
     def time_columns(self) -> list[str]:
@@ -80,8 +82,7 @@ class Samples:
     @classmethod
     def from_params(cls, table: pd.DataFrame, params: dict[str, Any]) -> "Samples":
         """Undo `as_params`."""
-        names = ("time_key", "subject_key", "condition_key", "groupby", "covariate_terms", "coding", "reference_time")
-        return cls(table, *(params[name] for name in names))
+        return cls(table, **{field.name: params[field.name] for field in fields(cls) if field.name != "table"})
 
 
 def get_frame(adata: AnnData, name: str) -> pd.DataFrame:
@@ -145,12 +146,13 @@ def read_samples(
             if roles.setdefault(key, argument) != argument:
                 raise ValueError(f"The column {key!r} is both {roles[key]} and {argument}. Give it one role.")
     wanted = _check_reference(reference, time_keys + ([] if condition_key is None else [condition_key]))
-    coding, reference_time = [], []
+    coding, reference_time, time_units = [], [], []
     for k, key in enumerate(time_keys):
         column = get_column(obs, key, "time_key")
-        times, description = read_time(column, columns.get("subject"))
+        times, description, unit = read_time(column, columns.get("subject"))
         columns[f"time_{k}"], origin = _settle_time(column, times, wanted.get(key)) if directed else (times, "")
         reference_time.append(origin)
+        time_units.append(unit)
         coding.append(f"{key!r} is read as {description}" + f", with {origin!r} as the reference" * bool(origin))
     terms: list[str] = []
     for term, values, description in _read_covariates(obs, covariates, subject_key):
@@ -166,7 +168,7 @@ def read_samples(
         coding.append(f"The reference level of {condition_key!r} is {table['condition'].cat.categories[0]!r}")
     for line in coding:
         logger.info(line)
-    return Samples(table, time_keys, subject_key, condition_key, groupby, terms, coding, reference_time)
+    return Samples(table, time_keys, subject_key, condition_key, groupby, terms, coding, reference_time, time_units)
 
 
 def _read_covariates(obs: pd.DataFrame, covariates: Keys, subject_key: str | None) -> Iterator[tuple[str, Array, str]]:

@@ -1,4 +1,4 @@
-"""An analysis from checked inputs to tables: normalise, weights, scores, p-values, time courses."""
+"""An analysis from checked inputs to tables: normalise, weights, estimates, scores, p-values, standing out."""
 
 from dataclasses import dataclass
 
@@ -13,14 +13,13 @@ from .._inputs.samples import Samples
 from .._messages import UntestableError, warn
 from .._resources import require_memory
 from .._stats.arrays import Array, Map
-from .._stats.estimates.courses import set_courses
-from .._stats.estimates.effects import gene_effects
 from .._stats.sets import Sets
 from . import tables
-from .cautions import caution, caution_groups
+from .cautions import caution, caution_estimates, caution_groups
+from .estimates import estimate
 from .expression import Source, drop_uninformative, recenter
 from .inference import infer, score
-from .standing_out import stand_out
+from .standing_out import Standing, stand_out
 from .weights import estimate_weights
 
 
@@ -61,7 +60,8 @@ class Analysis:
         options, run, var_names = self.options, self.run, self.source.matrix.genes
         rows = samples.table.index.to_numpy()
         design = build_design(samples, options)
-        model = design.within if options.test == "finite_sample" else design.pooled
+        is_default_test = options.test == "finite_sample"
+        model = design.within if is_default_test else design.pooled
         expression = drop_uninformative(self.source.read(rows), model, run)
         sets = self.collection.among(expression.genes, expression.means)
         chosen = self._within_limits(sets, len(design.names), model.subjects.n)
@@ -70,24 +70,28 @@ class Analysis:
         recenter(expression, design.within, options, run)
         weights = estimate_weights(expression, design, options, run)
         caution(expression, samples, design, weights, tested, options, group, run)
-        scores = score(expression, design, weights, options, run)
+        estimates = estimate(expression, design, weights, tested, run)
+        compare = options.try_competitive and not self.collection.gene_wise
+        scores = score(expression, design, weights, options, run) if compare or is_default_test else None
         inference = infer(expression, design, weights, scores, tested, options, self.seed, len(var_names), run)
-        if options.try_competitive and not self.collection.gene_wise:
-            inference.sets["pval_competitive"] = stand_out(
-                scores, expression.means, tested, design, inference.sets["pval"], options, run
-            )
-        effects = gene_effects(scores, design.contrasts, run)
-        courses = set_courses(scores, tested, design.changes, run)
+        standing = Standing()
+        if compare and scores is not None:
+            pvalues = inference.sets["pval"]
+            standing = stand_out(scores, expression.means, tested, design, estimates, pvalues, options, run)
+        caution_estimates(samples, self.collection, chosen, tested, estimates, inference, group)
 
         found = {
-            "results": tables.results(self.collection, sets.sizes, chosen, tested, inference, effects),
-            "genes": tables.genes(var_names, self.collection.symbols, expression.genes, weights, inference, effects),
-            "samples": tables.samples(samples, expression.library_sizes, weights.sample, expression.offsets),
+            "results": tables.results(self.collection, sets.sizes, chosen, tested, inference, standing, estimates),
+            "genes": tables.genes(
+                var_names, self.collection, expression.genes, weights, inference, standing, estimates
+            ),
+            "samples": tables.samples(samples, expression, weights, estimates),
             "trend": tables.trend(weights.trend),
             "members": tables.members(self.collection, chosen, tested, expression.genes, inference),
-            "terms": tables.terms(design),
+            "terms": tables.terms(design, inference),
             "times": tables.times(design),
-            "courses": tables.courses(chosen, courses),
+            "courses": tables.courses(chosen, tested, estimates, standing),
+            "gene_courses": tables.gene_courses(expression.genes, design, estimates, standing),
         }
         genes = expression.genes
         del scores, expression  # makes room for the layer

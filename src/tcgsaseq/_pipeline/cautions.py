@@ -4,22 +4,30 @@ import numpy as np
 import pandas as pd
 
 from .._inputs.design import Design, unchecked_model
+from .._inputs.gene_sets import Collection
 from .._inputs.options import Options
 from .._inputs.samples import Samples
 from .._inputs.timeline import MOST_TIME_POINTS
-from .._messages import listing, warn
-from .._stats.arrays import Map, serial
+from .._messages import as_text, listing, warn
+from .._stats.arrays import Array, Map, serial
 from .._stats.change.permutation import excess_over_shuffles, serial_correlation
 from .._stats.estimates.effects import gene_effects
+from .._stats.estimates.outliers import OUTLYING
 from .._stats.model.linear import Regression
 from .._stats.model.scores import Scores
 from .._stats.model.shape import count_misfits
 from .._stats.sets import Sets
+from .estimates import Estimates
 from .expression import Expression
+from .inference import Inference
 from .weights import Weights
 
 _FEWEST_MISFITS, _MISFIT_SHARE, _BY_CHANCE = 5, 0.2, 0.004
 """Misfits must be so many, this share of the changing genes, and more of all genes than one odd module would make."""
+
+
+def _where(group: str | None) -> str:
+    return "" if group is None else f" in {group!r}"
 
 
 def caution(
@@ -33,7 +41,7 @@ def caution(
     run: Map,
 ) -> None:
     """Warn where the data or the design break what the test assumes."""
-    where = "" if group is None else f" in {group!r}"
+    where = _where(group)
     if options.test == "permutation":
         _of_shuffling(expression, samples, design, sets, where, run)
     if expression.library_sizes is not None and expression.mostly_zero.any():
@@ -108,13 +116,43 @@ def _of_shape(
         )
 
 
+def caution_estimates(
+    samples: Samples,
+    collection: Collection,
+    chosen: Array,
+    sets: Sets,
+    estimates: Estimates,
+    inference: Inference,
+    group: str | None,
+) -> None:
+    """Warn where the reported changes leave out some of the samples, or most of what a set's test rests on."""
+    where, weights = _where(group), pd.Series(estimates.sample_weights, samples.table["sample"])
+    if len(outliers := weights[weights < 1].sort_values()):
+        warn(
+            f"The samples{where} include outliers, over {OUTLYING} times as noisy as the others: "
+            f"{listing(outliers.index, 20)}. They count for little in the reported changes, where all other samples count "
+            "equally. See tg.pl.sample_weights(adata), and leave them out if they are faulty; if they are sound, "
+            "sample_weights=False counts them in full."
+        )
+    unknown = np.isnan(estimates.effects.change)
+    if unknown.any() and not collection.gene_wise:
+        lost = np.bincount(sets.owners, np.nan_to_num(inference.shares) * unknown[sets.genes], len(sets.sizes))
+        if len(names := collection.names[chosen][(lost > 0.5) & (inference.sets["pval"] < 0.05)]):
+            warn(
+                f"The sets {listing(names)} change{where} mostly through genes that are missing at the reference time. "
+                "Those genes have no change from it, so the sets' time courses and directions leave them out. Name a "
+                "time at which they were measured, with reference=."
+            )
+
+
 def caution_groups(tables: dict[str, pd.DataFrame], samples: Samples) -> None:
-    """Warn if groups measure their changes from different labels, because some lack the first."""
-    if samples.groupby is None or not isinstance(samples.table["time_0"].dtype, pd.CategoricalDtype):
+    """Warn if groups measure their changes from different times, because some lack the first."""
+    if samples.groupby is None:
         return
-    starts = tables["times"].query("is_reference").groupby("group", observed=True)["time"].first()
+    starts = tables["times"].query("is_reference").groupby("group", observed=True)["time"].last()
     if starts.nunique() > 1:
         warn(
             f"The levels of {samples.groupby!r} do not all have the first time, so their changes are measured from "
-            f"different ones: {listing(f'{group}: {time}' for group, time in starts.items())}. Name one with reference=."
+            f"different ones: {listing(f'{group}: {as_text(time)}' for group, time in starts.items())}. Name one that "
+            "they share with reference=."
         )

@@ -122,7 +122,7 @@ class Source:
                 np.any(self.matrix.scan(lambda values, _: values.any(axis=0), rows, self._run), axis=0)
             )
         least = MIN_COUNT * np.maximum(self._sizes[rows] / np.median(self._sizes[rows]), 1)
-        needed = min(len(rows), max(2, int(np.ceil(MIN_SAMPLE_SHARE * len(rows) - 1e-9))))
+        needed = samples_needed(len(rows))
 
         def count(values: Array, part: slice) -> Array:
             return np.add.reduce(values >= least[part, None], axis=0, dtype=np.min_scalar_type(len(values)))
@@ -135,6 +135,11 @@ class Source:
             )
         logger.info(f"{len(genes):,} of {len(self.matrix.genes):,} genes have enough counts.")
         return genes
+
+
+def samples_needed(n_samples: int) -> int:
+    """Return in how many samples a gene must be expressed to pass the filter."""
+    return min(n_samples, max(2, int(np.ceil(MIN_SAMPLE_SHARE * n_samples - 1e-9))))
 
 
 def _base_sizes(adata: AnnData, library_size: str, totals: Array) -> Array:
@@ -152,7 +157,7 @@ def _base_sizes(adata: AnnData, library_size: str, totals: Array) -> Array:
     numeric = as_numbers(get_column(obs, library_size, "library_size"))
     if numeric is None:
         raise ValueError(f"{place} must hold library sizes, but it holds labels.")
-    sizes = numeric[0]
+    sizes = numeric.values
     if (sizes <= 0).any():
         raise ValueError(f"{place} must be positive, and is not for the samples {listing(obs.index[sizes <= 0])}.")
     if np.median(sizes) < min(100, np.median(totals) / 100):

@@ -28,14 +28,14 @@ class Inference:
     sets: dict[str, Array]
     genes: dict[str, Array]
     shares: Array
+    exhaustive: bool
+    """Whether a permutation test went through every arrangement of the samples."""
 
 
 def score(expression: Expression, design: Design, weights: Weights, options: Options, run: Map) -> Scores:
-    """Score every gene once. The article's tests have scores of their own, and use these for all but the p-value."""
+    """Score every gene once. The article's tests have scores of their own, and use these for the competitive test alone."""
     regression, own_test = weights.regression(design.within, expression), options.test == "finite_sample"
-    precisions = weights.gene
-    if options.competitive and not own_test:
-        precisions = 1 / moderated_variances(regression, expression.means, run)[1]
+    precisions = weights.gene if own_test else 1 / moderated_variances(regression, expression.means, run)[1]
     return Scores(regression, np.sqrt(precisions), design.summaries, run, for_test=own_test)
 
 
@@ -43,7 +43,7 @@ def infer(
     expression: Expression,
     design: Design,
     weights: Weights,
-    scores: Scores,
+    scores: Scores | None,
     sets: Sets,
     options: Options,
     seed: int,
@@ -55,6 +55,7 @@ def infer(
     genes: dict[str, Array] = {}
     if options.test == "finite_sample":
         assert weights.moderated is not None
+        assert scores is not None
         test = (
             FiniteSampleTest(scores, weights.moderated, run) if design.summaries is None else RotationTest(scores, run)
         )
@@ -78,7 +79,8 @@ def infer(
         columns |= {"pval_heterogeneous": pvalues, "pval_homogeneous": common}
     if isinstance(test, PermutationTest):
         columns["n_perms"] = test.draws
-    return Inference(columns, {"stat": row_squares(test.totals) / n_subjects} | genes, shares)
+    exhaustive = isinstance(test, PermutationTest) and test.arrangements.exhaustive
+    return Inference(columns, {"stat": row_squares(test.totals) / n_subjects} | genes, shares, exhaustive)
 
 
 def _working_model(

@@ -1,4 +1,6 @@
-"""Which sets are compared with the other genes, and by which competitive test."""
+"""Which sets are compared with the other genes, and by which competitive tests."""
+
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -8,36 +10,81 @@ from .._messages import UntestableError, logger
 from .._stats.arrays import Array, Map
 from .._stats.model.scores import Scores
 from .._stats.sets import Sets
-from .._stats.standing_out.background import Background
-from .._stats.tails.combining import cauchy_combination
+from .._stats.standing_out.dimensions import count_dimensions
+from .._stats.standing_out.directional import DirectionalTest
+from .._stats.standing_out.enrichment import enrichment, signed_enrichment, signed_shares
+from .._stats.standing_out.levels import Levels
+from .._stats.standing_out.ranks import BETWEEN, RankScores
+from .._stats.standing_out.squares import squares_test
+from .._stats.tails.combining import either
+from .estimates import Estimates
 
 FEWEST_GENES = 150
 
 
+@dataclass(frozen=True)
+class Standing:
+    """Columns for the tables: a value for each tested set or gene, or for each of them at each time."""
+
+    sets: dict[str, Array] = field(default_factory=dict)
+    genes: dict[str, Array] = field(default_factory=dict)
+    set_courses: dict[str, Array] = field(default_factory=dict)
+    gene_courses: dict[str, Array] = field(default_factory=dict)
+
+
 def stand_out(
-    scores: Scores, means: Array, sets: Sets, design: Design, pvalues: Array, options: Options, run: Map
-) -> Array:
-    """Return the competitive p-values, given those of the self-contained test; NaN where there is too little background."""
-    out, n_genes = np.full(len(pvalues), np.nan), len(means)
-    compared = (2 * sets.sizes <= n_genes) & (n_genes >= FEWEST_GENES)
-    if not compared.all():
-        if n_genes < FEWEST_GENES:
-            reason = f"Only {n_genes} genes are tested, and comparing a set with the others takes {FEWEST_GENES}."
-        else:
-            reason = (
-                f"{np.sum(~compared)} of the sets hold over half of the {n_genes:,} tested genes, their background."
-            )
-        if options.competitive and not compared.any():
-            raise UntestableError(f"{reason} Keep all measured genes in the AnnData, or leave competitive=True out.")
-        logger.info(f"{reason} So pval_competitive is NaN there.")
-    if not compared.any():
+    scores: Scores,
+    means: Array,
+    sets: Sets,
+    design: Design,
+    estimates: Estimates,
+    pvalues: Array,
+    options: Options,
+    run: Map,
+) -> Standing:
+    """Compare the sets with the other genes, given the p-values of their change; NaN where there is too little background."""
+    compared = _with_background(sets, options)
+
+    def spread(values: Array) -> Array:
+        out = np.full((len(compared), *values.shape[1:]), np.nan)
+        out[compared] = values
         return out
-    background, sets = Background(scores, means, run), sets.select(compared)
-    found = []
+
+    if not compared.any():
+        return Standing({name: spread(np.empty(0)) for name in ("pval_competitive", "enrichment")})
+    levels, sets, pvalues = Levels(means), sets.select(compared), pvalues[compared]
+    ranks, standing = RankScores(scores, levels), Standing()
+    found, enrichments = [], []
     if options.trajectory != "homogeneous":
-        found.append(background.mixed(sets))
+        dimensions = count_dimensions(scores, sets, run)
+        by_ranks = np.maximum(ranks.test(sets, dimensions, run), pvalues)
+        found.append(either(by_ranks, squares_test(scores, levels, sets, dimensions, run)))
+        standing.genes["rank_score"] = gene_scores = ranks.of_genes(BETWEEN)
+        enrichments.append(enrichment(sets, gene_scores[sets.genes], gene_scores))
     if options.trajectory != "heterogeneous":
-        found.append(background.directional(sets, design.changes))
+        found.append(DirectionalTest(scores, levels, ranks, sets, run).pvalues(design.changes))
+        standing.gene_courses["share_above"] = shares = signed_shares(estimates.genes.change, ranks.noise, levels)
+        by_time = signed_enrichment(sets, estimates.sets.take(compared), shares)
+        standing.set_courses["enrichment"] = spread(by_time)
+        enrichments.append(np.nan_to_num(np.fmax.reduce(by_time, axis=1)))
     # A set that stands out must also change.
-    out[compared] = np.maximum(cauchy_combination(*found) if len(found) > 1 else found[0], pvalues[compared])
-    return out
+    competitive = np.maximum(either(*found) if len(found) > 1 else found[0], pvalues)
+    standing.sets["pval_competitive"] = spread(competitive)
+    standing.sets["enrichment"] = spread(np.where(np.isnan(competitive), np.nan, np.max(enrichments, axis=0)))
+    return standing
+
+
+def _with_background(sets: Sets, options: Options) -> Array:
+    """Mark the sets that leave enough other genes to compare them with, and say why the others do not."""
+    n_genes = sets.n_genes
+    compared = (2 * sets.sizes <= n_genes) & (n_genes >= FEWEST_GENES)
+    if compared.all():
+        return compared
+    if n_genes < FEWEST_GENES:
+        reason = f"Only {n_genes} genes are tested, and comparing a set with the others takes {FEWEST_GENES}."
+    else:
+        reason = f"{np.sum(~compared)} of the sets hold over half of the {n_genes:,} tested genes, their background."
+    if options.competitive and not compared.any():
+        raise UntestableError(f"{reason} Keep all measured genes in the AnnData, or leave competitive=True out.")
+    logger.info(f"{reason} So pval_competitive is NaN there.")
+    return compared

@@ -7,10 +7,12 @@ from .._inputs.design import Design
 from .._inputs.gene_sets import Collection
 from .._inputs.samples import Samples
 from .._stats.arrays import Array
-from .._stats.estimates.effects import Effects
 from .._stats.model.trend import Trend
 from .._stats.sets import Sets
+from .estimates import Estimates
+from .expression import Expression
 from .inference import Inference
+from .standing_out import Standing
 from .weights import Weights
 
 Tables = dict[str, pd.DataFrame]
@@ -30,44 +32,61 @@ def _set_names(collection: Collection, sizes: Array) -> dict[str, Array]:
 
 
 def results(
-    collection: Collection, sizes: Array, chosen: Array, tested: Sets, inference: Inference, effects: Effects
+    collection: Collection,
+    sizes: Array,
+    chosen: Array,
+    tested: Sets,
+    inference: Inference,
+    standing: Standing,
+    estimates: Estimates,
 ) -> pd.DataFrame:
-    """Return a row for each set, in the order given."""
+    """Return a row for each set, in the order given. The corrections are filled in once all groups are done."""
+    uncorrected = np.full(len(tested.sizes), np.nan)
     columns = {
         "stat": inference.sets["stat"],
         "pval": inference.sets["pval"],
-        "padj": np.full(len(tested.sizes), np.nan),
-        "effect": np.sqrt(np.maximum(tested.mean(effects.excess_square), 0)),
-        "frac_up": tested.frac_up(effects.change),
+        "padj": uncorrected,
+        "effect": np.sqrt(np.maximum(tested.mean(estimates.effects.excess_square), 0)),
+        "frac_up": tested.frac_up(estimates.effects.change),
     } | inference.sets
-    if "pval_competitive" in columns:
-        columns["padj_competitive"] = columns["padj"]
+    if standing.sets:
+        columns |= {"pval_competitive": uncorrected, "padj_competitive": uncorrected} | standing.sets
     return pd.DataFrame(_set_names(collection, sizes) | _spread(columns, chosen, len(chosen)))
 
 
 def genes(
-    names: pd.Index, symbols: Array | None, rows: Array, weights: Weights, inference: Inference, effects: Effects
+    names: pd.Index,
+    collection: Collection,
+    rows: Array,
+    weights: Weights,
+    inference: Inference,
+    standing: Standing,
+    estimates: Estimates,
 ) -> pd.DataFrame:
     """Return a row for each gene of the AnnData."""
     columns = {
         "mean": weights.trend.means,
         "variance": weights.trend.variances,
-        "log2_change": effects.change,
-        "log2_change_se": effects.change_se,
+        "log2_change": estimates.effects.change,
+        "log2_change_se": estimates.effects.change_se,
         **inference.genes,
-        **{f"coef_{k}": values for k, values in enumerate(effects.coefficients.T)},
+        **{f"coef_{k}": values for k, values in enumerate(estimates.effects.coefficients.T)},
+        **standing.genes,
     }
-    tested = np.bincount(rows, minlength=len(names)) > 0
+    tested, symbols = np.bincount(rows, minlength=len(names)) > 0, collection.symbols
     labels = {"gene": names.to_numpy(dtype=object)} | ({} if symbols is None else {"symbol": symbols})
     return pd.DataFrame(labels | {"tested": tested} | _spread(columns, rows, len(names)))
 
 
-def samples(
-    group: Samples, library_sizes: Array | None, weights: Array | float, offsets: Array | float
-) -> pd.DataFrame:
-    """Return a row for each sample: its variables as they were coded, its library size, weight and offset."""
+def samples(group: Samples, expression: Expression, weights: Weights, estimates: Estimates) -> pd.DataFrame:
+    """Return a row for each sample: its variables as they were coded, and how it was normalised and weighted."""
+    observation = expression.observation
     return group.table.assign(
-        library_size=np.nan if library_sizes is None else library_sizes, weight=weights, offset=offsets
+        library_size=np.nan if expression.library_sizes is None else expression.library_sizes,
+        weight=weights.sample,
+        offset=expression.offsets,
+        estimate_weight=estimates.sample_weights,
+        n_missing=0.0 if observation is None else len(observation) - np.count_nonzero(observation, axis=0) * 1.0,
     )
 
 
@@ -84,9 +103,10 @@ def members(collection: Collection, chosen: Array, tested: Sets, rows: Array, in
     return pd.DataFrame({"gene_set": labels, "gene_index": rows[tested.genes], "share": inference.shares} | signs)
 
 
-def terms(design: Design) -> pd.DataFrame:
+def terms(design: Design, inference: Inference) -> pd.DataFrame:
     """Return a row for each tested column."""
     how = {"within_subjects": design.within.absorbed, "pooled_scatter": design.summaries is not None}
+    how["all_arrangements"] = inference.exhaustive
     return pd.DataFrame({"term": np.array(design.names, dtype=object)} | how)
 
 
@@ -96,20 +116,29 @@ def times(design: Design) -> pd.DataFrame:
     return design.points.assign(is_reference=~design.changes.any(axis=1), **contrasts)
 
 
-def courses(chosen: Array, estimates: Array) -> pd.DataFrame:
+def _by_time(index_name: str, rows: Array, points: Array, columns: dict[str, Array]) -> pd.DataFrame:
+    """Turn columns of shape (rows, all points) into a long table of the given points."""
+    places = {index_name: np.repeat(rows, len(points)), "time_index": np.tile(points, len(rows))}
+    return pd.DataFrame(places | {name: values[:, points].ravel() for name, values in columns.items()})
+
+
+def courses(chosen: Array, tested: Sets, estimates: Estimates, standing: Standing) -> pd.DataFrame:
     """Return a row for each tested set and each row of `times`."""
-    _, n_sets, n_points = estimates.shape
-    places = {
-        "set_index": np.repeat(np.flatnonzero(chosen), n_points),
-        "time_index": np.tile(np.arange(n_points), n_sets),
-    }
-    return pd.DataFrame(places | dict(zip(("change", "se", "df"), estimates.reshape(3, -1), strict=True)))
+    n_genes = (tested.matrix @ (~np.isnan(estimates.genes.change) * 1.0)).astype(int)
+    columns = estimates.sets._asdict() | {"n_genes": n_genes} | standing.set_courses
+    return _by_time("set_index", np.flatnonzero(chosen), np.arange(n_genes.shape[1]), columns)
+
+
+def gene_courses(rows: Array, design: Design, estimates: Estimates, standing: Standing) -> pd.DataFrame:
+    """Return a row for each tested gene and each row of `times` but the reference."""
+    later = np.flatnonzero(design.changes.any(axis=1))
+    return _by_time("gene_index", rows, later, estimates.genes._asdict() | standing.gene_courses)
 
 
 def untested(collection: Collection, group: Samples) -> Tables:
     """Return the rows of a group that could not be tested."""
     sizes = np.zeros(len(collection.names), dtype=int)
-    return {"results": pd.DataFrame(_set_names(collection, sizes)), "samples": samples(group, None, np.nan, np.nan)}
+    return {"results": pd.DataFrame(_set_names(collection, sizes)), "samples": group.table}
 
 
 def combine(parts: dict[str | None, Tables], reasons: dict[str | None, str]) -> Tables:

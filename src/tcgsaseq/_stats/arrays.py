@@ -49,26 +49,30 @@ def row_squares(values: Array) -> Array:
     return np.einsum("...i,...i->...", values, values)
 
 
-def _in_blocks(compute: Callable[[Rows], Sequence[Array]], genes: Array, n_samples: int) -> list[Array]:
-    return join([compute(genes[part]) for part in blocks(len(genes), n_samples)])
+class GeneTable:
+    """Named per-gene arrays, computed once and looked up, unless they would be much larger than the expression matrix.
 
-
-def tabulate(
-    compute: Callable[[Rows], Sequence[Array]], shape: tuple[int, ...], run: Map
-) -> Callable[[Rows, slice], list[Array]]:
-    """Compute per-gene arrays once and look some up, unless they would be much larger than the expression matrix.
-
-    In that case, which takes many tested columns and few samples a subject, they are recomputed on every use.
+    In that case, which takes many tested columns and few samples a subject, they are computed again on every use.
     """
-    n_genes, n_samples = shape
-    first = compute(slice(0, 1))
-    if n_genes * sum(array.size for array in first) > 2 * n_genes * n_samples + 100 * BLOCK:
-        return lambda genes, which: _in_blocks(lambda part: compute(part)[which], np.arange(n_genes)[genes], n_samples)
-    tables = [np.empty((n_genes, *array.shape[1:])) for array in first]
 
-    def fill(genes: slice) -> None:
-        for table, array in zip(tables, compute(genes), strict=True):
-            table[genes] = array
+    def __init__(self, compute: Callable[[Rows], dict[str, Array]], shape: tuple[int, ...], run: Map) -> None:
+        self._compute, (self._n_genes, self._n_samples) = compute, shape
+        self._kept: dict[str, Array] = {}
+        first = compute(slice(0, 1))
+        if self._n_genes * sum(array.size for array in first.values()) <= 2 * np.prod(shape) + 100 * BLOCK:
+            self._kept = {name: np.empty((self._n_genes, *array.shape[1:])) for name, array in first.items()}
+            run(self._fill, blocks(self._n_genes, self._n_samples), "Scores")
 
-    run(fill, blocks(n_genes, n_samples), "Scores")
-    return lambda genes, which: [t[genes] if isinstance(genes, slice) else t.take(genes, axis=0) for t in tables[which]]
+    def _fill(self, genes: slice) -> None:
+        for name, array in self._compute(genes).items():
+            self._kept[name][genes] = array
+
+    def get(self, genes: Rows, *names: str) -> list[Array]:
+        """Return some genes' rows of the named arrays."""
+        if not self._kept:
+            rows = np.arange(self._n_genes)[genes]
+            computed = (self._compute(rows[part]) for part in blocks(len(rows), self._n_samples))
+            return join([[arrays[name] for name in names] for arrays in computed])
+        if isinstance(genes, slice):
+            return [self._kept[name][genes] for name in names]
+        return [self._kept[name].take(genes, axis=0) for name in names]

@@ -46,6 +46,10 @@ class Sets:
         values = weights[self.genes] * (1 if self.signs is None else self.signs)
         return sparse.csr_array((values, self.genes, self.matrix.indptr), self.matrix.shape)
 
+    def span(self, k: int) -> slice:
+        """Return where set k stands in `genes`."""
+        return slice(self.starts[k], self.starts[k] + self.sizes[k])
+
     def select(self, chosen: Array) -> "Sets":
         """Keep the sets marked True."""
         if chosen.all():

@@ -10,7 +10,7 @@ from anndata import AnnData, concat
 from anndata.utils import make_index_unique
 
 from ..io import read_gene_sets
-from ..io._long_table import named
+from ..io._carriers import named
 from ._fetch import File, fetch
 from ._simulated import long_table
 

@@ -1,14 +1,18 @@
 """The paragraph for an article's methods."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from anndata import AnnData
 
 from .. import _store
+from .._findings.sets import is_competitive
 from .._messages import as_text
-from ._highlights import is_competitive
+from .._pipeline.expression import MIN_COUNT, samples_needed
+from .._store import Stored
 
 _REFERENCES = {
     "Agniel and Hejblum 2017": "Biostatistics 18:589-604",
@@ -34,6 +38,11 @@ _TRAJECTORIES = {
     "heterogeneous": "letting each gene of a set follow its own trajectory (heterogeneous)",
     "homogeneous": "for a trajectory that a set's genes share (homogeneous)",
     "both": "combining the heterogeneous and the homogeneous test by the Cauchy rule (Liu and Xie 2020)",
+}
+_CURVES = {"polynomial": "a polynomial of degree {}", "spline": "a natural cubic spline with {} degrees of freedom"}
+_COMPARISONS = {
+    "heterogeneous": "changed more than other tested genes of similar expression and noise",
+    "homogeneous": "rose or fell together more than other tested genes of similar expression",
 }
 
 
@@ -65,7 +74,7 @@ def methods(adata: AnnData, *, key: str = "tcgsaseq", group: str | None = None) 
     True
     """
     stored = _store.read(adata, key)
-    parts = (_samples, _expression, _design, _weights, _sets, _test, _correction)
+    parts = (_samples, _expression, _design, _weights, _sets, _test, _competitive, _estimates, _correction)
     text = " ".join(sentence for part in parts for sentence in part(stored, group))
     return f"{text} References: {'; '.join(f'{who}, {where}' for who, where in _REFERENCES.items() if who in text)}."
 
@@ -80,20 +89,28 @@ def _span(numbers: Sequence[float] | pd.Series) -> str:
     return f"{least:,}" if least == most else f"{least:,} to {most:,}"
 
 
-def _tested_samples(stored: _store.Stored, group: str | None) -> pd.DataFrame:
+def _tested_samples(stored: Stored, group: str | None) -> pd.DataFrame:
     return stored.table("samples", group).dropna(subset="weight")
 
 
-def _where(stored: _store.Stored, marked: pd.Series, table: pd.DataFrame) -> str:
-    """Name the groups of which something is true, unless it is of all."""
-    if not stored.groups or set(table["group"][marked]) == set(table["group"]):
-        return ""
-    return f" in {_joined(table['group'][marked].unique())}"
+def _by_group(stored: Stored, group: str | None, sentence: Callable[[Stored, str | None], str]) -> Iterator[str]:
+    """Say a sentence once if it holds for all groups, and otherwise say where each form of it does. It may be empty."""
+    groups: dict[str, list[str | None]] = {}
+    for one in stored.shown(group):
+        groups.setdefault(sentence(stored, one), []).append(one)
+    for text, where in groups.items():
+        if text and len(groups) == 1:
+            yield text
+        elif text:
+            yield f"{text.removesuffix('.')} (in {_joined(where)})."
 
 
-def _samples(stored: _store.Stored, group: str | None) -> Iterable[str]:
+def _samples(stored: Stored, group: str | None) -> Iterator[str]:
     params, samples = stored.params, _tested_samples(stored, group)
-    units = f"samples from {samples['subject'].nunique():,} subjects" if "subject" in samples else "independent samples"
+    if "subject" in samples:
+        units = f"samples from {samples['subject'].nunique():,} subjects"
+    else:  # nothing was assumed about samples of different groups
+        units = "independent samples" if len(stored.shown(group)) == 1 else "samples, independent within each level,"
     yield f"We analysed {len(samples):,} {units} with tcgsaseq {params['version']}."
     if group is not None:
         yield f"These were the level {group} of {params['groupby']}, whose levels were analysed separately."
@@ -103,11 +120,11 @@ def _samples(stored: _store.Stored, group: str | None) -> Iterable[str]:
             yield f"{_joined(skipped)} could not be tested."
 
 
-def _expression(stored: _store.Stored, group: str | None) -> Iterable[str]:
+def _expression(stored: Stored, group: str | None) -> Iterator[str]:
     params, genes = stored.params, [stored.table("genes", one)["tested"] for one in stored.shown(group)]
     kept = "varied"
     if params.get("transform") is None:
-        yield "Expression values were used as given, on a log scale."
+        yield "Expression values were taken to be on a log scale, and were not transformed."
     else:
         sizes = {
             "tmm": "TMM-normalised library sizes (Robinson and Oshlack 2010)",
@@ -118,51 +135,106 @@ def _expression(stored: _store.Stored, group: str | None) -> Iterable[str]:
             f"{sizes.get(params['library_size'], 'the library sizes in ' + params['library_size'])}."
         )
         if params["filter_genes"]:
-            kept = "had at least 10 counts, and the CPM of 10 counts at the median depth, in a fifth of the samples"
-    yield f"Of {len(genes[0]):,} genes, {_span([tested.sum() for tested in genes])} {kept} and were tested."
-    samples = _tested_samples(stored, group)
-    if (shifted := samples["offset"] != 0).any():
-        yield f"Samples were recentred on the largest cluster of unchanged genes{_where(stored, shifted, samples)}."
+            needed = _span([samples_needed(len(stored.table("samples", one))) for one in stored.shown(group)])
+            kept += (
+                f" and had at least {MIN_COUNT} counts, and the CPM of {MIN_COUNT} counts at the median depth, in at "
+                f"least {needed} samples"
+            )
+    yield f"Of {len(genes[0]):,} genes, {_span([tested.sum() for tested in genes])} were tested, all of which {kept}."
+    yield from _by_group(stored, group, _missing)
+    yield from _by_group(stored, group, _recentring)
 
 
-def _design(stored: _store.Stored, group: str | None) -> Iterable[str]:
-    params, samples, terms = stored.params, _tested_samples(stored, group), stored.table("terms", group)
-    for k, (key, reference) in enumerate(zip(params["time_key"], params["reference_time"], strict=True)):
-        times, basis = samples[f"time_{k}"].drop_duplicates().sort_values(), params["time_basis"]
-        if basis == "factor" or isinstance(times.dtype, pd.CategoricalDtype):
-            shape = f"a factor with the levels {_joined(times)}"
-        else:
-            curves = {
-                "polynomial": "a polynomial of degree {}",
-                "spline": "a natural cubic spline with {} degrees of freedom",
-            }
-            unit = params["coding"][k].partition(" is read as ")[2].partition(", with ")[0]
-            shape = f"{curves.get(basis, 'a linear trend').format(params['time_df'])} from {times.min():g} to {times.max():g}"
-            shape += f" ({unit})" * (unit != "numbers")
-        yield f"The variable {key} was modelled as {shape}, with changes measured from {reference or as_text(times.iloc[0])}."
-    if params.get("condition_key") is not None:
-        first, *others = samples["condition"].cat.remove_unused_categories().cat.categories
-        yield (
-            f"We tested its interaction with {params['condition_key']}, comparing {_joined(others)} with the reference {first}"
-            + (", from a baseline that they share." if "baseline" in samples else ".")
-        )
-    if covariates := list(dict.fromkeys(params["covariate_terms"])):
-        yield f"The model was adjusted for {_joined(covariates)}."
-    if params["test"] == "finite_sample" and (within := terms["within_subjects"]).any():
-        yield f"Each subject had its own intercept{_where(stored, within, terms)}."
+def _missing(stored: Stored, group: str | None) -> str:
+    samples = stored.table("samples", group)
+    return "Missing values were left out gene by gene." if "n_missing" in samples and samples["n_missing"].any() else ""
 
 
-def _weights(stored: _store.Stored, group: str | None) -> Iterable[str]:
+def _recentring(stored: Stored, group: str | None) -> str:
+    shifted = stored.table("samples", group)["offset"].any()
+    return "Samples were recentred on the largest cluster of genes, which was taken to be unchanged." if shifted else ""
+
+
+def _design(stored: Stored, group: str | None) -> Iterator[str]:
+    for k in range(len(stored.params["time_key"])):
+        yield from _by_group(stored, group, partial(_time, k=k))
+    for sentence in (_arms, _covariates, _intercepts):
+        yield from _by_group(stored, group, sentence)
+
+
+def _time(stored: Stored, group: str | None, k: int) -> str:
+    params, samples = stored.params, stored.table("samples", group)
+    column, basis, unit = f"time_{k}", params["time_basis"], params["time_units"][k]
+    times, name = samples[column].drop_duplicates().sort_values(), params["time_key"][k]
+    # The first of all combinations of the tested columns is their reference, unless one was given.
+    first = samples.sort_values([f"time_{j}" for j in range(len(params["time_key"]))])[column].iloc[0]
+    shared = samples[column][samples["baseline"]] if "baseline" in samples else times[:0]
+    origin = shared.sort_values().iloc[-1] if len(shared) else first
+    if basis == "factor" or isinstance(times.dtype, pd.CategoricalDtype):
+        shape = f"a factor with the levels {_joined(times)}"
+    else:
+        curve = _CURVES.get(basis, "a linear trend").format(params["time_df"])
+        shape = f"{curve} from {times.min():g} to {times.max():g}"
+    if unit:
+        shape += f" ({unit})"
+    if len(shared):
+        shape += f", in which the arms could part only after {as_text(origin)}"
+    reference = params["reference_time"][k] or as_text(origin)
+    return f"The variable {name} was modelled as {shape}, with changes measured from {reference}."
+
+
+def _arms(stored: Stored, group: str | None) -> str:
+    if (key := stored.params.get("condition_key")) is None:
+        return ""
+    samples = stored.table("samples", group)
+    later = samples[~samples["baseline"]] if "baseline" in samples else samples
+    first, *others = later["condition"].cat.remove_unused_categories().cat.categories
+    shared = ", from a baseline that they share" if len(later) < len(samples) else ""
+    tested = "its" if len(stored.params["time_key"]) == 1 else "their"
+    return f"We tested {tested} interaction with {key}, comparing {_joined(others)} with the reference {first}{shared}."
+
+
+def _varying_covariates(stored: Stored, group: str | None, *, within_subjects: bool) -> list[str]:
+    samples = stored.table("samples", group)
+    blocks = samples.groupby("subject", observed=True) if within_subjects else samples
+    terms = enumerate(stored.params["covariate_terms"])
+    return list(dict.fromkeys(term for k, term in terms if np.max(blocks[f"covariate_{k}"].nunique()) > 1))
+
+
+def _covariates(stored: Stored, group: str | None) -> str:
+    covariates = _varying_covariates(stored, group, within_subjects=False)
+    return f"The model was adjusted for {_joined(covariates)}." if covariates else ""
+
+
+def _intercepts(stored: Stored, group: str | None) -> str:
+    if not stored.table("terms", group)["within_subjects"].any():
+        return ""
+    if stored.params["test"] != "finite_sample":
+        return "Each subject had its own intercept in the reported changes, but not in the test."
+    varying = _varying_covariates(stored, group, within_subjects=True)
+    absorbed = [term for term in _varying_covariates(stored, group, within_subjects=False) if term not in varying]
+    return "Each subject had its own intercept" + (f", which absorbed {_joined(absorbed)}." if absorbed else ".")
+
+
+def _weights(stored: Stored, group: str | None) -> Iterator[str]:
     params = stored.params
     own = params.get("weights_layer") is not None
     sentence = "Observations had the precision weights that we supplied" if own else _WEIGHTS[params.get("weights")]
     if params["test"] == "finite_sample" and (own or params.get("weights")):
         sentence += ", with each gene's variance moderated by empirical Bayes (Smyth 2004)"
-    weighted = params["sample_weights"] and (_tested_samples(stored, group)["weight"] - 1).abs().max() > 1e-9
-    yield sentence + "; noisy samples were down-weighted" * bool(weighted) + "."
+    yield f"{sentence}."
+    yield from _by_group(stored, group, _sample_weights)
 
 
-def _sets(stored: _store.Stored, group: str | None) -> Iterable[str]:
+def _sample_weights(stored: Stored, group: str | None) -> str:
+    if (stored.table("samples", group)["weight"] - 1).abs().max() < 1e-9:
+        return ""
+    return (
+        f"Noisy samples were down-weighted in the tests{' and in the reported changes' if stored.version < 3 else ''}."
+    )
+
+
+def _sets(stored: Stored, group: str | None) -> Iterator[str]:
     if stored.params["gene_wise"]:
         yield "Each gene was tested on its own."
         return
@@ -170,39 +242,80 @@ def _sets(stored: _store.Stored, group: str | None) -> Iterable[str]:
     sizes = pd.concat([table.dropna(subset="pval")["n_genes"] for table in tables])
     n_tested = _span([table["pval"].count() for table in tables])
     yield f"Of {len(tables[0]):,} gene sets, {n_tested} were tested, with {_span(sizes)} genes each."
-    if "sign" in stored.tables["members"]:
+    if "sign" in (members := stored.table("members", group)) and (members["sign"] < 0).any():
         yield "Directions followed the signs of the genes' weights in their sets."
 
 
-def _test(stored: _store.Stored, group: str | None) -> Iterable[str]:
-    params, results, terms = stored.params, stored.table("results", group), stored.table("terms", group)
-    test = "the variance component score test (Agniel and Hejblum 2017)"
+def _test(stored: Stored, group: str | None) -> Iterator[str]:
+    params = stored.params
+    versions = {
+        "finite_sample": "tcgsaseq's finite-sample",
+        "asymptotic": "the asymptotic",
+        "permutation": "the permutation",
+    }
     how = "" if params["gene_wise"] else f", {_TRAJECTORIES[params['trajectory']]}"
-    if params["test"] == "finite_sample":
-        yield f"Change was tested with tcgsaseq's finite-sample version of {test}{how}."
-        if (pooled := terms["pooled_scatter"]).any():
-            yield f"As groups were small{_where(stored, pooled, terms)}, a rotation null with equal variances was used."
-    elif params["test"] == "asymptotic":
-        yield f"Change was tested with the asymptotic version of {test}{how}."
-    else:
-        stopped = ", stopped adaptively (Besag and Clifford 1991)" * bool(params["adaptive"])
-        draws = _span(results["n_perms"].dropna())
-        yield f"Change was tested with the permutation version of {test}{how}, on {draws} permutations{stopped}."
-    for name, what in (("sigma_a", "variance of the subjects' intercepts"), ("sigma_xi", "covariance of their slopes")):
+    yield (
+        f"Change was tested with {versions[params['test']]} version of the variance component score test (Agniel and "
+        f"Hejblum 2017){how}."
+    )
+    yield from _by_group(stored, group, _null)
+    working = {"sigma_a": "variance of the subjects' intercepts", "sigma_xi": "covariance of the subjects' slopes"}
+    for name, what in working.items():
         if (value := params.get(name)) is not None:
             given = f"set to {value:g}" if isinstance(value, float) else "supplied"
-            yield f"The working {what} was {'estimated for each gene' if value == 'estimate' else given}."
-    if is_competitive(results):
+            yield f"The working {what} was {'estimated for each gene' if isinstance(value, str) else given}."
+
+
+def _null(stored: Stored, group: str | None) -> str:
+    params, terms = stored.params, stored.table("terms", group)
+    if params["test"] == "permutation":
+        draws = stored.table("results", group)["n_perms"].dropna()
+        if terms["all_arrangements"].all():
+            return f"All {_span(draws)} permutations were used."
+        stopped = ", stopped adaptively (Besag and Clifford 1991)" if draws.min() < params["n_perms"] else ""
+        return f"It used {_span(draws)} permutations, drawn at random{stopped}."
+    if params["test"] == "finite_sample" and terms["pooled_scatter"].any():
+        return "As groups were small, a rotation null with equal variances was used."
+    return ""
+
+
+def _competitive(stored: Stored, group: str | None) -> Iterator[str]:
+    if not is_competitive(results := stored.table("results", group)):
+        return
+    trajectory, n_compared = stored.params["trajectory"], results["pval_competitive"].count()
+    which = "each set's genes"
+    if n_compared < results["pval"].count():
+        which = f"a set's genes, in the {n_compared:,} tests that had enough background,"
+    comparison = _COMPARISONS.get(trajectory) or ", or ".join(_COMPARISONS.values())
+    yield f"A competitive test asked whether {which} {comparison}, allowing for correlation between genes."
+    if stored.version >= 3:
         yield (
-            "A competitive test asked whether each set changed more than other tested genes of similar expression and noise, "
-            "allowing for correlation between genes."
+            "It combined a test of the genes' ranks with one of their scores by the Cauchy rule (Liu and Xie 2020), and the "
+            "sets that stood out were ordered by the enrichment of their genes' ranks."
         )
 
 
-def _correction(stored: _store.Stored, group: str | None) -> Iterable[str]:
+def _estimates(stored: Stored, group: str | None) -> Iterator[str]:
+    if stored.version < 3:
+        return
+    samples = _tested_samples(stored, group)
+    sentence = "Reported changes are least-squares estimates in which samples counted equally"
+    if len(outliers := samples["sample"][samples["estimate_weight"] < 1]):
+        sentence += f", but for the down-weighted {'outlier' if len(outliers) == 1 else 'outliers'} {_joined(outliers)}"
+    if stored.params.get("weights_layer") is not None:
+        sentence += ", apart from the weights that we supplied"
+    yield f"{sentence}."
+
+
+def _correction(stored: Stored, group: str | None) -> Iterator[str]:
     name, everything, results = stored.params["corr_method"], stored.table("results"), stored.table("results", group)
-    over = f"all {everything['pval'].count():,} tests" + " of all levels together" * bool(stored.groups)
+    over = f"all {everything['pval'].count():,} tests"
+    if stored.groups:
+        over += " of all levels together"
     found = f"{(results['padj'] < 0.05).sum():,} showed a change"
     if is_competitive(results):
+        over += f", and likewise over the {everything['pval_competitive'].count():,} competitive ones,"
         found += f" and {(results['padj_competitive'] < 0.05).sum():,} stood out"
-    yield f"P-values were adjusted over {over} by {_CORRECTIONS.get(name, f'the {name.title()} procedure')}; at 0.05, {found}."
+    where = "" if group is None else f" in {group}"
+    procedure = _CORRECTIONS.get(name, f"the {name.title()} procedure")
+    yield f"P-values were adjusted over {over} by {procedure}; at 0.05, {found}{where}."

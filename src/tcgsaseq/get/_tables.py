@@ -5,8 +5,8 @@ import pandas as pd
 from anndata import AnnData
 
 from .. import _store
-from .._messages import UnknownNameError, require
-from ._peaks import find_peaks
+from .._findings.peaks import describe_sets
+from .._findings.sets import set_members
 
 
 def results(adata: AnnData, key: str = "tcgsaseq", *, group: str | None = None) -> pd.DataFrame:
@@ -82,31 +82,10 @@ def genes(
             own = members if one is None else members[members["group"] == one]
             table = table.iloc[own["gene_index"]].drop(columns="tested")
             table.insert(1 + ("symbol" in table), "share", own["share"].to_numpy())
-            leading = find_peaks(stored, pd.Index([str(gene_set)]), one).members.query("leading")["gene_index"]
+            results = stored.table("results", one)
+            rows = np.flatnonzero((results["gene_set"] == str(gene_set)) & results["pval"].notna())
+            leading = describe_sets(stored, rows, one).leading.genes
             table["leading"] = own["gene_index"].isin(leading).to_numpy()
             table = table.assign(sign=own["sign"].to_numpy()) if "sign" in own else table
         parts.append(table)
     return pd.concat(parts, ignore_index=True)
-
-
-def require_tested(stored: _store.Stored, gene_set: str, argument: str, *, tested: bool) -> None:
-    """Raise unless there is such a set and it was `tested`."""
-    names = dict.fromkeys(stored.tables["results"]["gene_set"])
-    if gene_set not in names and gene_set in stored.analyses:
-        raise UnknownNameError(f"{gene_set!r} names an analysis, not a gene set. Pass it by name: key={gene_set!r}.")
-    require(gene_set, names, argument, "the gene sets")
-    if not tested:
-        raise ValueError(
-            f"The set {gene_set!r} was not tested: too few or too many of its genes are measured and pass the filter. "
-            "See n_genes in tg.get.results(adata)."
-        )
-
-
-def set_members(stored: _store.Stored, gene_set: str, group: str | None) -> pd.DataFrame:
-    """Return a tested set's rows of `members`, the largest share first."""
-    members = stored.table("members", group)
-    members = members[members["gene_set"] == str(gene_set)]
-    require_tested(stored, str(gene_set), "gene_set", tested=not members.empty)
-    order = np.argsort(-members["share"].to_numpy(), kind="stable")
-    members = members.iloc[order]
-    return members.sort_values("group", kind="stable") if stored.groups else members

@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from .._messages import as_text, listing, require, warn
-from ._long_table import falling_genes, from_long_table, long_columns, named
+from ._carriers import named, signed
+from ._long_table import falling_genes, from_long_table, long_columns
 from ._table import text_table
 from ._text import PathLike, decode, format_suffix, read_bytes
 
@@ -54,8 +55,9 @@ def read_gene_sets(path: PathLike, *, format: str | None = None, encoding: str |
     Returns
     -------
     dict
-        From each set's name to its genes, in the file's order. The names carry the sets' descriptions and the signs of
-        their weights into :func:`~tcgsaseq.tl.tcgsaseq`, so renaming a set drops both.
+        From each set's name to its genes, in the file's order. The lists carry the signs of the genes' weights into
+        :func:`~tcgsaseq.tl.tcgsaseq`, also after being saved in `uns`. The names carry the sets' descriptions, which
+        renaming or saving drops.
 
     Examples
     --------
@@ -114,7 +116,7 @@ def _collect(entries: list[Entry], source: str) -> dict[str, list[str]]:
             name = f"{entry.name} ({copies})"
         if name not in sets:
             idle = boilerplate or _SAYS_NOTHING.fullmatch(entry.description) or entry.description == entry.name
-            sets[named(name, "" if idle else entry.description, falling)] = genes
+            sets[named(name, "" if idle else entry.description, falling)] = signed(genes, falling)
             renamed += [f"{name!r} ({entry.place})"] * (copies > 1)
     if renamed:
         warn(f"{source} gives one name to different sets. All are kept, the later ones as {', '.join(renamed[:5])}.")

@@ -1,4 +1,4 @@
-"""Gene sets as a table with a row for each member, and what a set carries beside its genes."""
+"""Gene sets as a table with a row for each member."""
 
 import re
 from collections.abc import Iterable
@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 
 from .._messages import as_text, listing, logger, warn
+from ._carriers import SetName as SetName  # where pickled gene sets look for it
+from ._carriers import named, signed
 
 _SET_COLUMNS = (
     "source geneset gsname set setname genesetname term termname pathway pathwayname signature module regulon tf"
@@ -20,22 +22,6 @@ _DATABASE = re.compile(
     r"([\W_]+v?\d[\w.]*)?",
     re.I,
 )
-
-
-class SetName(str):
-    """A set's name, which carries its description and its falling genes. The sets themselves stay a plain dict of lists."""
-
-    description: str = ""
-    falling: frozenset[str] = frozenset()
-
-
-def named(name: str, description: str, falling: Iterable[str]) -> str:
-    """Attach to a name whatever there is to attach."""
-    if not (falling := frozenset(falling)) and not description:
-        return name
-    carrier = SetName(name)
-    carrier.description, carrier.falling = description, falling
-    return carrier
 
 
 def falling_genes(genes: Iterable[Any], weights: Any, where: str) -> set[str]:
@@ -104,11 +90,21 @@ def from_long_table(table: pd.DataFrame, source: str) -> dict[str, list[Any]]:
     numbers = np.ones(len(table)) if weights is None else _as_weights(weights, source)
     sets = {}
     for code, rows in pd.Series(codes).groupby(codes).indices.items():
-        name, signed = as_text(names[code]), (numbers[rows] < 0).any()
+        name, has_signs = as_text(names[code]), (numbers[rows] < 0).any()
         texts = [] if descriptions is None else descriptions.iloc[rows].dropna().unique()
-        falling = falling_genes(members[rows], numbers[rows], f"the set {name!r}") if signed else ()
-        sets[named(name, str(texts[0]) if len(texts) == 1 else "", falling)] = members[rows].tolist()
+        falling = falling_genes(members[rows], numbers[rows], f"the set {name!r}") if has_signs else ()
+        sets[named(name, str(texts[0]) if len(texts) == 1 else "", falling)] = signed(members[rows].tolist(), falling)
     return sets
+
+
+def from_member_table(table: pd.DataFrame, source: str) -> list[Any]:
+    """Read one set from a table with a row for each of its genes, which is how an AnnData saves a set with signs."""
+    if not (found := _find(table.columns, _GENE_COLUMNS)):
+        raise ValueError(f"{source} is a table of {listing(table.columns, 8)}. Name its column of genes 'target'.")
+    genes = table.iloc[:, found[0]].tolist()
+    if not (found := _find(table.columns, _WEIGHT_COLUMNS)):
+        return genes
+    return signed(genes, falling_genes(genes, _as_weights(table.iloc[:, found[0]], source), source))
 
 
 def _as_weights(column: pd.Series, source: str) -> Any:

@@ -9,9 +9,9 @@ from anndata import AnnData
 
 from .. import _store
 from .._inputs.options import check_count, check_level
-from ..get._course import find_courses
-from ..get._highlights import find_highlights, is_competitive
-from ._style import axes, label, label_blocks, room_for
+from .._messages import as_text
+from ._course_rows import WAYS, choose_rows
+from ._style import BLUE, GREY, ORANGE, PALETTE, axes, colours, label, label_blocks, room_for, set_title
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -27,18 +27,22 @@ def time_course(
     group: str | None = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
-    """Plot sets by times, coloured by their mean log2 change from the reference time.
+    """Plot the sets' mean log2 changes from the reference time.
 
-    A dot marks a change that differs from 0, by `padj` of :func:`~tcgsaseq.get.time_course`. Arms and levels of `groupby`
-    stand side by side; grey is where a set was not tested.
+    With one later time these are estimates with 95% intervals. With more they are a heat map of sets by times, in which
+    arms and levels of `groupby` stand side by side and grey is where there is no value. A filled dot marks a change that
+    differs from 0, by `padj` of :func:`~tcgsaseq.get.time_course`.
+
+    Rises and falls cancel in the mean of a set that changes in no one way, so its rising and its falling genes are drawn
+    apart. They are sorted by these same data, and so have no interval or dot.
 
     Parameters
     ----------
     adata, key, group, ax
         As in :func:`pvalues`.
     gene_sets
-        The names of the sets. By default the best :func:`~tcgsaseq.get.highlights`, or, if there are none, the sets with
-        the smallest p-values.
+        The names of the sets. By default the best :func:`~tcgsaseq.get.highlights`, or, if there are none, the three
+        sets that come nearest, marked as not significant.
     n_sets
         How many sets to show by default.
     alpha
@@ -55,59 +59,118 @@ def time_course(
     >>> tg.tl.tcgsaseq(adata, "day", "subject", ["batch"], adata.uns["gene_sets"])
     >>> ax = tg.pl.time_course(adata)
     """
-    import matplotlib as mpl
-
     check_count("n_sets", n_sets, 1)
     check_level("alpha", alpha)
-    stored, title = _store.read(adata, key), ""
-    if gene_sets is None:
-        gene_sets, title = _default_sets(stored, n_sets, alpha, group)
-    table = find_courses(stored, gene_sets, group)
-    if table.empty:
-        raise ValueError("gene_sets names no set. Leave it out to plot the highlights.")
-    origins, table = table["time"][table["is_reference"]].unique(), table[~table["is_reference"]]
-    names, blocks = pd.Index(table["gene_set"].unique()), [name for name in ("group", "condition") if name in table]
-    x = table.groupby([*blocks, "time_index"], observed=True).ngroup().to_numpy()
-    y, columns = names.get_indexer(table["gene_set"]), table.groupby(x).first()
-    changes = np.full((len(names), len(columns)), np.nan)
-    changes[y, x] = table["change"]
-
-    width, height = room_for(names, 2.2 + max(0.36 * len(columns), 1.6))
-    ax, limit = axes(ax, width, height + 0.5 * bool(blocks)), np.nanmax(np.abs(changes), initial=1e-3)
-    colours = mpl.colormaps["RdBu_r"].with_extremes(bad="0.75")
-    image = ax.imshow(changes, cmap=colours, vmin=-limit, vmax=limit, aspect="auto", interpolation="nearest")
-    marked = (table["padj"] < alpha).to_numpy()
-    ink = np.where(table["change"].abs()[marked] > 0.6 * limit, "white", "black")
-    ax.scatter(x[marked], y[marked], 12, c=list(ink), lw=0)
-    ax.figure.colorbar(image, ax=ax, label=_scale(stored, origins), shrink=min(1, 9 / len(names)), aspect=14)
-    ax.set_yticks(range(len(names)), [label(name) for name in names], fontsize="small")
-    ticks = [label(f"{time:.6g}" if isinstance(time, float) else time, 20, 1) for time in columns["time"]]
-    ax.set_xticks(
-        range(len(ticks)), ticks, rotation=90 * (max(map(len, ticks)) > 4 + 6 * (len(ticks) < 4)), fontsize="small"
+    stored = _store.read(adata, key)
+    table, title, are_misses = choose_rows(stored, gene_sets, n_sets, alpha, group)
+    blocks = ["group"] if len(stored.shown(group)) > 1 else []
+    if "condition" in table:
+        blocks.append("condition")
+        table["condition"] = (
+            table["condition"].astype(str) + f" − {stored.tables['samples']['condition'].cat.categories[0]}"
+        )
+    origins = table[table["is_reference"]].groupby("group" if stored.groups else "is_reference", observed=True)["time"]
+    origin, table = _spell_time(stored, origins.last(), "each level's first time"), table[~table["is_reference"]]
+    table = table.assign(
+        block=table[blocks].astype(str).agg(", ".join, axis=1) if blocks else "", marked=table["padj"] < alpha
     )
-    ax.set_xlabel(f"{label(', '.join(stored.params['time_key']))}\n• adjusted p < {alpha:g}")
-    if "condition" in blocks:
-        reference = stored.tables["samples"]["condition"].cat.categories[0]
-        columns["condition"] = columns["condition"].astype(str) + f" − {reference}"
-    if blocks:
-        label_blocks(ax, columns[blocks].astype(str).agg(", ".join, axis=1))
-    ax.set_title(title, fontsize="medium")
-    ax.spines[:].set_visible(False)
-    ax.tick_params(length=0)
+    if table.groupby("block")["time"].nunique().max() == 1:
+        ax = _intervals(table, colours(adata, stored.params.get("groupby"), stored.groups), alpha, ax)
+        ax.set_xlabel(
+            f"Mean log2 change, with 95% interval,\nfrom {origin} to {_spell_time(stored, table['time'], 'the other')}"
+        )
+    else:
+        ax = _heat_map(table, f"Mean log2 change\nfrom {origin}", ax)
+        ax.set_xlabel(f"{label(', '.join(stored.params['time_key']))}\n• differs from 0 (adjusted p < {alpha:g})")
+    set_title(ax, title, stored, group)
+    if are_misses:
+        ax.tick_params(axis="y", labelcolor="0.4")
     return ax
 
 
-def _default_sets(stored: _store.Stored, n_sets: int, alpha: float, group: str | None) -> tuple[list[str], str]:
-    results = stored.table("results", group)
-    competitive = is_competitive(results)
-    if not stored.params["gene_wise"] and len(found := find_highlights(stored, alpha, group)):
-        return list(found["gene_set"].unique()[:n_sets]), "Sets that stand out" if competitive else "Sets that change"
-    ranked = results.dropna(subset="pval").sort_values("pval_competitive" if competitive else "pval")
-    return list(ranked["gene_set"].unique()[:n_sets]), "None stands out;\n" * competitive + "smallest p-values"
+def _spell_time(stored: _store.Stored, times: pd.Series, if_several: str) -> str:
+    if times.nunique() > 1:
+        return if_several
+    time = times.iloc[0]
+    return label(time if isinstance(time, str) else f"{stored.params['time_key'][0]} {time:.6g}", 24, 1)
 
 
-def _scale(stored: _store.Stored, origins: Iterable[object]) -> str:
-    """Say what the changes are measured from."""
-    first, *others = origins
-    origin = first if isinstance(first, str) else f"{stored.params['time_key'][0]} {first:.6g}"
-    return f"Mean log2 change\nfrom {'the first time' if others else label(origin, 24, 1)}"
+def _intervals(table: pd.DataFrame, palette: dict[str, str], alpha: float, ax: "Axes | None") -> "Axes":
+    """Draw a row for each set, with an estimate for each group or arm."""
+    from matplotlib.lines import Line2D
+
+    names, blocks = pd.Index(table["gene_set"].unique()), table["block"].unique()
+    width, height = room_for(names, 5.8)
+    ax, legend = axes(ax, width, height + 0.3 + 0.1 * len(names) * (len(blocks) - 1)), {}
+    ax.axvline(0, color=GREY, lw=1)
+    for k, block in enumerate(blocks):
+        part, colour = (
+            table[table["block"] == block],
+            palette.get(block, PALETTE[k % len(PALETTE)]) if len(blocks) > 1 else "0.15",
+        )
+        y = names.get_indexer(part["gene_set"]) + 0.7 * ((k + 0.5) / len(blocks) - 0.5)
+        ax.hlines(y, part["ci_low"], part["ci_high"], color=colour, lw=1.5)
+        faces = [colour if marked else "white" for marked in part["marked"]]
+        ax.scatter(part["change"], y, 30, facecolors=faces, edgecolors=colour, zorder=3)
+        if block:
+            legend[label(block, 24)] = Line2D([], [], color=colour)
+        for way, marker, own_colour in zip(WAYS, "><", (ORANGE, BLUE), strict=True):
+            if (mixed := part[way].notna().to_numpy()).any():
+                style = {"ls": "", "marker": marker, "ms": 6, "color": colour if len(blocks) > 1 else own_colour}
+                legend[f"{way.capitalize()} genes of\na mixed set"] = ax.plot(part[way][mixed], y[mixed], **style)[0]  # type: ignore[arg-type]
+    for face, text in (("0.15", f"Differs from 0\n(adjusted p < {alpha:g})"), ("white", "Does not")):
+        legend[text] = Line2D([], [], ls="", marker="o", ms=5.5, mec="0.15", mfc=face)
+    ax.legend(legend.values(), legend, loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, fontsize="small")
+    ax.set_yticks(range(len(names)), [label(name) for name in names], fontsize="small")
+    ax.set_ylim(len(names) - 0.4, -0.6)
+    return ax
+
+
+def _cells(table: pd.DataFrame) -> pd.DataFrame:
+    """Return the heat map's cells, with the name of their `row`: a mixed set has one for each way, in place of its mean."""
+    cells = []
+    for name, own in table.groupby("gene_set", sort=False):
+        mixed = own[own["n_rising"].notna()]
+        if len(mixed) < len(own):
+            cells.append(own.assign(row=label(name), key=f"{name}"))
+        for way in WAYS if len(mixed) else ():
+            counts = mixed[f"n_{way}"].unique()
+            genes = f"{as_text(counts[0])} {way}" if len(counts) == 1 else way
+            cells.append(
+                mixed.assign(row=f"{label(name)}: {genes}", key=f"{name}\n{way}", change=mixed[way], marked=False)
+            )
+    return pd.concat(cells, ignore_index=True)
+
+
+def _heat_map(table: pd.DataFrame, scale: str, ax: "Axes | None") -> "Axes":
+    import matplotlib as mpl
+
+    cells = _cells(table)
+    x = (
+        cells.groupby([name for name in ("group", "condition", "time_index") if name in cells], observed=True)
+        .ngroup()
+        .to_numpy()
+    )
+    y, columns = pd.factorize(cells["key"])[0], cells.groupby(x).first()
+    names = pd.Index(cells["row"].groupby(y).first())
+    changes = np.full((len(names), len(columns)), np.nan)
+    changes[y, x] = cells["change"]
+
+    has_blocks = bool(columns["block"].iloc[0])
+    width, height = room_for(names, 2.2 + max(0.36 * len(columns), 2.4))
+    ax, limit = axes(ax, width, height + 0.3 + 0.5 * has_blocks), np.nanmax(np.abs(changes), initial=1e-3)
+    colour_map = mpl.colormaps["RdBu_r"].with_extremes(bad="0.75")
+    image = ax.imshow(changes, cmap=colour_map, vmin=-limit, vmax=limit, aspect="auto", interpolation="nearest")
+    marked = cells["marked"].to_numpy()
+    ink = np.where(cells["change"].abs()[marked] > 0.6 * limit, "white", "black")
+    ax.scatter(x[marked], y[marked], 12, c=list(ink), lw=0)
+    ax.figure.colorbar(image, ax=ax, label=scale, shrink=min(1, 9 / len(names)), aspect=14)
+    ax.set_yticks(range(len(names)), names, fontsize="small")
+    ticks = [label(f"{time:.6g}" if isinstance(time, float) else time, 20, 1) for time in columns["time"]]
+    upright = max(map(len, ticks)) > (10 if len(ticks) < 4 else 4)
+    ax.set_xticks(range(len(ticks)), ticks, rotation=90 if upright else 0, fontsize="small")
+    if has_blocks:
+        label_blocks(ax, columns["block"])
+    ax.spines[:].set_visible(False)
+    ax.tick_params(length=0)
+    return ax

@@ -8,7 +8,7 @@ from scipy.special import betaincinv
 
 from .. import _store
 from .._inputs.options import check_count
-from ._style import BLUE, GREY, ORANGE, axes, colours, label, side_legend
+from ._style import BLUE, GREY, ORANGE, axes, colours, label, set_title, side_legend
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -51,6 +51,7 @@ def mean_variance(
         lines += ax.plot(trend["mean"], trend["variance"], color=colour, lw=2)
     unit = "log2 CPM" if stored.params.get("transform") else "log scale"
     ax.set(xlabel=f"Mean expression ({unit})", ylabel="Residual variance", yscale="log")
+    set_title(ax, "", stored, group)
     if several:
         side_legend(ax, lines, [label(one, 24) for one in groups])
     else:
@@ -111,13 +112,14 @@ def pvalue_histogram(
         ax.set(xlabel="p-value", ylabel="Genes" if stored.params["gene_wise"] else "Gene sets", xlim=(0, 1))
         ax.locator_params(axis="y", integer=True)
     ax.legend(frameon=False, fontsize="small")
+    set_title(ax, "", stored, group)
     return ax
 
 
 def sample_weights(
     adata: AnnData, *, key: str = "tcgsaseq", n_labels: int = 5, group: str | None = None, ax: "Axes | None" = None
 ) -> "Axes":
-    """Plot each sample's weight, in the order of `obs`, and name the samples that count least.
+    """Plot each sample's weight in the tests, in the order of `obs`, and name the samples that count least.
 
     The two samples of a subject with only two visits share one weight, since either could be the noisy one.
 
@@ -167,6 +169,7 @@ def sample_weights(
     ax.set_yscale("log", base=2)
     ax.yaxis.set_major_formatter("{x:.2g}")
     ax.set(xlabel="Sample", ylabel="Weight", ylim=(bottom, top))
+    set_title(ax, "", stored, group)
     return ax
 
 

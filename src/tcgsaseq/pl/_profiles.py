@@ -7,6 +7,7 @@ import pandas as pd
 from anndata import AnnData
 
 from .. import _store
+from .._findings.sets import set_members
 from .._inputs.columns import as_labels, get_column
 from .._inputs.design import read_subjects
 from .._inputs.samples import Samples, get_frame, indicators
@@ -14,8 +15,8 @@ from .._inputs.timeline import MOST_TIME_POINTS
 from .._messages import as_text
 from .._recall import recall_expression
 from .._stats.arrays import Array, ratio
+from .._stats.estimates.outliers import equal_but_for_outliers
 from .._stats.model.linear import Subjects
-from ..get._tables import set_members
 
 _TIME_BINS = 6
 
@@ -26,10 +27,11 @@ class Profiles:
 
     names: Array
     values: Array
-    """(genes, samples), standardised or in log2 from the reference time."""
+    """(genes, samples), as changes from the reference time: standardised, or in log2."""
     rising: Array
     samples: pd.DataFrame
-    """`x` (where the sample is drawn), `point` (its time point's place), `subject` and `condition`."""
+    """`x` (where the sample is drawn), `point` (its time point's place), `subject`, `condition`, the code of its tested
+    `arm`, its `weight` in the reported changes, and whether it is an `origin` that changes are measured from."""
     ticks: dict[float, str]
     """The name of each time point."""
     is_factor: bool
@@ -39,8 +41,8 @@ class Profiles:
 
 def read_profiles(
     adata: AnnData,
+    stored: _store.Stored,
     gene_set: str,
-    key: str,
     group: str | None,
     condition_key: str | None,
     n_genes: int | None = None,
@@ -48,7 +50,6 @@ def read_profiles(
     in_log2: bool = False,
 ) -> Profiles:
     """Find a set's genes in the AnnData, and remove what covariates and subjects explain."""
-    stored = _store.read(adata, key, check_samples=False)
     group = stored.one_group(group)
     members = _rows_of(stored, gene_set, group)[:n_genes]
     samples, values = recall_expression(adata, stored, members, group)
@@ -62,10 +63,13 @@ def read_profiles(
     within = bool(stored.table("terms", group)["within_subjects"].iloc[0])
     # Time is fitted freely, so that a covariate that drifts with it takes no more than its own part.
     cells = indicators(pd.Categorical(pd.factorize(point)[0] * len(condition.categories) + condition.codes))
-    drawn = pd.DataFrame({"x": x, "point": point, "subject": read_subjects(samples).codes, "condition": condition})
+    subjects = read_subjects(samples)
+    weights = equal_but_for_outliers(table["weight"].to_numpy(), subjects)
+    drawn = pd.DataFrame({"x": x, "point": point, "subject": subjects.codes, "condition": condition, "weight": weights})
+    drawn["arm"] = table["condition"].cat.codes.to_numpy() if "condition" in table else 0
     # The subjects' own levels absorb any difference between arms, so each arm is then centred on its own.
     absorbed = within and drawn.groupby("subject")["condition"].nunique().max() == 1
-    values = _adjust(values, samples, cells, np.asarray(condition.codes) * absorbed, within=within)
+    values = _adjust(values, samples, weights, cells, np.asarray(condition.codes) * absorbed, within=within)
     if "baseline" in table and condition_key in (None, samples.condition_key) and not absorbed:
         shared = np.flatnonzero(table["baseline"])  # every arm starts from these samples
         copies = [
@@ -74,14 +78,13 @@ def read_profiles(
         ]
         drawn = pd.concat([drawn.drop(index=shared), *copies])
         values, drawn = values[:, drawn.index], drawn.reset_index(drop=True)
-    if in_log2:
-        values = _from_reference(values, drawn, ticks, samples.reference_time[0], by_arm=absorbed)
-    else:
-        values = ratio(values, np.sqrt(pd.DataFrame(values**2).mean(axis=1).to_numpy())[:, None], np.nan)
+    if not in_log2:
+        values = ratio(values, np.sqrt(weighted_means(values**2, drawn["weight"]))[:, None], np.nan)
+    values, drawn["origin"] = _from_reference(values, drawn, _reference_place(samples, point, ticks), by_arm=absorbed)
     rising = genes["log2_change"].to_numpy() >= 0
     if samples.condition_key is not None:  # the stored change is then a difference between arms
-        means = pd.DataFrame(values.T).groupby(drawn["point"]).mean()
-        steps = (means - means.bfill().iloc[0]).fillna(0).to_numpy()
+        arms = drawn["arm"].to_numpy()
+        steps = means_by(values[:, arms > 0], drawn[arms > 0], ["point"]).fillna(0).to_numpy()
         rising = steps[np.abs(steps).argmax(axis=0), np.arange(len(values))] >= 0
     names = genes["symbol" if "symbol" in genes else "gene"].to_numpy()
     is_factor = isinstance(table["time_0"].dtype, pd.CategoricalDtype)
@@ -99,17 +102,46 @@ def _rows_of(stored: _store.Stored, name: str, group: str | None) -> Array:
     return set_members(stored, name, group)["gene_index"].to_numpy()
 
 
-def _from_reference(
-    values: Array, drawn: pd.DataFrame, ticks: dict[float, str], reference: str, *, by_arm: bool
-) -> Array:
-    """Subtract each gene's mean at the reference time; within arms, if their difference there is not estimated."""
-    named = [place for place, name in ticks.items() if name == reference]
-    origin = named[0] if named else float(reference) if reference else min(ticks)
-    out = values.copy()
-    for rows in drawn.groupby(drawn["condition"].cat.codes * by_arm).indices.values():
-        distances = np.abs(drawn["point"].to_numpy()[rows] - origin)
-        out[:, rows] -= pd.DataFrame(values[:, rows[distances == distances.min()]]).mean(axis=1).to_numpy()[:, None]
-    return out
+def weighted_means(values: Array, weights: Array | pd.Series) -> Array:
+    """Average values along their last axis, skipping NaN."""
+    weights = np.asarray(weights)
+    return ratio(np.nan_to_num(values) @ weights, np.asarray(~np.isnan(values) @ weights), np.nan)
+
+
+def means_by(values: Array, drawn: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
+    """Return the genes' weighted means, a row for each combination of these columns of the samples."""
+    cells = drawn.groupby(columns, observed=True)
+    codes, weights = cells.ngroup().to_numpy(), drawn["weight"].to_numpy()
+    means = [weighted_means(values, weights * (codes == code)) for code in range(cells.ngroups)]
+    return pd.DataFrame(means, cells.size().index)
+
+
+def _reference_place(samples: Samples, points: Array, ticks: dict[float, str]) -> float:
+    """Return where the reference time is drawn; by default it is the first, or the end of a shared baseline."""
+    if reference := samples.reference_time[0]:
+        named = [place for place, name in ticks.items() if name == reference]
+        return named[0] if named else float(reference)
+    shared = points[samples.table["baseline"].to_numpy()] if "baseline" in samples.table else points[:0]
+    return float(shared.max() if shared.size else points.min())
+
+
+def _from_reference(values: Array, drawn: pd.DataFrame, place: float, *, by_arm: bool) -> tuple[Array, Array]:
+    """Subtract each gene's mean at the time nearest to the reference, arm by arm, and mark the samples of that time.
+
+    An arm that lacks the time is measured from the others' samples, unless only changes `by_arm` can be estimated.
+    """
+    out, origin = values.copy(), np.zeros(len(drawn), dtype=bool)
+    points, weights = drawn["point"].to_numpy(), drawn["weight"].to_numpy()
+
+    def nearest(rows: Array) -> Array:
+        return rows[points[rows] == points[rows][np.argmin(np.abs(points[rows] - place))]]
+
+    of_all = nearest(np.arange(len(drawn)))
+    for rows in drawn.groupby("condition", observed=True).indices.values():
+        start = nearest(rows) if by_arm or np.isin(rows, of_all).any() else of_all
+        out[:, rows] -= weighted_means(values[:, start], weights[start])[:, None]
+        origin[start] = True
+    return out, origin
 
 
 def _time_axis(time: pd.Series) -> tuple[Array, Array, dict[float, str]]:
@@ -126,18 +158,20 @@ def _time_axis(time: pd.Series) -> tuple[Array, Array, dict[float, str]]:
     return time.to_numpy(), bins["centre"].to_numpy()[codes], ticks
 
 
-def _adjust(values: Array, samples: Samples, cells: Array, arms: Array, *, within: bool) -> Array:
-    """Subtract the fitted covariates and subject levels, and keep the time course."""
+def _adjust(values: Array, samples: Samples, weights: Array, cells: Array, arms: Array, *, within: bool) -> Array:
+    """Subtract the fitted covariates and subject levels, and keep the time course, centred within `arms`."""
     subjects, covariates = read_subjects(samples), samples.covariates
     # Small covariates make the shortest solution give the time course whatever the two share.
     design = np.vstack([cells, 1e-3 * ratio(covariates, covariates.std(axis=1, keepdims=True))])
     out = np.full(values.shape, np.nan)
     patterns, which = np.unique(~np.isnan(values), axis=0, return_inverse=True)
     for k, seen in enumerate(patterns):
-        genes = np.ix_(which.ravel() == k, seen)
+        genes, own = np.ix_(which.ravel() == k, seen), weights[seen]
         blocks = Subjects(np.unique(subjects.codes[seen] * within, return_counts=True)[1])
-        y, columns = blocks.demean(values[genes]), blocks.demean(design[:, seen])
-        coefficients = np.linalg.lstsq(columns.T, y.T, rcond=1e-9)[0].T
+        y, columns = (
+            v - blocks.spread(blocks.sum(v * own) / blocks.sum(own)) for v in (values[genes], design[:, seen])
+        )
+        coefficients = np.linalg.lstsq((columns * np.sqrt(own)).T, (y * np.sqrt(own)).T, rcond=1e-9)[0].T
         course = coefficients[:, : len(cells)] @ cells[:, seen]
         for arm in np.unique(arms[seen]):
             course[:, arms[seen] == arm] -= course[:, arms[seen] == arm].mean(axis=1, keepdims=True)

@@ -7,11 +7,11 @@ import pandas as pd
 from anndata import AnnData
 
 from .. import _store
+from .._findings.peaks import describe_sets
+from .._findings.sets import display_names, is_competitive, numbered_results
 from .._inputs.options import check_count, check_level
 from .._messages import require
-from ..get._highlights import is_competitive
-from ..get._peaks import find_peaks
-from ._style import GREY, axes, label, room_for
+from ._style import GREY, axes, label, room_for, set_title
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -48,7 +48,8 @@ def pvalues(
     competitive
         Show whether sets stand out from the other genes, rather than whether they change.
     color_by
-        `"effect"`, or `"direction"` for the genes' mean log2 change at the set's peak: red is up and blue is down.
+        `"effect"`, or `"direction"` for the genes' mean log2 change at the set's peak: red is up and blue is down,
+        and ± marks a set that changes in no one way.
     group
         Show only this level of `groupby`.
     ax
@@ -71,7 +72,8 @@ def pvalues(
         raise ValueError(f"sort_by must be 'pval' or 'effect'; got {sort_by!r}.")
     require(color_by, ("effect", "direction"), "color_by", "the choices")
     stored = _store.read(adata, key)
-    table, suffix = stored.table("results", group), "_competitive" * competitive
+    table, suffix = numbered_results(stored, group), "_competitive" if competitive else ""
+    table["gene_set"] = display_names(stored)[table["set_index"]]
     if competitive and not is_competitive(table):
         raise ValueError("This analysis has no competitive p-values. Run tg.tl.tcgsaseq again with competitive=True.")
     table = table.dropna(subset=f"pval{suffix}").sort_values([f"pval{suffix}", "effect"], ascending=[True, False])
@@ -82,23 +84,21 @@ def pvalues(
     names = pd.Index(table["gene_set"].unique()[:n_sets] if by_group else table["gene_set"][:n_sets])
     shown = table[table["gene_set"].isin(names)] if by_group else table[:n_sets]
     if color_by == "direction":
-        shown = shown.assign(peak_change=_peak_changes(stored, shown))
+        shown = shown.join(_peaks(stored, shown))
     ax = _by_group(shown, names, stored.table("groups"), alpha, ax) if by_group else _ranked(shown, alpha, ax)
     ax.set_yticks(range(len(names)), [label(name) for name in names], fontsize="small")
     ax.set_ylim(len(names) - 0.4, -0.6)
     verb = "stand out" if competitive else "significant"
-    ax.set_title(f"{table['significant'].sum():,} of {len(table):,} {verb} at {alpha:g}", fontsize="medium")
+    set_title(ax, f"{table['significant'].sum():,} of {len(table):,} {verb} at {alpha:g}", stored, group)
     return ax
 
 
-def _peak_changes(stored: _store.Stored, table: pd.DataFrame) -> pd.Series:
-    """Return the mean change of each row's set at its peak."""
+def _peaks(stored: _store.Stored, table: pd.DataFrame) -> pd.DataFrame:
+    """Return the direction of each row's set, and its mean change at its peak."""
     stored.table("times")  # format 1 has none
     parts = table.groupby("group", observed=True) if stored.groups else [(None, table)]
-    return pd.concat(
-        part["gene_set"].map(find_peaks(stored, pd.Index(part["gene_set"].unique()), one).sets["peak_change"])
-        for one, part in parts
-    )
+    peaks = [describe_sets(stored, part["set_index"].to_numpy(), one).table.set_axis(part.index) for one, part in parts]
+    return pd.concat([part[["direction", "peak_change"]] for part in peaks])
 
 
 def _colour_dots(ax: "Axes", x: pd.Series, y: np.ndarray, table: pd.DataFrame, **style: object) -> None:
@@ -111,6 +111,10 @@ def _colour_dots(ax: "Axes", x: pd.Series, y: np.ndarray, table: pd.DataFrame, *
     scale = {"c": values, "cmap": colours, "vmin": -largest * signed, "vmax": largest}
     dots = ax.scatter(x, y, plotnonfinite=True, zorder=3, clip_on=False, **scale, **style)  # type: ignore[arg-type]
     title = "Peak change (log2)" if signed else "Effect (log2)"
+    if signed and (mixed := ((table["direction"] == "mixed") & table["significant"]).to_numpy()).any():
+        title += "\n± mixed"
+        for place in zip(x[mixed], y[mixed], strict=True):
+            ax.annotate("±", place, ha="center", va="center_baseline", fontsize="x-small", annotation_clip=False)
     ax.figure.colorbar(dots, ax=ax, label=title, shrink=min(1, 8 / len(np.unique(y))), aspect=14)
 
 

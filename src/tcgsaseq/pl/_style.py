@@ -9,6 +9,7 @@ import pandas as pd
 from anndata import AnnData
 
 from .._messages import as_text
+from .._store import Stored
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -51,8 +52,17 @@ def colours(adata: AnnData, key: str | None, levels: Sequence[str]) -> dict[str,
 
 
 def side_legend(ax: "Axes", handles: Sequence[Any], labels: Sequence[str]) -> None:
-    """Put a legend to the right of the Axes."""
-    ax.legend(handles, labels, loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, fontsize="small")
+    """Put a legend to the right of the Axes, with lines that are long enough to show their dashes."""
+    ax.legend(
+        handles, labels, loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, fontsize="small", handlelength=3.6
+    )
+
+
+def set_title(ax: "Axes", text: str, stored: Stored, group: str | None) -> None:
+    """Give a plot its title, under the name of its group if it shows only one."""
+    groups = stored.shown(group)
+    heading = label(f"{stored.params['groupby']}: {groups[0]}", 48, 1) if stored.groups and len(groups) == 1 else ""
+    ax.set_title("\n".join(filter(None, [heading, text])), fontsize="medium")
 
 
 def room_for(names: pd.Index, width: float) -> tuple[float, float]:

@@ -10,6 +10,7 @@ from anndata import AnnData
 from scipy.special import betaincinv, stdtrit
 
 from .. import _store
+from .._findings.sets import is_competitive
 from .._inputs.options import Options, Seed, check_count, check_level, read_seed
 from .._inputs.samples import Samples
 from .._messages import UntestableError, logger
@@ -19,7 +20,6 @@ from .._pipeline.relabel import Likeness, describe_relabelling, relabel
 from .._recall import recall_collection, recall_expression, recall_samples
 from .._resources import Progress, workers
 from .._stats.arrays import Array
-from ..get._highlights import is_competitive
 
 _PLOTTED_LEVELS = np.geomspace(1e-3, 0.5, 28)
 _CLOSE = 0.5

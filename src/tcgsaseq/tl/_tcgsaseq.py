@@ -1,14 +1,16 @@
 """The main call."""
 
+import logging
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
 import numpy as np
-import pandas as pd
 from anndata import AnnData
 from numpy.typing import ArrayLike
 
 from .. import _store
+from .._findings.highlights import name_the_nearest
+from .._findings.sets import is_competitive
 from .._inputs.cells import refuse_cells
 from .._inputs.gene_sets import GeneSets, read_collection
 from .._inputs.identity import check_subject_ids
@@ -127,7 +129,8 @@ def tcgsaseq(
         A layer of precision weights to use instead, as from :func:`~tcgsaseq.pp.precision_weights`. A weight of 0 leaves
         a value out.
     sample_weights
-        Down-weight noisy samples. `None` is on for `"finite_sample"` and off for the article's tests.
+        Down-weight noisy samples in the tests, and outliers in the reported changes too. `None` is on for
+        `"finite_sample"` and off for the article's tests.
     sigma_a
         The variance of the subjects' intercepts, on the log2 scale: a number, one for each gene, or `"estimate"`.
         Only for the article's tests; `None` is 0.
@@ -153,8 +156,8 @@ def tcgsaseq(
     AnnData or None
         The copy, if `copy` is set. Nothing is written unless the whole call succeeds. Then
         `layers[f"{key_added}_weights"]` holds the precision weights, and `uns[key_added]` holds `format_version`, `params`
-        and the tables `results`, `genes`, `samples`, `trend`, `members`, `terms`, `times`, `courses` and, under
-        `groupby`, `groups`. See :doc:`/stored`.
+        and the tables `results`, `genes`, `samples`, `trend`, `members`, `terms`, `times`, `courses`, `gene_courses`
+        and, under `groupby`, `groups`. See :doc:`/stored`.
 
     Examples
     --------
@@ -186,22 +189,25 @@ def tcgsaseq(
     params = options.as_params() | samples.as_params()
     params["covariates"] = covariates if isinstance(covariates, str | None) else as_list(covariates, "covariates")
     params |= {"gene_wise": collection.gene_wise, "rng": str(seed), "version": __version__}
+    stored = _store.Stored(key_added, params, tables)
     adata = _store.target(adata, copy=copy)
-    _store.write(adata, _store.Stored(key_added, params, tables), used_weights)
+    _store.write(adata, stored, used_weights)
     logger.info(f"Added adata.uns[{key_added!r}] and adata.layers[{_store.weights_key(key_added)!r}].")
-    logger.info(_closing_line(tables["results"], key_added, gene_wise=collection.gene_wise))
+    if logger.isEnabledFor(logging.INFO):
+        logger.info(_closing_line(stored))
     return adata if copy else None
 
 
-def _closing_line(results: pd.DataFrame, key: str, *, gene_wise: bool) -> str:
-    arguments = "adata" if key == "tcgsaseq" else f"adata, key={key!r}"
-    units = "genes" if gene_wise else "sets"
-    line = f"Of {results['padj'].count():,} tested {units}, {(results['padj'] < 0.05).sum():,} change"
-    if "padj_competitive" in results and results["padj_competitive"].count():
-        line += f" and {(results['padj_competitive'] < 0.05).sum():,} stand out"
-    return (
-        f"{line} at an adjusted p-value below 0.05. See tg.get.{'results' if gene_wise else 'highlights'}({arguments})."
-    )
+def _closing_line(stored: _store.Stored) -> str:
+    results, gene_wise = stored.tables["results"], stored.params["gene_wise"]
+    n_found = (results["padj"] < 0.05).sum()
+    line = f"Of {results['padj'].count():,} tested {'genes' if gene_wise else 'sets'}, {n_found:,} change"
+    if is_competitive(results):
+        n_found = (results["padj_competitive"] < 0.05).sum()
+        line += f" and {n_found:,} stand out"
+    arguments = "adata" if stored.key == "tcgsaseq" else f"adata, key={stored.key!r}"
+    line += f" at an adjusted p-value below 0.05. See tg.get.{'results' if gene_wise else 'highlights'}({arguments})."
+    return line if n_found or gene_wise else f"{line} {name_the_nearest(stored, 0.05, None)}"
 
 
 def _check_roles(samples: Samples, options: Options) -> None:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Array, Map, Rows, tabulate
+from ..arrays import Array, GeneTable, Map, Rows
 from ..sets import Sets, set_scores, small_gram
 from .batches import mixture_pvalues
 from .working import WorkingModel
@@ -14,24 +14,24 @@ class AsymptoticTest:
     def __init__(self, working: WorkingModel, run: Map) -> None:
         self._working, self._run = working, run
         self._n = working.regression.model.subjects.n
-        self._lookup = tabulate(self._gene_scores, working.regression.values.shape, run)
+        self._table = GeneTable(self._gene_scores, working.regression.values.shape, run)
         self.totals = np.concatenate(
-            run(lambda genes: self._lookup(genes, slice(1))[0], working.regression.blocks, "Scores")
+            run(lambda genes: self._table.get(genes, "totals")[0], working.regression.blocks, "Scores")
         )
         """(G, K): Σᵢ uᵢ."""
 
-    def _gene_scores(self, genes: Rows) -> list[Array]:
+    def _gene_scores(self, genes: Rows) -> dict[str, Array]:
         fit, residuals = self._working.regression(genes)
         # Projecting X out of Σ⁻¹Φ accounts for the covariates' coefficients being estimated.
         directions = fit.project(self._working.precision_times(self._working.tested[None], genes))
         scores = self._working.scale_slopes(fit.model.subjects.sum(directions * residuals[:, None]), genes)
-        return [scores.sum(axis=2), scores - scores.mean(axis=2, keepdims=True)]
+        return {"totals": scores.sum(axis=2), "centred": scores - scores.mean(axis=2, keepdims=True)}
 
     def pvalues(self, sets: Sets, statistics: Array, *, homogeneous: bool) -> Array:
         """Return the sets' p-values, given their statistics nQ."""
 
         def mixtures_of(chosen: Array, genes: Array) -> Array:
-            rows = set_scores(self._lookup(genes.ravel(), slice(1, 2))[0], sets, chosen, homogeneous=homogeneous)
+            rows = set_scores(self._table.get(genes.ravel(), "centred")[0], sets, chosen, homogeneous=homogeneous)
             return small_gram(rows) / (self._n - 1)
 
         footprints = 2 * sets.sizes * self.totals.shape[1] * self._n

@@ -1,12 +1,11 @@
 """The finite-sample test: p = P(zᵀ(M − cD)z ≥ 0), with M = UUᵀ and c = 1ᵀM1 / 1ᵀD1."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array, Map, ratio, row_squares
-from ..model.scores import Scores
+from ..model.scores import OwnCovariances, Scores
 from ..sets import Sets, set_scores
 from ..tails import spectrum
 from .batches import Problem, mixture_pvalues
@@ -36,7 +35,7 @@ class FiniteSampleTest:
         self._common = _Covariance(self.totals.shape[1], *scores.covariance)
         self._background = spectrum.compress(self._common.diagonal) if scores.shared else None
 
-    def _average(self, genes: Array, own: Sequence[Array]) -> _Covariance:
+    def _average(self, genes: Array, own: OwnCovariances) -> _Covariance:
         """Average the genes' own D within sets (sets, size), each in proportion to the variance of its scores."""
         shares = self._score_variances[genes] / self._score_variances[genes].sum(axis=1, keepdims=True)
         ranks, diagonals, low_ranks = (part.reshape(*genes.shape, *part.shape[1:]) for part in own)
@@ -55,8 +54,8 @@ class FiniteSampleTest:
         is_zero = np.zeros(len(statistics), dtype=bool)
 
         def problems_of(chosen: Array, genes: Array) -> Problem:
-            scores, *own = self._scores.subject_scores(genes.ravel())
-            total, diagonal, low_rank, last_sign = self._average(genes, own) if own else self._common
+            scores, own = self._scores.subject_scores(genes.ravel())
+            total, diagonal, low_rank, last_sign = self._common if own is None else self._average(genes, own)
             rows = set_scores(scores, sets, chosen, homogeneous=homogeneous)
             # A statistic that is zero up to rounding has p = 1.
             is_zero[chosen] = null = statistics[chosen] <= 1e-14 * row_squares(rows).sum(axis=1)

@@ -1,12 +1,38 @@
-"""Each set's mean change at each time, with a standard error that allows for any correlation between its genes."""
+"""Each gene's and each set's change at each time, with standard errors that allow for any correlation between genes."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
+from scipy.special import stdtrit
 
-from ..arrays import Array, Map, ratio
+from ..arrays import Array, Map, ratio, row_squares
 from ..model.scores import Scores
 from ..sets import Sets, summed_squares
+
+
+class Courses(NamedTuple):
+    """Log2 changes from the reference time, shape (genes or sets, points); NaN where missing values hide them."""
+
+    change: Array
+    se: Array
+    df: Array
+
+    def margins(self, level: float = 0.05) -> Array:
+        """Return the half-widths of the intervals that miss the truth this often."""
+        distinct, inverse = np.unique(np.fmax(self.df, 1), return_inverse=True)
+        return stdtrit(distinct, 1 - level / 2)[inverse].reshape(self.se.shape) * self.se
+
+    def take(self, rows: Array) -> "Courses":
+        """Select rows."""
+        return Courses(self.change[rows], self.se[rows], self.df[rows])
+
+    def fill(self, multiples: Array, change: Array, se: Array, df: Array) -> None:
+        """Write the points that are multiples of one contrast, from the estimates along it."""
+        points = multiples != 0
+        self.change[:, points] = np.outer(change, multiples[points])
+        self.se[:, points] = np.outer(np.where(df > 0, se, np.nan), np.abs(multiples[points]))
+        self.df[:, points] = np.maximum(df, 1)[:, None]
 
 
 def directions(changes: Array) -> Iterator[tuple[Array, Array]]:
@@ -20,21 +46,21 @@ def directions(changes: Array) -> Iterator[tuple[Array, Array]]:
         pending &= ~on_it
 
 
-def set_courses(scores: Scores, sets: Sets, changes: Array, run: Map) -> Array:
-    """Return the mean signed log2 change, its standard error and degrees of freedom, shape (3, sets, points).
+def fit_courses(scores: Scores, sets: Sets, changes: Array, run: Map) -> tuple[Courses, Courses]:
+    """Return the genes' courses, and the sets' mean signed ones, at the contrasts `changes` (points, K).
 
-    The error comes from the subjects' contributions to that same mean.
+    At each time a set is the mean of the genes that can be estimated then, and its error comes from the subjects'
+    contributions to that same mean.
     """
-    out = np.zeros((3, len(sets.sizes), len(changes)))
-    counts = sets.matrix @ scores.complete.astype(float)
-    df_shares = np.minimum(sets.mean(np.where(scores.complete, scores.df_shares, np.nan)), 1)
+    of_genes, of_sets = (Courses(*np.zeros((3, n, len(changes)))) for n in (sets.n_genes, len(sets.sizes)))
     for direction, multiples in directions(changes):
-        genes, points = scores.project(direction), multiples != 0
-        weights = sets.weighted(genes.to_log2)
-        error = np.sqrt(summed_squares(weights, genes.errors, run))
-        out[0][:, points] = np.outer(ratio(weights @ genes.totals, counts, np.nan), multiples[points])
-        out[1][:, points] = np.outer(
-            ratio(error, counts * (df_shares * genes.df > 0), np.nan), np.abs(multiples[points])
-        )
-        out[2][:, points] = np.maximum(genes.df * df_shares, 1)[:, None]
-    return out
+        genes = scores.project(direction)
+        to_log2, df_shares = (np.where(genes.seen, values, np.nan) for values in (genes.to_log2, scores.df_shares))
+        errors = np.sqrt(row_squares(genes.errors))
+        of_genes.fill(multiples, genes.totals * to_log2, errors * to_log2, genes.df * np.minimum(df_shares, 1))
+
+        weights, counts = sets.weighted(genes.to_log2), sets.matrix @ genes.seen.astype(float)
+        means = ratio(weights @ genes.totals, counts, np.nan)
+        errors = ratio(np.sqrt(summed_squares(weights, genes.errors, run)), counts, np.nan)
+        of_sets.fill(multiples, means, errors, genes.df * np.minimum(sets.mean(df_shares), 1))
+    return of_genes, of_sets

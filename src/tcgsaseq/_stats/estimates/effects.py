@@ -1,11 +1,18 @@
 """How much each gene changes, whichever test is used."""
 
 from dataclasses import dataclass
+from functools import cached_property, reduce
 
 import numpy as np
 
-from ..arrays import Array, Map, blocks, join
+from ..arrays import Array, Map, blocks, join, ratio
 from ..model.scores import Scores
+
+_MOST_POINTS = 50
+
+
+def _thinned(rows: Array) -> Array:
+    return rows[np.unique(np.linspace(0, len(rows) - 1, _MOST_POINTS).round().astype(int))]
 
 
 @dataclass(frozen=True)
@@ -14,26 +21,34 @@ class Contrasts:
 
     from_reference: Array
     """(points, K): each other time point less the reference."""
-    mean_square: Array
-    """(K, K): A such that βᵀAβ is the mean squared difference between two distinct time points."""
+    axes: tuple[Array, ...]
+    """The distinct rows of Φ; for an interaction, those of each of its two parts."""
 
     @classmethod
     def between(cls, points: Array, reference: Array) -> "Contrasts":
         """Compare distinct rows of Φ, shape (points, K), given in time order."""
         changes = (points - reference)[np.abs(points - reference).max(axis=1) > 1e-12 * np.ptp(points, axis=0).max()]
-        shown = np.unique(np.linspace(0, len(changes) - 1, 50).round().astype(int))
-        return cls(changes[shown], 2 * np.atleast_2d(np.cov(points.T)))
+        return cls(_thinned(changes), (points,))
 
     def interaction(self, other: "Contrasts") -> "Contrasts":
         """Take differences of differences, for the products of two sets of columns."""
-        return Contrasts(
-            np.kron(self.from_reference, other.from_reference), np.kron(self.mean_square, other.mean_square)
-        )
+        return Contrasts(np.kron(self.from_reference, other.from_reference), self.axes + other.axes)
+
+    @cached_property
+    def mean_square(self) -> Array:
+        """(K, K): A such that βᵀAβ is the mean squared difference between two distinct time points."""
+        return reduce(np.kron, (2 * np.atleast_2d(np.cov(points.T)) for points in self.axes))
+
+    @cached_property
+    def pairs(self) -> Array:
+        """(pairs, K): those differences themselves."""
+        thinned = map(_thinned, self.axes)
+        return reduce(np.kron, (np.subtract(*rows[np.array(np.triu_indices(len(rows), 1))]) for rows in thinned))
 
 
 @dataclass(frozen=True)
 class Effects:
-    """Per-gene estimates, on the log2 scale. They are NaN where missing values hide part of the time course."""
+    """Per-gene estimates, on the log2 scale, from the times that missing values do not hide; NaN if they hide all."""
 
     coefficients: Array
     change: Array
@@ -50,15 +65,24 @@ def gene_effects(scores: Scores, contrasts: Contrasts, run: Map) -> Effects:
     def block(genes: slice) -> list[Array]:
         transform = scores.to_coefficients[slice(1) if scores.shared else genes] / scores.scales[genes, None, None]
         coefficients = np.einsum("gk,gkl->gl", scores.totals[genes], transform)
-        coefficients[~scores.complete[genes]] = np.nan
         covariance = transform.mT @ np.kron(scores.variances[genes], np.eye(scores.n_between)) @ transform
-        covariance[~scores.complete[genes] | (scores.df_shares[genes] == 0)] = np.nan
-        changes = coefficients @ contrasts.from_reference.T
-        largest = np.abs(changes).argmax(axis=1)
-        peak = contrasts.from_reference[largest]
-        change_se = np.sqrt(np.maximum(np.einsum("gk,gkl,gl->g", peak, covariance, peak), 0))
-        noise = np.einsum("gkl,kl->g", covariance, contrasts.mean_square)
-        square = np.vecdot(coefficients @ contrasts.mean_square, coefficients)
-        return [coefficients, changes[np.arange(len(changes)), largest], change_se, square - noise]
+        covariance[scores.df_shares[genes] == 0] = np.nan
 
-    return Effects(*join(run(block, blocks(n_genes, n_tested**2 + len(contrasts.from_reference)), "Effects")))
+        changes, seen = coefficients @ contrasts.from_reference.T, scores.sees(contrasts.from_reference, genes)
+        largest = np.where(seen, np.abs(changes), -1).argmax(axis=1)
+        peak, known = contrasts.from_reference[largest], seen.any(axis=1)
+        change = np.where(known, changes[np.arange(len(changes)), largest], np.nan)
+        change_se = np.where(known, np.sqrt(np.maximum(np.einsum("gk,gkl,gl->g", peak, covariance, peak), 0)), np.nan)
+
+        excess = coefficients[:, :, None] * coefficients[:, None] - covariance
+        excess_square = np.einsum("gkl,kl->g", excess, contrasts.mean_square)
+        partial = np.flatnonzero(scores.ranks[genes] < n_tested)
+        for part in blocks(len(partial), contrasts.pairs.size) if partial.size else ():
+            rows = partial[part]
+            seen = scores.sees(contrasts.pairs, genes.start + rows)
+            squares = np.vecdot(contrasts.pairs @ excess[rows], contrasts.pairs)
+            excess_square[rows] = ratio(np.vecdot(squares, seen), seen.sum(axis=1), np.nan)
+        return [np.where(scores.sees(np.eye(n_tested), genes), coefficients, np.nan), change, change_se, excess_square]
+
+    row_size = n_tested * (n_tested + len(contrasts.from_reference))
+    return Effects(*join(run(block, blocks(n_genes, row_size), "Effects")))

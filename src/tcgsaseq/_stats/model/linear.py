@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -99,6 +100,12 @@ def _row_space(rows: Array) -> tuple[Array, Array]:
     return right[kept], (left[:, kept] / singular[kept]).T
 
 
+class _Tested(NamedTuple):
+    basis: Array
+    to_coefficients: Array
+    rank: Array
+
+
 class Fit:
     """A model under weights of shape (g, N), where g is 1 if all genes share them. Everything is on the weighted scale."""
 
@@ -155,25 +162,32 @@ class Fit:
         return residuals - along(residuals[:, None], self.tested)[:, 0]
 
     @cached_property
-    def _tested(self) -> tuple[Array, Array, Array]:
+    def _tested(self) -> _Tested:
         rows = self.project(self.root[:, None] * self.model.tested)
         transform, rank = self._whitener(rows)
-        return transform @ rows, transform @ self.model.to_coefficients, rank
+        return _Tested(transform @ rows, transform @ self.model.to_coefficients, rank)
 
     @property
     def tested(self) -> Array:
         """(g, K, N): f, an orthonormal basis of the weighted Φ after projecting out X."""
-        return self._tested[0]
+        return self._tested.basis
 
     @property
     def to_coefficients(self) -> Array:
         """(g, K, K): turns coefficients on f into coefficients on Φ, multiplying from the right."""
-        return self._tested[1]
+        return self._tested.to_coefficients
 
     @property
     def tested_rank(self) -> Array:
         """(g,): K, or less for a gene whose missing values hide part of the time course."""
-        return self._tested[2]
+        return self._tested.rank
+
+    @property
+    def hidden(self) -> Array:
+        """(g, K, K): the projector on the directions of the model's tested basis that missing values hide."""
+        rows = self.project(self.root[:, None] * self.model.tested)
+        transform, _ = self._whitener(rows)
+        return np.eye(rows.shape[1]) - transform @ rows @ rows.mT @ transform
 
     @cached_property
     def leverage(self) -> Array:

@@ -1,26 +1,38 @@
-"""Every gene's scores, computed once for the test, the effects, the time courses and the competitive test."""
+"""Every gene's scores, computed once for all sets."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, Map, Rows, join, tabulate
+from ..arrays import Array, GeneTable, Map, Rows, blocks, join, ratio, row_squares
 from .linear import Regression
 from .noise import OwnScatter, PooledScatter, along_contrast
 
 _DIAGONALISE_UP_TO = 500
 """Subjects up to which a shared D is diagonalised once, so that its low-rank part need not be carried through each set."""
+_HIDDEN_SHARE = 1e-10
+"""A contrast is hidden from a gene if more than this share of its squared length is; less is rounding."""
 
 
 class Projection(NamedTuple):
-    """Every gene along one contrast of unit length, on the scale of the scores."""
+    """Every gene along one contrast of unit length, on the scale of the scores; 0 where missing values hide it."""
 
     totals: Array
     errors: Array
     """(G, r)."""
     to_log2: Array
-    """(G,): what turns these into the log2 difference; 0 for a gene whose time course is partly hidden."""
+    """(G,): what turns these into the log2 difference."""
+    seen: Array
     df: float
+
+
+class OwnCovariances(NamedTuple):
+    """The genes' own D = diag(a) − BᵀB, where they have their own weights."""
+
+    ranks: Array
+    diagonals: Array
+    low_ranks: Array
 
 
 class Scores:
@@ -45,30 +57,41 @@ class Scores:
             self.covariance = np.maximum(values, 0)[None], low_rank[:, :0]
         self._keeps_errors = not (self._for_test and self.shared and self._rotation is None)
         """In a large cohort they are made again from the scores, which halves the memory."""
-        self._lookup = tabulate(self._compute, regression.values.shape, run)
-        small = join(run(lambda genes: self._lookup(genes, slice(5)), regression.blocks, "Scores"))
-        self.totals: Array = small[0]
+        self._table = GeneTable(self._compute, regression.values.shape, run)
+        names = ["totals", "variances", "df_shares", "ranks"] + ([] if self.shared else ["to_coefficients"])
+        columns = join(run(lambda genes: self._table.get(genes, *names), regression.blocks, "Scores"))
+        small = dict(zip(names, columns, strict=True))
+        self.totals: Array = small["totals"]
         """(G, K): t = Σᵢ uᵢ."""
-        self.variances: Array = small[1]
+        self.variances: Array = small["variances"]
         """(G, L, L): eeᵀ."""
-        self.df_shares: Array = small[2]
-        self.complete: Array = small[3] == self.totals.shape[1]
-        """(G,): False where missing values hide part of the time course."""
-        self.to_coefficients: Array = common.to_coefficients if self.shared else small[4]
+        self.df_shares: Array = small["df_shares"]
+        self.ranks: Array = small["ranks"]
+        """(G,): K, or less where missing values hide part of the time course."""
+        self.to_coefficients: Array = small.get("to_coefficients", common.to_coefficients)
 
-    def _compute(self, genes: Rows) -> list[Array]:
+    def _compute(self, genes: Rows) -> dict[str, Array]:
         fit, residuals = self.regression(genes)
         residuals *= self.scales[genes, None]
         scores = fit.scores(residuals)
         totals = scores.sum(axis=2)
         errors, df_shares = self.noise.errors(fit, residuals, scores, totals)
-        own = np.empty((len(totals), 0)) if self.shared else fit.to_coefficients
-        parts = [totals, errors @ errors.mT, df_shares, np.broadcast_to(fit.tested_rank, len(totals)), own]
-        parts.append(errors if self._keeps_errors else errors[:, :0])
+        parts = {
+            "totals": totals,
+            "variances": errors @ errors.mT,
+            "df_shares": df_shares,
+            "ranks": np.broadcast_to(fit.tested_rank, len(totals)),
+        }
+        if self._keeps_errors:
+            parts["errors"] = errors
         if self._rotation is not None:
             scores = (scores.reshape(-1, scores.shape[2]) @ self._rotation).reshape(scores.shape)
         if self._for_test:
-            parts += [scores] if self.shared else [scores, fit.tested_rank, *fit.score_covariance]
+            parts["scores"] = scores
+        if not self.shared:
+            parts["to_coefficients"] = fit.to_coefficients
+            if self._for_test:
+                parts["diagonals"], parts["low_ranks"] = fit.score_covariance
         return parts
 
     @property
@@ -76,22 +99,52 @@ class Scores:
         """K / L: how many columns of t share one covariance."""
         return int(self.totals.shape[1] // self.noise.n_rows)
 
+    @cached_property
+    def squared_noise(self) -> Array:
+        """(G,): the part of ‖t‖² that is noise."""
+        return self.n_between * np.einsum("gll->g", self.variances)
+
     def errors(self, genes: Rows) -> Array:
         """Return e, shape (genes, L, r)."""
         if self._keeps_errors:
-            return self._lookup(genes, slice(5, 6))[0]
+            return self._table.get(genes, "errors")[0]
         assert isinstance(self.noise, OwnScatter)
         return self.noise.from_scores(self.regression.common, self.subject_scores(genes)[0], self.totals[genes])[0]
 
-    def subject_scores(self, genes: Rows) -> list[Array]:
-        """Return u, shape (genes, K, n), followed by the genes' own rank, a and B where they do not share D."""
-        return self._lookup(genes, slice(6, None))
+    def subject_scores(self, genes: Rows) -> tuple[Array, OwnCovariances | None]:
+        """Return u, shape (genes, K, n), and the genes' own covariances unless they share one."""
+        if self.shared:
+            return self._table.get(genes, "scores")[0], None
+        scores, *own = self._table.get(genes, "scores", *OwnCovariances._fields)
+        return scores, OwnCovariances(*own)
+
+    @cached_property
+    def partial(self) -> Array:
+        """The genes whose missing values hide part of the time course."""
+        return np.flatnonzero(self.ranks < self.totals.shape[1])
+
+    @cached_property
+    def _hidden(self) -> Array:
+        parts = blocks(len(self.partial), self.regression.values.shape[1] * self.totals.shape[1])
+        return np.concatenate([self.regression(self.partial[part])[0].hidden for part in parts])
+
+    def sees(self, contrasts: Array, genes: Rows = slice(None)) -> Array:
+        """Tell which differences of Φ's rows (contrasts, K) can be estimated for which genes, shape (genes, contrasts)."""
+        rows = np.arange(len(self.totals))[genes]
+        seen, partial = np.ones((len(rows), len(contrasts)), dtype=bool), self.ranks[rows] < self.totals.shape[1]
+        if partial.any():
+            directions = contrasts @ self.regression.model.to_coefficients.T
+            hidden = directions @ self._hidden[np.searchsorted(self.partial, rows[partial])]
+            seen[partial] = row_squares(hidden) <= _HIDDEN_SHARE * row_squares(directions)
+        return seen
 
     def project(self, change: Array) -> Projection:
         """Return the genes along a difference of Φ's rows, shape (K,)."""
-        contrasts = self.to_coefficients @ change
+        seen, contrasts = self.sees(change[None])[:, 0], self.to_coefficients @ change
+        if not self.shared:
+            contrasts[~seen] = 0
         lengths = np.linalg.norm(contrasts, axis=1)
-        contrasts = contrasts / np.where(lengths > 0, lengths, 1)[:, None]
+        contrasts = ratio(contrasts, lengths[:, None])
         common = self.regression.common.to_coefficients[0] @ change
         factor, df = self.noise.of_contrast(common / np.linalg.norm(common))
         scaled = contrasts * np.sqrt(np.nan_to_num(factor))
@@ -101,4 +154,4 @@ class Scores:
             errors[genes] = along_contrast(self.errors(genes), scaled if self.shared else scaled[genes])
 
         self._run(fill, self.regression.blocks, "Time courses")
-        return Projection(np.vecdot(self.totals, contrasts), errors, self.complete * lengths / self.scales, df)
+        return Projection(np.vecdot(self.totals, contrasts), errors, lengths / self.scales, seen, df)

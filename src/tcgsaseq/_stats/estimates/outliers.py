@@ -1,0 +1,25 @@
+"""The weights of the reported changes: equal, outliers aside.
+
+The test's sample weights would bias them. A subject who responds strongly in many genes looks noisy, and would count least.
+"""
+
+import numpy as np
+
+from ..arrays import Array
+from ..model.linear import Subjects
+
+OUTLYING = 16
+"""An outlier has over this many times the variance of the median sample."""
+_COMMON_SHARE, _FEWEST_COMMON, _BEYOND_COMMON = 0.25, 3, 8
+"""Noise that this share of the subjects reach, and at least so many, is how responders look.
+
+An outlier has this many times more.
+"""
+
+
+def equal_but_for_outliers(weights: Array, subjects: Subjects) -> Array:
+    """Return 1 for each sample, and for an outlier its weight in the test relative to the median."""
+    lowest = np.sort(np.minimum.reduceat(weights, subjects.starts))
+    common = lowest[min(max(int(np.ceil(_COMMON_SHARE * subjects.n)), _FEWEST_COMMON), subjects.n) - 1]
+    relative = weights / np.median(weights)
+    return np.where((relative < 1 / OUTLYING) & (weights < common / _BEYOND_COMMON), relative, 1.0)

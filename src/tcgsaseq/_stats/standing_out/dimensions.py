@@ -1,0 +1,38 @@
+"""How many independent dimensions the noise of a set's genes has."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array, Map, ratio, row_squares
+from ..model.scores import Scores
+from ..sets import Sets, set_scores, small_gram
+
+
+class Dimensions(NamedTuple):
+    """The noise in a set's Σ‖t‖², over its estimate Σ‖e‖², follows F(d, νd)."""
+
+    d: Array
+    """From 1 for genes that are copies of each other, to genes times tested columns for independent ones."""
+    df: Array
+    """ν."""
+
+
+def gene_df(scores: Scores) -> Array:
+    """Return each gene's degrees of freedom."""
+    return np.maximum(scores.noise.df * np.minimum(scores.df_shares, 1), 1)
+
+
+def count_dimensions(scores: Scores, sets: Sets, run: Map) -> Dimensions:
+    """Estimate d from the Gram matrix E of each set's errors, as tr(E)² / tr(E²)."""
+
+    def gram_squares(chosen: Array) -> Array:
+        rows = (set_scores(scores.errors(genes.ravel()), sets, alike) for alike, genes in sets.by_size(chosen))
+        return np.concatenate([row_squares(small_gram(part).reshape(len(part), -1)) for part in rows])
+
+    squares = sets.walk(gram_squares, 2 * sets.sizes * scores.errors(slice(1)).size, run, "Standing out")
+    raw = ratio((sets.matrix @ scores.squared_noise / scores.n_between) ** 2, squares, 1.0)
+    df = sets.matrix @ gene_df(scores) / sets.sizes
+    # Huynh and Feldt's correction. One degree of freedom cannot show that genes are independent.
+    corrected = np.where(df < 1.5, 1, ratio((df + 1) * raw - 2, df - raw, np.inf))
+    return Dimensions(scores.n_between * np.clip(corrected, 1, sets.sizes * scores.noise.n_rows), df / scores.n_between)

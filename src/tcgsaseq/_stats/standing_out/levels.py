@@ -1,0 +1,32 @@
+"""The genes' levels of expression, along which they are compared with each other."""
+
+import numpy as np
+
+from ..arrays import Array
+
+_MOST_STRATA, _SMALLEST_STRATUM = 10, 100
+
+
+class Levels:
+    """A cubic in the rank of mean expression, and the tenths of that rank; with under 1,000 genes, fewer strata."""
+
+    def __init__(self, means: Array) -> None:
+        _, inverse, ties = np.unique(means.round(9), return_inverse=True, return_counts=True)
+        ranks = (np.cumsum(ties) - ties / 2)[inverse] / len(means)
+        left, singular, _ = np.linalg.svd(np.polynomial.legendre.legvander(2 * ranks - 1, 3), full_matrices=False)
+        self.basis = left[:, singular > 1e-8 * singular[0]]
+        codes = (ranks * np.clip(len(means) // _SMALLEST_STRATUM, 1, _MOST_STRATA)).astype(int)
+        self.strata = [np.flatnonzero(codes == code) for code in np.unique(codes)]
+
+    def trend(self, values: Array) -> Array:
+        """Fit the cubic to per-gene values."""
+        return self.basis @ (values @ self.basis)
+
+    def shares_above(self, values: Array) -> Array:
+        """Return u, the share of each gene's stratum with a larger value. Ties, and so the gene itself, count half."""
+        rounded = values.astype(np.float32)  # equal genes must tie, whatever rounding has made of them
+        shares = np.empty(len(values))
+        for genes in self.strata:
+            _, inverse, ties = np.unique(rounded[genes], return_inverse=True, return_counts=True)
+            shares[genes] = 1 - (np.cumsum(ties) - ties / 2)[inverse] / len(genes)
+        return shares

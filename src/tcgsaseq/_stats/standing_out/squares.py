@@ -1,0 +1,69 @@
+"""The competitive test on sums of squares, which finds a set that a few genes carry.
+
+It counts two kinds of chance: which subjects were sampled, and which genes were drawn.
+"""
+
+import numpy as np
+
+from ..arrays import BLOCK, Array, Map, blocks, row_squares
+from ..model.scores import Scores
+from ..sets import Sets
+from ..tails.mixture import SMALLEST_P
+from ..tails.sums import f_plus_gamma
+from .dimensions import Dimensions, gene_df
+from .levels import Levels
+
+_FLOOR = 1e-3
+"""The least mean and variance of true squared changes, relative to the noise."""
+_TINY = 1e-100
+_MOST_CLASSES, _SMALLEST_CLASS = 20, 100
+
+
+def squares_test(scores: Scores, levels: Levels, sets: Sets, dimensions: Dimensions, run: Map) -> Array:
+    """Return p = P(T · F + Γ ≥ Q): whether the genes change more than others, in any direction."""
+    between, rows, df = scores.n_between, scores.noise.n_rows, gene_df(scores)
+    squares, noise = row_squares(scores.totals), scores.squared_noise
+    classes = _noise_classes(noise / scores.scales**2, levels)
+    level = _trend(squares - noise, levels, classes, noise.mean(), _FLOOR * noise.mean() + _TINY)
+    chance = 2 * noise**2 / (between * rows) * (1 + between / df) / (1 + 2 / (df * rows))
+    excess = (squares - noise - level) ** 2 - chance
+    spread = _trend(excess, levels, classes, chance.mean(), _FLOOR * noise.mean() ** 2 + _TINY**2)
+
+    observed, scale, mean, variance = (sets.matrix @ np.column_stack([squares, noise, level, spread])).T
+    observed, scale = np.maximum(observed, _TINY), np.maximum(scale, _TINY)
+    columns = np.stack([observed, scale, dimensions.d, dimensions.df * dimensions.d, mean, variance])
+    parts = run(lambda part: f_plus_gamma(*columns[:, part]), blocks(len(mean), BLOCK // 1024), "Standing out")
+    by_one_gene = _one_gene_reaches(squares - noise, observed - scale, sets.sizes)
+    return np.maximum(np.concatenate(parts), np.maximum(by_one_gene, SMALLEST_P))
+
+
+def _one_gene_reaches(excess: Array, totals: Array, sizes: Array) -> Array:
+    """Return the chance that a random set holds a gene whose excess alone reaches the set's total.
+
+    A gamma variable understates that where a few genes change hugely, so it is a floor for the p-value.
+    """
+    reaching = len(excess) - np.searchsorted(np.sort(excess), totals - 1e-9 * np.abs(totals))
+    return 1 - (1 - reaching / len(excess)) ** sizes
+
+
+def _noise_classes(noise: Array, levels: Levels) -> Array:
+    """Class the genes from quiet to noisy, in log2 units, beside those that are expressed as highly."""
+    logs = np.log(np.maximum(noise, _TINY))
+    logs = (logs - levels.trend(logs)).round(9)
+    n_classes = min(_MOST_CLASSES, len(logs) // _SMALLEST_CLASS)
+    edges = np.quantile(logs, np.arange(1, n_classes) / n_classes)
+    return np.unique(np.searchsorted(edges, logs), return_inverse=True)[1]
+
+
+def _trend(values: Array, levels: Levels, classes: Array, offset: float, floor: float) -> Array:
+    """Fit the cubic, and scale it, measured from -`offset`, by a factor that can only fall as genes get noisier.
+
+    The same log2 change gives a quiet gene a larger score, and some real sets are made of quiet genes. The factor
+    must not rise, because genes that truly respond are noisy too and would become their own background.
+    """
+    from scipy.optimize import isotonic_regression
+
+    fitted = np.maximum(levels.trend(values), floor) + offset
+    expected = np.bincount(classes, fitted)
+    factors = isotonic_regression(np.bincount(classes, values + offset) / expected, weights=expected, increasing=False)
+    return np.maximum(fitted * factors.x[classes] - offset, floor)
