@@ -58,7 +58,7 @@ def test_moderation_recovers_the_posterior():
 def test_trimming_ranks_ties_by_their_mean(values, trim):
     ranks, cut = stats.rankdata(values), int(len(values) * trim)
     assert (
-        _central(np.array(values, dtype=float), trim).tolist()
+        _central(np.array([values], dtype=float), trim)[0].tolist()
         == ((ranks >= cut + 1) & (ranks <= len(values) - cut)).tolist()
     )
 

@@ -13,6 +13,7 @@ Result = TypeVar("Result")
 
 BLOCK = 2**17
 """Numbers in a block: one megabyte, so that a block and its temporaries stay in the processor's cache."""
+_SMALL_MATRIX = 2000
 
 
 class Map(Protocol):
@@ -47,6 +48,13 @@ def ratio(numerator: Array | float, denominator: Array, otherwise: float = 0.0) 
 def row_squares(values: Array) -> Array:
     """Sum the squares along the last axis."""
     return np.einsum("...i,...i->...", values, values)
+
+
+def gram(rows: Array, out: Array | None = None) -> Array:
+    """Return the products of each matrix's rows with each other."""
+    # numpy takes a symmetric routine if both factors are one array, which is slower for small matrices.
+    is_small = rows.shape[-2] * rows.shape[-1] <= _SMALL_MATRIX
+    return np.matmul(rows, rows.mT.copy(order="K") if is_small else rows.mT, out=out)
 
 
 class GeneTable:

@@ -7,7 +7,10 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from .arrays import BLOCK, Array, Map, blocks, ratio, row_squares
+from .arrays import BLOCK, Array, Map, blocks, gram, ratio, row_squares
+
+_PADDING = 0.2
+"""By what share the sizes of sets that are stacked together may differ."""
 
 
 @dataclass(frozen=True)
@@ -85,19 +88,36 @@ class Sets:
         for run in np.split(chosen, np.flatnonzero(np.diff(self.sizes[chosen])) + 1):
             yield run, self.genes[self.starts[run, None] + np.arange(self.sizes[run[0]])]
 
+    def stacked(
+        self, chosen: Array, rows_of: Callable[[Array], Array], *, summed: bool = False
+    ) -> Iterator[tuple[Array, Array]]:
+        """Split sets that are sorted by size into runs; yield each with its genes' rows (K, n), as (sets, size · K, n).
+
+        Sets of nearly one size share a run, filled up with zeros, since numpy lets other threads run only during a large
+        call. `summed` adds up each set's signed genes instead, to shape (sets, K, n).
+        """
+        classes = (np.log(self.sizes[chosen]) / _PADDING).astype(int)
+        for run in np.split(chosen, np.flatnonzero(np.diff(classes)) + 1):
+            places = np.arange(self.sizes[run].max())
+            is_real = places < self.sizes[run, None]
+            entries = self.starts[run, None] + places * is_real
+            rows = rows_of(self.genes[entries.ravel()])
+            rows = rows.reshape(*entries.shape, *rows.shape[1:])
+            rows[~is_real] = 0
+            if summed:
+                rows = np.einsum("sg,sgkn->skn", self.signed.data[entries], rows)
+            yield run, rows.reshape(len(run), -1, rows.shape[-1])
+
     def walk(self, task: Callable[[Array], Array], footprints: Array, run: Map, label: str) -> Array:
-        """Return a value for each set, from `task(sets sorted by size)`.
+        """Return a value or a row for each set, from `task(sets sorted by size)`.
 
         `footprints` are the numbers that each set holds in memory; a task is as many sets as fill a few blocks.
         """
         order = np.argsort(-self.sizes, kind="stable")
         footprints = np.maximum(footprints[order], BLOCK // 256)
         before = np.cumsum(footprints) - footprints
-        values = np.empty(len(order))
-        values[order] = np.concatenate(
-            run(task, np.split(order, np.flatnonzero(np.diff(before // (6 * BLOCK))) + 1), label)
-        )
-        return values
+        tasks = np.split(order, np.flatnonzero(np.diff(before // (6 * BLOCK))) + 1)
+        return np.concatenate(run(task, tasks, label))[np.argsort(order)]
 
 
 def set_scores(scores: Array, sets: Sets, alike: Array, *, homogeneous: bool = False) -> Array:
@@ -112,7 +132,7 @@ def set_scores(scores: Array, sets: Sets, alike: Array, *, homogeneous: bool = F
 
 def small_gram(rows: Array) -> Array:
     """Return the smaller of the two Gram matrices, which have the same eigenvalues but for zeros."""
-    return rows @ rows.mT if rows.shape[1] < rows.shape[2] else rows.mT @ rows
+    return gram(rows if rows.shape[1] < rows.shape[2] else rows.mT)
 
 
 def summed_squares(weights: sparse.csr_array, values: Array, run: Map) -> Array:

@@ -2,6 +2,7 @@
 
 import json
 import re
+import sys
 from collections.abc import Iterable, Iterator
 from itertools import zip_longest
 from pathlib import Path
@@ -139,7 +140,8 @@ def _members(entry: Entry, source: str) -> tuple[list[str], set[str]]:
     if "///" in joined:
         genes = [part for gene in genes for part in split_joined(gene)]
         falling = {part for gene in falling for part in split_joined(gene)}
-    return list(dict.fromkeys(filter(None, genes))), falling
+    # Sets share their genes, and one string for each is smaller and quicker to match.
+    return list(dict.fromkeys(map(sys.intern, filter(None, genes)))), falling
 
 
 def _cells(text: str) -> Iterator[tuple[int, list[str]]]:

@@ -4,14 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, Map, ratio, row_squares
+from ..arrays import BLOCK, Array, Map, blocks, ratio, row_squares
 from ..model.scores import OwnCovariances, Scores
 from ..sets import Sets, set_scores
-from ..tails import spectrum
+from ..tails import moments, spectrum
 from .batches import Problem, mixture_pvalues
 
 _EXACT_SUBJECTS, _EXACT_GENES = 500, 8
 """A set beyond both of these has its genes' low-rank parts of D pooled. Those parts fall off as 1 / n."""
+_TAILS_AT_ONCE = 1500
 
 
 class _Covariance(NamedTuple):
@@ -50,7 +51,33 @@ class FiniteSampleTest:
         return _Covariance(total, np.maximum(diagonal - scatter, 0), np.concatenate([mean, repair[:, None]], 1), -1)
 
     def pvalues(self, sets: Sets, statistics: Array, *, homogeneous: bool) -> Array:
-        """Return the sets' p-values, given their statistics 1ᵀM1."""
+        """Return the sets' p-values, given their statistics 1ᵀM1, each by the quickest way that is accurate."""
+        pvalues = np.full(len(statistics), np.nan)
+        widths = self.totals.shape[1] * (np.ones_like(sets.sizes) if homogeneous else sets.sizes)
+        has_diagonal = self._scores.shared and not self._common.low_rank.size
+        wide = ~np.asarray(spectrum.is_narrow(widths, self._n))
+        if has_diagonal and self._n in moments.SIZES and wide.any():
+            pvalues[wide] = self._by_moments(sets.select(wide), statistics[wide], homogeneous=homogeneous)
+        if (rest := np.isnan(pvalues)).any():
+            pvalues[rest] = self._by_eigenvalues(sets.select(rest), statistics[rest], homogeneous=homogeneous)
+        return pvalues
+
+    def _by_moments(self, sets: Sets, statistics: Array, *, homogeneous: bool) -> Array:
+        """Return the p-values under a shared, diagonal D, or NaN where moments do not suffice."""
+        n, half = self._n, self._common.diagonal.max() / 2
+        factors, diagonal = np.sqrt(ratio(self._common.total / half, statistics)), 1 - self._common.diagonal[0] / half
+
+        def traces(chosen: Array) -> Array:
+            runs = sets.stacked(chosen, lambda genes: self._scores.subject_scores(genes)[0], summed=homogeneous)
+            return moments.power_traces(
+                [np.multiply(rows, factors[run, None, None], out=rows) for run, rows in runs], diagonal
+            )
+
+        found = sets.walk(traces, (sets.sizes * self.totals.shape[1] + 2 * n) * n, self._run, "P-values")
+        parts = blocks(len(found), BLOCK // _TAILS_AT_ONCE)
+        return np.concatenate(self._run(lambda part: moments.tail_from_traces(found[part]), parts, "P-values"))
+
+    def _by_eigenvalues(self, sets: Sets, statistics: Array, *, homogeneous: bool) -> Array:
         is_zero = np.zeros(len(statistics), dtype=bool)
 
         def problems_of(chosen: Array, genes: Array) -> Problem:

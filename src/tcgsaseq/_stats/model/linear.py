@@ -253,6 +253,20 @@ class Regression:
         fit = Fit(self.model, weights)
         return fit, fit.residuals(np.where(weights > 0, self.values[genes], 0))
 
+    def scores(self, genes: Rows) -> tuple[Fit, Array]:
+        """Return the fit and u, shape (genes, K, n). With few samples that is one product, which skips the residuals."""
+        n_scores = len(self.model.tested) * self.model.subjects.n
+        if self.observation is None and n_scores <= self.values.shape[1] <= _SMALL:
+            values = self.values[genes]
+            return self.common, (values @ self._score_maker).reshape(len(values), -1, self.model.subjects.n)
+        fit, residuals = self(genes)
+        return fit, fit.scores(residuals)
+
+    @cached_property
+    def _score_maker(self) -> Array:
+        n_samples = self.values.shape[1]
+        return self.common.scores(self.common.residuals(np.eye(n_samples))).reshape(n_samples, -1)
+
     def thinned(self, means: Array) -> "Regression":
         """Return the regression of a few thousand genes, evenly spread in mean expression, for estimates that pool genes."""
         if len(means) < 2 * _ENOUGH_GENES:

@@ -28,12 +28,8 @@ class OwnScatter:
         scatter = np.where(fit.scatter > _NO_SCATTER, fit.scatter, 0)
         return ratio(shares.sum(axis=1) * scatter, row_squares(shares))
 
-    def errors(self, fit: Fit, residuals: Array, scores: Array, totals: Array) -> tuple[Array, Array]:
+    def errors(self, fit: Fit, scores: Array, totals: Array) -> tuple[Array, Array]:
         """Return e, shape (genes, K, n), and each gene's share of ν, which is less than 1 if it has gaps."""
-        return self.from_scores(fit, scores, totals)
-
-    def from_scores(self, fit: Fit, scores: Array, totals: Array) -> tuple[Array, Array]:
-        """Return the same, for which the residuals are not needed."""
         if len(fit.information) == 1:
             fitted = (totals @ fit.information[0].reshape(self.n_rows, -1)).reshape(scores.shape)
         else:
@@ -88,7 +84,7 @@ class PooledScatter:
         """Return the subjects' summaries of the model's columns, shape (g, L, q + K, n)."""
         return fit.model.subjects.sum(rows[:, :, None] * np.concatenate([fit.covariates, fit.tested], axis=1)[:, None])
 
-    def errors(self, fit: Fit, residuals: Array, scores: Array, totals: Array) -> tuple[Array, Array]:
+    def errors(self, fit: Fit, residuals: Array) -> tuple[Array, Array]:
         """Return e, shape (genes, L, r), and each gene's share of ν, which is less than 1 if it has gaps."""
         subjects, rows = fit.model.subjects, self._rows(fit)
         expected = subjects.sum(np.square(rows).sum(axis=1)) @ row_squares(self._whitener)
@@ -96,7 +92,7 @@ class PooledScatter:
         expected[expected < _NO_SCATTER] = 0
         errors = subjects.sum(rows * fit.without_tested(residuals)[:, None]) @ self._whitener
         errors *= np.sqrt(ratio(float(self.n_rows), expected))[:, None, None]
-        return errors, np.broadcast_to(expected / (self.n_rows * self._whitener.shape[1]), len(totals))
+        return errors, np.broadcast_to(expected / (self.n_rows * self._whitener.shape[1]), len(residuals))
 
     def of_contrast(self, contrast: Array) -> tuple[float, float]:
         """Return the factor on a unit contrast's squared errors, and their degrees of freedom."""

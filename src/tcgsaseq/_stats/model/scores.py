@@ -71,11 +71,17 @@ class Scores:
         self.to_coefficients: Array = small.get("to_coefficients", common.to_coefficients)
 
     def _compute(self, genes: Rows) -> dict[str, Array]:
-        fit, residuals = self.regression(genes)
-        residuals *= self.scales[genes, None]
-        scores = fit.scores(residuals)
-        totals = scores.sum(axis=2)
-        errors, df_shares = self.noise.errors(fit, residuals, scores, totals)
+        if isinstance(self.noise, OwnScatter):
+            fit, scores = self.regression.scores(genes)
+            scores *= self.scales[genes, None, None]
+            totals = scores.sum(axis=2)
+            errors, df_shares = self.noise.errors(fit, scores, totals)
+        else:
+            fit, residuals = self.regression(genes)
+            residuals *= self.scales[genes, None]
+            scores = fit.scores(residuals)
+            totals = scores.sum(axis=2)
+            errors, df_shares = self.noise.errors(fit, residuals)
         parts = {
             "totals": totals,
             "variances": errors @ errors.mT,
@@ -109,7 +115,7 @@ class Scores:
         if self._keeps_errors:
             return self._table.get(genes, "errors")[0]
         assert isinstance(self.noise, OwnScatter)
-        return self.noise.from_scores(self.regression.common, self.subject_scores(genes)[0], self.totals[genes])[0]
+        return self.noise.errors(self.regression.common, self.subject_scores(genes)[0], self.totals[genes])[0]
 
     def subject_scores(self, genes: Rows) -> tuple[Array, OwnCovariances | None]:
         """Return u, shape (genes, K, n), and the genes' own covariances unless they share one."""

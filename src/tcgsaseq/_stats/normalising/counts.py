@@ -1,6 +1,6 @@
 """Log-counts per million and TMM factors."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 import numpy as np
 
@@ -32,11 +32,8 @@ def tmm_factors(read: Callable[[slice], Array], totals: Array, run: Map = serial
     chosen = int(np.argmax(np.where(distance <= distance.min() + 1e-12 * abs(distance.min()), totals, -1)))
     reference = read(slice(chosen, chosen + 1))[0].astype(float) / totals[chosen]
 
-    def compare(part: slice) -> list[float]:
-        return [
-            _trimmed_log_ratio(np.divide(sample, total, dtype=float), total, reference, totals[chosen])
-            for sample, total in zip(read(part), totals[part], strict=True)
-        ]
+    def compare(part: slice) -> Array:
+        return _trimmed_log_ratios(read(part) / totals[part, None], totals[part], reference, totals[chosen])
 
     log_factors = np.concatenate(run(compare, parts, "TMM"))
     return np.exp2(log_factors - log_factors.mean())
@@ -50,41 +47,47 @@ def _upper_quartiles(counts: Array) -> Array:
     return low + share * (ordered[:, int(below) + 1 :].min(axis=1) - low) if share else low
 
 
-def _trimmed_log_ratio(sample: Array, total: float, reference: Array, reference_total: float) -> float:
-    """Average the log ratios of two samples' proportions, less the outer 30% by ratio and 5% by abundance."""
-    shared = (sample > 0) & (reference > 0)
-    if not shared.all():
-        sample, reference = sample[shared], reference[shared]
-    if sample.size == 0:
-        return 0.0
-    log_ratios = np.log2(sample / reference)
-    kept = np.flatnonzero(_central(log_ratios, 0.3) & _central((np.log2(sample) + np.log2(reference)) / 2, 0.05))
-    variances = (1 / sample[kept] - 1) / total + (1 / reference[kept] - 1) / reference_total
-    if kept.size == 0 or variances.min() <= 0:
-        return 0.0
-    return float(np.sum(log_ratios[kept] / variances) / np.sum(1 / variances))
+def _trimmed_log_ratios(samples: Array, totals: Array, reference: Array, reference_total: float) -> Array:
+    """Average the log ratios of proportions to the reference's, less the outer 30% by ratio and 5% by abundance."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        log_ratios, abundances = np.log2(samples / reference), np.log2(samples) + np.log2(reference)
+        unshared = np.isinf(abundances)
+        log_ratios[unshared] = abundances[unshared] = np.inf
+        kept = _central(log_ratios, 0.3) & _central(abundances, 0.05)
+        weights = kept / ((1 / samples - 1) / totals[:, None] + (1 / reference - 1) / reference_total)
+        log_ratios[unshared] = 0
+        means = np.vecdot(weights, log_ratios) / weights.sum(axis=1)
+    return np.where(np.isfinite(means), means, 0)  # a sample of one gene, or with none in common, has no factor
 
 
 def _central(values: Array, trim: float) -> Array:
-    """Mark the values whose rank is outside both trimmed ends; tied values share their mean rank."""
-    first = int(values.size * trim)
-    last = values.size - 1 - first
-    (low, low_rank), (high, high_rank) = _select(values, (first, last))
-    return (values >= low if low_rank >= first else values > low) & (
-        values <= high if high_rank <= last else values < high
-    )
+    """Mark each row's finite values whose rank is outside both trimmed ends; tied values share their mean rank."""
+    sizes = _count(values < np.inf)
+    first = (sizes * trim).astype(int)
+    last = np.maximum(sizes - 1 - first, 0)
+    guides = np.sort(values[:, ::_GUIDE_STEP], axis=1)
+    (low, low_rank), (high, high_rank) = (_select(values, guides, ranks) for ranks in (first, last))
+    low = np.where(low_rank >= first, low, np.nextafter(low, np.inf))
+    high = np.where(high_rank <= last, high, np.nextafter(high, -np.inf))
+    return (values >= low[:, None]) & (values <= high[:, None]) & (sizes > 0)[:, None]
 
 
-def _select(values: Array, ranks: tuple[int, int]) -> Iterator[tuple[float, float]]:
-    """Yield the values at these ranks, each with the mean rank of its ties. A few values say where to look."""
-    guide = np.sort(values[::_GUIDE_STEP])
-    for rank in ranks:
-        middle, reach = rank // _GUIDE_STEP, int(1.5 * len(guide) ** 0.5)
-        from_here = values >= guide[max(middle - reach, 0)]
-        near = values.compress(from_here & (values <= guide[min(middle + reach, len(guide) - 1)]))
-        before = len(values) - int(np.count_nonzero(from_here))
-        if not before <= rank < before + len(near):
-            near, before = values.copy(), 0
-        near.partition(rank - before)
-        value = near[rank - before]
-        yield value, before + (np.count_nonzero(near < value) + np.count_nonzero(near <= value) - 1) / 2
+def _count(marks: Array) -> Array:
+    return np.bitwise_count(np.packbits(marks, axis=1)).sum(axis=1, dtype=int)
+
+
+def _select(values: Array, guides: Array, ranks: Array) -> Array:
+    """Return each row's value at its rank, and the mean rank of that value's ties. A few sorted values say where to look."""
+    reach, out = int(1.5 * guides.shape[1] ** 0.5), np.empty((2, len(values)))
+    places = np.clip(ranks[:, None] // _GUIDE_STEP + [-reach, reach], 0, guides.shape[1] - 1)
+    bounds = np.take_along_axis(guides, places, axis=1)
+    from_here = values >= bounds[:, :1]
+    is_near = from_here & (values <= bounds[:, 1:])
+    candidates = np.split(values.ravel().compress(is_near.ravel()), np.cumsum(_count(is_near))[:-1])
+    for row, (near, before) in enumerate(zip(candidates, values.shape[1] - _count(from_here), strict=True)):
+        if not before <= ranks[row] < before + len(near):
+            near, before = values[row].copy(), 0
+        near.partition(ranks[row] - before)
+        value = near[ranks[row] - before]
+        out[:, row] = value, before + (np.count_nonzero(near < value) + np.count_nonzero(near <= value) - 1) / 2
+    return out

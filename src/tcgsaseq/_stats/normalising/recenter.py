@@ -26,10 +26,9 @@ def offsets(regression: Regression, run: Map) -> Array:
     scatter, n_tested = OwnScatter(regression.common), len(basis)
 
     def block(genes: slice) -> list[Array]:
-        fit, residuals = regression(genes)
-        scores = fit.scores(residuals)
+        fit, scores = regression.scores(genes)
         totals = scores.sum(axis=2)
-        noise = row_squares(scatter.errors(fit, residuals, scores, totals)[0]).sum(axis=1) / n_tested
+        noise = row_squares(scatter.errors(fit, scores, totals)[0]).sum(axis=1) / n_tested
         return [totals, noise * (fit.tested_rank == n_tested)]
 
     totals, noise = join(run(block, regression.blocks, "Recentring"))

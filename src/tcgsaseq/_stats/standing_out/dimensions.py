@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Array, Map, ratio, row_squares
 from ..model.scores import Scores
-from ..sets import Sets, set_scores, small_gram
+from ..sets import Sets, small_gram
 
 
 class Dimensions(NamedTuple):
@@ -27,8 +27,8 @@ def count_dimensions(scores: Scores, sets: Sets, run: Map) -> Dimensions:
     """Estimate d from the Gram matrix E of each set's errors, as tr(E)² / tr(E²)."""
 
     def gram_squares(chosen: Array) -> Array:
-        rows = (set_scores(scores.errors(genes.ravel()), sets, alike) for alike, genes in sets.by_size(chosen))
-        return np.concatenate([row_squares(small_gram(part).reshape(len(part), -1)) for part in rows])
+        runs = sets.stacked(chosen, scores.errors)
+        return np.concatenate([row_squares(small_gram(rows).reshape(len(rows), -1)) for _, rows in runs])
 
     squares = sets.walk(gram_squares, 2 * sets.sizes * scores.errors(slice(1)).size, run, "Standing out")
     raw = ratio((sets.matrix @ scores.squared_noise / scores.n_between) ** 2, squares, 1.0)

@@ -83,11 +83,11 @@ class RankScores:
         along, across = ndtri(midpoints), chdtri(self._n_tested - 1, midpoints) if self._n_tested > 1 else 0 * midpoints
         sd = np.sqrt(np.expm1(LOG_LOUDNESS))[:, None, None]
         for shift, genes in enumerate(self._levels.strata):
-            ordered = np.sort(lengths[genes])
+            ordered, places = np.sort(lengths[genes]), (np.arange(len(genes)) + 0.5) / len(genes)
             first, second = ((steps * k + shift * _POINTS // 10) % _POINTS for k in _GENERATORS[1:])
-            moved = np.quantile(ordered, midpoints, method="hazen") + sd * [along[first], -along[first]]
+            moved = np.interp(midpoints, places, ordered) + sd * [along[first], -along[first]]
             louder = np.sqrt(moved**2 + sd**2 * across[second])
-            scores = np.interp(louder, ordered, -np.log(1 - (np.arange(len(genes)) + 0.5) / len(genes)))
+            scores = np.interp(louder, ordered, -np.log(1 - places))
             sums += len(genes) / len(lengths) * np.mean([scores, scores**2], axis=(2, 3))
         means, squares = sums - sums[:, :1] + [[observed.mean()], [np.mean(observed**2)]]
         return means, squares - means**2

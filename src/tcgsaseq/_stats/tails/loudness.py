@@ -1,6 +1,7 @@
 """The tail of a set's mean gene score, where the set may by chance be λ times as loud as its genes' noise says."""
 
 import numpy as np
+from numpy.polynomial.chebyshev import chebvander
 from scipy.special import gammaincc
 
 from ..arrays import Array
@@ -10,8 +11,11 @@ _LOUDEST = np.log(1000)
 LOG_LOUDNESS = _LOUDEST * (1 - np.cos(np.linspace(0, np.pi, 9))) / 2
 """Chebyshev's points in log λ, through which a polynomial follows the scores' moments."""
 _FINE = np.append(0, np.geomspace(1e-3, _LOUDEST, 400))
+_INTERPOLATION = np.linalg.solve(
+    *(chebvander(2 * logs / _LOUDEST - 1, len(LOG_LOUDNESS) - 1).T for logs in (LOG_LOUDNESS, _FINE))
+)
 _COARSE = slice(None, None, 10)
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(10)
 _NEGLIGIBLE = 8.0
 """How far the logarithm of the integrand must fall below its peak."""
 _LEAST_VARIANCE = 1e-4
@@ -30,8 +34,7 @@ def loudness_tail(
 
     One gene's score has these `means` and `variances` at `LOG_LOUDNESS`; `spread` turns its variance into the mean's.
     """
-    curves = (np.polynomial.Chebyshev.fit(LOG_LOUDNESS, values, len(values) - 1) for values in (means, variances))
-    means, variances = (np.maximum(curve(_FINE), _LEAST_VARIANCE) for curve in curves)
+    means, variances = np.maximum(np.array([means, variances]) @ _INTERPOLATION, _LEAST_VARIANCE)
     observed, spread, loudness = (
         observed[:, None],
         spread[:, None],

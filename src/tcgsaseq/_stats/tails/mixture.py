@@ -17,9 +17,9 @@ SMALLEST_P = 1e-300
 
 # Step, and bend relative to the preferred side. A sum goes down this list until halving the step changes it by less than
 # `_AGREEMENT`; as convergence is geometric, the error is then about the square of that.
-_CONTOURS = ((0.2, 0.35), (0.08, 0.35), (0.04, 0.0), (0.04, -0.35), (0.01, 0.1), (0.01, -0.1), (0.001, 0.0))
-_AGREEMENT = 5e-4
-_NEGLIGIBLE = 1e-8
+_CONTOURS = ((0.3, 0.35), (0.08, 0.35), (0.04, 0.0), (0.04, -0.35), (0.01, 0.1), (0.01, -0.1), (0.001, 0.0))
+_AGREEMENT = 3e-3
+_NEGLIGIBLE = 1e-6
 _FARTHEST = 80.0
 
 

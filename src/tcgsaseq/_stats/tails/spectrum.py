@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, ratio, row_squares
+from ..arrays import Array, gram, ratio, row_squares
 from .mixture import Mixtures, saddlepoint
 
 _TOLERANCE = 6e-5
@@ -124,7 +124,7 @@ def _invert_lower(lower: Array) -> Array:
 
 
 def _signed_gram(rows: Array, last_sign: int) -> Array:
-    out = rows.mT @ rows
+    out = gram(rows.mT)
     if last_sign < 0:
         out -= 2 * rows[:, -1, :, None] * rows[:, -1, None]
     return out
@@ -145,12 +145,12 @@ def _project(rows: Array, diagonal: Array, tilt: Array, depth: int, last_sign: i
     damping = 1 / (1 + tilt[:, None] * diagonal)
     x = diagonal * damping
 
-    def gram(weights: Array) -> Array:
+    def weighted_gram(weights: Array) -> Array:
         scaled = rows * np.sqrt(weights)[:, None]
         return scaled @ scaled.mT
 
-    twice = [gram(damping**2 * x**power) for power in range(2 * depth - 1)]
-    once = [gram(damping * x ** (2 * depth - 1))]
+    twice = [weighted_gram(damping**2 * x**power) for power in range(2 * depth - 1)]
+    once = [weighted_gram(damping * x ** (2 * depth - 1))]
     for moment in reversed(twice):  # R xᵏ = R² xᵏ + tilt · R xᵏ⁺¹
         once.insert(0, moment + tilt[:, None, None] * once[0])
     metric = np.block([twice[start : start + depth] for start in range(depth)])
