@@ -45,9 +45,7 @@ def _null(name, n_subjects, changed, number):
 
 def competitive_level(runs):
     """Real sets on real data with shuffled visits, where no gene, every gene or one in twenty has a random change."""
-    cells = [
-        (name, n, changed) for name in SUBJECTS for n in SUBJECTS[name] for changed in CHANGES if repeated(name)
-    ]
+    cells = [(name, n, changed) for name in SUBJECTS for n in SUBJECTS[name] for changed in CHANGES if repeated(name)]
     for (name, n, changed), tests in simulate(_null, [(*cell, k) for cell in cells for k in range(runs(240))]).items():
         for test, pvalues in tests.items():
             found = stats.false_discovery_control(np.nan_to_num(pvalues, nan=1), axis=1).min(axis=1) < 0.05

@@ -75,4 +75,6 @@ def test_trimming_goes_by_mean_ranks(size, n_values, trim, periodic):
     values = np.random.default_rng(size).integers(n_values, size=size).astype(float)
     values[::16] -= periodic * n_values  # misleads the guide
     ranks, first = stats.rankdata(values) - 1, int(size * trim)
-    np.testing.assert_array_equal(normalize._central(values[None], trim)[0], (ranks >= first) & (ranks <= size - 1 - first))
+    np.testing.assert_array_equal(
+        normalize._central(values[None], trim)[0], (ranks >= first) & (ranks <= size - 1 - first)
+    )

@@ -13,6 +13,8 @@ from hypothesis import strategies as st
 
 import tcgsaseq as tg
 from tcgsaseq._stats.model import scores
+from tcgsaseq._stats.standing_out.ranks import RankScores
+from tcgsaseq._stats.tails.loudness import LOG_LOUDNESS
 
 PLAIN = {"transform": None, "weights": None, "sample_weights": False}
 
@@ -32,11 +34,76 @@ def test_against_the_dense_version(members):
     adata, members = everything_changes(14, 3, 190), list(members)
     adata.X[:, :12] += 0.6 * adata.obs[["day"]].to_numpy() + np.random.default_rng(5).normal(0, 0.5, (adata.n_obs, 1))
     x, phi = np.ones((adata.n_obs, 1)), adata.obs[["day"]].to_numpy()
-    mixed, directional = dense.competitive(adata.X, x, phi, adata.obs["subject"], members)
-    for trajectory, expected, tolerance in (("heterogeneous", mixed, 0.01), ("homogeneous", directional, 0.1)):
-        row = analyse(adata, gene_sets=adata.var_names[members], trajectory=trajectory, **PLAIN).iloc[0]
-        assert row["pval_competitive"] == pytest.approx(max(expected, row["pval"]), rel=tolerance)
-        assert expected > row["pval"] or trajectory == "homogeneous"
+    slow = dense.Competitive(adata.X, x, phi, adata.obs["subject"], members)
+    row = analyse(adata, gene_sets=adata.var_names[members], **PLAIN).iloc[0]
+    assert row["pval_competitive"] == pytest.approx(slow.mixed(row["pval"]), rel=0.01)
+    assert row["pval_competitive"] > row["pval"]
+    assert row["enrichment"] == pytest.approx(slow.enrichment())
+    row = analyse(adata, gene_sets=adata.var_names[members], trajectory="homogeneous", **PLAIN).iloc[0]
+    assert row["pval_competitive"] == pytest.approx(slow.directional(row["pval"]), rel=0.1)
+
+
+@pytest.mark.parametrize("size", [0, 0.6])
+@pytest.mark.parametrize("shared_noise", [0, 0.7, 2])
+def test_the_rank_test_far_out_against_the_dense_version(size, shared_noise, monkeypatch):
+    adata, members = everything_changes(14, 3, 190, size=size), list(range(20))
+    adata.X[:, :20] += 1.5 * (adata.obs[["day"]].to_numpy() - 1)
+    adata.X[:, :20] += np.random.default_rng(5).normal(0, shared_noise, (adata.n_obs, 1))
+    slow = dense.Competitive(
+        adata.X, np.ones((adata.n_obs, 1)), adata.obs[["day"]].to_numpy(), adata.obs["subject"], members
+    )
+    found, original = [], RankScores.test
+    monkeypatch.setattr(RankScores, "test", lambda *arguments: found.append(original(*arguments)) or found[0])
+    analyse(adata, gene_sets=adata.var_names[members], **PLAIN)
+    assert found[0][0] == pytest.approx(slow.ranks(), rel=0.1, abs=0)
+
+
+@pytest.mark.parametrize("n_times", [2, 3, 7])
+def test_the_scores_of_louder_genes_against_simulation(n_times, monkeypatch):
+    adata, rng, found, original = (
+        everything_changes(6, n_times, 3000, size=0.2),
+        np.random.default_rng(1),
+        [],
+        RankScores._when_louder,
+    )
+    monkeypatch.setattr(
+        RankScores, "_when_louder", lambda *both: found.append((both[0], original(*both))) or found[0][1]
+    )
+    analyse(adata, gene_sets=["g1", "g2"], time_basis="factor", **PLAIN)
+    ((ranks, moments),), k = found, n_times - 1
+    x, scores = ranks._squares / ranks.noise, ranks.of_genes(1)
+    for added, mean, variance in zip(np.expm1(LOG_LOUDNESS[1:]), *np.array(moments)[:, 1:], strict=True):
+        louder = np.sqrt(added * rng.noncentral_chisquare(k, k * x / added, (40, 3000)) / k)
+        drawn = np.hstack([np.interp(louder[:, s], *np.sort([np.sqrt(x[s]), scores[s]])) for s in ranks._levels.strata])
+        assert (mean, variance) == pytest.approx((drawn.mean(), drawn.var()), abs=0.01, rel=0.03)
+
+
+@pytest.mark.parametrize("trajectory", ["heterogeneous", "homogeneous", "both"])
+def test_many_clear_changes_stand_out_among_a_few_huge_ones(trajectory):
+    adata = normal_study(20, 2, 3000)
+    later = (adata.obs[["day"]] - 0.5).to_numpy()
+    adata.X[:, :25] += 1.5 * later
+    adata.X[:, 60::100] += 30 * later * np.resize([1, -1], 30)
+    analyse(adata, gene_sets=blocks(adata, 60), trajectory=trajectory, **PLAIN)
+    assert tg.get.highlights(adata)[["gene_set", "direction"]].to_numpy().tolist() == [["set 0", "up"]]
+
+
+@pytest.mark.parametrize("way", [1, -1])
+@pytest.mark.parametrize("trajectory", ["homogeneous", "both"])
+def test_a_set_that_moves_less_than_the_other_genes_does_not_stand_out(way, trajectory):
+    adata = normal_study(24, 2, 2000)
+    adata.X += way * (adata.obs[["day"]].to_numpy() - 0.5) * np.repeat([0.3, 0, 4], [400, 1000, 600])
+    row = analyse(adata, gene_sets=adata.var_names[:400], transform=None, trajectory=trajectory).iloc[0]
+    assert row["pval"] < 1e-6
+    assert row["pval_competitive"] > 0.5
+
+
+def test_a_directional_set_peaks_where_it_parts_from_the_other_genes():
+    adata = normal_study(24, 3, 1000)
+    adata.X[adata.obs["day"] == 1] += 2
+    adata.X[adata.obs["day"] == 2, :40] -= 0.8
+    analyse(adata, gene_sets=blocks(adata, 40), transform=None, trajectory="homogeneous", time_basis="factor")
+    assert tg.get.highlights(adata).iloc[0][["gene_set", "direction", "peak_time"]].tolist() == ["set 0", "down", 2]
 
 
 @pytest.mark.parametrize(
@@ -66,6 +133,7 @@ def test_a_planted_set_stands_out_where_every_set_changes(options):
     assert (results["padj_competitive"][planted] < 0.01).all()
     assert np.mean(results["pval_competitive"][~planted] < 0.05) < 0.15
     assert (results["pval_competitive"] >= results["pval"]).all()
+    assert tg.get.highlights(adata).iloc[0][["gene_set", "direction"]].tolist() == ["set 0", "up"]
     assert np.mean(results["pval"] < 0.05) > (0.2 if options.get("trajectory") == "homogeneous" else 0.7)
 
 
@@ -90,10 +158,10 @@ def test_sets_do_not_stand_out_for_their_noise(kind, trajectory):
 def test_units_and_order_do_not_matter(scale, origin, seed, basis):
     adata, rng = everything_changes(6, 3, 240), np.random.default_rng(seed)
     options = {"gene_sets": blocks(adata), "transform": None, "trajectory": "both", "time_basis": basis}
-    expected = analyse(adata, **options)["pval_competitive"]
+    expected = analyse(adata, **options)[["pval_competitive", "enrichment"]]
     changed = adata[rng.permutation(adata.n_obs), :][:, rng.permutation(adata.n_vars)].copy()
     changed.obs["day"] = changed.obs["day"] * scale + origin
-    np.testing.assert_allclose(analyse(changed, **options)["pval_competitive"], expected, rtol=1e-5)
+    np.testing.assert_allclose(analyse(changed, rng=seed, **options)[expected.columns], expected, rtol=1e-5)
     np.testing.assert_allclose(tg.get.time_course(changed)["ci_low"], tg.get.time_course(adata)["ci_low"], atol=1e-7)
 
 
@@ -103,7 +171,8 @@ def test_too_little_background_gives_nan_and_the_reason(caplog):
         results = analyse(adata, gene_sets={"most": adata.var_names[:150], "few": ["g1", "g2"]}, transform=None)
         panel = analyse(adata[:, :60].copy(), gene_sets=["g1", "g2"], transform=None)
     assert results["pval_competitive"].isna().tolist() == [True, False]
-    assert panel["pval_competitive"].isna().all()
+    assert results["enrichment"].isna().tolist() == [True, False]
+    assert panel[["pval_competitive", "enrichment"]].isna().all(axis=None)
     assert "over half of the 200" in caplog.text
     assert "Only 60 genes" in caplog.text
     assert "stand out at an adjusted p-value below 0.05. See tg.get.highlights(adata)" in caplog.text
@@ -139,15 +208,15 @@ def test_a_negative_weight_is_the_gene_turned_over(test):
 @pytest.mark.usefixtures("published")
 def test_known_answers():
     table = pd.DataFrame(standing_out.known_answers(None))
-    assert table["rank"].max() <= 3
+    assert table["place"].tolist() == [1] * 7
     assert table["padj_competitive"].max() < 0.05
-    assert np.sign(table["peak change"]).tolist() == [1, 1, 1, -1, -1]
+    assert table["direction"].tolist() == ["up", "up", "up", "down", "down", "mixed", "mixed"]
 
 
 @pytest.mark.usefixtures("published")
 def test_large_collections_come_down_to_a_page():
     table = pd.DataFrame(standing_out.folding(None))
-    assert table["highlights"].between(5, 150).all()
+    assert table["highlights"].between(5, 40).all()
     assert table["top 20: median size"].min() >= 10
     assert table["top 20: most shared"].max() <= 0.5
 

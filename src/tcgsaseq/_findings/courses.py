@@ -4,12 +4,10 @@ from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtr
 
 from .._corrections import adjust
 from .._stats.arrays import Array
 from .._stats.estimates.courses import Courses
-from .._stats.tails.mixture import SMALLEST_P
 from .._store import Stored
 from .sets import require_tested
 
@@ -18,8 +16,7 @@ def find_courses(stored: Stored, gene_sets: str | Iterable[str] | None, group: s
     """Return the table of `get.time_course`, with each row's `set_index`, `time_index` and `is_reference`."""
     stored.table("times", group)  # checks the format and the group
     table = pd.concat([_labelled(stored, one) for one in stored.shown()], ignore_index=True)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        table["pval"] = np.maximum(2 * stdtr(table["df"], -np.abs(table["change"] / table["se"])), SMALLEST_P)
+    table["pval"] = _as_courses(table).pvalues()
     table["padj"] = adjust(table["pval"].to_numpy(), stored.params["corr_method"])
     if "n_genes" in table and not (table["n_genes"] < table["n_tested"]).any():
         del table["n_genes"]
@@ -33,10 +30,14 @@ def find_courses(stored: Stored, gene_sets: str | Iterable[str] | None, group: s
             require_tested(stored, name, "gene_sets", tested=False)
         places = names.get_indexer(table["gene_set"])
         table = table[places >= 0].iloc[np.argsort(places[places >= 0], kind="stable")]
-    margin = Courses(*(table[name].to_numpy() for name in Courses._fields)).margins()
+    margin = _as_courses(table).margins()
     table = table.assign(ci_low=table["change"] - margin, ci_high=table["change"] + margin)
     columns = ["gene_set", "time", "change", "ci_low", "ci_high", "pval", "padj", "n_genes", "condition", "group"]
     return table.filter([*columns, "set_index", "time_index", "is_reference"]).reset_index(drop=True)
+
+
+def _as_courses(table: pd.DataFrame) -> Courses:
+    return Courses(*(table[name].to_numpy() for name in Courses._fields))
 
 
 def _labelled(stored: Stored, group: str | None) -> pd.DataFrame:

@@ -64,7 +64,7 @@ def _peaks(stored: Stored, sets: Sets, rows: Array, group: str | None) -> tuple[
         # A set that stands out by its direction peaks where it does so, not where it moves along with the other genes.
         enriched = _directed_enrichment(stored, rows, group)[:, later] >= _ENRICHED
         allowed = np.where(enriched.any(axis=1, keepdims=True), enriched, ~np.isnan(means.change))
-        peaks = find_peaks(sets, genes, means, allowed)
+        peaks = find_peaks(sets, genes, means, allowed, len(stored.table("terms", group)))
     return peaks, times.filter(["time", "condition"])[later], means.change
 
 

@@ -15,7 +15,7 @@ from .._resources import require_memory
 from .._stats.arrays import Array, Map
 from .._stats.sets import Sets
 from . import tables
-from .cautions import caution, caution_estimates, caution_groups
+from .cautions import caution, caution_groups, caution_hidden_genes
 from .estimates import estimate
 from .expression import Source, drop_uninformative, recenter
 from .inference import infer, score
@@ -78,7 +78,7 @@ class Analysis:
         if compare and scores is not None:
             pvalues = inference.sets["pval"]
             standing = stand_out(scores, expression.means, tested, design, estimates, pvalues, options, run)
-        caution_estimates(samples, self.collection, chosen, tested, estimates, inference, group)
+        caution_hidden_genes(self.collection, chosen, tested, estimates, inference, group)
 
         found = {
             "results": tables.results(self.collection, sets.sizes, chosen, tested, inference, standing, estimates),

@@ -12,7 +12,7 @@ from .._messages import as_text, listing, warn
 from .._stats.arrays import Array, Map, serial
 from .._stats.change.permutation import excess_over_shuffles, serial_correlation
 from .._stats.estimates.effects import gene_effects
-from .._stats.estimates.outliers import OUTLYING
+from .._stats.estimates.outliers import OUTLYING, are_very_noisy, equal_but_for_outliers
 from .._stats.model.linear import Regression
 from .._stats.model.scores import Scores
 from .._stats.model.shape import count_misfits
@@ -47,6 +47,7 @@ def caution(
     if expression.library_sizes is not None and expression.mostly_zero.any():
         _of_depth(expression, design, options, where)
     _of_shape(expression, samples, design, weights, options, where, run)
+    _of_noisy_samples(samples, design, weights, where)
 
 
 def _of_shuffling(expression: Expression, samples: Samples, design: Design, sets: Sets, where: str, run: Map) -> None:
@@ -116,30 +117,36 @@ def _of_shape(
         )
 
 
-def caution_estimates(
-    samples: Samples,
-    collection: Collection,
-    chosen: Array,
-    sets: Sets,
-    estimates: Estimates,
-    inference: Inference,
-    group: str | None,
-) -> None:
-    """Warn where the reported changes leave out some of the samples, or most of what a set's test rests on."""
-    where, weights = _where(group), pd.Series(estimates.sample_weights, samples.table["sample"])
-    if len(outliers := weights[weights < 1].sort_values()):
+def _of_noisy_samples(samples: Samples, design: Design, weights: Weights, where: str) -> None:
+    """Name the very noisy samples, and say how they count in the reported changes."""
+    order = np.argsort(weights.sample, kind="stable")
+    names, noisy = samples.table["sample"].to_numpy()[order], are_very_noisy(weights.sample)[order]
+    left_aside = equal_but_for_outliers(weights.sample, design.within.subjects)[order] < 1
+    finding = f"over {OUTLYING} times as noisy as the median"
+    if left_aside.any():
         warn(
-            f"The samples{where} include outliers, over {OUTLYING} times as noisy as the others: "
-            f"{listing(outliers.index, 20)}. They count for little in the reported changes, where all other samples count "
-            "equally. See tg.pl.sample_weights(adata), and leave them out if they are faulty; if they are sound, "
-            "sample_weights=False counts them in full."
+            f"The samples{where} include outliers, {finding}: {listing(names[left_aside], 20)}. They count for little in "
+            "the reported changes, where all other samples count equally. See tg.pl.sample_weights(adata). Leave them out "
+            "if they are faulty; if they are sound, sample_weights=False counts them in full."
         )
+    elif noisy.any():
+        warn(
+            f"Some samples{where} are {finding}: {listing(names[noisy], 20)}. Several subjects are far noisier than the "
+            "rest, as strong responders are, so they count in full in the reported changes. See "
+            "tg.pl.sample_weights(adata), and leave them out if they are faulty outliers."
+        )
+
+
+def caution_hidden_genes(
+    collection: Collection, chosen: Array, sets: Sets, estimates: Estimates, inference: Inference, group: str | None
+) -> None:
+    """Warn where the reported changes leave out most of what a set's test rests on."""
     unknown = np.isnan(estimates.effects.change)
     if unknown.any() and not collection.gene_wise:
         lost = np.bincount(sets.owners, np.nan_to_num(inference.shares) * unknown[sets.genes], len(sets.sizes))
         if len(names := collection.names[chosen][(lost > 0.5) & (inference.sets["pval"] < 0.05)]):
             warn(
-                f"The sets {listing(names)} change{where} mostly through genes that are missing at the reference time. "
+                f"The sets {listing(names)} change{_where(group)} mostly through genes that are missing at the reference time. "
                 "Those genes have no change from it, so the sets' time courses and directions leave them out. Name a "
                 "time at which they were measured, with reference=."
             )

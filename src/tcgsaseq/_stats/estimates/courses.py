@@ -4,11 +4,12 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import stdtrit
+from scipy.special import stdtr, stdtrit
 
 from ..arrays import Array, Map, ratio, row_squares
 from ..model.scores import Scores
 from ..sets import Sets, summed_squares
+from ..tails.mixture import SMALLEST_P
 
 
 class Courses(NamedTuple):
@@ -18,10 +19,15 @@ class Courses(NamedTuple):
     se: Array
     df: Array
 
-    def margins(self, level: float = 0.05) -> Array:
-        """Return the half-widths of the intervals that miss the truth this often."""
+    def margins(self) -> Array:
+        """Return the half-widths of the 95% intervals."""
         distinct, inverse = np.unique(np.fmax(self.df, 1), return_inverse=True)
-        return stdtrit(distinct, 1 - level / 2)[inverse].reshape(self.se.shape) * self.se
+        return stdtrit(distinct, 0.975)[inverse].reshape(self.se.shape) * self.se
+
+    def pvalues(self) -> Array:
+        """Return the two-sided p-values of the changes; NaN at the reference."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.maximum(2 * stdtr(self.df, -np.abs(self.change / self.se)), SMALLEST_P)
 
     def take(self, rows: Array) -> "Courses":
         """Select rows."""

@@ -10,16 +10,20 @@ from ..model.linear import Subjects
 
 OUTLYING = 16
 """An outlier has over this many times the variance of the median sample."""
-_COMMON_SHARE, _FEWEST_COMMON, _BEYOND_COMMON = 0.25, 3, 8
+_COMMON_SHARE, _FEWEST_COMMON, _BEYOND_COMMON = 0.1, 3, 8
 """Noise that this share of the subjects reach, and at least so many, is how responders look.
 
 An outlier has this many times more.
 """
 
 
+def are_very_noisy(weights: Array) -> Array:
+    """Mark the samples that are outliers, unless they are common."""
+    return weights < np.median(weights) / OUTLYING
+
+
 def equal_but_for_outliers(weights: Array, subjects: Subjects) -> Array:
     """Return 1 for each sample, and for an outlier its weight in the test relative to the median."""
     lowest = np.sort(np.minimum.reduceat(weights, subjects.starts))
     common = lowest[min(max(int(np.ceil(_COMMON_SHARE * subjects.n)), _FEWEST_COMMON), subjects.n) - 1]
-    relative = weights / np.median(weights)
-    return np.where((relative < 1 / OUTLYING) & (weights < common / _BEYOND_COMMON), relative, 1.0)
+    return np.where(are_very_noisy(weights) & (weights < common / _BEYOND_COMMON), weights / np.median(weights), 1.0)

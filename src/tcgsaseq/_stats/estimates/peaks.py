@@ -49,7 +49,7 @@ class _Members:
         return np.add.reduceat(values, self.sets.starts, axis=0, dtype=float) if len(values) else np.zeros(values.shape)
 
 
-def find_peaks(sets: Sets, genes: Courses, means: Courses, allowed: Array) -> Peaks:
+def find_peaks(sets: Sets, genes: Courses, means: Courses, allowed: Array, n_tested: int) -> Peaks:
     """Describe sets from their genes' courses and their own, at the points (sets, points) that are `allowed`.
 
     A direction needs genes that agree, and more evidence than chance gives: from the set's mean, or from clear genes.
@@ -63,12 +63,12 @@ def find_peaks(sets: Sets, genes: Courses, means: Courses, allowed: Array) -> Pe
     by_chance = ratio(members.total(np.nan_to_num(members.errors)), counts)  # one gene that just clears its interval
     agree = along >= _ONE_WAY * (along + np.maximum(against - by_chance, 0))
 
-    # The strongest time is one look at the data. The others together are a second.
-    is_strongest = strength == strength.max(axis=1, keepdims=True)
-    margins = np.where(is_strongest, means.margins(), means.margins(0.05 / max(allowed.shape[1] - 1, 1)))
+    # Each time that could be the peak is one more chance for a mean to seem clear.
+    n_chances = np.clip(_comparable(strength).sum(axis=1, keepdims=True), 1, n_tested)
+    clear_mean = means.pvalues() * n_chances < 0.05
     # The sum of the errors bounds the error of the sum, however the genes are correlated.
     clear_genes = along - against > _CLEAR * members.total(np.where(members.assured > 0, members.errors, 0))
-    return _at_peaks(members, means.change, strength, agree & ((np.abs(means.change) > margins) | clear_genes))
+    return _at_peaks(members, means.change, strength, agree & (clear_mean | clear_genes))
 
 
 def find_peaks_by_agreement(sets: Sets, genes: Courses, means: Array) -> Peaks:
@@ -78,9 +78,13 @@ def find_peaks_by_agreement(sets: Sets, genes: Courses, means: Array) -> Peaks:
     return _at_peaks(members, means, members.total(members.sizes**2), agree)
 
 
+def _comparable(strength: Array) -> Array:
+    return strength >= _COMPARABLE * strength.max(axis=1, keepdims=True)
+
+
 def _at_peaks(members: _Members, means: Array, strength: Array, one_way: Array) -> Peaks:
     """Take the largest mean among the times that go one way, unless far more happens at another."""
-    one_way = one_way & (strength >= _COMPARABLE * strength.max(axis=1, keepdims=True)) & (members.ways != 0)
+    one_way = one_way & _comparable(strength) & (members.ways != 0)
     directed, owners = one_way.any(axis=1), members.sets.owners
     points = np.where(directed, np.where(one_way, np.abs(means), -1).argmax(axis=1), strength.argmax(axis=1))
     counted = members.agrees | ~directed[owners, None]

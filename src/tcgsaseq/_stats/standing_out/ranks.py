@@ -18,9 +18,9 @@ SIZE, BETWEEN, CERTAINTY = 0.0, 0.5, 1.0
 _QUIETEST = 1e-6
 """The least noise that a gene is granted, relative to the mean; a gene without any must not bend the trend."""
 _MOST_DIMENSIONS = 1e6
-_POINTS = 610
-_GENERATORS = (0, 233, 269)
-"""A lattice of `_POINTS` points that is even in three dimensions: the gene, the noise along its change, and the rest."""
+_POINTS = 600
+_STRIDES = (0.7548776662466927, 0.5698402909980532)
+"""Multiples of these, modulo 1, fill the unit square evenly: they are the powers of the plastic number's inverse."""
 _TINY = 1e-100
 
 
@@ -76,18 +76,18 @@ class RankScores:
     def _when_louder(self, observed: Array) -> tuple[Array, Array]:
         """Return φ's mean and variance at each of `LOG_LOUDNESS`, for genes that get λ − 1 times their noise added.
 
-        The noise is integrated on a lattice. Only the differences from λ = 1 come from it, which cancels most of its error.
+        The noise along each change and across it is integrated on evenly spread points. Only the differences from λ = 1 come
+        from them, which cancels most of their error.
         """
         lengths, sums = np.sqrt(self._squares / self.noise * self._n_tested), np.zeros((2, len(LOG_LOUDNESS)))
-        steps, midpoints = np.arange(_POINTS), (np.arange(_POINTS) + 0.5) / _POINTS
-        along, across = ndtri(midpoints), chdtri(self._n_tested - 1, midpoints) if self._n_tested > 1 else 0 * midpoints
-        sd = np.sqrt(np.expm1(LOG_LOUDNESS))[:, None, None]
-        for shift, genes in enumerate(self._levels.strata):
+        steps, sd = np.arange(_POINTS) + 0.5, np.sqrt(np.expm1(LOG_LOUDNESS))[:, None, None]
+        for k, genes in enumerate(self._levels.strata):
+            along, across = np.outer(_STRIDES, steps + k * _POINTS) % 1
             ordered, places = np.sort(lengths[genes]), (np.arange(len(genes)) + 0.5) / len(genes)
-            first, second = ((steps * k + shift * _POINTS // 10) % _POINTS for k in _GENERATORS[1:])
-            moved = np.interp(midpoints, places, ordered) + sd * [along[first], -along[first]]
-            louder = np.sqrt(moved**2 + sd**2 * across[second])
+            moved = np.interp(steps / _POINTS, places, ordered) + sd * ndtri(along) * [[1], [-1]]
+            rest = chdtri(self._n_tested - 1, across) if self._n_tested > 1 else 0
+            louder = np.sqrt(moved**2 + sd**2 * rest)
             scores = np.interp(louder, ordered, -np.log(1 - places))
             sums += len(genes) / len(lengths) * np.mean([scores, scores**2], axis=(2, 3))
-        means, squares = sums - sums[:, :1] + [[observed.mean()], [np.mean(observed**2)]]
-        return means, squares - means**2
+        means, variances = sums[0], sums[1] - sums[0] ** 2
+        return means - means[0] + observed.mean(), variances - variances[0] + observed.var()
