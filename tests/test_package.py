@@ -1,10 +1,14 @@
 import doctest
 import re
+import runpy
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
+import pooch
 import pytest
+import requests
 
 import tcgsaseq as tg
 
@@ -38,6 +42,22 @@ def test_quickstart(tmp_path):
     assert {path.name for path in tmp_path.glob("*/*.png")} == {"mean_variance.png", "pvalues.png", "time_course.png"}
 
 
+def test_the_readmes_command_without_a_network(tmp_path, monkeypatch, capsys):
+    def offline(*_, **__):
+        raise requests.ConnectionError
+
+    monkeypatch.setattr(requests, "get", offline)
+    monkeypatch.setattr(pooch, "os_cache", lambda name: tmp_path / "cache")
+    monkeypatch.setattr(warnings, "formatwarning", warnings.formatwarning)  # undoes the script's own
+    monkeypatch.setenv("TCGSASEQ_DATA_DIR", str(tmp_path))
+    monkeypatch.setattr(sys, "argv", ["quickstart.py", "--exercise", "--out", str(tmp_path)])
+    runpy.run_path(str(ROOT / "tutorials/quickstart.py"))
+    notice, header, first, *_ = capsys.readouterr().out.splitlines()
+    assert "simulated study instead" in notice
+    assert "enrichment" in header
+    assert "changing_" in first
+
+
 @pytest.mark.usefixtures("published")
 def test_the_readme_shows_what_its_command_prints(tmp_path):
     command = [sys.executable, ROOT / "tutorials/quickstart.py", "--exercise"]
@@ -51,3 +71,13 @@ def test_folders_import_one_way():
     for rank, folder in enumerate(order):
         for path in (ROOT / "src/tcgsaseq" / folder).glob("*.py"):
             assert not set(re.findall(r"from \.\.(\w+)", path.read_text())) & set(order[rank + 1 :]), path
+    for path in (ROOT / "src/tcgsaseq/tl").glob("*.py"):
+        assert "from ..get" not in path.read_text()
+
+
+def test_the_steps_of_the_statistics_import_one_way():
+    order = ["tails", "model", "normalising", "change", "estimates", "standing_out"]
+    for rank, folder in enumerate(order):
+        for path in (ROOT / "src/tcgsaseq/_stats" / folder).glob("*.py"):
+            assert not set(re.findall(r"from \.\.(\w+)", path.read_text())) & set(order[rank + 1 :]), path
+            assert not re.search(r"from \.\.\.|pandas|anndata", path.read_text()), path

@@ -1,3 +1,5 @@
+import pickle
+
 import anndata as ad
 import numpy as np
 import pandas as pd
@@ -82,6 +84,51 @@ def test_format_2_opens():
         assert plot(adata).has_data()
     assert tg.pl.trajectories(adata, "signed", units="log2").has_data()
     assert "rate_competitive" in tg.tl.calibrate(adata, n_runs=2)
+
+
+def test_format_2_keeps_its_highlights():
+    table = tg.get.highlights(ad.read_h5ad(DATA / "format_2.h5ad"), 0.2, min_rows=3)
+    assert table["enrichment"].isna().all()
+    assert table["stands_out"].tolist() == [True, False, False]
+    assert table["peak_change"][0] == pytest.approx(1.033415)
+    assert table["leading_genes"][0] == [f"G{k}" for k in (2, 8, 1, 7, 5, 0, 10, 9, 4, 11, 3, 6)]
+
+
+def test_format_3_opens():
+    adata = ad.read_h5ad(DATA / "format_3.h5ad")
+    table = tg.get.highlights(adata, min_rows=3)
+    assert table.iloc[0][["gene_set", "direction", "peak_time"]].tolist() == ["signed", "up", 14]
+    assert table["enrichment"][0] == adata.uns["tcgsaseq"]["results"]["enrichment"].max()
+    np.testing.assert_array_equal(tg.get.time_course(adata)["change"], adata.uns["tcgsaseq"]["courses"]["change"])
+    assert len(tg.get.highlights(adata, key="arms", group="F", min_rows=2)) == 2
+    assert "comparing drug with the reference placebo" in tg.get.methods(adata, key="arms")
+    for plot in (tg.pl.pvalues, tg.pl.time_course, tg.pl.mean_variance, tg.pl.sample_weights, tg.pl.calibration):
+        assert plot(adata).has_data()
+    assert tg.pl.trajectories(adata, "signed").has_data()
+    assert "rate_competitive" in tg.tl.calibrate(adata, n_runs=2)
+    assert analyse(adata)["gene_set"].tolist() == sorted(adata.uns["gene_sets"])
+    assert adata.uns["tcgsaseq"]["members"]["sign"].min() == -1
+
+
+@pytest.mark.parametrize("kind", ["h5ad", "zarr"])
+@pytest.mark.parametrize("file", ["net.csv", "net.gmt"])
+def test_the_signs_of_a_net_survive_in_uns(study, tmp_path, kind, file):
+    net = pd.DataFrame({"source": "TF", "target": study.var_names[:20], "weight": np.repeat([1, -1], 10)})
+    net.to_csv(tmp_path / "net.csv", index=False)
+    (tmp_path / "net.gmt").write_text("TF\tna\t" + "\t".join(net["target"] + "," + net["weight"].astype(str)))
+    sets = tg.io.read_gene_sets(tmp_path / file)
+    assert sets == {"TF": net["target"].tolist()}
+    study.uns["net"] = sets
+    forms = [
+        round_trip(study.copy(), tmp_path, kind).uns["net"],
+        pickle.loads(pickle.dumps(sets)),
+        {name.lower(): genes for name, genes in sets.items()},
+        {name: list(genes) for name, genes in sets.items()},
+    ]
+    for form in forms:
+        analyse(study, gene_sets=form)
+        signs = tg.get.genes(study, next(iter(form))).set_index("gene")["sign"]
+        assert signs.to_dict() == net.set_index("target")["weight"][signs.index].to_dict()
 
 
 @pytest.mark.parametrize("accessor", [tg.get.results, tg.get.highlights, tg.get.time_course, tg.get.methods])

@@ -55,6 +55,25 @@ def competitive_level(runs):
             )
 
 
+def _proportional(name, n_subjects, number):
+    rng = np.random.default_rng([6, len(name), n_subjects, number])
+    adata, call = shuffled(name, n_subjects, rng)
+    logs = pd.DataFrame(adata.X if "transform" in call else np.log2(adata.X / adata.X.sum(axis=1)[:, None] + 1e-8))
+    noise = (logs - logs.groupby(adata.obs["subject"].to_numpy()).transform("mean")).std().to_numpy()
+    add(adata, call, random_change(adata, rng) * noise / np.median(noise))
+    return competitive(adata, call), None
+
+
+def proportional_changes(runs):
+    """The same where each gene's random change is in proportion to its own noise, which is no null for the test."""
+    tasks = [(name, 20, k) for name in SUBJECTS if repeated(name) for k in range(runs(120))]
+    for (name, n), tests in simulate(_proportional, tasks).items():
+        for test, pvalues in tests.items():
+            yield {"study": name, "subjects": n, "test": test} | dict(
+                zip(("p < 0.05", "SE"), share(below(pvalues)), strict=True)
+            )
+
+
 def competitive_random_sets(runs):
     """Random sets of 10 to 100 genes on the unshuffled studies."""
     rng, n_sets = np.random.default_rng(2), runs(4000)
@@ -146,4 +165,12 @@ def folding(_):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", UserWarning)
-    parts(__doc__, known_answers, folding, competitive_random_sets, competitive_power, competitive_level)
+    parts(
+        __doc__,
+        known_answers,
+        folding,
+        competitive_random_sets,
+        competitive_power,
+        competitive_level,
+        proportional_changes,
+    )

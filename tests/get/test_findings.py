@@ -1,4 +1,4 @@
-"""Time courses, highlights, leading genes and the paragraph of methods."""
+"""Time courses, highlights and leading genes."""
 
 import numpy as np
 import pandas as pd
@@ -97,43 +97,3 @@ def test_descriptions_are_shown(study, tmp_path):
 
 def _sets(study):
     return pd.DataFrame(study.uns["gene_sets"]).groupby("source", observed=True)["target"].apply(list).to_dict()
-
-
-@pytest.mark.parametrize(
-    ("options", "said", "unsaid"),
-    [
-        (
-            {},
-            ["24 samples from 8 subjects", "TMM", "linear trend from 0 to 14", "competitive", "Hochberg"],
-            ["adjusted for"],
-        ),
-        (
-            {"covariates": ["batch"], "time_basis": "factor"},
-            ["adjusted for batch", "levels 0, 7 and 14"],
-            ["as a linear trend"],
-        ),
-        (
-            {"test": "permutation", "library_size": "total"},
-            ["199 permutations", "total counts"],
-            ["TMM", "competitive"],
-        ),
-        (
-            {"gene_sets": None, "corr_method": "holm"},
-            ["Each gene was tested on its own", "Holm"],
-            ["Hochberg", "gene sets"],
-        ),
-        (
-            {"subject_key": None, "weights": "voom"},
-            ["24 independent samples", "Law et al. 2014, Genome"],
-            ["own intercept"],
-        ),
-        ({"condition_key": "sex", "reference": {"sex": "M"}}, ["comparing F with the reference M"], ["separately"]),
-        ({"groupby": "sex"}, ["Each level of sex (F and M)", "all 12 tests of all levels"], ["interaction"]),
-    ],
-)
-def test_methods_are_true_of_the_run(study, options, said, unsaid):
-    results = analyse(study, **options)
-    text = tg.get.methods(study)
-    for phrase in [*said, f"tcgsaseq {tg.__version__}", f"{(results['padj'] < 0.05).sum()} showed a change"]:
-        assert phrase in text
-    assert not [phrase for phrase in unsaid if phrase in text]

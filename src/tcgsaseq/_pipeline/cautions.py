@@ -126,10 +126,10 @@ def _of_noisy_samples(samples: Samples, design: Design, weights: Weights, where:
     if left_aside.any():
         warn(
             f"The samples{where} include outliers, {finding}: {listing(names[left_aside], 20)}. They count for little in "
-            "the reported changes, where all other samples count equally. See tg.pl.sample_weights(adata). Leave them out "
+            "the reported changes, where the other samples count equally. See tg.pl.sample_weights(adata). Leave them out "
             "if they are faulty; if they are sound, sample_weights=False counts them in full."
         )
-    elif noisy.any():
+    if (noisy := noisy & ~left_aside).any():
         warn(
             f"Some samples{where} are {finding}: {listing(names[noisy], 20)}. Several subjects are far noisier than the "
             "rest, as strong responders are, so they count in full in the reported changes. See "

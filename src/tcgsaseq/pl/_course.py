@@ -11,7 +11,7 @@ from .. import _store
 from .._inputs.options import check_count, check_level
 from .._messages import as_text
 from ._course_rows import WAYS, choose_rows
-from ._style import BLUE, GREY, ORANGE, PALETTE, axes, colours, label, label_blocks, room_for, set_title
+from ._style import BLUE, GREY, ORANGE, PALETTE, axes, colours, diverging, label, label_blocks, room_for, set_title
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -143,8 +143,6 @@ def _cells(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _heat_map(table: pd.DataFrame, scale: str, ax: "Axes | None") -> "Axes":
-    import matplotlib as mpl
-
     cells = _cells(table)
     x = (
         cells.groupby([name for name in ("group", "condition", "time_index") if name in cells], observed=True)
@@ -159,8 +157,7 @@ def _heat_map(table: pd.DataFrame, scale: str, ax: "Axes | None") -> "Axes":
     has_blocks = bool(columns["block"].iloc[0])
     width, height = room_for(names, 2.2 + max(0.36 * len(columns), 2.4))
     ax, limit = axes(ax, width, height + 0.3 + 0.5 * has_blocks), np.nanmax(np.abs(changes), initial=1e-3)
-    colour_map = mpl.colormaps["RdBu_r"].with_extremes(bad="0.75")
-    image = ax.imshow(changes, cmap=colour_map, vmin=-limit, vmax=limit, aspect="auto", interpolation="nearest")
+    image = ax.imshow(changes, cmap=diverging(), vmin=-limit, vmax=limit, aspect="auto", interpolation="nearest")
     marked = cells["marked"].to_numpy()
     ink = np.where(cells["change"].abs()[marked] > 0.6 * limit, "white", "black")
     ax.scatter(x[marked], y[marked], 12, c=list(ink), lw=0)

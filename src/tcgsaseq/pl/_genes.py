@@ -11,7 +11,7 @@ from .. import _store
 from .._inputs.options import check_count
 from .._messages import require
 from ._profiles import Profiles, means_by, read_profiles, weighted_means
-from ._style import BLUE, ORANGE, axes, colours, label, label_blocks, set_title, side_legend
+from ._style import BLUE, ORANGE, axes, colours, diverging, label, label_blocks, set_title, side_legend
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -168,8 +168,8 @@ def heatmap(
     order = np.argsort(~profiles.rising, kind="stable")
     means = means_by(profiles.values[order], profiles.samples, ["condition", "point"])
     ax = axes(ax, max(4.6, 2.6 + 0.4 * len(means)), max(2.6, 1.6 + 0.18 * len(order)))
-    limit = np.nanmax(np.abs(means.to_numpy())) or 1
-    image = ax.imshow(means.T, cmap="RdBu_r", vmin=-limit, vmax=limit, aspect="auto", interpolation="nearest")
+    limit = np.nanmax(np.abs(means.to_numpy()), initial=1e-3)
+    image = ax.imshow(means.T, cmap=diverging(), vmin=-limit, vmax=limit, aspect="auto", interpolation="nearest")
     ax.figure.colorbar(image, ax=ax, label=_scale(profiles, "Standardised"), shrink=min(1, 14 / len(order)), aspect=14)
     ax.set_yticks(range(len(order)), [label(name, 24, 1) for name in profiles.names[order]], fontsize="small")
     _label_columns(ax, profiles, means.index)

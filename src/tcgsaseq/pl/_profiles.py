@@ -126,15 +126,17 @@ def _reference_place(samples: Samples, points: Array, ticks: dict[float, str]) -
 
 
 def _from_reference(values: Array, drawn: pd.DataFrame, place: float, *, by_arm: bool) -> tuple[Array, Array]:
-    """Subtract each gene's mean at the time nearest to the reference, arm by arm, and mark the samples of that time.
+    """Subtract each gene's mean at the measured time nearest to the reference, arm by arm, and mark the samples of that time.
 
     An arm that lacks the time is measured from the others' samples, unless only changes `by_arm` can be estimated.
     """
     out, origin = values.copy(), np.zeros(len(drawn), dtype=bool)
     points, weights = drawn["point"].to_numpy(), drawn["weight"].to_numpy()
 
+    distances = np.where(np.isnan(values).all(axis=0), np.inf, np.abs(points - place))
+
     def nearest(rows: Array) -> Array:
-        return rows[points[rows] == points[rows][np.argmin(np.abs(points[rows] - place))]]
+        return rows[points[rows] == points[rows[np.argmin(distances[rows])]]]
 
     of_all = nearest(np.arange(len(drawn)))
     for rows in drawn.groupby("condition", observed=True).indices.values():

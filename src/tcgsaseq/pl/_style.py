@@ -51,6 +51,13 @@ def colours(adata: AnnData, key: str | None, levels: Sequence[str]) -> dict[str,
     return chosen
 
 
+def diverging() -> Any:
+    """Return the colours of changes: red for up, blue for down, and grey where there is no value."""
+    import matplotlib as mpl
+
+    return mpl.colormaps["RdBu_r"].with_extremes(bad="0.75")
+
+
 def side_legend(ax: "Axes", handles: Sequence[Any], labels: Sequence[str]) -> None:
     """Put a legend to the right of the Axes, with lines that are long enough to show their dashes."""
     ax.legend(
