@@ -75,7 +75,8 @@ class Analysis:
         scores = score(expression, design, weights, options, run) if compare or is_default_test else None
         inference = infer(expression, design, weights, scores, tested, options, self.seed, len(var_names), run)
         standing = Standing()
-        if compare and scores is not None:
+        if compare:
+            assert scores is not None
             pvalues = inference.sets["pval"]
             standing = stand_out(scores, expression.means, tested, design, estimates, pvalues, options, run)
         caution_hidden_genes(self.collection, chosen, tested, estimates, inference, group)

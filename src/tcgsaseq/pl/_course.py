@@ -1,4 +1,4 @@
-"""Sets by times."""
+"""The sets' changes over time."""
 
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
@@ -15,6 +15,8 @@ from ._style import BLUE, GREY, ORANGE, PALETTE, axes, colours, diverging, label
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_INK = "0.15"
 
 
 def time_course(
@@ -63,22 +65,13 @@ def time_course(
     check_level("alpha", alpha)
     stored = _store.read(adata, key)
     table, title, are_misses = choose_rows(stored, gene_sets, n_sets, alpha, group)
-    blocks = ["group"] if len(stored.shown(group)) > 1 else []
-    if "condition" in table:
-        blocks.append("condition")
-        table["condition"] = (
-            table["condition"].astype(str) + f" − {stored.tables['samples']['condition'].cat.categories[0]}"
-        )
-    origins = table[table["is_reference"]].groupby("group" if stored.groups else "is_reference", observed=True)["time"]
-    origin, table = _spell_time(stored, origins.last(), "each level's first time"), table[~table["is_reference"]]
-    table = table.assign(
-        block=table[blocks].astype(str).agg(", ".join, axis=1) if blocks else "", marked=table["padj"] < alpha
-    )
+    origin = _spell_time(stored, _origins(table), "each level's first time")
+    table = table[~table["is_reference"]]
+    table = table.assign(block=_blocks(stored, table, group), marked=table["padj"] < alpha)
     if table.groupby("block")["time"].nunique().max() == 1:
         ax = _intervals(table, colours(adata, stored.params.get("groupby"), stored.groups), alpha, ax)
-        ax.set_xlabel(
-            f"Mean log2 change, with 95% interval,\nfrom {origin} to {_spell_time(stored, table['time'], 'the other')}"
-        )
+        end = _spell_time(stored, table["time"], "the other")
+        ax.set_xlabel(f"Mean log2 change, with 95% interval,\nfrom {origin} to {end}")
     else:
         ax = _heat_map(table, f"Mean log2 change\nfrom {origin}", ax)
         ax.set_xlabel(f"{label(', '.join(stored.params['time_key']))}\n• differs from 0 (adjusted p < {alpha:g})")
@@ -86,6 +79,21 @@ def time_course(
     if are_misses:
         ax.tick_params(axis="y", labelcolor="0.4")
     return ax
+
+
+def _origins(table: pd.DataFrame) -> pd.Series:
+    """Return the time that each group's changes are measured from. Of a shared baseline's times, that is the last."""
+    references = table[table["is_reference"]]
+    return references.groupby("group", observed=True)["time"].last() if "group" in table else references["time"][-1:]
+
+
+def _blocks(stored: _store.Stored, table: pd.DataFrame, group: str | None) -> pd.Series | str:
+    """Name each row's group, if there are several, and the arms that it compares."""
+    parts = [table["group"].astype(str)] if len(stored.shown(group)) > 1 else []
+    if "condition" in table:
+        reference = stored.tables["samples"]["condition"].cat.categories[0]
+        parts.append(table["condition"].astype(str) + f" − {reference}")
+    return pd.concat(parts, axis=1).agg(", ".join, axis=1) if parts else ""
 
 
 def _spell_time(stored: _store.Stored, times: pd.Series, if_several: str) -> str:
@@ -104,10 +112,8 @@ def _intervals(table: pd.DataFrame, palette: dict[str, str], alpha: float, ax: "
     ax, legend = axes(ax, width, height + 0.3 + 0.1 * len(names) * (len(blocks) - 1)), {}
     ax.axvline(0, color=GREY, lw=1)
     for k, block in enumerate(blocks):
-        part, colour = (
-            table[table["block"] == block],
-            palette.get(block, PALETTE[k % len(PALETTE)]) if len(blocks) > 1 else "0.15",
-        )
+        part = table[table["block"] == block]
+        colour = palette.get(block, PALETTE[k % len(PALETTE)]) if len(blocks) > 1 else _INK
         y = names.get_indexer(part["gene_set"]) + 0.7 * ((k + 0.5) / len(blocks) - 0.5)
         ax.hlines(y, part["ci_low"], part["ci_high"], color=colour, lw=1.5)
         faces = [colour if marked else "white" for marked in part["marked"]]
@@ -116,10 +122,11 @@ def _intervals(table: pd.DataFrame, palette: dict[str, str], alpha: float, ax: "
             legend[label(block, 24)] = Line2D([], [], color=colour)
         for way, marker, own_colour in zip(WAYS, "><", (ORANGE, BLUE), strict=True):
             if (mixed := part[way].notna().to_numpy()).any():
-                style = {"ls": "", "marker": marker, "ms": 6, "color": colour if len(blocks) > 1 else own_colour}
-                legend[f"{way.capitalize()} genes of\na mixed set"] = ax.plot(part[way][mixed], y[mixed], **style)[0]  # type: ignore[arg-type]
-    for face, text in (("0.15", f"Differs from 0\n(adjusted p < {alpha:g})"), ("white", "Does not")):
-        legend[text] = Line2D([], [], ls="", marker="o", ms=5.5, mec="0.15", mfc=face)
+                ink = colour if len(blocks) > 1 else own_colour
+                (line,) = ax.plot(part[way][mixed], y[mixed], ls="", marker=marker, ms=6, color=ink)
+                legend[f"{way.capitalize()} genes of\na mixed set"] = line
+    for face, text in ((_INK, f"Differs from 0\n(adjusted p < {alpha:g})"), ("white", "Does not")):
+        legend[text] = Line2D([], [], ls="", marker="o", ms=5.5, mec=_INK, mfc=face)
     ax.legend(legend.values(), legend, loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, fontsize="small")
     ax.set_yticks(range(len(names)), [label(name) for name in names], fontsize="small")
     ax.set_ylim(len(names) - 0.4, -0.6)
@@ -132,7 +139,7 @@ def _cells(table: pd.DataFrame) -> pd.DataFrame:
     for name, own in table.groupby("gene_set", sort=False):
         mixed = own[own["n_rising"].notna()]
         if len(mixed) < len(own):
-            cells.append(own.assign(row=label(name), key=f"{name}"))
+            cells.append(own.assign(row=label(name), key=name))
         for way in WAYS if len(mixed) else ():
             counts = mixed[f"n_{way}"].unique()
             genes = f"{as_text(counts[0])} {way}" if len(counts) == 1 else way
@@ -144,11 +151,8 @@ def _cells(table: pd.DataFrame) -> pd.DataFrame:
 
 def _heat_map(table: pd.DataFrame, scale: str, ax: "Axes | None") -> "Axes":
     cells = _cells(table)
-    x = (
-        cells.groupby([name for name in ("group", "condition", "time_index") if name in cells], observed=True)
-        .ngroup()
-        .to_numpy()
-    )
+    places = [name for name in ("group", "condition", "time_index") if name in cells]
+    x = cells.groupby(places, observed=True).ngroup().to_numpy()
     y, columns = pd.factorize(cells["key"])[0], cells.groupby(x).first()
     names = pd.Index(cells["row"].groupby(y).first())
     changes = np.full((len(names), len(columns)), np.nan)
