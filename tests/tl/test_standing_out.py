@@ -1,5 +1,6 @@
 """The competitive test, and signed nets."""
 
+import gc
 import logging
 
 import dense
@@ -219,6 +220,16 @@ def test_large_collections_come_down_to_a_page():
     assert table["highlights"].between(5, 40).all()
     assert table["top 20: median size"].min() >= 10
     assert table["top 20: most shared"].max() <= 0.5
+
+
+def test_scores_are_freed_without_the_garbage_collector(study):
+    gc.collect()
+    gc.disable()
+    try:
+        analyse(study)
+        assert not [found for found in gc.get_objects() if type(found) is scores.Scores]
+    finally:
+        gc.enable()
 
 
 def test_errors_that_are_made_again_rather_than_kept(monkeypatch):

@@ -64,20 +64,23 @@ class GeneTable:
     """
 
     def __init__(self, compute: Callable[[Rows], dict[str, Array]], shape: tuple[int, ...], run: Map) -> None:
-        self._compute, (self._n_genes, self._n_samples) = compute, shape
-        self._kept: dict[str, Array] = {}
+        self._n_genes, self._n_samples = shape
         first = compute(slice(0, 1))
-        if self._n_genes * sum(array.size for array in first.values()) <= 2 * np.prod(shape) + 100 * BLOCK:
-            self._kept = {name: np.empty((self._n_genes, *array.shape[1:])) for name, array in first.items()}
-            run(self._fill, blocks(self._n_genes, self._n_samples), "Scores")
+        fits = self._n_genes * sum(array.size for array in first.values()) <= 2 * np.prod(shape) + 100 * BLOCK
+        # `compute` refers to the table's owner, so holding on to it would keep both alive until the next collection.
+        self._compute = None if fits else compute
+        self._kept = {name: np.empty((self._n_genes, *array.shape[1:])) for name, array in first.items() if fits}
 
-    def _fill(self, genes: slice) -> None:
-        for name, array in self._compute(genes).items():
-            self._kept[name][genes] = array
+        def fill(genes: slice) -> None:
+            for name, array in compute(genes).items():
+                self._kept[name][genes] = array
+
+        if fits:
+            run(fill, blocks(self._n_genes, self._n_samples), "Scores")
 
     def get(self, genes: Rows, *names: str) -> list[Array]:
         """Return some genes' rows of the named arrays."""
-        if not self._kept:
+        if self._compute is not None:
             rows = np.arange(self._n_genes)[genes]
             computed = (self._compute(rows[part]) for part in blocks(len(rows), self._n_samples))
             return join([[arrays[name] for name in names] for arrays in computed])
