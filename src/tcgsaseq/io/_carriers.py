@@ -1,10 +1,12 @@
 """What gene sets carry beside their genes, while they stay a plain dict of lists."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from contextlib import suppress
 from typing import Any
 
 import pandas as pd
+
+from .._messages import as_text
 
 
 class SetName(str):
@@ -14,17 +16,21 @@ class SetName(str):
     falling: frozenset[str] = frozenset()
 
 
+class FallingGene(str):
+    """A gene that moves against its set. The mark is the gene's own, since anndata copies a list item by item."""
+
+
 class SignedGenes(list[Any]):
     """A set's genes, some of which move against it. An AnnData saves them as a table of `target` and `weight`."""
 
-    def __init__(self, genes: Iterable[Any] = (), falling: Iterable[str] = ()) -> None:
-        super().__init__(genes)
-        self.falling = frozenset(falling)
+    @property
+    def falling(self) -> frozenset[str]:
+        """The genes that move against the set."""
+        return frozenset(gene.strip() for gene in self if isinstance(gene, FallingGene))
 
     def as_table(self) -> pd.DataFrame:
         """Return the genes and their signs."""
-        genes = [str(gene) for gene in self]
-        signs = [-1 if gene in self.falling else 1 for gene in genes]
+        genes, signs = [str(gene) for gene in self], [-1 if isinstance(gene, FallingGene) else 1 for gene in self]
         return pd.DataFrame({"target": pd.Series(genes, dtype=object), "weight": pd.Series(signs, dtype=int)})
 
 
@@ -37,9 +43,13 @@ def named(name: str, description: str, falling: Iterable[str]) -> str:
     return carrier
 
 
-def signed(genes: list[Any], falling: Iterable[str]) -> list[Any]:
-    """Attach to a list of genes which of them fall, if any do."""
-    return SignedGenes(genes, falling) if falling else genes
+def signed(genes: list[Any], falling: Collection[str]) -> list[Any]:
+    """Mark the falling genes of a list, if there are any. Missing values stay as they are."""
+    if not falling:
+        return genes
+    return SignedGenes(
+        FallingGene(as_text(gene)) if not pd.isna(gene) and as_text(gene).strip() in falling else gene for gene in genes
+    )
 
 
 def _teach_anndata() -> None:

@@ -141,7 +141,7 @@ def _members(entry: Entry, source: str) -> tuple[list[str], set[str]]:
         genes = [part for gene in genes for part in split_joined(gene)]
         falling = {part for gene in falling for part in split_joined(gene)}
     # Sets share their genes, and one string for each is smaller and quicker to match.
-    return list(dict.fromkeys(map(sys.intern, filter(None, genes)))), falling
+    return list(dict.fromkeys(sys.intern(str(gene)) for gene in genes if gene)), falling
 
 
 def _cells(text: str) -> Iterator[tuple[int, list[str]]]:
