@@ -159,10 +159,8 @@ def as_numbers(column: pd.Series, subjects: pd.Categorical | None = None) -> Cod
         days = pd.Series(((dates - dates.min()) / _DAY).to_numpy()[codes])
         unit = "days since the earliest"
         if subjects is not None:
-            days, unit = (
-                (days - days.groupby(subjects.codes).transform("min")).round(9),
-                "days since the subject's first visit",
-            )
+            days = (days - days.groupby(subjects.codes).transform("min")).round(9)
+            unit = "days since the subject's first visit"
         return Coded(days.to_numpy(), f"dates, as {unit}", unit)
     if (numbers := _numbers(values)) is not None:
         _refuse_missing(column, ~np.isfinite(numbers)[codes], "")

@@ -61,9 +61,8 @@ def with_plain_nan(matrix: Any) -> Any:
         missing = values == _R_INTEGER_NA
     else:
         return matrix
-    if (found := values[missing]).tobytes() == np.full(
-        found.shape, np.nan, np.result_type(values, np.float16)
-    ).tobytes():
+    plain_nans = np.full(missing.sum(), np.nan, np.result_type(values, np.float16))
+    if values[missing].tobytes() == plain_nans.tobytes():
         return matrix
     plain = np.where(missing, np.nan, values)
     return type(matrix)((plain, matrix.indices, matrix.indptr), matrix.shape) if sparse.issparse(matrix) else plain

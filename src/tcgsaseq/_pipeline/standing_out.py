@@ -1,13 +1,14 @@
 """Which sets are compared with the other genes, and by which competitive tests."""
 
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
 from .._inputs.design import Design
 from .._inputs.options import Options
 from .._messages import UntestableError, logger
-from .._stats.arrays import Array, Map
+from .._stats.arrays import Array, Map, spread
 from .._stats.model.scores import Scores
 from .._stats.sets import Sets
 from .._stats.standing_out.dimensions import count_dimensions
@@ -44,14 +45,9 @@ def stand_out(
 ) -> Standing:
     """Compare the sets with the other genes, given the p-values of their change; NaN where there is too little background."""
     compared = _with_background(sets, options)
-
-    def spread(values: Array) -> Array:
-        out = np.full((len(compared), *values.shape[1:]), np.nan)
-        out[compared] = values
-        return out
-
+    for_all = partial(spread, places=compared, length=len(compared))
     if not compared.any():
-        return Standing({name: spread(np.empty(0)) for name in ("pval_competitive", "enrichment")})
+        return Standing({name: for_all(np.empty(0)) for name in ("pval_competitive", "enrichment")})
     levels, sets, pvalues = Levels(means), sets.select(compared), pvalues[compared]
     ranks, standing = RankScores(scores, levels), Standing()
     found, enrichments = [], []
@@ -65,12 +61,12 @@ def stand_out(
         found.append(DirectionalTest(scores, levels, ranks, sets, run).pvalues(design.changes))
         standing.gene_courses["share_above"] = shares = signed_shares(estimates.genes.change, ranks.noise, levels)
         by_time = signed_enrichment(sets, estimates.sets.take(compared), shares)
-        standing.set_courses["enrichment"] = spread(by_time)
+        standing.set_courses["enrichment"] = for_all(by_time)
         enrichments.append(np.nan_to_num(np.fmax.reduce(by_time, axis=1)))
     # A set that stands out must also change.
     competitive = np.maximum(either(*found) if len(found) > 1 else found[0], pvalues)
-    standing.sets["pval_competitive"] = spread(competitive)
-    standing.sets["enrichment"] = spread(np.where(np.isnan(competitive), np.nan, np.max(enrichments, axis=0)))
+    standing.sets["pval_competitive"] = for_all(competitive)
+    standing.sets["enrichment"] = for_all(np.where(np.isnan(competitive), np.nan, np.max(enrichments, axis=0)))
     return standing
 
 

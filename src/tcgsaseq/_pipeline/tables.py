@@ -6,7 +6,7 @@ import pandas as pd
 from .._inputs.design import Design
 from .._inputs.gene_sets import Collection
 from .._inputs.samples import Samples
-from .._stats.arrays import Array
+from .._stats.arrays import Array, spread
 from .._stats.model.trend import Trend
 from .._stats.sets import Sets
 from .estimates import Estimates
@@ -20,10 +20,7 @@ Tables = dict[str, pd.DataFrame]
 
 def _spread(columns: dict[str, Array], places: Array, length: int) -> dict[str, Array]:
     """Put each column's values at `places` in a column of NaN."""
-    spread = {name: np.full(length, np.nan) for name in columns}
-    for name, values in columns.items():
-        spread[name][places] = values
-    return spread
+    return {name: spread(values, places, length) for name, values in columns.items()}
 
 
 def _set_names(collection: Collection, sizes: Array) -> dict[str, Array]:

@@ -39,6 +39,13 @@ def join(parts: Sequence[Sequence[Array]]) -> list[Array]:
     return [np.concatenate(column) for column in zip(*parts, strict=True)]
 
 
+def spread(values: Array, places: Array, length: int) -> Array:
+    """Put values, or rows of them, at `places` among NaN."""
+    out = np.full((length, *values.shape[1:]), np.nan)
+    out[places] = values
+    return out
+
+
 def ratio(numerator: Array | float, denominator: Array, otherwise: float = 0.0) -> Array:
     """Divide where the denominator is positive."""
     out = np.full(np.broadcast_shapes(np.shape(numerator), denominator.shape), otherwise)

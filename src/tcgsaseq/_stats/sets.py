@@ -44,6 +44,15 @@ class Sets:
         """The same matrix with the members' signs."""
         return self.matrix if self.signs is None else self.weighted(np.ones(self.n_genes))
 
+    @cached_property
+    def holders(self) -> sparse.csr_array:
+        """The genes x sets indicator matrix."""
+        return self.matrix.T.tocsr()
+
+    def overlaps(self, k: int) -> Array:
+        """Return how many genes set k shares with each set."""
+        return np.bincount(self.holders[self.genes[self.span(k)]].indices, minlength=len(self.sizes))
+
     def weighted(self, weights: Array) -> sparse.csr_array:
         """Return the same matrix with the members' signs, times a weight for each gene."""
         values = weights[self.genes] * (1 if self.signs is None else self.signs)

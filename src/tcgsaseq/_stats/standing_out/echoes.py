@@ -23,16 +23,6 @@ class MemberScores(NamedTuple):
     """The plain tail below which a set is still enriched."""
 
 
-class _Overlaps:
-    """How many genes one set shares with each of the others."""
-
-    def __init__(self, sets: Sets) -> None:
-        self._sets, self._holders = sets, sets.matrix.T.tocsr()
-
-    def __call__(self, k: int) -> Array:
-        return np.bincount(self._holders[self._sets.genes[self._sets.span(k)]].indices, minlength=len(self._sets.sizes))
-
-
 class _Explained:
     """The genes of the highlights so far."""
 
@@ -41,7 +31,6 @@ class _Explained:
         self._remains = np.isfinite(scores.scorings).sum(axis=0) > 0
         self._heads = np.zeros(len(sets.sizes), dtype=bool)
         self._means = self._variances = np.zeros(len(scores.scorings))
-        self._holders = sets.matrix.T.tocsr()
 
     def add(self, k: int) -> None:
         self._remains[self._sets.genes[self._sets.span(k)]], self._heads[k] = False, True
@@ -59,7 +48,7 @@ class _Explained:
             variance = self._variances[rows[own]].sum() * (1 - own.sum() / self._remains.sum())
             if plain_tail(values[own].sum(), self._means[rows[own]].sum(), variance) < self._scores.threshold:
                 return None
-        return int(np.argmax((values @ self._holders[genes]) * self._heads))
+        return int(np.argmax((values @ self._sets.holders[genes]) * self._heads))
 
 
 def fold(sets: Sets, leading: Sets | None = None, scores: MemberScores | None = None, most: int | None = None) -> Array:
@@ -68,8 +57,7 @@ def fold(sets: Sets, leading: Sets | None = None, scores: MemberScores | None = 
     A set is folded if it shares over half of the smaller one's genes with a highlight, if over half of its `leading`
     genes lead that one too, or if by its `scores` it is an echo.
     """
-    heads, n_heads, shared = np.full(len(sets.sizes), -1), 0, _Overlaps(sets)
-    shared_leading = None if leading is None else _Overlaps(leading)
+    heads, n_heads = np.full(len(sets.sizes), -1), 0
     explained = None if scores is None else _Explained(sets, scores)
     for k in range(len(heads)):
         if n_heads == most:
@@ -81,9 +69,9 @@ def fold(sets: Sets, leading: Sets | None = None, scores: MemberScores | None = 
                 heads[k] = head
                 continue
             explained.add(k)
-        repeats = 2 * shared(k) > np.minimum(sets.sizes, sets.sizes[k])
-        if leading is not None and shared_leading is not None:
-            repeats |= 2 * shared_leading(k) > leading.sizes
+        repeats = 2 * sets.overlaps(k) > np.minimum(sets.sizes, sets.sizes[k])
+        if leading is not None:
+            repeats |= 2 * leading.overlaps(k) > leading.sizes
         heads[(heads < 0) & repeats] = k
         n_heads += 1
     return heads

@@ -7,12 +7,17 @@ from ..arrays import Array
 _MOST_STRATA, _SMALLEST_STRATUM = 10, 100
 
 
+def _shares_below(values: Array) -> Array:
+    """Return the share of the values that are smaller than each; ties count half."""
+    _, inverse, ties = np.unique(values, return_inverse=True, return_counts=True)
+    return (np.cumsum(ties) - ties / 2)[inverse] / len(values)
+
+
 class Levels:
     """A cubic in the rank of mean expression, and the tenths of that rank; with under 1,000 genes, fewer strata."""
 
     def __init__(self, means: Array) -> None:
-        _, inverse, ties = np.unique(means.round(9), return_inverse=True, return_counts=True)
-        ranks = (np.cumsum(ties) - ties / 2)[inverse] / len(means)
+        ranks = _shares_below(means.round(9))
         left, singular, _ = np.linalg.svd(np.polynomial.legendre.legvander(2 * ranks - 1, 3), full_matrices=False)
         self.basis = left[:, singular > 1e-8 * singular[0]]
         codes = (ranks * np.clip(len(means) // _SMALLEST_STRATUM, 1, _MOST_STRATA)).astype(int)
@@ -27,6 +32,5 @@ class Levels:
         rounded = values.astype(np.float32)  # equal genes must tie, whatever rounding has made of them
         shares = np.empty(len(values))
         for genes in self.strata:
-            _, inverse, ties = np.unique(rounded[genes], return_inverse=True, return_counts=True)
-            shares[genes] = 1 - (np.cumsum(ties) - ties / 2)[inverse] / len(genes)
+            shares[genes] = 1 - _shares_below(rounded[genes])
         return shares
