@@ -109,6 +109,16 @@ def write_layer(adata: AnnData, name: str, values: Array) -> None:
         adata.layers[name] = values
 
 
+def write_var(adata: AnnData, columns: Mapping[str, Any], record: Mapping[str, Any]) -> None:
+    """Add columns to `var`, and a record of them to `uns`. A view first becomes an AnnData of its own."""
+    with warnings.catch_warnings(
+        action="ignore", category=UserWarning
+    ):  # of that, and of names that were duplicated before
+        adata.var = adata.var.assign(**columns)
+    for key, entry in record.items():
+        adata.uns[key] = entry
+
+
 def write(adata: AnnData, stored: Stored, weights: Array) -> None:
     """Write the weights and the tables: both, or neither if interrupted."""
     layer = weights_key(stored.key)

@@ -9,7 +9,7 @@ import pytest
 import requests
 
 import tcgsaseq as tg
-from tcgsaseq.datasets import _fetch
+from tcgsaseq import _fetch
 
 FILE = _fetch.File("sets/a.gmt", "a.gmt", hashlib.sha256(b"content").hexdigest())
 

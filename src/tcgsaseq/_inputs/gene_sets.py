@@ -1,26 +1,27 @@
 """Gene sets in any accepted form, matched to the genes of the data."""
 
 import os
-import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from itertools import chain
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from .._messages import as_text, listing, logger, require, warn
+from .._genes.matching import Matches
+from .._genes.spelling import as_names, may_be_joined, split_joined
+from .._limits import SETS
+from .._messages import as_text
 from .._stats.arrays import Array
 from .._stats.sets import Sets
 from ..io._carriers import signed
-from ..io._gene_sets import read_gene_sets, split_joined
+from ..io._gene_sets import read_gene_sets
 from ..io._long_table import falling_genes, from_long_table, from_member_table
-from .columns import find_unambiguous
+from .genes import DataGenes
+from .overlap import check_overlap
 
 GeneSets: TypeAlias = Mapping[Any, Iterable[Any]] | pd.DataFrame | str | os.PathLike[str] | Iterable[Any] | None
-_ENSEMBL_VERSION = re.compile(r"(?<=\d)\.\d+$")
-_NEXT_TO_NOTHING = 0.05
 
 
 @dataclass(frozen=True)
@@ -36,11 +37,13 @@ class Collection:
     codes: Array
     """Each row of `var`'s name, as a code; -1 for none."""
     symbols: Array | None = None
-    """The `gene_symbols` column."""
+    """What each row is shown as, if not by `var_names`."""
     gene_wise: bool = False
     signs: Array | None = None
     """1 or -1 for each member, if the net has negative weights."""
     descriptions: Array | None = None
+    matches: Matches | None = None
+    """How the sets' distinct names were found."""
 
     def among(self, genes: Array, means: Array) -> Sets:
         """Index the members among the tested `genes`. A name on several rows stands for the most expressed one."""
@@ -59,22 +62,6 @@ class Collection:
         return cls(names, np.ones(len(names), dtype=int), rows, rows, rows, symbols, gene_wise=True)
 
 
-def _texts(values: Any) -> Array:
-    """Spell gene names as text, with '' for a missing one."""
-    values = np.asarray(values, dtype=object)
-    if pd.api.types.infer_dtype(values, skipna=False) == "string" and not pd.isna(values).any():
-        return values
-    return np.array(["" if pd.isna(value) else as_text(value) for value in values], dtype=object)
-
-
-def _gene_labels(var: pd.DataFrame, gene_symbols: str | None) -> Array:
-    """Return the names that gene sets are matched against."""
-    if gene_symbols is None:
-        return _texts(var.index)
-    require(gene_symbols, list(var.columns), "gene_symbols", "the columns of adata.var")
-    return _texts(var[gene_symbols])
-
-
 def _as_mapping(gene_sets: Any) -> dict[str, list[Any]]:
     if isinstance(gene_sets, str | os.PathLike):
         return read_gene_sets(gene_sets)
@@ -85,6 +72,7 @@ def _as_mapping(gene_sets: Any) -> dict[str, list[Any]]:
     if not isinstance(gene_sets, Mapping):
         is_mapping = isinstance(gene_sets, pd.Series) and gene_sets.map(pd.api.types.is_list_like).all()
         gene_sets = gene_sets if is_mapping else {"gene_set": gene_sets}
+    SETS.check(len(gene_sets), "gene_sets")
     out: dict[str, list[Any]] = {}
     for name, genes in gene_sets.items():
         name = name if isinstance(name, str) else as_text(name)
@@ -102,35 +90,55 @@ def _as_list(genes: Any, name: str) -> list[Any]:
     return list(genes) if pd.api.types.is_list_like(genes) else [genes]
 
 
-def read_collection(gene_sets: GeneSets, var: pd.DataFrame, gene_symbols: str | None) -> Collection:
-    """Match gene sets to the data; a gene given twice in a set counts once."""
-    labels = _gene_labels(var, gene_symbols)
-    symbols = None if gene_symbols is None else np.where(labels == "", _texts(var.index), labels)
-    if gene_sets is None:
-        return Collection.of_genes(labels if symbols is None else symbols, symbols)
-    mapping = _as_mapping(gene_sets)
-    owners, given, wanted, falls = _members(mapping)
-    codes, known = pd.factorize(np.where(labels == "", np.nan, labels))
-    found = _match(wanted, known)
+class _Members(NamedTuple):
+    """A row for each member of each set."""
 
-    # An unmatched name gets a code of its own past the data's, so that it is counted once too.
-    members = np.where(found >= 0, found, len(known) + np.arange(len(wanted)))[given]
-    first = ~pd.Index(owners * (len(known) + len(wanted)) + members).duplicated()
-    n_given, measured = np.bincount(owners[first], minlength=len(mapping)), first & (members < len(known))
-    coverage = np.bincount(owners[measured], minlength=len(mapping))[n_given > 0] / n_given[n_given > 0]
-    _check_overlap(wanted, known, int(np.sum(found >= 0)), coverage, var)
+    owners: Array
+    codes: Array
+    signs: Array
+
+    def take(self, rows: Array) -> "_Members":
+        return _Members(*(column[rows] for column in self))
+
+    def replaced(self, counts: Array, codes: Array) -> "_Members":
+        """Put `counts[k]` members in the place of each with the code k. `codes` lists the new ones, in the order of k."""
+        rows = np.repeat(np.arange(len(self.codes)), counts[self.codes])
+        firsts = np.cumsum(counts[self.codes]) - counts[self.codes]
+        places = (np.cumsum(counts) - counts)[self.codes[rows]] + np.arange(len(rows)) - firsts[rows]
+        return _Members(self.owners[rows], codes[places], self.signs[rows])
+
+    def distinct(self) -> "_Members":
+        """Keep each gene once in a set. One that its names give both signs has no direction, and is left out."""
+        pairs = pd.Index(self.owners * (self.codes.max(initial=0) + 1) + self.codes)
+        if pairs.is_unique:
+            return self
+        return self.take(~pairs.duplicated() & ~(pairs.isin(pairs[self.signs < 0]) & pairs.isin(pairs[self.signs > 0])))
+
+
+def read_collection(gene_sets: GeneSets, genes: DataGenes) -> Collection:
+    """Match gene sets to the data; a gene given twice in a set, by whatever names, counts once."""
+    if gene_sets is None:
+        return Collection.of_genes(genes.finder.labels if genes.symbols is None else genes.symbols, genes.symbols)
+    mapping = _as_mapping(gene_sets)
+    given, wanted = _members(mapping, genes)
+    matches = genes.finder.match(wanted)
+    named = _Members(given.owners, matches.synonyms[given.codes], np.ones_like(given.signs)).distinct()
+    found = given.replaced(np.bincount(matches.names, minlength=len(wanted)), matches.codes).distinct()
+    n_given, n_found = (np.bincount(members.owners, minlength=len(mapping)) for members in (named, found))
+    check_overlap(wanted, matches, n_found[n_given > 0] / n_given[n_given > 0], genes)
     names = np.array([str(name) for name in mapping], dtype=object)
     descriptions = np.array([getattr(name, "description", "") for name in mapping], dtype=object)
     return Collection(
-        *(names, n_given, owners[measured], members[measured], codes, symbols),
-        signs=np.where(falls[measured], -1, 1).astype(np.int8) if falls.any() else None,
+        *(names, n_given, found.owners, found.codes, genes.finder.codes, genes.symbols),
+        signs=found.signs if (given.signs < 0).any() else None,
         descriptions=descriptions if descriptions.any() else None,
+        matches=matches,
     )
 
 
-def _members(mapping: dict[str, list[Any]]) -> tuple[Array, Array, Array, Array]:
-    """Return each member's set and the code of its name, the distinct names, and which members have a negative weight."""
-    sizes = [len(genes) for genes in mapping.values()]
+def _members(mapping: dict[str, list[Any]], genes: DataGenes) -> tuple[_Members, Array]:
+    """Return the members, and the distinct names that their codes stand for."""
+    sizes = [len(members) for members in mapping.values()]
     if not any(sizes):
         raise ValueError("gene_sets holds no genes. Give at least one set, or gene_sets=None to test every gene.")
     try:
@@ -139,71 +147,17 @@ def _members(mapping: dict[str, list[Any]]) -> tuple[Array, Array, Array, Array]
             raise TypeError
     except TypeError:
         raise TypeError("A gene set must be a flat list of genes. Give several as {'name': genes, ...}.") from None
-    texts = [text.strip() for text in _texts(distinct)]
+    texts = as_names(distinct).tolist()
     owners, given = np.repeat(np.arange(len(sizes)), sizes)[given >= 0], given[given >= 0]
-    falling = [getattr(genes, "falling", ()) or getattr(name, "falling", ()) for name, genes in mapping.items()]
-    falls = np.zeros(len(given), dtype=bool)
+    falling = [getattr(members, "falling", ()) or getattr(name, "falling", ()) for name, members in mapping.items()]
+    signs = np.ones(len(given), dtype=np.int8)
     if any(falling):
-        falls[:] = [texts[code] in falling[owner] for owner, code in zip(owners.tolist(), given.tolist(), strict=True)]
-    if any("///" in text for text in texts):
-        parts = [split_joined(text) for text in texts]
-        lengths = np.array([len(part) for part in parts])
-        rows = np.repeat(np.arange(len(given)), lengths[given])
-        given = (np.cumsum(lengths) - lengths)[given[rows]] + np.arange(len(rows)) - np.searchsorted(rows, rows)
-        owners, falls, texts = owners[rows], falls[rows], list(chain.from_iterable(parts))
+        signs[[texts[code] in falling[owner] for owner, code in zip(owners.tolist(), given.tolist(), strict=True)]] = -1
+    members = _Members(owners, given, signs)
+    if may_be_joined("".join(texts)):
+        parts = [[text] if genes.finder.has(text) else split_joined(text) for text in texts]
+        texts = list(chain.from_iterable(parts))
+        members = members.replaced(np.array([len(part) for part in parts]), np.arange(len(texts)))
     respelt, wanted = pd.factorize(np.array([text or None for text in texts], dtype=object))
-    given = respelt[given]
-    return owners[given >= 0], given[given >= 0], wanted, falls[given >= 0]
-
-
-def _unversioned(names: Array) -> Array:
-    return np.array(
-        [_ENSEMBL_VERSION.sub("", name) if name.startswith("ENS") else name for name in names], dtype=object
-    )
-
-
-def _match(wanted: Array, known: Array) -> Array:
-    """Find names exactly, or else without their Ensembl version where that leaves one candidate; -1 for no match."""
-    found = pd.Index(known, dtype=object).get_indexer(pd.Index(wanted, dtype=object))
-    retry = np.array([k for k in np.flatnonzero(found < 0) if wanted[k].startswith("ENS")], dtype=int)
-    if retry.size:
-        stems, wanted_stems = pd.Index(_unversioned(known)), pd.Index(_unversioned(wanted[retry]))
-        found[retry] = find_unambiguous(wanted_stems, stems)
-        if (ambiguous := wanted_stems.isin(stems) & (found[retry] < 0)).any():
-            warn(
-                f"The data hold several versions of {listing(wanted_stems[ambiguous])}, so these genes are left out of "
-                "the sets. Give their versions in the sets, or keep one version in the data."
-            )
-    return found
-
-
-def _check_overlap(wanted: Array, known: Array, n_found: int, coverage: Array, var: pd.DataFrame) -> None:
-    """Refuse names of another kind or species, and say what would match."""
-    logger.info(f"{n_found:,} of the {len(wanted):,} genes in the sets are in the data.")
-    if n_found > len(wanted) / 2:
-        return
-    stems = _unversioned(wanted)
-    folded = len({name.upper() for name in stems} & {name.upper() for name in _unversioned(known)})
-    wrong_case = folded > 3 * n_found
-    if not wrong_case and max(n_found / max(min(len(wanted), len(known)), 1), coverage.mean()) >= _NEXT_TO_NOTHING:
-        return
-    fixes = []
-    if wrong_case:
-        fixes.append(
-            f"{folded:,} would match but for letter case, as with human symbols on mouse data. Use sets for your species; "
-            "or, as a rough stand-in for orthologues, set adata.var['upper'] = adata.var_names.str.upper() and pass "
-            "gene_symbols='upper' with sets in capitals."
-        )
-    for column in (None, *var.columns.drop_duplicates(keep=False)):
-        if column is not None and var[column].dtype.kind == "b":
-            continue
-        names = set(_unversioned(_texts(var.index if column is None else var[column])))
-        if (count := len(names.intersection(stems))) > max(3 * n_found, _NEXT_TO_NOTHING * min(len(names), len(stems))):
-            fixes.append(f"{count:,} match with gene_symbols={column!r}.")
-        elif column is not None and len({name.upper() for name in names}.intersection(stems)) > 3 * max(folded, 1):
-            fixes.append(f"adata.var[{column!r}] would match but for letter case; pass a column in capitals.")
-    raise ValueError(
-        f"Only {n_found:,} of the {len(wanted):,} genes in the gene sets match the data. The sets have "
-        f"{listing(wanted[:4])}; the data have {listing(known[:4])}. "
-        + (" ".join(fixes) or "Add a column of matching names to adata.var, and name it with gene_symbols=.")
-    )
+    members = members._replace(codes=respelt[members.codes])
+    return members.take(members.codes >= 0), wanted

@@ -40,7 +40,8 @@ class Options:
 
     layer: str | None = None
     transform: str | None = "log_cpm"
-    library_size: str = "tmm"
+    library_size: str | list[str] = "tmm"
+    """A method, a column, or the `var_names` of control genes."""
     filter_genes: bool = True
     gene_symbols: str | None = None
     min_genes: int = 1
@@ -87,6 +88,11 @@ class Options:
             raise ValueError(f"adaptive=True has no meaning under test={self.test!r}. Add test='permutation'.")
         if self.weights == "voom" and self.transform is None:
             raise ValueError("weights='voom' needs counts. With transform=None use weights='loclin' or 'loclin_obs'.")
+        if self.transform is None and not isinstance(self.library_size, str):
+            raise ValueError(
+                "Control genes as library_size need counts. With transform=None, subtract each sample's mean of the "
+                "controls from its values yourself."
+            )
         if self.weights_layer is not None and self.weights not in ("loclin", None):
             raise ValueError(f"weights={self.weights!r} and weights_layer were both given. Leave one out.")
         # These two have defaults and are naturally kept fixed while looping over tests or bases, so they only warn.

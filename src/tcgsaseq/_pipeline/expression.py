@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from anndata import AnnData
 
-from .._inputs.columns import as_numbers, get_column
+from .._inputs.library_sizes import base_sizes, control_rows
 from .._inputs.matrix import Matrix, check_counts, check_log_scale, check_weights
 from .._inputs.options import Options
 from .._inputs.samples import get_frame
-from .._messages import UntestableError, listing, logger, require, warn
+from .._messages import UntestableError, logger, warn
 from .._resources import require_memory
 from .._stats.arrays import Array, Map, blocks, join, row_squares
 from .._stats.model.linear import Model, Regression
@@ -18,7 +18,6 @@ from .._stats.normalising.recenter import offsets
 
 MIN_COUNT = 10
 MIN_SAMPLE_SHARE = 0.2
-_FEWEST_GENES = 10
 _FEWEST_TO_RECENTER = 500
 
 
@@ -69,7 +68,8 @@ class Source:
         if options.transform is None:
             check_log_scale(self.matrix, run)
         else:
-            self._sizes = _base_sizes(adata, options.library_size, check_counts(adata, self.matrix, run))
+            totals = check_counts(adata, self.matrix, run)
+            self._sizes = base_sizes(get_frame(adata, "obs"), self.matrix, options.library_size, totals, run)
         self._weights = None
         if options.weights_layer is not None:
             self._weights = Matrix(adata, options.weights_layer, "weights_layer")
@@ -78,6 +78,8 @@ class Source:
     def read(self, rows: Array) -> Expression:
         """Return the log expression of the genes that pass the filter and are not constant."""
         genes = self._expressed(rows)
+        if not isinstance(self._options.library_size, str):
+            genes = np.setdiff1d(genes, control_rows(self._options.library_size, self.matrix))
         fix = "Keep fewer genes, such as those in the gene sets, and give library_size a column of the full totals."
         require_memory(len(rows) * (3 * len(genes) + len(self.matrix.genes)), f"Testing {len(genes):,} genes", fix)
         values = self.matrix.extract(rows, genes, self._run)
@@ -140,32 +142,6 @@ class Source:
 def samples_needed(n_samples: int) -> int:
     """Return in how many samples a gene must be expressed to pass the filter."""
     return min(n_samples, max(2, int(np.ceil(MIN_SAMPLE_SHARE * n_samples - 1e-9))))
-
-
-def _base_sizes(adata: AnnData, library_size: str, totals: Array) -> Array:
-    """Return the library sizes before any TMM factor."""
-    obs = get_frame(adata, "obs")
-    require(library_size, ["tmm", "total", *obs.columns], "library_size", "the choices and the columns of adata.obs")
-    if library_size in ("tmm", "total"):
-        if adata.n_vars < _FEWEST_GENES:
-            warn(
-                f"Library sizes are taken from only {adata.n_vars} genes, so a change in one passes for a change in depth. "
-                "Keep all genes and choose among them with gene_sets, or give library_size a column of the full totals."
-            )
-        return totals
-    place = f"adata.obs[{library_size!r}]"
-    numeric = as_numbers(get_column(obs, library_size, "library_size"))
-    if numeric is None:
-        raise ValueError(f"{place} must hold library sizes, but it holds labels.")
-    sizes = numeric.values
-    if (sizes <= 0).any():
-        raise ValueError(f"{place} must be positive, and is not for the samples {listing(obs.index[sizes <= 0])}.")
-    if np.median(sizes) < min(100, np.median(totals) / 100):
-        raise ValueError(
-            f"{place} looks like size factors (median {np.median(sizes):.3g}), not library sizes in counts. Multiply "
-            f"it by a typical total: {place} *= {np.median(totals):.0f}"
-        )
-    return sizes
 
 
 def drop_uninformative(expression: Expression, model: Model, run: Map) -> Expression:

@@ -1,6 +1,17 @@
 """Simulated studies, which need no network, and published data, which are downloaded once."""
 
-from ._published import baduel2016, btm, hallmark, pbt, pillon2022, schulte2020, tdap
+from ._published import baduel2016, btm, hallmark, liver_clock, pbt, pillon2022, schulte2020, tdap
 from ._simulated import simulate, simulate_cells
 
-__all__ = ["baduel2016", "btm", "hallmark", "pbt", "pillon2022", "schulte2020", "simulate", "simulate_cells", "tdap"]
+__all__ = [
+    "baduel2016",
+    "btm",
+    "hallmark",
+    "liver_clock",
+    "pbt",
+    "pillon2022",
+    "schulte2020",
+    "simulate",
+    "simulate_cells",
+    "tdap",
+]

@@ -9,9 +9,9 @@ import pandas as pd
 from anndata import AnnData, concat
 from anndata.utils import make_index_unique
 
+from .._fetch import File, fetch
 from ..io import read_gene_sets
 from ..io._carriers import named
-from ._fetch import File, fetch
 from ._simulated import long_table
 
 PILLON = File(
@@ -48,6 +48,11 @@ BTM = File(
     "gene_sets/BTM_for_GSEA_20131008.gmt",
     "shuzhao-li/BTM/e973bf374956d40367487492d825de97f96ae095/BTM/datasets/BTM_for_GSEA_20131008.gmt",
     "dff51cc7df3c30f26ad75ba75ca89081c08300d38a5ba2649087477b22408b67",
+)
+LIVER = File(
+    "high_fat_diet_rnaseq.rda",
+    "bharathananth/compareRhythms/0188a333229880f29e9832959998ce64efe377a7/data/high_fat_diet_rnaseq.rda",
+    "7eabc413dba1447cc9ddf7484c9b89c21e42bdfd777a35bb072a880fd2e3958b",
 )
 _COVID = "niaid/covid19-time-resolved/3c913758f92e7492ff901f8d011ef2caebafedef"
 SCHULTE = {
@@ -223,6 +228,34 @@ def schulte2020() -> AnnData:
         f"NIAID's Open Source Software Distribution Agreement, in the repository {_COVID.rpartition('/')[0]}"
     )
     return adata
+
+
+def liver_clock() -> AnnData:
+    """Load the mouse liver study: 36 mice on two diets, at six times of day.
+
+    Quagliarini et al. (2019), Molecular Cell 76:531, GSE108688; 1.3 MB, from the GPL-3-licensed repository
+    bharathananth/compareRhythms. Each sample is a mouse of its own, so there is no `subject_key`.
+
+    Returns
+    -------
+    AnnData
+        Raw counts of 36 samples x 37,310 Ensembl ids with their versions; test them with `species="mouse"`. `obs` has
+        `diet` (`NC` for normal chow, which is the reference, and `HFD` for high fat) and `zt`, the hours since lights on.
+
+    Examples
+    --------
+    >>> import tcgsaseq as tg
+    >>> tg.datasets.liver_clock().shape
+    (36, 37310)
+    """
+    counts = _read_r(LIVER)["high_fat_diet_rnaseq"].to_pandas().rename(index=str, columns=str)
+    diets, times, _ = zip(*(name.split("_") for name in counts.columns), strict=True)
+    obs = pd.DataFrame(
+        {"diet": pd.Categorical(diets, ["NC", "HFD"]), "zt": [int(time.removeprefix("ZT")) for time in times]},
+        index=counts.columns.tolist(),
+    )
+    values = np.ascontiguousarray(counts.to_numpy(dtype=np.int32).T)
+    return AnnData(values, obs=obs, var=pd.DataFrame(index=counts.index.tolist()))
 
 
 def btm() -> dict[str, list[str]]:

@@ -9,11 +9,13 @@ import pandas as pd
 from anndata import AnnData
 
 from .. import _store
+from .._findings.matching import describe_matching
 from .._findings.sets import is_competitive
 from .._messages import as_text
 from .._pipeline.expression import MIN_COUNT, samples_needed
 from .._store import Stored
 
+_MOST_NAMED = 10
 _REFERENCES = {
     "Agniel and Hejblum 2017": "Biostatistics 18:589-604",
     "Robinson and Oshlack 2010": "Genome Biology 11:R25",
@@ -126,13 +128,9 @@ def _expression(stored: Stored, group: str | None) -> Iterator[str]:
     if params.get("transform") is None:
         yield "Expression values were taken to be on a log scale, and were not transformed."
     else:
-        sizes = {
-            "tmm": "TMM-normalised library sizes (Robinson and Oshlack 2010)",
-            "total": "total counts as library sizes",
-        }
         yield (
             "Counts were converted to log2 counts per million, with a prior count of 0.5 and "
-            f"{sizes.get(params['library_size'], 'the library sizes in ' + params['library_size'])}."
+            f"{_library_sizes(params['library_size'])}."
         )
         if params["filter_genes"]:
             needed = _span([samples_needed(len(stored.table("samples", one))) for one in stored.shown(group)])
@@ -143,6 +141,17 @@ def _expression(stored: Stored, group: str | None) -> Iterator[str]:
     yield f"Of {len(genes[0]):,} genes, {_span([tested.sum() for tested in genes])} were tested, all of which {kept}."
     yield from _by_group(stored, group, _missing)
     yield from _by_group(stored, group, _recentring)
+
+
+def _library_sizes(choice: str | list[str]) -> str:
+    if not isinstance(choice, str):
+        genes = _joined(choice) if len(choice) <= _MOST_NAMED else f"{len(choice):,} genes"
+        return f"library sizes in proportion to the summed counts of the controls ({genes}), which were not tested"
+    named = {
+        "tmm": "TMM-normalised library sizes (Robinson and Oshlack 2010)",
+        "total": "total counts as library sizes",
+    }
+    return named.get(choice, f"the library sizes in {choice}")
 
 
 def _missing(stored: Stored, group: str | None) -> str:
@@ -235,6 +244,7 @@ def _sample_weights(stored: Stored, group: str | None) -> str:
 
 
 def _sets(stored: Stored, group: str | None) -> Iterator[str]:
+    yield from describe_matching(stored)
     if stored.params["gene_wise"]:
         yield "Each gene was tested on its own."
         return

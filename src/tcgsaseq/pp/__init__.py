@@ -1,6 +1,7 @@
-"""Preprocessing: cells to samples, and the first steps of the test on their own."""
+"""Preprocessing: cells and lanes to samples, the genes' names, and the first steps of the test on their own."""
 
+from ._annotate import annotate_genes
 from ._pseudobulk import pseudobulk
 from ._steps import log_cpm, precision_weights
 
-__all__ = ["log_cpm", "precision_weights", "pseudobulk"]
+__all__ = ["annotate_genes", "log_cpm", "precision_weights", "pseudobulk"]

@@ -9,9 +9,11 @@ from anndata import AnnData
 from .. import _store
 from .._inputs.cells import refuse_cells
 from .._inputs.design import mean_model
+from .._inputs.genes import read_genes
+from .._inputs.library_sizes import name_controls
 from .._inputs.matrix import find_matrix
 from .._inputs.options import Options, read_smoother
-from .._inputs.samples import get_obs, read_samples
+from .._inputs.samples import get_frame, get_obs, read_samples
 from .._messages import logger
 from .._pipeline.expression import Source, drop_uninformative
 from .._pipeline.weights import trend_weights
@@ -24,7 +26,7 @@ def log_cpm(
     adata: AnnData,
     *,
     layer: str | None = None,
-    library_size: str = "tmm",
+    library_size: str | Sequence[str] = "tmm",
     filter_genes: bool = True,
     key_added: str = "log_cpm",
     copy: bool = False,
@@ -57,8 +59,8 @@ def log_cpm(
     >>> adata.layers["log_cpm"].shape
     (48, 2000)
     """
-    options = Options(layer=layer, library_size=library_size, filter_genes=filter_genes)
     _check_target(adata, layer, key_added, copy=copy)
+    options = Options(layer=layer, library_size=_with_controls(adata, library_size), filter_genes=filter_genes)
     with workers(None, progress=True) as run:
         source = Source(adata, options, run)
         rows = np.arange(adata.n_obs)
@@ -81,7 +83,7 @@ def precision_weights(
     span: float = 0.5,
     layer: str | None = None,
     transform: Literal["log_cpm"] | None = "log_cpm",
-    library_size: str = "tmm",
+    library_size: str | Sequence[str] = "tmm",
     filter_genes: bool = True,
     time_basis: Literal["auto", "linear", "factor", "polynomial", "spline"] = "auto",
     time_df: int = 3,
@@ -131,10 +133,9 @@ def precision_weights(
     >>> tg.tl.tcgsaseq(adata, "day", "subject", "batch", adata.uns["gene_sets"], weights_layer="precision_weights")
     """
     smoother = read_smoother(method, kernel, bandwidth, span)
-    options = Options(
-        layer, transform, library_size, filter_genes, time_basis=time_basis, time_df=time_df, weights=method
-    )
     _check_target(adata, layer, key_added, copy=copy)
+    sizes = _with_controls(adata, library_size)
+    options = Options(layer, transform, sizes, filter_genes, time_basis=time_basis, time_df=time_df, weights=method)
     obs = get_obs(adata)
     ((_, samples),) = read_samples(obs, time_key, subject_key, covariates, directed=False).groups()
     refuse_cells(obs, find_matrix(adata, layer), samples)
@@ -149,6 +150,10 @@ def precision_weights(
     adata = _store.target(adata, copy=copy)
     _store.write_layer(adata, key_added, values)
     return adata if copy else None
+
+
+def _with_controls(adata: AnnData, library_size: str | Sequence[str]) -> str | list[str]:
+    return name_controls(library_size, read_genes(get_frame(adata, "var"), None, None))
 
 
 def _check_target(adata: AnnData, layer: str | None, key_added: str, *, copy: bool) -> None:

@@ -10,10 +10,13 @@ from numpy.typing import ArrayLike
 
 from .. import _store
 from .._findings.highlights import name_the_nearest
+from .._findings.matching import describe_matching
 from .._findings.sets import is_competitive
 from .._inputs.cells import refuse_cells
 from .._inputs.gene_sets import GeneSets, read_collection
+from .._inputs.genes import read_genes
 from .._inputs.identity import check_subject_ids
+from .._inputs.library_sizes import name_controls
 from .._inputs.matrix import find_matrix
 from .._inputs.options import Options, Seed, read_seed
 from .._inputs.samples import Samples, as_list, get_frame, get_obs, read_samples
@@ -33,9 +36,10 @@ def tcgsaseq(
     *,
     layer: str | None = None,
     transform: Literal["log_cpm"] | None = "log_cpm",
-    library_size: str = "tmm",
+    library_size: str | Sequence[str] = "tmm",
     filter_genes: bool = True,
     gene_symbols: str | None = None,
+    species: str | None = None,
     min_genes: int = 1,
     max_genes: int | None = None,
     time_basis: Literal["auto", "linear", "factor", "polynomial", "spline"] = "auto",
@@ -87,12 +91,17 @@ def tcgsaseq(
         `None` for data that are on a log scale already. NaN is then a missing value, and `library_size` and
         `filter_genes` do not apply.
     library_size
-        `"tmm"` (totals times TMM factors), `"total"`, or a column of `obs`. Totals come before the gene filter.
+        `"tmm"` (totals times TMM factors), `"total"`, a column of `obs`, or a list of spike-ins or control genes, whose
+        summed counts then set the sizes and which are not tested. Totals come before the gene filter.
     filter_genes
         Keep the genes that have 10 counts, and the CPM that 10 counts are at the median depth, in a fifth of the samples
         (at least two). Constant genes are always left out.
     gene_symbols
         A column of `var` to match the gene sets against, in place of `var_names`.
+    species
+        The species of the data, by a common or scientific name, or `"auto"`. Data and sets may then each use Ensembl ids,
+        Entrez ids, symbols or former symbols, and the sets may be of another species; see :doc:`/genes`. The first use
+        downloads the gene tables. `None` matches names as they are.
     min_genes, max_genes
         Limits on a set's tested genes. Other sets stay in the table, with NaN, outside the correction.
     time_basis
@@ -156,8 +165,8 @@ def tcgsaseq(
     AnnData or None
         The copy, if `copy` is set. Nothing is written unless the whole call succeeds. Then
         `layers[f"{key_added}_weights"]` holds the precision weights, and `uns[key_added]` holds `format_version`, `params`
-        and the tables `results`, `genes`, `samples`, `trend`, `members`, `terms`, `times`, `courses`, `gene_courses`
-        and, under `groupby`, `groups`. See :doc:`/stored`.
+        and the tables `results`, `genes`, `samples`, `trend`, `members`, `terms`, `times`, `courses`, `gene_courses`,
+        `matching` and, under `groupby`, `groups`. See :doc:`/stored`.
 
     Examples
     --------
@@ -167,8 +176,10 @@ def tcgsaseq(
     >>> sorted(tg.get.results(adata)["gene_set"][:4])
     ['changing_1', 'changing_2', 'changing_3', 'changing_4']
     """
-    options = Options.from_params(locals())
     _store.check_writable(adata, copy=copy)
+    genes = read_genes(get_frame(adata, "var"), gene_symbols, species)
+    library_size = name_controls(library_size, genes)
+    options = Options.from_params(locals())
     _store.check_key(key_added)
     if _store.weights_key(key_added) in (layer, weights_layer):
         raise ValueError(f"The layer {_store.weights_key(key_added)!r} would be overwritten. Choose another key_added.")
@@ -176,7 +187,7 @@ def tcgsaseq(
     samples = read_samples(obs, time_key, subject_key, covariates, condition_key, groupby, reference)
     _check_roles(samples, options)
     refuse_cells(obs, find_matrix(adata, layer), samples)
-    collection = read_collection(gene_sets, get_frame(adata, "var"), gene_symbols)
+    collection = read_collection(gene_sets, genes)
     if competitive and collection.gene_wise:
         raise ValueError("competitive=True compares gene sets with the other genes. Give gene_sets, or leave it out.")
 
@@ -186,15 +197,17 @@ def tcgsaseq(
         used_weights = np.zeros(adata.shape)
         tables = analysis.of_all(samples, used_weights)
 
-    params = options.as_params() | samples.as_params()
+    gene_params, matching = genes.describe(collection.matches)
+    params = options.as_params() | samples.as_params() | gene_params
     params["covariates"] = covariates if isinstance(covariates, str | None) else as_list(covariates, "covariates")
     params |= {"gene_wise": collection.gene_wise, "rng": str(seed), "version": __version__}
-    stored = _store.Stored(key_added, params, tables)
+    stored = _store.Stored(key_added, params, tables | matching)
     adata = _store.target(adata, copy=copy)
     _store.write(adata, stored, used_weights)
     logger.info(f"Added adata.uns[{key_added!r}] and adata.layers[{_store.weights_key(key_added)!r}].")
     if logger.isEnabledFor(logging.INFO):
-        logger.info(_closing_line(stored))
+        for line in (*describe_matching(stored), _closing_line(stored)):
+            logger.info(line)
     return adata if copy else None
 
 

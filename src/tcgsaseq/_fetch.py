@@ -19,6 +19,13 @@ class File:
     sha256: str
 
 
+def cache_folder() -> Path:
+    """Return the user's cache for this package."""
+    import pooch
+
+    return Path(pooch.os_cache("tcgsaseq"))
+
+
 def fetch(file: File) -> Path:
     """Return the path of a copy that has the right checksum."""
     folder = os.environ.get(DATA_DIR)
@@ -29,7 +36,7 @@ def fetch(file: File) -> Path:
 
     import pooch
 
-    cache, url = pooch.os_cache("tcgsaseq") / file.name, f"{HOST}/{file.address}"
+    cache, url = cache_folder() / file.name, f"{HOST}/{file.address}"
     try:
         downloader = pooch.HTTPDownloader(timeout=30)
         return Path(pooch.retrieve(url, f"sha256:{file.sha256}", cache.name, cache.parent, downloader=downloader))
