@@ -20,7 +20,7 @@ PUBLIC = [
 
 @pytest.mark.parametrize("name", PUBLIC)
 def test_every_public_function_has_an_example_that_runs(name, request):
-    if name.startswith("datasets.") and "simulate" not in name:
+    if (name.startswith("datasets.") and "simulate" not in name) or name == "pp.annotate_genes":
         request.getfixturevalue("published")
     module, function = name.split(".")
     examples = doctest.DocTestParser().get_doctest(getattr(getattr(tg, module), function).__doc__, {}, name, None, 0)
@@ -67,7 +67,7 @@ def test_the_readme_shows_what_its_command_prints(tmp_path):
 
 
 def test_folders_import_one_way():
-    order = ["_stats", "io", "_inputs", "_pipeline", "_findings", "get", "datasets", "pp", "tl", "pl"]
+    order = ["_stats", "_genes", "io", "_inputs", "_pipeline", "_findings", "get", "datasets", "pp", "tl", "pl"]
     for rank, folder in enumerate(order):
         for path in (ROOT / "src/tcgsaseq" / folder).glob("*.py"):
             assert not set(re.findall(r"from \.\.(\w+)", path.read_text())) & set(order[rank + 1 :]), path

@@ -19,6 +19,7 @@ class Limit(NamedTuple):
 _RIGHT_FILE = "Check that it is the right file."
 LINES = Limit(20_000_000, "lines", f"{_RIGHT_FILE} Counts take far fewer with a column for each sample.")
 SHEET_CELLS = Limit(10_000_000, "cells in a sample sheet", f"{_RIGHT_FILE} Keep the columns that describe samples.")
+SHEET_COLUMNS = Limit(20_000, "columns in a sample sheet", f"{_RIGHT_FILE} Keep the columns that describe samples.")
 SHEET_ROWS = Limit(200_000, "rows in a sample sheet", f"{_RIGHT_FILE} Single cells belong in an .h5ad.")
 TABLE_CELLS = Limit(500_000_000, "cells in a table of counts", f"{_RIGHT_FILE} Single cells belong in an .h5ad.")
 WORKBOOK_ROWS = Limit(1_048_576, "rows in a workbook", "No spreadsheet writes more. Save it again, or as CSV.")

@@ -63,6 +63,7 @@ class Progress:
     def __init__(self, *, enabled: bool) -> None:
         self._due = time.monotonic() + _QUIET_SECONDS if enabled else float("inf")
         self._bar: Any = None
+        self._step = "", 0
 
     def show(self, label: str, done: int, total: int) -> None:
         """Report that `done` of `total` tasks of a step are finished."""
@@ -72,9 +73,11 @@ class Progress:
             with warnings.catch_warnings(action="ignore"):  # without ipywidgets tqdm complains, then prints text
                 from tqdm.auto import tqdm
             self._bar = tqdm(desc=label, total=total, initial=done, leave=False, unit="block")
-        if done == 1:
+        elif (label, total) != self._step or done <= self._bar.n:
+            self._bar.initial = 0  # tqdm's reset keeps it, and takes it from what is done in reckoning the rate
             self._bar.set_description(label, refresh=False)
             self._bar.reset(total)
+        self._step = label, total
         self._bar.update(done - self._bar.n)
 
     def __enter__(self) -> None:

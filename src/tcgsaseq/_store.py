@@ -141,14 +141,18 @@ def add_tables(adata: AnnData, key: str, **tables: pd.DataFrame) -> None:
         adata.uns[key] = {**adata.uns[key], **tables}
 
 
+def stored_keys(adata: AnnData) -> list[str]:
+    """List the keys of `uns` that hold an analysis."""
+    return [name for name, entry in adata.uns.items() if hasattr(entry, "keys") and "format_version" in entry]
+
+
 def read(adata: AnnData, key: str, *, check_samples: bool = True) -> Stored:
     """Read an analysis, whether it was just made or has been through a file.
 
     Callers that find the tested samples again, and so have more to say about a change, need not `check_samples`.
     """
     check_anndata(adata)
-    analyses = [name for name, entry in adata.uns.items() if hasattr(entry, "keys") and "format_version" in entry]
-    if not analyses:
+    if not (analyses := stored_keys(adata)):
         raise UnknownNameError(f"adata.uns[{key!r}] holds no results. Run tg.tl.tcgsaseq first.")
     if not isinstance(key, str) or key not in analyses:
         _explain_key(adata, key, analyses)

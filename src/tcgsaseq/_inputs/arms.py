@@ -5,7 +5,7 @@ import pandas as pd
 
 from .._messages import as_text, listing, warn
 from .._stats.arrays import Array
-from .labels import is_untreated
+from .label_parts import is_untreated
 
 
 def find_shared_baseline(table: pd.DataFrame, condition_key: str) -> Array:

@@ -135,6 +135,17 @@ def unchecked_model(samples: Samples, options: Options, *, absorb: bool, beyond:
     return build_model(covariates, columns.tested, columns.subjects, absorb=absorb)
 
 
+def covariate_models(samples: Samples, options: Options, position: int, *, absorb: bool) -> tuple[Model, Model]:
+    """Build models that test a covariate's line, and what its levels add to that, beside all the rest of the design."""
+    columns = _columns(samples, options)[0]
+    rows, line = np.vstack([columns.covariates, columns.tested]), columns.covariates[position]
+    levels = (line == np.unique(line)[1:, None]).astype(float)
+    return (
+        build_model(np.delete(rows, position, axis=0), line[None], columns.subjects, absorb=absorb),
+        build_model(rows, levels, columns.subjects, absorb=absorb),
+    )
+
+
 def mean_model(samples: Samples, options: Options) -> Model:
     """Build the article's model of the mean, which need not have tested columns or be testable."""
     n_samples = len(samples.table)

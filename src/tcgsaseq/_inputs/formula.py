@@ -1,5 +1,6 @@
 """Covariates given as a formula, also as people write them for lme4 and DESeq2."""
 
+import math
 import re
 from collections.abc import Iterator
 from typing import Any
@@ -7,11 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._limits import FORMULA_TERMS
 from .._messages import as_text, listing, logger, require
 from .._stats.arrays import Array
-from .columns import get_column, read_covariate
+from .columns import get_column
+from .variables import read_covariate
 
 _QUOTED = r"`[^`]*`|'[^']*'|\"[^\"]*\""
+_CALL = r"\w\((?:[^()]|\([^()]*\))*\)|\{.*?\}"
 _RANDOM = re.compile(r"\+?\s*\(([^()|]*)\|\|?([^()|]*)\)")
 _FROM_R = {
     r"\^": "**",  # in Python it is a bitwise or, which whole numbers would pass silently
@@ -49,6 +53,7 @@ def read_formula(obs: pd.DataFrame, formula: str, subject_key: str | None) -> It
     for pattern, replacement in (dotted | _FROM_R).items():
         text = re.sub(f"({_QUOTED})|{pattern}", lambda found, new=replacement: found[1] or new, text)  # type: ignore[misc]
     try:
+        FORMULA_TERMS.check(_count_terms(text), f"The formula {formula[:80]!r}")
         parsed: Any = Formula(text)
         data = _variables(obs, text, parsed.required_variables)
         with np.errstate(all="ignore"):
@@ -68,9 +73,29 @@ def read_formula(obs: pd.DataFrame, formula: str, subject_key: str | None) -> It
             yield str(term), values, f"the columns {listing(matrix.columns[part], 12)}"
 
 
+def _count_terms(formula: str) -> float:
+    """Return how many terms a formula has once multiplied out, repeats too, without doing so."""
+    from formulaic.parser import DefaultFormulaParser
+
+    nodes: list[Any] = [DefaultFormulaParser().get_ast(formula)]
+    for node in nodes:
+        nodes += getattr(node, "args", [])
+    counts: dict[int, float] = {}
+    for node in reversed(nodes):
+        parts = [counts[id(part)] for part in getattr(node, "args", [])]
+        symbol = node.operator.symbol if parts else ""
+        if symbol == "**":
+            power = str(node.args[1])
+            count = max(parts[0], 2) ** min(int(power), 30) if power.isdecimal() else parts[0]
+        else:
+            count = math.prod(parts) * (symbol in (":", "*")) + sum(parts) * (symbol != ":")
+        counts[id(node)] = min(max(count, 1), FORMULA_TERMS.most + 1)
+    return counts[id(nodes[0])]
+
+
 def _fixed_part(formula: str, subject_key: str | None) -> str:
     """Take out the random effects of subjects, which the test allows for anyway, and refuse any other."""
-    for _, unit in _RANDOM.findall(re.sub(r"\w\((?:[^()]|\([^()]*\))*\)", "", formula)):
+    for _, unit in _RANDOM.findall(re.sub(_CALL, "", formula)):
         unit = unit.strip().strip("`")
         if unit != subject_key:
             fix = f"pass subject_key={unit!r}" if subject_key is None else f"add it as a fixed covariate, '+ C({unit})'"
@@ -80,7 +105,7 @@ def _fixed_part(formula: str, subject_key: str | None) -> str:
             )
         logger.info(f"The formula's random effect of {unit!r} is covered by subject_key.")
     text = _RANDOM.sub(lambda term: "" if term[2].strip().strip("`") == subject_key else term[0], formula)
-    if "|" in re.sub(rf"{_QUOTED}|\w\((?:[^()]|\([^()]*\))*\)|\{{.*?\}}", "", text):
+    if "|" in re.sub(f"{_QUOTED}|{_CALL}", "", text):
         raise ValueError(
             f"The formula {formula!r} has a '|', which means nothing here. Join covariates with '+', and name the "
             "subjects with subject_key."
@@ -100,9 +125,12 @@ def _variables(obs: pd.DataFrame, formula: str, required: set[Any]) -> pd.DataFr
     data = pd.DataFrame(index=pd.RangeIndex(len(obs)))
     for name in sorted(words.intersection(obs.columns)):
         column = get_column(obs, name, "covariates")
+        spelt = rf"(?<![\w.]){re.escape(name)}(?!\w)"
         values = read_covariate(
-            column, kind_is_given=bool(re.search(rf"\b(C|as_number)\(`?{re.escape(name)}\b", formula))
-        )[0]
+            column,
+            kind_is_given=bool(re.search(rf"\b(C|as_number)\(`?{spelt}", formula)),
+            is_computed_on=any(re.search(spelt, call) for call in re.findall(_CALL, formula)),
+        ).values
         if isinstance(values, pd.Categorical):
             own = {as_text(value): value for value in column.unique()}
             values = values.rename_categories([own[level] for level in values.categories])

@@ -2,42 +2,12 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from natsort import natsort_keygen, ns
 
-_DAYS = {
-    1 / 86400: "s sec secs second seconds",
-    1 / 1440: "min mins minute minutes mn",
-    1 / 24: "h hr hrs hour hours hpi hpf hpt hps hpv zt ct",
-    1: "d dy day days dpi dpf dpt dpv dpc dpa dap dag div pod dol",
-    7: "w wk wks week weeks wpi wpc wpv",
-    30.4375: "mo mos mon mth mths month months",
-    365.25: "y yr yrs year years",
-}
-_UNITS = {unit: days for days, units in _DAYS.items() for unit in units.split()}
+from .label_parts import AFTER, BASELINE, CONTROL, NUMBERED, RECOVERY, UNITS, Label, read_labels_together
 
-# Words in the order in which they come; those of one rank cannot be told apart. Numbered labels have rank `_NUMBERED`.
-_CONTROL, _BASELINE, _NUMBERED, _AFTER = 0, 3, 8, 9
-_RANKS = {
-    _CONTROL: (
-        "control controls ctrl ctl ctr cntrl con untreated ut placebo pbo vehicle veh dmso pbs saline mock sham wt wildtype "
-        "healthy hc normal naive unstim unstimulated uninfected unexposed uninduced unvaccinated resting rest medium media "
-        "scramble scrambled scr parental reference ref none no false neg negative off absent normoxia sedentary"
-    ),
-    1: "screening screen scrn",
-    2: "runin enrolment enrollment",
-    _BASELINE: "pre before prior baseline basal base bl bsl bas start begin beginning initial initiation entry inclusion",
-    4: "diagnosis dx admission onset primary",
-    5: "early acute",
-    6: "mid middle midpoint during interim intermediate on peak",
-    7: "late",
-    _AFTER: "post after",
-    10: "end eot final last endpoint discharge",
-    11: "rec recovery recovered convalescent convalescence conv washout relapse recurrence progression",
-    12: "followup fu eos",
-}
-_RANK = {word: rank for rank, words in _RANKS.items() for word in words.split()}
 _SCALES = [
     scale.split()
     for scale in (
@@ -53,15 +23,22 @@ _SCALES = [
         "nov november dec december",
     )
 ]
-_GLUED = re.compile(
-    r"^(pre|post|before|after|on|mid)(vax|vac\w*|tx|rx|treat\w*|therapy|op|dose|surg\w*|ex|exercise|infect\w*|challenge|"
-    r"boost|stim\w*|transplant\w*|drug|intervention|training|test|chemo|partum|natal)$"
-)
-_NUMBER = re.compile(r"(\d+(?:[.,]\d+)?|(?<![a-z\d])\.\d+)")
-_SIGNS = re.compile(r"(-\s*|\b(minus|neg)\W*|(?<=[a-z])(minus|neg)\W*|^(d|day|w|wk|week)\W?m)$")
 NOT_GIVEN = frozenset(
     ["na", "n/a", "n.a.", "#n/a", "#na", "nan", "nat", "null", "<na>", "?", ".", "--", "unknown", "unk", "missing"]
-) | {"not available", "not applicable", "not recorded", "not collected", "n.d.", "tbd", "#value!", "#ref!"}
+) | {
+    "not available",
+    "not applicable",
+    "not recorded",
+    "not collected",
+    "n.d.",
+    "tbd",
+    "#value!",
+    "#ref!",
+    "#div/0!",
+    "#num!",
+}
+Key = tuple[float, ...]
+"""Where a label sorts. Equal keys cannot be told apart."""
 _natural = natsort_keygen(alg=ns.FLOAT | ns.IGNORECASE)
 
 
@@ -80,72 +57,7 @@ class Order:
     """Labels that spell the time of an earlier one in another way."""
 
 
-@dataclass(frozen=True)
-class _Label:
-    words: tuple[str, ...]
-    numbers: tuple[float, ...]
-    days: float | None
-    rank: int | None
-    hyphen: bool
-    """Whether its minus sign could be a mere separator, as in `day-7`."""
-
-
-def _words(text: str) -> tuple[str, ...]:
-    text = re.sub(r"(wild|follow|run|base)[\W_]*(type|up|in|line)", r"\1\2", text)
-    return tuple(" ".join(_GLUED.sub(r"\1 \2", word) for word in re.findall(r"[^\W\d_]+", text)).split())
-
-
-def _plain(label: str) -> str:
-    text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", label.strip().replace("ï", "i")).lower()
-    return re.sub("[\u2212\u2013\u2014]", "-", text).replace("_", " ")
-
-
-def _read(text: str, units: dict[str, float], *, hyphen_is_minus: bool) -> _Label:
-    pieces = _NUMBER.split(text)
-    gaps, numbers = pieces[::2], [float(number.replace(",", ".")) for number in pieces[1::2]]
-    hyphen = bool(numbers and re.search(r"[a-z]-$|\w - $", gaps[0]))
-    words = _words(text)
-    if numbers and _SIGNS.search(gaps[0]) and (hyphen_is_minus or not hyphen):
-        numbers[0] = -numbers[0]
-        words = _words(" ".join([_SIGNS.sub(lambda sign: sign[4] or " ", gaps[0]), *gaps[1:]]))
-    ranks = [_RANK[word] for word in words if word in _RANK]
-    # In "pre control" or "post placebo" the time word decides; in "end of run-in" nothing here can.
-    timed = [rank for rank in ranks if rank != _CONTROL]
-    rank = timed[0] if timed else _CONTROL if ranks else None
-    days = _days(words, numbers, gaps, units)
-    if days is not None and rank == _BASELINE:
-        days = -abs(days)
-    return _Label(words, tuple(numbers), days, rank, hyphen)
-
-
-def _days(words: Sequence[str], numbers: list[float], gaps: list[str], units: dict[str, float]) -> float | None:
-    """Add up `1d 12h`, `week 2 day 3`, `1h30` or `08:30`; None unless every number has its unit."""
-    scales = [units[word] for word in words if word in units]
-    if len(numbers) == 2 and (gaps[1] == ":" or (gaps[1] == "h" and len(scales) == 1)):
-        scales = [1 / 24, 1 / 1440]
-    if not numbers or len(scales) != len(numbers) or len(set(scales)) < len(scales):
-        return None
-    return (-1 if numbers[0] < 0 else 1) * sum(abs(n) * scale for n, scale in zip(numbers, scales, strict=True))
-
-
-def _read_all(labels: Sequence[str]) -> tuple[dict[str, _Label], bool]:
-    """Read the labels in the light of each other, and say whether that left a doubt."""
-    texts = {label: _plain(label) for label in labels}
-    scales = {_UNITS[word] for text in texts.values() for word in _words(text) if word in _UNITS}
-    # A bare m is minutes beside hours, and months beside days or weeks.
-    short, long = any(scale < 1 for scale in scales), any(scale >= 1 for scale in scales)
-    units = _UNITS | ({"m": 1 / 1440 if short else 30.4375} if scales else {})
-    read = {label: _read(text, units, hyphen_is_minus=True) for label, text in texts.items()}
-    doubt = short and long and any("m" in label.words for label in read.values())
-    numbered = [label for label in read.values() if label.numbers]
-    if numbered and all(label.hyphen for label in numbered):
-        read = {label: _read(text, units, hyphen_is_minus=False) for label, text in texts.items()}
-        could_count_down = len(numbered) == len(read) and all(label.numbers[0] for label in numbered)
-        doubt |= could_count_down and len(numbered) > 1 and any(word in _UNITS for word in numbered[0].words)
-    return read, doubt
-
-
-def _on_a_scale(read: dict[str, _Label]) -> dict[str, int] | None:
+def _on_a_scale(read: dict[str, Label]) -> dict[str, int] | None:
     """Return the labels' places, if but for the words that they share they are all on one scale, such as low and high."""
     if any(label.numbers for label in read.values()):
         return None
@@ -165,8 +77,54 @@ def _negations(labels: Sequence[str]) -> set[str]:
     return {label for name, label in bare.items() if name in denials}
 
 
-def _keys(read: dict[str, _Label]) -> tuple[dict[str, tuple[float, ...]], bool]:
-    """Return a sort key for each label, and whether all could be placed. Equal keys cannot be told apart."""
+def _counting_down(read: dict[str, Label]) -> dict[str, Label]:
+    """Read `7 days pre` as day -7."""
+    return {
+        name: replace(label, days=-abs(label.days)) if label.days and label.is_before else label
+        for name, label in read.items()
+    }
+
+
+def _numbers_name_visits(read: dict[str, Label]) -> tuple[bool, bool]:
+    """Tell whether numbers name visits, within which words such as pre and post give the order; and if that is sure.
+
+    Otherwise the words name phases, and the numbers count within those: `7 days pre`, `pre1`, `3h recovery`.
+    """
+    numbered = [label for label in read.values() if label.numbers]
+    phased = [label for label in numbered if label.has_phase]
+    before = {label.numbers for label in phased if label.is_before}
+    after = {label.numbers for label in phased if label.rank == AFTER}
+    have_units = any(label.days is not None for label in phased)
+    are_paired = len(before) > 1 and before == after
+    has_baseline = any(label.rank == BASELINE and not label.numbers for label in read.values())
+    follow_a_baseline = has_baseline and all(label.is_before for label in numbered)
+    if len(before) > 1 and (0,) in before:
+        return True, True
+    if all(label.names_a_visit for label in phased):
+        if before and after and min(after) < min(before) and not has_baseline:  # day 7 pre-op, day 1 post-op
+            return False, False
+        are_doses = any("dose" in label.words for label in phased)
+        return True, are_paired or follow_a_baseline or are_doses or not have_units
+    if not have_units:
+        return False, all(len(label.numbers) == 1 for label in phased)
+    number_is_first = not any(label.stem for label in phased)
+    by_visit = follow_a_baseline or (are_paired and not number_is_first)
+    return by_visit, number_is_first and not (are_paired or follow_a_baseline)
+
+
+def _key(label: Label, *, by_visit: bool, in_days: bool, is_prenatal: bool) -> Key:
+    """Return the key of a label that has a number."""
+    time = (label.days or 0.0,) if in_days else label.numbers
+    if by_visit:
+        # Small, so that `C1D1 post` comes before `C1D1 4h`.
+        return NUMBERED, *time, 1e-6 * ((label.rank or NUMBERED) - NUMBERED)
+    if in_days:
+        return RECOVERY if label.rank == RECOVERY else NUMBERED, *time
+    return NUMBERED - is_prenatal / 2 if label.rank is None else label.rank, *time
+
+
+def _keys(read: dict[str, Label], *, by_visit: bool) -> tuple[dict[str, Key], bool]:
+    """Return a sort key for each label, and whether all could be placed."""
     if len(read) > 1 and (places := _on_a_scale(read)) is not None:
         return {name: (place,) for name, place in places.items()}, True
     denials = _negations(list(read))
@@ -174,64 +132,87 @@ def _keys(read: dict[str, _Label]) -> tuple[dict[str, tuple[float, ...]], bool]:
     # A bare 0 needs no unit.
     in_days = all(label.days is not None or not any(label.numbers) for label in numbered)
     negative = any((label.days or label.numbers[0]) < 0 for label in numbered)
-    keys: dict[str, tuple[float, ...]] = {}
+    has_postnatal = any(label.words == ("p",) for label in numbered)
+    keys: dict[str, Key] = {}
     stems: dict[float, set[tuple[str, ...]]] = {}
     for name, label in read.items():
-        rank = _CONTROL if name in denials else label.rank
-        if label.numbers and in_days:
-            keys[name] = (_NUMBERED, label.days or 0.0)
-        elif label.numbers:
-            prenatal = label.words == ("e",) and any(other.words == ("p",) for other in numbered)
-            keys[name] = (_NUMBERED - prenatal / 2 if rank is None else rank, *label.numbers)
-            if any(label.numbers):
-                stems.setdefault(keys[name][0], set()).add(tuple(word.removesuffix("s") for word in label.words))
-        elif rank == _BASELINE and negative:
-            keys[name] = (_NUMBERED, -1e-9)
+        label = replace(label, rank=CONTROL) if name in denials else label
+        if label.numbers:
+            is_prenatal = has_postnatal and label.words == ("e",)
+            keys[name] = _key(label, by_visit=by_visit, in_days=in_days, is_prenatal=is_prenatal)
+            if any(label.numbers) and not in_days:
+                words = label.stem if by_visit else label.words
+                stems.setdefault(keys[name][0], set()).add(tuple(word.removesuffix("s") for word in words))
+        elif label.rank == BASELINE and negative:
+            keys[name] = (NUMBERED, -1e-9)
         else:
-            keys[name] = (_NUMBERED, float("inf")) if rank is None else (rank,)
-    words = [label.rank for name, label in read.items() if not label.numbers and name not in denials]
-    adrift = None in words or (bool(numbered) and any(_BASELINE + 1 < (rank or 0) <= _AFTER for rank in words))
+            keys[name] = (NUMBERED, float("inf")) if label.rank is None else (label.rank,)
+    ranks = [label.rank for name, label in read.items() if not label.numbers and name not in denials]
+    adrift = None in ranks or (bool(numbered) and any(BASELINE + 1 < (rank or 0) <= AFTER for rank in ranks))
     return keys, not adrift and all(len(kinds) == 1 for kinds in stems.values())
+
+
+def _settle_phases(read: dict[str, Label]) -> tuple[dict[str, Label], bool, bool]:
+    """Choose a reading of labels that have both a number and a phase. Say if it goes by visit, and if it is in doubt."""
+    if not any(label.numbers and label.has_phase for label in read.values()):
+        return read, False, False
+    by_visit, is_sure = _numbers_name_visits(read)
+    readings = {True: read, False: _counting_down(read)}
+    keys = [_keys(labels, by_visit=choice)[0] for choice, labels in readings.items()]
+    first, second = (sorted(read, key=lambda name: (key[name], keys[0][name])) for key in keys)
+    return readings[by_visit], by_visit, not is_sure and first != second
+
+
+def _past_midnight(read: dict[str, Label]) -> tuple[dict[str, Label], bool]:
+    """Start times of day after their longest pause, if that is clearly not the night; and say if there is doubt."""
+    if not all(label.is_clock for label in read.values()):
+        return read, False
+    times = sorted(label.days or 0.0 for label in read.values())
+    pause, start = max((round(time - times[k - 1], 9), time) for k, time in enumerate(times))
+    night = round(1 - times[-1] + times[0], 9)
+    if pause >= 2 * night:
+        read = {
+            name: replace(label, days=(label.days or 0.0) + ((label.days or 0.0) < start))
+            for name, label in read.items()
+        }
+    return read, pause > night
 
 
 def suggest_order(labels: Sequence[str]) -> Order:
     """Order distinct labels by what they say; where they say nothing, naturally."""
-    read, doubt = _read_all(labels)
-    keys, placed = _keys(read)
+    read, doubt_of_signs = read_labels_together(labels)
+    read, doubt_of_start = _past_midnight(read)
+    read, by_visit, doubt_of_phases = _settle_phases(read)
+    keys, placed = _keys(read, by_visit=by_visit)
     levels = sorted(labels, key=lambda name: (keys[name], _natural(name), name))
     first_of: dict[tuple[object, ...], str] = {}
     for name in labels:
         if read[name].numbers:
-            rest = read[name].words if read[name].days is None else set(read[name].words) - set(_UNITS)
+            rest = read[name].words if read[name].days is None else set(read[name].words) - set(UNITS)
             first_of.setdefault(identity := (tuple(round(part, 9) for part in keys[name]), frozenset(rest)), name)
             first_of[name,] = first_of[identity]
     same = {name: first_of[name,] for name in labels if first_of.get((name,), name) != name}
     distinct = [keys[name] for name in levels if name not in same]
     first, leads = read[levels[0]], len(distinct) < 2 or distinct[0] != distinct[1]
-    is_control = keys[levels[0]] == (_CONTROL,) and leads
-    is_start = first.rank is not None and first.rank <= _BASELINE + 1
+    is_control = keys[levels[0]] == (CONTROL,) and leads
+    is_start = first.rank is not None and first.rank <= BASELINE + 1
     starts = leads and (is_control or is_start or (bool(first.numbers) and not any(first.numbers)))
-    is_clear = not doubt and placed and len(set(distinct)) == len(distinct)
+    is_clear = not doubt_of_signs and placed and len(set(distinct)) == len(distinct)
     # Treatments beside a control have no order, and two labels have none left to doubt.
     is_clear |= starts and (len(distinct) == 2 or (is_control and not any(read[name].numbers for name in levels)))
+    is_clear &= not (doubt_of_start or doubt_of_phases)
     return Order(levels, starts, is_clear, _times(read, levels) if is_clear else None, same)
 
 
-def _times(read: dict[str, _Label], levels: list[str]) -> dict[str, float] | None:
+def _times(read: dict[str, Label], levels: list[str]) -> dict[str, float] | None:
     days = {}
     for name in levels:
         label = read[name]
-        is_origin = not any(label.numbers) and (bool(label.numbers) or label.rank in (_CONTROL, _BASELINE))
+        is_origin = not any(label.numbers) and (bool(label.numbers) or label.rank in (CONTROL, BASELINE))
         if label.days is None and not is_origin:
             return None
         days[name] = float(f"{label.days or 0:.6g}")
-    return days if len(set(days.values())) == len(days) else None
-
-
-def is_untreated(label: str) -> bool:
-    """Tell whether a label names what has not been treated yet, rather than a kind of individual."""
-    words = set(_words(_plain(label))) - {"wt", "wildtype", "healthy", "hc", "normal", "parental"}
-    return any(_RANK.get(word) in (_CONTROL, _BASELINE) for word in words)
+    return days if list(days.values()) == sorted(set(days.values())) else None
 
 
 def lookalikes(labels: Iterable[str]) -> list[list[str]]:

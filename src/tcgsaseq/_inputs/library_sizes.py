@@ -8,9 +8,10 @@ import pandas as pd
 from .._genes.spelling import as_names
 from .._messages import listing, require, warn
 from .._stats.arrays import Array, Map
-from .columns import as_numbers, get_column
+from .columns import get_column
 from .genes import DataGenes, read_genes
 from .matrix import Matrix
+from .variables import as_numbers
 
 _FEWEST_GENES = 10
 _FEWEST_CONTROL_COUNTS = 100
@@ -98,10 +99,8 @@ def _of_controls(matrix: Matrix, controls: Array, totals: Array, run: Map) -> Ar
 
 def _of_column(obs: pd.DataFrame, key: str, totals: Array, n_genes: int) -> Array:
     place = f"adata.obs[{key!r}]"
-    numeric = as_numbers(get_column(obs, key, "library_size"))
-    if numeric is None:
+    if (sizes := as_numbers(get_column(obs, key, "library_size"))) is None:
         raise ValueError(f"{place} must hold library sizes, but it holds labels.")
-    sizes = numeric.values
     if (sizes <= 0).any():
         raise ValueError(f"{place} must be positive, and is not for the samples {listing(obs.index[sizes <= 0])}.")
     of_edger = "edgeR's norm.factors leave out depth, so multiply them by each sample's own total (lib.size)"

@@ -16,7 +16,9 @@ from .units import sign_of_normalisation
 _LARGEST_LOG = 30
 """No log2 expression is larger than this, and no count matrix is smaller."""
 _SAMPLED = 12
-_R_INTEGER_NA = -(2**31)
+_WIDEST_GAP = 3
+"""On the log2 scale. Between counts of 0 and 1, log2(x + 1) leaves a gap of 1."""
+R_INTEGER_NA = -(2**31)
 
 
 def layer_names(adata: AnnData) -> list[str]:
@@ -57,8 +59,8 @@ def with_plain_nan(matrix: Any) -> Any:
     values = matrix.data if sparse.issparse(matrix) else matrix
     if values.dtype.kind == "f":
         missing = np.isnan(values)
-    elif values.dtype.kind == "i" and values.itemsize >= 4 and values.size and values.min() == _R_INTEGER_NA:
-        missing = values == _R_INTEGER_NA
+    elif values.dtype.kind == "i" and values.itemsize >= 4 and values.size and values.min() == R_INTEGER_NA:
+        missing = values == R_INTEGER_NA
     else:
         return matrix
     plain_nans = np.full(missing.sum(), np.nan, np.result_type(values, np.float16))
@@ -209,6 +211,22 @@ def check_log_scale(matrix: Matrix, run: Map) -> None:
         warn(
             f"transform=None is for data on a log scale, but {matrix.place} looks like raw counts or intensities (it "
             f"reaches {largest.max():,.0f}). For counts, leave transform at 'log_cpm'; otherwise take log2 first."
+        )
+    else:
+        _check_fill_value(matrix, least)
+
+
+def _check_fill_value(matrix: Matrix, least: Array) -> None:
+    """Warn if the lowest value is a whole number far below all others, as MaxQuant's 0 for a missing intensity is."""
+    if (floor := least.min()) % 1:
+        return
+    values = matrix.rows(np.flatnonzero(least == floor)[:_SAMPLED])
+    above = values[values > floor]
+    if above.size and above.min() - floor > max(_WIDEST_GAP, above.std()):
+        warn(
+            f"{matrix.place} holds {floor:g} in {np.sum(least == floor):,} samples, and then nothing up to about "
+            f"{above.min():.3g}. It counts as a measurement, and can swamp real changes. If it stands for a missing value, "
+            f"make it NaN: {matrix.place} = np.where({matrix.place} == {floor:g}, np.nan, {matrix.place})"
         )
 
 

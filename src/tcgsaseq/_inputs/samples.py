@@ -13,17 +13,10 @@ from .._messages import as_text, listing, logger, require, warn
 from .._resources import require_memory
 from .._stats.arrays import Array
 from .arms import find_shared_baseline, share_baseline
-from .columns import (
-    NOT_CONSTANT,
-    first_is_a_guess,
-    get_column,
-    order_is_a_guess,
-    read_covariate,
-    read_labels,
-    read_time,
-)
+from .columns import NOT_CONSTANT, first_is_a_guess, get_column, order_is_a_guess, read_labels
 from .formula import is_formula, read_formula
 from .matrix import in_memory
+from .variables import check_arms_are_groups, read_covariate, read_time
 
 Keys = str | Sequence[str] | None
 Reference = Mapping[str, Any] | None
@@ -146,10 +139,13 @@ def read_samples(
             if roles.setdefault(key, argument) != argument:
                 raise ValueError(f"The column {key!r} is both {roles[key]} and {argument}. Give it one role.")
     wanted = _check_reference(reference, time_keys + ([] if condition_key is None else [condition_key]))
+    design = pd.DataFrame({name: columns[name] for name in ("subject", "condition") if name in columns})
+    if condition_key is not None:
+        check_arms_are_groups(condition_key, design)
     coding, reference_time, time_units = [], [], []
     for k, key in enumerate(time_keys):
         column = get_column(obs, key, "time_key")
-        times, description, unit = read_time(column, columns.get("subject"))
+        times, description, unit = read_time(column, design)
         columns[f"time_{k}"], origin = _settle_time(column, times, wanted.get(key)) if directed else (times, "")
         reference_time.append(origin)
         time_units.append(unit)
@@ -176,7 +172,7 @@ def _read_covariates(obs: pd.DataFrame, covariates: Keys, subject_key: str | Non
         yield from read_formula(obs, str(covariates), subject_key)
         return
     for key in as_list(covariates, "covariates"):
-        values, description = read_covariate(get_column(obs, key, "covariates"))
+        values, description, _ = read_covariate(get_column(obs, key, "covariates"))
         yield key, indicators(values) if isinstance(values, pd.Categorical) else values[None], description
 
 

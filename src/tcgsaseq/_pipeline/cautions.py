@@ -3,11 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from .._inputs.design import Design, unchecked_model
+from .._inputs.design import Design
 from .._inputs.gene_sets import Collection
 from .._inputs.options import Options
 from .._inputs.samples import Samples
-from .._inputs.timeline import MOST_TIME_POINTS
 from .._messages import as_text, listing, warn
 from .._stats.arrays import Array, Map, serial
 from .._stats.change.permutation import excess_over_shuffles, serial_correlation
@@ -15,15 +14,18 @@ from .._stats.estimates.effects import gene_effects
 from .._stats.estimates.outliers import OUTLYING, are_very_noisy, equal_but_for_outliers
 from .._stats.model.linear import Regression
 from .._stats.model.scores import Scores
-from .._stats.model.shape import count_misfits
+from .._stats.normalising.counts import counts_of
+from .._stats.normalising.twins import find_twins
 from .._stats.sets import Sets
 from .estimates import Estimates
 from .expression import Expression
 from .inference import Inference
+from .misfit import describe_misfits
 from .weights import Weights
 
-_FEWEST_MISFITS, _MISFIT_SHARE, _BY_CHANCE = 5, 0.2, 0.004
-"""Misfits must be so many, this share of the changing genes, and more of all genes than one odd module would make."""
+_TELLING_COUNT = 500
+"""At this count, samples that differ by a mere 5% have twice the variance that counting gives them."""
+_COMPARED_GENES, _MOST_COMPARED = 400, 1000
 
 
 def _where(group: str | None) -> str:
@@ -46,7 +48,10 @@ def caution(
         _of_shuffling(expression, samples, design, sets, where, run)
     if expression.library_sizes is not None and expression.mostly_zero.any():
         _of_depth(expression, design, options, where)
-    _of_shape(expression, samples, design, weights, options, where, run)
+    if expression.library_sizes is not None:
+        _of_technical_replicates(expression, samples, design, where)
+    for misfit in describe_misfits(expression, samples, design, weights, options, run):
+        warn(f"The data{where} {misfit}")
     _of_noisy_samples(samples, design, weights, where)
 
 
@@ -86,34 +91,23 @@ def _of_depth(expression: Expression, design: Design, options: Options, where: s
         )
 
 
-def _of_shape(
-    expression: Expression, samples: Samples, design: Design, weights: Weights, options: Options, where: str, run: Map
-) -> None:
-    """Warn if a freer time course shows that the fitted one misses much of the change."""
-    time, is_curve = samples.table["time_0"], options.time_basis in ("polynomial", "spline")
-    n_times, n_columns = time.nunique(), options.time_df if is_curve else 1
-    is_free = isinstance(time.dtype, pd.CategoricalDtype) or options.time_basis == "factor" or n_times <= n_columns + 1
-    if is_free or len(samples.time_key) > 1:
+def _of_technical_replicates(expression: Expression, samples: Samples, design: Design, where: str) -> None:
+    assert expression.library_sizes is not None
+    sizes = expression.library_sizes[:_MOST_COMPARED]
+    distance = np.abs(expression.means - np.log2(_TELLING_COUNT * 1e6 / np.median(sizes)))
+    genes = np.argsort(distance)[:_COMPARED_GENES]
+    counts = counts_of(expression.values[genes, :_MOST_COMPARED] + expression.offsets[:_MOST_COMPARED], sizes)
+    counts = counts[np.isfinite(counts).all(axis=1)]
+    if len(counts) < _COMPARED_GENES / 4:
         return
-    if n_times <= max(min(MOST_TIME_POINTS, len(time) / 2), n_columns + 3):
-        freer, fix = Options(time_basis="factor"), "time_basis='factor'"
-    else:
-        freer = Options(time_basis="spline", time_df=n_columns + 2)
-        fix = f"time_basis='spline', time_df={freer.time_df}"
-    beyond = unchecked_model(samples, freer, absorb=design.within.absorbed, beyond=design)
-    if not len(beyond.tested) or beyond.residual_df < 2:
-        return
-    fitted, beyond_fit = (
-        expression.unweighted(model).reweighted(weights.sample).thinned(expression.means)
-        for model in (design.within, beyond)
-    )
-    (n_changing, n_misfits), n_genes = count_misfits(fitted, beyond_fit, run), len(fitted.values)
-    if n_misfits >= max(min(_FEWEST_MISFITS, n_genes / 2), _MISFIT_SHARE * n_changing, _BY_CHANCE * n_genes):
-        shape = f"a {options.time_basis} with time_df={options.time_df}" if is_curve else "a straight line"
+    deep = np.flatnonzero(np.median(counts, axis=0) >= _TELLING_COUNT / 50)
+    if len(twins := deep[find_twins(counts[:, deep], design.within.subjects.codes[deep])]):
+        names = samples.table["sample"].to_numpy()[twins[:3]]
         warn(
-            f"The data{where} do not follow {shape} in {samples.time_key[0]!r}: {n_misfits / n_changing:.0%} of the genes "
-            f"that clearly change leave much of that unfitted, as a transient response does. Directions and sizes of "
-            f"change can then be wrong. Use {fix}."
+            f"Some samples{where} differ by no more than counting noise, as the lanes or runs of one library do: "
+            f"{'; '.join(f'{first!r} and {second!r}' for first, second in names)} ({len(np.unique(twins))} samples in "
+            "all). They count as independent here, which makes p-values far too small. Sum such technical replicates "
+            "first, by the column that names the library: adata = tg.pp.sum_replicates(adata, 'library')"
         )
 
 

@@ -12,12 +12,15 @@ from anndata import AnnData
 
 from .._messages import listing, require, warn
 from .._stats.arrays import Array
+from ._count_columns import holds_numbers
 from ._files import join_files
 from ._gene_sets import warn_of_dates
-from ._grid import Grid
+from ._grid import SIZE_LIMIT, Grid
 from ._layouts import ANNOTATION, NAME_COLUMN, ROW_NAMES, SUMMARY_ROW
-from ._matching import match_samples
+from ._long_counts import widen
+from ._matching import Matched, UnmatchedError, match_samples
 from ._sheet import read_sheet, typed
+from ._table import read_table
 from ._text import PathLike
 from ._transcripts import GeneMap, sum_to_genes, warn_of_parts
 
@@ -36,21 +39,21 @@ def read_counts(
 ) -> AnnData:
     r"""Read a count table and a sample sheet, matched by sample id and never by position.
 
-    Both may be CSV, TSV or xlsx, plain or gzipped. Count tables over 1 GB and sheets over 64 MB, unpacked, are refused.
-    See :doc:`/inputs` for the layouts.
+    Both may be CSV, TSV or xlsx, plain or gzipped. See :doc:`/inputs` for the layouts, and :doc:`/limits` for the sizes.
 
     Parameters
     ----------
     counts_path
-        Genes x samples or samples x genes, with a column of names. Or a list of files, one for each sample, from RSEM,
-        kallisto, salmon, STAR, featureCounts, HTSeq or the like; the files or their folders are named after the samples.
+        Genes x samples or samples x genes, with a column of names, or a long table with a row for each gene of each
+        sample, as Olink writes. Or a list of files, one for each sample, from RSEM, kallisto, salmon, STAR,
+        featureCounts, HTSeq or the like; the files or their folders are named after the samples.
     samples_path
         A row for each sample or each lane, or GEO's series matrix. Samples that are only in the count table are left
         out, with a warning.
     sample_key
         The sheet's column of sample ids. `None` finds the one that matches the count table.
     count_column
-        The column to take from each sample's file. `None` finds the counts by their header. STAR's columns are
+        The column to take from each sample's file, or from a long table. `None` finds it by its header. STAR's are
         `"unstranded"`, `"forward"` and `"reverse"`, and `None` chooses among them by the counts on each strand. In other
         files without a header they are `"column 2"` and so on.
     transcript_to_gene
@@ -81,17 +84,18 @@ def read_counts(
     require(decimal, [None, ".", ","], "decimal", "the choices")
     sheet_path = Path(samples_path).expanduser()
     sheet = read_sheet(sheet_path, encoding)
-    if not isinstance(counts_path, str | os.PathLike):
-        grid = join_files([Path(path).expanduser() for path in counts_path], encoding, count_column, decimal)
-    elif count_column is None:
-        grid = Grid.read(Path(counts_path).expanduser(), encoding)
+    if isinstance(counts_path, str | os.PathLike):
+        table = read_table(Path(counts_path).expanduser(), SIZE_LIMIT, encoding)
+        grid = Grid.of(table.name, table.header, table.lines)
+        grid, matched = _match_either_shape(grid, sheet, sheet_path.name, sample_key, count_column)
     else:
-        raise ValueError("count_column is for a list of files, one for each sample. For one table, leave it out.")
-    sheet, sample_key, in_columns, positions = match_samples(sheet, sheet_path.name, grid, sample_key)
+        grid = join_files([Path(path).expanduser() for path in counts_path], encoding, count_column, decimal)
+        matched = match_samples(sheet, sheet_path.name, grid, sample_key)
+    sheet, sample_key, in_columns, positions = matched
 
     gene_names = grid.labels if in_columns else grid.header
-    genes = [k for k, name in enumerate(gene_names) if not SUMMARY_ROW.fullmatch(name)]
-    genes = genes if in_columns else [k for k in genes if gene_names[k] not in sheet and gene_names[k] != ROW_NAMES]
+    of_samples = set() if in_columns else _repeated_from_sheet(grid, positions, sheet, decimal)
+    genes = [k for k, name in enumerate(gene_names) if not SUMMARY_ROW.fullmatch(name) and k not in of_samples]
     if not genes:
         raise ValueError(f"There are no genes in {grid.name}. Check that it is the table of counts.")
     if in_columns:
@@ -118,6 +122,41 @@ def read_counts(
     ids = pd.Index(sheet[sample_key].tolist())
     columns = {name: typed(column, decimal).to_numpy() for name, column in sheet.items() if name and name != sample_key}
     return _assemble(values, pd.DataFrame(columns, index=ids), var, grid.name)
+
+
+def _match_either_shape(
+    grid: Grid, sheet: pd.DataFrame, sheet_name: str, sample_key: str | None, count_column: str | None
+) -> tuple[Grid, Matched]:
+    """Match the samples to a wide table, or else make a long one wide."""
+    try:
+        matched = match_samples(sheet, sheet_name, grid, sample_key)
+    except UnmatchedError:
+        if (wide := widen(grid, sheet if sample_key is None else sheet[[sample_key]], count_column)) is None:
+            raise
+    else:
+        if count_column is not None:
+            raise ValueError("count_column is for a list of files, or a long table. For this table, leave it out.")
+        return grid, matched
+    return wide, match_samples(sheet, sheet_name, wide, sample_key)
+
+
+def _repeated_from_sheet(grid: Grid, samples: list[int], sheet: pd.DataFrame, decimal: str | None) -> set[int]:
+    """Return the columns of samples x genes that describe the samples. A gene may be named as one of those, like CRP."""
+    namesakes = [k for k, title in enumerate(grid.header) if title in sheet]
+    repeated = {k for k, title in enumerate(grid.header) if title == ROW_NAMES}
+    for k, cells in zip(namesakes, grid.columns(namesakes, samples), strict=True):
+        own, given = (
+            typed(pd.Series(texts, dtype=object), decimal) for texts in (cells, sheet[grid.header[k]].tolist())
+        )
+        differs = (own != given) & ~(own.isna() & given.isna())
+        if not holds_numbers(cells) or not differs.any():
+            repeated.add(k)
+        else:
+            warn(
+                f"{grid.name} and the sample sheet both have {grid.header[k]!r}, with different values. It is kept as a "
+                "gene, beside the sheet's column. If it is none, remove it from the counts and check the sheet."
+            )
+    return repeated
 
 
 def _assemble(values: Array, obs: pd.DataFrame, var: pd.DataFrame, source: str) -> AnnData:

@@ -2,17 +2,19 @@
 
 from collections import Counter
 from dataclasses import dataclass, replace
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
 
-from .._messages import listing, logger, require, warn
+from .._limits import TABLE_CELLS
+from .._messages import listing, logger, warn
+from ._count_columns import count_columns
 from ._grid import SIZE_LIMIT, Grid
-from ._layouts import ANNOTATION, COUNTS, NAME_COLUMN, NORMALISED, SUMMARY_ROW, recognise, recognise_headless
-from ._numbers import MISSING, is_number
+from ._layouts import NAME_COLUMN, SUMMARY_ROW, recognise, recognise_headless
+from ._numbers import is_number
 from ._table import read_table
 
-_SNIFFED = 50
 _STRANDED, _UNSTRANDED = 0.8, 0.6
 """A library is stranded if one strand has over the first share of the counts, and clearly not under the second."""
 
@@ -38,6 +40,7 @@ def join_files(paths: list[Path], encoding: str | None, count_column: str | None
     for path, name in zip(paths, names, strict=True):
         grid = _read(path, name, encoding)
         first = first or grid
+        TABLE_CELLS.check(len(first.rows) * len(paths), "The list of count files")
         samples.append(_sample(grid, _order(grid, first), count_column, decimal))
     assert first is not None
     if len(tools := {sample.tool for sample in samples}) > 1:
@@ -76,12 +79,7 @@ def _read(path: Path, name: str, encoding: str | None) -> Grid:
         header = ["gene", *(layout.counts if layout else (f"column {k + 1}" for k in range(1, len(header))))]
     if layout is not None and "gene" in path.name.lower().replace("genes", "gene").split("."):
         layout = replace(layout, transcripts=False)
-    grid = Grid(name, header[0], header[1:], [], [], [], layout=layout)
-    for number, line in (*((number, "\t".join(cells)) for number, cells in top), *table.lines):
-        grid.add(number, line)
-    if not grid.rows:
-        raise ValueError(f"{name} has a header but no genes. Check that its job finished.")
-    return grid.by_names()
+    return Grid.of(name, header, chain(((number, "\t".join(cells)) for number, cells in top), table.lines), layout)
 
 
 def _order(grid: Grid, first: Grid) -> list[int]:
@@ -99,48 +97,13 @@ def _order(grid: Grid, first: Grid) -> list[int]:
 
 
 def _sample(grid: Grid, order: list[int], count_column: str | None, decimal: str | None) -> _Sample:
-    positions, share = _count_columns(grid, count_column), np.nan
+    positions, share = count_columns(grid, count_column), np.nan
     if len(positions) > 1:
         genes = [row for row, label in enumerate(grid.labels) if not SUMMARY_ROW.fullmatch(label)]
         forward, reverse = np.nansum(np.vstack(grid.numbers(genes, positions[1:], decimal)), axis=0)
         share = forward / (forward + reverse) if forward + reverse else np.nan
     cells = ["\t".join(column) for column in grid.columns(positions, order)]
     return _Sample([grid.header[k] for k in positions], cells, grid.layout.tool if grid.layout else "counts", share)
-
-
-def _count_columns(grid: Grid, count_column: str | None) -> list[int]:
-    """Return the column that was named, the tool's own, the one headed as counts are, or the only one that can be."""
-    lower = [title.lower() for title in grid.header]
-    if count_column is not None:
-        if str(count_column).lower() not in lower:
-            require(count_column, grid.header, "count_column", f"the columns of {grid.name}")
-        return [grid.header.index(count_column) if count_column in grid.header else lower.index(count_column.lower())]
-    if grid.layout is not None and grid.layout.counts:
-        return [lower.index(title) for title in grid.layout.counts]
-    head = grid.columns(range(len(lower)), range(min(len(grid.rows), _SNIFFED)))
-    numeric = [k for k, cells in enumerate(head) if _holds_numbers(cells) and not ANNOTATION.fullmatch(lower[k])]
-    possible = [k for k in numeric if not NORMALISED.fullmatch(lower[k].rpartition("/")[2])]
-    for found in ([k for k in possible if COUNTS.fullmatch(lower[k])], possible):
-        if len(found) == 1:
-            return found
-    titles = [grid.header[k] for k in numeric]
-    if len(numeric) == 1:
-        warn(f"The count files have only {titles[0]!r}, which is normalised and no count. Use the tool's raw counts.")
-        return numeric
-    if not possible:
-        raise ValueError(
-            f"{grid.name} has no column of counts among {listing(grid.header, 12)}. Use the tool's raw counts, or name "
-            "the column with count_column=."
-        )
-    raise ValueError(
-        f"{grid.name} has several columns that could be the counts: {listing(titles, 12)}. Name one with count_column=. "
-        "If they are samples, give the table alone and not in a list."
-    )
-
-
-def _holds_numbers(cells: list[str]) -> bool:
-    given = [cell for cell in cells if cell not in MISSING]
-    return 2 * sum(map(is_number, given)) > len(given)
 
 
 def _strand(samples: list[_Sample], names: list[str]) -> int:

@@ -1,8 +1,7 @@
 """A count table as text, before it is known which way round it is."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from .._messages import logger
 from .._stats.arrays import BLOCK, Array, blocks
 from ._layouts import ANNOTATION, NAME_COLUMN, ROW_NAMES, Layout
 from ._numbers import DATE, UNNAMED, are_row_numbers, decimal_mark, is_number, parse_numbers, parse_plain
-from ._table import read_table
+from ._text import Line
 
 SIZE_LIMIT = 2**30
 _SNIFFED = 50
@@ -34,15 +33,15 @@ class Grid:
     """Whether the labels are not the first column."""
 
     @classmethod
-    def read(cls, path: Path, encoding: str | None) -> "Grid":
-        """Read a table, with its column of names as the labels."""
-        table = read_table(path, SIZE_LIMIT, encoding)
-        grid = cls(table.name, table.header[0], table.header[1:], [], [], [])
-        for number, line in table.lines:
+    def of(cls, name: str, header: list[str], lines: Iterable[Line], layout: Layout | None = None) -> "Grid":
+        """Collect a table's lines, with its column of names as the labels."""
+        grid = cls(name, header[0], header[1:], [], [], [], layout=layout)
+        for number, line in lines:
             grid.add(number, line)
         if not grid.header or not grid.rows:
             raise ValueError(
-                f"{path.name} needs a header, a column of names and columns of counts. Check its separator."
+                f"{name} needs a header, a column of names and columns of counts, and has "
+                f"{'only one column. Check its separator' if grid.rows else 'a header but no genes. Check that it is whole'}."
             )
         return grid.by_names()
 

@@ -21,6 +21,8 @@ class Layout:
     headless: str = ""
     """If it writes several counts and no header: a pattern for its file's name or first row."""
     transcripts: bool = False
+    names: str = ""
+    """In a long table: the column that names genes, though it may name two rows of a sample alike."""
 
 
 LAYOUTS = (
@@ -43,6 +45,7 @@ LAYOUTS = (
         summary_rows="_{0,2}(no_feature|ambiguous|too_low_aQual|not_aligned|alignment_not_unique)",
     ),
     Layout("DEXSeq", endings="dexseq", summary_rows="_(ambiguous(_readpair_position)?|empty|lowaqual|notaligned)"),
+    Layout("Olink", ("olinkid", "assay"), ("npx",), names="assay"),
 )
 
 _ENDINGS = "|".join(layout.endings for layout in LAYOUTS if layout.endings)
@@ -61,12 +64,19 @@ NAME_COLUMN = re.compile(
 """A header for names of genes or samples; it matches '' too."""
 ROW_NAMES = "row_name"
 """The title for unnamed first numbers that may be ids."""
-ANNOTATION = re.compile(
-    rf"{ROW_NAMES}|chr(om(osome)?)?|start|end|strand|width|(eff(ective)?[\W_]?)?len(gth)?|(entrez|transcript).*|gene(?!.*count).*",
+_PROPERTIES = (
+    "ensembl|entrez|transcript|gene|stable|acc(ession)?|id|name|symbol|synonym|description|source|(bio)?type|version|support|level|"
+    "chr(om(osome)?)?|start|end|position|strand|width|size|bp|gc|content|percent(age)?|eff(ective)?|len(gth)?"
+)
+ANNOTATION = re.compile(rf"{ROW_NAMES}|(({_PROPERTIES})s?[\W_]*){{1,6}}", re.I)
+"""A header for what describes genes. It has no word but these, so a sample such as `geneKO_1` is none."""
+COUNTS = re.compile(r"((raw|read|gene|est(imated)?|expected|num|n)[\W_]?)*(counts?|reads|fragments)", re.I)
+NORMALISED = re.compile(
+    r"cov(erage)?|(^|.*[\W_])([tcr]pm|[fr]pkm|abundance|isopct|norm(ali[sz]ed)?(counts?|reads)?|scaled\w*)([\W_][^/]*)?",
     re.I,
 )
-COUNTS = re.compile(r"((raw|read|gene|est(imated)?|expected|num|n)[\W_]?)*(counts?|reads|fragments)", re.I)
-NORMALISED = re.compile(r"(^|.*[\W_])([tcr]pm|[fr]pkm|cov(erage)?|abundance|isopct|norm\w*|scaled\w*)([\W_].*)?", re.I)
+ALIGNMENTS = re.compile(r"\.(bam|sam|cram)$", re.I)
+"""A column that is named after a file of alignments is a sample's, whatever else its name says."""
 
 
 def recognise(header: Sequence[str]) -> Layout | None:

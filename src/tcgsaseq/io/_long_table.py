@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._limits import SETS
 from .._messages import as_text, listing, logger, warn
+from ._annotations import from_annotations, split_terms
 from ._carriers import SetName as SetName  # where pickled gene sets look for it
 from ._carriers import named, signed
 
@@ -17,6 +19,12 @@ _SET_COLUMNS = (
 _GENE_COLUMNS = "target genesymbol gene symbol genename genes geneid feature member"
 _WEIGHT_COLUMNS = "weight mor sign"
 _DESCRIPTION_COLUMNS = "description gsdescription"
+_LISTS = (
+    (re.compile(r"\[.*\]"), re.compile(r"['\"]?, ?['\"]?")),  # a list that pandas saved
+    (re.compile(r"[^/\s]+(/[^/\s]+)+"), re.compile("/")),  # as clusterProfiler writes them
+)
+"""What most of a column's cells look like, and what then stands between their genes."""
+_SNIFFED = 200
 _DATABASE = re.compile(
     r"(kegg|reactome|reac|go([\W_]?(bp|mf|cc))?|msigdb|hallmark|wikipathways|wp|biocarta|pid|netpath|smpdb|panther|inoh)"
     r"([\W_]+v?\d[\w.]*)?",
@@ -55,7 +63,7 @@ def _set_column(table: pd.DataFrame, candidates: list[int], gene: int, source: s
     first, header = candidates[0], table.columns
     if str(header[first]).lower() != "source":
         return first
-    values = table.iloc[:, first].dropna().unique()
+    values = table.iloc[:, first].explode().dropna().unique()
     is_database = all(_DATABASE.fullmatch(str(value).strip()) for value in values)
     if len(candidates) > 1:
         finer = table.iloc[:, candidates[1]].nunique() > len(values)
@@ -71,23 +79,28 @@ def _set_column(table: pd.DataFrame, candidates: list[int], gene: int, source: s
 
 
 def from_long_table(table: pd.DataFrame, source: str) -> dict[str, list[Any]]:
-    """Read sets from a table with a row for each member."""
+    """Read sets from a table with a row for each member, for each set, or for each gene."""
     header = list(table.columns)
     candidates, genes = long_columns(header)
     if not candidates:
+        if (annotations := from_annotations(table, _find(header, _GENE_COLUMNS))) is not None:
+            return from_long_table(annotations, source)
         raise ValueError(
             f"{source} has the columns {listing(header, 8)}, which do not say where the sets and the genes are. "
             "It needs a row for each gene of each set, under the names 'source' (the set) and 'target' (the gene)."
         )
-    codes, names = pd.factorize(table.iloc[:, _set_column(table, candidates, genes[0], source)])
+    places = {"set": [_set_column(table, candidates, genes[0], source)], "gene": genes}
+    places |= {"weight": _find(header, _WEIGHT_COLUMNS), "description": _find(header, _DESCRIPTION_COLUMNS)}
+    table = table.iloc[:, [found[0] for found in places.values() if found]]
+    table = _one_set_a_row(_one_gene_a_row(table.set_axis([role for role, found in places.items() if found], axis=1)))
+    codes, names = pd.factorize(table["set"])
     if (codes < 0).any():
         raise ValueError(f"{source} has no set name in the rows {listing(table.index[codes < 0])}. Drop or name them.")
-    members = table.iloc[:, genes[0]].to_numpy(dtype=object)
-    weights, descriptions = (
-        table.iloc[:, found[0]] if (found := _find(header, known)) else None
-        for known in (_WEIGHT_COLUMNS, _DESCRIPTION_COLUMNS)
-    )
-    numbers = np.ones(len(table)) if weights is None else _as_weights(weights, source)
+    SETS.check(len(names), source)
+    members, descriptions = table["gene"].to_numpy(dtype=object), table.get("description")
+    numbers = np.ones(len(table))
+    if "weight" in table:
+        numbers = _as_weights(table["weight"].rename(header[places["weight"][0]]), source)
     sets = {}
     for code, rows in pd.Series(codes).groupby(codes).indices.items():
         name, has_signs = as_text(names[code]), (numbers[rows] < 0).any()
@@ -95,6 +108,38 @@ def from_long_table(table: pd.DataFrame, source: str) -> dict[str, list[Any]]:
         falling = falling_genes(members[rows], numbers[rows], f"the set {name!r}") if has_signs else ()
         sets[named(name, str(texts[0]) if len(texts) == 1 else "", falling)] = signed(members[rows].tolist(), falling)
     return sets
+
+
+def _holds_lists(column: pd.Series) -> bool:
+    return any(map(pd.api.types.is_list_like, column[:_SNIFFED]))
+
+
+def _one_gene_a_row(table: pd.DataFrame) -> pd.DataFrame:
+    """Unfold lists of genes, and the marks between them that only a whole column can show to be such.
+
+    `A;B` may name one row of the data, so it is left for whoever knows them.
+    """
+    if _holds_lists(table["gene"]):
+        return table.explode("gene")
+    some = [cell for cell in table["gene"][:_SNIFFED] if isinstance(cell, str)]
+    for pattern, between in _LISTS:
+        if 2 * sum(bool(pattern.fullmatch(cell)) for cell in some) > len(some):
+            genes = [between.split(cell.strip("[]'\" ")) if isinstance(cell, str) else cell for cell in table["gene"]]
+            return table.assign(gene=pd.Series(genes, table.index, object)).explode("gene")
+    return table
+
+
+def _one_set_a_row(table: pd.DataFrame) -> pd.DataFrame:
+    """Unfold each gene's terms. A gene without any is in no set."""
+    if _holds_lists(table["set"]):
+        return table.drop(columns="description", errors="ignore").explode("set").dropna(subset="set")
+    codes, cells = pd.factorize(table["set"])
+    if (terms := split_terms(map(str, cells), each_gene_once=table["gene"].is_unique)) is None:
+        return table
+    if max(map(len, terms)) > 1:  # then it describes the gene
+        table = table.drop(columns="description", errors="ignore")
+    unfolded = pd.Series([*terms, []], dtype=object).iloc[codes].to_numpy()
+    return table.assign(set=unfolded).explode("set").dropna(subset="set")
 
 
 def from_member_table(table: pd.DataFrame, source: str) -> list[Any]:

@@ -15,11 +15,17 @@ from ._sheet import one_row_each
 
 Hits = list[list[int]]
 """For each id, where it stands among the names."""
+Matched = tuple[pd.DataFrame, str, bool, list[int]]
+"""The sheet with a row a sample, its column of ids, whether the samples are columns, and their positions."""
 _MOST_SEARCHED = 5000
 """More names than this are genes, which are not searched for other spellings."""
 _FOLDERS = re.compile(r"[/\\]")
 _GEO_FILE = re.compile(r"(GSM\d+)[_.-](.+)")
 _RESERVED_IN_R = {"NA", "NaN", "Inf", "NULL", "TRUE", "FALSE", "if", "in", "for", "else", "next", "break", "repeat"}
+
+
+class UnmatchedError(ValueError):
+    """The table does not have each sample once."""
 
 
 def _stems(name: str) -> list[str]:
@@ -36,7 +42,7 @@ def _as_in_r(name: str) -> str:
     return re.sub(r"[^\w.]", ".", name) + "." * (name in _RESERVED_IN_R)
 
 
-def _finder(names: list[str], aliases: dict[int, str]) -> Callable[[str], list[int]]:
+def finder(names: list[str], aliases: dict[int, str]) -> Callable[[str], list[int]]:
     """Return a search for an id: as it is, as a file's stem, as R rewrites it, as an alias, or as a folder."""
 
     def index(spellings: Iterable[Iterable[str]]) -> dict[str, list[int]]:
@@ -75,22 +81,28 @@ def _as_parts(ids: pd.Series, names: list[str]) -> Hits | None:
     return hits if len({places[0] for places in hits}) == ids.nunique() else None
 
 
+def _closest(ids: list[str], find: Callable[[str], list[int]]) -> Hits:
+    """Find each id. A name that fits both `P1` and `P1_sorted` goes to the id that leaves least of it."""
+    hits = {id_: find(id_) if id_ else [] for id_ in dict.fromkeys(ids)}
+    longest = {place: id_ for id_ in sorted(hits, key=len) for place in hits[id_]}
+    hits = {
+        id_: [k for k in places if longest[k] == id_ or not longest[k].startswith(id_)] for id_, places in hits.items()
+    }
+    return [hits[id_] for id_ in ids]
+
+
 def _search(sheet: pd.DataFrame, keys: list[str], grid: Grid) -> dict[tuple[str, bool], Hits]:
     """Return the hits of the columns and orientations that match the most samples; none if nothing matches."""
-    finders = {True: _finder(grid.header, grid.aliases)}
+    finders = {True: finder(grid.header, grid.aliases)}
     if not grid.is_numbered or len(grid.labels) <= max(len(grid.header), len(sheet)):
-        finders[False] = _finder(grid.labels, {})
-    found = {
-        (key, side): [find(id_) if id_ else [] for id_ in sheet[key]] for key in keys for side, find in finders.items()
-    }
+        finders[False] = finder(grid.labels, {})
+    found = {(key, side): _closest(sheet[key].tolist(), find) for key in keys for side, find in finders.items()}
     scores = {choice: len({places[0] for places in hits if places}) for choice, hits in found.items()}
     return {choice: found[choice] for choice, score in scores.items() if score == max(scores.values()) > 0}
 
 
-def match_samples(
-    sheet: pd.DataFrame, sheet_name: str, grid: Grid, sample_key: str | None
-) -> tuple[pd.DataFrame, str, bool, list[int]]:
-    """Return the sheet with a row a sample, its column of ids, whether the samples are columns, and their positions."""
+def match_samples(sheet: pd.DataFrame, sheet_name: str, grid: Grid, sample_key: str | None) -> Matched:
+    """Find the sheet's samples in the table's header or its labels."""
     if sample_key is not None:
         require(sample_key, list(sheet.columns), "sample_key", f"the columns of {sheet_name}")
     numbered = [key for key in sheet if key != sample_key and are_row_numbers(key, sheet[key].tolist(), unnamed=True)]
@@ -107,7 +119,7 @@ def match_samples(
             pairs = [f"{id_} = {grid.header[places[0]]}" for id_, places in zip(sheet[key], hits, strict=True)]
             warn(f"The ids of {sheet_name} are spelt otherwise in {grid.name}. Check these matches: {listing(pairs)}.")
     if not best:
-        raise ValueError(_no_match(sheet[(keys or numbered)[0]], sheet_name, grid))
+        raise UnmatchedError(_no_match(sheet[(keys or numbered)[0]], sheet_name, grid))
     (key, in_columns), hits = next(iter(best.items()))
     if any(choice[1] != in_columns or found != hits for choice, found in best.items()):
         raise ValueError(
@@ -123,7 +135,7 @@ def match_samples(
 
 
 def _no_match(ids: pd.Series, sheet_name: str, grid: Grid) -> str:
-    if (layout := recognise([grid.corner, *grid.header])) is not None and layout.counts:
+    if (layout := recognise([grid.corner, *grid.header])) is not None and layout.counts and not layout.names:
         return f"{grid.name} is {layout.tool}'s file for one sample. Give a list of all samples' files as counts_path."
     return (
         f"No sample id of {sheet_name} ({listing(ids, 3)}) is in the header of {grid.name} ({listing(grid.header, 3)}) "
@@ -136,11 +148,11 @@ def _check_one_each(ids: list[str], hits: Hits, names: list[str], sheet_name: st
     uses = Counter(place for places in hits for place in places)
     if absent := [id_ for id_, places in zip(ids, hits, strict=True) if not places]:
         spare = [name for k, name in enumerate(names) if k not in uses]
-        raise ValueError(
+        raise UnmatchedError(
             f"The samples {listing(absent)} of {sheet_name} are not in {table_name}, whose unmatched names are "
             f"{listing(spare) or 'none'}. Correct the ids, or remove these rows from the sheet."
         )
     if doubled := [id_ for id_, places in zip(ids, hits, strict=True) if len(places) > 1 or uses[places[0]] > 1]:
-        raise ValueError(
+        raise UnmatchedError(
             f"{table_name} has the samples {listing(doubled)} more than once. Give each a name of its own."
         )

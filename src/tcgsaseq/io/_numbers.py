@@ -2,11 +2,12 @@
 
 import io
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pandas as pd
 
+from .._messages import listing
 from .._stats.arrays import Array
 from ._layouts import NAME_COLUMN
 
@@ -14,7 +15,7 @@ MISSING = {"", "NA", "N/A", "#N/A", "n/a", "NaN", "nan", "null", "NULL", "None"}
 UNNAMED = re.compile(r"|X(\.\d)?|\.\.\.\d|Unnamed:.*|Unnamed\.\.\d|index|level_0|row(\.names)?", re.I)
 """What R and pandas call a column of row names."""
 DATE = re.compile(r"(\d{4}-\d\d-\d\d|\d\d?/\d\d?/\d{4})( .*)?|\d\d:\d\d:\d\d")
-EXCEL_EPOCH = re.compile(r"(189\d-\d\d-\d\d|190[0-5]-\d\d-\d\d|\d\d?[/.]\d\d?[/.](1899|190[0-5]))( .*)?")
+_EXCEL_EPOCH = re.compile(r"(189\d-\d\d-\d\d|190[0-5]-\d\d-\d\d|\d\d?[/.]\d\d?[/.](1899|190[0-5]))( .*)?")
 """A small number that a spreadsheet shows as a date."""
 _NUMBER = re.compile(r"[+-]?(\d[\d.,' ]*|[.,]\d+)([eE][+-]?\d+)?")
 _SPARSEST = 10
@@ -95,6 +96,16 @@ def parse_plain(rows: Sequence[str], decimal: str) -> Array | None:
 def is_number(cell: str) -> bool:
     """Tell whether a cell is a number in any country's spelling."""
     return _NUMBER.fullmatch(cell) is not None
+
+
+def describe_false_dates(cells: Iterable[str]) -> str:
+    """Say, as the rest of a sentence about their column, which cells are numbers that are shown as dates; or ''."""
+    if not (dates := list(filter(_EXCEL_EPOCH.fullmatch, cells))):
+        return ""
+    return (
+        f"holds {listing(dates, 3)}: small numbers that a spreadsheet has formatted as dates. Give those cells the format "
+        "General, and read the sheet again."
+    )
 
 
 def are_row_numbers(title: str, cells: Sequence[str], *, unnamed: bool = False) -> bool:

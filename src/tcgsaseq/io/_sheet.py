@@ -2,15 +2,16 @@
 
 import re
 from collections import Counter
-from itertools import chain
+from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from .._limits import SHEET_CELLS, SHEET_COLUMNS, SHEET_ROWS
 from .._messages import listing, logger, warn
-from ._geo import is_series_matrix, series_samples
-from ._numbers import EXCEL_EPOCH, MISSING, decimal_mark, parse_numbers
+from ._geo import is_series_matrix, series_samples, sheet_lines
+from ._numbers import MISSING, decimal_mark, describe_false_dates, parse_numbers
 from ._table import find_header, read_lines
 
 SIZE_LIMIT = 2**26
@@ -25,12 +26,15 @@ _READS_FILE = re.compile(r"\.(fastq|fq|bam|cram|sra)(\.gz)?$", re.I)
 
 def read_sheet(path: Path, encoding: str | None) -> pd.DataFrame:
     """Return the sheet as text, indexed by line number."""
-    lines, ragged = read_lines(path, SIZE_LIMIT, encoding)
+    lines, ragged = read_lines(path, SIZE_LIMIT, encoding, sheet_lines)
     first = next((line for line in lines if line[1].strip("\t")), (1, ""))
     if is_series_matrix(first[1]):
         return series_samples(chain([first], lines), path.name)
     table = find_header(path.name, chain([first], lines), ragged)
-    rows = dict(table.rows)
+    SHEET_COLUMNS.check(len(table.header), path.name)
+    rows = dict(islice(table.rows, min(SHEET_ROWS.most, SHEET_CELLS.most // len(table.header)) + 1))
+    SHEET_ROWS.check(len(rows), path.name)
+    SHEET_CELLS.check(len(rows) * len(table.header), path.name)
     if not rows:
         raise ValueError(f"{path.name} has a header but no samples.")
     sheet = pd.DataFrame(rows.values(), index=list(rows), columns=table.header, dtype=object)
@@ -38,11 +42,8 @@ def read_sheet(path: Path, encoding: str | None) -> pd.DataFrame:
     if twice := [name for name, count in Counter(sheet.columns).items() if count > 1]:
         raise ValueError(f"{path.name} has several columns named {listing(twice)}. Rename them.")
     for name, column in sheet.items():
-        if dates := [cell for cell in column.unique() if EXCEL_EPOCH.fullmatch(cell)]:
-            warn(
-                f"The column {name!r} of {path.name} holds {listing(dates, 3)}: small numbers that a spreadsheet has "
-                "formatted as dates. Give those cells the format General, and read the sheet again."
-            )
+        if fault := describe_false_dates(column.unique()):
+            warn(f"The column {name!r} of {path.name} {fault}")
     return sheet
 
 

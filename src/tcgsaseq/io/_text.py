@@ -3,14 +3,18 @@
 import codecs
 import gzip
 import os
+import re
 import unicodedata
 import zlib
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
+from .._limits import LINES
+
 PathLike = str | os.PathLike[str]
 Line = tuple[int, str]
 """A line's number, and its cells joined by tabs."""
+_FILLED = re.compile(r"\S")
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -95,18 +99,33 @@ def decode(content: bytes, path: Path, encoding: str | None) -> str:
         raise ValueError(f"{path.name} is not a text file, or is damaged: it holds NUL bytes.")
     if not text or text.isspace():
         raise ValueError(f"{path.name} is empty.")
+    if len(text) > LINES.most:
+        LINES.check(text.count("\n"), path.name)
     return text
 
 
-def lines(text: str) -> Iterator[str]:
-    """Yield the lines, with their ends, without copying the whole text."""
-    start = 0
+def filled_lines(text: str) -> Iterator[Line]:
+    """Yield the lines that are not blank, with their numbers and their ends, without copying the whole text."""
+    number, start = 1, 0
     while start < len(text):
         end = text.find("\n", start) + 1 or len(text)
-        yield text[start:end]
+        if not (line := text[start:end]).isspace():
+            yield number, line
+            number += 1
+        elif following := _FILLED.search(text, end):
+            end = text.rfind("\n", start, following.start()) + 1
+            number += text.count("\n", start, end)
+        else:
+            return
         start = end
 
 
 def join_cells(cells: Iterable[str]) -> str:
     """Join cells by tabs, without the space around them."""
     return "\t".join([cell.strip().replace("\t", " ") for cell in cells])
+
+
+def unquoted(cell: str) -> str:
+    """Take off the space around a cell, and the quotes that spreadsheets add."""
+    cell = cell.strip()
+    return cell[1:-1].replace('""', '"').strip() if len(cell) > 1 and cell[0] == cell[-1] == '"' else cell

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -10,17 +10,32 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from .._limits import TABLE_CELLS
 from .._messages import as_text, listing, logger, warn
 from .._stats.arrays import Array
 from ._grid import SIZE_LIMIT
 from ._layouts import Layout
-from ._table import read_table
+from ._table import read_lines
 
 GeneMap: TypeAlias = Mapping[str, str] | pd.Series | pd.DataFrame | str | os.PathLike[str]
 _TRANSCRIPT = re.compile(r"ENS[A-Z]*T\d{6}|[NX][MR]_\d{4}|FBtr\d|AT[1-5]G\d{5}\.\d|TRINITY_.*_i\d|uc\d{3}[a-z]{3}\.")
 _GENE = re.compile(r"ENS[A-Z]*G\d{6}|FBgn\d|WBGene\d")
 _EXON = re.compile(r'\S+:"?E?\d{3}"?$')
-_VERSION = re.compile(r"\.\d+$")
+_VERSION = re.compile(r"\.\d+(_\d+)?$")
+_VERSIONED = re.compile(r"ENS[A-Z]*\d{6}|[NX][MR]_\d|uc\d{3}[a-z]{3}\.")
+"""Ids whose last number is surely a version. In a worm's B0024.1 it tells one gene from the next."""
+_AFTER_A_BAR = re.compile(r"(?<=\d)\|.*")
+"""What GENCODE adds to an id."""
+_GENE_TITLE = re.compile(
+    r"(.*[\W_])?(ens|ext)?(gene|symbol|entrez|locus)[\W_]?(stable[\W_]?)?(id|name|symbol|tag)?", re.I
+)
+_OTHER_TITLE = re.compile(
+    r"(tx|transcript|seq|chr|start|end|strand|protein).*|.*(type|length|version|description)", re.I
+)
+_OTHER_VALUE = re.compile(
+    rf"{_TRANSCRIPT.pattern}|\S+-[0-2]\d\d$|(chr)?(\d\d?|[XY]|MT?)$|[+-]$|protein_coding|lncRNA|retained_intron|\w*pseudogene"
+)
+"""Transcripts' ids and names, chromosomes, strands and biotypes."""
 _SNIFFED = 1000
 
 
@@ -48,17 +63,17 @@ def warn_of_parts(var: pd.DataFrame, layout: Layout | None, source: str) -> None
 def sum_to_genes(
     values: Array, var: pd.DataFrame, gene_map: GeneMap, encoding: str | None
 ) -> tuple[Array, pd.DataFrame]:
-    """Sum the columns of `values` by gene. Transcripts are matched as they are, or else without their versions."""
-    pairs = _pairs(gene_map, var, encoding)
-    ids = pd.Index([name.partition("|")[0] for name in var.index])  # GENCODE adds more after a bar
-    bare = ids.str.replace(_VERSION, "", regex=True)
-    genes = max((_look_up(ids, bare, *columns) for columns in _readings(pairs)), key=lambda found: found.count())
+    """Sum the columns of `values` by gene."""
+    pairs, ids = _pairs(gene_map, var, encoding), pd.Series(var.index, dtype=object)
+    transcripts, genes = _choose_columns(pairs, ids)
+    logger.info(f"In transcript_to_gene, the genes are the column that ends in {listing(genes[-3:])}.")
+    genes = _look_up(ids, transcripts, genes)
     codes, names = pd.factorize(genes)
     known = codes >= 0
     if 2 * known.sum() < len(known):
         raise ValueError(
             f"Only {known.sum():,} of the {len(known):,} transcripts are in transcript_to_gene. The counts have "
-            f"{listing(ids, 3)}; it has {listing(pairs.iloc[:, 0], 3)}. Use the annotation that the index was built from."
+            f"{listing(ids, 3)}; it has {listing(transcripts, 3)}. Use the annotation that the index was built from."
         )
     if not known.all():
         warn(
@@ -75,8 +90,7 @@ def _pairs(gene_map: Any, var: pd.DataFrame, encoding: str | None) -> pd.DataFra
     if isinstance(gene_map, str) and gene_map in var:
         gene_map = var[gene_map]
     if isinstance(gene_map, str | os.PathLike):
-        table = read_table(Path(gene_map).expanduser(), SIZE_LIMIT, encoding)
-        gene_map = pd.DataFrame([table.header, *(cells for _, cells in table.rows)])  # it may have no header
+        gene_map = _read_map(Path(gene_map).expanduser(), encoding)
     elif isinstance(gene_map, Mapping | pd.Series):
         gene_map = pd.DataFrame(list(gene_map.items()))
     if not isinstance(gene_map, pd.DataFrame):
@@ -87,20 +101,57 @@ def _pairs(gene_map: Any, var: pd.DataFrame, encoding: str | None) -> pd.DataFra
     return pairs.astype(object).map(lambda cell: "" if pd.isna(cell) else as_text(cell))
 
 
-def _readings(pairs: pd.DataFrame) -> list[tuple[pd.Series, pd.Series]]:
-    """Return each column as the transcripts, with the first other one that is neither row numbers nor transcripts."""
-    columns = [pairs.iloc[:, k] for k in range(pairs.shape[1])]
-    while len(columns) > 2 and columns[0][1:].str.isdigit().all():
-        columns = columns[1:]
-    genes = [column for column in columns if not _TRANSCRIPT.match(column.iloc[-1])]
-    return [(column, next(other for other in genes + columns if other is not column)) for column in columns]
+def _read_map(path: Path, encoding: str | None) -> pd.DataFrame:
+    """Read every line as a transcript's, since there may be no header. The first full one also names the columns."""
+    lines, ragged = read_lines(path, SIZE_LIMIT, encoding)
+    rows = [line.split("\t") for _, line in lines]
+    width = max(map(len, rows[:_SNIFFED]), default=0)
+    TABLE_CELLS.check(width * len(rows), path.name)
+    titles = next((row for row in rows if len(row) >= max(width - (not ragged), 2)), [])
+    titles = [""] * (width - len(titles)) + titles  # R leaves out the name of the column of row names
+    return pd.DataFrame([(row + [""] * width)[:width] for row in rows], columns=titles, dtype=object)
 
 
-def _look_up(ids: pd.Index, bare: pd.Index, transcripts: pd.Series, genes: pd.Series) -> pd.Series:
-    """Return each id's gene; NaN if it has none, or several."""
-    found, exact = pd.Series(np.nan, range(len(ids)), dtype=object), transcripts.str.replace(r"\|.*", "", regex=True)
-    for wanted, keys in ((ids, exact), (bare, exact.str.replace(_VERSION, "", regex=True))):
-        table = pd.DataFrame({"key": keys, "gene": genes}).query("gene != '' and gene != 'NA'").drop_duplicates()
+def _choose_columns(pairs: pd.DataFrame, ids: pd.Series) -> tuple[pd.Series, pd.Series]:
+    """Return the column that has the most of the transcripts, and the first other one that could hold genes."""
+    columns = [pd.Series(column.to_numpy(), name=str(title), dtype=object) for title, column in pairs.items()]
+    wanted = _bare(_spread(ids))
+    transcripts = max(columns, key=lambda column: wanted.isin(_bare(column)).sum())
+
+    def doubt(column: pd.Series) -> tuple[bool, bool, bool]:
+        some = _spread(column[1:][column[1:] != ""])
+        are_row_numbers = some.str.isdigit().all() and some.is_unique and column is columns[0]
+        is_other = are_row_numbers or 2 * sum(bool(_OTHER_VALUE.match(cell)) for cell in some) >= len(some)
+        return not _GENE_TITLE.fullmatch(str(column.name)), bool(_OTHER_TITLE.fullmatch(str(column.name))), is_other
+
+    return transcripts, min((column for column in columns if column is not transcripts), key=doubt)
+
+
+def _spread(names: pd.Series) -> pd.Series:
+    return names[:: len(names) // _SNIFFED + 1]
+
+
+def _bare(names: pd.Series) -> pd.Series:
+    return names.str.replace(_AFTER_A_BAR, "", regex=True).str.replace(_VERSION, "", regex=True)
+
+
+def _look_up(ids: pd.Series, transcripts: pd.Series, genes: pd.Series) -> pd.Series:
+    """Return each id's gene; NaN if it has none, or several. Ids are tried as they are, and then with less and less."""
+    has_gene = ~genes.isin(["", "NA"])
+    transcripts, genes = transcripts[has_gene], genes[has_gene]
+
+    def spellings() -> Iterator[tuple[pd.Series, pd.Series]]:
+        yield ids, transcripts
+        own, keys = (names.str.replace(_AFTER_A_BAR, "", regex=True) for names in (ids, transcripts))
+        yield own, keys
+        bare, bare_keys = _bare(own), _bare(keys)
+        yield bare, keys
+        yield bare.where(own.str.match(_VERSIONED), own), bare_keys
+
+    found = pd.Series(np.nan, ids.index, dtype=object)
+    for wanted, keys in spellings():
+        table = pd.DataFrame({"key": keys, "gene": genes}).drop_duplicates()
         single = table.drop_duplicates("key", keep=False).set_index("key")["gene"]
-        found = found.where(found.notna(), single.reindex(wanted).to_numpy(dtype=object))
+        if (found := found.where(found.notna(), single.reindex(wanted).to_numpy(dtype=object))).notna().all():
+            break
     return found

@@ -2,6 +2,7 @@
 
 from ._annotate import annotate_genes
 from ._pseudobulk import pseudobulk
+from ._replicates import sum_replicates
 from ._steps import log_cpm, precision_weights
 
-__all__ = ["annotate_genes", "log_cpm", "precision_weights", "pseudobulk"]
+__all__ = ["annotate_genes", "log_cpm", "precision_weights", "pseudobulk", "sum_replicates"]

@@ -275,6 +275,10 @@ class Regression:
         observation = None if self.observation is None else self.observation[genes]
         return Regression(self.model, self.values[genes], self.sample, observation)
 
+    def with_model(self, model: Model) -> "Regression":
+        """Return the regression of the same values on another model."""
+        return Regression(model, self.values, self.sample, self.observation)
+
     def reweighted(self, sample: Array) -> "Regression":
         """Return the same regression under other sample weights."""
         return Regression(self.model, self.values, sample, self.observation)

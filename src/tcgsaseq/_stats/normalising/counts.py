@@ -16,6 +16,11 @@ def log_cpm(counts: Array, library_sizes: Array, out: Array | None = None) -> Ar
     return np.log2(out, out=out)
 
 
+def counts_of(log_cpms: Array, library_sizes: Array) -> Array:
+    """Undo `log_cpm`."""
+    return np.maximum(np.exp2(log_cpms) * ((library_sizes + 1.0) / 1e6) - 0.5, 0)
+
+
 def tmm_factors(read: Callable[[slice], Array], totals: Array, run: Map = serial) -> Array:
     """Return the trimmed means of M-values (Robinson & Oshlack 2010), scaled to a geometric mean of 1.
 

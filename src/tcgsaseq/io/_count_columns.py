@@ -1,0 +1,47 @@
+"""Which of a table's columns holds the counts."""
+
+from .._messages import listing, require, warn
+from ._grid import Grid
+from ._layouts import ALIGNMENTS, ANNOTATION, COUNTS, NORMALISED
+from ._numbers import MISSING, is_number
+
+_SNIFFED = 50
+
+
+def count_columns(grid: Grid, count_column: str | None) -> list[int]:
+    """Return the column that was named, the tool's own, the one headed as counts are, or the only one that can be."""
+    lower = [title.lower() for title in grid.header]
+    if count_column is not None:
+        if str(count_column).lower() not in lower:
+            require(count_column, grid.header, "count_column", f"the columns of {grid.name}")
+        return [grid.header.index(count_column) if count_column in grid.header else lower.index(count_column.lower())]
+    if grid.layout is not None and grid.layout.counts:
+        return [lower.index(title) for title in grid.layout.counts]
+    head = grid.columns(range(len(lower)), range(min(len(grid.rows), _SNIFFED)))
+    numeric = [k for k, cells in enumerate(head) if holds_numbers(cells) and not ANNOTATION.fullmatch(lower[k])]
+    is_raw = grid.layout is not None
+    possible = [k for k in numeric if is_raw or ALIGNMENTS.search(lower[k]) or not NORMALISED.fullmatch(lower[k])]
+    for found in ([k for k in possible if COUNTS.fullmatch(lower[k])], possible):
+        if len(found) == 1:
+            return found
+    titles = [grid.header[k] for k in numeric]
+    if len(numeric) == 1:
+        warn(
+            f"The counts have only the column {titles[0]!r}, which is normalised and no count. Use the tool's raw counts."
+        )
+        return numeric
+    if not possible:
+        raise ValueError(
+            f"{grid.name} has no column of counts among {listing(grid.header, 12)}. Use the tool's raw counts, or name "
+            "the column with count_column=."
+        )
+    raise ValueError(
+        f"{grid.name} has several columns that could be the counts: {listing(titles, 12)}. Name one with count_column=. "
+        "If they are samples, give the table alone and not in a list."
+    )
+
+
+def holds_numbers(cells: list[str]) -> bool:
+    """Tell whether most of the cells that have a value are numbers."""
+    given = [cell for cell in cells if cell not in MISSING]
+    return 2 * sum(map(is_number, given)) > len(given)

@@ -1,0 +1,56 @@
+"""Cutting text into cells, whatever its separator."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterator
+from itertools import chain, islice
+
+from ._text import Line, filled_lines, join_cells
+
+_SEPARATORS = "\t;,| "
+_SNIFFED = 200
+
+
+def delimited(text: str, name: str) -> Iterator[Line]:
+    """Yield the lines that are not blank, cut at the separator that the text declares or uses."""
+    declared = re.match(r'"?sep=(.)"?\n', text)
+    return islice(cut_lines(text, declared[1] if declared else _separator(text), name), bool(declared), None)
+
+
+def cut_lines(text: str, separator: str, name: str) -> Iterator[Line]:
+    """Yield the lines. Past its last quote or space a line is not cut into cells, which is what makes long ones fast."""
+    source = filled_lines(text)
+    delicate = ['"', "  " if separator == " " else " ", *{"\t"} - {separator}]
+    for number, whole in source:
+        line = whole.strip() if separator == " " else whole.removesuffix("\n")
+        last = max(map(line.rfind, delicate)) if line.isascii() else len(line)
+        if last < 0:
+            yield number, line.replace(separator, "\t")
+            continue
+        cut = line.find(separator, last + 1 + line.startswith("  ", last))
+        head, rest = (line, "") if cut < 0 else (line[:cut], line[cut:].replace(separator, "\t"))
+        try:
+            cells = next(csv.reader([head], delimiter=separator, skipinitialspace=True, strict=True), [])
+        except csv.Error:  # a quoted cell goes on, in this line or the next
+            onwards = chain([line + "\n"], (following for _, following in source))
+            try:
+                cells, rest = next(csv.reader(onwards, delimiter=separator, skipinitialspace=True)), ""
+            except csv.Error as error:
+                raise ValueError(f"{name}, line {number}: {error}. Look for a quote that is never closed.") from None
+        yield number, join_cells(cells) + rest
+
+
+def _separator(text: str) -> str:
+    """Return the first separator that cuts most lines into the same number of cells."""
+    head = "".join(islice((line for _, line in filled_lines(text) if not line.startswith("#")), _SNIFFED))
+    agreement = {}
+    for separator in _SEPARATORS:
+        try:
+            widths = Counter(line.count("\t") + 1 for _, line in cut_lines(head, separator, ""))
+        except ValueError:  # under the wrong separator, a long line is one cell that is too long
+            widths = Counter([1])
+        agreement[separator] = max((count for width, count in widths.items() if width > 1), default=0)
+        if sum(count for width, count in widths.items() if width > 1) > 0.7 * widths.total():
+            return separator
+    return max(agreement, key=agreement.__getitem__)

@@ -1,0 +1,108 @@
+"""A table with a row for each gene of each sample, as tidy data and Olink's files are."""
+
+import csv
+import io
+
+import numpy as np
+import pandas as pd
+
+from .._limits import TABLE_CELLS
+from .._messages import listing, logger, warn
+from .._stats.arrays import Array
+from ._count_columns import count_columns, holds_numbers
+from ._grid import Grid
+from ._layouts import NAME_COLUMN, recognise
+from ._matching import finder
+
+_WIDEST = 100
+_SNIFFED = 50
+_SPARSEST = 100
+"""A long table has a row for at least one in this many pairs of a gene and a sample."""
+
+
+def widen(grid: Grid, ids: pd.DataFrame, count_column: str | None) -> Grid | None:
+    """Return the table as genes x samples; None unless one column repeats a column of `ids`, and another repeats genes."""
+    titles = [grid.corner, *grid.header]
+    if not 3 <= len(titles) <= _WIDEST:
+        return None
+    table = _as_frame(grid)
+    if (found := _find_samples(table, ids)) is None:
+        return None
+    sample, listed = found
+    others = table[sample][~table[sample].isin(listed)].unique()
+    table = table[table[sample].isin(listed)]
+    codes = {k: pd.factorize(column)[0] for k, column in table.items()}
+    if (gene := _find_genes(table, codes, titles, sample, grid.name)) is None:
+        return None
+
+    layout, lower = recognise(titles), [title.lower() for title in titles]
+    named = lower.index(layout.names) if layout is not None and layout.names else gene
+    of_genes = [k for k in codes if k != named and _follows(codes[k], codes[gene]) and codes[k].any()]
+    varying = [k for k in codes if not _follows(codes[k], codes[gene]) and not _follows(codes[k], codes[sample])]
+    candidates = list(codes) if count_column is not None or layout is not None else varying
+    head = ["\t".join(row) for row in table[candidates][:_SNIFFED].to_numpy()]
+    sniffed = Grid(grid.name, "", [titles[k] for k in candidates], [], head, [], layout=layout)
+    value = candidates[count_columns(sniffed, count_column)[0]]
+    logger.info(f"{grid.name} is a long table of {titles[value]!r}, by {titles[sample]!r} and {titles[named]!r}.")
+    if len(others):
+        warn(f"The samples {listing(others)} of {grid.name} are not in the sample sheet, and are left out.")
+
+    cells = np.full((codes[gene].max() + 1, codes[sample].max() + 1), "", dtype=object)
+    cells[codes[gene], codes[sample]] = table[value].to_numpy()
+    genes = table.drop_duplicates(gene)
+    described = [k for k in of_genes if NAME_COLUMN.fullmatch(titles[k]) or not holds_numbers(genes[k].tolist())]
+    header = [titles[k] for k in described] + table[sample].unique().tolist()
+    rows = list(map("\t".join, np.hstack([genes[described].to_numpy(dtype=object), cells])))
+    return Grid(grid.name, titles[named], header, genes[named].tolist(), rows, genes.index.tolist(), layout=layout)
+
+
+def _as_frame(grid: Grid) -> pd.DataFrame:
+    """Return the cells as text, by line number and position."""
+    text = "\n".join(f"{label}\t{row}".replace("\n", " ") for label, row in zip(grid.labels, grid.rows, strict=True))
+    content = io.BytesIO(text.encode())
+    table = pd.read_csv(content, sep="\t", header=None, dtype=object, na_filter=False, quoting=csv.QUOTE_NONE)
+    return table.set_axis(grid.lines)
+
+
+def _find_samples(table: pd.DataFrame, ids: pd.DataFrame) -> tuple[int, list[str]] | None:
+    """Return the column that repeats the most ids and the fewest other values, and its spellings of those ids."""
+    best, found = (0, 0), None
+    for position, (_, column) in enumerate(table.items()):
+        if len(names := column.unique().tolist()) <= len(table) / 2:
+            find = finder(names, {})
+            for _, own in ids.items():
+                places = {place for id_ in own.unique() if id_ for place in find(id_)}
+                if 2 * len(places) > own.nunique() and (len(places), -len(names)) > best:
+                    best, found = (len(places), -len(names)), (position, [names[k] for k in places])
+    return found
+
+
+def _find_genes(table: pd.DataFrame, codes: dict[int, Array], titles: list[str], sample: int, name: str) -> int | None:
+    """Return the first column of names that has each of them once in a sample."""
+    n_rows, n_samples = len(table), codes[sample].max() + 1
+    headed = [k for k in codes if titles[k] and NAME_COLUMN.fullmatch(titles[k])]
+    texts = [k for k in codes if not holds_numbers(table[k][:_SNIFFED].tolist())]
+    candidates = [
+        k
+        for k in dict.fromkeys(headed + texts)
+        if not _follows(codes[k], codes[sample]) and codes[k].max() + 1 < min(n_rows, _SPARSEST * n_rows / n_samples)
+    ]
+    for k in candidates:
+        if pd.Index(codes[k] * n_samples + codes[sample]).is_unique:
+            TABLE_CELLS.check((codes[k].max() + 1) * n_samples, name)
+            return k
+    if not candidates:
+        return None
+    gene = max(candidates, key=lambda k: codes[k].max())
+    line = table.duplicated([gene, sample]).idxmax()
+    raise ValueError(
+        f"{name}, line {line}: the sample {table.loc[line, sample]!r} has {table.loc[line, gene]!r} a second time. A long "
+        "table has one row for each gene of each sample. Remove or sum the repeats, or give them names of their own."
+    )
+
+
+def _follows(codes: Array, keys: Array) -> bool:
+    """Tell whether the rows of each key have one code."""
+    of_key = np.zeros(keys.max() + 1, dtype=codes.dtype)
+    of_key[keys] = codes
+    return np.array_equal(of_key[keys], codes)
