@@ -34,3 +34,21 @@ def normal_study(n_subjects, n_visits, n_genes, seed=0, *, irregular=False):
     values = rng.normal(5, 1, (n_subjects, n_genes))[obs["subject"]] + rng.normal(size=(len(obs), n_genes))
     var = pd.DataFrame(index=[f"g{k}" for k in range(n_genes)])
     return AnnData(values, obs=obs.set_axis([f"s{k:04}" for k in range(len(obs))]), var=var)
+
+
+def crossed(**columns):
+    return pd.MultiIndex.from_product(list(columns.values()), names=list(columns)).to_frame(index=False)
+
+
+def planted(obs, change=None, unit=None, *, noise=0.15, unit_noise=0.4, level=5.5):
+    """Counts of 40 sets of 20 genes. Only `set0` changes, by `change` on the log2 scale; the levels of `unit` differ."""
+    rng, genes = np.random.default_rng(0), [f"G{k}" for k in range(800)]
+    logs = rng.normal(level, 1, 800) + rng.normal(0, noise, (len(obs), 800))
+    if unit is not None:
+        codes = pd.factorize(obs[unit])[0]
+        logs += rng.normal(0, unit_noise, (codes.max() + 1, 800))[codes]
+    if change is not None:
+        logs[:, :20] += np.log(2) * np.asarray(change, float)[:, None]
+    obs = obs.set_axis([f"s{k}" for k in range(len(obs))])
+    sets = {f"set{k}": genes[20 * k : 20 * k + 20] for k in range(40)}
+    return AnnData(rng.poisson(np.exp(logs)).astype(float), obs, pd.DataFrame(index=genes), {"gene_sets": sets})

@@ -28,3 +28,14 @@ def test_a_limit_on_the_address_space_is_minded():
         "print(available_memory())"
     )
     assert 9e7 < int(subprocess.check_output([sys.executable, "-c", code])) <= 1e8
+
+
+def test_the_progress_bar_never_runs_backwards(monkeypatch):
+    monkeypatch.setattr(_resources, "_QUIET_SECONDS", 0)
+    progress = _resources.Progress(enabled=True)
+    with progress:
+        for step in [("first", 40, 50), ("first", 50, 50), ("second", 1, 9), ("second", 9, 9), ("second", 1, 9)]:
+            progress.show(*step)
+            state = progress._bar.format_dict
+            assert (state["n"], state["total"]) == step[1:]
+            assert state["n"] >= state["initial"]

@@ -88,7 +88,7 @@ def test_missing_values_name_the_sample_and_column(study, key):
         (["0", "NA", "14"], "missing"),
         ([0, np.inf, 14], "not finite"),
         (["a", " ", "b"], "missing"),
-        (["01/02/2024", "08/02/2024", "15/02/2024"], "order of day and month"),
+        (["01/02/2024", "08/02/2024", "12/02/2024"], "order of day and month"),
         (["0", "0,5", "1"], "decimal commas"),
     ],
 )

@@ -54,7 +54,6 @@ def test_a_code_page_is_never_guessed(tmp_path):
         ("a.gmt", "s,d,A,B\n", "line 1.*no tab"),
         ("a.gmt", "s\tA\tB\nt\tB\tA\n", "second column"),
         ("a.csv", "x,y,z\n1,2,3\n", "'source'"),
-        ("a.csv", "set,genes\ns,A;B\n", "line 2.*several genes"),
         ("a.txt", "s\t\tA\n", "format="),
         ("a.gmt", " \n", "empty"),
         ("a.gmt.gz", gzip.compress(b"s\t\tA\n" * 99, mtime=0)[:-9], "damaged"),

@@ -102,8 +102,9 @@ def _keys(records: pd.DataFrame, entry: Entry) -> list[str]:
 def _add_former_symbols(human: Entry, hgnc: pd.DataFrame, pairs: pd.DataFrame) -> None:
     """Add HGNC's former symbols and aliases.
 
-    That table is older than the others. A symbol that it approves and they lack was renamed if it leads to just one symbol
-    that they have and it lacks: through an alias, or as the name that the gene's orthologs in mouse and rat still bear.
+    That table is older than the others. A symbol that it approves and they lack was renamed if Ensembl's id says so, or
+    if it leads to just one symbol that they have and it lacks: through an alias, or as the name that the gene's orthologs
+    in mouse and rat still bear.
     """
     current, approved = set(human["symbols"]), set(hgnc["Approved.Symbol"])
     aliases = list(zip(hgnc["Symbol"].tolist(), hgnc["Approved.Symbol"].tolist(), strict=True))
@@ -114,6 +115,7 @@ def _add_former_symbols(human: Entry, hgnc: pd.DataFrame, pairs: pd.DataFrame) -
     renamed = {
         old: gene for old, gene in _unique(lead for lead in leads if lead[0] in gone and lead[1] in new).items() if gene
     }
+    renamed |= {old: gene for old in gone if (gene := human["former"].get(old.upper()))}
     former = _unique((alias.upper(), renamed.get(symbol, symbol)) for alias, symbol in aliases if not alias.isdecimal())
     human["symbols"] = sorted(current | (gone - set(renamed)))
     human["former"] |= former | {old.upper(): gene for old, gene in renamed.items()}

@@ -103,12 +103,23 @@ class NamedGenes:
 
 
 class IdentifiedGenes(NamedGenes):
-    """The data's genes, to be found by any of their names or by their orthologs. `None` finds the species."""
+    """The data's genes, to be found by any of their names or by their orthologs. `None` finds the species.
 
-    def __init__(self, labels: Array, species: Species | None) -> None:
+    Where a row's label is not a current name, its entry in `ids` decides, if that is a known Ensembl id.
+    """
+
+    def __init__(self, labels: Array, species: Species | None, ids: Array | None = None) -> None:
         super().__init__(labels)
         self.catalogue = catalogue(species_of_data(self.known.tolist(), species))
-        self._identities = _settle(self.catalogue.identify(self.known.tolist()))
+        identities = self.catalogue.identify(self.known.tolist())
+        self._is_unreadable = [identity.by in (ENSEMBL, ENTREZ, DATE) for identity in identities]
+        if ids is not None:
+            single = np.flatnonzero(~pd.Index(self.codes).duplicated(keep=False) & (self.codes >= 0))
+            doubtful = [row for row in single.tolist() if not identities[self.codes[row]].is_current]
+            for code, by_id in zip(self.codes[doubtful], self.catalogue.identify(ids[doubtful].tolist()), strict=True):
+                if by_id.by == ENSEMBL:
+                    identities[code] = by_id
+        self._identities = _settle(identities)
         self._of_gene: dict[str, int] = {}
         merged = [
             self._of_gene.setdefault(identity.gene, code) if identity.gene else code
@@ -130,10 +141,10 @@ class IdentifiedGenes(NamedGenes):
     def symbols(self) -> Array:
         """What each row is shown as: its own name, unless that is an id or a date and the gene has a symbol."""
         shown = [
-            (self.catalogue.symbol(identity.gene) or label) if identity.by in (ENSEMBL, ENTREZ, DATE) else label
-            for label, identity in zip(self.labels.tolist(), self.identities, strict=True)
+            (self.catalogue.symbol(identity.gene) or label) if is_unreadable else label
+            for label, identity, is_unreadable in zip(self.known, self._identities, self._is_unreadable, strict=True)
         ]
-        return np.array(shown, dtype=object)
+        return np.array([*shown, ""], dtype=object)[self._label_codes]
 
     def match(self, names: Array) -> Matches:
         """Find names of the data's species or of another."""

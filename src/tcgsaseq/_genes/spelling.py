@@ -11,7 +11,7 @@ import pandas as pd
 from .._messages import as_text
 from .._stats.arrays import Array
 
-_VERSIONED = re.compile(r"(ENS[A-Z]*\d+)\.\d+(?:_\d+)?")
+_VERSIONED = re.compile(r"((?:ENS[A-Z]*|FBgn|WBGene)\d+)\.\d+(?:_\d+)?")
 """GENCODE adds `_2` to the versions of genes that it has mapped to an older assembly."""
 _WHOLE = re.compile(r"(\d+)\.0+")
 _JOINT = re.compile(r"///|[;,|](?!\d{1,2}[A-Za-z]?\b)")

@@ -93,7 +93,7 @@ def _possible_orders(fields: list[re.Match[str]]) -> list[str]:
     """List the orders to try. A short year may stand at either end, unless the days there vary far more than it."""
     if any(len(found[4]) == 4 for found in fields):
         return ["dmy", "mdy"]
-    first, middle, last = (np.ptp([int(found[k] or 0) for found in fields]) for k in (1, 2, 4))
+    first, middle, last = (int(np.ptp([int(found[k] or 0) for found in fields])) for k in (1, 2, 4))
     year_last, year_first = 3 * last < max(first, middle), 3 * first < last
     return ["dmy", "mdy"] * (not year_first) + ["ymd"] * (year_first or not year_last)
 

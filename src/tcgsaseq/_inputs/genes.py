@@ -41,14 +41,15 @@ class DataGenes:
 
 def read_genes(var: pd.DataFrame, column: str | None, species: Any, argument: str = "gene_symbols") -> DataGenes:
     """Take the genes' names from `var_names` or a column. With a species, a gene that lacks one there goes by its id."""
-    labels, symbols = as_names(var.index), None
+    ids = as_names(var.index)
+    labels, symbols = ids, None
     if column is not None:
         require(column, list(var.columns), argument, "the columns of adata.var")
-        ids, labels = labels, as_names(var[column])
+        labels = as_names(var[column])
         symbols = np.where(labels == "", ids, labels)
     if species is None:
         return DataGenes(var, NamedGenes(labels), symbols)
     if symbols is not None and not all(map(str.isdecimal, ids)):  # numbers may only count the rows
         labels = symbols
-    finder = IdentifiedGenes(labels, read_species(species))
-    return DataGenes(var, finder, np.where(labels == "", as_names(var.index), finder.symbols))
+    finder = IdentifiedGenes(labels, read_species(species), None if column is None else ids)
+    return DataGenes(var, finder, np.where(labels == "", ids, finder.symbols))

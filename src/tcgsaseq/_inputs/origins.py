@@ -13,7 +13,7 @@ _FAR_FROM_ZERO = 1000
 def since_first_visit(days: Array, key: str, design: pd.DataFrame) -> tuple[Array, str]:
     """Count dates from each subject's first visit; in a crossover, from the first of each period. Say which.
 
-    `design` has the columns `subject` and `condition`, where the call names them.
+    `design` has the columns `subject` and `condition`, where the call names them, and their names in `obs` as `attrs`.
     """
     if "subject" not in design:
         return days, "days since the earliest"
@@ -38,13 +38,14 @@ def check_origin(times: Array, key: str, design: pd.DataFrame) -> None:
     is_staggered = starts.nunique() > max(len(starts) / 4, 1) and len(starts) < len(times)
     if _first_arms(times, design) is not None:
         finding = "goes on counting from one arm's period to the next, so the arms of a subject share no time"
-        advice, by = "If this is a crossover, count within each period", "[subject_key, condition_key]"
+        advice, by = "If this is a crossover, count within each period", ["subject", "condition"]
     elif is_staggered and times.min() > max(_FAR_FROM_ZERO, np.ptp(times)):
         finding = f"runs from {as_text(times.min())} to {as_text(times.max())}, and subjects start at different values"
-        advice, by = "If these are dates as numbers, count from each subject's first visit", "subject_key"
+        advice, by = "If these are dates as numbers, count from each subject's first visit", ["subject"]
     else:
         return
-    warn(f"{place} {finding}. {advice}: {place} -= adata.obs.groupby({by})[{key!r}].transform('min')")
+    keys = [design.attrs[name] for name in by]
+    warn(f"{place} {finding}. {advice}: {place} -= adata.obs.groupby({keys})[{key!r}].transform('min')")
 
 
 def _first_arms(times: Array, design: pd.DataFrame) -> list[str] | None:

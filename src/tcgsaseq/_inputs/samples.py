@@ -140,6 +140,7 @@ def read_samples(
                 raise ValueError(f"The column {key!r} is both {roles[key]} and {argument}. Give it one role.")
     wanted = _check_reference(reference, time_keys + ([] if condition_key is None else [condition_key]))
     design = pd.DataFrame({name: columns[name] for name in ("subject", "condition") if name in columns})
+    design.attrs = {"subject": subject_key, "condition": condition_key}
     if condition_key is not None:
         check_arms_are_groups(condition_key, design)
     coding, reference_time, time_units = [], [], []

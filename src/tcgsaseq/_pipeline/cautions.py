@@ -25,7 +25,7 @@ from .weights import Weights
 
 _TELLING_COUNT = 500
 """At this count, samples that differ by a mere 5% have twice the variance that counting gives them."""
-_COMPARED_GENES, _MOST_COMPARED = 400, 1000
+_COMPARED_GENES, _MOST_COMPARED = 500, 1000
 
 
 def _where(group: str | None) -> str:
@@ -100,7 +100,7 @@ def _of_technical_replicates(expression: Expression, samples: Samples, design: D
     counts = counts[np.isfinite(counts).all(axis=1)]
     if len(counts) < _COMPARED_GENES / 4:
         return
-    deep = np.flatnonzero(np.median(counts, axis=0) >= _TELLING_COUNT / 50)
+    deep = np.flatnonzero(np.median(counts, axis=0) >= _TELLING_COUNT / 5)
     if len(twins := deep[find_twins(counts[:, deep], design.within.subjects.codes[deep])]):
         names = samples.table["sample"].to_numpy()[twins[:3]]
         warn(

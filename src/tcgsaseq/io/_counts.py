@@ -18,7 +18,7 @@ from ._gene_sets import warn_of_dates
 from ._grid import SIZE_LIMIT, Grid
 from ._layouts import ANNOTATION, NAME_COLUMN, ROW_NAMES, SUMMARY_ROW
 from ._long_counts import widen
-from ._matching import Matched, UnmatchedError, match_samples
+from ._matching import Matched, UnmatchedError, id_columns, match_samples
 from ._sheet import read_sheet, typed
 from ._table import read_table
 from ._text import PathLike
@@ -131,7 +131,7 @@ def _match_either_shape(
     try:
         matched = match_samples(sheet, sheet_name, grid, sample_key)
     except UnmatchedError:
-        if (wide := widen(grid, sheet if sample_key is None else sheet[[sample_key]], count_column)) is None:
+        if (wide := widen(grid, sheet[id_columns(sheet, sample_key)], count_column)) is None:
             raise
     else:
         if count_column is not None:

@@ -33,12 +33,18 @@ def cut_lines(text: str, separator: str, name: str) -> Iterator[Line]:
         try:
             cells = next(csv.reader([head], delimiter=separator, skipinitialspace=True, strict=True), [])
         except csv.Error:  # a quoted cell goes on, in this line or the next
-            onwards = chain([line + "\n"], (following for _, following in source))
+            onwards = chain([line + "\n"], _with_blank_lines(source, number))
             try:
                 cells, rest = next(csv.reader(onwards, delimiter=separator, skipinitialspace=True)), ""
             except csv.Error as error:
                 raise ValueError(f"{name}, line {number}: {error}. Look for a quote that is never closed.") from None
         yield number, join_cells(cells) + rest
+
+
+def _with_blank_lines(source: Iterator[Line], previous: int) -> Iterator[str]:
+    for number, line in source:
+        yield "\n" * (number - previous - 1) + line
+        previous = number
 
 
 def _separator(text: str) -> str:

@@ -65,15 +65,15 @@ def _as_frame(grid: Grid) -> pd.DataFrame:
 
 
 def _find_samples(table: pd.DataFrame, ids: pd.DataFrame) -> tuple[int, list[str]] | None:
-    """Return the column that repeats the most ids and the fewest other values, and its spellings of those ids."""
-    best, found = (0, 0), None
+    """Return the column that repeats the most ids, and its spellings of them. The sheet's first columns win a tie."""
+    best, found = (0, 0, 0), None
     for position, (_, column) in enumerate(table.items()):
         if len(names := column.unique().tolist()) <= len(table) / 2:
             find = finder(names, {})
-            for _, own in ids.items():
+            for key, (_, own) in enumerate(ids.items()):
                 places = {place for id_ in own.unique() if id_ for place in find(id_)}
-                if 2 * len(places) > own.nunique() and (len(places), -len(names)) > best:
-                    best, found = (len(places), -len(names)), (position, [names[k] for k in places])
+                if 2 * len(places) > own.nunique() and (score := (len(places), -key, -len(names))) > best:
+                    best, found = score, (position, [names[k] for k in places])
     return found
 
 

@@ -101,12 +101,21 @@ def _search(sheet: pd.DataFrame, keys: list[str], grid: Grid) -> dict[tuple[str,
     return {choice: found[choice] for choice, score in scores.items() if score == max(scores.values()) > 0}
 
 
+def _row_numbers(sheet: pd.DataFrame) -> list[str]:
+    return [key for key in sheet if are_row_numbers(key, sheet[key].tolist(), unnamed=True)]
+
+
+def id_columns(sheet: pd.DataFrame, sample_key: str | None) -> list[str]:
+    """Return the sheet's columns that may hold the samples' ids."""
+    return [sample_key] if sample_key is not None else sheet.columns.drop(_row_numbers(sheet)).tolist()
+
+
 def match_samples(sheet: pd.DataFrame, sheet_name: str, grid: Grid, sample_key: str | None) -> Matched:
     """Find the sheet's samples in the table's header or its labels."""
     if sample_key is not None:
         require(sample_key, list(sheet.columns), "sample_key", f"the columns of {sheet_name}")
-    numbered = [key for key in sheet if key != sample_key and are_row_numbers(key, sheet[key].tolist(), unnamed=True)]
-    keys = [key for key in sheet if key not in numbered] if sample_key is None else [sample_key]
+    keys = id_columns(sheet, sample_key)
+    numbered = [key for key in _row_numbers(sheet) if key != sample_key]
     best = _search(sheet, keys, grid)
     if not best and sample_key is None and len(sheet) in (len(grid.header), len(grid.labels)):
         best = _search(sheet, numbered, grid)
