@@ -1,12 +1,10 @@
-"""Inputs that are small but could take for ever, and inputs past a limit. `benchmarks/limits.py` times them."""
+"""Inputs that are small but could take for ever, and inputs past a limit. `benchmarks/inputs.py` times them."""
 
 import gzip
-import io
-import zipfile
 from pathlib import Path
 
-import openpyxl
 import pytest
+from benchmarks.files import padded_workbook
 from helpers import analyse
 
 from tcgsaseq import _limits
@@ -17,18 +15,6 @@ from tcgsaseq.io import read_counts, read_gene_sets
 def counts(tmp_path):
     (tmp_path / "counts.tsv").write_text("gene\tA\tB\nG1\t11\t12\nG2\t13\t14\n")
     return tmp_path / "counts.tsv"
-
-
-def padded_workbook(folder, cells):
-    book, packed = openpyxl.Workbook(), io.BytesIO()
-    for row in (["sample", "day"], ["A", 0], ["B", 7]):
-        book.active.append(row)
-    book.save(packed)
-    extra = "".join(f'<row r="{row}"><c r="{column}{row}" s="0"/></row>' for column, row in cells).encode()
-    with zipfile.ZipFile(packed) as old, zipfile.ZipFile(folder / "samples.xlsx", "w") as new:
-        for name in old.namelist():
-            new.writestr(name, old.read(name).replace(b"</sheetData>", extra + b"</sheetData>"))
-    return folder / "samples.xlsx"
 
 
 def test_empty_cells_far_out_in_a_workbook(tmp_path, counts):

@@ -84,14 +84,14 @@ def simulate(replicate, tasks, methods=()):
 
 def rate(pvalues, alpha=0.05):
     """Return the share of p-values (replicates, sets) at or below alpha, and the half-width of its 95% interval."""
-    pvalues = pvalues[~np.isnan(pvalues).all(axis=1)]
-    if not len(pvalues):
+    outcomes = np.where(np.isnan(pvalues), np.nan, pvalues <= alpha)[~np.isnan(pvalues).all(axis=1)]
+    if not len(outcomes):
         return np.nan, np.nan
-    shares = np.sum(pvalues <= alpha, axis=1) / np.sum(~np.isnan(pvalues), axis=1)
-    if pvalues.shape[1] == 1 or shares.std() == 0:
-        interval = stats.binomtest(round(shares.sum()), len(shares)).proportion_ci(method="wilson")
-        return shares.mean(), max(interval.high - shares.mean(), shares.mean() - interval.low)
-    return shares.mean(), 1.96 * stats.sem(shares)
+    mean, error = share(outcomes)
+    if outcomes.shape[1] > 1 and error > 0:
+        return mean, 1.96 * error
+    interval = stats.binomtest(round(mean * len(outcomes)), len(outcomes)).proportion_ci(method="wilson")
+    return mean, max(interval.high - mean, mean - interval.low)
 
 
 def share(outcomes):

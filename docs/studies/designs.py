@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 from anndata import AnnData
+from real import with_shuffled_visits
 
 import tcgsaseq as tg
 from tcgsaseq.datasets._noise import Genome
@@ -141,6 +142,7 @@ def exercise():
     """Return the exercise study's expressed Hallmark genes, and the sets as positions among them."""
     adata, hallmark = tg.datasets.pillon2022(), tg.datasets.hallmark()
     adata = adata[:, adata.var_names.isin(set().union(*hallmark.values())) & (np.median(adata.X, axis=0) >= 20)].copy()
+    adata.obs = pd.DataFrame({"subject": adata.obs["id"], "time": adata.obs["time"].cat.codes / 2})
     return adata, [np.flatnonzero(adata.var_names.isin(genes)) for genes in hallmark.values()]
 
 
@@ -150,10 +152,8 @@ def draw_exercise(name, seed, changing=()):
     Changes are planted by thinning the counts. The sets are then ten disjoint parts of Hallmark sets, rather than all 50.
     """
     rng, (n_subjects, effect), (adata, members) = np.random.default_rng(seed), EXERCISE[name], exercise()
-    chosen = rng.choice(adata.obs["id"].unique().astype(str), n_subjects, replace=False)
-    adata = adata[adata.obs["id"].isin(chosen)].copy()
-    visits = adata.obs["time"].cat.codes.groupby(adata.obs["id"], observed=True).transform(rng.permutation)
-    adata.obs = pd.DataFrame({"subject": adata.obs["id"], "time": visits / 2})
+    chosen = rng.choice(adata.obs["subject"].unique().astype(str), n_subjects, replace=False)
+    adata = with_shuffled_visits(adata, chosen, rng)
     if changing:
         taken, parts = np.zeros(0, dtype=int), []
         for k in rng.permutation(len(members)):

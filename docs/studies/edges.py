@@ -8,7 +8,7 @@ import pandas as pd
 from anndata import AnnData
 from common import below, ours, parts, share, simulate
 from designs import DESIGNS, Design, draw
-from real import random_sets, repeated, shuffled
+from real import load, random_sets, repeated, shuffled
 
 import tcgsaseq as tg
 
@@ -33,7 +33,7 @@ def _groups(sizes, number):
 
 def small_groups(runs):
     """Different people's resting muscle, put in groups at random, against the Hallmark sets."""
-    repeated("exercise")
+    load("exercise")
     designs = {"6 x 3": (3,) * 6, "4 x 2": (2,) * 4, "2 v 10": (2, 10)}
     cells = simulate(_groups, [(sizes, k) for sizes in designs.values() for k in range(runs(800))])
     for name, sizes in designs.items():
@@ -61,7 +61,7 @@ def _falling(n_subjects, falling, number):
 
 def one_sided(runs):
     """The share of unchanged sets that are rejected, in the shuffled exercise study, while other genes fall."""
-    repeated("exercise")
+    load("exercise")
     tasks = [(n, falling, k) for n in (6, 20) for falling in (0, 0.1, 0.25) for k in range(runs(250))]
     for (n, falling), tests in simulate(_falling, tasks).items():
         for test, pvalues in tests.items():
@@ -80,7 +80,7 @@ def _panel(n_genes, n_subjects, number):
 
 def panels(runs):
     """Random genes of the shuffled exercise study, normalised among themselves, in sets of 1 to 20."""
-    repeated("exercise")
+    load("exercise")
     tasks = [(n_genes, n, k) for n_genes in (50, 200, 800) for n in (6, 20) for k in range(runs(500))]
     for (n_genes, n), tests in simulate(_panel, tasks).items():
         rates = share(below(tests["pval"])) + share(below(tests["pval"], 0.005))
@@ -101,7 +101,7 @@ def _tail(name, n_subjects, number):
 
 def tails(runs):
     """The rate at 1e-3 and 1e-4, over that level. Simulated studies have a thousand sets of 5 to 15 genes."""
-    repeated("Tdap")
+    load("Tdap")
     cells = {
         (name, DESIGNS[name].n_subjects): 500
         for name in ("6 x 3", "AR(1), 20 x 5", "6 times x 3 cultures", "4 arms of 3")
@@ -130,7 +130,7 @@ def _warned(name, number):
 
 def shapes(runs):
     """How often a straight line draws the warning about its shape."""
-    repeated("exercise")
+    load("exercise")
     names = ("linear", "transient", "exercise shuffled, 6 subjects", "exercise shuffled, 20 subjects")
     for (name,), cell in simulate(_warned, [(name, k) for name in names for k in range(runs(200))]).items():
         yield {"truth": name} | dict(zip(("warned", "SE"), share(cell["warned"]), strict=True))

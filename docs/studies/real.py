@@ -1,13 +1,11 @@
 """The published studies, as the arguments that analyse them, and null data drawn from them."""
 
 import os
-import warnings
 from functools import cache
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import rdata
 from anndata import AnnData
 
 import tcgsaseq as tg
@@ -39,17 +37,29 @@ def repeated(name):
     return adata, call | {"gene_sets": sets, "time_key": "time", "subject_key": "subject", "time_basis": "factor"}
 
 
+def load(*names):
+    """Read studies before the workers are forked, so that they share one copy."""
+    for name in names:
+        repeated(name)
+
+
+def with_shuffled_visits(adata, subjects, rng):
+    """Return the samples of some subjects, with `time` shuffled within each."""
+    chosen = adata.obs["subject"].isin(subjects).to_numpy()
+    obs = adata.obs[chosen].copy()
+    obs["time"] = obs.groupby("subject", observed=True)["time"].transform(rng.permutation)
+    return AnnData(adata.X[chosen], obs=obs, var=adata.var)
+
+
 def shuffled(name, n_subjects, rng):
     """Draw subjects who have every visit, or all of them, and shuffle each one's visits."""
     adata, call = repeated(name)
     visits = adata.obs["subject"].value_counts().sort_index()
     complete = visits.index[visits == visits.max()]
-    chosen = adata.obs["subject"].isin(
-        rng.choice(complete, n_subjects, False) if n_subjects < len(complete) else visits.index
-    )
-    obs = adata.obs[chosen].copy()
-    obs["time"] = obs.groupby("subject")["time"].transform(rng.permutation)
-    return AnnData(adata.X[chosen.to_numpy()].astype(float), obs=obs, var=adata.var), call
+    chosen = rng.choice(complete, n_subjects, False) if n_subjects < len(complete) else visits.index
+    adata = with_shuffled_visits(adata, chosen, rng)
+    adata.X = adata.X.astype(float)
+    return adata, call
 
 
 def add(adata, call, changes):
@@ -75,27 +85,15 @@ def as_they_are():
     yield "T cells", from_csv("rade2023"), call
 
 
-def liver():
-    """Return the mouse liver study of Quagliarini et al. 2019, with its genes' symbols in capitals."""
-    with warnings.catch_warnings(action="ignore"):  # rdata does not know R's tibbles
-        counts = rdata.read_rda(shared("high_fat_diet_rnaseq.rda"))["high_fat_diet_rnaseq"].to_pandas().T
-        genes = rdata.read_rda(shared("genes/grcm38.rda"))["grcm38"].drop_duplicates("ensgene").set_index("ensgene")
-    adata = AnnData(counts.rename(index=str, columns=str))
-    adata.obs[["diet", "zt"]] = [(name.split("_")[0], name.split("_")[1][2:]) for name in adata.obs_names]
-    symbols = genes["symbol"].reindex(adata.var_names.str.split(".").str[0]).fillna("").str.upper()
-    adata.var["symbol"] = symbols.to_numpy(dtype=object)
-    return adata
-
-
 @cache
 def comparisons():
     """Return the real comparisons by name: the data, the call, and a part of the name of the set that is expected."""
-    tdap, covid, mice = tg.datasets.tdap(), tg.datasets.schulte2020(), liver()
+    tdap, covid, mice = tg.datasets.tdap(), tg.datasets.schulte2020(), tg.datasets.liver_clock()
     hallmark, reactome = tg.datasets.hallmark(), shared("gene_sets/ReactomePathways.gmt")
     exercise = {"time_key": "time", "subject_key": "id", "gene_sets": hallmark}
     vaccine = {"time_key": "day", "subject_key": "subject", "transform": None, "gene_symbols": "symbol"}
     infection = {"time_key": "days_after_onset", "subject_key": "donor", "gene_sets": hallmark}
-    clock = {"time_key": "zt", "time_basis": "factor", "gene_symbols": "symbol", "gene_sets": reactome}
+    clock = {"time_key": "zt", "time_basis": "factor", "species": "mouse", "gene_sets": reactome}
     return {
         "exercise": (tg.datasets.pillon2022(), exercise, "TNFA"),
         "Tdap, day 1": (tdap[tdap.obs["day"].isin([0, 1])], vaccine | {"gene_sets": hallmark}, "INTERFERON_GAMMA"),

@@ -6,7 +6,7 @@ from unittest.mock import patch
 import numpy as np
 import pandas as pd
 from common import below, for_r, ours, parts, share, simulate
-from real import add, as_they_are, comparisons, random_sets, repeated, shared, shuffled
+from real import add, as_they_are, comparisons, load, random_sets, shared, shuffled
 from scipy import stats
 
 import tcgsaseq as tg
@@ -45,7 +45,8 @@ def _null(name, n_subjects, changed, number):
 
 def competitive_level(runs):
     """Real sets on real data with shuffled visits, where no gene, every gene or one in twenty has a random change."""
-    cells = [(name, n, changed) for name in SUBJECTS for n in SUBJECTS[name] for changed in CHANGES if repeated(name)]
+    cells = [(name, n, changed) for name in SUBJECTS for n in SUBJECTS[name] for changed in CHANGES]
+    load(*SUBJECTS)
     for (name, n, changed), tests in simulate(_null, [(*cell, k) for cell in cells for k in range(runs(240))]).items():
         for test, pvalues in tests.items():
             found = stats.false_discovery_control(np.nan_to_num(pvalues, nan=1), axis=1).min(axis=1) < 0.05
@@ -66,7 +67,8 @@ def _proportional(name, n_subjects, number):
 
 def proportional_changes(runs):
     """The same where each gene's random change is in proportion to its own noise, which is no null for the test."""
-    tasks = [(name, 20, k) for name in SUBJECTS if repeated(name) for k in range(runs(120))]
+    tasks = [(name, 20, k) for name in SUBJECTS for k in range(runs(120))]
+    load(*SUBJECTS)
     for (name, n), tests in simulate(_proportional, tasks).items():
         for test, pvalues in tests.items():
             yield {"study": name, "subjects": n, "test": test} | dict(
@@ -116,7 +118,7 @@ def _planted(n_subjects, kind, number):
 
 def competitive_power(runs):
     """Planted modules in the shuffled Tdap study, beside limma's camera. The level is that of the untouched modules."""
-    repeated("Tdap")
+    load("Tdap")
     tasks = [(n, kind, k) for n in (6, 20) for kind in PLANTED for k in range(runs(240))]
     for (n, kind), methods in simulate(_planted, tasks, CAMERAS).items():
         truth = methods.pop("truth")

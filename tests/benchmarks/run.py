@@ -19,6 +19,7 @@ import anndata as ad
 import numpy as np
 import pandas as pd
 import psutil
+from inputs import growth, stalls
 from workloads import GO, cohort, exercise, measure, write_atlas
 
 import tcgsaseq as tg
@@ -154,7 +155,7 @@ def atlas():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (peer, reading, scaling, cohorts, atlas)}
+    parts = {part.__name__: part for part in (peer, reading, growth, stalls, scaling, cohorts, atlas)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     for name in parser.parse_args().only:

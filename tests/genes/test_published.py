@@ -17,7 +17,7 @@ def test_the_mouse_liver_keeps_time_by_human_sets():
     tg.tl.tcgsaseq(adata, "zt", None, ["diet"], sets, species="mouse", time_basis="factor")
     first = tg.get.highlights(adata).iloc[0]
     assert first["gene_set"] == "Circadian-Clock"
-    assert {"Npas2", "Arntl"} <= set(first["genes"])
+    assert {"Npas2", "Arntl"} <= set(first["leading_genes"])
     tg.tl.tcgsaseq(adata, "zt", None, ["diet"], tg.datasets.hallmark(), species="auto", time_basis="factor")
     assert n_found(adata) >= 4302
 

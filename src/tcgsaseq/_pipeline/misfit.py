@@ -1,5 +1,6 @@
 """Whether the genes follow the straight lines and curves that the design has."""
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -18,6 +19,8 @@ from .weights import Weights
 _FEWEST_MISFITS, _MISFIT_SHARE, _BY_CHANCE = 5, 0.2, 0.004
 """Misfits must be so many, this share of the changing genes, and more of all genes than one odd module would make."""
 _MOST_BATCHES = 24
+_MEASURED = re.compile(r"[(:]|(?<![a-z])age|hour|day|week|month|year|time|dose|score", re.I)
+"""A formula's own term, or a name that says that its numbers are no labels."""
 
 
 def describe_misfits(
@@ -70,8 +73,10 @@ def _freer_course(samples: Samples, options: Options) -> Options | None:
 
 
 def _numbered_covariates(samples: Samples) -> Iterator[tuple[int, str]]:
-    """Yield the covariates that could number batches: a few whole values, which repeat."""
+    """Yield the covariates that could number batches: a short run of whole values, which repeat."""
     for position, (term, values) in enumerate(zip(samples.covariate_terms, samples.covariates, strict=True)):
-        is_column = samples.covariate_terms.count(term) == 1 and not set("(:") & set(term)
-        if is_column and (values % 1 == 0).all() and 2 < len(np.unique(values)) <= min(_MOST_BATCHES, len(values) / 2):
+        if samples.covariate_terms.count(term) > 1 or _MEASURED.search(term) or (values % 1).any():
+            continue
+        n_levels = len(np.unique(values))
+        if 2 < n_levels <= min(_MOST_BATCHES, len(values) / 2) and np.ptp(values) < 2 * n_levels:
             yield position, term

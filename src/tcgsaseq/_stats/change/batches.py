@@ -11,8 +11,8 @@ from ..sets import Sets
 from ..tails.mixture import Mixtures, tail
 from ..tails.spectrum import Narrow, solve_together
 
-Problem = Mixtures | Narrow | Array
-"""Mixtures, what gives them, or symmetric matrices whose eigenvalues are their weights."""
+Problem = Narrow | Array
+"""What gives mixtures, or symmetric matrices whose eigenvalues are their weights."""
 _PADDING = 0.1
 """By what share the widths of problems that are solved together may differ."""
 
@@ -25,7 +25,7 @@ def mixture_pvalues(
     def kind(problem: Problem) -> tuple[Any, ...]:
         if isinstance(problem, Narrow):
             return Narrow, problem.last_sign, int(np.log(problem.rows.shape[1]) / _PADDING)
-        return (Mixtures,) if isinstance(problem, Mixtures) else (np.ndarray, problem.shape[1])
+        return np.ndarray, problem.shape[1]
 
     def task(chosen: Array) -> Array:
         mixtures: list[Mixtures] = []
@@ -33,10 +33,9 @@ def mixture_pvalues(
         for (form, *_), alike in groupby((problems_of(*batch) for batch in sets.by_size(chosen)), kind):
             batch: list[Any] = list(alike)
             if form is Narrow:
-                batch = [solve_together(batch)]
-            elif form is np.ndarray:
-                batch = [Mixtures.of(np.linalg.eigvalsh(np.concatenate(batch) if len(batch) > 1 else batch[0]))]
-            mixtures += batch
+                mixtures.append(solve_together(batch))
+            else:
+                mixtures.append(Mixtures.of(np.linalg.eigvalsh(np.concatenate(batch) if len(batch) > 1 else batch[0])))
         return tail(Mixtures.stack(mixtures), thresholds[chosen])
 
     return sets.walk(task, footprints, run, "P-values")
