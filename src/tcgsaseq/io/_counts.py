@@ -99,8 +99,7 @@ def read_counts(
     if not genes:
         raise ValueError(f"There are no genes in {grid.name}. Check that it is the table of counts.")
     if in_columns:
-        order = np.argsort(np.argsort(positions))
-        values = np.hstack([part.T[order] for part in grid.numbers(genes, sorted(positions), decimal)])
+        values = _transposed(grid.numbers(genes, sorted(positions), decimal), np.argsort(positions))
         annotation, unused = _other_columns(grid, positions, genes)
     else:
         values, annotation = np.vstack(grid.numbers(positions, genes, decimal)), {}
@@ -122,6 +121,17 @@ def read_counts(
     ids = pd.Index(sheet[sample_key].tolist())
     columns = {name: typed(column, decimal).to_numpy() for name, column in sheet.items() if name and name != sample_key}
     return _assemble(values, pd.DataFrame(columns, index=ids), var, grid.name)
+
+
+def _transposed(parts: list[Array], rows: Array) -> Array:
+    """Join blocks of genes x samples into samples x genes, with each sample in its row, and let go of the blocks."""
+    stop = sum(map(len, parts))
+    values = np.empty((len(rows), stop), np.result_type(*{part.dtype for part in parts}))
+    while parts:
+        part = parts.pop()
+        values[rows, stop - len(part) : stop] = part.T
+        stop -= len(part)
+    return values
 
 
 def _match_either_shape(

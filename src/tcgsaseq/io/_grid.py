@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .._messages import logger
+from .._resources import workers
 from .._stats.arrays import BLOCK, Array, blocks
 from ._layouts import ANNOTATION, NAME_COLUMN, ROW_NAMES, Layout
 from ._numbers import DATE, UNNAMED, are_row_numbers, decimal_mark, is_number, parse_numbers, parse_plain
@@ -118,14 +119,15 @@ class Grid:
                 f"{self.name} has numbers such as {example!r}, which could have decimals or grouped thousands. Say which "
                 "mark is the decimal one: decimal='.' or decimal=','."
             )
-        parts = []
-        for part in blocks(len(rows), len(columns), 4 * BLOCK):
-            values = parse_plain(texts[part], mark)
-            if values is None:
-                lines = zip(rows[part], texts[part], strict=True)
-                values = np.array([self._parse(row, columns, text, mark) for row, text in lines])
-            parts.append(values)
-        return parts
+
+        def parse(part: slice) -> Array:
+            if (values := parse_plain(texts[part], mark)) is not None:
+                return values
+            lines = zip(rows[part], texts[part], strict=True)
+            return np.array([self._parse(row, columns, text, mark) for row, text in lines])
+
+        with workers(None, progress=False) as run:
+            return run(parse, blocks(len(rows), len(columns), 4 * BLOCK), "Reading")
 
     def _parse(self, row: int, columns: Sequence[int], text: str, mark: str) -> Array:
         try:

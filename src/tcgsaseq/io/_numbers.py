@@ -83,10 +83,10 @@ def parse_plain(rows: Sequence[str], decimal: str) -> Array | None:
         return None
     text = "\n".join(rows).encode()
     try:
-        if not text.translate(None, b"0123456789\t\n"):
+        if not (marks := text.translate(None, b"0123456789\t\n")):
             values = np.fromstring(text, np.int64, sep=" ")  # an empty cell leaves too few values
             return values.reshape(len(rows), rows[0].count("\t") + 1) if values.max(initial=0) < 2**53 else None
-        if not text.translate(None, b"0123456789\t\n.eE+-"):
+        if not marks.translate(None, b".eE+-"):
             return pd.read_csv(io.BytesIO(text), sep="\t", header=None, dtype=float, na_filter=False).to_numpy()
     except ValueError:
         pass
