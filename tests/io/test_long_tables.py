@@ -76,6 +76,9 @@ FILES = {
     "wego.txt": f"g1\t{A}\t{B}\ng2\ng3\t{A}\t{C}\n",
     "pairs.tsv": f"g1\t{A}\ng1\t{B}\ng3\t{A}\ng3\t{C}\n",
     "header.tsv": f"gene\tGO\ng0\tNA\ng1\t{A};{B}\ng2\t\ng3\t{A}|{C}\n",
+    "semicolons.csv": f"gene,GO\ng1,{A};{B}\ng3,{A};{C}\n",
+    "commas.csv": f"gene,GO\ng1,{A},{B}\ng3,{A},{C}\n",
+    "query_last.tsv": f"score\tDescription\tGOs\tquery\n1.5\tkinase\t{A},{B}\tg1\n2.5\tother\t{A},{C}\tg3\n",
     "from_r.csv": f'"","locus","terms"\n"1","g1","{A},{B}"\n"2","g3","{A},{C}"\n',
     "out.emapper.annotations": (
         "## emapper-2.1.12\n##\n#query\tseed_ortholog\tDescription\tPreferred_name\tGOs\tKEGG_Pathway\n"
@@ -97,6 +100,11 @@ def test_tables_of_terms(tmp_path, name):
     sets = read_gene_sets(tmp_path / name)
     assert sets == TERMS
     assert not any(getattr(term, "description", "") for term in sets)
+
+
+def test_semicolons_within_the_cells_of_a_csv_file(tmp_path):
+    (tmp_path / "sets.csv").write_text("Term,Genes\nearly,FOS;JUN;MYC\nlate,IL6;ATF3\nother,EGR1;FOS\n")
+    assert list(map(len, read_gene_sets(tmp_path / "sets.csv").values())) == [3, 2, 2]
 
 
 def test_names_of_sets_are_split_only_where_they_are_a_list(tmp_path):

@@ -27,12 +27,13 @@ def annotation_rows(text: str, name: str) -> tuple[list[str] | None, list[list[s
     head = "".join(line for _, line in islice(filled_lines(text), _SNIFFED))
     if not _TERM.search(head):
         return None
+    after_gene = re.search(rf'^"?[^\s,;|]+"?([ ,;|]) *"?({_TERM.pattern})', head, re.M)
     if "\t" in head:
         lines = cut_lines(text, "\t", name)
-    elif re.search(rf"^[^\s,;]+ +({_TERM.pattern})", head, re.M):
+    elif after_gene and after_gene[1] == " ":
         lines = ((number, "\t".join(line.strip().split(maxsplit=1))) for number, line in filled_lines(text))
     else:
-        lines = delimited(text, name)
+        lines = cut_lines(text, after_gene[1], name) if after_gene else delimited(text, name)
     rows = [line.split("\t") for _, line in lines if not line.startswith(("!", "##"))]
     terms = (
         (k, column)
@@ -43,13 +44,16 @@ def annotation_rows(text: str, name: str) -> tuple[list[str] | None, list[list[s
     first, column = next(terms, (0, 0))
     if not column:
         return None
+    if _TERM.search(rows[first][0]):
+        raise ValueError(f"{name} has a gene and a term in one cell, {rows[first][0]!r}. Put a tab between them.")
     header = next((row for row in reversed(rows[:first]) if len(row) > column and row[column] not in _NO_TERM), None)
     return header, rows[first:]
 
 
 def as_table(header: list[str] | None, rows: list[list[str]]) -> pd.DataFrame:
     """Return the rows under their header, or under names that say what they hold."""
-    if header is not None:
+    # After a header of two, any further cells are terms that the file's own separator joins.
+    if header is not None and (len(header) > 2 or not _TERMS.fullmatch(rows[0][1])):
         header = [""] * (len(rows[0]) == len(header) + 1) + header  # R leaves out the name of the column of row names
         return pd.DataFrame([(row + [""] * len(header))[: len(header)] for row in rows], columns=header, dtype=object)
     if len(rows[0]) in _GAF_WIDTHS and _TERM.fullmatch(rows[0][4]) and not _TERM.fullmatch(rows[0][1]):
@@ -65,11 +69,7 @@ def from_annotations(table: pd.DataFrame, genes: list[int]) -> pd.DataFrame | No
     examples = {k: _examples(table.iloc[:, k]) for k in range(table.shape[1])}
     terms = [k for k, cells in examples.items() if cells and all(map(_TERMS.fullmatch, cells))]
     terms = [k for k in terms if "GO:" in examples[k][0]] or terms[:1]
-    genes = genes or [
-        k
-        for k, cells in examples.items()
-        if k not in terms and cells and not are_row_numbers(str(table.columns[k]), cells, unnamed=True)
-    ]
+    genes = genes or [k for k, cells in examples.items() if k not in terms and _could_be_genes(table.columns[k], cells)]
     if not terms or not genes:
         return None
     for title, column in table.items():
@@ -78,6 +78,11 @@ def from_annotations(table: pd.DataFrame, genes: list[int]) -> pd.DataFrame | No
     parts = [pd.DataFrame({"source": table.iloc[:, k], "target": table.iloc[:, genes[0]]}) for k in terms]
     names = [k for k, title in enumerate(table.columns) if _TERM_NAME.fullmatch(str(title)) and k not in terms]
     return parts[0].assign(description=table.iloc[:, names[0]]) if names and len(parts) == 1 else pd.concat(parts)
+
+
+def _could_be_genes(title: object, cells: list[str]) -> bool:
+    are_names = bool(cells) and not any(re.search(r"\s|^-?\d*\.\d+(e-?\d+)?$", cell) for cell in cells)
+    return are_names and not are_row_numbers(str(title), cells, unnamed=True)
 
 
 def _examples(column: pd.Series) -> list[str]:

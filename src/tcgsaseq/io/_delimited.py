@@ -4,6 +4,7 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterator
+from functools import cache
 from itertools import chain, islice
 
 from ._text import Line, filled_lines, join_cells
@@ -48,15 +49,24 @@ def _with_blank_lines(source: Iterator[Line], previous: int) -> Iterator[str]:
 
 
 def _separator(text: str) -> str:
-    """Return the first separator that cuts most lines into the same number of cells."""
+    """Return the first separator that cuts most lines."""
     head = "".join(islice((line for _, line in filled_lines(text) if not line.startswith("#")), _SNIFFED))
-    agreement = {}
-    for separator in _SEPARATORS:
+
+    @cache
+    def widths(separator: str) -> Counter[int]:
         try:
-            widths = Counter(line.count("\t") + 1 for _, line in cut_lines(head, separator, ""))
+            return Counter(line.count("\t") + 1 for _, line in cut_lines(head, separator, ""))
         except ValueError:  # under the wrong separator, a long line is one cell that is too long
-            widths = Counter([1])
-        agreement[separator] = max((count for width, count in widths.items() if width > 1), default=0)
-        if sum(count for width, count in widths.items() if width > 1) > 0.7 * widths.total():
-            return separator
-    return max(agreement, key=agreement.__getitem__)
+            return Counter([1])
+
+    def is_even(separator: str) -> bool:
+        return len(widths(separator)) == 1 and 1 not in widths(separator)
+
+    def agreement(separator: str) -> int:
+        return max((count for width, count in widths(separator).items() if width > 1), default=0)
+
+    for separator in _SEPARATORS:
+        if widths(separator)[1] < 0.3 * widths(separator).total():
+            # Semicolons also join the genes or terms in one cell of a CSV file.
+            return "," if separator == ";" and not is_even(";") and is_even(",") else separator
+    return max(_SEPARATORS, key=agreement)

@@ -45,7 +45,7 @@ LAYOUTS = (
         summary_rows="_{0,2}(no_feature|ambiguous|too_low_aQual|not_aligned|alignment_not_unique)",
     ),
     Layout("DEXSeq", endings="dexseq", summary_rows="_(ambiguous(_readpair_position)?|empty|lowaqual|notaligned)"),
-    Layout("Olink", ("olinkid", "assay"), ("npx",), names="assay"),
+    Layout("Olink", ("assay",), ("npx",), names="assay"),
 )
 
 _ENDINGS = "|".join(layout.endings for layout in LAYOUTS if layout.endings)

@@ -83,7 +83,7 @@ def from_long_table(table: pd.DataFrame, source: str) -> dict[str, list[Any]]:
     header = list(table.columns)
     candidates, genes = long_columns(header)
     if not candidates:
-        if (annotations := from_annotations(table, _find(header, _GENE_COLUMNS))) is not None:
+        if (annotations := from_annotations(table, _find(header, f"query {_GENE_COLUMNS}"))) is not None:
             return from_long_table(annotations, source)
         raise ValueError(
             f"{source} has the columns {listing(header, 8)}, which do not say where the sets and the genes are. "

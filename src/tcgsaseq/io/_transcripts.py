@@ -124,7 +124,10 @@ def _choose_columns(pairs: pd.DataFrame, ids: pd.Series) -> tuple[pd.Series, pd.
         is_other = are_row_numbers or 2 * sum(bool(_OTHER_VALUE.match(cell)) for cell in some) >= len(some)
         return not _GENE_TITLE.fullmatch(str(column.name)), bool(_OTHER_TITLE.fullmatch(str(column.name))), is_other
 
-    return transcripts, min((column for column in columns if column is not transcripts), key=doubt)
+    genes = min((column for column in columns if column is not transcripts), key=doubt)
+    if all(doubt(genes)):
+        raise ValueError(f"transcript_to_gene has no column of genes among {listing(pairs.columns, 8)}. Add one.")
+    return transcripts, genes
 
 
 def _spread(names: pd.Series) -> pd.Series:
