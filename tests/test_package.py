@@ -76,7 +76,7 @@ def test_folders_import_one_way():
 
 
 def test_the_steps_of_the_statistics_import_one_way():
-    order = ["tails", "model", "normalising", "change", "estimates", "standing_out"]
+    order = ["tails", "model", "checks", "normalising", "change", "estimates", "standing_out"]
     for rank, folder in enumerate(order):
         for path in (ROOT / "src/tcgsaseq/_stats" / folder).glob("*.py"):
             assert not set(re.findall(r"from \.\.(\w+)", path.read_text())) & set(order[rank + 1 :]), path

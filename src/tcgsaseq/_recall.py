@@ -69,7 +69,7 @@ def recall_expression(adata: AnnData, stored: Stored, genes: Array, group: str |
 def recall_collection(adata: AnnData, stored: Stored) -> Collection:
     """Return the tested sets. The AnnData must have exactly the tested samples and genes, or normalisation would differ."""
     names = stored.table("genes", stored.groups[0] if stored.groups else None)["gene"]
-    if adata.shape != (len(stored.tables["samples"]), len(names)):
+    if adata.shape != (len(stored.tables["samples"]) + len(stored.params.get("left_out", ())), len(names)):
         raise ValueError(f"The AnnData was subset or extended after the test. {_FIX}")
     if stored.params["gene_wise"]:
         return Collection.of_genes(adata.var_names.to_numpy(dtype=object))

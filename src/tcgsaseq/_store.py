@@ -39,7 +39,8 @@ class Stored:
     def table(self, name: str, group: str | None = None) -> pd.DataFrame:
         """Return a copy of a table, or of one group's rows."""
         if name not in self.tables:
-            raise ValueError(f"The analysis {self.key!r} was stored before time courses were. {_AGAIN}")
+            lack = "has no sample checks" if name == "sample_checks" else "was stored before time courses were"
+            raise ValueError(f"The analysis {self.key!r} {lack}. {_AGAIN}")
         table = self.tables[name]
         if group is None:
             return table.copy()
@@ -175,7 +176,8 @@ def read(adata: AnnData, key: str, *, check_samples: bool = True) -> Stored:
     if version < 3:
         _add_format_3(params, tables)
     if check_samples:
-        _check_samples(pd.Index(adata.obs_names), tables["samples"]["sample"], key)
+        now = pd.Index(adata.obs_names)
+        _check_samples(now[~now.isin(params.get("left_out", ()))], tables["samples"]["sample"], key)
     return Stored(key, params, tables, analyses, version)
 
 

@@ -1,11 +1,15 @@
 """The sets that stand out, without their echoes, and those that come nearest."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import pandas as pd
 
+from .._messages import logger
 from .._stats.arrays import Array
 from .._stats.standing_out.echoes import fold
 from .._store import Stored
+from .courses import find_courses
 from .peaks import Described, describe_sets, member_scores
 from .sets import is_competitive, numbered_results, read_sets
 
@@ -108,3 +112,12 @@ def _heads(ranked: pd.DataFrame, heads: Array) -> pd.DataFrame:
     return ranked.iloc[best].assign(
         similar=pd.Series([names[heads == k][1:].tolist() for k in best], ranked.index[best], object)
     )
+
+
+def choose_sets(stored: Stored, gene_sets: str | Iterable[str] | None, group: str | None) -> pd.DataFrame:
+    """Return `gene_set`, `set_index` and any `group` of the sets that are named, or else of the highlights."""
+    if gene_sets is not None:
+        table = find_courses(stored, gene_sets, group)
+    elif (table := find_highlights(stored, 0.05, group)).empty:
+        logger.warning("No set stands out, so the table is empty. Name sets with gene_sets.")
+    return table.filter(["gene_set", "set_index", "group"]).drop_duplicates().reset_index(drop=True)

@@ -8,6 +8,7 @@ import pandas as pd
 from .._stats.arrays import Array
 from .._stats.estimates.courses import Courses
 from .._stats.estimates.peaks import Peaks, find_peaks, find_peaks_by_agreement
+from .._stats.estimates.rhythms import find_rhythms
 from .._stats.sets import Sets
 from .._stats.standing_out.echoes import MemberScores
 from .._store import Stored
@@ -33,6 +34,8 @@ class Described:
 def describe_sets(stored: Stored, rows: Array, group: str | None) -> Described:
     """Describe the sets at these rows of a group's results."""
     sets = read_sets(stored, rows, group)
+    if stored.params["time_basis"] == "rhythm":
+        return _describe_rhythms(stored, sets, rows, group)
     peaks, points, means = _peaks(stored, sets, rows, group)
     changes = means[np.arange(len(rows)), peaks.points]
     table = points.iloc[peaks.points].reset_index(drop=True).rename(columns={"time": "peak_time"})
@@ -42,6 +45,31 @@ def describe_sets(stored: Stored, rows: Array, group: str | None) -> Described:
     entries = peaks.order[peaks.leading]
     leading = Sets(sets.genes[entries], np.bincount(sets.owners[entries], minlength=len(rows)), sets.n_genes)
     return Described(table, sets, leading)
+
+
+def _describe_rhythms(stored: Stored, sets: Sets, rows: Array, group: str | None) -> Described:
+    """Give each set the phase of its mean curve, if its genes peak together; of several arms, in that with most rhythm."""
+    times, genes = stored.table("times", group), gene_courses(stored, group)
+    means = Courses(*(values[rows] for values in set_courses(stored, group, *Courses._fields)))
+    n_waves, arms = 2 * stored.params["harmonics"], times.get("condition", pd.Series("", times.index))
+    coefficients = stored.table("genes", group)[[f"coef_{k}" for k in range(n_waves * arms.nunique())]].to_numpy()
+    found, strengths = [], []
+    for k, arm in enumerate(arms.unique()):
+        points, own = ((arms == arm) & ~times["is_reference"]).to_numpy(), coefficients[:, k :: arms.nunique()]
+        # The largest difference between two phases is twice the amplitude.
+        margins = np.fmax.reduce(genes.margins()[:, points], axis=1) / 2
+        mean_is_clear = np.fmin.reduce(means.pvalues()[:, points], axis=1) * n_waves < 0.05
+        found.append(find_rhythms(sets, own, margins, mean_is_clear))
+        strengths.append(sets.matrix @ np.nansum(own**2, axis=1))
+    best = np.argmax(strengths, axis=0)
+    phases, heights = (np.array([of_arm[part] for of_arm in found])[best, np.arange(len(rows))] for part in (0, 1))
+    table = pd.DataFrame({"peak_time": phases * stored.params["period"], "peak_change": heights})
+    table["direction"] = pd.Series("rhythmic", table.index, object)
+    if "condition" in times:
+        table["condition"] = arms.unique()[best]
+    leading = [found[arm][2].genes[found[arm][2].span(k)] for k, arm in enumerate(best)]
+    sizes = np.array(list(map(len, leading)), dtype=int)
+    return Described(table, sets, Sets(np.concatenate([sets.genes[:0], *leading]), sizes, sets.n_genes))
 
 
 def _peaks(stored: Stored, sets: Sets, rows: Array, group: str | None) -> tuple[Peaks, pd.DataFrame, Array]:

@@ -8,7 +8,9 @@ import pandas as pd
 
 from .._messages import UntestableError, as_text, listing
 from .._stats.arrays import Array
+from .._stats.estimates.rhythms import waves
 from .labels import suggest_order
+from .options import Options
 from .samples import check_levels_fit
 
 
@@ -22,8 +24,11 @@ class Basis(NamedTuple):
     """Their values at any times."""
 
 
-def expand(column: pd.Series, key: str, basis: str, df: int, reference: Any = None) -> Basis:
+def expand(column: pd.Series, key: str, options: Options, reference: Any = None) -> Basis:
     """Return the basis functions of one column. A factor leaves out its `reference`, by default the first level."""
+    basis, df = options.time_basis, options.time_df
+    if basis == "rhythm":
+        return _rhythm(column, key, options)
     is_factor = isinstance(column.dtype, pd.CategoricalDtype)
     if is_factor and basis not in ("auto", "factor"):
         raise ValueError(
@@ -55,6 +60,24 @@ def expand(column: pd.Series, key: str, basis: str, df: int, reference: Any = No
     else:
         names, at = [f"{basis}({key})[{k + 1}]" for k in range(df)], _curves(column.to_numpy(), basis, df)
     return Basis(at(column), names, at)
+
+
+def _rhythm(column: pd.Series, key: str, options: Options) -> Basis:
+    """Return a cosine and a sine for each harmonic, of times that were folded into one period."""
+    phases, needed = np.unique(column), 2 * options.harmonics + 1
+    if len(phases) < needed:
+        fewer = f", or harmonics={(len(phases) - 1) // 2}" * (len(phases) > 2)
+        raise UntestableError(
+            f"A rhythm with period={options.period:g} and harmonics={options.harmonics} needs {needed} different phases, or "
+            f"its cosines and sines cannot be told apart. {key!r} has only {listing(map(as_text, phases), 12)}, as times a "
+            f"whole period apart are one phase. Check that period is in the unit of {key!r}, or use time_basis='factor'{fewer}."
+        )
+
+    def at(times: pd.Series) -> Array:
+        return waves(times.to_numpy(dtype=float) / options.period, options.harmonics)
+
+    multiples = [f"{k} " * (k > 1) for k in range(1, options.harmonics + 1)]
+    return Basis(at(column), [f"{wave}({multiple}{key})" for multiple in multiples for wave in ("cos", "sin")], at)
 
 
 def _suggest_times(levels: list[str], key: str) -> str:

@@ -24,6 +24,13 @@ def find_unambiguous(names: pd.Index, among: pd.Index) -> Array:
 
 def get_column(obs: pd.DataFrame, key: str, argument: str) -> pd.Series:
     """Return a column that has a value for every sample."""
+    column = find_column(obs, key, argument)
+    refuse_missing(column, find_missing(column), f"adata = adata[adata.obs[{key!r}].notna()].copy()")
+    return column
+
+
+def find_column(obs: pd.DataFrame, key: str, argument: str) -> pd.Series:
+    """Return the one column of this name."""
     if isinstance(key, str) and key not in obs and key in obs.attrs.get(NOT_CONSTANT, ()):
         raise ValueError(
             f"{argument}={key!r} is not in adata.obs, because it varies among the rows that were summed to one sample. "
@@ -34,10 +41,13 @@ def get_column(obs: pd.DataFrame, key: str, argument: str) -> pd.Series:
     column = obs[key]
     if isinstance(column, pd.DataFrame):
         raise ValueError(f"adata.obs has {column.shape[1]} columns named {key!r}. Rename or drop all but one.")
-    blank = [value for value in column.dropna().unique() if as_text(value).strip() in _BLANK]
-    missing = (column.isna() | column.isin(blank) if blank else column.isna()).to_numpy(dtype=bool)
-    refuse_missing(column, missing, f"adata = adata[adata.obs[{key!r}].notna()].copy()")
     return column
+
+
+def find_missing(column: pd.Series) -> Array:
+    """Mark the samples that have no value."""
+    blank = [value for value in column.dropna().unique() if as_text(value).strip() in _BLANK]
+    return (column.isna() | column.isin(blank) if blank else column.isna()).to_numpy(dtype=bool)
 
 
 def refuse_missing(column: pd.Series, missing: Array, fix: str = "") -> None:

@@ -44,8 +44,11 @@ def read_durations(values: list[Any]) -> Array | None:
     return np.array([match.groups("0") for match in found], dtype=float) @ [86400, 3600, 60, 1] / 86400
 
 
-def read_dates(values: list[Any], place: str) -> Array | None:
-    """Return dates as days since the earliest; None if the values are something else."""
+def read_dates(values: list[Any], place: str, *, by_the_clock: bool = False) -> Array | None:
+    """Return dates as days since the earliest; None if the values are something else.
+
+    `by_the_clock` counts local time, from the start of the earliest year, so that days and years keep their phase.
+    """
     if fault := describe_false_dates(map(str, values)):
         raise ValueError(f"{place} {fault}")
     if all(_DIGITS.fullmatch(as_text(value).strip()) for value in values):
@@ -59,7 +62,9 @@ def read_dates(values: list[Any], place: str) -> Array | None:
         dates = pd.to_datetime(values, utc=True, format="mixed")
     except ValueError as error:
         raise ValueError(f"{place} holds a date that does not exist: {error}") from None
-    return ((dates - dates.min()) / _DAY).to_numpy()
+    if by_the_clock:
+        dates = pd.DatetimeIndex([pd.Timestamp(value).tz_localize(None) for value in values])
+    return ((dates - (pd.Timestamp(dates.min().year, 1, 1) if by_the_clock else dates.min())) / _DAY).to_numpy()
 
 
 def _put_year_first(texts: list[str], place: str) -> list[str]:

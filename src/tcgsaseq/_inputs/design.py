@@ -100,6 +100,14 @@ def _columns(samples: Samples, options: Options) -> tuple[_Columns, Timeline, li
         tested = tested - tested.mean(axis=1, keepdims=True)
         label = f"{label} by {samples.condition_key!r}"
     subjects = read_subjects(samples)
+    if samples.outcome_key is not None:
+        outcome = samples.table["outcome"].to_numpy()
+        if not np.ptp(outcome):
+            raise UntestableError(f"outcome_key={samples.outcome_key!r} is {outcome[0]:g} for all these samples.")
+        z = (outcome - outcome[subjects.starts].mean()) / samples.outcome_sd
+        covariates = np.vstack([covariates, tested, z])
+        terms = terms + [samples.time_key[0]] * len(tested) + [samples.outcome_key]
+        tested, label = tested * z - np.mean(tested * z, axis=1, keepdims=True), f"{label} by {samples.outcome_key!r}"
     subject_names = samples.table["sample" if samples.subject_key is None else "subject"].iloc[subjects.starts].tolist()
     return _Columns(covariates, terms, tested, subjects, subject_names, label), timeline, compared
 
@@ -120,6 +128,8 @@ def build_design(samples: Samples, options: Options) -> Design:
 
     names, contrasts, changes = timeline.names, timeline.contrasts, timeline.changes
     points = pd.DataFrame({"time": timeline.times})
+    if samples.outcome_key is not None:
+        names = [f"{name}:{samples.outcome_key}" for name in names]
     if compared:
         names = [f"{name}:{samples.condition_key}[{arm}]" for name in names for arm in compared]
         arms = np.eye(len(compared) + 1)[:, 1:]
@@ -165,6 +175,11 @@ def _check_confounding(columns: _Columns, pooled: Model, samples: Samples) -> No
         raise UntestableError(
             f"{columns.label} cannot be estimated, because a condition lacks time points (it has these many: {seen}). "
             "Keep the time points that all conditions share, or use a simpler time_basis."
+        )
+    if samples.outcome_key is not None and set(culprits) <= {samples.time_key[0], samples.outcome_key}:
+        raise UntestableError(
+            f"{columns.label} cannot be estimated, because at some time the samples do not differ in the outcome. Leave "
+            "such times out, or use a simpler time_basis."
         )
     if not culprits:
         raise UntestableError(

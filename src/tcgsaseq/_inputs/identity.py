@@ -24,6 +24,7 @@ def check_subject_ids(obs: pd.DataFrame, matrix: Matrix, samples: Samples, *, is
     visit = [name for name in ("subject", "group", *samples.time_columns) if name in table]
     if samples.subject_key is None or not table.duplicated(visit).any():
         return
+    obs = obs.iloc[table.index]
     visits = table.groupby(visit, observed=True).ngroup().to_numpy()
     for key in obs.columns.drop_duplicates(keep=False):
         is_trait = _TRAIT.search(str(key))

@@ -204,6 +204,13 @@ def suggest_order(labels: Sequence[str]) -> Order:
     return Order(levels, starts, is_clear, _times(read, levels) if is_clear else None, same)
 
 
+def labels_in_days(labels: Sequence[str]) -> list[float] | None:
+    """Return the labels' times, if each has a unit or is a time of day. Signs that are in doubt give None."""
+    read, doubt = read_labels_together(labels)
+    days = [label.days for label in _settle_phases(read)[0].values() if label.days is not None]
+    return days if len(days) == len(labels) and not doubt else None
+
+
 def _times(read: dict[str, Label], levels: list[str]) -> dict[str, float] | None:
     days = {}
     for name in levels:

@@ -149,6 +149,10 @@ class Matrix:
         values = self._values[rows]
         return values.toarray() if sparse.issparse(values) else values
 
+    def cells(self, rows: Array, genes: Array) -> Array:
+        """Return a few genes as float64, shape (samples, genes)."""
+        return dense(self._values[:, genes])[rows].astype(float)
+
     def scan(self, function: Callable[[Array, slice], Result], rows: Array, run: Map) -> list[Result]:
         """Call `function(values, part)` on the blocks `rows[part]`."""
         parts = blocks(len(rows), len(self.genes), 4 * BLOCK)

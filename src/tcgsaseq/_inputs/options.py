@@ -25,7 +25,7 @@ _CORRECTION_NAMES = {"bh": "benjamini-hochberg", "fdr": "benjamini-hochberg", "b
 """R's names and statsmodels'."""
 _CHOICES: dict[str, tuple[str | None, ...]] = {
     "transform": ("log_cpm", None),
-    "time_basis": ("auto", "linear", "factor", "polynomial", "spline"),
+    "time_basis": ("auto", "linear", "factor", "polynomial", "spline", "rhythm"),
     "trajectory": ("heterogeneous", "homogeneous", "both"),
     "test": ("finite_sample", "asymptotic", "permutation"),
     "weights": ("loclin", "loclin_obs", "voom", None),
@@ -60,6 +60,9 @@ class Options:
     corr_method: str = "benjamini-hochberg"
     competitive: bool | None = None
     recenter: bool | None = None
+    period: float = 24
+    harmonics: int = 1
+    check_samples: bool = True
 
     def __post_init__(self) -> None:
         spelling = str(self.corr_method).lower()
@@ -67,11 +70,13 @@ class Options:
         object.__setattr__(self, "corr_method", known or self.corr_method)
         for name, choices in _CHOICES.items():
             require(getattr(self, name), choices, name, "the choices")
-        for name in ("min_genes", "time_df", "n_perms"):
+        for name in ("min_genes", "time_df", "harmonics", "n_perms"):
             check_count(name, getattr(self, name), 0 if name == "min_genes" else 1)
+        if not isinstance(self.period, Real) or isinstance(self.period, bool) or not 0 < self.period < np.inf:
+            raise ValueError(f"period must be a positive number, in the unit of the times; got {self.period!r}.")
         if self.max_genes is not None:
             check_count("max_genes", self.max_genes, max(self.min_genes, 1))
-        for name in ("filter_genes", "adaptive", "sample_weights", "competitive", "recenter"):
+        for name in ("filter_genes", "adaptive", "sample_weights", "competitive", "recenter", "check_samples"):
             value = getattr(self, name)
             if not isinstance(value, bool | np.bool_) and value is not getattr(Options, name):
                 raise TypeError(f"{name} must be True or False, not {type(value).__name__}.")
@@ -95,11 +100,13 @@ class Options:
             )
         if self.weights_layer is not None and self.weights not in ("loclin", None):
             raise ValueError(f"weights={self.weights!r} and weights_layer were both given. Leave one out.")
-        # These two have defaults and are naturally kept fixed while looping over tests or bases, so they only warn.
+        # These have defaults and are naturally kept fixed while looping over tests or bases, so they only warn.
         if self.n_perms != Options.n_perms and self.test != "permutation":
             warn(f"n_perms has no effect under test={self.test!r}. For a permutation test add test='permutation'.")
         if self.time_df != Options.time_df and self.time_basis not in ("polynomial", "spline"):
             warn(f"time_df has no effect with time_basis={self.time_basis!r}, only with 'polynomial' or 'spline'.")
+        if (self.period, self.harmonics) != (Options.period, Options.harmonics) and self.time_basis != "rhythm":
+            warn(f"period and harmonics have no effect with time_basis={self.time_basis!r}, only with 'rhythm'.")
 
     @property
     def weigh_samples(self) -> bool:
@@ -124,7 +131,7 @@ class Options:
         for name in ("sigma_a", "sigma_xi"):
             if not isinstance(params[name], str | None):
                 params[name] = np.array(params[name], dtype=float) if np.ndim(params[name]) else float(params[name])
-        return params | {"sample_weights": self.weigh_samples}
+        return params | {"sample_weights": self.weigh_samples, "period": float(self.period)}
 
     @classmethod
     def from_params(cls, params: dict[str, Any]) -> "Options":

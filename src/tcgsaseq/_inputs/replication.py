@@ -24,6 +24,8 @@ def pool_small_groups(
 
     `time` (L, N) is the basis of time. The choice depends on the design alone.
     """
+    if samples.outcome_key is not None:  # subjects may well be noisier the higher it is
+        return model, None
     subjects, table = model.subjects, samples.table
     later = ~table["baseline"].to_numpy() if "baseline" in table else np.ones(len(table), dtype=bool)
     factors = [*samples.time_columns, *["condition"] * (samples.condition_key is not None)]

@@ -12,10 +12,13 @@ from anndata import AnnData
 from .._messages import as_text, listing, logger, require, warn
 from .._resources import require_memory
 from .._stats.arrays import Array
+from .._stats.estimates.rhythms import fold
 from .arms import find_shared_baseline, share_baseline
 from .columns import NOT_CONSTANT, first_is_a_guess, get_column, order_is_a_guess, read_labels
+from .cycles import read_phases
 from .formula import is_formula, read_formula
 from .matrix import in_memory
+from .outcome import read_outcome
 from .variables import check_arms_are_groups, read_covariate, read_time
 
 Keys = str | Sequence[str] | None
@@ -24,7 +27,7 @@ Reference = Mapping[str, Any] | None
 
 @dataclass(frozen=True)
 class Samples:
-    """A row a sample, with the columns `sample`, `time_0`, …, `covariate_0`, … and `subject`, `condition`, `group`.
+    """A row a sample, with the columns `sample`, `time_0`, …, `covariate_0`, … and `subject`, `condition`, `outcome`, `group`.
 
     Where the arms share their baseline, `baseline` marks it.
 
@@ -43,6 +46,16 @@ class Samples:
     """For each tested column, the time that changes are measured from; empty for the first."""
     time_units: list[str]
     """For each tested column, its unit if it held dates or durations."""
+    outcome_key: str | None = None
+    outcome_sd: float | None = None
+    """Over subjects, in the outcome's units."""
+    left_out: Sequence[str] = ()
+    """The samples of subjects without an outcome, which are not in the table."""
+
+    @property
+    def moderator(self) -> str | None:
+        """The table's column by which the time course is asked to differ, if any."""
+        return next((name for name in ("condition", "outcome") if name in self.table), None)
 
     @property
     def time_columns(self) -> list[str]:
@@ -70,12 +83,12 @@ class Samples:
 
     def as_params(self) -> dict[str, Any]:
         """Return everything but the table."""
-        return {name: value for name, value in vars(self).items() if name != "table"}
+        return {name: value for name, value in vars(self).items() if name != "table" and value != ()}
 
     @classmethod
     def from_params(cls, table: pd.DataFrame, params: dict[str, Any]) -> "Samples":
         """Undo `as_params`."""
-        return cls(table, **{field.name: params[field.name] for field in fields(cls) if field.name != "table"})
+        return cls(table, **{field.name: params[field.name] for field in fields(cls) if field.name in params})
 
 
 def get_frame(adata: AnnData, name: str) -> pd.DataFrame:
@@ -124,11 +137,28 @@ def read_samples(
     reference: Reference = None,
     *,
     directed: bool = True,
+    outcome_key: str | None = None,
+    period: float | None = None,
 ) -> Samples:
-    """Read and check the variables of a call. Unless it is `directed`, the order of the times does not matter."""
+    """Read and check the variables of a call. Unless it is `directed`, the order of the times does not matter.
+
+    With a `period`, times are phases of a rhythm.
+    """
     time_keys = as_list(time_key, "time_key")
+    _check_roles(
+        time_keys, subject_key=subject_key, condition_key=condition_key, outcome_key=outcome_key, groupby=groupby
+    )
+    if period is not None and len(time_keys) > 1:
+        raise ValueError(
+            f"time_basis='rhythm' takes one time_key, not {listing(time_keys)}. It makes the sine and cosine."
+        )
     columns: dict[str, Any] = {"sample": obs.index.astype(str).to_numpy(dtype=object)}
-    roles = dict.fromkeys(time_keys, "time_key")
+    rows, of_outcome = np.arange(len(obs)), dict[str, Any]()
+    if outcome_key is not None:
+        outcomes, sd = read_outcome(obs, outcome_key, subject_key)
+        rows, left_out = rows[~np.isnan(outcomes)], columns["sample"][np.isnan(outcomes)].tolist()
+        of_outcome = {"outcome_key": outcome_key, "outcome_sd": sd, "left_out": left_out or ()}
+        obs, columns = obs.iloc[rows], {"sample": columns["sample"][rows], "outcome": outcomes[rows]}
     for name, argument, key in (
         ("subject", "subject_key", subject_key),
         ("condition", "condition_key", condition_key),
@@ -136,8 +166,6 @@ def read_samples(
     ):
         if key is not None:
             columns[name] = read_labels(get_column(obs, key, argument))
-            if roles.setdefault(key, argument) != argument:
-                raise ValueError(f"The column {key!r} is both {roles[key]} and {argument}. Give it one role.")
     wanted = _check_reference(reference, time_keys + ([] if condition_key is None else [condition_key]))
     design = pd.DataFrame({name: columns[name] for name in ("subject", "condition") if name in columns})
     design.attrs = {"subject": subject_key, "condition": condition_key}
@@ -146,8 +174,10 @@ def read_samples(
     coding, reference_time, time_units = [], [], []
     for k, key in enumerate(time_keys):
         column = get_column(obs, key, "time_key")
-        times, description, unit = read_time(column, design)
+        times, description, unit = read_time(column, design) if period is None else read_phases(column, period)
         columns[f"time_{k}"], origin = _settle_time(column, times, wanted.get(key)) if directed else (times, "")
+        if period is not None and origin:
+            origin = as_text(fold(np.array(float(origin)), period).item())
         reference_time.append(origin)
         time_units.append(unit)
         coding.append(f"{key!r} is read as {description}" + f", with {origin!r} as the reference" * bool(origin))
@@ -156,16 +186,33 @@ def read_samples(
         columns |= {f"covariate_{len(terms) + k}": row for k, row in enumerate(values)}
         terms += [term] * len(values)
         coding.append(f"The covariate {term!r} is read as {description}")
-    _check_terms(terms, time_keys, condition_key)
-    table = pd.DataFrame(columns)
+    _check_terms(terms, time_keys, condition_key or outcome_key)
+    table = pd.DataFrame(columns).set_axis(rows)
+    if outcome_key is not None:
+        coding.append(
+            f"Changes are for one standard deviation of {outcome_key!r}, which is {of_outcome['outcome_sd']:.4g}"
+        )
     if condition_key is not None:
-        if len(time_keys) == 1 and (shared := find_shared_baseline(table, condition_key)).any():
+        if len(time_keys) == 1 and period is None and (shared := find_shared_baseline(table, condition_key)).any():
             coding.append(share_baseline(table, shared, condition_key))
         table["condition"] = _settle_arms(obs[condition_key], table["condition"].array, wanted.get(condition_key))
         coding.append(f"The reference level of {condition_key!r} is {table['condition'].cat.categories[0]!r}")
     for line in coding:
         logger.info(line)
-    return Samples(table, time_keys, subject_key, condition_key, groupby, terms, coding, reference_time, time_units)
+    keys = time_keys, subject_key, condition_key, groupby
+    return Samples(table, *keys, terms, coding, reference_time, time_units, **of_outcome)
+
+
+def _check_roles(time_keys: list[str], **others: str | None) -> None:
+    if others["condition_key"] is not None and others["outcome_key"] is not None:
+        raise ValueError(
+            "outcome_key and condition_key are two questions. Ask one at a time; to follow an outcome within each arm, "
+            f"pass groupby={others['condition_key']!r}."
+        )
+    roles = dict.fromkeys(time_keys, "time_key")
+    for argument, key in others.items():
+        if isinstance(key, str) and roles.setdefault(key, argument) != argument:
+            raise ValueError(f"The column {key!r} is both {roles[key]} and {argument}. Give it one role.")
 
 
 def _read_covariates(obs: pd.DataFrame, covariates: Keys, subject_key: str | None) -> Iterator[tuple[str, Array, str]]:
@@ -177,11 +224,11 @@ def _read_covariates(obs: pd.DataFrame, covariates: Keys, subject_key: str | Non
         yield key, indicators(values) if isinstance(values, pd.Categorical) else values[None], description
 
 
-def _check_terms(terms: list[str], time_keys: list[str], condition_key: str | None) -> None:
+def _check_terms(terms: list[str], time_keys: list[str], moderator: str | None) -> None:
     """Refuse the tested effect among the covariates, where a design written for DESeq2 or limma has it."""
     factors = {term: {re.sub(r"^C\(|\)$|`", "", part) for part in term.split(":")} for term in terms}
     for key in time_keys:
-        tested = {key} if condition_key is None else {key, condition_key}
+        tested = {key} if moderator is None else {key, moderator}
         if found := [term for term in factors if factors[term] == tested or {term} == tested]:
             arms = [other for parts in factors.values() if key in parts for other in parts - tested]
             hint = (
@@ -190,7 +237,7 @@ def _check_terms(terms: list[str], time_keys: list[str], condition_key: str | No
                 else ""
             )
             raise ValueError(
-                f"covariates has {found[0]!r}, which is what time_key{' and condition_key' * (len(tested) > 1)} put to "
+                f"covariates has {found[0]!r}, which is what time_key{' and the arms or the outcome' * (len(tested) > 1)} put to "
                 f"the test. Leave it out: covariates holds only what is adjusted for.{hint}"
             )
 

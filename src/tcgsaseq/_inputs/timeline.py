@@ -39,7 +39,7 @@ def read_timeline(samples: Samples, options: Options, *, from_baseline: bool = F
         for name, *pair in zip(table, samples.time_key, samples.reference_time, strict=False)
     ]
     bases = [
-        expand(table[name], key, options.time_basis, options.time_df, reference)
+        expand(table[name], key, options, reference)
         for name, key, reference in zip(table, samples.time_key, references, strict=True)
     ]
     distinct = table.drop_duplicates().sort_values(samples.time_columns)

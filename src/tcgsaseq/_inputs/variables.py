@@ -25,8 +25,8 @@ _IS_UNORDERED = re.compile(
 )
 """A name, as words, that says that its numbers are mere labels."""
 _MAY_BE_UNORDERED = re.compile(rf"{_UNORDERED}|flow|librar|group|period|sequence|well|type|class|(^|[\W_])id$", re.I)
-_MOST_ARMS = 5
-"""Numbers with more distinct values than this, some of them a single subject's, are hardly doses."""
+_MOST_ARMS = 6
+"""Numbers with more distinct values than this, or with very unequal groups, are hardly doses."""
 
 
 class Coded(NamedTuple):
@@ -83,11 +83,12 @@ def _as_quantity(column: pd.Series, design: pd.DataFrame) -> Coded | None:
         return Coded(days, f"dates, as {unit}", unit)
     if (numbers := as_numbers(column)) is None:
         return None
-    _check_codes_for_missing(column, numbers)
+    check_codes_for_missing(column, numbers)
     return Coded(numbers, "numbers")
 
 
-def _check_codes_for_missing(column: pd.Series, numbers: Array) -> None:
+def check_codes_for_missing(column: pd.Series, numbers: Array) -> None:
+    """Warn of a value such as -999 that is far from the others."""
     is_code = np.isin(numbers, _CODES_FOR_MISSING)
     if not is_code.any() or is_code.all():
         return
@@ -175,13 +176,13 @@ def check_arms_are_groups(key: str, design: pd.DataFrame) -> None:
     if len(levels := list(arms.cat.categories)) <= 3 or _numbers(levels) is None:
         return
     sizes = (design.drop_duplicates() if "subject" in design else design)["condition"].value_counts()
-    place, unit = f"adata.obs[{key!r}]", "subject" if "subject" in design else "sample"
+    unit = "subject" if "subject" in design else "sample"
     message = (
         f"condition_key={key!r} looks like a continuous measurement: it has {len(levels)} levels, and "
-        f"{(sizes == 1).sum()} of them have a single {unit}. Each level is an arm of its own, whatever its value. Cut it "
-        f"into groups, as in {place} = pd.qcut({place}.astype(float), 2, labels=['low', 'high'])"
+        f"{(sizes == 1).sum()} of them have a single {unit}. Each level is an arm of its own, whatever its value. To ask "
+        f"whether the change follows the number, pass outcome_key={key!r} instead."
     )
     if sizes.median() < 2:
         raise ValueError(message)
-    if len(levels) > _MOST_ARMS and sizes.min() == 1:
+    if len(levels) > _MOST_ARMS or sizes.max() > 2 * sizes.min():
         warn(message)

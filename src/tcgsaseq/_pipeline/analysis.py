@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .._corrections import adjust
+from .._genes.sex import find_sex_genes
 from .._inputs.design import build_design
 from .._inputs.gene_sets import Collection
 from .._inputs.options import Options
@@ -15,10 +16,11 @@ from .._resources import require_memory
 from .._stats.arrays import Array, Map
 from .._stats.sets import Sets
 from . import tables
-from .cautions import caution, caution_groups, caution_hidden_genes
+from .cautions import caution, caution_groups, caution_hidden_genes, in_group
 from .estimates import estimate
 from .expression import Source, drop_uninformative, recenter
 from .inference import infer, score
+from .sample_checks import check_samples
 from .standing_out import Standing, stand_out
 from .weights import estimate_weights
 
@@ -94,6 +96,12 @@ class Analysis:
             "courses": tables.courses(chosen, tested, estimates, standing),
             "gene_courses": tables.gene_courses(expression.genes, design, estimates, standing),
         }
+        if options.time_basis == "rhythm":
+            found["genes"] = tables.with_rhythms(found["genes"], design, options)
+        if options.check_samples:
+            sex_genes = find_sex_genes(var_names, self.collection.symbols)
+            checked = (self.source, expression, samples, design, weights, sex_genes)
+            found["sample_checks"] = check_samples(*checked, in_group(group), run)
         genes = expression.genes
         del scores, expression  # makes room for the layer
         if layer is not None:

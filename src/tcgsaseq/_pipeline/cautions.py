@@ -10,12 +10,12 @@ from .._inputs.samples import Samples
 from .._messages import as_text, listing, warn
 from .._stats.arrays import Array, Map, serial
 from .._stats.change.permutation import excess_over_shuffles, serial_correlation
+from .._stats.checks.twins import find_twins
 from .._stats.estimates.effects import gene_effects
 from .._stats.estimates.outliers import OUTLYING, are_very_noisy, equal_but_for_outliers
-from .._stats.model.linear import Regression
+from .._stats.model.linear import Fit, Regression
 from .._stats.model.scores import Scores
 from .._stats.normalising.counts import counts_of
-from .._stats.normalising.twins import find_twins
 from .._stats.sets import Sets
 from .estimates import Estimates
 from .expression import Expression
@@ -28,7 +28,8 @@ _TELLING_COUNT = 500
 _COMPARED_GENES, _MOST_COMPARED = 500, 1000
 
 
-def _where(group: str | None) -> str:
+def in_group(group: str | None) -> str:
+    """Return the words that name a level of `groupby` in a message."""
     return "" if group is None else f" in {group!r}"
 
 
@@ -43,7 +44,7 @@ def caution(
     run: Map,
 ) -> None:
     """Warn where the data or the design break what the test assumes."""
-    where = _where(group)
+    where = in_group(group)
     if options.test == "permutation":
         _of_shuffling(expression, samples, design, sets, where, run)
     if expression.library_sizes is not None and expression.mostly_zero.any():
@@ -53,6 +54,8 @@ def caution(
     for misfit in describe_misfits(expression, samples, design, weights, options, run):
         warn(f"The data{where} {misfit}")
     _of_noisy_samples(samples, design, weights, where)
+    if samples.outcome_key is not None:
+        _of_skewed_outcome(samples, design, where)
 
 
 def _of_shuffling(expression: Expression, samples: Samples, design: Design, sets: Sets, where: str, run: Map) -> None:
@@ -63,10 +66,10 @@ def _of_shuffling(expression: Expression, samples: Samples, design: Design, sets
             "visits of a subject. The permutation test assumes that they do not, and its p-values can be far too "
             "small. Use test='finite_sample'."
         )
-    if samples.condition_key is not None:
+    if samples.moderator is not None:
         warn(
-            "test='permutation' does not hold its level with condition_key: it shuffles visits, not arms, so a time "
-            "course that the arms share, or that differs between subjects, gives false positives. Use test='finite_sample'."
+            f"test='permutation' does not hold its level with {samples.moderator}_key: it shuffles visits, not subjects, so "
+            "a time course that they share, or that differs between them, gives false positives. Use test='finite_sample'."
         )
         return
     excess = excess_over_shuffles(design.pooled, design.tested, design.shuffled_within)
@@ -111,6 +114,22 @@ def _of_technical_replicates(expression: Expression, samples: Samples, design: D
         )
 
 
+def _of_skewed_outcome(samples: Samples, design: Design, where: str) -> None:
+    shares = Fit(design.within, np.ones((1, len(samples.table)))).score_covariance[0][0] / len(design.names)
+    # Of normal outcomes, the farthest passes this in a few studies of a hundred.
+    if shares.max() > 0.25 + 3.5 / len(shares):
+        unit = "sample" if samples.subject_key is None else "subject"
+        row, place = (
+            samples.table.iloc[design.within.subjects.starts[shares.argmax()]],
+            f"adata.obs[{samples.outcome_key!r}]",
+        )
+        warn(
+            f"The {unit} {row[unit]!r}, whose {samples.outcome_key!r} is {row['outcome']:.4g}, holds {shares.max():.0%} of "
+            f"the information{where}, so it largely decides the changes. For a skewed outcome such as a titre, use logs or "
+            f"ranks: {place} = np.log({place}), or {place}.rank()"
+        )
+
+
 def _of_noisy_samples(samples: Samples, design: Design, weights: Weights, where: str) -> None:
     """Name the very noisy samples, and say how they count in the reported changes."""
     order = np.argsort(weights.sample, kind="stable")
@@ -140,7 +159,7 @@ def caution_hidden_genes(
         lost = np.bincount(sets.owners, np.nan_to_num(inference.shares) * unknown[sets.genes], len(sets.sizes))
         if len(names := collection.names[chosen][(lost > 0.5) & (inference.sets["pval"] < 0.05)]):
             warn(
-                f"The sets {listing(names)} change{_where(group)} mostly through genes that are missing at the reference time. "
+                f"The sets {listing(names)} change{in_group(group)} mostly through genes that are missing at the reference time. "
                 "Those genes have no change from it, so the sets' time courses and directions leave them out. Name a "
                 "time at which they were measured, with reference=."
             )

@@ -36,6 +36,8 @@ class Expression:
     library_sizes: Array | None
     offsets: Array
     """(N,): what recentring has taken from each sample's values."""
+    n_detected: Array
+    """(N,): the genes that pass the filter and have a count, or on a log scale a value."""
 
     def keep(self, kept: Array) -> "Expression":
         """Leave out the genes marked False."""
@@ -50,6 +52,7 @@ class Expression:
             self.mostly_zero[kept],
             self.library_sizes,
             self.offsets,
+            self.n_detected,
         )
 
     def unweighted(self, model: Model) -> Regression:
@@ -65,10 +68,11 @@ class Source:
     def __init__(self, adata: AnnData, options: Options, run: Map) -> None:
         self.matrix, self._options, self._run = Matrix(adata, options.layer), options, run
         self._sizes: Array | None = None
+        self.totals: Array | None = None
         if options.transform is None:
             check_log_scale(self.matrix, run)
         else:
-            totals = check_counts(adata, self.matrix, run)
+            self.totals = totals = check_counts(adata, self.matrix, run)
             self._sizes = base_sizes(get_frame(adata, "obs"), self.matrix, options.library_size, totals, run)
         self._weights = None
         if options.weights_layer is not None:
@@ -92,20 +96,24 @@ class Source:
                 weights[part][np.isnan(block)] = 0
                 block[weights[part] == 0] = np.nan
             varies = np.fmax.reduce(block, axis=1) > np.fmin.reduce(block, axis=1)
-            mostly_zero = 2 * np.count_nonzero(block == 0, axis=1) > len(rows)
+            is_zero = block == 0
+            mostly_zero = 2 * np.count_nonzero(is_zero, axis=1) > len(rows)
+            n_absent = np.add.reduce(np.isnan(block) if sizes is None else is_zero, axis=0, dtype=np.int32)
             if sizes is not None:
                 log_cpm(block, sizes, out=block)
             means, n_seen = block.mean(axis=1), np.full(len(block), len(rows))
             if (gaps := np.isnan(means)).any():
                 n_seen[gaps] = np.count_nonzero(~np.isnan(block[gaps]), axis=1)
                 means[gaps] = np.nansum(block[gaps], axis=1) / np.maximum(n_seen[gaps], 1)
-            return [varies, mostly_zero, means, n_seen]
+            return [varies, mostly_zero, means, n_seen, n_absent[None]]
 
-        varies, mostly_zero, means, n_seen = join(self._run(transform, blocks(*values.shape), "Normalising"))
+        varies, mostly_zero, means, n_seen, n_absent = join(self._run(transform, blocks(*values.shape), "Normalising"))
         if not varies.any():
             raise UntestableError(f"Every gene in {self.matrix.place} is constant, so there is nothing to test.")
         observation = ~np.isnan(values) if weights is None and n_seen[varies].min() < len(rows) else weights
-        return Expression(genes, values, observation, means, mostly_zero, sizes, np.zeros(len(rows))).keep(varies)
+        n_detected = len(genes) - n_absent.sum(axis=0)
+        expression = Expression(genes, values, observation, means, mostly_zero, sizes, np.zeros(len(rows)), n_detected)
+        return expression.keep(varies)
 
     def library_sizes(self, rows: Array, genes: Array | None = None) -> Array:
         """Return the library sizes of some samples; `genes` are their expressed genes, if these are at hand."""

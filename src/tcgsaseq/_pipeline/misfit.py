@@ -64,7 +64,11 @@ def _freer_course(samples: Samples, options: Options) -> Options | None:
     """Return the options of a time course that is freer than the fitted one, if there is any."""
     time = samples.table["time_0"]
     n_times, n_columns = time.nunique(), options.time_df if options.time_basis in ("polynomial", "spline") else 1
-    is_free = isinstance(time.dtype, pd.CategoricalDtype) or options.time_basis == "factor" or n_times <= n_columns + 1
+    is_free = (
+        isinstance(time.dtype, pd.CategoricalDtype)
+        or options.time_basis in ("factor", "rhythm")
+        or n_times <= n_columns + 1
+    )
     if is_free or len(samples.time_key) > 1:
         return None
     if n_times <= max(min(MOST_TIME_POINTS, len(time) / 2), n_columns + 3):

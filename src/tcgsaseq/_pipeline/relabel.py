@@ -16,7 +16,7 @@ def _subject_codes(table: pd.DataFrame) -> Array:
 
 def _split(samples: Samples) -> tuple[list[str], list[str]]:
     """Return the columns to relabel: those that vary within subjects, and those that do not."""
-    columns = samples.time_columns if samples.condition_key is None else ["condition"]
+    columns = samples.time_columns if samples.moderator is None else [samples.moderator]
     varies = samples.table[columns].groupby(_subject_codes(samples.table)).nunique().max() > 1
     return list(varies.index[varies]), list(varies.index[~varies])
 
@@ -41,7 +41,7 @@ def relabel(samples: Samples, generator: np.random.Generator) -> Samples:
         table["condition"] = pd.Categorical.from_codes(codes, dtype=table["condition"].dtype)
     elif within:
         strata = [subjects] + ([table["group"].cat.codes.to_numpy()] if "group" in table else [])
-        if within == ["condition"]:
+        if samples.moderator is not None:
             strata += [pd.factorize(table[name])[0] for name in samples.time_columns if table[name].duplicated().any()]
         donors = np.empty(len(table), dtype=int)
         donors[np.lexsort(strata)] = np.lexsort([generator.random(len(table)), *strata])
@@ -82,7 +82,7 @@ def _take(table: pd.DataFrame, columns: list[str], donors: Array) -> None:
 def describe_relabelling(samples: Samples) -> tuple[str, str]:
     """Say what is relabelled, and what that cannot reveal."""
     within, between = _split(_after_baseline(samples) if "baseline" in samples.table else samples)
-    what = "the tested variable" if samples.condition_key is None else "conditions"
+    what = "the tested variable" if samples.moderator is None else f"{samples.moderator}s"
     confounding = "confounding with anything that is not among the covariates"
     if samples.subject_key is None:
         return f"{what} shuffled among samples", f"dependence between samples, unequal variances, or {confounding}"
@@ -90,4 +90,5 @@ def describe_relabelling(samples: Samples) -> tuple[str, str]:
         also = " and between them" if between else ""
         return f"{what} shuffled within subjects{also}", f"serial correlation between visits, or {confounding}"
     place = "within" if within else "between"
-    return f"{what} shuffled {place} subjects", f"unequal variances between arms, or {confounding}"
+    unequal = "unequal variances between arms" if samples.outcome_key is None else "noise that grows with the outcome"
+    return f"{what} shuffled {place} subjects", f"{unequal}, or {confounding}"

@@ -5,8 +5,10 @@ import pandas as pd
 
 from .._inputs.design import Design
 from .._inputs.gene_sets import Collection
+from .._inputs.options import Options
 from .._inputs.samples import Samples
 from .._stats.arrays import Array, spread
+from .._stats.estimates.rhythms import describe_curves
 from .._stats.model.trend import Trend
 from .._stats.sets import Sets
 from .estimates import Estimates
@@ -73,6 +75,15 @@ def genes(
     tested, symbols = np.bincount(rows, minlength=len(names)) > 0, collection.symbols
     labels = {"gene": names.to_numpy(dtype=object)} | ({} if symbols is None else {"symbol": symbols})
     return pd.DataFrame(labels | {"tested": tested} | _spread(columns, rows, len(names)))
+
+
+def with_rhythms(genes: pd.DataFrame, design: Design, options: Options) -> pd.DataFrame:
+    """Add each gene's amplitude and phase. Where arms are compared they are of the difference, in the arm with the largest."""
+    coefficients = genes[[f"coef_{k}" for k in range(len(design.names))]].to_numpy()
+    by_arm = coefficients.reshape(len(genes), 2 * options.harmonics, -1).transpose(2, 0, 1)
+    amplitudes, phases = np.swapaxes([describe_curves(arm) for arm in by_arm], 0, 1)
+    largest = np.nan_to_num(amplitudes).argmax(axis=0), np.arange(len(genes))
+    return genes.assign(amplitude=amplitudes[largest], phase=phases[largest] * options.period)
 
 
 def samples(group: Samples, expression: Expression, weights: Weights, estimates: Estimates) -> pd.DataFrame:

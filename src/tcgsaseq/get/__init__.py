@@ -3,6 +3,9 @@
 from ._course import time_course
 from ._highlights import highlights
 from ._methods import methods
+from ._power import power
+from ._responses import responses
+from ._sample_checks import sample_checks
 from ._tables import genes, results
 
-__all__ = ["genes", "highlights", "methods", "results", "time_course"]
+__all__ = ["genes", "highlights", "methods", "power", "responses", "results", "sample_checks", "time_course"]

@@ -35,8 +35,9 @@ def time_course(
     pandas.DataFrame
         A row for each set and time: `gene_set`, `time`, `change`, `ci_low`, `ci_high`, `pval` and `padj`, which is
         corrected over all sets and times, whichever are asked for. The reference time has a change of 0 and no p-value.
-        Under `condition_key` it has `condition`, and `change` is that arm's less the reference arm's. Under `groupby`
-        it has `group`. If missing values hide some genes at some times, `n_genes` counts those in each mean.
+        Under `condition_key` it has `condition`, and `change` is that arm's less the reference arm's. Under `outcome_key`,
+        `change` is the extra change for one standard deviation of the outcome. For a rhythm, `time` is the phase. Under
+        `groupby` it has `group`. If missing values hide some genes at some times, `n_genes` counts those in each mean.
 
     Examples
     --------

@@ -45,7 +45,9 @@ def highlights(
         `padj_competitive`, `direction` (`"up"`, `"down"`, or `"mixed"` where no one way is established), `peak_time`,
         `peak_change` (the genes' mean log2 change then), the lists `leading_genes` and `similar`, and `stands_out`
         (whether the set passes `alpha`). Where they apply, it has `description`, `condition` (the arm that peaks) and
-        `group`.
+        `group`. Under `outcome_key`, `"up"` means that the change is the more positive the higher the outcome. For a rhythm
+        the direction is `"rhythmic"`; if the genes peak together, `peak_time` is the phase of their mean curve and
+        `peak_change` its height above its own mean, and otherwise both are NaN.
 
     Examples
     --------

@@ -1,19 +1,18 @@
 """The paragraph for an article's methods."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import partial
-from typing import Any
+from collections.abc import Iterable, Iterator
 
-import numpy as np
 import pandas as pd
 from anndata import AnnData
 
 from .. import _store
 from .._findings.matching import describe_matching
 from .._findings.sets import is_competitive
-from .._messages import as_text
+from .._messages import require
 from .._pipeline.expression import MIN_COUNT, samples_needed
 from .._store import Stored
+from ._methods_design import ALSO, describe_checks, describe_design
+from ._phrases import by_group, joined, span
 
 _MOST_NAMED = 10
 _REFERENCES = {
@@ -41,14 +40,13 @@ _TRAJECTORIES = {
     "homogeneous": "for a trajectory that a set's genes share (homogeneous)",
     "both": "combining the heterogeneous and the homogeneous test by the Cauchy rule (Liu and Xie 2020)",
 }
-_CURVES = {"polynomial": "a polynomial of degree {}", "spline": "a natural cubic spline with {} degrees of freedom"}
 _COMPARISONS = {
     "heterogeneous": "changed more than other tested genes of similar expression and noise",
     "homogeneous": "rose or fell together more than other tested genes of similar expression",
 }
 
 
-def methods(adata: AnnData, *, key: str = "tcgsaseq", group: str | None = None) -> str:
+def methods(adata: AnnData, *, key: str = "tcgsaseq", group: str | None = None, also: str | Iterable[str] = ()) -> str:
     """Return a paragraph for an article's methods, written from what the analysis stored.
 
     It cannot know where the data and the gene sets came from; add that, with their versions.
@@ -61,6 +59,8 @@ def methods(adata: AnnData, *, key: str = "tcgsaseq", group: str | None = None) 
         Its `key_added`.
     group
         Give the numbers of this level of `groupby` alone.
+    also
+        `"responses"`, `"power"` or both, to describe :func:`responses` or :func:`power`, if you report them.
 
     Returns
     -------
@@ -76,35 +76,17 @@ def methods(adata: AnnData, *, key: str = "tcgsaseq", group: str | None = None) 
     True
     """
     stored = _store.read(adata, key)
-    parts = (_samples, _expression, _design, _weights, _sets, _test, _competitive, _estimates, _correction)
-    text = " ".join(sentence for part in parts for sentence in part(stored, group))
+    also = [also] if isinstance(also, str) else list(also)
+    for name in also:
+        require(name, list(ALSO), "also", "the choices")
+    parts = (_samples, _expression, describe_checks, describe_design, _weights, _sets, _test, _competitive, _estimates)
+    sentences = [sentence for part in (*parts, _correction) for sentence in part(stored, group)]
+    text = " ".join(sentences + [ALSO[name] for name in dict.fromkeys(also)])
     return f"{text} References: {'; '.join(f'{who}, {where}' for who, where in _REFERENCES.items() if who in text)}."
-
-
-def _joined(words: Iterable[Any]) -> str:
-    *first, last = map(as_text, words)
-    return f"{', '.join(first)} and {last}" if first else last
-
-
-def _span(numbers: Sequence[float] | pd.Series) -> str:
-    least, most = int(min(numbers)), int(max(numbers))
-    return f"{least:,}" if least == most else f"{least:,} to {most:,}"
 
 
 def _tested_samples(stored: Stored, group: str | None) -> pd.DataFrame:
     return stored.table("samples", group).dropna(subset="weight")
-
-
-def _by_group(stored: Stored, group: str | None, sentence: Callable[[Stored, str | None], str]) -> Iterator[str]:
-    """Say a sentence once if it holds for all groups, and otherwise say where each form of it does. It may be empty."""
-    groups: dict[str, list[str | None]] = {}
-    for one in stored.shown(group):
-        groups.setdefault(sentence(stored, one), []).append(one)
-    for text, where in groups.items():
-        if text and len(groups) == 1:
-            yield text
-        elif text:
-            yield f"{text.removesuffix('.')} (in {_joined(where)})."
 
 
 def _samples(stored: Stored, group: str | None) -> Iterator[str]:
@@ -117,9 +99,9 @@ def _samples(stored: Stored, group: str | None) -> Iterator[str]:
     if group is not None:
         yield f"These were the level {group} of {params['groupby']}, whose levels were analysed separately."
     elif stored.groups:
-        yield f"Each level of {params['groupby']} ({_joined(stored.groups)}) was analysed separately."
+        yield f"Each level of {params['groupby']} ({joined(stored.groups)}) was analysed separately."
         if len(skipped := stored.tables["groups"].query("not tested")["group"]):
-            yield f"{_joined(skipped)} could not be tested."
+            yield f"{joined(skipped)} could not be tested."
 
 
 def _expression(stored: Stored, group: str | None) -> Iterator[str]:
@@ -133,19 +115,19 @@ def _expression(stored: Stored, group: str | None) -> Iterator[str]:
             f"{_library_sizes(params['library_size'])}."
         )
         if params["filter_genes"]:
-            needed = _span([samples_needed(len(stored.table("samples", one))) for one in stored.shown(group)])
+            needed = span([samples_needed(len(stored.table("samples", one))) for one in stored.shown(group)])
             kept += (
                 f" and had at least {MIN_COUNT} counts, and the CPM of {MIN_COUNT} counts at the median depth, in at "
                 f"least {needed} samples"
             )
-    yield f"Of {len(genes[0]):,} genes, {_span([tested.sum() for tested in genes])} were tested, all of which {kept}."
-    yield from _by_group(stored, group, _missing)
-    yield from _by_group(stored, group, _recentring)
+    yield f"Of {len(genes[0]):,} genes, {span([tested.sum() for tested in genes])} were tested, all of which {kept}."
+    yield from by_group(stored, group, _missing)
+    yield from by_group(stored, group, _recentring)
 
 
 def _library_sizes(choice: str | list[str]) -> str:
     if not isinstance(choice, str):
-        genes = _joined(choice) if len(choice) <= _MOST_NAMED else f"{len(choice):,} genes"
+        genes = joined(choice) if len(choice) <= _MOST_NAMED else f"{len(choice):,} genes"
         return f"library sizes in proportion to the summed counts of the controls ({genes}), which were not tested"
     named = {
         "tmm": "TMM-normalised library sizes (Robinson and Oshlack 2010)",
@@ -164,67 +146,6 @@ def _recentring(stored: Stored, group: str | None) -> str:
     return "Samples were recentred on the largest cluster of genes, which was taken to be unchanged." if shifted else ""
 
 
-def _design(stored: Stored, group: str | None) -> Iterator[str]:
-    for k in range(len(stored.params["time_key"])):
-        yield from _by_group(stored, group, partial(_time, k=k))
-    for sentence in (_arms, _covariates, _intercepts):
-        yield from _by_group(stored, group, sentence)
-
-
-def _time(stored: Stored, group: str | None, k: int) -> str:
-    params, samples = stored.params, stored.table("samples", group)
-    column, basis, unit = f"time_{k}", params["time_basis"], params["time_units"][k]
-    times, name = samples[column].drop_duplicates().sort_values(), params["time_key"][k]
-    # The first of all combinations of the tested columns is their reference, unless one was given.
-    first = samples.sort_values([f"time_{j}" for j in range(len(params["time_key"]))])[column].iloc[0]
-    shared = samples[column][samples["baseline"]] if "baseline" in samples else times[:0]
-    origin = shared.sort_values().iloc[-1] if len(shared) else first
-    if basis == "factor" or isinstance(times.dtype, pd.CategoricalDtype):
-        shape = f"a factor with the levels {_joined(times)}"
-    else:
-        curve = _CURVES.get(basis, "a linear trend").format(params["time_df"])
-        shape = f"{curve} from {times.min():g} to {times.max():g}"
-    if unit:
-        shape += f" ({unit})"
-    if len(shared):
-        shape += f", in which the arms could part only after {as_text(origin)}"
-    reference = params["reference_time"][k] or as_text(origin)
-    return f"The variable {name} was modelled as {shape}, with changes measured from {reference}."
-
-
-def _arms(stored: Stored, group: str | None) -> str:
-    if (key := stored.params.get("condition_key")) is None:
-        return ""
-    samples = stored.table("samples", group)
-    later = samples[~samples["baseline"]] if "baseline" in samples else samples
-    first, *others = later["condition"].cat.remove_unused_categories().cat.categories
-    shared = ", from a baseline that they share" if len(later) < len(samples) else ""
-    tested = "its" if len(stored.params["time_key"]) == 1 else "their"
-    return f"We tested {tested} interaction with {key}, comparing {_joined(others)} with the reference {first}{shared}."
-
-
-def _varying_covariates(stored: Stored, group: str | None, *, within_subjects: bool) -> list[str]:
-    samples = stored.table("samples", group)
-    blocks = samples.groupby("subject", observed=True) if within_subjects else samples
-    terms = enumerate(stored.params["covariate_terms"])
-    return list(dict.fromkeys(term for k, term in terms if np.max(blocks[f"covariate_{k}"].nunique()) > 1))
-
-
-def _covariates(stored: Stored, group: str | None) -> str:
-    covariates = _varying_covariates(stored, group, within_subjects=False)
-    return f"The model was adjusted for {_joined(covariates)}." if covariates else ""
-
-
-def _intercepts(stored: Stored, group: str | None) -> str:
-    if not stored.table("terms", group)["within_subjects"].any():
-        return ""
-    if stored.params["test"] != "finite_sample":
-        return "Each subject had its own intercept in the reported changes, but not in the test."
-    varying = _varying_covariates(stored, group, within_subjects=True)
-    absorbed = [term for term in _varying_covariates(stored, group, within_subjects=False) if term not in varying]
-    return "Each subject had its own intercept" + (f", which absorbed {_joined(absorbed)}." if absorbed else ".")
-
-
 def _weights(stored: Stored, group: str | None) -> Iterator[str]:
     params = stored.params
     own = params.get("weights_layer") is not None
@@ -232,7 +153,7 @@ def _weights(stored: Stored, group: str | None) -> Iterator[str]:
     if params["test"] == "finite_sample" and (own or params.get("weights")):
         sentence += ", with each gene's variance moderated by empirical Bayes (Smyth 2004)"
     yield f"{sentence}."
-    yield from _by_group(stored, group, _sample_weights)
+    yield from by_group(stored, group, _sample_weights)
 
 
 def _sample_weights(stored: Stored, group: str | None) -> str:
@@ -250,8 +171,8 @@ def _sets(stored: Stored, group: str | None) -> Iterator[str]:
         return
     tables = [stored.table("results", one) for one in stored.shown(group)]
     sizes = pd.concat([table.dropna(subset="pval")["n_genes"] for table in tables])
-    n_tested = _span([table["pval"].count() for table in tables])
-    yield f"Of {len(tables[0]):,} gene sets, {n_tested} were tested, with {_span(sizes)} genes each."
+    n_tested = span([table["pval"].count() for table in tables])
+    yield f"Of {len(tables[0]):,} gene sets, {n_tested} were tested, with {span(sizes)} genes each."
     if "sign" in (members := stored.table("members", group)) and (members["sign"] < 0).any():
         yield "Directions followed the signs of the genes' weights in their sets."
 
@@ -268,7 +189,7 @@ def _test(stored: Stored, group: str | None) -> Iterator[str]:
         f"Change was tested with {versions[params['test']]} version of the variance component score test (Agniel and "
         f"Hejblum 2017){how}."
     )
-    yield from _by_group(stored, group, _null)
+    yield from by_group(stored, group, _null)
     working = {"sigma_a": "variance of the subjects' intercepts", "sigma_xi": "covariance of the subjects' slopes"}
     for name, what in working.items():
         if (value := params.get(name)) is not None:
@@ -281,9 +202,9 @@ def _null(stored: Stored, group: str | None) -> str:
     if params["test"] == "permutation":
         draws = stored.table("results", group)["n_perms"].dropna()
         if terms["all_arrangements"].all():
-            return f"All {_span(draws)} permutations were used."
+            return f"All {span(draws)} permutations were used."
         stopped = ", stopped adaptively (Besag and Clifford 1991)" if draws.min() < params["n_perms"] else ""
-        return f"It used {_span(draws)} permutations, drawn at random{stopped}."
+        return f"It used {span(draws)} permutations, drawn at random{stopped}."
     if params["test"] == "finite_sample" and terms["pooled_scatter"].any():
         return "As groups were small, a rotation null with equal variances was used."
     return ""
@@ -311,7 +232,7 @@ def _estimates(stored: Stored, group: str | None) -> Iterator[str]:
     samples = _tested_samples(stored, group)
     sentence = "Reported changes are least-squares estimates in which samples counted equally"
     if len(outliers := samples["sample"][samples["estimate_weight"] < 1]):
-        sentence += f", but for the down-weighted {'outlier' if len(outliers) == 1 else 'outliers'} {_joined(outliers)}"
+        sentence += f", but for the down-weighted {'outlier' if len(outliers) == 1 else 'outliers'} {joined(outliers)}"
     if stored.params.get("weights_layer") is not None:
         sentence += ", apart from the weights that we supplied"
     yield f"{sentence}."

@@ -41,9 +41,9 @@ def calibrate(
 
     What is relabelled follows the design. Times are shuffled among each subject's visits, a variable that is constant
     within subjects is shuffled between whole subjects, and independent samples are shuffled freely. With `condition_key`
-    the conditions are relabelled and the times stay. Covariates stay with their samples. A relabelling that is close to
-    the true one would show the true changes again, so it is passed over. With very few subjects the verdict says that
-    there are too few relabellings to tell.
+    or `outcome_key`, those are relabelled and the times stay. Covariates stay with their samples. A relabelling that is
+    close to the true one would show the true changes again, so it is passed over. With very few subjects the verdict says
+    that there are too few relabellings to tell.
 
     Relabelling cannot detect what it destroys. Shuffled visits have no serial correlation, so the permutation test looks
     sound here even where that breaks it. Nor does a good rate rule out confounding, such as a batch or a sequencing depth
@@ -92,7 +92,7 @@ def calibrate(
     generator, bar = np.random.default_rng(read_seed(rng)), Progress(enabled=progress)
     all_levels = np.concatenate([levels, _PLOTTED_LEVELS])
 
-    options = Options.from_params(stored.params)
+    options = Options.from_params(stored.params | {"check_samples": False})
     group = max(stored.shown(), key=lambda one: len(stored.table("samples", one)))
     likeness = Likeness(samples, options, group, absorb=bool(stored.table("terms", group)["within_subjects"].iloc[0]))
     suffixes = ["", "_competitive"] if is_competitive(stored.tables["results"]) else [""]

@@ -42,9 +42,12 @@ def tcgsaseq(
     species: str | None = None,
     min_genes: int = 1,
     max_genes: int | None = None,
-    time_basis: Literal["auto", "linear", "factor", "polynomial", "spline"] = "auto",
+    time_basis: Literal["auto", "linear", "factor", "polynomial", "spline", "rhythm"] = "auto",
     time_df: int = 3,
+    period: float = 24,
+    harmonics: int = 1,
     condition_key: str | None = None,
+    outcome_key: str | None = None,
     groupby: str | None = None,
     reference: Mapping[str, Any] | None = None,
     competitive: bool | None = None,
@@ -59,6 +62,7 @@ def tcgsaseq(
     sigma_a: ArrayLike | Literal["estimate"] | None = None,
     sigma_xi: ArrayLike | Literal["estimate"] | None = None,
     corr_method: str = "benjamini-hochberg",
+    check_samples: bool = True,
     rng: Seed = 0,
     n_jobs: int | None = None,
     progress: bool = True,
@@ -108,8 +112,14 @@ def tcgsaseq(
         The shape of the time course. `"auto"` is `"linear"` for numbers and dates, and `"factor"` for labels.
     time_df
         The number of columns of a `"polynomial"` or a natural cubic `"spline"`.
+    period, harmonics
+        For a `"rhythm"`: its length in the unit of the times, which is hours for times of day, and how many pairs of a
+        cosine and a sine describe it.
     condition_key
         Test whether the time course differs between this column's levels. Time and condition become covariates.
+    outcome_key
+        Test whether the change over time follows this column, which has one number for each subject. Changes are then
+        for one standard deviation of it. Subjects without it are left out, with a warning.
     groupby
         Analyse each level of this column, such as a cell type, on its own, and correct over all of them. A level that
         cannot be tested gets a warning and NaN.
@@ -149,6 +159,9 @@ def tcgsaseq(
     corr_method
         `"benjamini-hochberg"`, `"benjamini-yekutieli"`, `"holm"`, `"hochberg"`, `"hommel"`, `"bonferroni"`, `"sidak"` or
         `"holm-sidak"`, also by their names in R and statsmodels.
+    check_samples
+        Warn of samples that resemble another subject, disagree with their subject in sex, or are of low quality. See
+        :func:`~tcgsaseq.get.sample_checks`. The results are the same either way.
     rng
         A seed or a generator, for the permutations.
     n_jobs
@@ -166,7 +179,7 @@ def tcgsaseq(
         The copy, if `copy` is set. Nothing is written unless the whole call succeeds. Then
         `layers[f"{key_added}_weights"]` holds the precision weights, and `uns[key_added]` holds `format_version`, `params`
         and the tables `results`, `genes`, `samples`, `trend`, `members`, `terms`, `times`, `courses`, `gene_courses`,
-        `matching` and, under `groupby`, `groups`. See :doc:`/stored`.
+        `matching`, `sample_checks` and, under `groupby`, `groups`. See :doc:`/stored`.
 
     Examples
     --------
@@ -184,7 +197,8 @@ def tcgsaseq(
     if _store.weights_key(key_added) in (layer, weights_layer):
         raise ValueError(f"The layer {_store.weights_key(key_added)!r} would be overwritten. Choose another key_added.")
     obs, seed = get_obs(adata), read_seed(rng)
-    samples = read_samples(obs, time_key, subject_key, covariates, condition_key, groupby, reference)
+    variables = time_key, subject_key, covariates, condition_key, groupby, reference
+    samples = read_samples(obs, *variables, outcome_key=outcome_key, period=period if time_basis == "rhythm" else None)
     _check_roles(samples, options)
     refuse_cells(obs, find_matrix(adata, layer), samples)
     collection = read_collection(gene_sets, genes)

@@ -91,10 +91,10 @@ def _at_peaks(members: _Members, means: Array, strength: Array, one_way: Array) 
     carried = (members.sizes * counted)[np.arange(len(owners)), points[owners]]
     order = np.lexsort((-carried, owners))
     ways = members.ways[np.arange(len(points)), points] * directed
-    return Peaks(points, ways, order, _leading(carried[order], owners[order]))
+    return Peaks(points, ways, order, mark_leading(carried[order], owners[order]))
 
 
-def _leading(sizes: Array, owners: Array) -> Array:
+def mark_leading(sizes: Array, owners: Array) -> Array:
     """Mark the leading genes, given sizes that descend within each set."""
     starts = np.searchsorted(owners, owners)
     squares = ratio(sizes, sizes[starts]) ** 2

@@ -1,0 +1,1 @@
+"""Whether samples are what they are said to be."""

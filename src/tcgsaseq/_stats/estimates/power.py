@@ -1,0 +1,28 @@
+"""The power of a two-sided t test."""
+
+import numpy as np
+from scipy.special import stdtrit
+
+from ..arrays import Array
+
+_HALVINGS = 45
+
+
+def t_power(ratios: Array, df: Array, alpha: float) -> Array:
+    """Return the chance of p < alpha, for true changes of so many standard errors."""
+    from scipy.stats import nct
+
+    critical = -stdtrit(df, alpha / 2)
+    # Far out, where the wrong tail is nil, scipy gives NaN for it.
+    return np.minimum(nct.sf(critical, df, ratios) + np.nan_to_num(nct.sf(critical, df, -ratios)), 1)
+
+
+def detectable_ratio(df: Array, alpha: float, power: float) -> Array:
+    """Return the standard errors that a true change needs for that power."""
+    distinct, inverse = np.unique(df, return_inverse=True)
+    low, high = np.zeros(len(distinct)), 3 - 3 * stdtrit(distinct, alpha / 2)
+    for _ in range(_HALVINGS):
+        middle = (low + high) / 2
+        is_enough = t_power(middle, distinct, alpha) >= power
+        low, high = np.where(is_enough, low, middle), np.where(is_enough, middle, high)
+    return high[inverse]

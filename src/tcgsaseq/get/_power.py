@@ -1,0 +1,103 @@
+"""How many subjects the next study needs."""
+
+from collections.abc import Iterable
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+
+from .. import _store
+from .._findings.highlights import choose_sets
+from .._inputs.options import check_count, check_level
+from .._stats.estimates.power import detectable_ratio, t_power
+
+_USUAL_POWER = 0.8
+
+
+def power(
+    adata: AnnData,
+    gene_sets: str | Iterable[str] | None = None,
+    *,
+    n_subjects: int | Iterable[int],
+    change: float | None = None,
+    alpha: float = 0.05,
+    key: str = "tcgsaseq",
+    group: str | None = None,
+) -> pd.DataFrame:
+    """Plan a study like this one with another number of subjects.
+
+    This plans the test of a set's mean change at one time, which is `pval` of :func:`time_course`. It does not plan the
+    competitive test, nor the test of any change at any time. The new study is taken to have this one's visits, missed
+    visits, shares of arms, depth and noise. A small pilot knows its noise only roughly, so leave a margin.
+
+    Parameters
+    ----------
+    adata
+        The pilot study, on which :func:`~tcgsaseq.tl.tcgsaseq` has run.
+    gene_sets
+        The name of a set, or several. `None` is the :func:`highlights`.
+    n_subjects
+        A number of subjects in all arms together, or several. Without `subject_key` it counts the samples of all times.
+    change
+        The true mean log2 change that matters to you. Do not take a highlight's own: it was chosen for being large.
+    alpha
+        The level of each test. For several sets or times, divide it by their number.
+    key
+        The `key_added` of the analysis.
+    group
+        Only this level of `groupby`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each set, later time and number of subjects: `gene_set`, `time`, `n_subjects`, the `detectable_change`
+        at a power of 80%, and the `power` if `change` is given. Where they apply it has `condition` and `group`.
+
+    Examples
+    --------
+    >>> import tcgsaseq as tg
+    >>> adata = tg.datasets.simulate()
+    >>> tg.tl.tcgsaseq(adata, "day", "subject", ["batch"], adata.uns["gene_sets"], time_basis="factor")
+    >>> tg.get.power(adata, "changing_1", n_subjects=[10, 40], change=0.1).shape
+    (6, 5)
+    """
+    sizes = list(n_subjects) if isinstance(n_subjects, Iterable) else [n_subjects]
+    for size in sizes or [0]:
+        check_count("n_subjects", size, 2)
+    check_level("alpha", alpha)
+    if change is not None and not (isinstance(change, Real) and np.isfinite(change)):
+        raise ValueError(f"change must be a number, the true mean log2 change; got {change!r}.")
+    stored = _store.read(adata, key)
+    chosen = choose_sets(stored, gene_sets, group)
+    pilots = pd.concat([_pilot(stored, one) for one in stored.shown(group)])
+    table = chosen.merge(pilots).merge(pd.DataFrame({"n_subjects": sizes}), how="cross")
+    if min(sizes) <= (spent := pilots["spent"].max()):
+        raise ValueError(f"n_subjects={min(sizes)} leaves nothing to judge a change by. This design needs {spent + 1}.")
+    se = (table["se"] * np.sqrt(table["n"] / table["n_subjects"])).to_numpy(dtype=float)
+    df = np.fmax(table["df"] * (table["n_subjects"] - table["spent"]) / (table["n"] - table["spent"]), 1).to_numpy(
+        float
+    )
+    table["detectable_change"] = detectable_ratio(df, alpha, _USUAL_POWER) * se
+    if change is not None:
+        table["power"] = t_power(abs(change) / np.maximum(se, 1e-6 * abs(change) + 1e-300), df, alpha)
+    return table.filter(["gene_set", "time", "n_subjects", "detectable_change", "power", "condition", "group"])
+
+
+def _pilot(stored: _store.Stored, group: str | None) -> pd.DataFrame:
+    """Return one group's later courses, with its `n` subjects and how many of them are `spent` on the mean."""
+    times, samples = stored.table("times", group), stored.table("samples", group)
+    table = stored.table("courses", group).join(times.filter(["time", "condition", "is_reference"]), on="time_index")
+    n_subjects = samples["subject"].nunique() if "subject" in samples else len(samples)
+    n_terms, n_arms = (
+        len(terms := stored.table("terms", group)),
+        times["condition"].nunique() if "condition" in times else 0,
+    )
+    if terms["within_subjects"].iloc[0]:
+        in_one_arm = n_arms and samples.groupby("subject", observed=True)["condition"].nunique().median() == 1
+        spent = 1 + n_arms * in_one_arm + ("outcome" in samples)
+    else:
+        has_main_effects = n_arms or "outcome" in samples
+        n_means = (n_terms // max(n_arms, 1) + 1) * (max(n_arms, 1) + 1) if has_main_effects else n_terms + 1
+        spent = n_means + len(stored.params["covariate_terms"])
+    return table[~table["is_reference"]].assign(n=n_subjects, spent=min(int(spent), n_subjects - 1))
