@@ -154,7 +154,9 @@ def unsuspected(name):
     """Return a real study without the subjects whose samples are in doubt."""
     if name == "T cells":
         adata = from_csv("rade2023")
-        adata = adata[(adata.obs["condition"] != adata.obs["condition"].iloc[0]).to_numpy(), np.median(adata.X, 0) >= 20]
+        adata = adata[
+            (adata.obs["condition"] != adata.obs["condition"].iloc[0]).to_numpy(), np.median(adata.X, 0) >= 20
+        ]
         return AnnData(adata.X, obs=adata.obs.rename(columns={"hours": "time"}), var=adata.var), {}
     adata, call = repeated(name)
     doubtful = {"Tdap": ["62", "87", "88"], "exercise": ["002", "107"]}[name]
@@ -162,7 +164,9 @@ def unsuspected(name):
 
 
 def flags(adata, **call):
-    ours(adata, time_key="time", subject_key="subject", gene_sets=list(adata.var_names[:20]), time_basis="factor", **call)
+    ours(
+        adata, time_key="time", subject_key="subject", gene_sets=list(adata.var_names[:20]), time_basis="factor", **call
+    )
     return tg.get.sample_checks(adata).set_index("sample").loc[adata.obs_names]
 
 
@@ -182,7 +186,10 @@ def _swapped(name, n_subjects, n_visits, number):
 def swaps(runs):
     """Two samples of one visit are swapped in a real study. "Another" is a flag on an uninvolved subject."""
     cells = [("Tdap", 33, 5), ("Tdap", 33, 3), ("Tdap", 33, 2), ("Tdap", 10, 3), ("Tdap", 10, 2), ("Tdap", 6, 3)]
-    cells += [("exercise", n, visits) for n in (36, 10, 6) for visits in (3, 2)] + [("T cells", 4, 5), ("T cells", 4, 3)]
+    cells += [("exercise", n, visits) for n in (36, 10, 6) for visits in (3, 2)] + [
+        ("T cells", 4, 5),
+        ("T cells", 4, 3),
+    ]
     for name, *_ in cells:
         unsuspected(name)
     found = simulate(_swapped, [(*cell, k) for cell in cells for k in range(runs(200))])
@@ -201,7 +208,9 @@ def _clean(n_subjects, n_visits, differ, number):
 
 def clean_studies(runs):
     """Simulated studies without any swap, of subjects who differ and of subjects who do not."""
-    cells = [(n, visits, differ) for differ in (True, False) for n, visits in ((4, 4), (6, 2), (12, 2), (12, 4), (60, 3))]
+    cells = [
+        (n, visits, differ) for differ in (True, False) for n, visits in ((4, 4), (6, 2), (12, 2), (12, 4), (60, 3))
+    ]
     found = simulate(_clean, [(*cell, k) for cell in cells for k in range(runs(300))])
     return rates(found, **dict.fromkeys(("subjects", "visits", "subjects differ")))
 
@@ -215,14 +224,18 @@ def _planned(plan, n_pilot, n_next, number):
     seed = rng.integers(2**32)
     for n_subjects in (n_pilot, n_next):
         unit, time = np.divmod(np.arange(n_subjects * (1 if plan == "independent" else 3)), 3)
-        obs = pd.DataFrame({"subject": range(len(unit)) if plan == "independent" else unit, "time": time, "arm": unit % 2})
+        obs = pd.DataFrame(
+            {"subject": range(len(unit)) if plan == "independent" else unit, "time": time, "arm": unit % 2}
+        )
         moved = (time > 0) * (obs["arm"].to_numpy() if plan == "two arms" else 1) * (n_subjects == n_next)
         genome = Genome.draw(2000, MEMBERS[1::2], 0.3, np.random.default_rng(seed))
         values = genome.log_levels + genome.visits(obs["subject"].to_numpy(), 0.5, rng) + change * moved[:, None]
         adata = AnnData(values, obs=obs.rename(index=str), var=pd.DataFrame(index=[f"g{k}" for k in range(2000)]))
         ours(adata, gene_sets={name: SETS[name] for name in list(SETS)[1::2]}, **call)
         if n_subjects == n_pilot:
-            found["foretold"] = tg.get.power(adata, list(SETS)[1::2], n_subjects=n_next, change=change)["power"].to_numpy()
+            found["foretold"] = tg.get.power(adata, list(SETS)[1::2], n_subjects=n_next, change=change)[
+                "power"
+            ].to_numpy()
     return found | {"seen": below(tg.get.time_course(adata).query("time > 0")["pval"])}, None
 
 
@@ -243,7 +256,9 @@ def power(runs):
     load("Tdap")
     tasks = [(plan, *sizes, k) for plan in PLANS for sizes in ((12, 30), (12, 90), (30, 12)) for k in range(runs(200))]
     found = simulate(_planned, tasks)
-    found |= simulate(_subsampled, [("Tdap", *sizes, k) for sizes in ((8, 28), (12, 24), (24, 12)) for k in range(runs(200))])
+    found |= simulate(
+        _subsampled, [("Tdap", *sizes, k) for sizes in ((8, 28), (12, 24), (24, 12)) for k in range(runs(200))]
+    )
     return rates(found, **dict.fromkeys(("design", "pilot", "next study")))
 
 

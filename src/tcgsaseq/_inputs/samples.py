@@ -237,7 +237,7 @@ def _check_terms(terms: list[str], time_keys: list[str], moderator: str | None) 
                 else ""
             )
             raise ValueError(
-                f"covariates has {found[0]!r}, which is what time_key{' and the arms or the outcome' * (len(tested) > 1)} put to "
+                f"covariates has {found[0]!r}, which is what this call puts to "
                 f"the test. Leave it out: covariates holds only what is adjusted for.{hint}"
             )
 

@@ -68,8 +68,8 @@ def _of_shuffling(expression: Expression, samples: Samples, design: Design, sets
         )
     if samples.moderator is not None:
         warn(
-            f"test='permutation' does not hold its level with {samples.moderator}_key: it shuffles visits, not subjects, so "
-            "a time course that they share, or that differs between them, gives false positives. Use test='finite_sample'."
+            f"test='permutation' does not hold its level with {samples.moderator}_key: it shuffles visits, not subjects, "
+            "so a time course that they share, or that differs between them, gives false positives. Use test='finite_sample'."
         )
         return
     excess = excess_over_shuffles(design.pooled, design.tested, design.shuffled_within)

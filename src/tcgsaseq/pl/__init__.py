@@ -3,14 +3,19 @@
 from ._course import time_course
 from ._diagnostics import calibration, mean_variance, pvalue_histogram, sample_weights
 from ._genes import heatmap, trajectories
+from ._phases import phases
 from ._pvalues import pvalues
+from ._subjects import responses, sample_checks
 
 __all__ = [
     "calibration",
     "heatmap",
     "mean_variance",
+    "phases",
     "pvalue_histogram",
     "pvalues",
+    "responses",
+    "sample_checks",
     "sample_weights",
     "time_course",
     "trajectories",

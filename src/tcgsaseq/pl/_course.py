@@ -66,14 +66,16 @@ def time_course(
     stored = _store.read(adata, key)
     table, title, are_misses = choose_rows(stored, gene_sets, n_sets, alpha, group)
     origin = _spell_time(stored, _origins(table), "each level's first time")
-    table = table[~table["is_reference"]]
+    table, change = table[~table["is_reference"]], "Mean log2 change"
+    if (outcome := stored.params.get("outcome_key")) is not None:
+        change = f"Extra log2 change per SD of {label(outcome, 20, 1)}"
     table = table.assign(block=_blocks(stored, table, group), marked=table["padj"] < alpha)
     if table.groupby("block")["time"].nunique().max() == 1:
         ax = _intervals(table, colours(adata, stored.params.get("groupby"), stored.groups), alpha, ax)
         end = _spell_time(stored, table["time"], "the other")
-        ax.set_xlabel(f"Mean log2 change, with 95% interval,\nfrom {origin} to {end}")
+        ax.set_xlabel(f"{change}, with 95% interval,\nfrom {origin} to {end}")
     else:
-        ax = _heat_map(table, f"Mean log2 change\nfrom {origin}", ax)
+        ax = _heat_map(table, f"{change}\nfrom {origin}", ax)
         ax.set_xlabel(f"{label(', '.join(stored.params['time_key']))}\n• differs from 0 (adjusted p < {alpha:g})")
     set_title(ax, title, stored, group)
     if are_misses:

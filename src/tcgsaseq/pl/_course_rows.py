@@ -64,7 +64,8 @@ def _split(stored: Stored, table: pd.DataFrame, alpha: float, group: str | None)
     rows = rows[stored.table("results", group)["padj"].to_numpy()[rows] < alpha]
     described, changes = describe_sets(stored, rows, group), pd.DataFrame(gene_courses(stored, group).change)
     signs = np.sign(stored.table("genes", group)["log2_change"].to_numpy())
-    for k in np.flatnonzero(described.table["direction"] == "mixed").tolist():
+    ways, peaks = described.table["direction"], described.table["peak_time"]
+    for k in np.flatnonzero((ways == "mixed") | ((ways == "rhythmic") & peaks.isna())).tolist():
         genes, own = described.sets.genes[described.sets.span(k)], table["set_index"] == rows[k]
         if set(WAYS.values()) <= set(signs[genes]):
             for way, sign in WAYS.items():

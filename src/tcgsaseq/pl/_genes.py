@@ -49,7 +49,7 @@ def trajectories(
     units
         `"standardised"` gives every gene a variance of 1. `"log2"` leaves them as they are.
     condition_key
-        A column of `obs` to split by. By default, the analysis's `condition_key`.
+        A column of `obs` to split by. By default, the analysis's `condition_key`, or its `outcome_key` at the median.
     group
         The level of `groupby`, if there is one.
 

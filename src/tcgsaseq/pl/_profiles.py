@@ -1,6 +1,6 @@
 """A set's genes over time, adjusted for drawing."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -53,6 +53,8 @@ def read_profiles(
     group = stored.one_group(group)
     members = _rows_of(stored, gene_set, group)[:n_genes]
     samples, values = recall_expression(adata, stored, members, group)
+    if samples.outcome_key is not None:
+        samples = _split_at_median(samples)
     table, genes = samples.table, stored.table("genes", group).iloc[members]
     if condition_key is not None:
         column = get_column(get_frame(adata, "obs").iloc[table.index], condition_key, "condition_key")
@@ -91,6 +93,15 @@ def read_profiles(
     return Profiles(
         names, values, rising, drawn, ticks, is_factor, samples.time_key[0], condition_key or samples.condition_key
     )
+
+
+def _split_at_median(samples: Samples) -> Samples:
+    """Turn an outcome into two arms, which can be drawn."""
+    table, key = samples.table, samples.outcome_key
+    median = table.drop_duplicates("subject" if "subject" in table else "sample")["outcome"].median()
+    is_high = table["outcome"] > median if table["outcome"].max() > median else table["outcome"] >= median
+    halves = pd.Categorical.from_codes(is_high.to_numpy(dtype=int), [f"lower {key}", f"higher {key}"])
+    return replace(samples, table=table.assign(condition=halves), condition_key=key)
 
 
 def _rows_of(stored: _store.Stored, name: str, group: str | None) -> Array:

@@ -2,7 +2,7 @@
 
 import re
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 # Okabe and Ito's palette, which stays distinct under the common forms of colour blindness.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#F0E442")
 BLUE, ORANGE, GREY = PALETTE[0], PALETTE[1], "#8C8C8C"
+_LABEL_OFFSETS = [(5, 0), (4, 8), (4, -8), *((10, way * step) for step in range(17, 80, 11) for way in (1, -1))]
 
 
 def axes(ax: "Axes | None", width: float = 5, height: float = 3.6) -> "Axes":
@@ -58,11 +59,11 @@ def diverging() -> Any:
     return mpl.colormaps["RdBu_r"].with_extremes(bad="0.75")
 
 
-def side_legend(ax: "Axes", handles: Sequence[Any], labels: Sequence[str]) -> None:
-    """Put a legend to the right of the Axes, with lines that are long enough to show their dashes."""
-    ax.legend(
-        handles, labels, loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, fontsize="small", handlelength=3.6
-    )
+def side_legend(ax: "Axes", handles: Sequence[Any], labels: Sequence[str], title: str | None = None) -> None:
+    """Put a legend to the right of the Axes. Lines are long enough to show their dashes."""
+    length = 3.6 if any(hasattr(handle, "get_xdata") for handle in handles) else 1
+    style: dict[str, Any] = {"frameon": False, "fontsize": "small", "title_fontsize": "small", "handlelength": length}
+    ax.legend(handles, labels, title=title, loc="upper left", bbox_to_anchor=(1.01, 1), **style)
 
 
 def set_title(ax: "Axes", text: str, stored: Stored, group: str | None) -> None:
@@ -92,3 +93,27 @@ def label_blocks(ax: "Axes", blocks: pd.Series) -> None:
         above.set_xticks(spans.mean(), names, fontsize="small")
     above.tick_params(length=0)
     above.spines[:].set_visible(False)
+
+
+def name_points(ax: "Axes", x: Iterable[float], y: Iterable[float], names: Iterable[Any]) -> None:
+    """Name points, each at the nearest place that is clear of the others and their names. Call it once the limits are set."""
+    from matplotlib.transforms import Bbox
+
+    points = list(zip(x, y, strict=True))
+    if not points:
+        return
+    ax.figure.draw_without_rendering()  # type: ignore[union-attr]
+    taken = [Bbox([spot - 4, spot + 4]) for spot in ax.transData.transform(points)]
+    offsets = [(side * dx, dy) for dx, dy in _LABEL_OFFSETS for side in (1, -1)]
+    for point, name in zip(points, names, strict=True):
+        text = ax.annotate(label(name, 28, 1), point, (0, 0), textcoords="offset points", va="center", fontsize="small")
+        text.set_in_layout(False)
+        for offset in offsets:
+            text.set(position=offset, ha="left" if offset[0] > 0 else "right")
+            box = text.get_window_extent()
+            if not box.count_overlaps(taken) and ax.bbox.x0 <= box.x0 and box.x1 <= ax.bbox.x1:
+                break
+        taken.append(box)
+        if abs(offset[1]) > 9:
+            line = {"arrowstyle": "-", "color": GREY, "lw": 0.6, "shrinkA": 0, "shrinkB": 3}
+            ax.annotate("", point, offset, textcoords="offset points", arrowprops=line)

@@ -37,8 +37,8 @@ def list_samples(subjects: Subjects) -> Array:
 
 def find_misplaced(likeness: Likeness) -> Array | None:
     """Mark the samples that are far more like another subject than their own; None if subjects cannot be told apart."""
-    own, other = np.nanmedian(likeness.own), np.median(likeness.other)
-    if min(own, gap := own - other) < _LEAST_GAP:
+    other = np.median(likeness.other)
+    if (gap := np.nanmedian(likeness.own) - other) < _LEAST_GAP:
         return None
     is_alone = np.isnan(likeness.own)
     is_stranger = is_alone | (likeness.other - likeness.own >= gap / 2)
