@@ -14,7 +14,10 @@ from real import add, from_csv, load, repeated, with_shuffled_visits
 import tcgsaseq as tg
 from tcgsaseq.datasets._noise import Genome
 
-SUBJECTS = {"exercise": (10, 20, 38), "Tdap": (10, 20, 36)}
+ALL_OF_IT = ", with its ruined samples"
+SUBJECTS = {"exercise": (10, 20, 36), f"exercise{ALL_OF_IT}": (38,), "Tdap": (10, 20, 36)}
+DOUBTFUL = {"Tdap": ["62", "87", "88"], "exercise": ["002", "107"]}
+"""The subjects with samples that seem to be swapped, or not to be muscle."""
 OUTCOMES = ("normal", "log-normal", "normal, noise grows with it", "log-normal, noise grows with it")
 RHYTHMS = {
     "18 animals, one cycle": (np.arange(0, 24, 4), 3, False, {}),
@@ -26,25 +29,37 @@ RHYTHMS = {
     "16 people in two arms, two cycles": (np.arange(0, 48, 6), 16, True, {"condition_key": "arm"}),
 }
 """The times, the samples at each, whether subjects are followed, and the call."""
+CLEAN = ("2,000 genes", "a panel of 60 genes", "subjects do not differ")
 PLANS = ("paired", "two arms", "independent")
 
 
-def rates(found, **columns):
-    """Yield a row for each cell of a simulation, with the share that each of its outcomes has."""
+def rates(found, *columns):
+    """Yield a row for each cell of a simulation, with the mean of each of its outcomes."""
     for cell, outcomes in found.items():
         row = dict(zip(columns, cell, strict=True))
         for name, values in outcomes.items():
-            row |= dict(zip((name, f"SE of {name}"), share(values), strict=True))
+            mean, error = share(values)
+            row[name] = f"{mean:.3f} ({error:.3f})"
         yield row
+
+
+@cache
+def thinned(name):
+    """Return a real study with the genes of its sets alone, and of the blood modules every third, which is quicker."""
+    adata, call = repeated(name.removesuffix(ALL_OF_IT))
+    sets = dict(list(call["gene_sets"].items())[:: 3 if name == "Tdap" else 1])
+    kept = ~adata.obs["subject"].isin(DOUBTFUL[name] if name == "exercise" else [])
+    adata = adata[kept, adata.var_names.isin(set().union(*call["gene_sets"].values()))].copy()
+    return adata, call | {"gene_sets": sets, "check_samples": False}
 
 
 def some_subjects(name, n_subjects, rng):
     """Draw subjects of a real study, with their visits as they are."""
-    adata, call = repeated(name)
+    adata, call = thinned(name)
     chosen = rng.choice(adata.obs["subject"].unique(), n_subjects, replace=False)
     adata = adata[adata.obs["subject"].isin(chosen)].copy()
     adata.X = adata.X.astype(float)
-    return adata, call | {"check_samples": False}
+    return adata, dict(call)
 
 
 def with_outcome(adata, kind, rng):
@@ -72,17 +87,18 @@ def _outcome_null(name, n_subjects, kind, number):
 
 def outcome_level(runs):
     """Random outcomes on the real studies, whose changes over time stay in."""
-    load(*SUBJECTS)
+    for name in SUBJECTS:
+        thinned(name)
     cells = [(name, n, kind) for name in SUBJECTS for n in SUBJECTS[name] for kind in OUTCOMES]
-    found = simulate(_outcome_null, [(*cell, k) for cell in cells for k in range(runs(200))])
-    return rates(found, study=None, subjects=None, outcome=None)
+    found = simulate(_outcome_null, [(*cell, k) for cell in cells for k in range(runs(400))])
+    return rates(found, "study", "subjects", "outcome")
 
 
 def _outcome_planted(n_subjects, kind, number):
-    """In a tenth of the Tdap study's modules, the change on each later day follows the outcome."""
+    """In twenty of the Tdap study's modules, the change on each later day follows the outcome."""
     rng = np.random.default_rng([12, n_subjects, len(kind), number])
     adata, call = some_subjects("Tdap", n_subjects, rng)
-    z, slope = with_outcome(adata, kind, rng), 0.9 / np.sqrt(n_subjects) / 2
+    z, slope = with_outcome(adata, kind, rng), 1 / np.sqrt(n_subjects)
     names = rng.choice(list(call["gene_sets"]), 20, replace=False)
     call["gene_sets"] = {name: call["gene_sets"][name] for name in names}
     planted = adata.var_names.isin(set().union(*call["gene_sets"].values()))
@@ -101,9 +117,9 @@ def _outcome_planted(n_subjects, kind, number):
 
 def outcome_slopes(runs):
     """A planted slope: its estimate, its interval, and the power beside a split at the median."""
-    load("Tdap")
+    thinned("Tdap")
     tasks = [(n, kind, k) for n in SUBJECTS["Tdap"] for kind in OUTCOMES[:2] for k in range(runs(400))]
-    return rates(simulate(_outcome_planted, tasks), subjects=None, outcome=None)
+    return rates(simulate(_outcome_planted, tasks), "subjects", "outcome")
 
 
 def simulated(obs, rng, serial_correlation=0.5, changes=0):
@@ -146,7 +162,7 @@ def rhythm_level(runs):
     liver()
     found = simulate(_rhythm_null, [(design, k) for design in RHYTHMS for k in range(runs(300))])
     found |= simulate(_rhythm_shuffled, [("The liver on chow, shuffled", k) for k in range(runs(600))])
-    return rates(found, design=None)
+    return rates(found, "design")
 
 
 @cache
@@ -154,13 +170,10 @@ def unsuspected(name):
     """Return a real study without the subjects whose samples are in doubt."""
     if name == "T cells":
         adata = from_csv("rade2023")
-        adata = adata[
-            (adata.obs["condition"] != adata.obs["condition"].iloc[0]).to_numpy(), np.median(adata.X, 0) >= 20
-        ]
+        adata = adata[(adata.obs["condition"] == "act").to_numpy(), np.median(adata.X, 0) >= 20]
         return AnnData(adata.X, obs=adata.obs.rename(columns={"hours": "time"}), var=adata.var), {}
     adata, call = repeated(name)
-    doubtful = {"Tdap": ["62", "87", "88"], "exercise": ["002", "107"]}[name]
-    return adata[~adata.obs["subject"].isin(doubtful)].copy(), {"transform": call.get("transform", "log_cpm")}
+    return adata[~adata.obs["subject"].isin(DOUBTFUL[name])].copy(), {"transform": call.get("transform", "log_cpm")}
 
 
 def flags(adata, **call):
@@ -193,26 +206,27 @@ def swaps(runs):
     for name, *_ in cells:
         unsuspected(name)
     found = simulate(_swapped, [(*cell, k) for cell in cells for k in range(runs(200))])
-    return rates(found, study=None, subjects=None, visits=None)
+    return rates(found, "study", "subjects", "visits")
 
 
-def _clean(n_subjects, n_visits, differ, number):
-    adata = tg.datasets.simulate(n_subjects, range(n_visits), serial_correlation=0.3 * differ, rng=number)
+def _clean(kind, n_subjects, n_visits, number):
+    adata = tg.datasets.simulate(n_subjects, range(n_visits), serial_correlation=0.3, rng=number)
     adata.obs["time"] = adata.obs["day"]
-    if not differ:  # each visit is of new animals, which merely share a label
-        adata.obs["subject"] = np.arange(adata.n_obs) // n_visits
+    if kind == CLEAN[1]:
+        adata = adata[:, adata.X.mean(axis=0) > 200][:, -60:].copy()
+    elif kind == CLEAN[2]:  # each visit is of new animals, which merely share a label
         adata.X = tg.datasets.simulate(adata.n_obs, (0, 1), rng=number).X[::2]
+    if n_visits > 2:
+        adata = adata[np.random.default_rng(number).random(adata.n_obs) < 0.85].copy()
     table = flags(adata)
     return {"told apart": table["identity_checked"].any(), "any flag": (table["flag"] == "identity").any()}, None
 
 
 def clean_studies(runs):
-    """Simulated studies without any swap, of subjects who differ and of subjects who do not."""
-    cells = [
-        (n, visits, differ) for differ in (True, False) for n, visits in ((4, 4), (6, 2), (12, 2), (12, 4), (60, 3))
-    ]
+    """Simulated studies without any swap. With more than two visits, 15% are missed."""
+    cells = [(kind, *shape) for kind in CLEAN for shape in ((6, 2), (6, 4), (12, 2), (12, 4), (60, 3))]
     found = simulate(_clean, [(*cell, k) for cell in cells for k in range(runs(300))])
-    return rates(found, **dict.fromkeys(("subjects", "visits", "subjects differ")))
+    return rates(found, "study", "subjects", "visits")
 
 
 def _planned(plan, n_pilot, n_next, number):
@@ -259,7 +273,7 @@ def power(runs):
     found |= simulate(
         _subsampled, [("Tdap", *sizes, k) for sizes in ((8, 28), (12, 24), (24, 12)) for k in range(runs(200))]
     )
-    return rates(found, **dict.fromkeys(("design", "pilot", "next study")))
+    return rates(found, "design", "pilot", "next study")
 
 
 if __name__ == "__main__":

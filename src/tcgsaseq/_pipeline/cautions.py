@@ -159,9 +159,9 @@ def caution_hidden_genes(
         lost = np.bincount(sets.owners, np.nan_to_num(inference.shares) * unknown[sets.genes], len(sets.sizes))
         if len(names := collection.names[chosen][(lost > 0.5) & (inference.sets["pval"] < 0.05)]):
             warn(
-                f"The sets {listing(names)} change{in_group(group)} mostly through genes that are missing at the reference time. "
-                "Those genes have no change from it, so the sets' time courses and directions leave them out. Name a "
-                "time at which they were measured, with reference=."
+                f"The sets {listing(names)} change{in_group(group)} mostly through genes that are missing at the "
+                "reference time. Those genes have no change from it, so the sets' time courses and directions leave them "
+                "out. Name a time at which they were measured, with reference=."
             )
 
 

@@ -66,7 +66,7 @@ def _identity(
         likeness = measure_likeness(expression.values, expression.means, _shared(samples, design), subjects, run)
         own, other = likeness.own, likeness.other
         nearest = samples.table["subject"].to_numpy(dtype=object)[subjects.starts[likeness.nearest]]
-        misplaced = find_misplaced(likeness)
+        misplaced = find_misplaced(likeness, len(expression.genes))
         reason = (
             f"a typical sample has a likeness of {np.nanmedian(own):.2f} to its own subject, and of "
             f"{np.median(other):.2f} to the nearest other"

@@ -103,7 +103,7 @@ def _draw_scales(ax: "Axes", genes: pd.DataFrame, stored: _store.Stored) -> None
     ax.yaxis.set_major_locator(MaxNLocator(4, prune="both"))
     # The amplitudes' scale goes where there are the fewest large ones.
     crowding = np.histogram(genes["phase"] / period, 6, (0, 1), weights=genes["amplitude"] ** 2)[0]
-    ax.set_rlabel_position(60 * crowding.argmin() + 30)
+    ax.set_rlabel_position(60 * int(crowding.argmin()) + 30)
     ax.tick_params(axis="y", labelsize="small", labelcolor="0.35")
     ax.grid(color="0.88")
     ax.spines[:].set_color("0.7")

@@ -96,6 +96,8 @@ def pvalues(
 def _peaks(stored: _store.Stored, table: pd.DataFrame) -> pd.DataFrame:
     """Return the direction of each row's set, and its mean change at its peak."""
     stored.table("times")  # format 1 has none
+    if stored.params["time_basis"] == "rhythm":
+        raise ValueError("A rhythm has no direction. Leave color_by out, and see tg.pl.phases for a set's phases.")
     parts = table.groupby("group", observed=True) if stored.groups else [(None, table)]
     peaks = [describe_sets(stored, part["set_index"].to_numpy(), one).table.set_axis(part.index) for one, part in parts]
     return pd.concat([part[["direction", "peak_change"]] for part in peaks])

@@ -5,6 +5,7 @@ import textwrap
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 from anndata import AnnData
 
@@ -17,7 +18,8 @@ if TYPE_CHECKING:
 # Okabe and Ito's palette, which stays distinct under the common forms of colour blindness.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#F0E442")
 BLUE, ORANGE, GREY = PALETTE[0], PALETTE[1], "#8C8C8C"
-_LABEL_OFFSETS = [(5, 0), (4, 8), (4, -8), *((10, way * step) for step in range(17, 80, 11) for way in (1, -1))]
+_MOST_AVOIDED = 500
+_LABEL_OFFSETS = [(6, 0), (4, 8), (4, -8), *((16, way * step) for step in range(17, 80, 11) for way in (1, -1))]
 
 
 def axes(ax: "Axes | None", width: float = 5, height: float = 3.6) -> "Axes":
@@ -96,14 +98,15 @@ def label_blocks(ax: "Axes", blocks: pd.Series) -> None:
 
 
 def name_points(ax: "Axes", x: Iterable[float], y: Iterable[float], names: Iterable[Any]) -> None:
-    """Name points, each at the nearest place that is clear of the others and their names. Call it once the limits are set."""
+    """Name points, each at the nearest place that is clear of dots and other names. Call it once the limits are set."""
     from matplotlib.transforms import Bbox
 
     points = list(zip(x, y, strict=True))
     if not points:
         return
     ax.figure.draw_without_rendering()  # type: ignore[union-attr]
-    taken = [Bbox([spot - 4, spot + 4]) for spot in ax.transData.transform(points)]
+    spots = ax.transData.transform(np.vstack([np.asarray(dots.get_offsets()) for dots in ax.collections]))
+    taken = [Bbox([spot - 2, spot + 2]) for spot in spots[-_MOST_AVOIDED:]]
     offsets = [(side * dx, dy) for dx, dy in _LABEL_OFFSETS for side in (1, -1)]
     for point, name in zip(points, names, strict=True):
         text = ax.annotate(label(name, 28, 1), point, (0, 0), textcoords="offset points", va="center", fontsize="small")

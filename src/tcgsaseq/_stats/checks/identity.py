@@ -15,6 +15,8 @@ _LEAST_GAP = 0.25
 """By how much a typical sample must be more like its own subject than like the nearest other."""
 _ALONE = 0.6
 """The share of that gap by which a subject's only sample must resemble another subject; half is enough for others."""
+_FAR, _BY_CHANCE = 4.5, 2.2
+"""In standard deviations: of the samples' likenesses, and of a correlation between strangers."""
 _MOST_TEACHING = 60
 """Markers are chosen on at most this many subjects, which is plenty."""
 
@@ -35,14 +37,26 @@ def list_samples(subjects: Subjects) -> Array:
     return np.where(places < (subjects.starts + subjects.sizes)[:, None], places, -1)
 
 
-def find_misplaced(likeness: Likeness) -> Array | None:
+def find_misplaced(likeness: Likeness, n_genes: int) -> Array | None:
     """Mark the samples that are far more like another subject than their own; None if subjects cannot be told apart."""
     other = np.median(likeness.other)
     if (gap := np.nanmedian(likeness.own) - other) < _LEAST_GAP:
         return None
-    is_alone = np.isnan(likeness.own)
-    is_stranger = is_alone | (likeness.other - likeness.own >= gap / 2)
-    return is_stranger & (likeness.other >= other + np.where(is_alone, _ALONE, 0.5) * gap)
+    leads = likeness.own - likeness.other
+    # With few markers likenesses scatter widely, and a sample must also stand clear of that.
+    by_chance = _BY_CHANCE / np.sqrt(_count_markers(n_genes))
+    is_stranger = leads <= min(-gap / 2, -by_chance, gap - _FAR * _scatter(leads))
+    is_twin = likeness.other >= other + max(_ALONE * gap, by_chance, _FAR * _scatter(likeness.other))
+    return np.where(np.isnan(leads), is_twin, is_stranger & (likeness.other >= other + gap / 2))
+
+
+def _count_markers(n_genes: int) -> int:
+    return min(_MARKERS, n_genes // 2)
+
+
+def _scatter(values: Array) -> float:
+    """Return a standard deviation that a few misplaced samples do not change."""
+    return float(1.4826 * np.nanmedian(np.abs(values - np.nanmedian(values))))
 
 
 def measure_likeness(values: Array, means: Array, design: Array, subjects: Subjects, run: Map) -> Likeness:
@@ -104,7 +118,7 @@ def _choose_markers(within: Array, between: Array) -> Array:
     within, between = within[is_used], between[is_used]
     scatter = (within.sum(axis=0) - within.max(axis=0)) / (len(within) - 1)
     merit = ratio(between.mean(axis=0), scatter + np.median(scatter[:: len(scatter) // 1000 + 1]) / 4)
-    return np.argpartition(-merit, n := min(_MARKERS, len(merit) // 2))[:n]
+    return np.argpartition(-merit, n := _count_markers(len(merit)))[:n]
 
 
 def _profiles(residuals: Array) -> Array:
