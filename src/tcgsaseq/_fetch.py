@@ -2,8 +2,10 @@
 
 import hashlib
 import os
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 DATA_DIR = "TCGSASEQ_DATA_DIR"
 HOST = "https://raw.githubusercontent.com"
@@ -19,11 +21,15 @@ class File:
     sha256: str
 
 
+def _pooch() -> Any:
+    with warnings.catch_warnings(action="ignore"):  # it imports tqdm, which complains in a notebook without ipywidgets
+        import pooch
+    return pooch
+
+
 def cache_folder() -> Path:
     """Return the user's cache for this package."""
-    import pooch
-
-    return Path(pooch.os_cache("tcgsaseq"))
+    return Path(_pooch().os_cache("tcgsaseq"))
 
 
 def fetch(file: File) -> Path:
@@ -34,9 +40,7 @@ def fetch(file: File) -> Path:
             raise ValueError(f"{local} does not have the expected checksum. Replace it with {HOST}/{file.address}.")
         return local
 
-    import pooch
-
-    cache, url = cache_folder() / file.name, f"{HOST}/{file.address}"
+    pooch, cache, url = _pooch(), cache_folder() / file.name, f"{HOST}/{file.address}"
     try:
         downloader = pooch.HTTPDownloader(timeout=30)
         return Path(pooch.retrieve(url, f"sha256:{file.sha256}", cache.name, cache.parent, downloader=downloader))

@@ -7,6 +7,7 @@ import os
 import subprocess
 import sys
 import tempfile
+import time
 import timeit
 import warnings
 from collections import defaultdict
@@ -14,6 +15,7 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
+from unittest.mock import patch
 
 import anndata as ad
 import numpy as np
@@ -23,6 +25,7 @@ from inputs import growth, stalls
 from workloads import GO, cohort, exercise, measure, write_atlas
 
 import tcgsaseq as tg
+from tcgsaseq._pipeline import analysis
 
 HERE = Path(__file__).parent
 TESTS = {
@@ -132,6 +135,31 @@ def cohorts():
     return _cohorts([(repeated, {}), (independent, {}), *((repeated, options) for options in others)])
 
 
+def _checked_run(shape):
+    """Time the checks of the samples within the call, so that drift cannot pass for their cost."""
+    if shape is None:
+        adata, call = exercise(), {"time_key": "visit", "subject_key": "id", "gene_sets": tg.io.read_gene_sets(GO)}
+    else:
+        adata, sets = cohort(*shape)
+        call = {"time_key": "time", "subject_key": "subject", "covariates": "batch", "gene_sets": sets}
+    original, spent = analysis.check_samples, []
+
+    def timed(*arguments):
+        start = time.perf_counter()
+        table = original(*arguments)
+        spent.append(time.perf_counter() - start)
+        return table
+
+    with patch.object(analysis, "check_samples", timed):
+        whole = least(partial(tg.tl.tcgsaseq, adata, **call, progress=False), 1 if adata.n_obs > 1000 else 7)
+    return adata.n_obs, whole, 1000 * min(spent), 100 * min(spent) / (whole - min(spent))
+
+
+def checks():
+    rows = list(map(_checked_run, [(20, 3, 15000, 5000), None, (200, 3, 15000, 5000), (2000, 3, 15000, 5000)]))
+    return pd.DataFrame(rows, columns=["Samples", "The call, seconds", "The checks, ms", "Percent added"])
+
+
 def _atlas_run(path):
     from distributed import Client, LocalCluster
 
@@ -155,7 +183,7 @@ def atlas():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (peer, reading, growth, stalls, scaling, cohorts, atlas)}
+    parts = {part.__name__: part for part in (peer, reading, growth, stalls, scaling, cohorts, checks, atlas)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     for name in parser.parse_args().only:

@@ -27,7 +27,7 @@ def test_ids_and_symbols_give_the_same_highlights(sets):
     adata, found = tg.datasets.tdap(), []
     for column in (None, "symbol"):
         options = {"transform": None, "time_basis": "factor", "species": "human", "gene_symbols": column}
-        tg.tl.tcgsaseq(adata, "day", "subject", None, sets(), **options)
+        tg.tl.tcgsaseq(adata, "day", "subject", None, sets(), **options, check_samples=False)
         found.append(tg.get.highlights(adata)[["gene_set", "direction", "peak_time"]].to_numpy().tolist())
     assert found[0] == found[1] != []
 
