@@ -228,7 +228,8 @@ def _check_samples(now: pd.Index, tested: pd.Series, key: str) -> None:
     changes = [
         f"{listing(names, 3)} {verb}" for names, verb in ((new, "were not tested"), (gone, "are gone")) if len(names)
     ]
+    which = f": {', and '.join(changes)}" if changes else ""
     warn(
         f"The results in adata.uns[{key!r}] describe {len(tested):,} samples, not this AnnData's {len(now):,}"
-        f"{': ' * bool(changes)}{', and '.join(changes)}. It was joined, subset or renamed after the test. {_AGAIN}"
+        f"{which}. It was joined, subset or renamed after the test. {_AGAIN}"
     )

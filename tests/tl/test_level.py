@@ -27,6 +27,7 @@ def test_simulated_designs():
 @pytest.mark.usefixtures("published")
 @pytest.mark.parametrize("name", EXERCISE)
 @pytest.mark.filterwarnings("ignore:.*times as noisy as the median")  # two biopsies are not muscle
+@pytest.mark.filterwarnings("ignore:Some samples may be swapped.*'GSM6107(913|999)'")  # and resemble each other
 def test_shuffled_exercise_data(name):
     studies = (draw_exercise(name, [7, k]) for k in range(200))
     assert_within([np.mean(pvalues(adata, **arguments) <= 0.05) for adata, _, arguments in studies], 0.03, 0.07)

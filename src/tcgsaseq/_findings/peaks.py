@@ -62,12 +62,13 @@ def _describe_rhythms(stored: Stored, sets: Sets, rows: Array, group: str | None
         found.append(find_rhythms(sets, own, margins, mean_is_clear))
         strengths.append(sets.matrix @ np.nansum(own**2, axis=1))
     best = np.argmax(strengths, axis=0)
-    phases, heights = (np.array([of_arm[part] for of_arm in found])[best, np.arange(len(rows))] for part in (0, 1))
+    phases = np.array([found[arm].phases[k] for k, arm in enumerate(best)])
+    heights = np.array([found[arm].heights[k] for k, arm in enumerate(best)])
     table = pd.DataFrame({"peak_time": phases * stored.params["period"], "peak_change": heights})
     table["direction"] = pd.Series("rhythmic", table.index, object)
     if "condition" in times:
         table["condition"] = arms.unique()[best]
-    leading = [found[arm][2].genes[found[arm][2].span(k)] for k, arm in enumerate(best)]
+    leading = [found[arm].leading.genes[found[arm].leading.span(k)] for k, arm in enumerate(best)]
     sizes = np.array(list(map(len, leading)), dtype=int)
     return Described(table, sets, Sets(np.concatenate([sets.genes[:0], *leading]), sizes, sets.n_genes))
 

@@ -28,9 +28,10 @@ def find_responses(
             "and a single time_key. For the change of the whole study, see tg.get.time_course(adata)."
         )
     chosen = choose_sets(stored, gene_sets, group).rename_axis("place").reset_index()
-    groups = chosen.groupby("group", observed=True) if stored.groups else [(None, chosen)] * bool(len(chosen))
-    if not (parts := [_of_group(adata, stored, own, one) for one, own in groups]):
+    if chosen.empty:
         return pd.DataFrame(columns=_COLUMNS)
+    groups = chosen.groupby("group", observed=True) if stored.groups else [(None, chosen)]
+    parts = [_of_group(adata, stored, own, one) for one, own in groups]
     table = pd.concat(parts).sort_values("place", kind="stable", ignore_index=True)
     return table.filter([*_COLUMNS, "from_time", "condition", "outcome", "group"])
 

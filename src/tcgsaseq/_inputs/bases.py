@@ -66,7 +66,7 @@ def _rhythm(column: pd.Series, key: str, options: Options) -> Basis:
     """Return a cosine and a sine for each harmonic, of times that were folded into one period."""
     phases, needed = np.unique(column), 2 * options.harmonics + 1
     if len(phases) < needed:
-        fewer = f", or harmonics={(len(phases) - 1) // 2}" * (len(phases) > 2)
+        fewer = f", or harmonics={(len(phases) - 1) // 2}" if len(phases) > 2 else ""
         raise UntestableError(
             f"A rhythm with period={options.period:g} and harmonics={options.harmonics} needs {needed} different phases, or "
             f"its cosines and sines cannot be told apart. {key!r} has only {listing(map(as_text, phases), 12)}, as times a "
@@ -76,7 +76,7 @@ def _rhythm(column: pd.Series, key: str, options: Options) -> Basis:
     def at(times: pd.Series) -> Array:
         return waves(times.to_numpy(dtype=float) / options.period, options.harmonics)
 
-    multiples = [f"{k} " * (k > 1) for k in range(1, options.harmonics + 1)]
+    multiples = [f"{k} " if k > 1 else "" for k in range(1, options.harmonics + 1)]
     return Basis(at(column), [f"{wave}({multiple}{key})" for multiple in multiples for wave in ("cos", "sin")], at)
 
 
@@ -84,7 +84,7 @@ def _suggest_times(levels: list[str], key: str) -> str:
     """Spell out the fix, with numbers only if the labels themselves give them."""
     days = suggest_order(levels).days
     mapping = str(days) if days else "{" + ", ".join(f"{level!r}: ..." for level in levels[:12]) + "}"
-    return f"{' in days' * bool(days)}: adata.obs[{key!r}] = adata.obs[{key!r}].astype(str).map({mapping})"
+    return f"{' in days' if days else ''}: adata.obs[{key!r}] = adata.obs[{key!r}].astype(str).map({mapping})"
 
 
 def _indicators(levels: Array) -> Callable[[pd.Series], Array]:

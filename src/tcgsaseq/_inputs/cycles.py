@@ -33,7 +33,7 @@ def read_phases(column: pd.Series, period: float) -> Coded:
             f"The times in {place} cover only {period - pause:.3g} of the period of {period:g}, so amplitudes and phases "
             "are extrapolated, and a trend passes for a rhythm. Check that period is in the unit of the times."
         )
-    return Coded(phases, f"phases of a period of {period:g}{f', {unit}' * bool(unit)}", unit)
+    return Coded(phases, f"phases of a period of {period:g}" + (f", {unit}" if unit else ""), unit)
 
 
 def _from_labels(labels: list[str], place: str) -> Array:

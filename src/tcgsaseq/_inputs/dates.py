@@ -100,7 +100,9 @@ def _possible_orders(fields: list[re.Match[str]]) -> list[str]:
         return ["dmy", "mdy"]
     first, middle, last = (int(np.ptp([int(found[k] or 0) for found in fields])) for k in (1, 2, 4))
     year_last, year_first = 3 * last < max(first, middle), 3 * first < last
-    return ["dmy", "mdy"] * (not year_first) + ["ymd"] * (year_first or not year_last)
+    if year_first:
+        return ["ymd"]
+    return ["dmy", "mdy"] if year_last else ["dmy", "mdy", "ymd"]
 
 
 def _respell(found: re.Match[str], order: str) -> str:

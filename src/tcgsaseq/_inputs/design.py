@@ -244,6 +244,6 @@ def _check_shuffling(columns: _Columns, blocks: Subjects, samples: Samples) -> N
     rank = len(build_model(columns.covariates[:0], columns.tested, blocks, absorb=True).tested)
     if rank < len(columns.tested):
         raise UntestableError(
-            f"{columns.label} is{' in part' * (rank > 0)} constant within the subjects of {samples.subject_key!r}, so "
+            f"{columns.label} {'is in part' if rank else 'is'} constant within the subjects of {samples.subject_key!r}, so "
             "shuffling their visits cannot test it. Use test='finite_sample', which compares subjects with each other."
         )

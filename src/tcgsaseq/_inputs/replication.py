@@ -28,7 +28,7 @@ def pool_small_groups(
         return model, None
     subjects, table = model.subjects, samples.table
     later = ~table["baseline"].to_numpy() if "baseline" in table else np.ones(len(table), dtype=bool)
-    factors = [*samples.time_columns, *["condition"] * (samples.condition_key is not None)]
+    factors = [*samples.time_columns, *table.columns.intersection(["condition"])]
     aligned = model
     if not model.absorbed:
         if varies_within(tested, subjects).any():

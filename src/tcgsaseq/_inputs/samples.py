@@ -180,7 +180,7 @@ def read_samples(
             origin = as_text(fold(np.array(float(origin)), period).item())
         reference_time.append(origin)
         time_units.append(unit)
-        coding.append(f"{key!r} is read as {description}" + f", with {origin!r} as the reference" * bool(origin))
+        coding.append(f"{key!r} is read as {description}" + (f", with {origin!r} as the reference" if origin else ""))
     terms: list[str] = []
     for term, values, description in _read_covariates(obs, covariates, subject_key):
         columns |= {f"covariate_{len(terms) + k}": row for k, row in enumerate(values)}
@@ -237,8 +237,8 @@ def _check_terms(terms: list[str], time_keys: list[str], moderator: str | None) 
                 else ""
             )
             raise ValueError(
-                f"covariates has {found[0]!r}, which is what this call puts to "
-                f"the test. Leave it out: covariates holds only what is adjusted for.{hint}"
+                f"covariates has {found[0]!r}, which is what this call puts to the test, with time_key={key!r}. "
+                f"Leave it out: covariates holds only what is adjusted for.{hint}"
             )
 
 

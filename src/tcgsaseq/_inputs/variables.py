@@ -160,12 +160,13 @@ def _check_is_no_measurement(column: pd.Series, labels: pd.Categorical) -> None:
     is_numbering = np.all(numbers % 1 == 0) and numbers[0] in (0, 1) and numbers[-1] <= 1.5 * len(numbers)
     if is_numbering and _MAY_BE_UNORDERED.search(str(column.name)):
         return
-    fault = ""
+    fault, first = "", ""
     if kind == "number":
+        first = ", correct that, and then"
         fault = f" but for {listing(strays)}, in the samples {listing(column.index[labels.isin(strays)])}"
     warn(
         f"The covariate {column.name!r} is used as a factor of {len(labels.categories)} levels, but it looks like a "
-        f"measurement{fault}. If it is one{', correct that, and then' * bool(fault)}: {place} = {place}.astype(float). If "
+        f"measurement{fault}. If it is one{first}: {place} = {place}.astype(float). If "
         f"it is a factor, say so with a formula: covariates='~ C(`{column.name}`)'"
     )
 

@@ -43,7 +43,9 @@ def describe_misfits(
         if share := share_of_misfits(within, beyond):
             is_line = options.time_basis not in ("polynomial", "spline")
             shape = "a straight line" if is_line else f"a {options.time_basis} with time_df={options.time_df}"
-            fix = f"time_basis={freer.time_basis!r}" + f", time_df={freer.time_df}" * (freer.time_basis == "spline")
+            fix = f"time_basis={freer.time_basis!r}"
+            if freer.time_basis == "spline":
+                fix += f", time_df={freer.time_df}"
             yield (
                 f"do not follow {shape} in {samples.time_key[0]!r}: {share:.0%} of the genes that clearly change leave "
                 "much of that unfitted, as a transient response does. Directions and sizes of change can then be wrong. "

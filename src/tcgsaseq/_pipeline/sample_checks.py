@@ -20,6 +20,7 @@ _LEAST_DEPTH, _LEAST_DETECTED = 0.1, 0.7
 """As shares of the median."""
 _FEWEST_COUNTS, _LEAST_CPM = 3, 0.5
 """Below either, a gene is as good as off."""
+_MOST_NAMED = 10
 _NEVER_CHANGED = "Nothing was relabelled or left out. See tg.get.sample_checks(adata)"
 
 
@@ -40,7 +41,9 @@ def check_samples(
     for kind, genes in sex_genes.items():
         columns[kind], floors = _level(source.matrix.cells(rows, genes), expression)
         is_other_sex |= disagrees(columns[kind], floors, subjects)
-    is_poor = fall_short(expression.n_detected, _LEAST_DETECTED)
+    is_poor = np.zeros(len(rows), dtype=bool)
+    if len(expression.genes) >= _FEWEST_GENES:
+        is_poor |= fall_short(expression.n_detected, _LEAST_DETECTED)
     if source.totals is not None:
         columns["depth"] = source.totals[rows]
         is_poor |= fall_short(columns["depth"], _LEAST_DEPTH)
@@ -63,10 +66,11 @@ def _identity(
     own, other, nearest = np.full(n_samples, np.nan), np.full(n_samples, np.nan), np.full(n_samples, "", dtype=object)
     misplaced, reason = None, f"too few genes, or fewer than {_FEWEST_SUBJECTS} subjects have several samples"
     if np.sum(subjects.sizes > 1) >= _FEWEST_SUBJECTS and len(expression.genes) >= _FEWEST_GENES:
-        likeness = measure_likeness(expression.values, expression.means, _shared(samples, design), subjects, run)
+        shared = _shared(samples, design)
+        likeness = measure_likeness(expression.values, expression.means, shared, subjects, run)
         own, other = likeness.own, likeness.other
         nearest = samples.table["subject"].to_numpy(dtype=object)[subjects.starts[likeness.nearest]]
-        misplaced = find_misplaced(likeness, len(expression.genes))
+        misplaced = find_misplaced(likeness, len(expression.genes), leverages=np.square(shared).sum(axis=0))
         reason = (
             f"a typical sample has a likeness of {np.nanmedian(own):.2f} to its own subject, and of "
             f"{np.median(other):.2f} to the nearest other"
@@ -106,18 +110,20 @@ def _warn(table: pd.DataFrame, is_poor: Array, where: str) -> None:
     """Warn of all flags but those of a small weight, which has a warning of its own."""
     if len(found := table[table["flag"] == "identity"]):
         cases = [f"{row.sample!r} (labelled {row.subject!r}) resembles {row.resembles!r}" for row in found.itertuples()]
+        if len(cases) > _MOST_NAMED:
+            cases[_MOST_NAMED:] = [f"and {len(cases) - _MOST_NAMED} more"]
         warn(
             f"Some samples{where} may be swapped or mislabelled, as they resemble another subject and not their own: "
-            f"{'; '.join(cases[:10])}{f'; and {len(cases) - 10} more' * (len(cases) > 10)}. Check their identity. "
+            f"{'; '.join(cases)}. Check their identity. "
             f"{_NEVER_CHANGED} and tg.pl.sample_checks(adata)."
         )
     if len(found := table["sample"][table["flag"] == "sex"]):
         warn(
             f"Some samples{where} disagree in sex, by XIST or the Y chromosome's genes, with their subject's other samples: "
-            f"{listing(found, 10)}. They may be swapped or contaminated. {_NEVER_CHANGED}."
+            f"{listing(found, _MOST_NAMED)}. They may be swapped or contaminated. {_NEVER_CHANGED}."
         )
     if len(found := table["sample"][is_poor & (table["flag"] == "quality")]):
         warn(
             f"Some samples{where} are of low quality, with a far lower depth or far fewer genes detected than the rest: "
-            f"{listing(found, 10)}. {_NEVER_CHANGED}."
+            f"{listing(found, _MOST_NAMED)}. {_NEVER_CHANGED}."
         )

@@ -58,7 +58,9 @@ def _time(stored: Stored, group: str | None, k: int) -> str:
         shape += f", in which the arms could part only after {as_text(origin)}"
     reference = params["reference_time"][k] or as_text(origin)
     sentence = f"The variable {name} was modelled as {shape}, with changes measured from {reference}."
-    return sentence + " An amplitude is half the fitted range, and a phase the time of the peak." * (basis == "rhythm")
+    if basis == "rhythm":
+        sentence += " An amplitude is half the fitted range, and a phase the time of the peak."
+    return sentence
 
 
 def _outcome(stored: Stored, group: str | None) -> str:
@@ -69,8 +71,9 @@ def _outcome(stored: Stored, group: str | None) -> str:
         f"We tested whether the change followed {key}, which was standardised over {unit}: reported changes are the extra "
         f"log2 change for one standard deviation ({stored.params['outcome_sd']:.3g} in its own units)."
     )
-    n_left = len(stored.params.get("left_out", ()))
-    return sentence + f" Left out for want of {key} were {n_left:,} of the samples." * bool(n_left)
+    if n_left := len(stored.params.get("left_out", ())):
+        sentence += f" Left out for want of {key} were {n_left:,} of the samples."
+    return sentence
 
 
 def _arms(stored: Stored, group: str | None) -> str:

@@ -54,7 +54,8 @@ def as_table(header: list[str] | None, rows: list[list[str]]) -> pd.DataFrame:
     """Return the rows under their header, or under names that say what they hold."""
     # After a header of two, any further cells are terms that the file's own separator joins.
     if header is not None and (len(header) > 2 or not _TERMS.fullmatch(rows[0][1])):
-        header = [""] * (len(rows[0]) == len(header) + 1) + header  # R leaves out the name of the column of row names
+        if len(rows[0]) == len(header) + 1:  # R leaves out the name of the column of row names
+            header = ["", *header]
         return pd.DataFrame([(row + [""] * len(header))[: len(header)] for row in rows], columns=header, dtype=object)
     if len(rows[0]) in _GAF_WIDTHS and _TERM.fullmatch(rows[0][4]) and not _TERM.fullmatch(rows[0][1]):
         return pd.DataFrame(

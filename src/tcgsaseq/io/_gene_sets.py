@@ -105,7 +105,8 @@ def _collect(entries: list[Entry], source: str) -> dict[str, list[str]]:
             name = f"{entry.name} ({copies[entry.name] + 1})"
         idle = boilerplate or _SAYS_NOTHING.fullmatch(entry.description) or entry.description == entry.name
         sets[named(name, "" if idle else entry.description, falling)] = signed(genes, falling)
-        renamed += [f"{name!r} ({entry.place})"] * (name != entry.name)
+        if name != entry.name:
+            renamed.append(f"{name!r} ({entry.place})")
     if renamed:
         warn(f"{source} gives one name to different sets. All are kept, the later ones as {', '.join(renamed[:5])}.")
     return sets

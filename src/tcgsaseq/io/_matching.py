@@ -39,7 +39,7 @@ def _stems(name: str) -> list[str]:
 def _as_in_r(name: str) -> str:
     """Spell a name as R's `make.names` does."""
     name = name if re.match(r"[^\W\d_]|\.(?!\d)", name) else f"X{name}"
-    return re.sub(r"[^\w.]", ".", name) + "." * (name in _RESERVED_IN_R)
+    return f"{name}." if name in _RESERVED_IN_R else re.sub(r"[^\w.]", ".", name)
 
 
 def finder(names: list[str], aliases: dict[int, str]) -> Callable[[str], list[int]]:

@@ -82,7 +82,7 @@ def _gmx(text: str, path: Path) -> Iterator[Entry]:
                 columns.setdefault(position, []).append(gene)
     for position, members in sorted(columns.items()):
         name, description = ("".join(row[position : position + 1]) for row in (names, descriptions))
-        place = f"line {number}, column {position + 1}" + " (is this line a title?)" * (not name)
+        place = f"line {number}, column {position + 1}" + ("" if name else " (is this line a title?)")
         yield Entry(place, name, members, description)
 
 
@@ -93,7 +93,9 @@ def _grp(text: str, path: Path) -> Iterator[Entry]:
     # MSigDB starts with the set's name, and then a remark that describes it.
     headed = remarks[:2] == [False, True] and (not any(remarks[2:]) or rows[0][1] in name)
     headed |= len(rows) > 1 and "_" in rows[0][1] and rows[0][1].lower() == name.partition(".")[0].lower()
-    skipped = {number for (number, _), remark in zip(rows, remarks, strict=True) if remark} | {rows[0][0] * headed}
+    skipped = {number for (number, _), remark in zip(rows, remarks, strict=True) if remark}
+    if headed:
+        skipped.add(rows[0][0])
     genes = []
     for number, cells in _cells(text):
         if number in skipped:

@@ -87,12 +87,10 @@ def _draw_scales(ax: "Axes", genes: pd.DataFrame, stored: _store.Stored) -> None
     from matplotlib.projections.polar import PolarAxes
     from matplotlib.ticker import MaxNLocator
 
-    period, is_difference = (
-        stored.params["period"],
-        "condition" in stored.tables["samples"] or "outcome" in stored.tables["samples"],
-    )
+    period = stored.params["period"]
+    is_difference = "condition" in stored.tables["samples"] or "outcome" in stored.tables["samples"]
     ticks = np.linspace(0, period, 7 if period % 6 == 0 else 5)
-    what = f"Phase{' of the difference' * is_difference} ({label(stored.params['time_key'][0], 20, 1)})"
+    what = f"{'Phase of the difference' if is_difference else 'Phase'} ({label(stored.params['time_key'][0], 20, 1)})"
     ax.set_ylim(0, 1.2 * np.max(genes["amplitude"].to_numpy(), initial=1e-3))
     if not isinstance(ax, PolarAxes):
         ax.set(xlim=(0, period), xticks=ticks, xlabel=what, ylabel="Amplitude (log2)")

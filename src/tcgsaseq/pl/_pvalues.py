@@ -142,7 +142,7 @@ def _by_group(table: pd.DataFrame, names: pd.Index, groups: pd.DataFrame, alpha:
     rings = np.where(table["significant"], "black", "none")
     y = names.get_indexer(table["gene_set"])
     _colour_dots(ax, table["group"].cat.codes, y, table, s=area(table["strength"]), edgecolors=rings, linewidths=1.3)
-    titles = [label(row.group, 24) + " (not tested)" * (not row.tested) for row in groups.itertuples()]
+    titles = [label(row.group, 24) + ("" if row.tested else " (not tested)") for row in groups.itertuples()]
     ax.set_xticks(range(len(groups)), titles, rotation=40, ha="right", rotation_mode="anchor", fontsize="small")
     ax.set_xlim(-0.6, len(groups) - 0.4)
     shown = np.array([0, top // 2, top])

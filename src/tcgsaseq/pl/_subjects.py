@@ -75,7 +75,8 @@ def responses(
         values = table[own[by]] if by in own else _of_subjects(adata, stored, by, group).reindex(table["subject"]).array
         table = table.assign(by=values).dropna(subset="by")
     if table.empty:
-        raise ValueError(f"No subject has a response in {gene_set!r}{f' and a value of {by!r}' * bool(by)}.")
+        also = f" and a value of {by!r}" if by else ""
+        raise ValueError(f"No subject has a response in {gene_set!r}{also}.")
     times = stored.table("times", group)
     origin = (
         "the subject's first sample"

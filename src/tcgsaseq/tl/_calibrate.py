@@ -163,7 +163,7 @@ def _verdict(row: pd.Series, suffixes: list[str], n_distinct: int) -> str:
         else:
             finding = "holds its level"
         sentences.append(
-            f"The {'competitive ' * bool(suffix)}test {finding}: {rate:.2%} of p-values are at most {alpha:g}."
+            f"The {'competitive test' if suffix else 'test'} {finding}: {rate:.2%} of p-values are at most {alpha:g}."
         )
     return " ".join(sentences)
 

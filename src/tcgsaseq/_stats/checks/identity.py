@@ -17,6 +17,8 @@ _ALONE = 0.6
 """The share of that gap by which a subject's only sample must resemble another subject; half is enough for others."""
 _FAR, _BY_CHANCE = 4.5, 2.2
 """In standard deviations: of the samples' likenesses, and of a correlation between strangers."""
+_MOST_LEVERAGE = 0.6
+"""Beyond it the design fits a sample all but exactly, as if alone in its batch, and too little is left to know it by."""
 _MOST_TEACHING = 60
 """Markers are chosen on at most this many subjects, which is plenty."""
 
@@ -37,7 +39,7 @@ def list_samples(subjects: Subjects) -> Array:
     return np.where(places < (subjects.starts + subjects.sizes)[:, None], places, -1)
 
 
-def find_misplaced(likeness: Likeness, n_genes: int) -> Array | None:
+def find_misplaced(likeness: Likeness, n_genes: int, leverages: Array) -> Array | None:
     """Mark the samples that are far more like another subject than their own; None if subjects cannot be told apart."""
     other = np.median(likeness.other)
     if (gap := np.nanmedian(likeness.own) - other) < _LEAST_GAP:
@@ -47,7 +49,8 @@ def find_misplaced(likeness: Likeness, n_genes: int) -> Array | None:
     by_chance = _BY_CHANCE / np.sqrt(_count_markers(n_genes))
     is_stranger = leads <= min(-gap / 2, -by_chance, gap - _FAR * _scatter(leads))
     is_twin = likeness.other >= other + max(_ALONE * gap, by_chance, _FAR * _scatter(likeness.other))
-    return np.where(np.isnan(leads), is_twin, is_stranger & (likeness.other >= other + gap / 2))
+    is_misplaced = np.where(np.isnan(leads), is_twin, is_stranger & (likeness.other >= other + gap / 2))
+    return is_misplaced & (leverages <= _MOST_LEVERAGE)
 
 
 def _count_markers(n_genes: int) -> int:

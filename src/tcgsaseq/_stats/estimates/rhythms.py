@@ -1,5 +1,7 @@
 """Amplitudes and phases. A phase is a share of the cycle, from 0 up to 1."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..arrays import Array, blocks, join, ratio
@@ -48,11 +50,16 @@ def describe_curves(coefficients: Array) -> tuple[Array, Array]:
     return amplitudes, phases
 
 
-def find_rhythms(sets: Sets, coefficients: Array, margins: Array, mean_is_clear: Array) -> tuple[Array, Array, Sets]:
-    """Return the phase and height of each set's mean curve, NaN unless its genes peak together; and its leading genes.
+class Rhythms(NamedTuple):
+    """The phase and height of each set's mean curve, NaN unless its genes peak together; and its leading genes."""
 
-    `margins` is the half-width of the interval of each gene's amplitude.
-    """
+    phases: Array
+    heights: Array
+    leading: Sets
+
+
+def find_rhythms(sets: Sets, coefficients: Array, margins: Array, mean_is_clear: Array) -> Rhythms:
+    """Describe the sets' rhythms. `margins` is the half-width of the interval of each gene's amplitude."""
     members = np.nan_to_num(coefficients[sets.genes]) * sets.signed.data[:, None]
     amplitudes = describe_curves(members)[0]
     assured = np.fmax(amplitudes - margins[sets.genes], 0)
@@ -73,4 +80,4 @@ def find_rhythms(sets: Sets, coefficients: Array, margins: Array, mean_is_clear:
     order = np.lexsort((-sizes, sets.owners))
     entries = order[mark_leading(sizes[order], sets.owners[order])]
     leading = Sets(sets.genes[entries], np.bincount(sets.owners[entries], minlength=len(sets.sizes)), sets.n_genes)
-    return np.where(together, phase, np.nan), np.where(together, height, np.nan), leading
+    return Rhythms(np.where(together, phase, np.nan), np.where(together, height, np.nan), leading)
