@@ -52,3 +52,32 @@ def planted(obs, change=None, unit=None, *, noise=0.15, unit_noise=0.4, level=5.
     obs = obs.set_axis([f"s{k}" for k in range(len(obs))])
     sets = {f"set{k}": genes[20 * k : 20 * k + 20] for k in range(40)}
     return AnnData(rng.poisson(np.exp(logs)).astype(float), obs, pd.DataFrame(index=genes), {"gene_sets": sets})
+
+
+AWKWARD = [
+    "</script><script>window.hacked = 1</script>",
+    "=1+1",
+    '<img src=x onerror="window.hacked = 1">',
+    "{{ 7*7 }} {% raw %}",
+    "$x^$ and $\\nope$",
+    'it\'s "quoted", and; more',
+    "@SUM(A1) <!-- é 細胞",
+    "SEPT2",
+    "#N/A",
+]
+
+
+def awkward_study():
+    """A study in which every kind of name holds markup, braces, dollars, quotes or the start of a formula."""
+    adata = tg.datasets.simulate(9, (0, 7), n_genes=400, n_sets=9, n_changing=1, effect=1.5)
+    sets = adata.uns.pop("gene_sets").groupby("source", sort=False, observed=True)["target"].agg(list)
+    genes = dict(zip(sets["changing_1"], AWKWARD, strict=False))
+    adata.var_names = [genes.get(gene, gene) for gene in adata.var_names]
+    sets = {name: [genes.get(gene, gene) for gene in members] for name, members in zip(AWKWARD, sets, strict=True)}
+    sets[AWKWARD[0]] = AWKWARD
+    subjects = np.array(AWKWARD)[pd.factorize(adata.obs["subject"])[0]]
+    adata.obs = pd.DataFrame(
+        {AWKWARD[0]: adata.obs["day"].to_numpy(), AWKWARD[1]: subjects, AWKWARD[4]: adata.obs["batch"].to_numpy()},
+        index=[f"{subject}{k}" for k, subject in enumerate(subjects)],
+    )
+    return adata, sets

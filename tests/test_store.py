@@ -45,6 +45,7 @@ def test_everything_survives_a_file(study, tmp_path, kind, options):
     back = round_trip(study, tmp_path, kind)
     before, after = _store.read(study, "tcgsaseq"), _store.read(back, "tcgsaseq")
     assert after.params == before.params
+    assert after.lines("warnings") == before.lines("warnings") == []
     assert after.tables.keys() == before.tables.keys()
     for name, table in before.tables.items():
         pd.testing.assert_frame_equal(after.tables[name], table, check_dtype=False, check_categorical=False)

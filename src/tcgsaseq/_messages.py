@@ -4,7 +4,9 @@ import difflib
 import inspect
 import logging
 import warnings
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +14,7 @@ import numpy as np
 
 logger = logging.getLogger("tcgsaseq")
 _PACKAGE = str(Path(__file__).parent)
+_RECORD: ContextVar[list[str] | None] = ContextVar("warnings", default=None)
 
 
 class UntestableError(ValueError):
@@ -25,8 +28,21 @@ class UnknownNameError(KeyError, ValueError):
         return str(self.args[0])
 
 
+@contextmanager
+def record_warnings() -> Iterator[list[str]]:
+    """Yield a list that gains this thread's warnings, whether or not the user's filters show them."""
+    messages: list[str] = []
+    token = _RECORD.set(messages)
+    try:
+        yield messages
+    finally:
+        _RECORD.reset(token)
+
+
 def warn(message: str) -> None:
     """Warn, pointing at the caller's line rather than ours."""
+    if (record := _RECORD.get()) is not None and message not in record:
+        record.append(message)
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1

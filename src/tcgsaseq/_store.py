@@ -52,6 +52,10 @@ class Stored:
         require(str(group), self.groups, "group", "the tested groups")
         return table[table["group"] == str(group)].reset_index(drop=True)
 
+    def lines(self, name: str) -> list[str] | None:
+        """Return the texts of a `lines_table`; None if the analysis has none."""
+        return self.tables[name]["text"].tolist() if name in self.tables else None
+
     def shown(self, group: str | None = None) -> list[str | None]:
         """Return the one group asked for, or else all; without `groupby` that is `[None]`."""
         return [*self.groups] if group is None and self.groups else [group]
@@ -61,6 +65,11 @@ class Stored:
         if group is None and len(self.groups) > 1:
             raise ValueError(f"This analysis has groups, so name one, as in group={self.groups[0]!r}: {self.groups}.")
         return self.groups[0] if group is None and self.groups else group
+
+
+def lines_table(lines: Sequence[str]) -> pd.DataFrame:
+    """Return texts as a table that h5ad and zarr can hold, even if there are none."""
+    return pd.DataFrame({"text": pd.Series(lines, dtype=object)})
 
 
 def weights_key(key: str) -> str:

@@ -1,7 +1,7 @@
 """The sets' changes over time."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import pandas as pd
@@ -9,7 +9,8 @@ from anndata import AnnData
 
 from .. import _store
 from .._inputs.options import check_count, check_level
-from .._messages import as_text
+from .._messages import as_text, require
+from ._course_lines import draw_lines
 from ._course_rows import WAYS, choose_rows
 from ._style import BLUE, GREY, ORANGE, PALETTE, axes, colours, diverging, label, label_blocks, room_for, set_title
 
@@ -26,6 +27,7 @@ def time_course(
     key: str = "tcgsaseq",
     n_sets: int = 15,
     alpha: float = 0.05,
+    kind: Literal["auto", "lines"] = "auto",
     group: str | None = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
@@ -49,6 +51,8 @@ def time_course(
         How many sets to show by default.
     alpha
         The threshold for the highlights and the dots.
+    kind
+        `"lines"` draws each set against time, with its 95% intervals. That suits one set, or a few.
 
     Returns
     -------
@@ -63,20 +67,29 @@ def time_course(
     """
     check_count("n_sets", n_sets, 1)
     check_level("alpha", alpha)
+    require(kind, ("auto", "lines"), "kind", "the choices")
     stored = _store.read(adata, key)
     table, title, are_misses = choose_rows(stored, gene_sets, n_sets, alpha, group)
     origin = _spell_time(stored, _origins(table), "each level's first time")
-    table, change = table[~table["is_reference"]], "Mean log2 change"
+    change = "Mean log2 change"
     if (outcome := stored.params.get("outcome_key")) is not None:
         change = f"Extra log2 change per SD of {label(outcome, 20, 1)}"
     table = table.assign(block=_blocks(stored, table, group), marked=table["padj"] < alpha)
-    if table.groupby("block")["time"].nunique().max() == 1:
-        ax = _intervals(table, colours(adata, stored.params.get("groupby"), stored.groups), alpha, ax)
-        end = _spell_time(stored, table["time"], "the other")
+    later, palette = table[~table["is_reference"]], colours(adata, stored.params.get("groupby"), stored.groups)
+    time_name = label(", ".join(stored.params["time_key"]))
+    if kind == "lines":
+        ax = draw_lines(table, palette, ax)
+        ax.set_xlabel(f"{time_name}\nBars: 95% intervals. Filled: adjusted p < {alpha:g}")
+        ax.set_ylabel(f"{change}\nfrom {origin}")
+        if table["gene_set"].nunique() == 1:
+            title = "\n".join(filter(None, [title, label(table["gene_set"].iloc[0], 48)]))
+    elif later.groupby("block")["time"].nunique().max() == 1:
+        ax = _intervals(later, palette, alpha, ax)
+        end = _spell_time(stored, later["time"], "the other")
         ax.set_xlabel(f"{change}, with 95% interval,\nfrom {origin} to {end}")
     else:
-        ax = _heat_map(table, f"{change}\nfrom {origin}", ax)
-        ax.set_xlabel(f"{label(', '.join(stored.params['time_key']))}\n• differs from 0 (adjusted p < {alpha:g})")
+        ax = _heat_map(later, f"{change}\nfrom {origin}", ax)
+        ax.set_xlabel(f"{time_name}\n• differs from 0 (adjusted p < {alpha:g})")
     set_title(ax, title, stored, group)
     if are_misses:
         ax.tick_params(axis="y", labelcolor="0.4")

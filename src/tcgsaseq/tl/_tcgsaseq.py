@@ -1,6 +1,7 @@
 """The main call."""
 
 import logging
+import os
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
@@ -20,7 +21,7 @@ from .._inputs.library_sizes import name_controls
 from .._inputs.matrix import find_matrix
 from .._inputs.options import Options, Seed, read_seed
 from .._inputs.samples import Samples, as_list, get_frame, get_obs, read_samples
-from .._messages import logger
+from .._messages import logger, record_warnings
 from .._pipeline.analysis import Analysis
 from .._pipeline.expression import Source
 from .._resources import workers
@@ -179,7 +180,7 @@ def tcgsaseq(
         The copy, if `copy` is set. Nothing is written unless the whole call succeeds. Then
         `layers[f"{key_added}_weights"]` holds the precision weights, and `uns[key_added]` holds `format_version`, `params`
         and the tables `results`, `genes`, `samples`, `trend`, `members`, `terms`, `times`, `courses`, `gene_courses`,
-        `matching`, `sample_checks` and, under `groupby`, `groups`. See :doc:`/stored`.
+        `matching`, `sample_checks`, `warnings` and, under `groupby`, `groups`. See :doc:`/stored`.
 
     Examples
     --------
@@ -190,32 +191,41 @@ def tcgsaseq(
     ['changing_1', 'changing_2', 'changing_3', 'changing_4']
     """
     _store.check_writable(adata, copy=copy)
-    genes = read_genes(get_frame(adata, "var"), gene_symbols, species)
-    library_size = name_controls(library_size, genes)
-    options = Options.from_params(locals())
-    _store.check_key(key_added)
-    if _store.weights_key(key_added) in (layer, weights_layer):
-        raise ValueError(f"The layer {_store.weights_key(key_added)!r} would be overwritten. Choose another key_added.")
-    obs, seed = get_obs(adata), read_seed(rng)
-    variables = time_key, subject_key, covariates, condition_key, groupby, reference
-    samples = read_samples(obs, *variables, outcome_key=outcome_key, period=period if time_basis == "rhythm" else None)
-    _check_roles(samples, options)
-    refuse_cells(obs, find_matrix(adata, layer), samples)
-    collection = read_collection(gene_sets, genes)
-    if competitive and collection.gene_wise:
-        raise ValueError("competitive=True compares gene sets with the other genes. Give gene_sets, or leave it out.")
+    with record_warnings() as warned:
+        genes = read_genes(get_frame(adata, "var"), gene_symbols, species)
+        library_size = name_controls(library_size, genes)
+        options = Options.from_params(locals())
+        _store.check_key(key_added)
+        if _store.weights_key(key_added) in (layer, weights_layer):
+            raise ValueError(
+                f"The layer {_store.weights_key(key_added)!r} would be overwritten. Choose another key_added."
+            )
+        obs, seed = get_obs(adata), read_seed(rng)
+        variables = time_key, subject_key, covariates, condition_key, groupby, reference
+        samples = read_samples(
+            obs, *variables, outcome_key=outcome_key, period=period if time_basis == "rhythm" else None
+        )
+        _check_roles(samples, options)
+        refuse_cells(obs, find_matrix(adata, layer), samples)
+        collection = read_collection(gene_sets, genes)
+        if competitive and collection.gene_wise:
+            raise ValueError(
+                "competitive=True compares gene sets with the other genes. Give gene_sets, or leave it out."
+            )
 
-    with workers(n_jobs, progress=progress) as run:
-        analysis = Analysis(Source(adata, options, run), collection, options, seed, run)
-        check_subject_ids(obs, analysis.source.matrix, samples, is_log=transform is None)
-        used_weights = np.zeros(adata.shape)
-        tables = analysis.of_all(samples, used_weights)
+        with workers(n_jobs, progress=progress) as run:
+            analysis = Analysis(Source(adata, options, run), collection, options, seed, run)
+            check_subject_ids(obs, analysis.source.matrix, samples, is_log=transform is None)
+            used_weights = np.zeros(adata.shape)
+            tables = analysis.of_all(samples, used_weights)
 
     gene_params, matching = genes.describe(collection.matches)
     params = options.as_params() | samples.as_params() | gene_params
     params["covariates"] = covariates if isinstance(covariates, str | None) else as_list(covariates, "covariates")
     params |= {"gene_wise": collection.gene_wise, "rng": str(seed), "version": __version__}
-    stored = _store.Stored(key_added, params, tables | matching)
+    if isinstance(gene_sets, str | os.PathLike):
+        params["gene_sets_file"] = os.path.basename(gene_sets)
+    stored = _store.Stored(key_added, params, tables | matching | {"warnings": _store.lines_table(warned)})
     adata = _store.target(adata, copy=copy)
     _store.write(adata, stored, used_weights)
     logger.info(f"Added adata.uns[{key_added!r}] and adata.layers[{_store.weights_key(key_added)!r}].")

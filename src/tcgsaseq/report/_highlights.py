@@ -1,0 +1,140 @@
+"""The section of the highlights: an overview, and each one opened."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from .. import get, pl
+from ._blocks import Figure, Table, draw
+from ._study import Study
+from ._summary import Row, deciding_p, describe_change, spell, spell_p, when
+
+MOST_DRAWN = 30
+"""Later highlights have their tables alone, which bounds the page's size and the wait."""
+_MOST_GENES = 10
+
+
+@dataclass
+class Highlight:
+    """A row of the findings, with what it opens onto."""
+
+    row: Row
+    pvalue: str
+    peak: str
+    sentence: str
+    figures: list[Figure] = field(default_factory=list)
+    tables: list[Table] = field(default_factory=list)
+    more_genes: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+
+def draw_overview(study: Study) -> list[Figure]:
+    """Draw the best sets side by side."""
+    figures = []
+    if study.has_courses:
+        caption = f"The best at a glance. {_meaning(study)}"
+        figures.append(draw(study, pl.time_course, caption))
+    if not study.has_courses or len(study.stored.groups) > 1:
+        caption = "The strongest evidence, by adjusted p-value. The colour is the typical size of a gene's change."
+        figures.append(draw(study, pl.pvalues, caption, competitive=study.is_competitive))
+    return figures
+
+
+def open_highlights(study: Study) -> Iterator[Highlight]:
+    """Yield each finding with its figures and tables."""
+    rows = study.findings.to_dict("records")
+    courses = get.time_course(study.adata, study.findings["gene_set"], key=study.key) if study.has_courses else None
+    for k, row in enumerate(rows):
+        highlight = Highlight(row, spell_p(deciding_p(study, row)), when(study, row), describe_change(study, row))
+        if k < MOST_DRAWN:
+            _add_figures(study, highlight)
+        else:
+            highlight.notes.append(f"Only the first {MOST_DRAWN} highlights are drawn.")
+        if courses is not None:
+            highlight.tables.append(_course_table(study, courses, row))
+        if not study.params["gene_wise"]:
+            _add_genes(study, highlight)
+        yield highlight
+
+
+def _meaning(study: Study) -> str:
+    """Say what a change is in this design."""
+    change = "log2 change" if study.params["gene_wise"] else "mean log2 change of a set's genes"
+    if study.reference_arm is not None:
+        return f"Shown is the fitted {change}, less that in {study.reference_arm}."
+    if (outcome := study.params.get("outcome_key")) is not None:
+        return f"Shown is the extra {change} for one standard deviation of {outcome}."
+    return f"Shown is the fitted {change} from the reference time."
+
+
+def _add_figures(study: Study, highlight: Highlight) -> None:
+    name, group = highlight.row["gene_set"], highlight.row.get("group")
+
+    def add(plot: Any, caption: str, **options: Any) -> None:
+        highlight.figures.append(draw(study, plot, caption, name, group=group, **options))
+
+    if study.is_rhythm:
+        add(pl.phases, "Each dot is a gene, at the time of its peak. The further out, the stronger its rhythm.")
+    if study.has_courses:
+        caption = f"The time course, with 95% intervals. {_meaning(study)}"
+        if highlight.row.get("direction") == "mixed" or (study.is_rhythm and not highlight.peak):
+            caption += (
+                " Rises and falls cancel in the mean. Any broken lines show them apart, as these same data sort them."
+            )
+        add(pl.time_course, caption, kind="lines")
+    of_expression = []
+    if not study.has_courses or study.reference_arm is not None:
+        caption = (
+            "The rising and the falling genes, with 95% intervals. These same data sort them, so some gap is expected."
+        )
+        of_expression.append(partial(add, pl.trajectories, caption, units="log2"))
+    if study.has_responses:
+        of_expression.append(
+            partial(add, pl.responses, "Who responds: each dot is a subject's change from its own start.")
+        )
+    elif not study.is_rhythm and not study.params["gene_wise"]:
+        of_expression.append(
+            partial(add, pl.heatmap, "The genes that count most. Red is up and blue is down.", n_genes=15)
+        )
+    for add_figure in of_expression:
+        try:
+            add_figure()
+        except ValueError as error:  # the expression is gone or has changed, or no subject has two visits
+            highlight.notes.append(f"The samples' own values cannot be drawn. {error}")
+    highlight.notes = list(dict.fromkeys(highlight.notes))
+
+
+def _course_table(study: Study, courses: pd.DataFrame, row: Row) -> Table:
+    own = courses[(courses["gene_set"] == row["gene_set"]) & (courses.get("group") == row.get("group"))]
+    labels = {"condition": study.params["condition_key"], "time": ", ".join(study.params["time_key"])}
+    labels = {column: title for column, title in labels.items() if column in own}
+    rows = [
+        [
+            *(spell(point[column]) for column in labels),
+            f"{point['change']:+z.2f}",
+            f"{point['ci_low']:+z.2f} to {point['ci_high']:+z.2f}",
+            spell_p(point["padj"]),
+        ]
+        for point in own.dropna(subset="pval").to_dict("records")
+    ]
+    return Table("Time course", [*labels.values(), "log2 change", "95% interval", "Adjusted p"], rows, len(labels))
+
+
+def _add_genes(study: Study, highlight: Highlight) -> None:
+    row = highlight.row
+    genes = get.genes(study.adata, row["gene_set"], key=study.key, group=row.get("group"))
+    genes = genes.assign(name=genes["symbol" if "symbol" in genes else "gene"].astype(object))
+    names = row["leading_genes"] if "leading_genes" in row else genes["name"][genes["leading"]].tolist()
+    shown = pd.DataFrame({"name": names[:_MOST_GENES]}, dtype=object).merge(genes.drop_duplicates("name"))
+    if study.is_rhythm:
+        header = ["Amplitude (log2)", "Peak"]
+        cells = [shown["amplitude"].map("{:.2f}".format), (shown["phase"].round(1) % study.params["period"]).map(spell)]
+    else:
+        header = ["Largest log2 change", "Standard error"]
+        cells = [shown["log2_change"].map("{:+z.2f}".format), shown["log2_change_se"].map("{:.2f}".format)]
+    caption = f"Leading genes: {len(names):,} of its {len(genes):,}"
+    highlight.tables.append(Table(caption, ["Gene", *header], list(zip(shown["name"], *cells, strict=True))))
+    highlight.more_genes = names[_MOST_GENES:]

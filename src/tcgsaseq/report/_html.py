@@ -1,0 +1,116 @@
+"""The page."""
+
+import os
+import platform
+import re
+from datetime import date
+from importlib.metadata import version
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+from anndata import AnnData
+
+from .. import get
+from .._version import __version__
+from .._writing import staged
+from ._all_sets import gather_sets, list_columns
+from ._blocks import plain_style
+from ._call import python_call, shell_command
+from ._highlights import draw_overview, open_highlights
+from ._study import Study, open_study
+from ._summary import describe_study, summarise
+from ._trust import check_study
+
+_LIBRARIES = ("anndata", "numpy", "scipy", "pandas", "matplotlib")
+_POINTER = re.compile(r"(?<=See )(tg\.(get|pl)\.sample_\w+\(adata\)( and (?=tg))?)+|(?<=See )the report")
+
+
+def write_html(
+    adata: AnnData, path: str | os.PathLike[str], *, key: str = "tcgsaseq", title: str | None = None
+) -> Path:
+    """Save an analysis as one page that opens without a network, for a reader who has never seen this package.
+
+    It has the finding and the run's warnings, the highlights, a table of all sets, the checks, and the methods. An analysis
+    of an earlier format, or without its expression, gets the sections that it can. The page names the samples and the
+    subjects, so mind whom you send it to. See :doc:`/sharing`.
+
+    Parameters
+    ----------
+    adata
+        An AnnData on which :func:`~tcgsaseq.tl.tcgsaseq` has run.
+    path
+        The file. An earlier one is replaced, once the new one is whole.
+    key
+        The `key_added` of the analysis.
+    title
+        The page's heading. By default it names what was tested.
+
+    Returns
+    -------
+    pathlib.Path
+        `path`.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import tcgsaseq as tg
+    >>> adata = tg.datasets.simulate(n_changing=1)
+    >>> tg.tl.tcgsaseq(adata, "day", "subject", ["batch"], adata.uns["gene_sets"])
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     page = tg.report.write_html(adata, f"{folder}/report.html").read_text(encoding="utf-8")
+    >>> "“changing_1” stands out most" in page
+    True
+    """
+    path = Path(path).expanduser()
+    if path.is_dir():
+        raise IsADirectoryError(f"{path} is a folder. Name the file, as in {path / 'report.html'}.")
+    with open_study(adata, key) as study, staged(path.parent) as stage, plain_style():
+        page = _render(_sections(study) | {"title": _default_title(study) if title is None else str(title)})
+        (stage / path.name).write_text(page, encoding="utf-8", errors="replace")
+    return path
+
+
+def _default_title(study: Study) -> str:
+    params = study.params
+    what, time = "Genes" if params["gene_wise"] else "Gene sets", ", ".join(params["time_key"])
+    moderator = params["condition_key"] or params.get("outcome_key")
+    return f"{what} over {time}" if moderator is None else f"{what} over {time}, by {moderator}"
+
+
+def _sections(study: Study) -> dict[str, Any]:
+    highlights = list(open_highlights(study))
+    shows_responses = any(figure.name.startswith("responses") for one in highlights for figure in one.figures)
+    return {
+        "study": study,
+        "size": describe_study(study),
+        "summary": summarise(study),
+        "warnings": [_POINTER.sub("the checks below", message) for message in study.warnings],
+        "kept_warnings": study.stored.lines("warnings") is not None,
+        "overview": draw_overview(study),
+        "highlights": highlights,
+        "columns": list_columns(study),
+        "sets": gather_sets(study),
+        "cards": check_study(study),
+        "methods": get.methods(study.adata, key=study.key, also=["responses"] if shows_responses else []),
+        "call": python_call(study),
+        "command": shell_command(study),
+        "versions": {"tcgsaseq": __version__, "Python": platform.python_version()}
+        | {name: version(name) for name in _LIBRARIES},
+        "today": date.today().isoformat(),
+    }
+
+
+def _render(sections: dict[str, Any]) -> str:
+    import jinja2
+
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__, "page"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    style, script = ((files(__package__) / "page" / name).read_text("utf-8") for name in ("report.css", "report.js"))
+    return environment.get_template("report.html").render(sections, style=style, script=script)

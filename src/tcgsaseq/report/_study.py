@@ -1,0 +1,121 @@
+"""The analysis that a report is about, and what can be asked of it."""
+
+import logging
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+from anndata import AnnData
+
+from .. import _store, get
+from .._findings.highlights import N_NEAREST
+from .._findings.sets import is_competitive
+from .._messages import logger, record_warnings
+
+ALPHA = 0.05
+_MOST_WITHOUT_HIGHLIGHTS = 10
+
+
+@dataclass(frozen=True)
+class Study:
+    """An analysis, with the tables that several sections share."""
+
+    adata: AnnData
+    stored: _store.Stored
+    warnings: list[str]
+    """Those of the run, and any that the AnnData has changed since."""
+
+    @property
+    def key(self) -> str:
+        """The analysis's `key_added`."""
+        return self.stored.key
+
+    @property
+    def params(self) -> dict[str, Any]:
+        """Its arguments."""
+        return self.stored.params
+
+    @property
+    def has_courses(self) -> bool:
+        """False for format 1."""
+        return "courses" in self.stored.tables
+
+    @property
+    def has_highlights(self) -> bool:
+        """Whether `get.highlights` applies."""
+        return self.has_courses and not self.params["gene_wise"]
+
+    @cached_property
+    def has_responses(self) -> bool:
+        """Whether subjects are followed over one time. Responses also need the expression."""
+        samples = self.stored.tables["samples"]
+        if not self.has_courses or "subject" not in samples or len(self.params["time_key"]) > 1:
+            return False
+        return bool(samples.groupby("subject", observed=True)["time_0"].nunique().max() > 1)
+
+    @property
+    def is_rhythm(self) -> bool:
+        """Whether times are phases."""
+        return self.params["time_basis"] == "rhythm"
+
+    @property
+    def reference_arm(self) -> str | None:
+        """The arm that the others are compared with."""
+        samples = self.stored.tables["samples"]
+        return str(samples["condition"].cat.categories[0]) if "condition" in samples else None
+
+    @cached_property
+    def results(self) -> pd.DataFrame:
+        """`get.results`."""
+        return get.results(self.adata, key=self.key)
+
+    @cached_property
+    def is_competitive(self) -> bool:
+        """Whether sets were tested for standing out."""
+        return is_competitive(self.results)
+
+    @cached_property
+    def findings(self) -> pd.DataFrame:
+        """The highlights, or else the nearest misses. An analysis without highlights gives its best results."""
+        if self.has_highlights:
+            table = get.highlights(self.adata, ALPHA, key=self.key)
+            return table if len(table) else get.highlights(self.adata, ALPHA, min_rows=N_NEAREST, key=self.key)
+        table = self.results.dropna(subset="pval")
+        table = table.assign(stands_out=table["padj"] < ALPHA)
+        return table[table["stands_out"]][:_MOST_WITHOUT_HIGHLIGHTS] if table["stands_out"].any() else table[:N_NEAREST]
+
+    @cached_property
+    def results_with_highlights(self) -> pd.DataFrame:
+        """The results, with the `highlight` that each set is or is folded into; empty for the others."""
+        if not self.has_highlights:
+            return self.results
+        heads = {
+            (name, row.get("group")): row["gene_set"]
+            for row in self.findings.query("stands_out").to_dict("records")
+            for name in (row["gene_set"], *row["similar"])
+        }
+        groups = self.results.get("group", [None] * len(self.results))
+        return self.results.assign(
+            highlight=[heads.get(pair, "") for pair in zip(self.results["gene_set"], groups, strict=True)]
+        )
+
+
+@contextmanager
+def open_study(adata: AnnData, key: str) -> Iterator[Study]:
+    """Read an analysis, and warn once if it is of other samples. The accessors would repeat that, so they are hushed."""
+    with record_warnings() as changes:
+        stored = _store.read(adata, key)
+
+    def hush(_: logging.LogRecord) -> bool:
+        return False
+
+    logger.addFilter(hush)
+    try:
+        with warnings.catch_warnings(action="ignore", category=UserWarning):
+            yield Study(adata, stored, [*changes, *(stored.lines("warnings") or ())])
+    finally:
+        logger.removeFilter(hush)

@@ -1,0 +1,96 @@
+"""The tables of an analysis, for a spreadsheet or another program."""
+
+import os
+from pathlib import Path
+
+import pandas as pd
+from anndata import AnnData
+
+from .. import get
+from .._writing import staged
+from ._call import python_call, shell_command
+from ._spreadsheets import write_csv, write_workbook
+from ._study import Study, open_study
+from ._summary import summarise
+
+_NAMES = ("highlights", "results", "time_courses", "genes", "responses", "sample_checks", "calibration", "about")
+_OTHER_FORMATS = (".csv", ".tsv", ".txt", ".gz", ".xls", ".xlsm", ".ods")
+
+
+def write_tables(adata: AnnData, path: str | os.PathLike[str], *, key: str = "tcgsaseq") -> Path:
+    """Save the tables of an analysis as an Excel workbook, or as a folder of CSV files.
+
+    In the workbook, names are cells of text, so none becomes a formula or a date. CSV has no types: there a name that a
+    spreadsheet would run as a formula gets an apostrophe in front. Excel still reads `SEPT2` in a CSV file as a date, so
+    give its users the workbook. See :doc:`/sharing` for the tables.
+
+    Parameters
+    ----------
+    adata
+        An AnnData on which :func:`~tcgsaseq.tl.tcgsaseq` has run.
+    path
+        A file that ends in `.xlsx`, or else a folder. Earlier tables there are replaced, once all are written.
+    key
+        The `key_added` of the analysis.
+
+    Returns
+    -------
+    pathlib.Path
+        `path`.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import tcgsaseq as tg
+    >>> adata = tg.datasets.simulate()
+    >>> tg.tl.tcgsaseq(adata, "day", "subject", ["batch"], adata.uns["gene_sets"])
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     sorted(file.stem for file in tg.report.write_tables(adata, folder).iterdir())
+    ['about', 'genes', 'highlights', 'responses', 'results', 'sample_checks', 'time_courses']
+    """
+    path = Path(path).expanduser()
+    if path.suffix.lower() in _OTHER_FORMATS and not path.is_dir():
+        raise ValueError(
+            f"There are several tables, so they cannot go in {path.name}. Name a workbook, {path.stem}.xlsx, or a folder "
+            "for CSV files."
+        )
+    with open_study(adata, key) as study:
+        tables = _collect(study)
+    if path.suffix.lower() == ".xlsx":
+        sheets = {name.replace("_", " ").capitalize(): table for name, table in tables.items()}
+        with staged(path.parent) as stage:
+            write_workbook(sheets, stage / path.name)
+        return path
+    with staged(path) as stage:
+        for name, table in tables.items():
+            write_csv(table, stage / f"{name}.csv")
+    for name in set(_NAMES) - set(tables):  # an earlier analysis's table would pass for this one's
+        (path / f"{name}.csv").unlink(missing_ok=True)
+    return path
+
+
+def _collect(study: Study) -> dict[str, pd.DataFrame]:
+    """Return the tables that this analysis has, in the order of `_NAMES`."""
+    adata, key, stored = study.adata, study.key, study.stored
+    tables = {"results": study.results_with_highlights}
+    tables["genes"] = get.genes(adata, key=key).query("tested").drop(columns="tested")
+    about = [("Finding", sentence) for sentence in summarise(study)]
+    about += [("Warning", message) for message in study.warnings]
+    if study.has_highlights:
+        tables["highlights"] = study.findings.query("stands_out")
+    if study.has_courses:
+        tables["time_courses"] = get.time_course(adata, key=key)
+    if study.has_responses and len(tables.get("highlights", ())):
+        try:
+            tables["responses"] = get.responses(adata, key=key)
+        except ValueError as error:
+            about.append(("No responses", str(error)))
+    if "sample_checks" in stored.tables:
+        tables["sample_checks"] = get.sample_checks(adata, key=key)
+    if "calibration" in stored.tables:
+        tables["calibration"] = stored.table("calibration")
+    about.append(("Methods", get.methods(adata, key=key, also=["responses"] if "responses" in tables else [])))
+    if command := shell_command(study):
+        about.append(("Command", command))
+    tables["about"] = pd.DataFrame([*about, ("Call", python_call(study))], columns=["topic", "text"])
+    return {name: tables[name] for name in _NAMES if name in tables}

@@ -1,0 +1,140 @@
+"""The section on whether the analysis can be trusted: a card for each check, with how to read it."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from .. import get, pl
+from .._findings.matching import describe_matching
+from ._blocks import Figure, Table, draw
+from ._study import Study
+from ._summary import spell
+
+_MOST_TIMES, _MOST_SUBJECTS = 16, 500
+_FLAGS = {"sex": "Differs in sex from its subject's other samples", "quality": "Low quality"}
+
+
+@dataclass(frozen=True)
+class Card:
+    """A check."""
+
+    title: str
+    reading: str
+    """How to read it."""
+    facts: Sequence[str] = ()
+    table: Table | None = None
+    figure: Figure | None = None
+
+
+def check_study(study: Study) -> list[Card]:
+    """Return the checks that this analysis has."""
+    parts = (_design, _samples, _weights, _variance, _pvalues, _genes, _calibration)
+    return [card for part in parts for card in part(study)]
+
+
+def _design(study: Study) -> Iterator[Card]:
+    samples, params = study.stored.table("samples"), study.params
+    time_key, columns = ", ".join(params["time_key"]), list(samples.filter(regex=r"^time_\d+$"))
+    labels = {"condition": params["condition_key"], "group": params["groupby"]}
+    if "subject" in samples and samples["subject"].nunique() <= _MOST_SUBJECTS:
+        labels = {"subject": params["subject_key"], "condition": params["condition_key"]}
+    labels = {column: title for column, title in labels.items() if column in samples}
+    if not labels:
+        samples["all"], labels = "All", {"all": "Samples"}
+    samples = samples.sort_values(columns)
+    samples["time"] = [", ".join(map(spell, time)) for time in samples[columns].itertuples(index=False)]
+    times, by_row = samples["time"].unique().tolist(), samples.groupby(list(labels), observed=True)["time"]
+    if len(times) <= _MOST_TIMES:
+        rows = [[*map(spell, row), *(str((own == time).sum() or "–") for time in times)] for row, own in by_row]
+        if len(rows) > 1:
+            totals = samples["time"].value_counts()[times].map(str)
+            rows.insert(0, ["In all", *[""] * (len(labels) - 1), *totals])
+        table = Table(f"Samples at each {time_key}", [*labels.values(), *times], rows, len(labels))
+    else:
+        rows = [[*map(spell, row), _some(own.unique().tolist()), f"{len(own):,}"] for row, own in by_row]
+        table = Table("The times of the samples", [*labels.values(), time_key, "Samples"], rows, len(labels) + 1)
+    facts = [f"{line}." for line in params["coding"]]
+    if study.stored.groups:
+        facts.append(f"Each {params['groupby']} has samples of its own, and is analysed on its own.")
+        skipped = study.stored.tables["groups"].query("not tested")
+        facts += [f"{row.group} could not be tested. {row.reason}" for row in skipped.itertuples()]
+    reading = (
+        "Check that this is the study that you ran. Visits may be missed, but a time with few samples says little."
+    )
+    yield Card("The design", reading, facts, table)
+
+
+def _some(times: list[str]) -> str:
+    return "; ".join(times) if len(times) <= _MOST_TIMES else f"{times[0]} … {times[-1]}"
+
+
+def _samples(study: Study) -> Iterator[Card]:
+    if "sample_checks" not in study.stored.tables:
+        yield Card("Sample checks", "The samples were not checked, so swapped or poor ones would not show here.")
+        return
+    checks = get.sample_checks(study.adata, key=study.key)
+    flagged, table, figure = checks[checks["flag"] != ""], None, None
+    facts = [f"Flagged: {len(flagged) or 'none'} of the {len(checks):,} samples."]
+    if len(flagged):
+        rows = [
+            [row.sample, row.subject, spell(row.time), _FLAGS.get(row.flag) or f"Resembles subject {row.resembles}"]
+            for row in flagged.itertuples()
+        ]
+        table = Table("Flagged samples, which stay in the analysis", ["Sample", "Subject", "Time", "Why"], rows, 4)
+    if not checks["identity_checked"].all():
+        where = "In some groups, subjects" if checks["identity_checked"].any() else "Subjects"
+        facts.append(f"{where} cannot be told apart by their expression, so a swap would not show.")
+    if checks["identity_checked"].any():
+        figure = draw(study, pl.sample_checks, "Each dot is a sample. Sound ones lie below the diagonal.")
+    reading = (
+        "A flag marks a sample that may be swapped, contaminated or poor. It is a reason to look at the lab's records."
+    )
+    yield Card("Sample checks", reading, facts, table, figure)
+
+
+def _weights(study: Study) -> Iterator[Card]:
+    if study.params["sample_weights"]:
+        reading = (
+            "Noisy samples count less in the tests. Some spread is usual; one far below all the rest may be faulty."
+        )
+        yield Card("Sample weights", reading, figure=draw(study, pl.sample_weights, "Each sample's weight."))
+
+
+def _variance(study: Study) -> Iterator[Card]:
+    reading = "Weakly expressed genes are usually noisier. The line should run through the middle of the cloud."
+    yield Card("Mean and variance", reading, figure=draw(study, pl.mean_variance, "Each dot is a tested gene."))
+
+
+def _pvalues(study: Study) -> Iterator[Card]:
+    reading = (
+        "A peak at the left is real change, and in a strong study holds nearly everything. Flat bars mean no change. A hump "
+        "elsewhere, among hundreds of sets, hints at something that the model lacks, such as a batch."
+    )
+    figure = draw(study, pl.pvalue_histogram, "The p-values for change, before adjustment.")
+    yield Card("The p-value histogram", reading, figure=figure)
+
+
+def _genes(study: Study) -> Iterator[Card]:
+    stored, results = study.stored, study.results
+    facts = list(describe_matching(stored))
+    for group in stored.shown():
+        tested, where = stored.table("genes", group)["tested"], "" if group is None else f" in {group}"
+        facts.append(f"Of the {len(tested):,} genes in the data, {tested.sum():,} were tested{where}.")
+    if not study.params["gene_wise"]:
+        share = (results["n_genes"] / results["n_genes_given"])[results["pval"].notna()].median()
+        facts.append(
+            f"A typical tested set keeps {share:.0%} of its genes. Sets not tested: {results['pval'].isna().sum():,}."
+        )
+    reading = "Most of the sets' genes should be found, unless the data are a panel. If few are, check the species and the ids."
+    yield Card("Genes matched", reading, facts)
+
+
+def _calibration(study: Study) -> Iterator[Card]:
+    if "calibration" in study.stored.tables:
+        rates = study.stored.table("calibration")
+        reading = (
+            "The analysis was repeated with shuffled labels, where nothing truly changes. The measured rate of false "
+            "positives should lie on the dashed line, or below it."
+        )
+        figure = draw(study, pl.calibration, "False positives on these data.")
+        facts = [*dict.fromkeys(rates.get("verdict", ())), f"Shuffling cannot detect {rates['cannot_detect'][0]}."]
+        yield Card("Calibration", reading, facts, figure=figure)

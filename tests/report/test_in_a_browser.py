@@ -1,0 +1,121 @@
+import os
+import shutil
+import xml.etree.ElementTree as ET
+from contextlib import contextmanager
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import AWKWARD
+from PIL import Image
+
+import tcgsaseq as tg
+
+
+@pytest.fixture(scope="module")
+def browser():
+    program = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
+    if program is None:
+        assert not os.environ.get("TCGSASEQ_NEEDS_BROWSER"), "There is no chromium."
+        pytest.skip("there is no browser; install chromium")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=program, args=["--disable-background-networking"])
+        yield browser
+        browser.close()
+
+
+@contextmanager
+def visit(browser, report, **options):
+    """Open a report offline. By the end, it must have logged nothing and asked for nothing."""
+    page, faults = browser.new_page(offline=True, **options), []
+    page.on("console", lambda message: faults.append(message.text))
+    page.on("pageerror", faults.append)
+    page.on("request", lambda request: request.url.startswith(("data:", "blob:")) or faults.append(request.url))
+    page.goto(report.path.as_uri())
+    yield page
+    page.close()
+    assert faults == [report.path.as_uri()]
+
+
+def names(page):
+    return page.eval_on_selector_all("#sets tbody th", "cells => cells.map(cell => cell.firstChild.textContent)")
+
+
+def download(page, button):
+    with page.expect_download() as started:
+        button.click()
+    return started.value.path()
+
+
+def test_searching_sorting_and_saving(browser, ordinary):
+    adata, report = ordinary
+    results = tg.get.results(adata).set_index("gene_set")
+    with visit(browser, report) as page:
+        assert len(names(page)) == 25
+        page.click("#more")
+        assert sorted(names(page)) == sorted(results.index)
+        assert page.locator("#more").is_hidden()
+        for ascending in (False, True):
+            page.get_by_role("button", name="Enrichment").click()
+            assert names(page) == results["enrichment"].sort_values(ascending=ascending).index.tolist()
+        assert page.locator("[aria-sort=ascending]").get_attribute("data-column") == "enrichment"
+
+        page.fill("#search", "CHANGING")
+        assert sorted(names(page)) == ["changing_1", "changing_2"]
+        page.fill("#search", gene := tg.get.genes(adata, "echo")["gene"][0].upper())
+        assert sorted(names(page)) == ["changing_1", "echo"]
+        page.fill("#search", f"{gene} ech")
+        assert names(page) == ["echo"]
+        page.fill("#search", "no such")
+        assert "Nothing matches" in page.inner_text("#count")
+
+        page.fill("#search", "stable")
+        saved = pd.read_csv(download(page, page.locator("#save-csv")), index_col="gene_set")
+        assert len(saved) == 38
+        assert saved.index[:25].tolist() == names(page)
+        columns = ["pval", "padj", "padj_competitive", "enrichment", "effect", "n_genes"]
+        np.testing.assert_allclose(saved[columns], results.loc[saved.index, columns], rtol=1e-5)
+
+
+def test_a_highlight_opens_by_keyboard_and_its_figure_is_saved(browser, ordinary):
+    with visit(browser, ordinary[1]) as page:
+        highlight = page.locator("details").first
+        image = highlight.locator("img").first
+        assert image.is_hidden()
+        for _ in range(8):  # five links, and the overview's two buttons
+            page.keyboard.press("Tab")
+        page.keyboard.press("Enter")
+        assert image.is_visible()
+        assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
+        assert ET.parse(download(page, highlight.get_by_text("Save SVG").first)).findall(".//{*}text")
+        with Image.open(download(page, highlight.get_by_text("Save PNG").first)) as picture:
+            assert picture.width == round(int(image.get_attribute("width")) * 300 / 96)
+            assert picture.convert("L").getextrema() == (0, 255)
+
+
+def test_on_a_phone_on_paper_and_without_scripts(browser, ordinary):
+    with visit(browser, ordinary[1], viewport={"width": 360, "height": 700}) as page:
+        page.evaluate("dispatchEvent(new Event('beforeprint'))")
+        assert page.locator("details:not([open])").count() == 0
+        assert page.evaluate("document.documentElement.scrollWidth") == 360
+        page.evaluate("dispatchEvent(new Event('afterprint'))")
+        assert page.locator("details[open]").count() == 0
+    with visit(browser, ordinary[1], java_script_enabled=False) as page:
+        page.locator("summary").first.click()
+        assert page.locator("details img").first.is_visible()
+        assert page.locator("button:visible").count() == 0
+
+
+def test_names_stay_text(browser, awkward):
+    with visit(browser, awkward[1]) as page:
+        page.locator("summary").first.click()
+        assert page.title() == page.inner_text("h1") == " ".join(AWKWARD)
+        assert sorted(names(page)) == sorted(AWKWARD)
+        saved = pd.read_csv(download(page, page.locator("#save-csv")), keep_default_na=False)
+        assert set(saved["gene_set"]) == {f"'{name}" if name[0] in "=@" else name for name in AWKWARD}
+        page.fill("#search", AWKWARD[2])
+        assert f"Has {AWKWARD[2]}" in page.inner_text("#sets")
+        assert page.evaluate("window.hacked") is None
+        assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")

@@ -1,0 +1,265 @@
+import anndata as ad
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import AWKWARD, DATA, analyse, crossed, planted
+
+import tcgsaseq as tg
+from tcgsaseq.report import _highlights, _html
+from tcgsaseq.report._call import python_call
+from tcgsaseq.report._study import open_study
+from tcgsaseq.report._summary import spell_p, summarise
+
+
+def finding(adata):
+    with open_study(adata, "tcgsaseq") as study:
+        return " ".join(summarise(study))
+
+
+def test_the_sections_tell_what_the_accessors_do(ordinary):
+    adata, page = ordinary
+    sections = [attributes["id"] for tag, attributes in page.tags if tag == "section"]
+    assert sections == ["finding", "highlights", "all-sets", "trust", "methods"]
+    highlights, results = tg.get.highlights(adata), tg.get.results(adata)
+    best = highlights.iloc[0]
+    assert f"“{best['gene_set']}” stands out most" in page.texts["finding"]
+    assert f"Of 41 gene sets tested, {(results['padj'] < 0.05).sum()} change with day" in page.texts["finding"]
+    assert "gave no warnings" in page.texts["finding"]
+    assert [tag for tag, _ in page.tags].count("details") == len(highlights)
+    for row in highlights.itertuples():
+        assert {f"time_course_{row.gene_set}", f"responses_{row.gene_set}"} <= set(page.figures)
+        assert all(name in page.texts["highlights"] for name in row.leading_genes + row.similar)
+        last = tg.get.time_course(adata, row.gene_set).iloc[-1]
+        assert f"14|{last.change:+.2f}|{last.ci_low:+.2f} to {last.ci_high:+.2f}|" in page.texts["highlights"]
+    assert {"sample_checks", "sample_weights", "mean_variance", "pvalue_histogram", "calibration"} <= set(page.figures)
+    assert "In all|8|7|8|" in page.texts["trust"]
+    assert "S02|1|–|1|" in page.texts["trust"]
+    assert tg.get.methods(adata, also="responses") in page.texts["methods"]
+    shown = pd.DataFrame(page.data["values"]).set_index("gene_set")
+    assert shown.index[0] == best["gene_set"]
+    for column in ("padj", "padj_competitive", "enrichment", "n_genes"):
+        np.testing.assert_allclose(shown[column][results["gene_set"]], results[column], rtol=1e-5)
+
+
+def test_nothing_is_loaded_from_elsewhere(ordinary):
+    addresses = [
+        value for _, attributes in ordinary[1].tags for name, value in attributes.items() if name in ("src", "href")
+    ]
+    assert len(addresses) > 10
+    assert all(address.startswith(("#", "data:")) for address in addresses)
+
+
+def test_names_stay_text(awkward):
+    _, page = awkward
+    assert [tag for tag, _ in page.tags].count("script") == 2
+    assert not any("onerror" in attributes for _, attributes in page.tags)
+    assert " ".join(AWKWARD) in page.texts["header"]
+    assert all(name in page.texts["trust"] for name in AWKWARD)
+    assert sorted(page.data["values"]["gene_set"]) == sorted(AWKWARD)
+    assert set(AWKWARD) <= {names[0] for names in page.data["genes"]}
+    assert AWKWARD[0] in page.figures["time_course_script_script_window_hacked_1_script"]
+
+
+def test_names_stay_text_in_figures(write):
+    obs = crossed(subject=range(6), day=(0, 7))
+    adata = planted(obs, obs["day"] / 7, "subject")
+    analyse(adata, gene_sets={"$x^$ <b>&\x07": adata.uns["gene_sets"]["set0"]})
+    assert "$x^$ <b>&\ufffd" in write(adata).figures["time_course"]
+
+
+@pytest.mark.parametrize(
+    ("sign", "way", "side", "slope"), [(1, "up", "higher", "positive"), (-1, "down", "lower", "negative")]
+)
+def test_the_sentence_has_the_planted_direction_time_and_size(sign, way, side, slope):
+    obs = crossed(subject=range(12), day=(0, 3, 7))
+    obs = obs.assign(arm=np.where(obs["subject"] % 2, "drug", "placebo"), score=obs["subject"] * 1.5)
+    change = sign * (obs["day"] == 3)
+    for planted_change, options, sentence in (
+        (change, {}, f"From day 0 to day 3 it goes {way}, SIZE-fold"),
+        (
+            change * (obs["arm"] == "drug"),
+            {"condition_key": "arm"},
+            f"day 0 to day 3 is {side} in drug than in placebo",
+        ),
+        (
+            change * obs["subject"] / 6,
+            {"outcome_key": "score"},
+            f"higher score, the more {slope} its change from day 0 to day 3",
+        ),
+    ):
+        adata = planted(obs, planted_change, "subject", noise=0.05)
+        analyse(adata, time_basis="factor", **options)
+        size = 2 ** abs(tg.get.highlights(adata)["peak_change"][0])
+        assert finding(adata).startswith("“set0” stands out most")
+        assert sentence.replace("SIZE", f"{size:.2f}") in finding(adata)
+        assert options or size == pytest.approx(2, abs=0.1)
+
+
+def test_a_rhythm_has_its_clock_face(write):
+    obs = crossed(mouse=range(3), hour=range(0, 24, 4))
+    adata = planted(obs, np.cos(2 * np.pi * (obs["hour"] - 10) / 24), noise=0.02, level=9)
+    analyse(adata, "hour", None, time_basis="rhythm")
+    page = write(adata)
+    assert "Its genes peak together, at hour 10." in page.texts["finding"]
+    assert {"phases_set0", "time_course_set0"} <= set(page.figures)
+
+
+def test_cell_types_and_arms_have_their_own_pictures(write):
+    obs = crossed(subject=range(12), day=(0, 7), cell=("B", "T"))
+    obs["arm"] = np.where(obs["subject"] % 2, "drug", "placebo")
+    adata = planted(obs, (obs["day"] > 0) & (obs["arm"] == "drug") & (obs["cell"] == "T"), "subject")
+    analyse(adata, condition_key="arm", groupby="cell")
+    page = write(adata)
+    assert "“set0” in T stands out most" in page.texts["finding"]
+    assert {"pvalues", "trajectories_T_set0", "responses_T_set0"} <= set(page.figures)
+    assert "drug − placebo" in page.figures["time_course_T_set0"]
+    assert page.data["values"]["highlight"].count("set0") == 1
+
+
+def test_where_nothing_stands_out_it_says_so(write):
+    adata = planted(crossed(subject=range(6), day=(0, 7)), unit="subject")
+    analyse(adata)
+    page, nearest = write(adata), tg.get.highlights(adata, min_rows=3)
+    assert "No gene set stands out." in page.texts["finding"]
+    assert all(f"“{name}”" in page.texts["finding"] for name in nearest["gene_set"])
+    assert page.texts["highlights"].count("This may be chance") == 3
+    assert not any(page.data["values"]["highlight"])
+
+
+def test_without_the_competitive_test_nothing_is_said_to_stand_out(study):
+    analyse(study, competitive=False)
+    assert "stand" not in finding(study)
+    assert "not compared with the other genes" in finding(study)
+
+
+def test_a_pvalue_is_not_rounded_to_the_threshold():
+    assert [spell_p(p) for p in (0.04996, 0.0502, 0.012, 1.23e-9)] == ["0.04996", "0.0502", "0.012", "1.2e-09"]
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_warnings_are_kept_even_if_they_were_silenced(study, write, tmp_path):
+    analyse(study, n_perms=5)
+    study.write_h5ad(tmp_path / "study.h5ad")
+    study = ad.read_h5ad(tmp_path / "study.h5ad")
+    assert "n_perms has no effect" in write(study).texts["finding"]
+    analyse(study)
+    assert study.uns["tcgsaseq"]["warnings"].empty
+
+
+@pytest.mark.parametrize(
+    ("version", "key", "drawn"),
+    [
+        (1, "tcgsaseq", "trajectories_changing_1"),
+        pytest.param(1, "by_sex", "pvalues", marks=pytest.mark.slow),
+        (2, "tcgsaseq", "responses_signed"),
+        pytest.param(2, "arms", "time_course", marks=pytest.mark.slow),
+        pytest.param(3, "tcgsaseq", "time_course", marks=pytest.mark.slow),
+    ],
+)
+def test_earlier_formats_get_what_they_can(version, key, drawn, write, tmp_path):
+    adata = ad.read_h5ad(DATA / f"format_{version}.h5ad")
+    page = write(adata, key=key)
+    assert drawn in page.figures
+    assert "did not keep its warnings" in page.texts["finding"]
+    assert "were not checked" in page.texts["trust"]
+    assert f"Analysed with tcgsaseq 0.{version}.0" in page.texts["methods"]
+    assert len(page.data["sets"]) == len(tg.get.results(adata, key=key))
+    assert (tg.report.write_tables(adata, tmp_path, key=key) / "time_courses.csv").exists() == (version > 1)
+
+
+def test_without_the_expression_and_with_many_highlights(ordinary, write, monkeypatch):
+    monkeypatch.setattr(_highlights, "MOST_DRAWN", 1)
+    adata = ordinary[0]
+    first, second = tg.get.highlights(adata)["gene_set"][:2]
+    page = write(ad.AnnData(obs=adata.obs, var=adata.var, uns=adata.uns))
+    assert [name for name in page.figures if name.endswith((first, second))] == [f"time_course_{first}"]
+    assert "own values cannot be drawn" in page.texts["highlights"]
+    assert "Only the first 1 highlights are drawn" in page.texts["highlights"]
+    assert page.data == ordinary[1].data
+
+
+def test_a_subset_gets_one_warning_which_is_in_the_report(ordinary, tmp_path):
+    with pytest.warns(UserWarning, match="joined, subset or renamed") as caught:
+        tg.report.write_tables(ordinary[0][3:], tmp_path)
+    assert len(caught) == 1
+    assert "joined, subset or renamed" in (tmp_path / "about.csv").read_text("utf-8")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"gene_sets": None},
+        {"time_key": ["day", "batch"]},
+        {"time_key": "arm", "reference": {"arm": "placebo"}},
+        {"subject_key": None, "check_samples": False, "test": "asymptotic"},
+        {"outcome_key": "age", "time_basis": "rhythm", "period": 21},
+        {"condition_key": "arm", "time_basis": "rhythm", "period": 21},
+        {"outcome_key": "age", "trajectory": "both"},
+    ],
+    ids=str,
+)
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_every_kind_of_analysis_has_a_report(study, write, options, tmp_path):
+    results = analyse(study, **options)
+    page = write(study)
+    assert f"Of {results['padj'].count()} " in page.texts["finding"]
+    assert "nan" not in (page.texts["finding"] + page.texts["highlights"]).lower().split()
+    assert "cannot be drawn" not in page.texts["highlights"]
+    assert len(pd.read_csv(tg.report.write_tables(study, tmp_path) / "results.csv")) == len(results)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"covariates": "~ C(batch)", "reference": {"day": 7}, "time_basis": "factor", "sample_weights": False},
+        {"covariates": ["batch"], "condition_key": "arm", "reference": {"arm": "treated"}, "key_added": "arms"},
+        {"test": "permutation", "rng": 5, "sigma_a": np.linspace(0.1, 1, 240), "weights": None, "sample_weights": True},
+        {
+            "gene_sets": None,
+            "time_basis": "rhythm",
+            "period": 21,
+            "library_size": [f"gene_{k}" for k in range(200, 240)],
+        },
+    ],
+    ids=["formula", "arms", "permutation", "genes"],
+)
+def test_the_call_repeats_the_analysis(study, options, tmp_path):
+    key, expected = options.get("key_added", "tcgsaseq"), analyse(study, **options)
+    study.write_h5ad(tmp_path / "study.h5ad")
+    adata = ad.read_h5ad(tmp_path / "study.h5ad")
+    with open_study(adata, key) as opened:
+        call = python_call(opened)
+    del adata.uns[key]
+    exec(call, {"adata": adata, "gene_sets": adata.uns["gene_sets"]})
+    pd.testing.assert_frame_equal(adata.uns[key]["results"], expected)
+    pd.testing.assert_frame_equal(tg.get.time_course(adata, key=key), tg.get.time_course(study, key=key))
+
+
+def test_a_failure_leaves_the_earlier_page_and_the_users_figures(ordinary, tmp_path, monkeypatch):
+    def interrupted(_):
+        plt.figure()
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(_html, "_sections", interrupted)
+    (path := tmp_path / "report.html").write_text("earlier")
+    own = plt.figure()
+    for target in (path, tmp_path / "new" / "folder" / "report.html"):
+        with pytest.raises(KeyboardInterrupt):
+            tg.report.write_html(ordinary[0], target)
+    assert [(file, file.read_text()) for file in tmp_path.iterdir()] == [(path, "earlier")]
+    assert plt.get_fignums() == [own.number]
+    with pytest.raises(IsADirectoryError, match="Name the file"):
+        tg.report.write_html(ordinary[0], tmp_path)
+
+
+@pytest.mark.slow
+def test_the_exercise_study_with_go_can_be_mailed(exercise, published, write):
+    with pytest.warns(UserWarning, match="outliers"):
+        analyse(exercise, "time", "id", gene_sets=published / "gene_sets/enrichr.GO_Biological_Process_2021.gmt")
+    page = write(exercise)
+    assert page.path.stat().st_size < 5e6
+    assert "gene_sets='enrichr.GO_Biological_Process_2021.gmt'" in page.texts["call"]
+    assert "'GSM6107999'" in page.texts["finding"]
+    assert "tg.pl" not in page.texts["finding"]
