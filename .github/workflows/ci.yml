@@ -4,6 +4,7 @@ on:
   push:
     branches: [main]
   pull_request:
+  workflow_call:
 
 permissions:
   contents: read
@@ -19,6 +20,6 @@ jobs:
       - uses: actions/setup-python@v5
         with:
           python-version: |
-            3.12
+            3.13
             3.11
       - run: bash .ci/run

@@ -160,6 +160,18 @@ def checks():
     return pd.DataFrame(rows, columns=["Samples", "The call, seconds", "The checks, ms", "Percent added"])
 
 
+def report():
+    adata, rows = tg.datasets.pillon2022(), []
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore", category=UserWarning):
+        test = partial(tg.tl.tcgsaseq, adata, "time", "id", None, GO, progress=False)
+        seconds_of_test = min(timeit.repeat(test, number=1, repeat=3))
+        for write, name in ((tg.report.write_html, "report.html"), (tg.report.write_tables, "results.xlsx")):
+            path = Path(folder, name)
+            seconds = timeit.timeit(partial(write, adata, path), number=1)
+            rows.append((name, seconds, seconds / seconds_of_test, path.stat().st_size / 1e6))
+    return pd.DataFrame(rows, columns=["File", "Seconds", "Times the analysis", "Megabytes"])
+
+
 def _atlas_run(path):
     from distributed import Client, LocalCluster
 
@@ -183,7 +195,7 @@ def atlas():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (peer, reading, growth, stalls, scaling, cohorts, checks, atlas)}
+    parts = {part.__name__: part for part in (peer, reading, growth, stalls, scaling, cohorts, checks, report, atlas)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     for name in parser.parse_args().only:

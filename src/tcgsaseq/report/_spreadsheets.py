@@ -70,14 +70,17 @@ def _fill(sheet: Any, table: pd.DataFrame) -> None:
     sheet.append(header)
     for row in table.itertuples(index=False):
         cells = [_cell(sheet, value) for value in row]
-        for cell in cells if is_prose else ():
-            cell.alignment = Alignment(wrap_text=True, vertical="top")
+        if is_prose:
+            for cell in filter(None, cells):
+                cell.alignment = Alignment(wrap_text=True, vertical="top")
         sheet.append(cells)
 
 
 def _cell(sheet: Any, value: Any) -> Any:
     if not isinstance(value, str):
         return None if pd.isna(value) else str(value) if math.isinf(value) else value
+    if not value:
+        return None
     from openpyxl.cell import WriteOnlyCell
 
     text = NOT_IN_XML.sub("\ufffd", value)

@@ -1,0 +1,24 @@
+"""Take the README's picture of the demo's report, with the chromium on the PATH."""
+
+import io
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+from PIL import Image
+from playwright.sync_api import sync_playwright
+
+WIDTH, HEIGHT, GAP = 960, 1240, 16
+
+with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
+    subprocess.run([sys.executable, "-m", "tcgsaseq", "demo", "--out", folder], check=True)
+    browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
+    page = browser.new_page(viewport={"width": WIDTH, "height": HEIGHT})
+    page.goto(Path(folder, "report.html").as_uri())
+    picture = Image.new("RGB", (2 * WIDTH + GAP, HEIGHT), "#d9dee5")
+    picture.paste(Image.open(io.BytesIO(page.screenshot())))
+    page.locator("details").first.evaluate("first => { first.open = true; first.scrollIntoView(); }")
+    picture.paste(Image.open(io.BytesIO(page.screenshot())), (WIDTH + GAP, 0))
+picture.quantize(256, Image.Quantize.FASTOCTREE).save(Path(__file__).with_name("report.png"), optimize=True)
