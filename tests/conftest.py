@@ -11,12 +11,15 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
+import threadpoolctl
 from anndata import AnnData
 from helpers import DATA
 
 import tcgsaseq as tg
 
 matplotlib.use("Agg")
+if "PYTEST_XDIST_WORKER" in os.environ:  # each worker has one core, on which more threads only get in the way
+    threadpoolctl.threadpool_limits(1)
 hypothesis.settings.register_profile("quick", derandomize=True, deadline=None, max_examples=25, database=None)
 hypothesis.settings.load_profile("quick")
 

@@ -104,3 +104,17 @@ def test_both_genes_of_one_symbol_are_drawn(groupby):
 def test_a_mixed_set_is_marked_among_the_p_values():
     ax = tg.pl.pvalues(planted(3), color_by="direction")
     assert [(text.get_text(), text.xy[1]) for text in ax.texts] == [("±", texts(ax.get_yticklabels()).index("mixed"))]
+
+
+def test_lines_have_the_tables_changes_and_intervals(study):
+    analyse(study, time_basis="factor")
+    table = tg.get.time_course(study, "changing_1")
+    ax = tg.pl.time_course(study, "changing_1", kind="lines")
+    np.testing.assert_allclose(ax.lines[1].get_xydata(), table[["time", "change"]])
+    bars = np.array([bar[:, 1] for bar in ax.collections[0].get_segments()[1:]])
+    np.testing.assert_allclose(bars, table[["ci_low", "ci_high"]][1:])
+    is_filled = ax.collections[1].get_facecolors()[:, 0] < 1
+    assert is_filled.tolist() == (table["padj"] < 0.05).tolist()
+    assert is_filled.any()
+    both = tg.pl.time_course(study, ["changing_1", "stable_1"], kind="lines")
+    assert [text.get_text() for text in both.get_legend().get_texts()] == ["changing_1", "stable_1"]

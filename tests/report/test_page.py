@@ -76,7 +76,7 @@ def test_the_sentence_has_the_planted_direction_time_and_size(sign, way, side, s
     obs = obs.assign(arm=np.where(obs["subject"] % 2, "drug", "placebo"), score=obs["subject"] * 1.5)
     change = sign * (obs["day"] == 3)
     for planted_change, options, sentence in (
-        (change, {}, f"From day 0 to day 3 it goes {way}, SIZE-fold"),
+        (change, {}, f"At day 3 it is {way}: SIZE times {side} than at day 0"),
         (
             change * (obs["arm"] == "drug"),
             {"condition_key": "arm"},

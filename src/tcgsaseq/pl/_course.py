@@ -1,7 +1,7 @@
 """The sets' changes over time."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _INK = "0.15"
+_TITLES = 0.8
+"""Inches, for the title and the name of the axis."""
 
 
 def time_course(
@@ -78,6 +80,9 @@ def time_course(
     later, palette = table[~table["is_reference"]], colours(adata, stored.params.get("groupby"), stored.groups)
     time_name = label(", ".join(stored.params["time_key"]))
     if kind == "lines":
+        if "condition" in table and len(stored.shown(group)) == 1:  # each arm keeps the colour that other plots give it
+            arms = colours(adata, stored.params["condition_key"], stored.tables["samples"]["condition"].cat.categories)
+            palette = {row.block: arms[row.condition] for row in table.itertuples()}
         ax = draw_lines(table, palette, ax)
         ax.set_xlabel(f"{time_name}\nBars: 95% intervals. Filled: adjusted p < {alpha:g}")
         ax.set_ylabel(f"{change}\nfrom {origin}")
@@ -175,6 +180,7 @@ def _heat_map(table: pd.DataFrame, scale: str, ax: "Axes | None") -> "Axes":
 
     has_blocks = bool(columns["block"].iloc[0])
     width, height = room_for(names, 2.2 + max(0.36 * len(columns), 2.4))
+    is_own_figure = ax is None
     ax, limit = axes(ax, width, height + 0.3 + 0.5 * has_blocks), np.nanmax(np.abs(changes), initial=1e-3)
     image = ax.imshow(changes, cmap=diverging(), vmin=-limit, vmax=limit, aspect="auto", interpolation="nearest")
     marked = cells["marked"].to_numpy()
@@ -189,4 +195,14 @@ def _heat_map(table: pd.DataFrame, scale: str, ax: "Axes | None") -> "Axes":
         label_blocks(ax, columns["block"])
     ax.spines[:].set_visible(False)
     ax.tick_params(length=0)
+    if is_own_figure:
+        _grow_for_labels(ax, len(names))
     return ax
+
+
+def _grow_for_labels(ax: "Axes", n_rows: int) -> None:
+    """Keep long upright names of times and blocks from squeezing the rows flat."""
+    figure: Any = ax.figure
+    if (box := ax.get_tightbbox()) is not None:
+        of_labels = (box.height - ax.bbox.height) / figure.dpi
+        figure.set_figheight(max(figure.get_figheight(), of_labels + _TITLES + max(0.2 * n_rows, 1.2)))

@@ -15,6 +15,7 @@ _STYLE: Any = {"svg.fonttype": "none", "svg.hashsalt": "tcgsaseq", "interactive"
 """Text stays text, so it can be edited for an article, and the browser finds fonts for any script."""
 _FONTS = re.compile(r"""(style="[^"<>]*font[^"<>]*?)'DejaVu Sans'[^;"]*""")
 _PIXELS_PER_INCH, _DPI_OF_DOTS = 96, 200
+_MOST_SHAPES = 600
 
 
 @dataclass(frozen=True)
@@ -54,11 +55,20 @@ def plain_style() -> Iterator[None]:
             plt.close(number)
 
 
+def _rasterise_crowds(ax: Any) -> None:
+    """Make a picture of a cohort's dots and lines, which as shapes would take a megabyte a figure."""
+    if len(ax.lines) + sum(len(dots.get_offsets()) for dots in ax.collections) > _MOST_SHAPES:
+        for artist in (*ax.lines, *ax.collections):
+            artist.set_rasterized(True)
+
+
 def draw(study: Study, plot: Callable[..., Any], caption: str, *sets: str, **options: Any) -> Figure:
     """Call a function of `pl`, within `plain_style`."""
     import matplotlib.pyplot as plt
 
-    figure, text = plot(study.adata, *sets, key=study.key, **options).figure, io.StringIO()
+    ax = plot(study.adata, *sets, key=study.key, **options)
+    _rasterise_crowds(ax)
+    figure, text = ax.figure, io.StringIO()
     figure.savefig(text, format="svg", dpi=_DPI_OF_DOTS, metadata={"Date": None, "Creator": None})
     width, height = (figure.get_size_inches() * _PIXELS_PER_INCH).round().astype(int)
     plt.close(figure)

@@ -47,13 +47,16 @@ def open_highlights(study: Study) -> Iterator[Highlight]:
     """Yield each finding with its figures and tables."""
     rows = study.findings.to_dict("records")
     courses = get.time_course(study.adata, study.findings["gene_set"], key=study.key) if study.has_courses else None
+    # Single genes can share a symbol. The figures tell them apart, and a table by name would not.
+    names = study.results.filter(["gene_set", "group"])
+    namesakes = set(names["gene_set"][names.duplicated()])
     for k, row in enumerate(rows):
         highlight = Highlight(row, spell_p(deciding_p(study, row)), when(study, row), describe_change(study, row))
         if k < MOST_DRAWN:
             _add_figures(study, highlight)
         else:
             highlight.notes.append(f"Only the first {MOST_DRAWN} highlights are drawn.")
-        if courses is not None:
+        if courses is not None and row["gene_set"] not in namesakes:
             highlight.tables.append(_course_table(study, courses, row))
         if not study.params["gene_wise"]:
             _add_genes(study, highlight)

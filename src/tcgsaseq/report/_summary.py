@@ -110,9 +110,10 @@ def describe_change(study: Study, row: Row) -> str:
             f"Its change from {start} to {peak} is {'higher' if direction == 'up' else 'lower'} in {arm} than in "
             f"{study.reference_arm}, by {abs(size):.2f} log2 on average."
         )
+    side = f"{'higher' if direction == 'up' else 'lower'} than at {start}, on average"
     if study.params.get("transform") is None:  # the base of the data's own logarithms is not known
-        return f"From {start} to {peak} it goes {direction}, by {abs(size):.2f} on average, on the data's log scale."
-    return f"From {start} to {peak} it goes {direction}, {2 ** abs(size):.2f}-fold on average ({size:+.2f} log2)."
+        return f"At {peak} it is {direction}: {abs(size):.2f} {side}, on the data's log scale."
+    return f"At {peak} it is {direction}: {2 ** abs(size):.2f} times {side} ({size:+.2f} log2)."
 
 
 def _start(study: Study, group: str | None) -> str:
