@@ -1,3 +1,4 @@
+import gc
 import os
 import re
 import warnings
@@ -11,17 +12,31 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
-import threadpoolctl
 from anndata import AnnData
 from helpers import DATA
 
 import tcgsaseq as tg
+from tcgsaseq import _resources
 
 matplotlib.use("Agg")
-if "PYTEST_XDIST_WORKER" in os.environ:  # each worker has one core, on which more threads only get in the way
-    threadpoolctl.threadpool_limits(1)
+gc.set_threshold(100_000)  # with so many libraries loaded, the usual collections take a tenth of the time
 hypothesis.settings.register_profile("quick", derandomize=True, deadline=None, max_examples=25, database=None)
 hypothesis.settings.load_profile("quick")
+
+
+def pytest_configure(config):
+    """In the quick run each worker has one core, where threads only get in the way. The other runs keep them."""
+    if config.option.markexpr == "not slow":
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # for the workers, which start after this
+        _resources._DEFAULT_THREADS = 1
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Whatever reads a published study is slow."""
+    for item in items:
+        if "published" in item.fixturenames:
+            item.add_marker(pytest.mark.slow)
 
 
 @pytest.fixture(autouse=True)

@@ -65,7 +65,6 @@ def test_quickstart_without_a_network(tmp_path, monkeypatch, capsys):
     assert "changing_" in first
 
 
-@pytest.mark.slow
 @pytest.mark.usefixtures("published")
 def test_quickstart_on_the_exercise_study(tmp_path):
     command = [sys.executable, ROOT / "tutorials/quickstart.py", "--exercise"]

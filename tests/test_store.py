@@ -26,6 +26,7 @@ def test_exercise_results_survive_a_file(exercise, tmp_path, kind):
     assert "TNFA" in tg.pl.pvalues(back).get_yticklabels()[0].get_text()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["h5ad", "zarr"])
 @pytest.mark.parametrize(
     "options",
@@ -111,6 +112,7 @@ def test_format_3_opens():
     assert adata.uns["tcgsaseq"]["members"]["sign"].min() == -1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["h5ad", "zarr"])
 @pytest.mark.parametrize("file", ["net.csv", "net.gmt"])
 def test_the_signs_of_a_net_survive_in_uns(study, tmp_path, kind, file):

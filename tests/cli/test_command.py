@@ -129,6 +129,7 @@ def test_flags_give_the_calls_numbers(files, flags, options, attempt):
 
 
 @pytest.mark.usefixtures("_no_reports")
+@pytest.mark.slow
 def test_preparing_steps(files, cells):
     files.obs["visit"] = files.obs["day"].map({0: "seed", 7: "rosette", 14: "flower"})
     save(ad.concat({"a": files, "b": files}, label="lane", index_unique="_"), files.uns["gene_sets"])
@@ -266,7 +267,6 @@ def test_the_demo_without_a_network_and_the_command_that_it_prints(tmp_path, mon
     assert main(["demo", "--out", "my demo"]) == 1
 
 
-@pytest.mark.slow
 @pytest.mark.usefixtures("published")
 def test_the_readme_shows_what_its_command_prints():
     printed = subprocess.check_output([*COMMAND, "demo"], text=True).splitlines()

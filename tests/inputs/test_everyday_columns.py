@@ -264,6 +264,7 @@ def two_blas_threads(make_study):
         pool.submit(limiter.restore_original_limits).result()
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("two_blas_threads")
 def test_overlapping_calls_leave_blas_as_it_was(make_study, caplog):
     """A user runs two analyses on two threads, and the first ends first."""

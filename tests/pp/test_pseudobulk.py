@@ -48,6 +48,7 @@ def _cluster():
 @pytest.mark.usefixtures("_cluster")
 @pytest.mark.filterwarnings("ignore:.*[Zz]arr")
 @pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.slow
 def test_lazy_zarr_on_a_cluster(cells, layout, tmp_path):
     cells.X = layout(cells.X)
     cells.write_zarr(tmp_path / "cells.zarr")
@@ -112,6 +113,7 @@ def test_output_of_scanpy(cells):
     np.testing.assert_allclose(pvalues(theirs, **call, layer="sum"), expected, rtol=1e-8)
 
 
+@pytest.mark.slow
 def test_output_of_decoupler(cells):
     cells = cells[(cells.obs["sample"] != "S01_d0") | (cells.obs["cell_type"] != "B cell")].copy()
     call = {"gene_sets": cells.uns["gene_sets"], "groupby": "cell_type"}

@@ -96,6 +96,7 @@ def test_the_sentence_has_the_planted_direction_time_and_size(sign, way, side, s
         assert options or size == pytest.approx(2, abs=0.1)
 
 
+@pytest.mark.slow
 def test_a_rhythm_has_its_clock_face(write):
     obs = crossed(mouse=range(3), hour=range(0, 24, 4))
     adata = planted(obs, np.cos(2 * np.pi * (obs["hour"] - 10) / 24), noise=0.02, level=9)
@@ -105,6 +106,7 @@ def test_a_rhythm_has_its_clock_face(write):
     assert {"phases_set0", "time_course_set0"} <= set(page.figures)
 
 
+@pytest.mark.slow
 def test_cell_types_and_arms_have_their_own_pictures(write):
     obs = crossed(subject=range(12), day=(0, 7), cell=("B", "T"))
     obs["arm"] = np.where(obs["subject"] % 2, "drug", "placebo")
@@ -151,12 +153,13 @@ def test_warnings_are_kept_even_if_they_were_silenced(study, write, tmp_path):
     ("version", "key", "drawn"),
     [
         (1, "tcgsaseq", "trajectories_changing_1"),
-        pytest.param(1, "by_sex", "pvalues", marks=pytest.mark.slow),
+        (1, "by_sex", "pvalues"),
         (2, "tcgsaseq", "responses_signed"),
-        pytest.param(2, "arms", "time_course", marks=pytest.mark.slow),
-        pytest.param(3, "tcgsaseq", "time_course", marks=pytest.mark.slow),
+        (2, "arms", "time_course"),
+        (3, "tcgsaseq", "time_course"),
     ],
 )
+@pytest.mark.slow
 def test_earlier_formats_get_what_they_can(version, key, drawn, write, tmp_path):
     adata = ad.read_h5ad(DATA / f"format_{version}.h5ad")
     page = write(adata, key=key)
@@ -254,7 +257,6 @@ def test_a_failure_leaves_the_earlier_page_and_the_users_figures(ordinary, tmp_p
         tg.report.write_html(ordinary[0], tmp_path)
 
 
-@pytest.mark.slow
 def test_the_exercise_study_with_go_can_be_mailed(exercise, published, write):
     with pytest.warns(UserWarning, match="outliers"):
         analyse(exercise, "time", "id", gene_sets=published / "gene_sets/enrichr.GO_Biological_Process_2021.gmt")

@@ -17,6 +17,7 @@ def mixed_model(adata, gene, random):
 
 
 @pytest.mark.parametrize(("irregular", "tolerance"), [(False, 0.01), (True, 0.25)], ids=["balanced", "irregular"])
+@pytest.mark.slow
 def test_estimates_agree_with_reml(irregular, tolerance):
     adata = normal_study(100, 5, 3, irregular=irregular)
     analyse(adata, gene_sets=None, transform=None, test="asymptotic", sigma_a="estimate")

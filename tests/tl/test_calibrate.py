@@ -10,6 +10,7 @@ from tcgsaseq._pipeline.relabel import relabel
 from tcgsaseq.tl._calibrate import _summarise
 
 
+@pytest.mark.slow
 def test_real_effects_do_not_count_as_false_positives():
     adata = tg.datasets.simulate(n_genes=400, n_changing=10)
     before = analyse(adata, covariates="~ batch + age").copy()
@@ -20,6 +21,7 @@ def test_real_effects_do_not_count_as_false_positives():
     pd.testing.assert_frame_equal(adata.uns["tcgsaseq"]["calibration"], table)
 
 
+@pytest.mark.slow
 def test_it_shows_a_conservative_test():
     adata = normal_study(6, 3, 2000)
     analyse(adata, gene_sets={k: adata.var_names[k::20] for k in range(20)}, transform=None, test="asymptotic")

@@ -48,6 +48,7 @@ def test_analytic_tests(test, time_key, subject_key, weights, trajectory):
     compare(normal_study(11, 4, 40, irregular=True), test, time_key, subject_key, weights, trajectory)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("weights", ["loclin", "layer", "missing"])
 @pytest.mark.parametrize(("n_subjects", "n_visits"), [(70, 3), (210, 2), (510, 1)])
 def test_many_subjects(n_subjects, n_visits, weights):

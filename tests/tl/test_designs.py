@@ -57,6 +57,7 @@ def test_yeast_under_stress():
 
 
 @pytest.mark.parametrize("share", [0.1, 0.25])
+@pytest.mark.slow
 def test_genes_that_fall_do_not_make_the_others_rise(share):
     rates = []
     for seed in range(20):
@@ -124,6 +125,7 @@ def test_the_reference_arm_is_named_or_announced():
 
 
 @pytest.mark.parametrize("n_visits", [2, 3])
+@pytest.mark.slow
 def test_calibration_with_four_donors_does_not_count_true_changes(n_visits):
     adata = normal_study(4, n_visits, 400)
     adata.X += adata.obs[["day"]].to_numpy() * np.random.default_rng(1).normal(0, 3, 400)

@@ -10,6 +10,7 @@ import tcgsaseq as tg
 STUDY = tg.datasets.simulate(7, (0, 3, 7, 20), n_genes=120, n_sets=5, n_changing=1, dropout=0.15)
 
 
+@pytest.mark.slow
 @given(st.randoms(use_true_random=False), st.sampled_from(TESTS), st.sampled_from(["loclin", "loclin_obs", "voom"]))
 def test_row_and_gene_order(random, test, weights):
     rows, genes = (random.sample(range(n), n) for n in STUDY.shape)
@@ -21,6 +22,7 @@ def test_row_and_gene_order(random, test, weights):
     )
 
 
+@pytest.mark.slow
 @given(
     st.floats(-6, 6), st.floats(-1e6, 1e6), st.sampled_from(TESTS), st.sampled_from(["linear", "polynomial", "spline"])
 )
@@ -32,6 +34,7 @@ def test_unit_and_origin_of_time(log_unit, origin, test, basis):
     pd.testing.assert_frame_equal(analyse(adata, "other", **options)[expected.columns], expected, rtol=1e-5)
 
 
+@pytest.mark.slow
 @given(st.permutations(["d0", "d3", "d7", "d20"]), st.sampled_from(["heterogeneous", "homogeneous"]))
 def test_reference_level(order, trajectory):
     adata = STUDY.copy()

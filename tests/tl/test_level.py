@@ -8,6 +8,8 @@ from scipy import stats
 
 import tcgsaseq as tg
 
+pytestmark = pytest.mark.slow
+
 
 def assert_within(rates, low, high):
     margin = 2.5 * stats.sem(rates)

@@ -45,6 +45,7 @@ def test_an_outcome_of_two_values_is_two_arms(subject_key):
 STUDY = scored(8)
 
 
+@pytest.mark.slow
 @given(st.floats(-1e4, 1e4), st.sampled_from([-1e3, -1, 1e-3, 7]))
 def test_the_outcomes_unit_and_origin_do_not_matter(shift, factor):
     adata = STUDY.copy()
@@ -54,6 +55,7 @@ def test_the_outcomes_unit_and_origin_do_not_matter(shift, factor):
     np.testing.assert_allclose(pvalues(adata, outcome_key="other", **options), expected, rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_subjects_without_the_outcome_are_left_out_and_all_else_works_from_a_file(tmp_path):
     adata = scored()[np.arange(48) != 10].copy()
     adata.obs["rin"] = np.random.default_rng(0).normal(8, 1, 47)

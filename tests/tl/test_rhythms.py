@@ -55,6 +55,7 @@ def test_one_gene_in_independent_animals_gets_the_f_test_of_a_cosine_fit():
     np.testing.assert_allclose(tg.get.genes(adata)["amplitude"], np.hypot(*fit[1:]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("harmonics", [1, 2])
 def test_a_clock_has_no_phase_but_genes_that_peak_around_midnight_do(harmonics, tmp_path):
     adata, peaks = clocked()

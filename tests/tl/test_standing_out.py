@@ -44,6 +44,7 @@ def test_against_the_dense_version(members):
     assert row["pval_competitive"] == pytest.approx(slow.directional(row["pval"]), rel=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [0, 0.6])
 @pytest.mark.parametrize("shared_noise", [0, 0.7, 2])
 def test_the_rank_test_far_out_against_the_dense_version(size, shared_noise, monkeypatch):
@@ -140,6 +141,7 @@ def test_a_planted_set_stands_out_where_every_set_changes(options):
 
 @pytest.mark.parametrize("trajectory", ["heterogeneous", "homogeneous"])
 @pytest.mark.parametrize("kind", ["correlated", "quiet"])
+@pytest.mark.slow
 def test_sets_do_not_stand_out_for_their_noise(kind, trajectory):
     found = []
     for seed in range(25):
@@ -155,6 +157,7 @@ def test_sets_do_not_stand_out_for_their_noise(kind, trajectory):
     assert np.mean(np.array(found) < 0.05) < 0.05 + 3 * np.sqrt(0.05 / 250) + 0.05 * (kind == "quiet")
 
 
+@pytest.mark.slow
 @given(st.floats(0.01, 100), st.floats(-50, 50), st.integers(0, 100), st.sampled_from(["linear", "factor"]))
 def test_units_and_order_do_not_matter(scale, origin, seed, basis):
     adata, rng = everything_changes(6, 3, 240), np.random.default_rng(seed)

@@ -89,6 +89,7 @@ def test_a_gene_is_fitted_where_it_was_seen():
     assert (adata.layers["tcgsaseq_weights"][:, 0] > 0).tolist() == seen.tolist()
 
 
+@pytest.mark.slow
 def test_adaptive_permutations_spend_draws_on_small_pvalues(study):
     results = analyse(study, test="permutation", adaptive=True, n_perms=1_000_000)
     assert results["n_perms"][:2].tolist() == [1_000_000] * 2
