@@ -53,15 +53,22 @@ def signed(genes: list[Any], falling: Collection[str]) -> list[Any]:
 
 
 def _teach_anndata() -> None:
-    """Have `SignedGenes` written wherever a table can be. anndata has no public way to add a type."""
+    """Have anndata save `SignedGenes` as a table.
+
+    anndata chooses a writer by an object's exact type, and has no public way to add one. A plain list would be saved
+    without its signs, and a table is not the list that `read_gene_sets` promises. So this is the package's one use of a
+    private name. It only calls `register_write`, whose first three arguments are the same in every supported release.
+    """
+    import h5py
+    import zarr
     from anndata._io.specs import _REGISTRY
+    from anndata.experimental import IOSpec
 
     def write(store: Any, key: str, genes: SignedGenes, *, _writer: Any, **options: Any) -> None:
         _writer.write_elem(store, key, genes.as_table(), **options)
 
-    for store, kind, modifiers in list(_REGISTRY.write):
-        if kind is pd.DataFrame:
-            _REGISTRY.register_write(store, SignedGenes, _REGISTRY.get_spec(pd.DataFrame()), modifiers)(write)
+    for store in (h5py.Group, zarr.Group):
+        _REGISTRY.register_write(store, SignedGenes, IOSpec("dataframe", "0.2.0"))(write)
 
 
 # Should that interface change, anndata refuses to write the unknown type, so the signs are still not lost in silence.
