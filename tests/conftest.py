@@ -16,7 +16,7 @@ from anndata import AnnData
 from helpers import DATA
 
 import tcgsaseq as tg
-from tcgsaseq import _resources
+from tcgsaseq._support import resources
 
 matplotlib.use("Agg")
 gc.set_threshold(100_000)  # with so many libraries loaded, the usual collections take a tenth of the time
@@ -28,7 +28,7 @@ def pytest_configure(config):
     """In the quick run each worker has one core, where threads only get in the way. The other runs keep them."""
     if config.option.markexpr == "not slow":
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # for the workers, which start after this
-        _resources._DEFAULT_THREADS = 1
+        resources._DEFAULT_THREADS = 1
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -1,9 +1,11 @@
+import ast
 import doctest
 import re
 import runpy
 import subprocess
 import sys
 import warnings
+from importlib.util import resolve_name
 from pathlib import Path
 
 import pooch
@@ -13,6 +15,11 @@ import requests
 import tcgsaseq as tg
 
 ROOT = Path(__file__).parents[1]
+FOLDERS = [
+    *["_version", "exceptions", "_stats", "_support", "_genes", "io", "_sets", "_columns", "_expression", "_design"],
+    *["_pipeline", "_result", "datasets", "pp", "tl", "get", "pl", "report", "_cli", "__init__", "__main__"],
+]
+"""Each may import only those before it."""
 PUBLIC = [
     f"{module}.{name}" for module in tg.__all__ if module != "__version__" for name in getattr(tg, module).__all__
 ]
@@ -78,19 +85,63 @@ def test_any_module_may_be_the_first_to_load(module):
     subprocess.run([sys.executable, "-c", f"import tcgsaseq; tcgsaseq.{module}.__all__"], check=True)
 
 
+def imported_names(module, source):
+    """Return the dotted names within the package that a module imports, in any spelling and at any depth."""
+    names = []
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Import):
+            names += [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            parent = resolve_name("." * node.level + (node.module or ""), module.rpartition(".")[0])
+            names += [f"{parent}.{alias.name}" for alias in node.names]
+    return names
+
+
+def imports_against_the_order(package, order, sources):
+    """Return the imports by which a part of a package uses a later part. Every part must have its place in the order."""
+    faults = []
+    for module, source in sources.items():
+        own = module.removeprefix(f"{package}.").partition(".")[0]
+        for name in imported_names(module, source):
+            used = name.removeprefix(f"{package}.").partition(".")[0]
+            if name.startswith(f"{package}.") and order.index(used) > order.index(own):
+                faults.append((module, name))
+    return faults
+
+
+def sources_of(package):
+    paths = (ROOT / "src" / package.replace(".", "/")).rglob("*.py")
+    return {".".join(path.relative_to(ROOT / "src").with_suffix("").parts): path.read_text("utf-8") for path in paths}
+
+
 def test_folders_import_one_way():
-    order = ["_stats", "_genes", "io", "_inputs", "_pipeline", "_findings", "get", "datasets", "pp", "tl", "pl"]
-    order += ["report", "_cli"]
-    for rank, folder in enumerate(order):
-        for path in (ROOT / "src/tcgsaseq" / folder).glob("*.py"):
-            assert not set(re.findall(r"from \.\.(\w+)", path.read_text())) & set(order[rank + 1 :]), path
-    for path in (ROOT / "src/tcgsaseq/tl").glob("*.py"):
-        assert "from ..get" not in path.read_text()
+    assert imports_against_the_order("tcgsaseq", FOLDERS, sources_of("tcgsaseq")) == []
+
+
+@pytest.mark.parametrize(
+    ("module", "line"),
+    [
+        ("tcgsaseq._design.design", "from .. import get"),
+        ("tcgsaseq._design.design", "def late():\n    from .._result.storage import load"),
+        ("tcgsaseq._stats.tails.sums", "import tcgsaseq._support.messages"),
+        ("tcgsaseq.exceptions", "from ._support import messages"),
+        ("tcgsaseq._version", "from tcgsaseq import tl"),
+    ],
+)
+def test_an_import_against_the_order_is_seen(module, line):
+    assert len(imports_against_the_order("tcgsaseq", FOLDERS, {module: line})) == 1
+
+
+def test_the_front_ends_leave_the_steps_of_an_analysis_alone():
+    for module, source in (sources_of("tcgsaseq.report") | sources_of("tcgsaseq._cli")).items():
+        assert not [name for name in imported_names(module, source) if re.search(r"\._(pipeline|stats)\.", name)], (
+            module
+        )
 
 
 def test_the_steps_of_the_statistics_import_one_way():
-    order = ["tails", "model", "checks", "normalising", "change", "estimates", "standing_out"]
-    for rank, folder in enumerate(order):
-        for path in (ROOT / "src/tcgsaseq/_stats" / folder).glob("*.py"):
-            assert not set(re.findall(r"from \.\.(\w+)", path.read_text())) & set(order[rank + 1 :]), path
-            assert not re.search(r"from \.\.\.|pandas|anndata", path.read_text()), path
+    order = "__init__ arrays corrections sets tails model checks normalising change estimates standing_out"
+    sources = sources_of("tcgsaseq._stats")
+    assert imports_against_the_order("tcgsaseq._stats", order.split(), sources) == []
+    libraries = {name.partition(".")[0] for pair in sources.items() for name in imported_names(*pair)}
+    assert not libraries & {"pandas", "anndata", "logging", "matplotlib"}

@@ -6,7 +6,7 @@ from common import dot_chart, for_r, ours, rate, replicates, save, simulate
 from designs import DESIGNS, EXERCISE, MEMBERS, SETS, draw, draw_exercise, exercise
 from scipy import stats
 
-from tcgsaseq._inputs.bases import expand
+from tcgsaseq._design.courses import expand
 
 PEERS = ["mroast", "fry", "mroast, quality weights", "fry, quality weights"]
 

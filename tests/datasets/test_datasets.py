@@ -9,9 +9,9 @@ import pytest
 import requests
 
 import tcgsaseq as tg
-from tcgsaseq import _fetch
+from tcgsaseq._support import fetch
 
-FILE = _fetch.File("sets/a.gmt", "a.gmt", hashlib.sha256(b"content").hexdigest())
+FILE = fetch.File("sets/a.gmt", "a.gmt", hashlib.sha256(b"content").hexdigest())
 
 
 @pytest.fixture
@@ -19,31 +19,31 @@ def served(tmp_path, monkeypatch):
     """A folder on a loopback server that stands in for the host, with an empty cache."""
     with HTTPServer(("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=tmp_path)) as server:
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
-        monkeypatch.setattr(_fetch, "HOST", f"http://127.0.0.1:{server.server_port}")
+        monkeypatch.setattr(fetch, "HOST", f"http://127.0.0.1:{server.server_port}")
         monkeypatch.setattr(pooch, "os_cache", lambda _: tmp_path / "cache")
         monkeypatch.setenv("no_proxy", "127.0.0.1")
-        monkeypatch.delenv(_fetch.DATA_DIR, raising=False)
+        monkeypatch.delenv(fetch.DATA_DIR, raising=False)
         yield tmp_path
         server.shutdown()
 
 
 def test_a_file_is_downloaded_once(served):
     (served / "a.gmt").write_bytes(b"content")
-    path = _fetch.fetch(FILE)
+    path = fetch.fetch(FILE)
     (served / "a.gmt").unlink()
-    assert _fetch.fetch(FILE) == path
+    assert fetch.fetch(FILE) == path
     assert path.read_bytes() == b"content"
 
 
 def test_checksums(served, monkeypatch):
     (served / "a.gmt").write_bytes(b"other")
     with pytest.raises(ValueError, match=r"download.*checksum"):
-        _fetch.fetch(FILE)
+        fetch.fetch(FILE)
     (served / "sets").mkdir()
     (served / "a.gmt").rename(served / "sets/a.gmt")
-    monkeypatch.setenv(_fetch.DATA_DIR, str(served))
+    monkeypatch.setenv(fetch.DATA_DIR, str(served))
     with pytest.raises(ValueError, match=r"checksum. Replace"):
-        _fetch.fetch(FILE)
+        fetch.fetch(FILE)
 
 
 def test_without_a_network_the_error_says_what_to_put_where(served, monkeypatch):

@@ -5,8 +5,8 @@ from helpers import analyse, normal_study
 from scipy import stats
 
 import tcgsaseq as tg
-from tcgsaseq._inputs.samples import read_samples
-from tcgsaseq._pipeline.relabel import relabel
+from tcgsaseq._design.relabel import relabel
+from tcgsaseq._design.samples import read_samples
 from tcgsaseq.tl._calibrate import _summarise
 
 

@@ -7,7 +7,7 @@ from helpers import TESTS, analyse, normal_study, pvalues
 from scipy import stats
 
 import tcgsaseq as tg
-from tcgsaseq import _resources
+from tcgsaseq._support import resources
 
 
 def test_exercise_study(exercise):
@@ -132,9 +132,9 @@ def test_coding_is_logged_and_stored(study, caplog):
 
 
 def test_progress_shows_only_for_long_work(study, capsys, monkeypatch):
-    monkeypatch.setattr(_resources, "_QUIET_SECONDS", 1e9)
+    monkeypatch.setattr(resources, "_QUIET_SECONDS", 1e9)
     analyse(study, progress=True)
-    monkeypatch.setattr(_resources, "_QUIET_SECONDS", 0)
+    monkeypatch.setattr(resources, "_QUIET_SECONDS", 0)
     analyse(study, progress=False)
     assert capsys.readouterr().err == ""
     analyse(study, progress=True)
@@ -146,7 +146,7 @@ def test_blas_is_held_to_one_thread_and_released():
         return [pool["num_threads"] for pool in threadpoolctl.threadpool_info() if pool["user_api"] == "blas"]
 
     before = threads()
-    with _resources.workers(2, progress=False) as run:
+    with resources.workers(2, progress=False) as run:
         assert set(np.ravel(run(threads, [0, 1], ""))) == {1}
     assert threads() == before
 
@@ -155,7 +155,7 @@ def test_work_that_cannot_fit_is_refused(monkeypatch):
     from anndata import AnnData
     from scipy import sparse
 
-    monkeypatch.setattr(_resources, "available_memory", lambda: 10**9)
+    monkeypatch.setattr(resources, "available_memory", lambda: 10**9)
     obs = normal_study(3000, 2, 1).obs.assign(n_cells=1)
     with pytest.raises(MemoryError, match=r"needs about 2\.4 GB.*1\.0 GB is free"):
         analyse(AnnData(sparse.csr_matrix((6000, 50000)), obs=obs), gene_sets=None)

@@ -8,8 +8,9 @@ import matplotlib
 import pandas as pd
 from anndata import AnnData
 
-from .. import _store, report, tl
-from .._writing import staged
+from .. import report, tl
+from .._result.storage import add_tables, lines_table
+from .._support.writing import staged
 from ..report._study import open_study
 from ..report._summary import summarise
 from . import demo, inputs
@@ -83,7 +84,7 @@ def _analyse_and_write(given: Given, words: list[str], stage: Path, terminal: Te
         terminal.step("Calibrating")
         tl.calibrate(adata, **inputs.options_of(tl.calibrate, given))
     # The report is to have the readers' warnings too, and all in the words of the command.
-    _store.add_tables(adata, _KEY, warnings=_store.lines_table(terminal.warnings), command=_store.lines_table(words))
+    add_tables(adata, _KEY, warnings=lines_table(terminal.warnings), command=lines_table(words))
     _write_reports(adata, _KEY, given, stage, terminal)
     inputs.rename_unsavable_columns(adata)
     adata.write_h5ad(stage / _STUDY, compression="gzip", compression_opts=1)

@@ -11,7 +11,7 @@ import pandas as pd
 from anndata import AnnData
 
 from .. import datasets, io, pp, tl
-from .._messages import as_text, listing, require, warn
+from .._support.messages import as_text, listing, require, warn
 from .flags import LOADERS
 
 Given = dict[str, Any]

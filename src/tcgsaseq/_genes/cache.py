@@ -11,8 +11,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from .._fetch import cache_folder
-from .._messages import logger
+from .._support.fetch import cache_folder
+from .._support.messages import logger
 from .building import build
 from .sources import FILES, read_tables
 

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from .._messages import listing, logger, warn
+from .._support.messages import listing, logger, warn
 from . import cache
 from .catalogue import OTHER_CASE, catalogue
 from .species import HUMAN, SPECIES, Species

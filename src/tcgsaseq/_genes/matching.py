@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._messages import listing, warn
 from .._stats.arrays import Array
+from .._support.messages import listing, warn
 from .catalogue import DATE, ENSEMBL, ENTREZ, Catalogue, Identity, catalogue
 from .detection import species_of_data, species_of_sets
 from .species import Species

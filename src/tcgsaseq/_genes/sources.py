@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._fetch import File, fetch
+from .._support.fetch import File, fetch
 
 _ANNOTABLES = "stephenturner/annotables/d2e86c7e2ca024d332e0b77db208ae685f59a527/data"
 FILES = {

@@ -3,7 +3,7 @@
 import re
 from typing import Any, NamedTuple
 
-from .._messages import UnknownNameError, listing
+from .._support.messages import UnknownNameError, listing
 
 
 class Species(NamedTuple):

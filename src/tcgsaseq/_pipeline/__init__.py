@@ -1,1 +1,1 @@
-"""The steps between checked inputs and stored tables, as the options choose them."""
+"""The steps of an analysis, for any design."""

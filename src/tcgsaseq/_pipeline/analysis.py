@@ -5,20 +5,20 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from .._corrections import adjust
+from .._design.design import build_design
+from .._design.samples import Samples
+from .._expression.source import Source, drop_uninformative, recenter
 from .._genes.sex import find_sex_genes
-from .._inputs.design import build_design
-from .._inputs.gene_sets import Collection
-from .._inputs.options import Options
-from .._inputs.samples import Samples
-from .._messages import UntestableError, warn
-from .._resources import require_memory
+from .._sets.collection import Collection
 from .._stats.arrays import Array, Map
+from .._stats.corrections import adjust
 from .._stats.sets import Sets
+from .._support.messages import UntestableError, warn
+from .._support.options import Options
+from .._support.resources import require_memory
 from . import tables
 from .cautions import caution, caution_groups, caution_hidden_genes, in_group
 from .estimates import estimate
-from .expression import Source, drop_uninformative, recenter
 from .inference import infer, score
 from .sample_checks import check_samples
 from .standing_out import Standing, stand_out

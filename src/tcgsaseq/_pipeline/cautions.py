@@ -3,11 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from .._inputs.design import Design
-from .._inputs.gene_sets import Collection
-from .._inputs.options import Options
-from .._inputs.samples import Samples
-from .._messages import as_text, listing, warn
+from .._design.design import Design
+from .._design.samples import Samples
+from .._expression.source import Expression
+from .._sets.collection import Collection
 from .._stats.arrays import Array, Map, serial
 from .._stats.change.permutation import excess_over_shuffles, serial_correlation
 from .._stats.checks.twins import find_twins
@@ -17,8 +16,9 @@ from .._stats.model.linear import Fit, Regression
 from .._stats.model.scores import Scores
 from .._stats.normalising.counts import counts_of
 from .._stats.sets import Sets
+from .._support.messages import as_text, listing, warn
+from .._support.options import Options
 from .estimates import Estimates
-from .expression import Expression
 from .inference import Inference
 from .misfit import describe_misfits
 from .weights import Weights

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._inputs.design import Design
+from .._design.design import Design
+from .._expression.source import Expression
 from .._stats.arrays import Array, Map
 from .._stats.estimates.courses import Courses, fit_courses
 from .._stats.estimates.effects import Effects, gene_effects
@@ -12,7 +13,6 @@ from .._stats.estimates.outliers import equal_but_for_outliers
 from .._stats.model.linear import Regression
 from .._stats.model.scores import Scores
 from .._stats.sets import Sets
-from .expression import Expression
 from .weights import Weights
 
 

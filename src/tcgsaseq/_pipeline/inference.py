@@ -4,10 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._inputs.covariances import given_sigma_a, given_sigma_xi
-from .._inputs.design import Design
-from .._inputs.options import Options
-from .._messages import UntestableError
+from .._design.design import Design
+from .._expression.source import Expression
 from .._stats.arrays import Array, Map, row_squares
 from .._stats.change.asymptotic import AsymptoticTest
 from .._stats.change.finite_sample import FiniteSampleTest
@@ -17,7 +15,9 @@ from .._stats.change.working import WorkingModel, estimate_sigma_a, estimate_sig
 from .._stats.model.scores import Scores
 from .._stats.sets import Sets
 from .._stats.tails.combining import cauchy_combination
-from .expression import Expression
+from .._support.messages import UntestableError
+from .._support.options import Options
+from .covariances import given_sigma_a, given_sigma_xi
 from .weights import Weights, moderated_variances
 
 

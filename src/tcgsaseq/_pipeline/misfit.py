@@ -6,14 +6,14 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from .._inputs.design import Design, covariate_models, unchecked_model
-from .._inputs.options import Options
-from .._inputs.samples import Samples
-from .._inputs.timeline import MOST_TIME_POINTS
+from .._design.design import Design, covariate_models, unchecked_model
+from .._design.samples import Samples
+from .._design.timeline import MOST_TIME_POINTS
+from .._expression.source import Expression
 from .._stats.arrays import Map
 from .._stats.model.linear import Model
 from .._stats.model.shape import count_misfits
-from .expression import Expression
+from .._support.options import Options
 from .weights import Weights
 
 _FEWEST_MISFITS, _MISFIT_SHARE, _BY_CHANCE = 5, 0.2, 0.004

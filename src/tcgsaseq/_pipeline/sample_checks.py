@@ -3,16 +3,16 @@
 import numpy as np
 import pandas as pd
 
-from .._inputs.design import Design
-from .._inputs.samples import Samples, indicators
-from .._inputs.timeline import MOST_TIME_POINTS
-from .._messages import listing, logger, warn
+from .._design.design import Design
+from .._design.samples import Samples, indicators
+from .._design.timeline import MOST_TIME_POINTS
+from .._expression.source import Expression, Source
 from .._stats.arrays import Array, Map
 from .._stats.checks.flaws import disagrees, fall_short
 from .._stats.checks.identity import find_misplaced, measure_likeness
 from .._stats.estimates.outliers import are_very_noisy
 from .._stats.model.linear import Subjects, build_model, varies_within
-from .expression import Expression, Source
+from .._support.messages import listing, logger, warn
 from .weights import Weights
 
 _FEWEST_SUBJECTS, _FEWEST_GENES = 3, 40

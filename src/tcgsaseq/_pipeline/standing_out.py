@@ -5,9 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from .._inputs.design import Design
-from .._inputs.options import Options
-from .._messages import UntestableError, logger
+from .._design.design import Design
 from .._stats.arrays import Array, Map, spread
 from .._stats.model.scores import Scores
 from .._stats.sets import Sets
@@ -18,6 +16,8 @@ from .._stats.standing_out.levels import Levels
 from .._stats.standing_out.ranks import BETWEEN, RankScores
 from .._stats.standing_out.squares import squares_test
 from .._stats.tails.combining import either
+from .._support.messages import UntestableError, logger
+from .._support.options import Options
 from .estimates import Estimates
 
 FEWEST_GENES = 150

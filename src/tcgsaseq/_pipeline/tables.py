@@ -3,16 +3,16 @@
 import numpy as np
 import pandas as pd
 
-from .._inputs.design import Design
-from .._inputs.gene_sets import Collection
-from .._inputs.options import Options
-from .._inputs.samples import Samples
+from .._design.design import Design
+from .._design.samples import Samples
+from .._expression.source import Expression
+from .._sets.collection import Collection
 from .._stats.arrays import Array, spread
 from .._stats.estimates.rhythms import describe_curves
 from .._stats.model.trend import Trend
 from .._stats.sets import Sets
+from .._support.options import Options
 from .estimates import Estimates
-from .expression import Expression
 from .inference import Inference
 from .standing_out import Standing
 from .weights import Weights

@@ -4,14 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._inputs.design import Design
-from .._inputs.options import Options
+from .._design.design import Design
+from .._expression.source import Expression
 from .._stats.arrays import Array, Map, blocks, ratio
 from .._stats.model.linear import Model, Regression
 from .._stats.model.sample_weights import sample_weights, subject_weights
 from .._stats.model.smoothing import Smoother
 from .._stats.model.trend import Trend, gene_trend, moderate, observation_weights, residual_squares, voom_weights
-from .expression import Expression
+from .._support.options import Options
 
 _PRIOR_GENES = 20
 """How strongly the finite-sample test's trend is shrunk towards a constant; it only shows with few genes."""

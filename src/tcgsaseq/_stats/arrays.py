@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 Rows = slice | Array
 Task = TypeVar("Task")
-Result = TypeVar("Result")
+Output = TypeVar("Output")
 
 BLOCK = 2**17
 """Numbers in a block: one megabyte, so that a block and its temporaries stay in the processor's cache."""
@@ -19,11 +19,11 @@ _SMALL_MATRIX = 2000
 class Map(Protocol):
     """Applies a function to tasks, perhaps on several threads, and returns the results in order."""
 
-    def __call__(self, function: Callable[[Task], Result], tasks: Sequence[Task], label: str, /) -> list[Result]:
+    def __call__(self, function: Callable[[Task], Output], tasks: Sequence[Task], label: str, /) -> list[Output]:
         """Run the tasks; `label` says what they are for."""
 
 
-def serial(function: Callable[[Task], Result], tasks: Sequence[Task], label: str, /) -> list[Result]:
+def serial(function: Callable[[Task], Output], tasks: Sequence[Task], label: str, /) -> list[Output]:
     """Run the tasks one after another."""
     return [function(task) for task in tasks]
 

@@ -9,7 +9,7 @@ import pandas as pd
 from anndata import AnnData, concat
 from anndata.utils import make_index_unique
 
-from .._fetch import File, fetch
+from .._support.fetch import File, fetch
 from ..io import read_gene_sets
 from ..io._carriers import named
 from ._simulated import long_table

@@ -7,9 +7,9 @@ import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 
-from .._inputs.options import Seed, check_count
-from .._messages import as_text
 from .._stats.arrays import Array
+from .._support.messages import as_text
+from .._support.options import Seed, check_count
 from ._noise import Genome
 
 

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 import pandas as pd
 from anndata import AnnData
 
-from .. import _store
-from .._findings.courses import find_courses
+from .._result.courses import find_courses
+from .._result.storage import load_result
 
 
 def time_course(
@@ -47,6 +47,6 @@ def time_course(
     >>> tg.get.time_course(adata, "changing_1")["time"].tolist()
     [0.0, 7.0, 14.0, 28.0]
     """
-    return find_courses(_store.read(adata, key), gene_sets, group).drop(
+    return find_courses(load_result(adata, key), gene_sets, group).drop(
         columns=["set_index", "time_index", "is_reference"]
     )

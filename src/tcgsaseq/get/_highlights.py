@@ -3,11 +3,11 @@
 import pandas as pd
 from anndata import AnnData
 
-from .. import _store
-from .._findings.highlights import find_highlights, name_the_nearest
-from .._findings.sets import is_competitive
-from .._inputs.options import check_count, check_level
-from .._messages import logger
+from .._result.highlights import find_highlights, name_the_nearest
+from .._result.sets import is_competitive
+from .._result.storage import load_result
+from .._support.messages import logger
+from .._support.options import check_count, check_level
 
 _COLUMNS = (
     "gene_set description n_genes enrichment padj_competitive padj direction peak_time peak_change leading_genes similar "
@@ -59,7 +59,7 @@ def highlights(
     """
     check_level("alpha", alpha)
     check_count("min_rows", min_rows, 0)
-    stored = _store.read(adata, key)
+    stored = load_result(adata, key)
     table, results = find_highlights(stored, alpha, group, min_rows), stored.table("results", group)
     if is_competitive(results):
         del table["padj"]

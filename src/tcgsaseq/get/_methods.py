@@ -5,12 +5,11 @@ from collections.abc import Iterable, Iterator
 import pandas as pd
 from anndata import AnnData
 
-from .. import _store
-from .._findings.matching import describe_matching
-from .._findings.sets import is_competitive
-from .._messages import require
-from .._pipeline.expression import MIN_COUNT, samples_needed
-from .._store import Stored
+from .._expression.source import MIN_COUNT, samples_needed
+from .._result.matching import describe_matching
+from .._result.sets import is_competitive
+from .._result.storage import Stored, load_result
+from .._support.messages import require
 from ._methods_design import ALSO, describe_checks, describe_design
 from ._phrases import by_group, joined, span
 
@@ -75,7 +74,7 @@ def methods(adata: AnnData, *, key: str = "tcgsaseq", group: str | None = None, 
     >>> "48 samples from 12 subjects" in tg.get.methods(adata)
     True
     """
-    stored = _store.read(adata, key)
+    stored = load_result(adata, key)
     also = [also] if isinstance(also, str) else list(also)
     for name in also:
         require(name, list(ALSO), "also", "the choices")

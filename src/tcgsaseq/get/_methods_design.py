@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from .._messages import as_text
-from .._store import Stored
+from .._result.storage import Stored
+from .._support.messages import as_text
 from ._phrases import by_group, joined
 
 _CURVES = {"polynomial": "a polynomial of degree {}", "spline": "a natural cubic spline with {} degrees of freedom"}

@@ -5,8 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from .._messages import as_text
-from .._store import Stored
+from .._result.storage import Stored
+from .._support.messages import as_text
 
 
 def joined(words: Iterable[Any]) -> str:

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from .. import _store
-from .._findings.highlights import choose_sets
-from .._inputs.options import check_count, check_level
+from .._result.highlights import choose_sets
+from .._result.storage import Stored, load_result
 from .._stats.estimates.power import detectable_ratio, t_power
+from .._support.options import check_count, check_level
 
 _USUAL_POWER = 0.8
 
@@ -68,7 +68,7 @@ def power(
     check_level("alpha", alpha)
     if change is not None and not (isinstance(change, Real) and np.isfinite(change)):
         raise ValueError(f"change must be a number, the true mean log2 change; got {change!r}.")
-    stored = _store.read(adata, key)
+    stored = load_result(adata, key)
     chosen = choose_sets(stored, gene_sets, group)
     pilots = pd.concat([_pilot(stored, one) for one in stored.shown(group)])
     table = chosen.merge(pilots).merge(pd.DataFrame({"n_subjects": sizes}), how="cross")
@@ -84,7 +84,7 @@ def power(
     return table.filter(["gene_set", "time", "n_subjects", "detectable_change", "power", "condition", "group"])
 
 
-def _pilot(stored: _store.Stored, group: str | None) -> pd.DataFrame:
+def _pilot(stored: Stored, group: str | None) -> pd.DataFrame:
     """Return one group's later courses, with its `n` subjects and how many of them are `spent` on the mean."""
     times, samples = stored.table("times", group), stored.table("samples", group)
     table = stored.table("courses", group).join(times.filter(["time", "condition", "is_reference"]), on="time_index")

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 import pandas as pd
 from anndata import AnnData
 
-from .. import _store
-from .._findings.responses import find_responses
+from .._result.responses import find_responses
+from .._result.storage import load_result
 
 
 def responses(
@@ -45,4 +45,4 @@ def responses(
     >>> tg.get.responses(adata, "changing_1").pivot(index="subject", columns="time", values="change").shape
     (12, 3)
     """
-    return find_responses(adata, _store.read(adata, key, check_samples=False), gene_sets, group)
+    return find_responses(adata, load_result(adata, key, check_samples=False), gene_sets, group)

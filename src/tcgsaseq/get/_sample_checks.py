@@ -3,8 +3,8 @@
 import pandas as pd
 from anndata import AnnData
 
-from .. import _store
-from .._findings.sample_checks import find_sample_checks
+from .._result.sample_checks import find_sample_checks
+from .._result.storage import load_result
 
 
 def sample_checks(adata: AnnData, *, key: str = "tcgsaseq", group: str | None = None) -> pd.DataFrame:
@@ -36,4 +36,4 @@ def sample_checks(adata: AnnData, *, key: str = "tcgsaseq", group: str | None = 
     >>> set(tg.get.sample_checks(adata)["flag"])
     {''}
     """
-    return find_sample_checks(_store.read(adata, key), group)
+    return find_sample_checks(load_result(adata, key), group)

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from .. import _store
-from .._findings.peaks import describe_sets
-from .._findings.sets import set_members
+from .._result.peaks import describe_sets
+from .._result.sets import set_members
+from .._result.storage import load_result
 
 
 def results(adata: AnnData, key: str = "tcgsaseq", *, group: str | None = None) -> pd.DataFrame:
@@ -34,7 +34,7 @@ def results(adata: AnnData, key: str = "tcgsaseq", *, group: str | None = None) 
     >>> list(tg.get.results(adata).columns[:8])
     ['gene_set', 'n_genes', 'n_genes_given', 'stat', 'pval', 'padj', 'effect', 'frac_up']
     """
-    table = _store.read(adata, key).table("results", group)
+    table = load_result(adata, key).table("results", group)
     return table.sort_values(["pval", "effect"], ascending=[True, False], ignore_index=True)
 
 
@@ -68,7 +68,7 @@ def genes(
     >>> print(tg.get.genes(adata, "changing_1")["share"].sum().round(6))
     1.0
     """
-    stored = _store.read(adata, key)
+    stored = load_result(adata, key)
     groups = stored.shown(group)
     if gene_set is not None:
         members = set_members(stored, gene_set, group)

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from .._messages import as_text
+from .._support.messages import as_text
 
 
 class SetName(str):

@@ -1,6 +1,6 @@
 """Which of a table's columns holds the counts."""
 
-from .._messages import listing, require, warn
+from .._support.messages import listing, require, warn
 from ._grid import Grid
 from ._layouts import ALIGNMENTS, ANNOTATION, COUNTS, NORMALISED
 from ._numbers import MISSING, is_number

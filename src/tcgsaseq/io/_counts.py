@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from .._messages import listing, require, warn
 from .._stats.arrays import Array
+from .._support.messages import listing, require, warn
 from ._count_columns import holds_numbers
 from ._files import join_files
 from ._gene_sets import warn_of_dates

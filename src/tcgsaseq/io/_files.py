@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from .._limits import TABLE_CELLS
-from .._messages import listing, logger, warn
+from .._support.limits import TABLE_CELLS
+from .._support.messages import listing, logger, warn
 from ._count_columns import count_columns
 from ._grid import SIZE_LIMIT, Grid
 from ._layouts import NAME_COLUMN, SUMMARY_ROW, recognise, recognise_headless

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from .._genes.spelling import find_dates, split_joined, without_decimals
-from .._messages import listing, require, warn
+from .._support.messages import listing, require, warn
 from ._annotations import annotation_rows
 from ._carriers import named, signed
 from ._long_table import falling_genes

@@ -7,7 +7,7 @@ from itertools import takewhile
 
 import pandas as pd
 
-from .._limits import SHEET_CELLS, SHEET_COLUMNS, SHEET_ROWS
+from .._support.limits import SHEET_CELLS, SHEET_COLUMNS, SHEET_ROWS
 from ._delimited import cut_lines, delimited
 from ._text import Line, filled_lines, join_cells, unquoted
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .._messages import logger
-from .._resources import workers
 from .._stats.arrays import BLOCK, Array, blocks
+from .._support.messages import logger
+from .._support.resources import workers
 from ._layouts import ANNOTATION, NAME_COLUMN, ROW_NAMES, Layout
 from ._numbers import DATE, UNNAMED, are_row_numbers, decimal_mark, is_number, parse_numbers, parse_plain
 from ._text import Line

@@ -6,9 +6,9 @@ import io
 import numpy as np
 import pandas as pd
 
-from .._limits import TABLE_CELLS
-from .._messages import listing, logger, warn
 from .._stats.arrays import Array
+from .._support.limits import TABLE_CELLS
+from .._support.messages import listing, logger, warn
 from ._count_columns import count_columns, holds_numbers
 from ._grid import Grid
 from ._layouts import NAME_COLUMN, recognise

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._limits import SETS
-from .._messages import as_text, listing, logger, warn
+from .._support.limits import SETS
+from .._support.messages import as_text, listing, logger, warn
 from ._annotations import from_annotations, split_terms
 from ._carriers import SetName as SetName  # where pickled gene sets look for it
 from ._carriers import named, signed

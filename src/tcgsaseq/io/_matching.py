@@ -7,7 +7,7 @@ from functools import cache
 
 import pandas as pd
 
-from .._messages import listing, logger, require, warn
+from .._support.messages import listing, logger, require, warn
 from ._grid import Grid
 from ._layouts import LAST_ENDING, recognise
 from ._numbers import are_row_numbers

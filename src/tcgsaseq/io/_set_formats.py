@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from .._genes.spelling import may_be_joined, split_joined, without_decimals
-from .._limits import SETS
-from .._messages import as_text, warn
+from .._support.limits import SETS
+from .._support.messages import as_text, warn
 from ._annotations import annotation_rows, as_table
 from ._long_table import from_long_table, long_columns
 from ._table import text_table

@@ -9,7 +9,7 @@ import zlib
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from .._limits import LINES
+from .._support.limits import LINES
 
 PathLike = str | os.PathLike[str]
 Line = tuple[int, str]

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from .._limits import TABLE_CELLS
-from .._messages import as_text, listing, logger, warn
 from .._stats.arrays import Array
+from .._support.limits import TABLE_CELLS
+from .._support.messages import as_text, listing, logger, warn
 from ._grid import SIZE_LIMIT
 from ._layouts import Layout
 from ._table import read_lines

@@ -12,8 +12,8 @@ from typing import Any
 
 import pandas as pd
 
-from .._limits import WORKBOOK_CELLS, WORKBOOK_ROWS
-from .._messages import listing, logger, warn
+from .._support.limits import WORKBOOK_CELLS, WORKBOOK_ROWS
+from .._support.messages import listing, logger, warn
 from ._text import Line, join_cells, refuse_size
 
 _SNIFFED = 200

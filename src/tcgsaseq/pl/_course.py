@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from .. import _store
-from .._inputs.options import check_count, check_level
-from .._messages import as_text, require
+from .._result.storage import Stored, load_result
+from .._support.messages import as_text, require
+from .._support.options import check_count, check_level
 from ._course_lines import draw_lines
 from ._course_rows import WAYS, choose_rows
 from ._style import BLUE, GREY, ORANGE, PALETTE, axes, colours, diverging, label, label_blocks, room_for, set_title
@@ -70,7 +70,7 @@ def time_course(
     check_count("n_sets", n_sets, 1)
     check_level("alpha", alpha)
     require(kind, ("auto", "lines"), "kind", "the choices")
-    stored = _store.read(adata, key)
+    stored = load_result(adata, key)
     table, title, are_misses = choose_rows(stored, gene_sets, n_sets, alpha, group)
     origin = _spell_time(stored, _origins(table), "each level's first time")
     change = "Mean log2 change"
@@ -107,7 +107,7 @@ def _origins(table: pd.DataFrame) -> pd.Series:
     return references.groupby("group", observed=True)["time"].last() if "group" in table else references["time"][-1:]
 
 
-def _blocks(stored: _store.Stored, table: pd.DataFrame, group: str | None) -> pd.Series | str:
+def _blocks(stored: Stored, table: pd.DataFrame, group: str | None) -> pd.Series | str:
     """Name each row's group, if there are several, and the arms that it compares."""
     parts = [table["group"].astype(str)] if len(stored.shown(group)) > 1 else []
     if "condition" in table:
@@ -116,7 +116,7 @@ def _blocks(stored: _store.Stored, table: pd.DataFrame, group: str | None) -> pd
     return pd.concat(parts, axis=1).agg(", ".join, axis=1) if parts else ""
 
 
-def _spell_time(stored: _store.Stored, times: pd.Series, if_several: str) -> str:
+def _spell_time(stored: Stored, times: pd.Series, if_several: str) -> str:
     if times.nunique() > 1:
         return if_several
     time = times.iloc[0]

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._findings.courses import find_courses, gene_courses
-from .._findings.highlights import N_NEAREST, find_highlights
-from .._findings.peaks import describe_sets
-from .._findings.sets import display_names, is_competitive, numbered_results
-from .._store import Stored
+from .._result.courses import find_courses, gene_courses
+from .._result.highlights import N_NEAREST, find_highlights
+from .._result.peaks import describe_sets
+from .._result.sets import display_names, is_competitive, numbered_results
+from .._result.storage import Stored
 
 WAYS = {"rising": 1, "falling": -1}
 

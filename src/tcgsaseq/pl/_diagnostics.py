@@ -6,8 +6,8 @@ import numpy as np
 from anndata import AnnData
 from scipy.special import betaincinv
 
-from .. import _store
-from .._inputs.options import check_count
+from .._result.storage import load_result
+from .._support.options import check_count
 from ._style import BLUE, GREY, ORANGE, axes, colours, label, set_title, side_legend
 
 if TYPE_CHECKING:
@@ -37,7 +37,7 @@ def mean_variance(
     >>> tg.tl.tcgsaseq(adata, "day", "subject", ["batch"], adata.uns["gene_sets"])
     >>> ax = tg.pl.mean_variance(adata)
     """
-    stored = _store.read(adata, key)
+    stored = load_result(adata, key)
     groups = stored.shown(group)
     parts = [(one, stored.table("genes", one).query("tested"), stored.table("trend", one)) for one in groups]
     palette = colours(adata, stored.params.get("groupby"), stored.groups)
@@ -95,7 +95,7 @@ def pvalue_histogram(
     >>> ax = tg.pl.pvalue_histogram(adata, quantiles=True)
     """
     check_count("bins", bins, 1)
-    stored = _store.read(adata, key)
+    stored = load_result(adata, key)
     pvalues = np.sort(stored.table("results", group)["pval"].dropna().to_numpy())
     ax, n = axes(ax), len(pvalues)
     if quantiles:
@@ -142,7 +142,7 @@ def sample_weights(
     >>> ax = tg.pl.sample_weights(adata)
     """
     check_count("n_labels", n_labels, 0)
-    stored = _store.read(adata, key)
+    stored = load_result(adata, key)
     if not stored.params["sample_weights"]:
         raise ValueError("This analysis did not weight its samples. Run tg.tl.tcgsaseq with sample_weights=True.")
     table = stored.table("samples", group).dropna(subset="weight")
@@ -193,7 +193,7 @@ def calibration(adata: AnnData, *, key: str = "tcgsaseq", ax: "Axes | None" = No
     >>> rates = tg.tl.calibrate(adata, n_runs=10)
     >>> ax = tg.pl.calibration(adata)
     """
-    stored = _store.read(adata, key)
+    stored = load_result(adata, key)
     if "calibration" not in stored.tables:
         raise ValueError(
             f"The analysis {key!r} has not been calibrated. Run tg.tl.calibrate(adata, key={key!r}) first."

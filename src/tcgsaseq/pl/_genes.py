@@ -7,9 +7,9 @@ import pandas as pd
 from anndata import AnnData
 from scipy.special import stdtrit
 
-from .. import _store
-from .._inputs.options import check_count
-from .._messages import require
+from .._result.storage import load_result
+from .._support.messages import require
+from .._support.options import check_count
 from ._profiles import Profiles, means_by, read_profiles, weighted_means
 from ._style import BLUE, ORANGE, axes, colours, diverging, label, label_blocks, set_title, side_legend
 
@@ -65,7 +65,7 @@ def trajectories(
     >>> ax = tg.pl.trajectories(adata, "changing_2", condition_key="arm")
     """
     require(units, ("standardised", "log2"), "units", "the choices")
-    stored = _store.read(adata, key, check_samples=False)
+    stored = load_result(adata, key, check_samples=False)
     profiles = read_profiles(adata, stored, gene_set, group, condition_key, in_log2=units == "log2")
     palette = colours(adata, profiles.condition_key, list(profiles.samples["condition"].cat.categories))
     single = list(profiles.names) == [gene_set]
@@ -163,7 +163,7 @@ def heatmap(
     >>> ax = tg.pl.heatmap(adata, "changing_2", n_genes=10)
     """
     check_count("n_genes", n_genes, 1)
-    stored = _store.read(adata, key, check_samples=False)
+    stored = load_result(adata, key, check_samples=False)
     profiles = read_profiles(adata, stored, gene_set, group, condition_key, n_genes)
     order = np.argsort(~profiles.rising, kind="stable")
     means = means_by(profiles.values[order], profiles.samples, ["condition", "point"])

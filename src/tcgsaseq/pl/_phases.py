@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from .. import _store
-from .._findings.peaks import describe_sets
-from .._findings.sets import set_members
-from .._inputs.options import check_count
+from .._result.peaks import describe_sets
+from .._result.sets import set_members
+from .._result.storage import Stored, load_result
+from .._support.options import check_count
 from ._style import BLUE, GREY, ORANGE, label, name_points, set_title
 
 if TYPE_CHECKING:
@@ -57,7 +57,7 @@ def phases(
     import matplotlib.pyplot as plt
 
     check_count("n_labels", n_labels, 0)
-    stored = _store.read(adata, key)
+    stored = load_result(adata, key)
     if stored.params["time_basis"] != "rhythm":
         raise ValueError("This analysis has no phases. Run tg.tl.tcgsaseq with time_basis='rhythm'.")
     group = stored.one_group(group)
@@ -83,7 +83,7 @@ def phases(
     return ax
 
 
-def _draw_scales(ax: "Axes", genes: pd.DataFrame, stored: _store.Stored) -> None:
+def _draw_scales(ax: "Axes", genes: pd.DataFrame, stored: Stored) -> None:
     from matplotlib.projections.polar import PolarAxes
     from matplotlib.ticker import MaxNLocator
 

@@ -6,17 +6,18 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from .. import _store
-from .._findings.sets import set_members
-from .._inputs.columns import as_labels, get_column
-from .._inputs.design import read_subjects
-from .._inputs.samples import Samples, get_frame, indicators
-from .._inputs.timeline import MOST_TIME_POINTS
-from .._messages import as_text
-from .._recall import recall_expression
+from .._columns.lookup import as_labels, get_column
+from .._design.design import read_subjects
+from .._design.samples import Samples, indicators
+from .._design.timeline import MOST_TIME_POINTS
+from .._result.recall import recall_expression
+from .._result.sets import set_members
+from .._result.storage import Stored
 from .._stats.arrays import Array, ratio
 from .._stats.estimates.outliers import equal_but_for_outliers
 from .._stats.model.linear import Subjects
+from .._support.containers import get_frame
+from .._support.messages import as_text
 
 _TIME_BINS = 6
 
@@ -41,7 +42,7 @@ class Profiles:
 
 def read_profiles(
     adata: AnnData,
-    stored: _store.Stored,
+    stored: Stored,
     gene_set: str,
     group: str | None,
     condition_key: str | None,
@@ -104,7 +105,7 @@ def _split_at_median(samples: Samples) -> Samples:
     return replace(samples, table=table.assign(condition=halves), condition_key=key)
 
 
-def _rows_of(stored: _store.Stored, name: str, group: str | None) -> Array:
+def _rows_of(stored: Stored, name: str, group: str | None) -> Array:
     """Return the rows of `var` of a set, the largest share first; or that of a tested gene, if no set has the name."""
     genes = stored.table("genes", group)
     found = genes[genes["tested"] & (genes.filter(["gene", "symbol"]) == name).any(axis=1)]

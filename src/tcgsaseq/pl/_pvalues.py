@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from .. import _store
-from .._findings.peaks import describe_sets
-from .._findings.sets import display_names, is_competitive, numbered_results
-from .._inputs.options import check_count, check_level
-from .._messages import require
+from .._result.peaks import describe_sets
+from .._result.sets import display_names, is_competitive, numbered_results
+from .._result.storage import Stored, load_result
+from .._support.messages import require
+from .._support.options import check_count, check_level
 from ._style import GREY, axes, label, room_for, set_title
 
 if TYPE_CHECKING:
@@ -71,7 +71,7 @@ def pvalues(
     if sort_by not in ("pval", "effect"):
         raise ValueError(f"sort_by must be 'pval' or 'effect'; got {sort_by!r}.")
     require(color_by, ("effect", "direction"), "color_by", "the choices")
-    stored = _store.read(adata, key)
+    stored = load_result(adata, key)
     table, suffix = numbered_results(stored, group), "_competitive" if competitive else ""
     table["gene_set"] = display_names(stored)[table["set_index"]]
     if competitive and not is_competitive(table):
@@ -93,7 +93,7 @@ def pvalues(
     return ax
 
 
-def _peaks(stored: _store.Stored, table: pd.DataFrame) -> pd.DataFrame:
+def _peaks(stored: Stored, table: pd.DataFrame) -> pd.DataFrame:
     """Return the direction of each row's set, and its mean change at its peak."""
     stored.table("times")  # format 1 has none
     if stored.params["time_basis"] == "rhythm":

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from .._messages import as_text
-from .._store import Stored
+from .._result.storage import Stored
+from .._support.messages import as_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -6,14 +6,13 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from .. import _store
-from .._findings.peaks import describe_sets
-from .._findings.responses import find_responses
-from .._findings.sample_checks import find_sample_checks
-from .._inputs.columns import as_labels, find_column, find_missing
-from .._inputs.samples import get_obs
-from .._messages import as_text, listing, require
-from .._recall import recall_samples
+from .._columns.lookup import as_labels, find_column, find_missing, get_obs
+from .._result.peaks import describe_sets
+from .._result.recall import recall_samples
+from .._result.responses import find_responses
+from .._result.sample_checks import find_sample_checks
+from .._result.storage import Stored, load_result
+from .._support.messages import as_text, listing, require
 from ._style import BLUE, GREY, ORANGE, PALETTE, axes, colours, label, name_points, set_title, side_legend
 
 if TYPE_CHECKING:
@@ -63,7 +62,7 @@ def responses(
     >>> tg.tl.tcgsaseq(adata, "day", "subject", ["batch"], adata.uns["gene_sets"])
     >>> ax = tg.pl.responses(adata, "changing_1", by="sex")
     """
-    stored = _store.read(adata, key, check_samples=False)
+    stored = load_result(adata, key, check_samples=False)
     group, time_key = stored.one_group(group), label(stored.params["time_key"][0], 20, 1)
     table = find_responses(adata, stored, [gene_set], group).dropna(subset="change")
     if time is not None:
@@ -107,7 +106,7 @@ def _spell(time_key: str, time: Any) -> str:
     return label(time, 24, 1) if isinstance(time, str) else f"{time_key} {time:.6g}"
 
 
-def _of_subjects(adata: AnnData, stored: _store.Stored, by: str, group: str | None) -> pd.Series:
+def _of_subjects(adata: AnnData, stored: Stored, by: str, group: str | None) -> pd.Series:
     """Return each subject's value of a column: floats for a measurement, and otherwise labels."""
     samples = recall_samples(adata, stored, group).table
     column = find_column(get_obs(adata), by, "by").iloc[samples.index]
@@ -122,7 +121,7 @@ def _of_subjects(adata: AnnData, stored: _store.Stored, by: str, group: str | No
     return pd.Series(as_labels(column), column.index)
 
 
-def _at_peak(table: pd.DataFrame, stored: _store.Stored, gene_set: str, group: str | None) -> pd.DataFrame:
+def _at_peak(table: pd.DataFrame, stored: Stored, gene_set: str, group: str | None) -> pd.DataFrame:
     results = stored.table("results", group)
     rows = np.flatnonzero((results["gene_set"] == str(gene_set)) & results["pval"].notna())
     peak = describe_sets(stored, rows, group).table["peak_time"].iloc[0]
@@ -194,7 +193,7 @@ def sample_checks(
     >>> tg.tl.tcgsaseq(adata, "day", "subject", ["batch"], adata.uns["gene_sets"])
     >>> ax = tg.pl.sample_checks(adata)
     """
-    stored = _store.read(adata, key)
+    stored = load_result(adata, key)
     table = find_sample_checks(stored, group).dropna(subset="other_likeness")
     if table.empty:
         raise ValueError(

@@ -10,9 +10,9 @@ import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 
-from .._inputs.matrix import in_memory
-from .._resources import Progress
 from .._stats.arrays import Array, blocks
+from .._support.containers import in_memory
+from .._support.resources import Progress
 
 _BLOCK = 2**23
 """Stored numbers in a block."""

@@ -6,15 +6,14 @@ from typing import Any
 import pandas as pd
 from anndata import AnnData
 
-from .. import _store
 from .._genes.catalogue import ENSEMBL, ENTREZ, catalogue
 from .._genes.matching import IdentifiedGenes
+from .._genes.of_data import read_genes
 from .._genes.sources import credit
 from .._genes.species import HUMAN
 from .._genes.spelling import as_id, as_names
-from .._inputs.genes import read_genes
-from .._inputs.samples import get_frame
-from .._messages import listing, logger
+from .._support.containers import check_writable, get_frame, target, write_var
+from .._support.messages import listing, logger
 
 _RECORD = "annotate_genes"
 _FEWEST_KNOWN = 0.05
@@ -54,7 +53,7 @@ def annotate_genes(
     >>> adata.var.query("symbol == 'Trp53'").iloc[0].tolist()
     ['Trp53', 'ENSMUSG00000059552', '22059', 'TP53']
     """
-    _store.check_writable(adata, copy=copy)
+    check_writable(adata, copy=copy)
     var = get_frame(adata, "var")
     genes = read_genes(var, column, "auto" if species is None else species, "column").finder
     assert isinstance(genes, IdentifiedGenes)
@@ -71,9 +70,9 @@ def annotate_genes(
     ]
     written = {key: values for key, values in columns.items() if key not in theirs and (key in ours or key not in var)}
 
-    adata = _store.target(adata, copy=copy)
+    adata = target(adata, copy=copy)
     checksums = {key: _checksum(values) for key, values in written.items()}
-    _store.write_var(adata, written, {_RECORD: {"species": name, "tables": credit([name]), "checksums": checksums}})
+    write_var(adata, written, {_RECORD: {"species": name, "tables": credit([name]), "checksums": checksums}})
     logger.info(f"{n_known:,} of the {len(var):,} genes are known {name} genes, in the tables of {credit([name])}.")
     if theirs:
         logger.warning(f"adata.var already has {listing(theirs)}, kept as it is. Rename it to get that of the tables.")

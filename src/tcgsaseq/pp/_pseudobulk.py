@@ -7,13 +7,12 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from .. import _store
-from .._inputs.cells import CELL_COUNT
-from .._inputs.columns import NOT_CONSTANT
-from .._inputs.options import check_count
-from .._inputs.samples import get_frame
-from .._messages import listing, require, warn
+from .._columns.lookup import NOT_CONSTANT
+from .._design.cells import CELL_COUNT
 from .._stats.arrays import Array
+from .._support.containers import check_anndata, get_frame
+from .._support.messages import listing, require, warn
+from .._support.options import check_count
 from ._samples import check_summable, name_samples, number_samples, read_keys, sum_to_samples
 
 _CELL_TYPES = re.compile(
@@ -64,7 +63,7 @@ def pseudobulk(
     >>> tg.pp.pseudobulk(cells, "sample", "cell_type").shape
     (27, 300)
     """
-    _store.check_anndata(adata)
+    check_anndata(adata)
     check_count("min_cells", min_cells, 0)
     obs = get_frame(adata, "obs")
     keys = read_keys(obs, sample_key, "sample_key")

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from .. import _store
-from .._inputs.cells import CELL_COUNT
-from .._inputs.columns import NOT_CONSTANT, get_column
-from .._inputs.samples import get_obs
-from .._messages import listing, warn
+from .._columns.lookup import NOT_CONSTANT, get_column, get_obs
+from .._design.cells import CELL_COUNT
+from .._result.storage import stored_keys
+from .._support.containers import check_anndata
+from .._support.messages import listing, warn
 from ._samples import check_summable, number_samples, read_keys, sum_to_samples
 
 _OF_THE_DESIGN = re.compile(
@@ -52,7 +52,7 @@ def sum_replicates(adata: AnnData, by: str | Sequence[str], *, layer: str | None
     >>> tg.pp.sum_replicates(lanes, ["subject", "day"]).obs["n_replicates"].tolist()
     [2, 2, 2, 2, 2, 2, 2, 2]
     """
-    _store.check_anndata(adata)
+    check_anndata(adata)
     obs = get_obs(adata)
     keys = read_keys(obs, by, "by")
     for key in keys:
@@ -69,6 +69,6 @@ def sum_replicates(adata: AnnData, by: str | Sequence[str], *, layer: str | None
             f"Rows that differ in {listing(mixed)} were summed, which the lanes of one library do not. If they are "
             f"different samples, use by={keys + mixed}."
         )
-    analyses = _store.stored_keys(adata)
+    analyses = stored_keys(adata)
     summed.uns = {key: deepcopy(value) for key, value in adata.uns.items() if key not in analyses} | dict(summed.uns)
     return summed

@@ -8,12 +8,12 @@ import pandas as pd
 from anndata import AnnData
 from anndata.utils import make_index_unique
 
-from .._inputs.columns import NOT_CONSTANT
-from .._inputs.matrix import describe_place, find_matrix, peek, refuse_normalised, summarise_rows
-from .._inputs.samples import as_list, get_frame
-from .._messages import as_text, listing, logger, require
-from .._resources import require_memory
+from .._columns.lookup import NOT_CONSTANT, as_list
+from .._expression.matrix import describe_place, find_matrix, peek, refuse_normalised, summarise_rows
 from .._stats.arrays import Array
+from .._support.containers import get_frame
+from .._support.messages import as_text, listing, logger, require
+from .._support.resources import require_memory
 from ._aggregate import InvalidCountError, sum_rows
 
 

@@ -1,25 +1,28 @@
 """Log-CPM and precision weights, into layers."""
 
 from collections.abc import Sequence
+from numbers import Real
 from typing import Literal
 
 import numpy as np
 from anndata import AnnData
 
-from .. import _store
-from .._inputs.cells import refuse_cells
-from .._inputs.design import mean_model
-from .._inputs.genes import read_genes
-from .._inputs.library_sizes import name_controls
-from .._inputs.matrix import find_matrix
-from .._inputs.options import Options, read_smoother
-from .._inputs.samples import get_frame, get_obs, read_samples
-from .._messages import logger
-from .._pipeline.expression import Source, drop_uninformative
+from .._columns.lookup import get_obs
+from .._design.cells import refuse_cells
+from .._design.design import mean_model
+from .._design.samples import read_samples
+from .._expression.library_sizes import name_controls
+from .._expression.matrix import find_matrix
+from .._expression.source import Source, drop_uninformative
+from .._genes.of_data import read_genes
 from .._pipeline.weights import trend_weights
-from .._resources import workers
 from .._stats.arrays import serial
+from .._stats.model.smoothing import KERNELS, Smoother
 from .._stats.normalising import counts as normalize
+from .._support.containers import check_key, check_writable, get_frame, target, write_layer
+from .._support.messages import logger, require
+from .._support.options import Options
+from .._support.resources import workers
 
 
 def log_cpm(
@@ -66,8 +69,8 @@ def log_cpm(
         rows = np.arange(adata.n_obs)
         sizes, values = source.library_sizes(rows), np.empty(adata.shape)
         source.matrix.scan(lambda counts, part: normalize.log_cpm(counts, sizes[part, None], values[part]), rows, run)
-    adata = _store.target(adata, copy=copy)
-    _store.write_layer(adata, key_added, values)
+    adata = target(adata, copy=copy)
+    write_layer(adata, key_added, values)
     return adata if copy else None
 
 
@@ -132,7 +135,7 @@ def precision_weights(
     >>> tg.pp.precision_weights(adata, covariates="batch", kernel="epanechnikov", bandwidth="cv")
     >>> tg.tl.tcgsaseq(adata, "day", "subject", "batch", adata.uns["gene_sets"], weights_layer="precision_weights")
     """
-    smoother = read_smoother(method, kernel, bandwidth, span)
+    smoother = _read_smoother(method, kernel, bandwidth, span)
     _check_target(adata, layer, key_added, copy=copy)
     sizes = _with_controls(adata, library_size)
     options = Options(layer, transform, sizes, filter_genes, time_basis=time_basis, time_df=time_df, weights=method)
@@ -147,8 +150,8 @@ def precision_weights(
         logger.info(f"The bandwidth is {weights.trend.bandwidth:.4g}.")
     values = np.zeros(adata.shape)
     weights.fill(values, rows, expression.genes, serial)
-    adata = _store.target(adata, copy=copy)
-    _store.write_layer(adata, key_added, values)
+    adata = target(adata, copy=copy)
+    write_layer(adata, key_added, values)
     return adata if copy else None
 
 
@@ -157,7 +160,22 @@ def _with_controls(adata: AnnData, library_size: str | Sequence[str]) -> str | l
 
 
 def _check_target(adata: AnnData, layer: str | None, key_added: str, *, copy: bool) -> None:
-    _store.check_writable(adata, copy=copy)
-    _store.check_key(key_added)
+    check_writable(adata, copy=copy)
+    check_key(key_added)
     if key_added == layer:
         raise ValueError(f"The input layer {layer!r} would be overwritten. Choose another key_added.")
+
+
+def _read_smoother(method: str, kernel: str, bandwidth: float | str, span: float) -> Smoother:
+    """Check the settings of the mean-variance trend."""
+    require(method, ("loclin", "loclin_obs", "voom"), "method", "the choices")
+    require(kernel, tuple(KERNELS), "kernel", "the choices")
+    if bandwidth not in ("rule", "cv") and not (isinstance(bandwidth, Real) and 0 < float(bandwidth) < np.inf):
+        raise ValueError(f"bandwidth must be 'rule', 'cv' or a positive number; got {bandwidth!r}.")
+    if not (isinstance(span, Real) and 0 < span <= 1):
+        raise ValueError(f"span must be above 0 and at most 1; got {span!r}.")
+    if method == "voom" and (kernel, bandwidth) != (Smoother.kernel, Smoother.bandwidth):
+        raise ValueError("kernel and bandwidth have no meaning for method='voom', whose lowess takes span.")
+    if method != "voom" and span != Smoother.span:
+        raise ValueError(f"span has no meaning for method={method!r}, which takes kernel and bandwidth.")
+    return Smoother(kernel, bandwidth, span)

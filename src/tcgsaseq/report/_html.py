@@ -12,8 +12,8 @@ from typing import Any
 from anndata import AnnData
 
 from .. import get
+from .._support.writing import staged
 from .._version import __version__
-from .._writing import staged
 from ._all_sets import gather_sets, list_columns
 from ._blocks import plain_style
 from ._call import python_call, shell_command

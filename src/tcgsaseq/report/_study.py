@@ -11,10 +11,11 @@ from typing import Any
 import pandas as pd
 from anndata import AnnData
 
-from .. import _store, get
-from .._findings.highlights import N_NEAREST
-from .._findings.sets import is_competitive
-from .._messages import logger, record_warnings
+from .. import get
+from .._result.highlights import N_NEAREST
+from .._result.sets import is_competitive
+from .._result.storage import Stored, load_result
+from .._support.messages import logger, record_warnings
 
 ALPHA = 0.05
 _MOST_WITHOUT_HIGHLIGHTS = 10
@@ -25,7 +26,7 @@ class Study:
     """An analysis, with the tables that several sections share."""
 
     adata: AnnData
-    stored: _store.Stored
+    stored: Stored
     warnings: list[str]
     """Those of the run, and any that the AnnData has changed since."""
 
@@ -108,7 +109,7 @@ class Study:
 def open_study(adata: AnnData, key: str) -> Iterator[Study]:
     """Read an analysis, and warn once if it is of other samples. The accessors would repeat that, so they are hushed."""
     with record_warnings() as changes:
-        stored = _store.read(adata, key)
+        stored = load_result(adata, key)
 
     def hush(_: logging.LogRecord) -> bool:
         return False

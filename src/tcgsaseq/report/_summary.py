@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from .._messages import as_text
+from .._support.messages import as_text
 from ..get._phrases import joined
 from ._study import ALPHA, Study
 

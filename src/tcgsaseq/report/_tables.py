@@ -7,7 +7,7 @@ import pandas as pd
 from anndata import AnnData
 
 from .. import get
-from .._writing import staged
+from .._support.writing import staged
 from ._call import python_call, shell_command
 from ._spreadsheets import write_csv, write_workbook
 from ._study import Study, open_study

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from .. import get, pl
-from .._findings.matching import describe_matching
+from .._result.matching import describe_matching
 from ._blocks import Figure, Table, draw
 from ._study import Study
 from ._summary import spell

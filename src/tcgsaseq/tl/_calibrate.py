@@ -9,17 +9,18 @@ import pandas as pd
 from anndata import AnnData
 from scipy.special import betaincinv, stdtrit
 
-from .. import _store
-from .._findings.sets import is_competitive
-from .._inputs.options import Options, Seed, check_count, check_level, read_seed
-from .._inputs.samples import Samples
-from .._messages import UntestableError, logger
+from .._design.relabel import Likeness, describe_relabelling, relabel
+from .._design.samples import Samples
+from .._expression.source import Source
 from .._pipeline.analysis import Analysis
-from .._pipeline.expression import Source
-from .._pipeline.relabel import Likeness, describe_relabelling, relabel
-from .._recall import recall_collection, recall_expression, recall_samples
-from .._resources import Progress, workers
+from .._result.recall import recall_collection, recall_expression, recall_samples
+from .._result.sets import is_competitive
+from .._result.storage import add_tables, load_result
 from .._stats.arrays import Array
+from .._support.containers import check_writable
+from .._support.messages import UntestableError, logger
+from .._support.options import Options, Seed, check_count, check_level, read_seed
+from .._support.resources import Progress, workers
 
 _PLOTTED_LEVELS = np.geomspace(1e-3, 0.5, 28)
 _CLOSE = 0.5
@@ -84,8 +85,8 @@ def calibrate(
     levels = np.atleast_1d(np.asarray(alpha, dtype=float))
     for level in levels:
         check_level("alpha", level)
-    _store.check_writable(adata, copy=False)
-    stored = _store.read(adata, key, check_samples=False)
+    check_writable(adata, copy=False)
+    stored = load_result(adata, key, check_samples=False)
     samples, collection = recall_samples(adata, stored), recall_collection(adata, stored)
     for group in stored.shown():
         recall_expression(adata, stored, stored.table("genes", group).query("tested").index[:50], group)
@@ -124,7 +125,7 @@ def calibrate(
     relabelling, blind_spot = describe_relabelling(samples)
     summary = table[: len(levels)].assign(n_runs=n_runs, relabelling=relabelling, cannot_detect=blind_spot)
     summary["verdict"] = [_verdict(row, suffixes, n_distinct) for _, row in summary.iterrows()]
-    _store.add_tables(adata, key, calibration=summary, calibration_curve=table[len(levels) :].reset_index(drop=True))
+    add_tables(adata, key, calibration=summary, calibration_curve=table[len(levels) :].reset_index(drop=True))
     (logger.info if n_distinct >= _ENOUGH else logger.warning)(f"With {relabelling}: {summary['verdict'][0]}")
     return summary.copy()
 

@@ -9,22 +9,24 @@ import numpy as np
 from anndata import AnnData
 from numpy.typing import ArrayLike
 
-from .. import _store
-from .._findings.highlights import name_the_nearest
-from .._findings.matching import describe_matching
-from .._findings.sets import is_competitive
-from .._inputs.cells import refuse_cells
-from .._inputs.gene_sets import GeneSets, read_collection
-from .._inputs.genes import read_genes
-from .._inputs.identity import check_subject_ids
-from .._inputs.library_sizes import name_controls
-from .._inputs.matrix import find_matrix
-from .._inputs.options import Options, Seed, read_seed
-from .._inputs.samples import Samples, as_list, get_frame, get_obs, read_samples
-from .._messages import logger, record_warnings
+from .._columns.lookup import as_list, get_obs
+from .._design.cells import refuse_cells
+from .._design.samples import Samples, read_samples
+from .._expression.library_sizes import name_controls
+from .._expression.matrix import find_matrix
+from .._expression.source import Source
+from .._genes.of_data import read_genes
 from .._pipeline.analysis import Analysis
-from .._pipeline.expression import Source
-from .._resources import workers
+from .._pipeline.subject_ids import check_subject_ids
+from .._result.highlights import name_the_nearest
+from .._result.matching import describe_matching
+from .._result.sets import is_competitive
+from .._result.storage import Stored, lines_table, store_result, weights_key
+from .._sets.collection import GeneSets, read_collection
+from .._support.containers import check_key, check_writable, get_frame, target
+from .._support.messages import logger, record_warnings
+from .._support.options import Options, Seed, read_seed
+from .._support.resources import workers
 from .._version import __version__
 
 
@@ -190,16 +192,14 @@ def tcgsaseq(
     >>> sorted(tg.get.results(adata)["gene_set"][:4])
     ['changing_1', 'changing_2', 'changing_3', 'changing_4']
     """
-    _store.check_writable(adata, copy=copy)
+    check_writable(adata, copy=copy)
     with record_warnings() as warned:
         genes = read_genes(get_frame(adata, "var"), gene_symbols, species)
         library_size = name_controls(library_size, genes)
         options = Options.from_params(locals())
-        _store.check_key(key_added)
-        if _store.weights_key(key_added) in (layer, weights_layer):
-            raise ValueError(
-                f"The layer {_store.weights_key(key_added)!r} would be overwritten. Choose another key_added."
-            )
+        check_key(key_added)
+        if weights_key(key_added) in (layer, weights_layer):
+            raise ValueError(f"The layer {weights_key(key_added)!r} would be overwritten. Choose another key_added.")
         obs, seed = get_obs(adata), read_seed(rng)
         variables = time_key, subject_key, covariates, condition_key, groupby, reference
         samples = read_samples(
@@ -225,17 +225,17 @@ def tcgsaseq(
     params |= {"gene_wise": collection.gene_wise, "rng": str(seed), "version": __version__}
     if isinstance(gene_sets, str | os.PathLike):
         params["gene_sets_file"] = os.path.basename(gene_sets)
-    stored = _store.Stored(key_added, params, tables | matching | {"warnings": _store.lines_table(warned)})
-    adata = _store.target(adata, copy=copy)
-    _store.write(adata, stored, used_weights)
-    logger.info(f"Added adata.uns[{key_added!r}] and adata.layers[{_store.weights_key(key_added)!r}].")
+    stored = Stored(key_added, params, tables | matching | {"warnings": lines_table(warned)})
+    adata = target(adata, copy=copy)
+    store_result(adata, stored, used_weights)
+    logger.info(f"Added adata.uns[{key_added!r}] and adata.layers[{weights_key(key_added)!r}].")
     if logger.isEnabledFor(logging.INFO):
         for line in (*describe_matching(stored), _closing_line(stored)):
             logger.info(line)
     return adata if copy else None
 
 
-def _closing_line(stored: _store.Stored) -> str:
+def _closing_line(stored: Stored) -> str:
     results, gene_wise = stored.tables["results"], stored.params["gene_wise"]
     n_found = (results["padj"] < 0.05).sum()
     line = f"Of {results['padj'].count():,} tested {'genes' if gene_wise else 'sets'}, {n_found:,} change"

@@ -1,0 +1,1 @@
+"""Reading a column of `obs` as numbers, dates, labels or a formula."""

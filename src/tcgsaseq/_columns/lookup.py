@@ -1,0 +1,144 @@
+"""Finding a column of `obs`, and reading it as labels."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+from natsort import natsorted
+
+from .._stats.arrays import Array
+from .._support.containers import R_INTEGER_NA, get_frame, in_memory
+from .._support.messages import as_text, listing, require, warn
+from .labels import NOT_GIVEN, lookalikes, suggest_order
+
+Keys = str | Sequence[str] | None
+_BLANK = {"", "nan", "<NA>", str(R_INTEGER_NA)}
+_MOST_ORDERED = 200
+"""More labels than this are ids, whose order means nothing."""
+NOT_CONSTANT = "pseudobulk_not_constant"
+"""Where `uns` lists the columns that were lost in summing cells."""
+
+
+def find_unambiguous(names: pd.Index, among: pd.Index) -> Array:
+    """Return each name's position; -1 for a name that is absent, or that stands there more than once."""
+    single = np.flatnonzero(~among.duplicated(keep=False))
+    return np.append(single, -1)[among[single].get_indexer(names)]
+
+
+def get_column(obs: pd.DataFrame, key: str, argument: str) -> pd.Series:
+    """Return a column that has a value for every sample."""
+    column = find_column(obs, key, argument)
+    refuse_missing(column, find_missing(column), f"adata = adata[adata.obs[{key!r}].notna()].copy()")
+    return column
+
+
+def find_column(obs: pd.DataFrame, key: str, argument: str) -> pd.Series:
+    """Return the one column of this name."""
+    if isinstance(key, str) and key not in obs and key in obs.attrs.get(NOT_CONSTANT, ()):
+        raise ValueError(
+            f"{argument}={key!r} is not in adata.obs, because it varies among the rows that were summed to one sample. "
+            f"Sum them again with {key!r} among the keys, as in tg.pp.pseudobulk's sample_key=['donor', {key!r}] or its "
+            "groupby, or in tg.pp.sum_replicates' by."
+        )
+    require(key, list(obs.columns), argument, "the columns of adata.obs")
+    column = obs[key]
+    if isinstance(column, pd.DataFrame):
+        raise ValueError(f"adata.obs has {column.shape[1]} columns named {key!r}. Rename or drop all but one.")
+    return column
+
+
+def find_missing(column: pd.Series) -> Array:
+    """Mark the samples that have no value."""
+    blank = [value for value in column.dropna().unique() if as_text(value).strip() in _BLANK]
+    return (column.isna() | column.isin(blank) if blank else column.isna()).to_numpy(dtype=bool)
+
+
+def refuse_missing(column: pd.Series, missing: Array, fix: str = "") -> None:
+    """Raise if any sample is marked. `fix` leaves out NaN; other values are left out by name."""
+    if missing.any():
+        if not column[missing].isna().all():
+            fix = f"adata = adata[~adata.obs[{column.name!r}].isin({column[missing].unique().tolist()})].copy()"
+        raise ValueError(
+            f"adata.obs[{column.name!r}] is missing or not finite for the samples {listing(column.index[missing])}. "
+            f"Fill in the values, or leave these samples out: {fix}"
+        )
+
+
+def _given_order(column: pd.Series) -> list[str] | None:
+    """Return the order that someone gave the categories."""
+    if not isinstance(column.dtype, pd.CategoricalDtype):
+        return None
+    given = list(dict.fromkeys(as_text(value) for value in column.cat.categories))
+    # pandas and anndata sort the categories that they make, so a sorted order says nothing.
+    return given if column.cat.ordered or given not in (sorted(given), natsorted(given)) else None
+
+
+def as_labels(column: pd.Series) -> pd.Categorical:
+    """Read labels, without unused levels, in the order someone gave them or else in the order that they suggest."""
+    codes, values = pd.factorize(column)
+    texts = [as_text(value) for value in values]
+    used = dict.fromkeys(texts)
+    if (given := _given_order(column)) is not None:
+        order = [text for text in given if text in used]
+    else:
+        order = suggest_order(list(used)).levels if 0 < len(used) <= _MOST_ORDERED else natsorted(used)
+    return pd.Categorical(np.array(texts, dtype=object)[codes], categories=pd.Index(order, dtype=object))
+
+
+def read_labels(column: pd.Series) -> pd.Categorical:
+    """Read labels, and warn of levels that seem to be slips."""
+    labels, place = as_labels(column), f"adata.obs[{column.name!r}]"
+    if gaps := [level for level in labels.categories if level.strip().lower() in NOT_GIVEN]:
+        warn(
+            f"{place} has {listing(gaps)}, which is used as a level like any other. If it stands for a missing value, "
+            f"fill that in, or leave the samples out: adata = adata[~{place}.isin({gaps})].copy()"
+        )
+    if groups := lookalikes(labels.categories):
+        fix = {stray: group[0] for group in groups[:5] for stray in group[1:]}
+        warn(
+            f"{place} has {listing(groups[0])}, which are used as different levels. If they are one: "
+            f"{place} = {place}.astype(str).replace({fix})"
+        )
+    return labels
+
+
+def first_is_a_guess(column: pd.Series, labels: pd.Categorical) -> bool:
+    """Tell whether nothing but the alphabet puts the first level first."""
+    levels = list(labels.categories)
+    return len(levels) > 1 and _given_order(column) is None and not suggest_order(levels).first_is_clear
+
+
+def order_is_a_guess(column: pd.Series, labels: pd.Categorical) -> bool:
+    """Tell whether nothing but the alphabet puts some levels in their order."""
+    levels = list(labels.categories)
+    return len(levels) > 1 and _given_order(column) is None and not suggest_order(levels).is_clear
+
+
+def one_spelling(column: pd.Series) -> pd.Series:
+    """Merge labels that spell one time in several ways, such as `Day1` and `day 1`, or `24h` and `1d`."""
+    texts = column.astype(object).map(as_text)
+    same = suggest_order(texts.value_counts().index.tolist()).same
+    if not same:
+        return column
+    merged = "; ".join(f"{stray!r} as {usual!r}" for stray, usual in same.items())
+    warn(f"adata.obs[{column.name!r}] spells a time in several ways, and reads {merged}. Rename them if they differ.")
+    texts, given = texts.map(lambda text: same.get(text, text)), _given_order(column)
+    return texts if given is None else texts.astype(pd.CategoricalDtype([t for t in given if t not in same], True))
+
+
+def get_obs(adata: AnnData) -> pd.DataFrame:
+    """Return `obs`, with a note of the columns that pseudobulking lost, for `get_column` to explain."""
+    obs = get_frame(adata, "obs")
+    obs.attrs = {NOT_CONSTANT: [str(name) for name in in_memory(adata.uns.get(NOT_CONSTANT, []))]}
+    return obs
+
+
+def as_list(keys: Keys, argument: str) -> list[str]:
+    """Read one column name or several."""
+    names = [] if keys is None else [keys] if isinstance(keys, str) else list(keys) if np.iterable(keys) else [keys]
+    if isinstance(keys, pd.DataFrame) or not all(isinstance(name, str) for name in names):
+        raise TypeError(
+            f"{argument} takes names of columns in adata.obs, not their values. Put the values in adata.obs."
+        )
+    return list(dict.fromkeys(map(str, names)))

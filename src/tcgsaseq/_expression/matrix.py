@@ -1,0 +1,232 @@
+"""Finding the expression matrix, reading it in blocks, and checking that it is what the call says it is."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+from scipy import sparse
+
+from .._stats.arrays import BLOCK, Array, Map, Output, Rows, blocks, join
+from .._support.containers import R_INTEGER_NA, in_memory
+from .._support.messages import listing, logger, require, warn
+from .._support.resources import require_memory
+from .normalised import sign_of_normalisation
+
+_LARGEST_LOG = 30
+"""No log2 expression is larger than this, and no count matrix is smaller."""
+_SAMPLED = 12
+_WIDEST_GAP = 3
+"""On the log2 scale. Between counts of 0 and 1, log2(x + 1) leaves a gap of 1."""
+
+
+def layer_names(adata: AnnData) -> list[str]:
+    """List the layers; anndata 0.13 keeps X among them, under None."""
+    return [name for name in adata.layers if name is not None]
+
+
+def find_matrix(adata: AnnData, layer: str | None, argument: str = "layer") -> Any:
+    """Return X or a layer as it is stored."""
+    if adata.n_obs == 0 or adata.n_vars == 0:
+        raise ValueError(f"The AnnData is empty: {adata.n_obs} rows x {adata.n_vars} genes. Check how it was subset.")
+    layers = layer_names(adata)
+    if layer is not None:
+        require(layer, layers, argument, "adata.layers")
+        return adata.layers[layer]
+    if (matrix := adata.X) is None:
+        best = "sum" if "sum" in layers or not layers else layers[0]
+        raise ValueError(f"adata.X is None, and the layers are {layers}. Say where the counts are: layer={best!r}")
+    return matrix
+
+
+def with_plain_nan(matrix: Any) -> Any:
+    """Return an array or a sparse matrix in which R's NA is NaN; a copy only if that changes anything.
+
+    Among doubles NA is a signalling NaN, which numpy's fmin and fmax do not skip. Among integers it is the lowest.
+    """
+    values = matrix.data if sparse.issparse(matrix) else matrix
+    if values.dtype.kind == "f":
+        missing = np.isnan(values)
+    elif values.dtype.kind == "i" and values.itemsize >= 4 and values.size and values.min() == R_INTEGER_NA:
+        missing = values == R_INTEGER_NA
+    else:
+        return matrix
+    plain_nans = np.full(missing.sum(), np.nan, np.result_type(values, np.float16))
+    if values[missing].tobytes() == plain_nans.tobytes():
+        return matrix
+    plain = np.where(missing, np.nan, values)
+    return type(matrix)((plain, matrix.indices, matrix.indptr), matrix.shape) if sparse.issparse(matrix) else plain
+
+
+def dense(matrix: Any) -> Array:
+    """Return a matrix, or a part of one, as an array."""
+    matrix = in_memory(matrix)
+    return with_plain_nan(matrix.toarray() if sparse.issparse(matrix) else matrix)
+
+
+def peek(matrix: Any) -> Array:
+    """Return the first few rows; of a matrix stored by column, the first few columns of the first rows."""
+    n_rows = min(100, max(1, 16 * BLOCK // matrix.shape[1]))
+    if getattr(matrix, "format", None) == "csc" and not sparse.issparse(matrix):
+        return dense(matrix[:, :500][:n_rows])
+    return dense(matrix[:n_rows])
+
+
+def looks_like_counts(values: Array) -> bool:
+    """Tell whether values are whole, not negative and not all zero."""
+    return bool(values.dtype.kind in "iuf" and values.any() and np.all((values >= 0) & (values == np.round(values))))
+
+
+def refuse_normalised(adata: AnnData, place: str, head: Array, summary: list[Array], way_out: str) -> None:
+    """Raise if data given as counts were normalised, naming whatever in the AnnData looks like counts.
+
+    `head` is a few rows, and `summary` the sums, least and largest values of some rows.
+    """
+    finite = head[np.isfinite(head)]
+    if np.all(finite == np.round(finite)):
+        return
+    totals, least, largest = summary
+    if np.mean(least < 0) > 0.5 or np.fmax.reduce(largest) < _LARGEST_LOG:
+        span = f"{np.fmin.reduce(least):.3g} to {np.fmax.reduce(largest):.3g}"
+        finding = f"its values are fractions from {span}, as in log-normalised or scaled data"
+    elif len(totals) > 2 and np.isfinite(totals).all() and np.ptp(totals) < 1e-4 * totals.mean():
+        finding = f"every row sums to {totals.mean():,.0f}, as in CPM, TPM or data scaled by normalize_total"
+    else:
+        logger.info("The counts are fractional, as estimated counts are, and are used as they are.")
+        return
+    layers = [name for name in layer_names(adata) if looks_like_counts(peek(adata.layers[name]))]
+    if layers:
+        fix = f"The layers that look like counts are {listing(layers)}: pass layer={layers[0]!r}."
+    elif adata.raw is not None and looks_like_counts(peek(adata.raw.X)):
+        fix = "adata.raw looks like counts: pass adata.raw.to_adata()."
+    else:
+        fix = "Put the raw counts in a layer, and name it with layer=."
+    raise ValueError(f"{place} does not hold counts: {finding}. {fix}{way_out}")
+
+
+def describe_place(layer: str | None) -> str:
+    """Spell where a matrix is."""
+    return "adata.X" if layer is None else f"adata.layers[{layer!r}]"
+
+
+def summarise_rows(values: Array) -> list[Array]:
+    """Return each row's sum, and its least and largest value other than NaN."""
+    with np.errstate(invalid="ignore"):
+        return [values.sum(axis=1, dtype=float), np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)]
+
+
+class Matrix:
+    """An expression matrix, samples x genes, that is only made dense a block of rows at a time."""
+
+    def __init__(self, adata: AnnData, layer: str | None, argument: str = "layer") -> None:
+        stored = find_matrix(adata, layer, argument)
+        self.place = describe_place(layer)
+        self.samples, self.genes = pd.Index(adata.obs_names), pd.Index(adata.var_names)
+        if stored.dtype.kind not in "iufb":
+            raise TypeError(f"{self.place} holds {stored.dtype}, not numbers. Convert it with .astype(float).")
+        require_memory(
+            adata.n_obs * adata.n_vars,
+            f"A layer of {adata.n_obs:,} rows x {adata.n_vars:,} genes",
+            "If the rows are cells, use tg.pp.pseudobulk first. Otherwise keep fewer genes.",
+        )
+        stored = in_memory(stored)
+        self._values = with_plain_nan(sparse.csr_array(stored) if sparse.issparse(stored) else stored)
+
+    def rows(self, rows: Rows) -> Array:
+        """Return some rows, dense and in their own dtype."""
+        values = self._values[rows]
+        return values.toarray() if sparse.issparse(values) else values
+
+    def cells(self, rows: Array, genes: Array) -> Array:
+        """Return a few genes as float64, shape (samples, genes)."""
+        return dense(self._values[:, genes])[rows].astype(float)
+
+    def scan(self, function: Callable[[Array, slice], Output], rows: Array, run: Map) -> list[Output]:
+        """Call `function(values, part)` on the blocks `rows[part]`."""
+        parts = blocks(len(rows), len(self.genes), 4 * BLOCK)
+        return run(lambda part: function(self.rows(rows[part]), part), parts, "Reading")
+
+    def extract(self, rows: Array, genes: Array, run: Map) -> Array:
+        """Return the values of some genes as float64, shape (genes, samples)."""
+        out = np.empty((len(genes), len(rows)))
+
+        def copy(values: Array, part: slice) -> None:
+            out[:, part] = values.take(genes, axis=1).T
+
+        self.scan(copy, rows, run)
+        return out
+
+    def summary(self, run: Map) -> list[Array]:
+        """Return `summarise_rows` of all rows."""
+        return join(self.scan(lambda values, _: summarise_rows(values), np.arange(len(self.samples)), run))
+
+    def refuse(self, rows: Array, test: Callable[[Array], Array], what: str, fix: str) -> None:
+        """Raise if any row is marked, naming the samples and the first one's genes for which `test` holds."""
+        if rows.any():
+            genes = self.genes[test(self.rows(np.flatnonzero(rows)[:1])[0])]
+            raise ValueError(
+                f"{self.place} has {what} in the samples {listing(self.samples[rows])}; in the first, for the genes "
+                f"{listing(genes)}. {fix}"
+            )
+
+
+def check_counts(adata: AnnData, matrix: Matrix, run: Map) -> Array:
+    """Check that the matrix holds counts, and return the samples' totals."""
+    totals, least, _ = summary = matrix.summary(run)
+    way_out = " For data on a log scale, pass transform=None."
+    refuse_normalised(adata, matrix.place, matrix.rows(np.argsort(-totals)[:3]).astype(float), summary, way_out)
+    drop = "Correct them, or leave out those samples or genes"
+    matrix.refuse(np.isnan(totals), np.isnan, "NaN (missing) counts", f"{drop}. Only transform=None allows NaN.")
+    matrix.refuse(np.isinf(totals), np.isinf, "infinite counts", f"{drop}.")
+    matrix.refuse(least < 0, lambda values: values < 0, "negative counts", f"{drop}.{way_out}")
+    if (totals == 0).any():
+        raise ValueError(
+            f"All counts in {matrix.place} are zero for the samples {listing(matrix.samples[totals == 0])}; "
+            "pseudobulk tools add such rows for combinations that have no cells. Leave them out: "
+            f"adata = adata[np.asarray({matrix.place}.sum(axis=1)).ravel() > 0].copy()"
+        )
+    if sign := sign_of_normalisation(matrix.rows(slice(0, None, -(-len(totals) // _SAMPLED))), totals):
+        warn(
+            f"{matrix.place} looks normalised: {sign}. The gene filter and the weights take it for counts. Use the raw "
+            "counts; or, if there are none, take log2(x + 1), keep the expressed genes and pass transform=None."
+        )
+    return totals
+
+
+def check_log_scale(matrix: Matrix, run: Map) -> None:
+    """Check values that are used without a transform. NaN is a missing value."""
+    _, least, largest = matrix.summary(run)
+    fix = "A logarithm of 0 gives them. Use log2(x + 1), or NaN where nothing was measured."
+    matrix.refuse(np.isinf(least) | np.isinf(largest), np.isinf, "infinite values", fix)
+    matrix.refuse(np.isnan(largest), np.isnan, "nothing but NaN", "Leave these samples out.")
+    if least.min() >= 0 and (largest.max() > 4 * _LARGEST_LOG or looks_like_counts(matrix.rows(slice(3)))):
+        warn(
+            f"transform=None is for data on a log scale, but {matrix.place} looks like raw counts or intensities (it "
+            f"reaches {largest.max():,.0f}). For counts, leave transform at 'log_cpm'; otherwise take log2 first."
+        )
+    else:
+        _check_fill_value(matrix, least)
+
+
+def _check_fill_value(matrix: Matrix, least: Array) -> None:
+    """Warn if the lowest value is a whole number far below all others, as MaxQuant's 0 for a missing intensity is."""
+    if (floor := least.min()) % 1:
+        return
+    values = matrix.rows(np.flatnonzero(least == floor)[:_SAMPLED])
+    above = values[values > floor]
+    if above.size and above.min() - floor > max(_WIDEST_GAP, above.std()):
+        warn(
+            f"{matrix.place} holds {floor:g} in {np.sum(least == floor):,} samples, and then nothing up to about "
+            f"{above.min():.3g}. It counts as a measurement, and can swamp real changes. If it stands for a missing value, "
+            f"make it NaN: {matrix.place} = np.where({matrix.place} == {floor:g}, np.nan, {matrix.place})"
+        )
+
+
+def check_weights(matrix: Matrix, run: Map) -> None:
+    """Check a layer of precision weights."""
+    totals, least, _ = matrix.summary(run)
+    fix = "Precision weights must be finite and not negative; 0 leaves a value out."
+    bad = ~np.isfinite(totals) | (least < 0)
+    matrix.refuse(bad, lambda values: ~np.isfinite(values) | (values < 0), "NaN, infinite or negative weights", fix)
+    matrix.refuse(totals == 0, lambda values: values == 0, "only zero weights", "Leave these samples out.")

@@ -1,0 +1,189 @@
+"""From a checked matrix to the log expression of the genes that can be tested."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from anndata import AnnData
+
+from .._stats.arrays import Array, Map, blocks, join, row_squares
+from .._stats.model.linear import Model, Regression
+from .._stats.normalising.counts import log_cpm, tmm_factors
+from .._stats.normalising.recenter import offsets
+from .._support.containers import get_frame
+from .._support.messages import UntestableError, logger, warn
+from .._support.options import Options
+from .._support.resources import require_memory
+from .library_sizes import base_sizes, control_rows
+from .matrix import Matrix, check_counts, check_log_scale, check_weights
+
+MIN_COUNT = 10
+MIN_SAMPLE_SHARE = 0.2
+_FEWEST_TO_RECENTER = 500
+
+
+@dataclass(frozen=True)
+class Expression:
+    """The genes that are tested, in one group's samples."""
+
+    genes: Array
+    """(G,): their positions in `var`."""
+    values: Array
+    """(G, N): y; NaN where a value is missing."""
+    observation: Array | None
+    """(G, N): the user's weights, or else whether a value was seen; None if there are no weights and all were."""
+    means: Array
+    mostly_zero: Array
+    library_sizes: Array | None
+    offsets: Array
+    """(N,): what recentring has taken from each sample's values."""
+    n_detected: Array
+    """(N,): the genes that pass the filter and have a count, or on a log scale a value."""
+
+    def keep(self, kept: Array) -> "Expression":
+        """Leave out the genes marked False."""
+        if kept.all():
+            return self
+        observation = None if self.observation is None else self.observation[kept]
+        return Expression(
+            self.genes[kept],
+            self.values[kept],
+            observation,
+            self.means[kept],
+            self.mostly_zero[kept],
+            self.library_sizes,
+            self.offsets,
+            self.n_detected,
+        )
+
+    def unweighted(self, model: Model) -> Regression:
+        """Return ordinary least squares on the samples where each gene was seen."""
+        if self.observation is None or self.observation.all():
+            return Regression(model, self.values)
+        return Regression(model, self.values, observation=self.observation > 0)
+
+
+class Source:
+    """The checked expression matrix of a call, from which each group takes its samples."""
+
+    def __init__(self, adata: AnnData, options: Options, run: Map) -> None:
+        self.matrix, self._options, self._run = Matrix(adata, options.layer), options, run
+        self._sizes: Array | None = None
+        self.totals: Array | None = None
+        if options.transform is None:
+            check_log_scale(self.matrix, run)
+        else:
+            self.totals = totals = check_counts(adata, self.matrix, run)
+            self._sizes = base_sizes(get_frame(adata, "obs"), self.matrix, options.library_size, totals, run)
+        self._weights = None
+        if options.weights_layer is not None:
+            self._weights = Matrix(adata, options.weights_layer, "weights_layer")
+            check_weights(self._weights, run)
+
+    def read(self, rows: Array) -> Expression:
+        """Return the log expression of the genes that pass the filter and are not constant."""
+        genes = self._expressed(rows)
+        if not isinstance(self._options.library_size, str):
+            genes = np.setdiff1d(genes, control_rows(self._options.library_size, self.matrix))
+        fix = "Keep fewer genes, such as those in the gene sets, and give library_size a column of the full totals."
+        require_memory(len(rows) * (3 * len(genes) + len(self.matrix.genes)), f"Testing {len(genes):,} genes", fix)
+        values = self.matrix.extract(rows, genes, self._run)
+        sizes = None if self._sizes is None else self.library_sizes(rows, genes)
+        weights = None if self._weights is None else self._weights.extract(rows, genes, self._run)
+
+        def transform(part: slice) -> list[Array]:
+            block = values[part]
+            if weights is not None:
+                weights[part][np.isnan(block)] = 0
+                block[weights[part] == 0] = np.nan
+            varies = np.fmax.reduce(block, axis=1) > np.fmin.reduce(block, axis=1)
+            is_zero = block == 0
+            mostly_zero = 2 * np.count_nonzero(is_zero, axis=1) > len(rows)
+            n_absent = np.add.reduce(np.isnan(block) if sizes is None else is_zero, axis=0, dtype=np.int32)
+            if sizes is not None:
+                log_cpm(block, sizes, out=block)
+            means, n_seen = block.mean(axis=1), np.full(len(block), len(rows))
+            if (gaps := np.isnan(means)).any():
+                n_seen[gaps] = np.count_nonzero(~np.isnan(block[gaps]), axis=1)
+                means[gaps] = np.nansum(block[gaps], axis=1) / np.maximum(n_seen[gaps], 1)
+            return [varies, mostly_zero, means, n_seen, n_absent[None]]
+
+        varies, mostly_zero, means, n_seen, n_absent = join(self._run(transform, blocks(*values.shape), "Normalising"))
+        if not varies.any():
+            raise UntestableError(f"Every gene in {self.matrix.place} is constant, so there is nothing to test.")
+        observation = ~np.isnan(values) if weights is None and n_seen[varies].min() < len(rows) else weights
+        n_detected = len(genes) - n_absent.sum(axis=0)
+        expression = Expression(genes, values, observation, means, mostly_zero, sizes, np.zeros(len(rows)), n_detected)
+        return expression.keep(varies)
+
+    def library_sizes(self, rows: Array, genes: Array | None = None) -> Array:
+        """Return the library sizes of some samples; `genes` are their expressed genes, if these are at hand."""
+        assert self._sizes is not None
+        if self._options.library_size != "tmm":
+            return self._sizes[rows]
+        genes, sizes = self._expressed(rows) if genes is None else genes, self._sizes[rows]
+        return sizes * tmm_factors(lambda part: self.matrix.rows(rows[part]).take(genes, axis=1), sizes, self._run)
+
+    def _expressed(self, rows: Array) -> Array:
+        """Return the genes with 10 counts, and the CPM of 10 counts at the median depth, in a fifth of the samples."""
+        if self._sizes is None:
+            return np.arange(len(self.matrix.genes))
+        if not self._options.filter_genes:
+            return np.flatnonzero(
+                np.any(self.matrix.scan(lambda values, _: values.any(axis=0), rows, self._run), axis=0)
+            )
+        least = MIN_COUNT * np.maximum(self._sizes[rows] / np.median(self._sizes[rows]), 1)
+        needed = samples_needed(len(rows))
+
+        def count(values: Array, part: slice) -> Array:
+            return np.add.reduce(values >= least[part, None], axis=0, dtype=np.min_scalar_type(len(values)))
+
+        genes = np.flatnonzero(sum(self.matrix.scan(count, rows, self._run), np.zeros(1, dtype=int)) >= needed)
+        if genes.size == 0:
+            raise UntestableError(
+                f"No gene has {MIN_COUNT} counts in {needed} of the {len(rows)} samples. The samples are too shallow; "
+                "filter_genes=False tests them all the same."
+            )
+        logger.info(f"{len(genes):,} of {len(self.matrix.genes):,} genes have enough counts.")
+        return genes
+
+
+def samples_needed(n_samples: int) -> int:
+    """Return in how many samples a gene must be expressed to pass the filter."""
+    return min(n_samples, max(2, int(np.ceil(MIN_SAMPLE_SHARE * n_samples - 1e-9))))
+
+
+def drop_uninformative(expression: Expression, model: Model, run: Map) -> Expression:
+    """Leave out genes that the covariates fit exactly, or that were seen in too few samples to estimate anything."""
+    if expression.library_sizes is not None and expression.observation is None and np.ptp(expression.library_sizes):
+        return expression
+    regression = expression.unweighted(model)
+
+    def usable(genes: slice) -> Array:
+        fit, residuals = regression(genes)
+        varies = row_squares(residuals) > 1e-22 * np.nansum(np.square(expression.values[genes]), axis=1)
+        if not len(model.tested):
+            return varies
+        return varies & (fit.tested_rank > 0) & (fit.df > fit.tested_rank) & (fit.scatter > 1e-8)
+
+    kept = np.concatenate(run(usable, regression.blocks, "Checks"))
+    if not kept.any():
+        raise UntestableError(
+            "No gene can be tested: each is constant once subjects and covariates are accounted for, or has too many "
+            "missing values."
+        )
+    return expression.keep(kept)
+
+
+def recenter(expression: Expression, model: Model, options: Options, run: Map) -> None:
+    """Take the shift that one-sided change leaves in the normalisation out of the values, in place."""
+    if not options.try_recenter:
+        return
+    if (n_genes := len(expression.genes)) < _FEWEST_TO_RECENTER:
+        if options.recenter is None:
+            return
+        warn(
+            f"recenter=True takes the largest cluster of genes for unchanged, which {n_genes} genes hardly show. "
+            f"Below {_FEWEST_TO_RECENTER} genes, leave it out."
+        )
+    expression.offsets[:] = offsets(expression.unweighted(model), run)
+    np.subtract(expression.values, expression.offsets, out=expression.values)

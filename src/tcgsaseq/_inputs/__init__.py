@@ -1,1 +1,0 @@
-"""AnnData and arguments in; checked arrays, the design and set membership out."""

@@ -1,0 +1,1 @@
+"""A stored analysis, and what it found. Nothing here runs a test."""

@@ -1,0 +1,85 @@
+"""Each subject's own change in a set."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+
+from .._design.samples import Samples
+from .._stats.arrays import Array, ratio
+from .._stats.sets import Sets
+from .._support.messages import as_text, logger
+from .highlights import choose_sets
+from .recall import recall_expression
+from .sets import read_sets
+from .storage import Stored
+
+_COLUMNS = ["gene_set", "subject", "time", "change"]
+
+
+def find_responses(
+    adata: AnnData, stored: Stored, gene_sets: str | Iterable[str] | None, group: str | None
+) -> pd.DataFrame:
+    """Return the table of `get.responses`."""
+    if stored.params.get("subject_key") is None or len(stored.params["time_key"]) > 1:
+        raise ValueError(
+            "A response is a subject's change from its own sample at the reference time, so the analysis needs subject_key "
+            "and a single time_key. For the change of the whole study, see tg.get.time_course(adata)."
+        )
+    chosen = choose_sets(stored, gene_sets, group).rename_axis("place").reset_index()
+    if chosen.empty:
+        return pd.DataFrame(columns=_COLUMNS)
+    groups = chosen.groupby("group", observed=True) if stored.groups else [(None, chosen)]
+    parts = [_of_group(adata, stored, own, one) for one, own in groups]
+    table = pd.concat(parts).sort_values("place", kind="stable", ignore_index=True)
+    return table.filter([*_COLUMNS, "from_time", "condition", "outcome", "group"])
+
+
+def _of_group(adata: AnnData, stored: Stored, chosen: pd.DataFrame, group: str | None) -> pd.DataFrame:
+    sets = read_sets(stored, chosen["set_index"].to_numpy(), group)
+    genes, members = np.unique(sets.genes, return_inverse=True)
+    samples, values = recall_expression(adata, stored, genes, group)
+    visits, levels = _visits(samples, values)
+    pairs = _pair(visits, samples, stored.table("times", group))
+    differences = levels[:, pairs.pop("end")] - levels[:, pairs.pop("start")]
+    sets = Sets(members, sets.sizes, len(genes), sets.signs)
+    changes = ratio(sets.signed @ np.nan_to_num(differences), sets.matrix @ (1.0 * ~np.isnan(differences)), np.nan)
+    return chosen.merge(pairs, how="cross").assign(change=changes.ravel())
+
+
+def _visits(samples: Samples, values: Array) -> tuple[pd.DataFrame, Array]:
+    """Return a row for each visit of each subject, and the genes' means there. A last column of NaN is for no visit."""
+    table = samples.table.rename(columns={"time_0": "time"})
+    cells = table.groupby([name for name in ("subject", "condition", "time") if name in table], observed=True).ngroup()
+    visits = table.filter(["subject", "condition", "outcome", "time", "baseline"]).groupby(cells.to_numpy()).first()
+    levels = pd.DataFrame(values.T).groupby(cells.to_numpy()).mean().to_numpy().T
+    return visits.assign(visit=visits.index), np.column_stack([levels, np.full(len(levels), np.nan)])
+
+
+def _pair(visits: pd.DataFrame, samples: Samples, times: pd.DataFrame) -> pd.DataFrame:
+    """Return a row for each later time of each subject's series, with the visits of its `start` and its `end`; -1 for none."""
+    if visits.groupby("subject", observed=True)["time"].nunique().max() < 2:
+        raise ValueError(f"No subject has samples at two values of {samples.time_key[0]!r}, so none has a response.")
+    series = [name for name in ("subject", "condition") if name in visits]
+    references = times["time"][times["is_reference"]]
+    starts, later = visits[visits["time"] == references.iloc[-1]], visits[~visits["time"].isin(references)]
+    if "baseline" in visits:  # it belongs to each of a subject's arms
+        later = later[~later["baseline"]]
+    start_by = ["subject"] if "baseline" in visits and starts["baseline"].all() else series
+    is_regular = visits["time"].isin(times["time"]).all()
+    if 2 * starts["subject"].nunique() < visits["subject"].nunique() and not samples.reference_time[0]:
+        logger.warning(
+            f"Most subjects have no sample at {as_text(references.iloc[-1])}, the reference time, so each is measured from "
+            "its own first sample. from_time says when that was."
+        )
+        starts, start_by, is_regular = visits.drop_duplicates(series), series, False
+        starts, later = starts.assign(from_time=starts["time"]), visits.drop(starts.index)
+    rows = later.drop(columns="baseline", errors="ignore").rename(columns={"visit": "end"})
+    if is_regular:
+        units = pd.concat([later, visits[~visits["subject"].isin(later["subject"])]]).sort_index()
+        units = units.filter([*series, "outcome"]).drop_duplicates(series)
+        grid = units.merge(later[["time"]].drop_duplicates().sort_values("time"), how="cross")
+        rows = grid.merge(rows[[*series, "time", "end"]], how="left")
+    rows = rows.merge(starts.filter([*start_by, "visit", "from_time"]).rename(columns={"visit": "start"}), how="left")
+    return rows.fillna({"start": -1, "end": -1}).astype({"start": int, "end": int})

@@ -1,0 +1,1 @@
+"""Gene sets and their signs, matched to the genes of the data."""

@@ -1,0 +1,163 @@
+"""Gene sets in any accepted form, matched to the genes of the data."""
+
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from itertools import chain
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from .._genes.matching import Matches
+from .._genes.of_data import DataGenes
+from .._genes.spelling import as_names, may_be_joined, split_joined
+from .._stats.arrays import Array
+from .._stats.sets import Sets
+from .._support.limits import SETS
+from .._support.messages import as_text
+from ..io._carriers import signed
+from ..io._gene_sets import read_gene_sets
+from ..io._long_table import falling_genes, from_long_table, from_member_table
+from .overlap import check_overlap
+
+GeneSets: TypeAlias = Mapping[Any, Iterable[Any]] | pd.DataFrame | str | os.PathLike[str] | Iterable[Any] | None
+
+
+@dataclass(frozen=True)
+class Collection:
+    """Named sets whose members are gene names; a name may stand on several rows of `var`."""
+
+    names: Array
+    n_given: Array
+    owners: Array
+    """The set of each member that is in the data."""
+    members: Array
+    """Its name, as a code."""
+    codes: Array
+    """Each row of `var`'s name, as a code; -1 for none."""
+    symbols: Array | None = None
+    """What each row is shown as, if not by `var_names`."""
+    gene_wise: bool = False
+    signs: Array | None = None
+    """1 or -1 for each member, if the net has negative weights."""
+    descriptions: Array | None = None
+    matches: Matches | None = None
+    """How the sets' distinct names were found."""
+
+    def among(self, genes: Array, means: Array) -> Sets:
+        """Index the members among the tested `genes`. A name on several rows stands for the most expressed one."""
+        order = np.lexsort((-means, self.codes[genes]))
+        codes, first = np.unique(self.codes[genes][order], return_index=True)
+        row_of = np.full(len(self.codes) + 1, -1)
+        row_of[codes] = order[first]
+        rows = row_of[self.members]
+        sizes = np.bincount(self.owners[rows >= 0], minlength=len(self.names))
+        return Sets(rows[rows >= 0], sizes, len(genes), None if self.signs is None else self.signs[rows >= 0])
+
+    @classmethod
+    def of_genes(cls, names: Array, symbols: Array | None = None) -> "Collection":
+        """Make every row a set of its own."""
+        rows = np.arange(len(names))
+        return cls(names, np.ones(len(names), dtype=int), rows, rows, rows, symbols, gene_wise=True)
+
+
+def _as_mapping(gene_sets: Any) -> dict[str, list[Any]]:
+    if isinstance(gene_sets, str | os.PathLike):
+        return read_gene_sets(gene_sets)
+    if isinstance(gene_sets, pd.DataFrame):
+        return from_long_table(gene_sets, "The gene_sets table")
+    if not np.iterable(gene_sets):
+        raise TypeError(f"gene_sets must be a mapping, a table, a path or a list of genes; got {gene_sets!r}.")
+    if not isinstance(gene_sets, Mapping):
+        is_mapping = isinstance(gene_sets, pd.Series) and gene_sets.map(pd.api.types.is_list_like).all()
+        gene_sets = gene_sets if is_mapping else {"gene_set": gene_sets}
+    SETS.check(len(gene_sets), "gene_sets")
+    out: dict[str, list[Any]] = {}
+    for name, genes in gene_sets.items():
+        name = name if isinstance(name, str) else as_text(name)
+        if name in out:
+            raise ValueError(f"Two gene sets are named {str(name)!r}. Rename one.")
+        out[name] = genes if isinstance(genes, list) else _as_list(genes, name)
+    return out
+
+
+def _as_list(genes: Any, name: str) -> list[Any]:
+    if isinstance(genes, pd.DataFrame):
+        return from_member_table(genes, f"The set {name!r}")
+    if isinstance(genes, Mapping):
+        return signed(list(genes), falling_genes(genes, genes.values(), f"the set {name!r}"))
+    return list(genes) if pd.api.types.is_list_like(genes) else [genes]
+
+
+class _Members(NamedTuple):
+    """A row for each member of each set."""
+
+    owners: Array
+    codes: Array
+    signs: Array
+
+    def take(self, rows: Array) -> "_Members":
+        return _Members(*(column[rows] for column in self))
+
+    def replaced(self, counts: Array, codes: Array) -> "_Members":
+        """Put `counts[k]` members in the place of each with the code k. `codes` lists the new ones, in the order of k."""
+        rows = np.repeat(np.arange(len(self.codes)), counts[self.codes])
+        firsts = np.cumsum(counts[self.codes]) - counts[self.codes]
+        places = (np.cumsum(counts) - counts)[self.codes[rows]] + np.arange(len(rows)) - firsts[rows]
+        return _Members(self.owners[rows], codes[places], self.signs[rows])
+
+    def distinct(self) -> "_Members":
+        """Keep each gene once in a set. One that its names give both signs has no direction, and is left out."""
+        pairs = pd.Index(self.owners * (self.codes.max(initial=0) + 1) + self.codes)
+        if pairs.is_unique:
+            return self
+        return self.take(~pairs.duplicated() & ~(pairs.isin(pairs[self.signs < 0]) & pairs.isin(pairs[self.signs > 0])))
+
+
+def read_collection(gene_sets: GeneSets, genes: DataGenes) -> Collection:
+    """Match gene sets to the data; a gene given twice in a set, by whatever names, counts once."""
+    if gene_sets is None:
+        return Collection.of_genes(genes.finder.labels if genes.symbols is None else genes.symbols, genes.symbols)
+    mapping = _as_mapping(gene_sets)
+    given, wanted = _members(mapping, genes)
+    matches = genes.finder.match(wanted)
+    named = _Members(given.owners, matches.synonyms[given.codes], np.ones_like(given.signs)).distinct()
+    found = given.replaced(np.bincount(matches.names, minlength=len(wanted)), matches.codes).distinct()
+    n_given, n_found = (np.bincount(members.owners, minlength=len(mapping)) for members in (named, found))
+    check_overlap(wanted, matches, n_found[n_given > 0] / n_given[n_given > 0], genes)
+    names = np.array([str(name) for name in mapping], dtype=object)
+    descriptions = np.array([getattr(name, "description", "") for name in mapping], dtype=object)
+    return Collection(
+        *(names, n_given, found.owners, found.codes, genes.finder.codes, genes.symbols),
+        signs=found.signs if (given.signs < 0).any() else None,
+        descriptions=descriptions if descriptions.any() else None,
+        matches=matches,
+    )
+
+
+def _members(mapping: dict[str, list[Any]], genes: DataGenes) -> tuple[_Members, Array]:
+    """Return the members, and the distinct names that their codes stand for."""
+    sizes = [len(members) for members in mapping.values()]
+    if not any(sizes):
+        raise ValueError("gene_sets holds no genes. Give at least one set, or gene_sets=None to test every gene.")
+    try:
+        given, distinct = pd.factorize(np.fromiter(chain.from_iterable(mapping.values()), object, sum(sizes)))
+        if any(isinstance(gene, tuple) for gene in distinct[:10]):
+            raise TypeError
+    except TypeError:
+        raise TypeError("A gene set must be a flat list of genes. Give several as {'name': genes, ...}.") from None
+    texts = as_names(distinct).tolist()
+    owners, given = np.repeat(np.arange(len(sizes)), sizes)[given >= 0], given[given >= 0]
+    falling = [getattr(members, "falling", ()) or getattr(name, "falling", ()) for name, members in mapping.items()]
+    signs = np.ones(len(given), dtype=np.int8)
+    if any(falling):
+        signs[[texts[code] in falling[owner] for owner, code in zip(owners.tolist(), given.tolist(), strict=True)]] = -1
+    members = _Members(owners, given, signs)
+    if may_be_joined("".join(texts)):
+        parts = [[text] if genes.finder.has(text) else split_joined(text) for text in texts]
+        texts = list(chain.from_iterable(parts))
+        members = members.replaced(np.array([len(part) for part in parts]), np.arange(len(texts)))
+    respelt, wanted = pd.factorize(np.array([text or None for text in texts], dtype=object))
+    members = members._replace(codes=respelt[members.codes])
+    return members.take(members.codes >= 0), wanted

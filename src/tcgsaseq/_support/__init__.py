@@ -1,0 +1,1 @@
+"""What every other folder uses: messages, options, limits, downloads, safe writing and threads."""

@@ -1,0 +1,84 @@
+"""Checking an AnnData, reading its frames and matrices wherever they live, and writing to it."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData, ImplicitModificationWarning
+from scipy import sparse
+
+from .._stats.arrays import Array
+from .messages import listing
+
+R_INTEGER_NA = -(2**31)
+"""How R marks a missing value among integers."""
+
+
+def check_anndata(adata: Any) -> None:
+    """Refuse anything but an AnnData."""
+    if isinstance(adata, AnnData):
+        return
+    if hasattr(adata, "mod"):
+        best = next((name for name in adata.mod if name.lower() in ("rna", "gex")), next(iter(adata.mod), "rna"))
+        raise TypeError(
+            f"This is a MuData. Pass one of its modalities, {listing(adata.mod)}, as in mdata[{best!r}]; mdata.push_obs() "
+            "copies the shared columns to them."
+        )
+    raise TypeError(
+        f"The first argument must be an AnnData of samples x genes, not {type(adata).__name__}. "
+        "Build one with tg.io.read_counts or anndata.AnnData(counts, obs=samples)."
+    )
+
+
+def check_writable(adata: AnnData, *, copy: bool) -> None:
+    """Refuse, before any work, what results could not be written to."""
+    check_anndata(adata)
+    if adata.isbacked and adata.is_view and not copy:
+        raise ValueError("A view of a backed AnnData cannot hold results. Pass adata.to_memory(), or copy=True.")
+
+
+def check_key(key: str) -> None:
+    """Refuse a key that could not be written to a file."""
+    if not isinstance(key, str) or not key.strip(".") or "/" in key or "\\" in key:
+        raise ValueError(f"key_added must be text without slashes, which h5ad and zarr cannot store; got {key!r}.")
+
+
+def get_frame(adata: AnnData, name: str) -> pd.DataFrame:
+    """Return `obs` or `var` in memory, also from `read_lazy`."""
+    frame = getattr(adata, name)
+    return frame.copy(deep=False) if isinstance(frame, pd.DataFrame) else frame.to_memory()
+
+
+def in_memory(matrix: Any) -> Any:
+    """Load a backed or Dask matrix, or a part of one. The result is an array or a sparse matrix."""
+    if hasattr(matrix, "compute"):
+        matrix = matrix.compute()
+    elif hasattr(matrix, "to_memory"):
+        matrix = matrix.to_memory()
+    if np.ma.is_masked(matrix):
+        return matrix.astype(float).filled(np.nan)
+    return matrix if sparse.issparse(matrix) else np.asarray(matrix)
+
+
+def target(adata: AnnData, *, copy: bool) -> AnnData:
+    """Return the AnnData to write to."""
+    if not copy:
+        return adata
+    return adata.to_memory(copy=True) if adata.isbacked else adata.copy()
+
+
+def write_layer(adata: AnnData, name: str, values: Array) -> None:
+    """Add a layer. A view first becomes an AnnData of its own, so that its parent is untouched."""
+    with warnings.catch_warnings(action="ignore", category=ImplicitModificationWarning):
+        adata.layers[name] = values
+
+
+def write_var(adata: AnnData, columns: Mapping[str, Any], record: Mapping[str, Any]) -> None:
+    """Add columns to `var`, and a record of them to `uns`. A view first becomes an AnnData of its own."""
+    # anndata would warn of that, and of names that were duplicated before.
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        adata.var = adata.var.assign(**columns)
+    for key, entry in record.items():
+        adata.uns[key] = entry
