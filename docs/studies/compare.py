@@ -6,7 +6,8 @@ from common import dot_chart, for_r, ours, rate, replicates, save, simulate
 from designs import DESIGNS, EXERCISE, MEMBERS, SETS, draw, draw_exercise, exercise
 from scipy import stats
 
-from tcgsaseq._design.courses import expand
+from tcgsaseq._design.courses import new_course
+from tcgsaseq._support.options import Options
 
 PEERS = ["mroast", "fry", "mroast, quality weights", "fry, quality weights"]
 
@@ -24,9 +25,9 @@ def limma_study(adata, members, arguments):
         ]
         nuisance += [obs["batch"] == "B"] if arguments["covariates"] else []
         basis = arguments.get("time_basis", "linear")
-        tested = expand(
-            obs["time"], "time", *(("polynomial", obs["time"].nunique() - 1) if basis == "factor" else (basis, 3))
-        )[0].T
+        options = Options(time_df=obs["time"].nunique() - 1 if basis == "factor" else 3)
+        course = new_course("time", "polynomial" if basis == "factor" else basis, "", "", options)
+        tested = course.basis(obs["time"], None).at(obs["time"]).T
         if "condition_key" in arguments:
             arms = pd.get_dummies(obs["arm"]).drop(columns=["control", "baseline"], errors="ignore")
             nuisance, tested = [*nuisance, obs[["time"]]], obs[["time"]].to_numpy() * arms.to_numpy()

@@ -4,6 +4,7 @@ from importlib import import_module
 from types import ModuleType
 from typing import TYPE_CHECKING
 
+from . import exceptions as exceptions
 from ._version import __version__
 
 if TYPE_CHECKING:

@@ -16,7 +16,8 @@ from helpers import AWKWARD, analyse, awkward_study
 
 import tcgsaseq as tg
 from tcgsaseq._cli import commands, main
-from tcgsaseq._cli.wording import in_flags
+from tcgsaseq._cli.spelling import in_flags
+from tcgsaseq._support.messages import OBS, Argument, Message, assignment, leaving_out
 
 COMMAND = [sys.executable, "-m", "tcgsaseq"]
 INPUTS = ["run", "counts.csv", "--samples", "samples.csv", "--gene-sets", "sets.csv", "--out", "out"]
@@ -71,7 +72,7 @@ def test_help_and_version_load_nothing_heavy():
 def test_every_option_of_the_call_has_a_flag():
     without = {"adata", "key_added", "copy", "progress"}
     names = set(inspect.signature(tg.tl.tcgsaseq).parameters) - without
-    assert [name for name in names if not in_flags(f"{name}=").startswith("--")] == []
+    assert [name for name in names if not in_flags(Argument(name)).startswith("--")] == []
 
 
 def test_from_files_to_a_report_and_again(files, capsys):
@@ -180,24 +181,58 @@ def test_bad_input_gets_a_message_and_leaves_nothing(words, message, capsys):
 
 
 @pytest.mark.parametrize(
-    ("message", "expected"),
+    ("parts", "in_python", "in_the_shell"),
     [
         (
+            [Argument("time_key", "time_key"), "isn't in a/time_key.csv or 'adata.X'"],
             "time_key='time_key' isn't in a/time_key.csv or 'adata.X'",
             "--time time_key isn't in a/time_key.csv or 'adata.X'",
         ),
-        ("Name it, as in reference={'my arm': \"it's\"}.", "Name it, as in --reference 'my arm=it'\"'\"'s'."),
-        ("Pass transform=None or filter_genes=False.", "Pass --transform none or --no-filter-genes."),
-        ("Make it a factor: covariates='~ C(`run`)'", "Make it a factor: --formula '~ C(`run`)'"),
         (
-            "adata.obs['a. b'] is odd: adata = adata[adata.obs['a. b'].notna()].copy()",
-            "The column 'a. b' is odd: --exclude SAMPLE ...",
+            ["Name it, as in", Argument("reference", {"my arm": "it's"})],
+            "Name it, as in reference={'my arm': \"it's\"}.",
+            "Name it, as in --reference 'my arm=it'\"'\"'s'.",
         ),
-        ("See tg.get.sample_checks(adata) and tg.pl.sample_checks(adata).", "See the report."),
+        (
+            ["Pass", Argument("transform", None), "or", Argument("filter_genes", False)],
+            "Pass transform=None or filter_genes=False.",
+            "Pass --transform none or --no-filter-genes.",
+        ),
+        (
+            ["Make it a factor:", Argument("covariates", "~ C(`run`)")],
+            "Make it a factor: covariates='~ C(`run`)'.",
+            "Make it a factor: --formula '~ C(`run`)'.",
+        ),
+        (
+            ["Leave them out", leaving_out(["S 1", "S2"], "mask")],
+            "Leave them out: adata = adata[mask].copy()",
+            "Leave them out: --exclude 'S 1' S2",
+        ),
+        (
+            ["Take logs", assignment("COLUMN", "np.log(COLUMN)")],
+            "Take logs: adata.obs['COLUMN'] = np.log(adata.obs['COLUMN'])",
+            "Take logs.",
+        ),
+        (
+            [OBS, "is odd. Name a layer with", Argument("layer", ...)],
+            "adata.obs is odd. Name a layer with layer=.",
+            "The sample sheet is odd. Name a layer with --layer NAME.",
+        ),
     ],
 )
-def test_messages_speak_in_flags_and_keep_the_users_names(message, expected):
-    assert in_flags(message) == expected
+def test_messages_speak_in_flags_and_keep_the_users_names(parts, in_python, in_the_shell):
+    assert Message(*parts) == in_python
+    assert Message(*parts).spelt(in_flags) == in_the_shell
+
+
+@pytest.mark.usefixtures("_no_reports")
+def test_the_flags_that_an_error_suggests_mend_it(files, capsys):
+    files.obs["age"] = files.obs["age"].mask(files.obs["subject"] == "S02")
+    save(files, files.uns["gene_sets"])
+    assert main([*RUN, "--covariates", "age"]) == 1
+    fix = shlex.split(capsys.readouterr().err.rpartition("leave these samples out: ")[2])
+    assert main([*RUN, "--covariates", "age", *fix]) == 0
+    assert analysed().n_obs == files.n_obs - 3
 
 
 @pytest.mark.usefixtures("_no_reports")

@@ -45,8 +45,10 @@ def test_everything_survives_a_file(study, tmp_path, kind, options):
     rates = tg.tl.calibrate(study, n_runs=2, progress=False)
     back = round_trip(study, tmp_path, kind)
     before, after = storage.load_result(study, "tcgsaseq"), storage.load(back, "tcgsaseq")
-    assert after.params == before.params
-    assert after.lines("warnings") == before.lines("warnings") == []
+    assert (after.record, after.question) == (before.record, before.question)
+    np.testing.assert_equal(vars(after.options), vars(before.options))
+    assert [part.decisions for part in after.parts] == [part.decisions for part in before.parts]
+    assert after.tables["warnings"].empty
     assert after.tables.keys() == before.tables.keys()
     for name, table in before.tables.items():
         pd.testing.assert_frame_equal(after.tables[name], table, check_dtype=False, check_categorical=False)

@@ -5,8 +5,9 @@ from helpers import analyse, normal_study
 from scipy import stats
 
 import tcgsaseq as tg
+from tcgsaseq._design.reading import Roles, read_samples
 from tcgsaseq._design.relabel import relabel
-from tcgsaseq._design.samples import read_samples
+from tcgsaseq._support.options import Options
 from tcgsaseq.tl._calibrate import _summarise
 
 
@@ -39,7 +40,7 @@ def test_it_shows_a_conservative_test():
 )
 def test_relabelling_follows_the_design(time_key, subject_key, condition_key, moved, kept_within_subjects):
     obs = normal_study(12, 4, 1, irregular=True).obs
-    samples = read_samples(obs, time_key, subject_key, "x", condition_key)
+    samples = read_samples(obs, Roles(time_key, subject_key, "x", condition_key), Options())
     old, new = samples.table, relabel(samples, np.random.default_rng(0)).table
     assert old.drop(columns=moved).equals(new.drop(columns=moved))
     assert not old[moved].equals(new[moved])

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import tcgsaseq as tg
-from tcgsaseq._stats.estimates.rhythms import describe_curves, fold, waves
+from tcgsaseq._stats.estimates.rhythms import describe_curves, waves, wrap
 
 RHYTHM = {"time_key": "hour", "time_basis": "rhythm", "transform": None}
 
@@ -42,7 +42,7 @@ def test_amplitude_and_phase_are_those_of_the_curve(coefficients, harmonics):
 
 @given(st.integers(-400, 400), st.integers(-5, 5), st.sampled_from([24, 23.7, 0.1, 365.25]))
 def test_times_a_period_apart_are_one_phase(step, n_periods, period):
-    first, second = fold(np.array([0, n_periods * period]) + step * period / 40, period)
+    first, second = wrap(np.array([0, n_periods * period]) + step * period / 40, period)
     assert first == second < period
 
 

@@ -84,7 +84,9 @@ def _analyse_and_write(given: Given, words: list[str], stage: Path, terminal: Te
         terminal.step("Calibrating")
         tl.calibrate(adata, **inputs.options_of(tl.calibrate, given))
     # The report is to have the readers' warnings too, and all in the words of the command.
-    add_tables(adata, _KEY, warnings=lines_table(terminal.warnings), command=lines_table(words))
+    add_tables(
+        adata, _KEY, warnings=lines_table(terminal.warnings, plain=terminal.warnings), command=lines_table(words)
+    )
     _write_reports(adata, _KEY, given, stage, terminal)
     inputs.rename_unsavable_columns(adata)
     adata.write_h5ad(stage / _STUDY, compression="gzip", compression_opts=1)
@@ -102,7 +104,7 @@ def _print_findings(adata: AnnData, key: str, folder: Path, terminal: Terminal) 
     with open_study(adata, key) as study:
         table, sentences = study.findings.query("stands_out"), summarise(study)
     if len(table):
-        terminal.result(f"{_as_text(table, is_competitive=study.is_competitive)}\n\n{sentences[-1]}")
+        terminal.result(f"{_as_text(table, is_competitive=study.result.is_competitive)}\n\n{sentences[-1]}")
     else:
         terminal.result("\n".join(sentences))
     terminal.step(f"Open {folder / _PAGE}")

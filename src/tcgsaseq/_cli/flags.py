@@ -1,6 +1,7 @@
 """The flags and the help. A flag that is not given is not passed on, so the defaults are the library's."""
 
 import argparse
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -166,3 +167,10 @@ def _add_output(parser: argparse.ArgumentParser, default: Path | None = None) ->
     group.add_argument("--title", help="the report's heading")
     for verbosity, meaning in (("quiet", "show no progress"), ("verbose", "also say how the inputs were read")):
         group.add_argument(f"--{verbosity}", dest="verbosity", action="store_const", const=verbosity, help=meaning)
+
+
+@cache
+def flags_by_argument() -> dict[str, argparse.Action]:
+    """Return the flag of `run` for each of the library's arguments."""
+    actions = {action.dest: action for action in add_flags_of_run(argparse.ArgumentParser()) if action.option_strings}
+    return actions | {"by": actions["sum_replicates"], "key": argparse.Action(["--key"], "key")}

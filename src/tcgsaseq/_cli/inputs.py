@@ -11,16 +11,13 @@ import pandas as pd
 from anndata import AnnData
 
 from .. import datasets, io, pp, tl
-from .._support.messages import as_text, listing, require, warn
+from .._support.messages import Argument, value_error, warn
+from .._support.phrases import as_text, listing, require, require_column
 from .flags import LOADERS
 
 Given = dict[str, Any]
 """The flags that were given, by their `dest`."""
 _EXCLUSIVE = (("formula", "covariates"), ("control_genes", "library_size"), ("pseudobulk", "sum_replicates"))
-
-
-def _flag(name: str) -> str:
-    return f"--{name.replace('_', '-')}"
 
 
 def options_of(function: Callable[..., Any], given: Given) -> Given:
@@ -33,7 +30,7 @@ def check_flags(given: Given) -> None:
     """Refuse flags that contradict each other, or would do nothing."""
     for first, second in _EXCLUSIVE:
         if first in given and second in given:
-            raise ValueError(f"{_flag(first)} and {_flag(second)} were both given. Leave one out.")
+            raise value_error(Argument(first), "and", Argument(second), "were both given. Leave one out.")
     if "min_cells" in given and "pseudobulk" not in given:
         raise ValueError("--min-cells has no meaning without --pseudobulk.")
     if given.get("n_runs", 2) < 2:
@@ -78,7 +75,7 @@ def read_study(given: Given) -> AnnData:
     if "pseudobulk" in given:
         keys = _columns(given["pseudobulk"], adata)
         for key in keys:
-            require(key, list(adata.obs.columns), "pseudobulk", "the columns of adata.obs")
+            require_column(key, adata.obs, "pseudobulk")
         adata = pp.pseudobulk(adata, keys, given.get("groupby"), **options_of(pp.pseudobulk, given))
     if "time_order" in given:
         _order_times(adata, given["time_key"][0], given["time_order"])
@@ -91,7 +88,9 @@ def _read_counts(given: Given) -> AnnData:
         if len(paths) > 1:
             raise ValueError("COUNTS takes one .h5ad file, and nothing beside it.")
         if unused := [name for name in ("samples_path", *options) if name in given and name != "encoding"]:
-            raise ValueError(f"{unused[0]} is for tables. An .h5ad file describes its own samples, so leave it out.")
+            raise value_error(
+                Argument(unused[0]), "is for tables. An .h5ad file describes its own samples, so leave it out."
+            )
         return read_h5ad(paths[0])
     if "samples_path" not in given:
         raise ValueError("A table of counts needs a sheet with a row for each sample. Name it with --samples.")
@@ -99,7 +98,7 @@ def _read_counts(given: Given) -> AnnData:
 
 
 def _order_times(adata: AnnData, key: str, order: list[str]) -> None:
-    require(key, list(adata.obs.columns), "time_key", "the columns of adata.obs")
+    require_column(key, adata.obs, "time_key")
     labels = adata.obs[key].astype(object).map(as_text, na_action="ignore")
     if sorted(order) != sorted(labels.dropna().unique()):
         raise ValueError(f"--time-order must name each label of {key!r} once: {listing(labels.dropna().unique(), 20)}.")

@@ -8,7 +8,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TextIO
 
-from .wording import in_flags
+from .._support.messages import message_of
+from .spelling import in_flags
 
 _CONTROLS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 
@@ -43,17 +44,17 @@ class Terminal(logging.Handler):
 
     def refuse(self, error: Exception) -> None:
         """Say why the command stops."""
-        message = in_flags(str(error)) or type(error).__name__
+        message = message_of(error).spelt(in_flags) or type(error).__name__
         if isinstance(error, OSError) and error.filename is not None:
             message = f"{error.filename}: {error.strerror}."
         _print(f"tcgsaseq {self._command}: error: {message}", sys.stderr)
 
     def emit(self, record: logging.LogRecord) -> None:
         """Show a line of the library's log."""
-        self.step(in_flags(record.getMessage()))
+        self.step(message_of(record.msg).spelt(in_flags))
 
     def _warn(self, message: Warning | str, *_: object, **__: object) -> None:
-        if (text := in_flags(str(message))) not in self.warnings:
+        if (text := message_of(message).spelt(in_flags)) not in self.warnings:
             self.warnings.append(text)
             _print(f"Warning: {text}", sys.stderr)
 

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 
 from .._stats.arrays import Array
-from .._support.messages import as_text, listing, warn
+from .._support.messages import warn
+from .._support.phrases import as_text, listing
 from .label_parts import is_untreated
 
 
@@ -53,3 +54,8 @@ def share_baseline(table: pd.DataFrame, shared: Array, condition_key: str) -> st
         f"baseline that the levels {listing(later.cat.categories)} of {condition_key!r} share. The test asks whether "
         "these part after it"
     )
+
+
+def after_baseline(table: pd.DataFrame) -> Array:
+    """Mark the samples that belong to their arm: all but those of a shared baseline."""
+    return ~table["baseline"].to_numpy() if "baseline" in table else np.ones(len(table), dtype=bool)

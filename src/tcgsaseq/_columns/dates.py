@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from .._stats.arrays import Array
-from .._support.messages import as_text, listing
+from .._support.messages import assignment, value_error
+from .._support.phrases import as_text, listing
 from ..io._numbers import describe_false_dates
 
 _MONTH = r"(?:Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec)[a-z]*"
@@ -44,51 +45,51 @@ def read_durations(values: list[Any]) -> Array | None:
     return np.array([match.groups("0") for match in found], dtype=float) @ [86400, 3600, 60, 1] / 86400
 
 
-def read_dates(values: list[Any], place: str, *, by_the_clock: bool = False) -> Array | None:
+def read_dates(values: list[Any], key: Any, *, by_the_clock: bool = False) -> Array | None:
     """Return dates as days since the earliest; None if the values are something else.
 
     `by_the_clock` counts local time, from the start of the earliest year, so that days and years keep their phase.
     """
     if fault := describe_false_dates(map(str, values)):
-        raise ValueError(f"{place} {fault}")
+        raise ValueError(f"The column {key!r} {fault}")
     if all(_DIGITS.fullmatch(as_text(value).strip()) for value in values):
         values = [as_text(value).strip() for value in values]
     elif not all(map(is_date, values)):
         return None
     elif any(_THREE_FIELDS.fullmatch(str(value).strip()) for value in values):
-        values = _put_year_first([str(value).strip() for value in values], place)
+        values = _put_year_first([str(value).strip() for value in values], key)
     values = [value.to_timestamp() if isinstance(value, pd.Period) else value for value in values]
     try:
         dates = pd.to_datetime(values, utc=True, format="mixed")
     except ValueError as error:
-        raise ValueError(f"{place} holds a date that does not exist: {error}") from None
+        raise ValueError(f"The column {key!r} holds a date that does not exist: {error}") from None
     if by_the_clock:
         dates = pd.DatetimeIndex([pd.Timestamp(value).tz_localize(None) for value in values])
     return ((dates - (pd.Timestamp(dates.min().year, 1, 1) if by_the_clock else dates.min())) / _DAY).to_numpy()
 
 
-def _put_year_first(texts: list[str], place: str) -> list[str]:
+def _put_year_first(texts: list[str], key: Any) -> list[str]:
     """Respell dates such as `13/01/2024`, if only one order of their fields makes them all dates."""
-    fix = f"{place} = pd.to_datetime({place}.astype(str), format='%d/%m/%Y')"
     fields = [found for text in texts if (found := _THREE_FIELDS.fullmatch(text))]
     if len(fields) < len(texts) and not all(found[3] and len(found[4]) == 4 for found in fields):
         other = next(text for text in texts if not _THREE_FIELDS.fullmatch(text))
         raise ValueError(
-            f"{place} spells dates in several ways, such as {fields[0][0]!r} and {other!r}. A spreadsheet that converts "
-            "only some dates often swaps their day and month. Check them, and write them all as 2024-01-31."
+            f"The column {key!r} spells dates in several ways, such as {fields[0][0]!r} and {other!r}. A spreadsheet "
+            "that converts only some dates often swaps their day and month. Check them, and write them all as 2024-01-31."
         )
     readings = {order: [_respell(found, order) for found in fields] for order in _possible_orders(fields)}
     possible = {tuple(dates) for dates in readings.values() if all(dates)}
     if not possible:
         odd = [fields[dates.index("")][0] for dates in readings.values()]
         raise ValueError(
-            f"{place} looks like dates, but no order of day and month fits them all: see {listing(dict.fromkeys(odd))}. "
-            "Correct them."
+            f"The column {key!r} looks like dates, but no order of day and month fits them all: see "
+            f"{listing(dict.fromkeys(odd))}. Correct them."
         )
     if len(possible) > 1:
-        raise ValueError(
-            f"{place} looks like dates ({listing(texts, 2)}), but the order of day and month is not certain. Convert "
-            f"it with the right format: {fix}"
+        raise value_error(
+            f"The column {key!r} looks like dates ({listing(texts, 2)}), but the order of day and month is not certain. "
+            "Write them as in 2024-01-31, or convert them with the right format",
+            assignment(key, "pd.to_datetime(COLUMN.astype(str), format='%d/%m/%Y')"),
         )
     respelt = dict(zip((found[0] for found in fields), possible.pop(), strict=True))
     return [respelt.get(text, text) for text in texts]

@@ -10,7 +10,8 @@ import pandas as pd
 
 from .._stats.arrays import Array
 from .._support.limits import FORMULA_TERMS
-from .._support.messages import as_text, listing, logger, require
+from .._support.messages import OBS, Argument, Part, logger, value_error
+from .._support.phrases import as_text, listing, require_column
 from .lookup import get_column
 from .variables import read_covariate
 
@@ -34,9 +35,9 @@ def is_formula(covariates: Any, obs: pd.DataFrame) -> bool:
     if not isinstance(covariates, str) or covariates in obs:
         return False
     if not covariates.lstrip().startswith("~") and re.search(r"[~+*|]", covariates):
-        raise ValueError(
-            f"covariates={covariates!r} is no column of adata.obs. A formula starts with '~' and has no response: "
-            f"covariates={'~ ' + covariates.rpartition('~')[2].strip()!r}"
+        formula = Argument("covariates", f"~ {covariates.rpartition('~')[2].strip()}")
+        raise value_error(
+            f"{covariates!r} is no column of", OBS, ". A formula starts with '~' and has no response:", formula
         )
     return covariates.lstrip().startswith("~")
 
@@ -98,18 +99,16 @@ def _fixed_part(formula: str, subject_key: str | None) -> str:
     for _, unit in _RANDOM.findall(re.sub(_CALL, "", formula)):
         unit = unit.strip().strip("`")
         if unit != subject_key:
-            fix = f"pass subject_key={unit!r}" if subject_key is None else f"add it as a fixed covariate, '+ C({unit})'"
-            raise ValueError(
-                f"The formula {formula!r} has a random effect of {unit!r}. Only subjects can have one, and subject_key "
-                f"names them. Leave the term out, and {fix}."
+            fix: list[Part] = [f"add it as a fixed covariate, '+ C({unit})'."]
+            raise value_error(
+                f"The formula {formula!r} has a random effect of {unit!r}. Only subjects can have one. Leave the term out, and",
+                *(["pass", Argument("subject_key", unit)] if subject_key is None else fix),
             )
-        logger.info(f"The formula's random effect of {unit!r} is covered by subject_key.")
+        logger.info(f"The formula's random effect of {unit!r} is covered already, as these are the subjects.")
     text = _RANDOM.sub(lambda term: "" if term[2].strip().strip("`") == subject_key else term[0], formula)
     if "|" in re.sub(f"{_QUOTED}|{_CALL}", "", text):
-        raise ValueError(
-            f"The formula {formula!r} has a '|', which means nothing here. Join covariates with '+', and name the "
-            "subjects with subject_key."
-        )
+        finding = f"The formula {formula!r} has a '|', which means nothing here."
+        raise value_error(finding, "Join covariates with '+', and name the subjects with", Argument("subject_key"))
     return "~ " + (text.strip().lstrip("~+ ") or "1")
 
 
@@ -121,7 +120,7 @@ def _variables(obs: pd.DataFrame, formula: str, required: set[Any]) -> pd.DataFr
     # Of a column with a dot in its name, it lists only what comes before the dot.
     for name in sorted(set(map(str, required)) - {word.partition(".")[0] for word in words if word in obs}):
         if not re.search(rf"(?<![\w.]){re.escape(name)}[\w.]*\(", formula) and not name.startswith(("contr.", "np.")):
-            require(name, list(obs.columns), "covariates", "the columns of adata.obs")
+            require_column(name, obs, "covariates")
     data = pd.DataFrame(index=pd.RangeIndex(len(obs)))
     for name in sorted(words.intersection(obs.columns)):
         column = get_column(obs, name, "covariates")

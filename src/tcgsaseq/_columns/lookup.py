@@ -9,7 +9,9 @@ from natsort import natsorted
 
 from .._stats.arrays import Array
 from .._support.containers import R_INTEGER_NA, get_frame, in_memory
-from .._support.messages import as_text, listing, require, warn
+from .._support.messages import OBS, Argument, Name, assignment, leaving_out, value_error, warn
+from .._support.phrases import as_text, listing, require_column
+from .._support.resources import require_memory
 from .labels import NOT_GIVEN, lookalikes, suggest_order
 
 Keys = str | Sequence[str] | None
@@ -29,22 +31,20 @@ def find_unambiguous(names: pd.Index, among: pd.Index) -> Array:
 def get_column(obs: pd.DataFrame, key: str, argument: str) -> pd.Series:
     """Return a column that has a value for every sample."""
     column = find_column(obs, key, argument)
-    refuse_missing(column, find_missing(column), f"adata = adata[adata.obs[{key!r}].notna()].copy()")
+    refuse_missing(column, find_missing(column))
     return column
 
 
 def find_column(obs: pd.DataFrame, key: str, argument: str) -> pd.Series:
     """Return the one column of this name."""
     if isinstance(key, str) and key not in obs and key in obs.attrs.get(NOT_CONSTANT, ()):
-        raise ValueError(
-            f"{argument}={key!r} is not in adata.obs, because it varies among the rows that were summed to one sample. "
-            f"Sum them again with {key!r} among the keys, as in tg.pp.pseudobulk's sample_key=['donor', {key!r}] or its "
-            "groupby, or in tg.pp.sum_replicates' by."
-        )
-    require(key, list(obs.columns), argument, "the columns of adata.obs")
+        reason = f", because it varies among the rows that were summed to one sample. Sum them again with {key!r} among"
+        keys = Name("pseudobulk's sample_key or groupby, or sum_replicates' by", "the columns that name a sample")
+        raise value_error(Argument(argument, key), "is not in", OBS, reason, keys)
+    require_column(key, obs, argument)
     column = obs[key]
     if isinstance(column, pd.DataFrame):
-        raise ValueError(f"adata.obs has {column.shape[1]} columns named {key!r}. Rename or drop all but one.")
+        raise value_error(OBS, f"has {column.shape[1]} columns named {key!r}. Rename or drop all but one.")
     return column
 
 
@@ -54,15 +54,13 @@ def find_missing(column: pd.Series) -> Array:
     return (column.isna() | column.isin(blank) if blank else column.isna()).to_numpy(dtype=bool)
 
 
-def refuse_missing(column: pd.Series, missing: Array, fix: str = "") -> None:
-    """Raise if any sample is marked. `fix` leaves out NaN; other values are left out by name."""
+def refuse_missing(column: pd.Series, missing: Array) -> None:
+    """Raise if any sample is marked."""
     if missing.any():
-        if not column[missing].isna().all():
-            fix = f"adata = adata[~adata.obs[{column.name!r}].isin({column[missing].unique().tolist()})].copy()"
-        raise ValueError(
-            f"adata.obs[{column.name!r}] is missing or not finite for the samples {listing(column.index[missing])}. "
-            f"Fill in the values, or leave these samples out: {fix}"
-        )
+        place, values, samples = f"adata.obs[{column.name!r}]", column[missing], column.index[missing]
+        kept = f"{place}.notna()" if values.isna().all() else f"~{place}.isin({values.unique().tolist()})"
+        finding = f"is missing or not finite for the samples {listing(samples)}. Fill in the values, or leave these samples out"
+        raise value_error(Name(place, f"the column {column.name!r}"), finding, leaving_out(samples, kept))
 
 
 def _given_order(column: pd.Series) -> list[str] | None:
@@ -91,14 +89,16 @@ def read_labels(column: pd.Series) -> pd.Categorical:
     labels, place = as_labels(column), f"adata.obs[{column.name!r}]"
     if gaps := [level for level in labels.categories if level.strip().lower() in NOT_GIVEN]:
         warn(
-            f"{place} has {listing(gaps)}, which is used as a level like any other. If it stands for a missing value, "
-            f"fill that in, or leave the samples out: adata = adata[~{place}.isin({gaps})].copy()"
+            f"The column {column.name!r} has {listing(gaps)}, which is used as a level like any other. If it stands for a "
+            "missing value, fill that in, or leave the samples out",
+            leaving_out(column.index[labels.isin(gaps)], f"~{place}.isin({gaps})"),
         )
     if groups := lookalikes(labels.categories):
         fix = {stray: group[0] for group in groups[:5] for stray in group[1:]}
         warn(
-            f"{place} has {listing(groups[0])}, which are used as different levels. If they are one: "
-            f"{place} = {place}.astype(str).replace({fix})"
+            f"The column {column.name!r} has {listing(groups[0])}, which are used as different levels. If they are one, "
+            "spell them alike",
+            assignment(column.name, f"COLUMN.astype(str).replace({fix})"),
         )
     return labels
 
@@ -122,7 +122,7 @@ def one_spelling(column: pd.Series) -> pd.Series:
     if not same:
         return column
     merged = "; ".join(f"{stray!r} as {usual!r}" for stray, usual in same.items())
-    warn(f"adata.obs[{column.name!r}] spells a time in several ways, and reads {merged}. Rename them if they differ.")
+    warn(f"The column {column.name!r} spells a time in several ways, and reads {merged}. Rename them if they differ.")
     texts, given = texts.map(lambda text: same.get(text, text)), _given_order(column)
     return texts if given is None else texts.astype(pd.CategoricalDtype([t for t in given if t not in same], True))
 
@@ -142,3 +142,16 @@ def as_list(keys: Keys, argument: str) -> list[str]:
             f"{argument} takes names of columns in adata.obs, not their values. Put the values in adata.obs."
         )
     return list(dict.fromkeys(map(str, names)))
+
+
+def check_levels_fit(n_levels: int, n_samples: int) -> None:
+    """Refuse a factor whose indicators would not fit in memory."""
+    fix = "If it is a measurement, convert it to numbers; if it names subjects, pass it as"
+    require_memory(4 * n_levels * n_samples, f"A factor of {n_levels:,} levels", fix, Argument("subject_key"))
+
+
+def indicators(labels: pd.Categorical) -> Array:
+    """Return treatment contrasts, shape (levels − 1, N), for the levels that occur."""
+    levels = np.unique(labels.codes)
+    check_levels_fit(len(levels), len(labels))
+    return (labels.codes == levels[1:, None]).astype(float)

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 
 from .._stats.arrays import Array
-from .._support.messages import as_text, warn
+from .._support.messages import Line, warn
+from .._support.phrases import as_text
 
 _FAR_FROM_ZERO = 1000
 """Times that all lie past this are calendar years, or dates as a spreadsheet, R or a database numbers them."""
@@ -34,7 +35,7 @@ def check_origin(times: Array, key: str, design: pd.DataFrame) -> None:
     """Warn of numbers that seem to run by the calendar, and not from the start of a subject's or a period's course."""
     if "subject" not in design:
         return
-    place, starts = f"adata.obs[{key!r}]", pd.Series(times).groupby(design["subject"], observed=True).min()
+    starts = pd.Series(times).groupby(design["subject"], observed=True).min()
     is_staggered = starts.nunique() > max(len(starts) / 4, 1) and len(starts) < len(times)
     if _first_arms(times, design) is not None:
         finding = "goes on counting from one arm's period to the next, so the arms of a subject share no time"
@@ -45,7 +46,8 @@ def check_origin(times: Array, key: str, design: pd.DataFrame) -> None:
     else:
         return
     keys = [design.attrs[name] for name in by]
-    warn(f"{place} {finding}. {advice}: {place} -= adata.obs.groupby({keys})[{key!r}].transform('min')")
+    line = Line(f"adata.obs[{key!r}] -= adata.obs.groupby({keys})[{key!r}].transform('min')")
+    warn(f"The column {key!r} {finding}. {advice}", line)
 
 
 def _first_arms(times: Array, design: pd.DataFrame) -> list[str] | None:

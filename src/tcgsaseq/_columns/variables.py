@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from .._stats.arrays import Array
-from .._support.messages import as_text, listing, warn
+from .._support.messages import Argument, Message, assignment, value_error, warn
+from .._support.phrases import as_text, listing
 from .dates import is_date, read_dates, read_durations
 from .labels import NOT_GIVEN
 from .lookup import one_spelling, read_labels, refuse_missing
@@ -39,10 +40,6 @@ class Coded(NamedTuple):
     """Of dates and durations."""
 
 
-def _place(column: pd.Series) -> str:
-    return f"adata.obs[{column.name!r}]"
-
-
 def _as_factor(labels: pd.Categorical) -> Coded:
     return Coded(labels, f"a factor with levels {listing(labels.categories, 12)}")
 
@@ -64,11 +61,12 @@ def as_numbers(column: pd.Series) -> Array | None:
     if (numbers := _numbers(list(values))) is not None:
         refuse_missing(column, ~np.isfinite(numbers)[codes])
         return numbers[codes]
-    texts, place = [str(value).strip() for value in values], _place(column)
+    texts = [str(value).strip() for value in values]
     if all(map(_DECIMAL_COMMA.fullmatch, texts)):
-        raise ValueError(
-            f"{place} holds numbers with commas ({listing([text for text in texts if ',' in text], 2)}). If they are "
-            f"decimal commas: {place} = {place}.astype(str).str.replace(',', '.').astype(float)"
+        raise value_error(
+            f"The column {column.name!r} holds numbers with commas ({listing([text for text in texts if ',' in text], 2)}). "
+            "If they are decimal commas, replace them with points",
+            assignment(column.name, "COLUMN.astype(str).str.replace(',', '.').astype(float)"),
         )
     return None
 
@@ -78,7 +76,7 @@ def _as_quantity(column: pd.Series, design: pd.DataFrame) -> Coded | None:
     codes, values = pd.factorize(column)
     if (days := read_durations(list(values))) is not None:
         return Coded(days[codes], "durations, in days", "in days")
-    if (days := read_dates(list(values), _place(column))) is not None:
+    if (days := read_dates(list(values), column.name)) is not None:
         days, unit = since_first_visit(days[codes], str(column.name), design)
         return Coded(days, f"dates, as {unit}", unit)
     if (numbers := as_numbers(column)) is None:
@@ -95,8 +93,8 @@ def check_codes_for_missing(column: pd.Series, numbers: Array) -> None:
     code, others = numbers[is_code][0], numbers[~is_code]
     if np.abs(others - code).min() > 3 * np.ptp(others) > 0 or code < 0 <= others.min() < others.max() < -code:
         warn(
-            f"{_place(column)} is {as_text(code)} for the samples {listing(column.index[numbers == code])}, far from its "
-            "other values. If that stands for a missing value, fill it in, or leave these samples out."
+            f"The column {column.name!r} is {as_text(code)} for the samples {listing(column.index[numbers == code])}, far "
+            "from its other values. If that stands for a missing value, fill it in, or leave these samples out."
         )
 
 
@@ -122,8 +120,8 @@ def read_time(column: pd.Series, design: pd.DataFrame) -> Coded:
     strays, kind = _strays(labels)
     if strays:
         warn(
-            f"{_place(column)} is read as a factor, because {listing(strays)} among its {kind}s is no {kind}. For a trend "
-            f"over time, replace that with a {kind}."
+            f"The column {column.name!r} is read as a factor, because {listing(strays)} among its {kind}s is no {kind}. For a "
+            f"trend over time, replace that with a {kind}."
         )
     return _as_factor(labels)
 
@@ -153,21 +151,23 @@ def _numbers_batches(column: pd.Series) -> bool:
 
 
 def _check_is_no_measurement(column: pd.Series, labels: pd.Categorical) -> None:
-    place, (strays, kind) = _place(column), _strays(labels)
+    strays, kind = _strays(labels)
     numbers = _numbers([level.replace(",", ".") for level in labels.categories if level not in strays])
     if numbers is None or (numbers := np.sort(numbers[np.isfinite(numbers)])).size < 3:
         return
     is_numbering = np.all(numbers % 1 == 0) and numbers[0] in (0, 1) and numbers[-1] <= 1.5 * len(numbers)
     if is_numbering and _MAY_BE_UNORDERED.search(str(column.name)):
         return
-    fault, first = "", ""
+    fault, first = "", ","
     if kind == "number":
         first = ", correct that, and then"
         fault = f" but for {listing(strays)}, in the samples {listing(column.index[labels.isin(strays)])}"
     warn(
         f"The covariate {column.name!r} is used as a factor of {len(labels.categories)} levels, but it looks like a "
-        f"measurement{fault}. If it is one{first}: {place} = {place}.astype(float). If "
-        f"it is a factor, say so with a formula: covariates='~ C(`{column.name}`)'"
+        f"measurement{fault}. If it is one{first} convert it to numbers",
+        assignment(column.name, "COLUMN.astype(float)"),
+        ". If it is a factor, say so with a formula:",
+        Argument("covariates", f"~ C(`{column.name}`)"),
     )
 
 
@@ -178,10 +178,11 @@ def check_arms_are_groups(key: str, design: pd.DataFrame) -> None:
         return
     sizes = (design.drop_duplicates() if "subject" in design else design)["condition"].value_counts()
     unit = "subject" if "subject" in design else "sample"
-    message = (
-        f"condition_key={key!r} looks like a continuous measurement: it has {len(levels)} levels, and "
+    message = Message(
+        f"The condition {key!r} looks like a continuous measurement: it has {len(levels)} levels, and "
         f"{(sizes == 1).sum()} of them have a single {unit}. Each level is an arm of its own, whatever its value. To ask "
-        f"whether the change follows the number, pass outcome_key={key!r} instead."
+        "instead whether the change follows the number, pass",
+        Argument("outcome_key", key),
     )
     if sizes.median() < 2:
         raise ValueError(message)

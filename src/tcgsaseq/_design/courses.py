@@ -1,94 +1,178 @@
-"""From a tested column to the columns of Φ."""
+"""The time course: how expression may depend on a tested column. It is one of the three parts of a `Question`."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from .._columns.labels import suggest_order
+from .._columns.lookup import check_levels_fit
 from .._stats.arrays import Array
-from .._stats.estimates.rhythms import waves
-from .._support.messages import UntestableError, as_text, listing
+from .._stats.estimates.rhythms import describe_curves, waves
+from .._support.messages import Argument, Part, UntestableError, assignment, value_error
 from .._support.options import Options
-from .samples import check_levels_fit
+from .._support.phrases import as_text, listing
+
+MOST_TIME_POINTS = 12
+"""Up to this many distinct times are taken for planned visits, and more for irregular times."""
 
 
 class Basis(NamedTuple):
-    """The basis functions of one column."""
+    """The K basis functions of one tested column."""
 
-    rows: Array
-    """(K, N): their values at the samples."""
     names: list[str]
     at: Callable[[pd.Series], Array]
-    """Their values at any times."""
+    """Their values at any T times, shape (K, T)."""
 
 
-def expand(column: pd.Series, key: str, options: Options, reference: Any = None) -> Basis:
-    """Return the basis functions of one column. A factor leaves out its `reference`, by default the first level."""
-    basis, df = options.time_basis, options.time_df
-    if basis == "rhythm":
-        return _rhythm(column, key, options)
-    is_factor = isinstance(column.dtype, pd.CategoricalDtype)
-    if is_factor and basis not in ("auto", "factor"):
-        raise ValueError(
-            f"time_basis={basis!r} needs numbers, but {key!r} holds labels. Use time_basis='factor', or give each label "
-            f"its time{_suggest_times(list(column.cat.categories), key)}"
-        )
-    distinct = column.drop_duplicates().sort_values().to_numpy()
-    if len(distinct) < 2 or (not is_factor and np.ptp(distinct) <= 1e-13 * np.abs(distinct).max()):
-        raise UntestableError(
-            f"{key!r} has only one value, {listing(map(as_text, distinct[:1]))}, so there is no change to test. "
-            "Include samples from at least two time points, or test another column."
-        )
-    if is_factor or basis == "factor":
+@dataclass(frozen=True)
+class Course:
+    """A straight line. The other time courses override what differs."""
+
+    key: str
+    """The tested column of `obs`."""
+    name: str
+    """The value of `time_basis` that asks for this course."""
+    reference: str
+    """The time that changes are measured from, if the call named one."""
+    unit: str
+    """The unit of the times, if they were dates or durations."""
+
+    def basis(self, times: pd.Series, reference: Any) -> Basis:
+        """Return the basis functions for these samples' times. A factor leaves out its `reference`."""
+        self._distinct(times)
+        return Basis([self.key], lambda times: times.to_numpy(dtype=float)[None])
+
+    def freer(self, times: pd.Series) -> "Course | None":
+        """Return a course that can show whether this one fits, or None if this one already fits anything."""
+        n_times, n_columns = times.nunique(), len(self.basis(times, None).names)
+        if n_times <= n_columns + 1:
+            return None
+        if n_times <= max(min(MOST_TIME_POINTS, len(times) / 2), n_columns + 3):
+            return Factor(self.key, "factor", self.reference, self.unit)
+        return Curve(self.key, "spline", self.reference, self.unit, df=n_columns + 2)
+
+    def arguments(self) -> list[Part]:
+        """Return the arguments that ask for this course, as a message spells them."""
+        return [Argument("time_basis", self.name)]
+
+    def describe_genes(self, coefficients: Array) -> dict[str, Array]:
+        """Return further columns for the table of genes, from their coefficients (genes, K) and nothing else."""
+        return {}
+
+    def _distinct(self, times: pd.Series) -> Array:
+        """Return the distinct times in their order. There must be at least two, beyond rounding."""
+        distinct = times.drop_duplicates().sort_values().to_numpy()
+        if len(distinct) < 2 or (distinct.dtype != object and np.ptp(distinct) <= 1e-13 * np.abs(distinct).max()):
+            raise UntestableError(
+                f"{self.key!r} has only one value, {listing(map(as_text, distinct[:1]))}, so there is no change to test. "
+                "Include samples from at least two time points, or test another column."
+            )
+        return distinct
+
+
+class Factor(Course):
+    """A mean of its own for each time."""
+
+    def basis(self, times: pd.Series, reference: Any) -> Basis:
+        """Return an indicator for each time but the reference, which is the first by default."""
+        distinct = self._distinct(times)
         if reference is not None and reference not in distinct:
             raise UntestableError(
-                f"The reference {as_text(reference)!r} is not among the levels of {key!r}, "
+                f"The reference {as_text(reference)!r} is not among the levels of {self.key!r}, "
                 f"{listing(map(as_text, distinct), 12)}. Choose one of them."
             )
-        levels = distinct[distinct != (distinct[0] if reference is None else reference)]
-        check_levels_fit(len(distinct), len(column))
-        names, at = [f"{key}[{as_text(level)}]" for level in levels], _indicators(levels)
-    elif basis in ("auto", "linear"):
-        names, at = [key], lambda times: times.to_numpy(dtype=float)[None]
-    elif df >= len(distinct):
-        raise UntestableError(
-            f"A {basis} with time_df={df} needs {df + 1} time points, and {key!r} has {len(distinct)}. "
-            f"Use time_df={len(distinct) - 1}, or time_basis='factor'."
-        )
-    else:
-        names, at = [f"{basis}({key})[{k + 1}]" for k in range(df)], _curves(column.to_numpy(), basis, df)
-    return Basis(at(column), names, at)
-
-
-def _rhythm(column: pd.Series, key: str, options: Options) -> Basis:
-    """Return a cosine and a sine for each harmonic, of times that were folded into one period."""
-    phases, needed = np.unique(column), 2 * options.harmonics + 1
-    if len(phases) < needed:
-        fewer = f", or harmonics={(len(phases) - 1) // 2}" if len(phases) > 2 else ""
-        raise UntestableError(
-            f"A rhythm with period={options.period:g} and harmonics={options.harmonics} needs {needed} different phases, or "
-            f"its cosines and sines cannot be told apart. {key!r} has only {listing(map(as_text, phases), 12)}, as times a "
-            f"whole period apart are one phase. Check that period is in the unit of {key!r}, or use time_basis='factor'{fewer}."
+        levels = pd.Index(distinct[distinct != (distinct[0] if reference is None else reference)])
+        check_levels_fit(len(distinct), len(times))
+        names = [f"{self.key}[{as_text(level)}]" for level in levels]
+        return Basis(
+            names, lambda times: (levels.get_indexer(times.to_numpy()) == np.arange(len(levels))[:, None]) * 1.0
         )
 
-    def at(times: pd.Series) -> Array:
-        return waves(times.to_numpy(dtype=float) / options.period, options.harmonics)
-
-    multiples = [f"{k} " if k > 1 else "" for k in range(1, options.harmonics + 1)]
-    return Basis(at(column), [f"{wave}({multiple}{key})" for multiple in multiples for wave in ("cos", "sin")], at)
+    def freer(self, times: pd.Series) -> None:
+        """Return None, since a factor fits any course."""
 
 
-def _suggest_times(levels: list[str], key: str) -> str:
-    """Spell out the fix, with numbers only if the labels themselves give them."""
+@dataclass(frozen=True)
+class Curve(Course):
+    """A polynomial or a natural cubic spline with `df` columns."""
+
+    df: int
+
+    def basis(self, times: pd.Series, reference: Any) -> Basis:
+        """Return the curve's orthogonal functions."""
+        if self.df >= (n_times := len(self._distinct(times))):
+            finding = (
+                f"A {self.name} of {self.df} columns needs {self.df + 1} time points, and {self.key!r} has {n_times}."
+            )
+            raise UntestableError(
+                finding, "Use", Argument("time_df", n_times - 1), ", or", Argument("time_basis", "factor")
+            )
+        names = [f"{self.name}({self.key})[{k + 1}]" for k in range(self.df)]
+        return Basis(names, _curves(times.to_numpy(), self.name, self.df))
+
+    def arguments(self) -> list[Part]:
+        """Return the basis and its number of columns."""
+        return [Argument("time_basis", self.name), "and", Argument("time_df", self.df)]
+
+
+@dataclass(frozen=True)
+class Rhythm(Course):
+    """A cosine and a sine for each harmonic. The times are phases, from 0 up to the period."""
+
+    period: float
+    harmonics: int
+
+    def basis(self, times: pd.Series, reference: Any) -> Basis:
+        """Return the cosines and sines."""
+        phases, needed = np.unique(times), 2 * self.harmonics + 1
+        if len(phases) < needed:
+            raise UntestableError(
+                f"This rhythm needs {needed} different phases, or its cosines and sines cannot be told apart. {self.key!r} has "
+                f"only {listing(map(as_text, phases), 12)}, as times a whole period apart are one phase. Check that the "
+                f"period of {self.period:g} is in the unit of {self.key!r}, or use",
+                Argument("harmonics", (len(phases) - 1) // 2) if len(phases) > 2 else Argument("time_basis", "factor"),
+            )
+        multiples = [f"{k} " if k > 1 else "" for k in range(1, self.harmonics + 1)]
+        names = [f"{wave}({multiple}{self.key})" for multiple in multiples for wave in ("cos", "sin")]
+        return Basis(names, lambda times: waves(times.to_numpy(dtype=float) / self.period, self.harmonics))
+
+    def freer(self, times: pd.Series) -> None:
+        """Return None: the question is whether there is a rhythm, whatever else there may be."""
+
+    def describe_genes(self, coefficients: Array) -> dict[str, Array]:
+        """Return each gene's amplitude and phase. With arms they are those of its largest difference from the reference."""
+        by_arm = coefficients.reshape(len(coefficients), 2 * self.harmonics, -1).transpose(2, 0, 1)
+        amplitudes, phases = np.swapaxes([describe_curves(arm) for arm in by_arm], 0, 1)
+        largest = np.nan_to_num(amplitudes).argmax(axis=0), np.arange(len(coefficients))
+        return {"amplitude": amplitudes[largest], "phase": phases[largest] * self.period}
+
+
+def choose_basis(times: pd.Series, key: str, time_basis: str) -> str:
+    """Resolve `time_basis` for one tested column: "auto" is a factor for labels, and a line for numbers."""
+    if not isinstance(times.dtype, pd.CategoricalDtype):
+        return "linear" if time_basis == "auto" else time_basis
+    if time_basis in ("auto", "factor"):
+        return "factor"
+    levels = list(times.cat.categories)
     days = suggest_order(levels).days
     mapping = str(days) if days else "{" + ", ".join(f"{level!r}: ..." for level in levels[:12]) + "}"
-    return f"{' in days' if days else ''}: adata.obs[{key!r}] = adata.obs[{key!r}].astype(str).map({mapping})"
+    raise value_error(
+        *(Argument("time_basis", time_basis), f"needs numbers, but {key!r} holds labels. Use"),
+        *(Argument("time_basis", "factor"), f", or give each label its time{' in days' if days else ''}"),
+        assignment(key, f"COLUMN.astype(str).map({mapping})"),
+    )
 
 
-def _indicators(levels: Array) -> Callable[[pd.Series], Array]:
-    return lambda times: (pd.Index(levels).get_indexer(times.to_numpy()) == np.arange(len(levels))[:, None]) * 1.0
+def new_course(key: str, basis: str, reference: str, unit: str, options: Options) -> Course:
+    """Return the course that a resolved `time_basis` names."""
+    if basis == "rhythm":
+        return Rhythm(key, basis, reference, unit, options.period, options.harmonics)
+    if basis in ("polynomial", "spline"):
+        return Curve(key, basis, reference, unit, options.time_df)
+    return (Factor if basis == "factor" else Course)(key, basis, reference, unit)
 
 
 def _curves(observed: Array, basis: str, df: int) -> Callable[[pd.Series], Array]:

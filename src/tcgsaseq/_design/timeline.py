@@ -1,5 +1,6 @@
-"""The time course that is fitted, and the times at which it is reported."""
+"""The tested columns that a time course gives, and the times at which its changes are reported."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,72 +9,68 @@ import pandas as pd
 
 from .._stats.arrays import Array
 from .._stats.estimates.effects import Contrasts
-from .._support.messages import UntestableError, as_text, listing
-from .._support.options import Options
-from .courses import expand
-from .samples import Samples
+from .._support.messages import UntestableError
+from .._support.phrases import as_text, listing
+from .courses import MOST_TIME_POINTS, Course, Factor
 
-MOST_TIME_POINTS = 12
 _SPREAD_POINTS = 5
+"""Irregular times are reported at this many points, which is enough to show the shape of a cubic curve."""
 
 
 @dataclass(frozen=True)
-class Timeline:
-    """A basis of time, at the samples and at the reported times."""
+class Tested:
+    """What is tested in N samples, and how it is reported."""
 
     rows: Array
-    """(K, N), centred."""
+    """(K, N): Φ in its own units, centred."""
     names: list[str]
-    times: list[Any]
-    """The reported times in their order, as numbers or labels."""
+    points: pd.DataFrame
+    """Where changes are reported: `time`, and `condition` if arms are compared."""
     changes: Array
-    """(times, K): each less the reference time, whose own row is 0."""
+    """(points, K): the contrast at each point, which is 0 at the reference time."""
     contrasts: Contrasts
+    time_rows: Array
+    """(L, N): the basis of time alone, which is Φ unless there is a moderator."""
+    nuisance: tuple[tuple[str, Array], ...] = ()
+    """The main effects that an interaction needs among the covariates, each with the name of its variable."""
 
 
-def read_timeline(samples: Samples, options: Options, *, from_baseline: bool = False) -> Timeline:
-    """Expand the tested columns. With `from_baseline` the basis is 0 up to the end of the arms' shared baseline."""
-    table = samples.table[samples.time_columns].reset_index(drop=True)
-    references = [
-        _reference(table[name], *pair)
-        for name, *pair in zip(table, samples.time_key, samples.reference_time, strict=False)
-    ]
-    bases = [
-        expand(table[name], key, options, reference)
-        for name, key, reference in zip(table, samples.time_key, references, strict=True)
-    ]
-    distinct = table.drop_duplicates().sort_values(samples.time_columns)
-    origin = distinct[:1].copy()
-    for name, reference in zip(table, references, strict=True):
-        if reference is not None:
+def over_time(table: pd.DataFrame, courses: Sequence[Course], baseline: Array | None = None) -> Tested:
+    """Expand the tested columns of the samples. Given the samples of a shared `baseline`, the basis is 0 up to its end."""
+    names = [f"time_{k}" for k in range(len(courses))]
+    table = table[names].reset_index(drop=True)
+    distinct = table.drop_duplicates().sort_values(names)
+    origin, bases = distinct[:1].copy(), {}
+    for name, course in zip(names, courses, strict=True):
+        if (reference := _reference(table[name], course.key, course.reference)) is not None:
             origin[name] = pd.Series([reference], origin.index, table[name].dtype)
-    shown = pd.concat([origin, _reported(table, distinct, options)]).drop_duplicates().sort_values(samples.time_columns)
-    if len(table.columns) == 1:
-        times = shown["time_0"].tolist()
-    else:
-        times = [
-            ", ".join(_spell(*pair) for pair in zip(samples.time_key, row, strict=True)) for row in shown.to_numpy()
-        ]
+        bases[name] = course.basis(table[name], reference)
+    shown = pd.concat([origin, _reported(table, distinct, courses)]).drop_duplicates().sort_values(names)
 
     def basis_at(points: pd.DataFrame) -> Array:
-        return np.vstack([basis.at(points[name]) for basis, name in zip(bases, table, strict=True)])
+        return np.vstack([basis.at(points[name]) for name, basis in bases.items()])
 
-    at, names = basis_at, [name for basis in bases for name in basis.names]
-    if from_baseline:
-        last = table[samples.table["baseline"].to_numpy()].sort_values("time_0")[-1:]
+    at, terms = basis_at, [term for basis in bases.values() for term in basis.names]
+    if baseline is not None:
+        last = table[baseline].sort_values("time_0")[-1:]
 
         def since(points: pd.DataFrame) -> Array:
             return (basis_at(points) - basis_at(last)) * (_place(points["time_0"]) > _place(last["time_0"]))
 
         kept = _independent(since(distinct))
-        at, names = lambda points: since(points)[kept], [names[k] for k in kept]
+        at, terms = lambda points: since(points)[kept], [terms[k] for k in kept]
     rows, reference_row = at(table), at(origin).T
+    rows, changes = rows - rows.mean(axis=1, keepdims=True), at(shown).T - reference_row
+    changes[(shown.to_numpy() == origin.to_numpy()).all(axis=1)] = 0  # a curve's rounding must not pass for a change
+    times = shown["time_0"].tolist()
+    if len(courses) > 1:
+        times = [", ".join(map(_spell, courses, row)) for row in shown.to_numpy()]
     contrasts = Contrasts.between(at(distinct).T, reference_row[0])
-    return Timeline(rows - rows.mean(axis=1, keepdims=True), names, times, at(shown).T - reference_row, contrasts)
+    return Tested(rows, terms, pd.DataFrame({"time": times}), changes, contrasts, time_rows=rows)
 
 
-def _spell(key: str, value: Any) -> str:
-    return f"{key} {value:.4g}" if isinstance(value, float) else as_text(value)
+def _spell(course: Course, value: Any) -> str:
+    return f"{course.key} {value:.4g}" if isinstance(value, float) else as_text(value)
 
 
 def _place(column: pd.Series) -> Array:
@@ -84,7 +81,8 @@ def _independent(rows: Array) -> list[int]:
     """Return the first rows that span them all."""
     kept: list[int] = []
     for k in range(len(rows)):
-        kept += [k] * int(np.linalg.matrix_rank(rows[[*kept, k]]) > len(kept))
+        if np.linalg.matrix_rank(rows[[*kept, k]]) > len(kept):
+            kept.append(k)
     return kept
 
 
@@ -103,11 +101,10 @@ def _reference(column: pd.Series, key: str, given: str) -> Any:
     )
 
 
-def _reported(table: pd.DataFrame, distinct: pd.DataFrame, options: Options) -> pd.DataFrame:
+def _reported(table: pd.DataFrame, distinct: pd.DataFrame, courses: Sequence[Course]) -> pd.DataFrame:
     """Return the visits, or, where times are many or irregular, a few spread over their range."""
-    numeric = [name for name in table if not isinstance(table[name].dtype, pd.CategoricalDtype)]
     regular = len(distinct) <= max(min(MOST_TIME_POINTS, len(table) / 2), _SPREAD_POINTS)
-    if regular or not numeric or options.time_basis == "factor":
+    if regular or all(isinstance(course, Factor) for course in courses):
         return distinct
     if len(table.columns) > 1:
         return distinct.iloc[np.unique(np.linspace(0, len(distinct) - 1, _SPREAD_POINTS + 1).round().astype(int))]

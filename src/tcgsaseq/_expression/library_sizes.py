@@ -10,9 +10,11 @@ from .._columns.variables import as_numbers
 from .._genes.of_data import DataGenes, read_genes
 from .._genes.spelling import as_names
 from .._stats.arrays import Array, Map
-from .._support.messages import listing, require, warn
+from .._support.messages import OBS, Argument, value_error, warn
+from .._support.phrases import listing, require
 from .matrix import Matrix
 
+_ARGUMENT = Argument("library_size")
 _FEWEST_GENES = 10
 _FEWEST_CONTROL_COUNTS = 100
 """Counting noise in fewer than these moves every gene of a sample by over 10%."""
@@ -35,9 +37,10 @@ def name_controls(library_size: Any, genes: DataGenes) -> str | list[str]:
     else:
         chosen = np.zeros(len(var), dtype=bool)
     if not chosen.any():
-        raise ValueError(
-            f"library_size names no gene of the data; it has {listing(given) or 'nothing'}. It takes 'tmm', 'total', a list "
-            "of control genes, or the name of a column of adata.obs; put the sizes themselves in such a column."
+        raise value_error(
+            _ARGUMENT,
+            f"names no gene of the data; it has {listing(given) or 'nothing'}. It takes 'tmm', 'total', a list of control "
+            "genes, or the name of a column; put the sizes themselves in such a column.",
         )
     return var.index[chosen].astype(str).unique().tolist()
 
@@ -68,13 +71,14 @@ def base_sizes(obs: pd.DataFrame, matrix: Matrix, library_size: str | list[str],
     """Return the library sizes before any TMM factor."""
     if not isinstance(library_size, str):
         return _of_controls(matrix, control_rows(library_size, matrix), totals, run)
-    require(library_size, ["tmm", "total", *obs.columns], "library_size", "the choices and the columns of adata.obs")
+    require(library_size, ["tmm", "total", *obs.columns], "library_size", "the choices and the columns of", OBS)
     if library_size not in ("tmm", "total"):
         return _of_column(obs, library_size, totals, len(matrix.genes))
     if len(matrix.genes) < _FEWEST_GENES:
         warn(
             f"Library sizes are taken from only {len(matrix.genes)} genes, so a change in one passes for a change in depth. "
-            "Keep all genes and choose among them with gene_sets, or give library_size a column of the full totals."
+            "Keep all genes and choose among them with the gene sets, or give a column of the full totals as",
+            _ARGUMENT,
         )
     return totals
 
@@ -82,23 +86,25 @@ def base_sizes(obs: pd.DataFrame, matrix: Matrix, library_size: str | list[str],
 def _of_controls(matrix: Matrix, controls: Array, totals: Array, run: Map) -> Array:
     """Scale the controls' sums to the other genes' typical total, so that counts per million keep their meaning."""
     if len(controls) == len(matrix.genes):
-        raise ValueError("library_size names every gene as a control, which leaves none to test. Use 'total'.")
+        raise value_error(
+            "Every gene is named as a control, which leaves none to test. Use", Argument("library_size", "total")
+        )
     sums = matrix.extract(np.arange(len(totals)), controls, run).sum(axis=0)
     if not sums.all():
         raise ValueError(
             f"The control genes have no counts in the samples {listing(matrix.samples[sums == 0])}. Leave these samples "
-            "out, or name more controls in library_size."
+            "out, or name more controls."
         )
     if (few := sums < _FEWEST_CONTROL_COUNTS).any():
         warn(
             f"The control genes have under {_FEWEST_CONTROL_COUNTS} counts in the samples {listing(matrix.samples[few])}, "
-            "so these library sizes are noisy. Name more controls in library_size."
+            "so these library sizes are noisy. Name more controls."
         )
     return sums * np.median(totals - sums) / np.median(sums)
 
 
 def _of_column(obs: pd.DataFrame, key: str, totals: Array, n_genes: int) -> Array:
-    place = f"adata.obs[{key!r}]"
+    place = f"The column {key!r}"
     if (sizes := as_numbers(get_column(obs, key, "library_size"))) is None:
         raise ValueError(f"{place} must hold library sizes, but it holds labels.")
     if (sizes <= 0).any():
@@ -107,7 +113,7 @@ def _of_column(obs: pd.DataFrame, key: str, totals: Array, n_genes: int) -> Arra
     if np.median(sizes) < min(100, np.median(totals) / 100):
         raise ValueError(
             f"{place} looks like size factors (median {np.median(sizes):.3g}), not library sizes in counts. {of_edger}, or "
-            "leave library_size at 'tmm', which does the same. DESeq2's size factors include depth, so multiply them by "
+            "leave the library sizes at 'tmm', which does the same. DESeq2's size factors include depth, so multiply them by "
             f"one typical total, {np.median(totals):.0f}. Of logarithms, such as offsets, take np.exp."
         )
     depth = np.log(totals).std()

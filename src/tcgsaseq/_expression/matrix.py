@@ -10,12 +10,25 @@ from scipy import sparse
 
 from .._stats.arrays import BLOCK, Array, Map, Output, Rows, blocks, join
 from .._support.containers import R_INTEGER_NA, in_memory
-from .._support.messages import listing, logger, require, warn
+from .._support.messages import (
+    Argument,
+    Line,
+    Message,
+    Name,
+    Part,
+    leaving_out,
+    logger,
+    pseudobulking,
+    value_error,
+    warn,
+)
+from .._support.phrases import listing, require
 from .._support.resources import require_memory
 from .normalised import sign_of_normalisation
 
 _LARGEST_LOG = 30
 """No log2 expression is larger than this, and no count matrix is smaller."""
+_NO_TRANSFORM = Argument("transform", None)
 _SAMPLED = 12
 _WIDEST_GAP = 3
 """On the log2 scale. Between counts of 0 and 1, log2(x + 1) leaves a gap of 1."""
@@ -32,11 +45,11 @@ def find_matrix(adata: AnnData, layer: str | None, argument: str = "layer") -> A
         raise ValueError(f"The AnnData is empty: {adata.n_obs} rows x {adata.n_vars} genes. Check how it was subset.")
     layers = layer_names(adata)
     if layer is not None:
-        require(layer, layers, argument, "adata.layers")
+        require(layer, layers, argument, Name("adata.layers", "the layers"))
         return adata.layers[layer]
     if (matrix := adata.X) is None:
         best = "sum" if "sum" in layers or not layers else layers[0]
-        raise ValueError(f"adata.X is None, and the layers are {layers}. Say where the counts are: layer={best!r}")
+        raise value_error(f"X is None, and the layers are {layers}. Say where the counts are:", Argument("layer", best))
     return matrix
 
 
@@ -78,7 +91,7 @@ def looks_like_counts(values: Array) -> bool:
     return bool(values.dtype.kind in "iuf" and values.any() and np.all((values >= 0) & (values == np.round(values))))
 
 
-def refuse_normalised(adata: AnnData, place: str, head: Array, summary: list[Array], way_out: str) -> None:
+def refuse_normalised(adata: AnnData, place: Name, head: Array, summary: list[Array], *way_out: Part) -> None:
     """Raise if data given as counts were normalised, naming whatever in the AnnData looks like counts.
 
     `head` is a few rows, and `summary` the sums, least and largest values of some rows.
@@ -97,17 +110,19 @@ def refuse_normalised(adata: AnnData, place: str, head: Array, summary: list[Arr
         return
     layers = [name for name in layer_names(adata) if looks_like_counts(peek(adata.layers[name]))]
     if layers:
-        fix = f"The layers that look like counts are {listing(layers)}: pass layer={layers[0]!r}."
+        fix = Message(
+            f"The layers that look like counts are {listing(layers)}: pass", Argument("layer", layers[0]), "."
+        )
     elif adata.raw is not None and looks_like_counts(peek(adata.raw.X)):
-        fix = "adata.raw looks like counts: pass adata.raw.to_adata()."
+        fix = Message("The AnnData's raw looks like counts, so use that", Line("adata = adata.raw.to_adata()"), ".")
     else:
-        fix = "Put the raw counts in a layer, and name it with layer=."
-    raise ValueError(f"{place} does not hold counts: {finding}. {fix}{way_out}")
+        fix = Message("Put the raw counts in a layer, and name it with", Argument("layer", ...), ".")
+    raise value_error(place, f"does not hold counts: {finding}.", fix, *way_out)
 
 
-def describe_place(layer: str | None) -> str:
+def describe_place(layer: str | None) -> Name:
     """Spell where a matrix is."""
-    return "adata.X" if layer is None else f"adata.layers[{layer!r}]"
+    return Name("adata.X", "the matrix") if layer is None else Name(f"adata.layers[{layer!r}]", f"the layer {layer!r}")
 
 
 def summarise_rows(values: Array) -> list[Array]:
@@ -124,11 +139,12 @@ class Matrix:
         self.place = describe_place(layer)
         self.samples, self.genes = pd.Index(adata.obs_names), pd.Index(adata.var_names)
         if stored.dtype.kind not in "iufb":
-            raise TypeError(f"{self.place} holds {stored.dtype}, not numbers. Convert it with .astype(float).")
+            raise TypeError(Message(self.place, f"holds {stored.dtype}, not numbers. Convert it with .astype(float)."))
         require_memory(
             adata.n_obs * adata.n_vars,
             f"A layer of {adata.n_obs:,} rows x {adata.n_vars:,} genes",
-            "If the rows are cells, use tg.pp.pseudobulk first. Otherwise keep fewer genes.",
+            "Keep fewer genes. If the rows are cells, sum them to samples first",
+            pseudobulking(),
         )
         stored = in_memory(stored)
         self._values = with_plain_nan(sparse.csr_array(stored) if sparse.issparse(stored) else stored)
@@ -161,35 +177,35 @@ class Matrix:
         """Return `summarise_rows` of all rows."""
         return join(self.scan(lambda values, _: summarise_rows(values), np.arange(len(self.samples)), run))
 
-    def refuse(self, rows: Array, test: Callable[[Array], Array], what: str, fix: str) -> None:
+    def refuse(self, rows: Array, test: Callable[[Array], Array], what: str, *fix: Part) -> None:
         """Raise if any row is marked, naming the samples and the first one's genes for which `test` holds."""
         if rows.any():
             genes = self.genes[test(self.rows(np.flatnonzero(rows)[:1])[0])]
-            raise ValueError(
-                f"{self.place} has {what} in the samples {listing(self.samples[rows])}; in the first, for the genes "
-                f"{listing(genes)}. {fix}"
-            )
+            where = f"in the samples {listing(self.samples[rows])}; in the first, for the genes {listing(genes)}."
+            raise value_error(self.place, f"has {what}", where, *fix)
 
 
 def check_counts(adata: AnnData, matrix: Matrix, run: Map) -> Array:
     """Check that the matrix holds counts, and return the samples' totals."""
     totals, least, _ = summary = matrix.summary(run)
-    way_out = " For data on a log scale, pass transform=None."
+    way_out = Message("For data on a log scale, pass", _NO_TRANSFORM)
     refuse_normalised(adata, matrix.place, matrix.rows(np.argsort(-totals)[:3]).astype(float), summary, way_out)
-    drop = "Correct them, or leave out those samples or genes"
-    matrix.refuse(np.isnan(totals), np.isnan, "NaN (missing) counts", f"{drop}. Only transform=None allows NaN.")
-    matrix.refuse(np.isinf(totals), np.isinf, "infinite counts", f"{drop}.")
-    matrix.refuse(least < 0, lambda values: values < 0, "negative counts", f"{drop}.{way_out}")
-    if (totals == 0).any():
-        raise ValueError(
-            f"All counts in {matrix.place} are zero for the samples {listing(matrix.samples[totals == 0])}; "
-            "pseudobulk tools add such rows for combinations that have no cells. Leave them out: "
-            f"adata = adata[np.asarray({matrix.place}.sum(axis=1)).ravel() > 0].copy()"
+    drop = "Correct them, or leave out those samples or genes."
+    matrix.refuse(np.isnan(totals), np.isnan, "NaN (missing) counts", drop, "Only", _NO_TRANSFORM, "allows NaN.")
+    matrix.refuse(np.isinf(totals), np.isinf, "infinite counts", drop)
+    matrix.refuse(least < 0, lambda values: values < 0, "negative counts", drop, way_out)
+    if len(empty := matrix.samples[totals == 0]):
+        raise value_error(
+            f"All counts are zero for the samples {listing(empty)}; pseudobulk tools add such rows for combinations that "
+            "have no cells. Leave them out",
+            leaving_out(empty, f"np.asarray({matrix.place}.sum(axis=1)).ravel() > 0"),
         )
     if sign := sign_of_normalisation(matrix.rows(slice(0, None, -(-len(totals) // _SAMPLED))), totals):
         warn(
-            f"{matrix.place} looks normalised: {sign}. The gene filter and the weights take it for counts. Use the raw "
-            "counts; or, if there are none, take log2(x + 1), keep the expressed genes and pass transform=None."
+            matrix.place,
+            f"looks normalised: {sign}. The gene filter and the weights take it for counts. Use the raw counts; or, if "
+            "there are none, take log2(x + 1), keep the expressed genes and pass",
+            _NO_TRANSFORM,
         )
     return totals
 
@@ -201,10 +217,8 @@ def check_log_scale(matrix: Matrix, run: Map) -> None:
     matrix.refuse(np.isinf(least) | np.isinf(largest), np.isinf, "infinite values", fix)
     matrix.refuse(np.isnan(largest), np.isnan, "nothing but NaN", "Leave these samples out.")
     if least.min() >= 0 and (largest.max() > 4 * _LARGEST_LOG or looks_like_counts(matrix.rows(slice(3)))):
-        warn(
-            f"transform=None is for data on a log scale, but {matrix.place} looks like raw counts or intensities (it "
-            f"reaches {largest.max():,.0f}). For counts, leave transform at 'log_cpm'; otherwise take log2 first."
-        )
+        finding = f"looks like raw counts or intensities (it reaches {largest.max():,.0f}). Take log2 first, or for counts use"
+        warn(_NO_TRANSFORM, "is for data on a log scale, but", matrix.place, finding, Argument("transform", "log_cpm"))
     else:
         _check_fill_value(matrix, least)
 
@@ -217,9 +231,10 @@ def _check_fill_value(matrix: Matrix, least: Array) -> None:
     above = values[values > floor]
     if above.size and above.min() - floor > max(_WIDEST_GAP, above.std()):
         warn(
-            f"{matrix.place} holds {floor:g} in {np.sum(least == floor):,} samples, and then nothing up to about "
-            f"{above.min():.3g}. It counts as a measurement, and can swamp real changes. If it stands for a missing value, "
-            f"make it NaN: {matrix.place} = np.where({matrix.place} == {floor:g}, np.nan, {matrix.place})"
+            matrix.place,
+            f"holds {floor:g} in {np.sum(least == floor):,} samples, and then nothing up to about {above.min():.3g}. It "
+            "counts as a measurement, and can swamp real changes. If it stands for a missing value, make it NaN",
+            Line(f"{matrix.place} = np.where({matrix.place} == {floor:g}, np.nan, {matrix.place})"),
         )
 
 

@@ -1,6 +1,6 @@
 """From a checked matrix to the log expression of the genes that can be tested."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from anndata import AnnData
@@ -10,7 +10,7 @@ from .._stats.model.linear import Model, Regression
 from .._stats.normalising.counts import log_cpm, tmm_factors
 from .._stats.normalising.recenter import offsets
 from .._support.containers import get_frame
-from .._support.messages import UntestableError, logger, warn
+from .._support.messages import Argument, UntestableError, logger, warn_of_design
 from .._support.options import Options
 from .._support.resources import require_memory
 from .library_sizes import base_sizes, control_rows
@@ -38,22 +38,16 @@ class Expression:
     """(N,): what recentring has taken from each sample's values."""
     n_detected: Array
     """(N,): the genes that pass the filter and have a count, or on a log scale a value."""
+    min_samples: int
+    """In how many samples a gene had to be expressed to pass the filter; 0 if there was no filter."""
 
     def keep(self, kept: Array) -> "Expression":
         """Leave out the genes marked False."""
         if kept.all():
             return self
         observation = None if self.observation is None else self.observation[kept]
-        return Expression(
-            self.genes[kept],
-            self.values[kept],
-            observation,
-            self.means[kept],
-            self.mostly_zero[kept],
-            self.library_sizes,
-            self.offsets,
-            self.n_detected,
-        )
+        by_gene = {name: getattr(self, name)[kept] for name in ("genes", "values", "means", "mostly_zero")}
+        return replace(self, observation=observation, **by_gene)
 
     def unweighted(self, model: Model) -> Regression:
         """Return ordinary least squares on the samples where each gene was seen."""
@@ -84,8 +78,9 @@ class Source:
         genes = self._expressed(rows)
         if not isinstance(self._options.library_size, str):
             genes = np.setdiff1d(genes, control_rows(self._options.library_size, self.matrix))
-        fix = "Keep fewer genes, such as those in the gene sets, and give library_size a column of the full totals."
-        require_memory(len(rows) * (3 * len(genes) + len(self.matrix.genes)), f"Testing {len(genes):,} genes", fix)
+        fix = "Keep fewer genes, such as those in the gene sets, and give a column of the full totals as"
+        needed = len(rows) * (3 * len(genes) + len(self.matrix.genes))
+        require_memory(needed, f"Testing {len(genes):,} genes", fix, Argument("library_size"))
         values = self.matrix.extract(rows, genes, self._run)
         sizes = None if self._sizes is None else self.library_sizes(rows, genes)
         weights = None if self._weights is None else self._weights.extract(rows, genes, self._run)
@@ -109,11 +104,14 @@ class Source:
 
         varies, mostly_zero, means, n_seen, n_absent = join(self._run(transform, blocks(*values.shape), "Normalising"))
         if not varies.any():
-            raise UntestableError(f"Every gene in {self.matrix.place} is constant, so there is nothing to test.")
+            raise UntestableError("Every gene in", self.matrix.place, "is constant, so there is nothing to test.")
         observation = ~np.isnan(values) if weights is None and n_seen[varies].min() < len(rows) else weights
         n_detected = len(genes) - n_absent.sum(axis=0)
-        expression = Expression(genes, values, observation, means, mostly_zero, sizes, np.zeros(len(rows)), n_detected)
-        return expression.keep(varies)
+        needed = samples_needed(len(rows)) if sizes is not None and self._options.filter_genes else 0
+        no_offsets = np.zeros(len(rows))
+        return Expression(genes, values, observation, means, mostly_zero, sizes, no_offsets, n_detected, needed).keep(
+            varies
+        )
 
     def library_sizes(self, rows: Array, genes: Array | None = None) -> Array:
         """Return the library sizes of some samples; `genes` are their expressed genes, if these are at hand."""
@@ -139,10 +137,10 @@ class Source:
 
         genes = np.flatnonzero(sum(self.matrix.scan(count, rows, self._run), np.zeros(1, dtype=int)) >= needed)
         if genes.size == 0:
-            raise UntestableError(
-                f"No gene has {MIN_COUNT} counts in {needed} of the {len(rows)} samples. The samples are too shallow; "
-                "filter_genes=False tests them all the same."
+            finding = (
+                f"No gene has {MIN_COUNT} counts in {needed} of the {len(rows)} samples. The samples are too shallow;"
             )
+            raise UntestableError(finding, Argument("filter_genes", False), "tests them all the same.")
         logger.info(f"{len(genes):,} of {len(self.matrix.genes):,} genes have enough counts.")
         return genes
 
@@ -176,14 +174,13 @@ def drop_uninformative(expression: Expression, model: Model, run: Map) -> Expres
 
 def recenter(expression: Expression, model: Model, options: Options, run: Map) -> None:
     """Take the shift that one-sided change leaves in the normalisation out of the values, in place."""
-    if not options.try_recenter:
+    is_tmm = options.library_size == "tmm" and options.transform is not None
+    if not options.is_on(options.recenter) or not (is_tmm or options.recenter):
         return
     if (n_genes := len(expression.genes)) < _FEWEST_TO_RECENTER:
         if options.recenter is None:
             return
-        warn(
-            f"recenter=True takes the largest cluster of genes for unchanged, which {n_genes} genes hardly show. "
-            f"Below {_FEWEST_TO_RECENTER} genes, leave it out."
-        )
+        finding = f"takes the largest cluster of genes for unchanged, which {n_genes} genes hardly show."
+        warn_of_design(Argument("recenter", True), finding, f"Below {_FEWEST_TO_RECENTER} genes, leave it out.")
     expression.offsets[:] = offsets(expression.unweighted(model), run)
     np.subtract(expression.values, expression.offsets, out=expression.values)

@@ -3,7 +3,8 @@
 import re
 from collections.abc import Sequence
 
-from .._support.messages import listing, logger, warn
+from .._support.messages import Argument, Message, Name, logger, value_error, warn
+from .._support.phrases import listing
 from . import cache
 from .catalogue import OTHER_CASE, catalogue
 from .species import HUMAN, SPECIES, Species
@@ -64,14 +65,15 @@ def species_of_data(names: Sequence[str], given: Species | None) -> Species:
         return given
     if shares[leaders[0]] < _FEWEST_KNOWN:
         raise ValueError(
-            f"species='auto' cannot tell the species from genes such as {listing(names[:4])}, which are no Ensembl ids, "
-            "Entrez ids or symbols that the tables know. Use a column of adata.var that has them, or name the species."
+            f"The species cannot be told from genes such as {listing(names[:4])}, which are no Ensembl ids, Entrez ids or "
+            "symbols that the tables know. Use a column of the table of genes that has them, or name the species."
         )
     # Many vertebrates spell their symbols as humans do, and then match human sets alike.
     if len(leaders) > 1 and leaders[0] != HUMAN:
         warn(
             f"The species is a guess: the genes' names fit {listing(one.name for one in leaders)} alike, and the first is "
-            f"used. Name it, as in species={leaders[0].name!r}."
+            "used. Name it, as in",
+            Argument("species", leaders[0].name),
         )
     logger.info(f"The genes are read as those of the species {leaders[0].name!r}.")
     return leaders[0]
@@ -83,10 +85,8 @@ def _refuse_row_numbers(names: Sequence[str], share_known: float) -> None:
         return
     numbers = {int(name) for name in names}
     if 0 in numbers or (max(numbers) < 10 * len(numbers) and share_known < _ROW_NUMBERS_KNOWN):
-        raise ValueError(
-            f"The genes are named {listing(names[:4])}, which look like row numbers and not Entrez ids. Put their names in "
-            "adata.var_names."
-        )
+        finding = f"The genes are named {listing(names[:4])}, which look like row numbers and not Entrez ids."
+        raise value_error(finding, "Put their names in", Name("adata.var_names", "the first column"))
 
 
 def _check(given: Species, names: set[str], shares: dict[Species, float], best: Species) -> None:
@@ -96,18 +96,19 @@ def _check(given: Species, names: set[str], shares: dict[Species, float], best: 
     is_outdone = lead > _CLEARLY_MORE and best != HUMAN
     if shares[best] < _FEWEST_KNOWN or not (is_outdone or shares[given] < shares[best] / 2):
         return
-    finding = (
-        f"species={given.name!r} does not fit the data: {shares[best]:.0%} of their genes, such as "
+    finding = Message(
+        Argument("species", given.name),
+        f"does not fit the data: {shares[best]:.0%} of their genes, such as "
         f"{listing(sorted(names)[:: len(names) // 3 + 1])}, have names of the species {best.name!r}, and "
-        f"{shares[given]:.0%} of {given.name!r}."
+        f"{shares[given]:.0%} of {given.name!r}.",
     )
-    fix = (
-        f"species names the species of the data, not of the sets. If that is {best.name!r}, pass species={best.name!r}."
+    fix = Message(
+        f"Name the species of the data, not of the sets. If that is {best.name!r}, pass", Argument("species", best.name)
     )
     in_other_case = sum(found.by == OTHER_CASE for found in catalogue(given).identify(list(names))) / len(names)
     if shares[given] > shares[best] / 2:
-        warn(f"{finding} {fix}")
+        warn(finding, fix)
     elif shares[given] + in_other_case >= shares[best]:
-        warn(f"{finding} They are matched whatever their letter case. {fix}")
+        warn(finding, "They are matched whatever their letter case.", fix)
     else:
-        raise ValueError(f"{finding} {fix}")
+        raise value_error(finding, fix)

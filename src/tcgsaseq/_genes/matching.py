@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from .._stats.arrays import Array
-from .._support.messages import listing, warn
+from .._support.messages import warn
+from .._support.phrases import listing
 from .catalogue import DATE, ENSEMBL, ENTREZ, Catalogue, Identity, catalogue
 from .detection import species_of_data, species_of_sets
 from .species import Species

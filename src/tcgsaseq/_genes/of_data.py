@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from .._stats.arrays import Array
-from .._support.messages import require
+from .._support.messages import VAR
+from .._support.phrases import require
 from .matching import IdentifiedGenes, Matches, NamedGenes
 from .sources import credit
 from .species import read_species
@@ -44,7 +45,7 @@ def read_genes(var: pd.DataFrame, column: str | None, species: Any, argument: st
     ids = as_names(var.index)
     labels, symbols = ids, None
     if column is not None:
-        require(column, list(var.columns), argument, "the columns of adata.var")
+        require(column, list(var.columns), argument, "the columns of", VAR)
         labels = as_names(var[column])
         symbols = np.where(labels == "", ids, labels)
     if species is None:

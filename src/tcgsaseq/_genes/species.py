@@ -3,7 +3,8 @@
 import re
 from typing import Any, NamedTuple
 
-from .._support.messages import UnknownNameError, listing
+from .._support.messages import UnknownNameError
+from .._support.phrases import listing
 
 
 class Species(NamedTuple):
@@ -80,6 +81,6 @@ def read_species(name: Any) -> Species | None:
         if _plain(str(name)) in map(_plain, names):
             return species
     raise UnknownNameError(
-        f"species={name!r} is not in the gene tables, which cover {listing((one.name for one in SPECIES), len(SPECIES))}. "
+        f"The species {name!r} is not in the gene tables, which cover {listing((one.name for one in SPECIES), 99)}. "
         "Name one of these, or 'auto'. For another species, leave it out and use sets that name genes as the data do."
     )

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._stats.arrays import Array
-from .._support.messages import as_text
+from .._support.phrases import as_text
 
 _VERSIONED = re.compile(r"((?:ENS[A-Z]*|FBgn|WBGene)\d+)\.\d+(?:_\d+)?")
 """GENCODE adds `_2` to the versions of genes that it has mapped to an older assembly."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from .._design.design import build_design
+from .._design.design import Design
 from .._design.samples import Samples
 from .._expression.source import Source, drop_uninformative, recenter
 from .._genes.sex import find_sex_genes
@@ -13,16 +13,16 @@ from .._sets.collection import Collection
 from .._stats.arrays import Array, Map
 from .._stats.corrections import adjust
 from .._stats.sets import Sets
-from .._support.messages import UntestableError, warn
+from .._support.messages import Argument, Message, UntestableError, message_of, warn_of_design
 from .._support.options import Options
 from .._support.resources import require_memory
-from . import tables
-from .cautions import caution, caution_groups, caution_hidden_genes, in_group
+from .cautions import caution, caution_groups, caution_hidden_genes
+from .change_tests import ChangeTest
 from .estimates import estimate
-from .inference import infer, score
+from .prepared import Prepared
 from .sample_checks import check_samples
 from .standing_out import Standing, stand_out
-from .weights import estimate_weights
+from .tables import Findings, Tables, combine, untested
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class Analysis:
     source: Source
     collection: Collection
     options: Options
-    seed: int
+    test: ChangeTest
     run: Map
 
     def of_all(self, samples: Samples, layer: Array | None = None) -> dict[str, pd.DataFrame]:
@@ -40,17 +40,19 @@ class Analysis:
         parts, reasons = {}, {}
         for group, members in samples.groups():
             try:
-                parts[group], reasons[group] = self._of_group(members, group, layer), ""
+                parts[group], reasons[group] = self._of_group(members, group, layer), Message()
             except UntestableError as error:
                 if group is None:
                     raise
-                parts[group], reasons[group] = tables.untested(self.collection, members), str(error)
-        skipped = "".join(f"\n- {group}: {reason}" for group, reason in reasons.items() if reason)
+                parts[group], reasons[group] = untested(self.collection, members), message_of(error)
+        skipped = [Message(f"\n- {group}:", reason) for group, reason in reasons.items() if reason]
         if all(reasons.values()):
-            raise UntestableError(f"No level of {samples.groupby!r} can be tested.{skipped}")
+            raise UntestableError(f"No level of {samples.groupby!r} can be tested.", *skipped)
         if skipped:
-            warn(f"Some levels of {samples.groupby!r} cannot be tested, and have NaN in the results.{skipped}")
-        combined = tables.combine(parts, reasons)
+            warn_of_design(
+                f"Some levels of {samples.groupby!r} cannot be tested, and have NaN in the results.", *skipped
+            )
+        combined = combine(parts, list(map(str, reasons.values())))
         results = combined["results"]
         for suffix in ("", "_competitive"):
             if f"pval{suffix}" in results:
@@ -58,68 +60,50 @@ class Analysis:
         caution_groups(combined, samples)
         return combined
 
-    def _of_group(self, samples: Samples, group: str | None, layer: Array | None) -> dict[str, pd.DataFrame]:
-        options, run, var_names = self.options, self.run, self.source.matrix.genes
-        rows = samples.table.index.to_numpy()
-        design = build_design(samples, options)
-        is_default_test = options.test == "finite_sample"
-        model = design.within if is_default_test else design.pooled
-        expression = drop_uninformative(self.source.read(rows), model, run)
-        sets = self.collection.among(expression.genes, expression.means)
-        chosen = self._within_limits(sets, len(design.names), model.subjects.n)
-        tested = sets.select(chosen)
+    def _of_group(self, samples: Samples, group: str | None, layer: Array | None) -> Tables:
+        options, collection, test, run = self.options, self.collection, self.test, self.run
+        design, rows = Design.of(samples), samples.table.index.to_numpy()
+        models = test.models(design)
+        expression = drop_uninformative(self.source.read(rows), models.of_test, run)
+        sets = collection.among(expression.genes, expression.means)
+        chosen = self._within_limits(sets, design)
+        recenter(expression, models.within, options, run)
+        weights, genes = test.weights(expression, models, run), expression.genes
+        where = "" if group is None else f" in {group!r}"
+        data = Prepared(
+            design, models, expression, weights, sets.select(chosen), self.source.matrix.genes, options, where, run
+        )
 
-        recenter(expression, design.within, options, run)
-        weights = estimate_weights(expression, design, options, run)
-        caution(expression, samples, design, weights, tested, options, group, run)
-        estimates = estimate(expression, design, weights, tested, run)
-        compare = options.try_competitive and not self.collection.gene_wise
-        scores = score(expression, design, weights, options, run) if compare or is_default_test else None
-        inference = infer(expression, design, weights, scores, tested, options, self.seed, len(var_names), run)
-        standing = Standing()
-        if compare:
-            assert scores is not None
-            pvalues = inference.sets["pval"]
-            standing = stand_out(scores, expression.means, tested, design, estimates, pvalues, options, run)
-        caution_hidden_genes(self.collection, chosen, tested, estimates, inference, group)
+        caution(data)
+        estimates = estimate(data)
+        inference, standing = test.infer(data), Standing()
+        if not collection.gene_wise:
+            if options.is_on(options.competitive):
+                standing = stand_out(data, inference, estimates)
+            caution_hidden_genes(data, collection.names[chosen], estimates, inference)
 
-        found = {
-            "results": tables.results(self.collection, sets.sizes, chosen, tested, inference, standing, estimates),
-            "genes": tables.genes(
-                var_names, self.collection, expression.genes, weights, inference, standing, estimates
-            ),
-            "samples": tables.samples(samples, expression, weights, estimates),
-            "trend": tables.trend(weights.trend),
-            "members": tables.members(self.collection, chosen, tested, expression.genes, inference),
-            "terms": tables.terms(design, inference),
-            "times": tables.times(design),
-            "courses": tables.courses(chosen, tested, estimates, standing),
-            "gene_courses": tables.gene_courses(expression.genes, design, estimates, standing),
-        }
-        if options.time_basis == "rhythm":
-            found["genes"] = tables.with_rhythms(found["genes"], design, options)
+        found = Findings(data, collection, chosen, inference, estimates, standing)
+        tables = found.tables(sets.sizes) | {"decisions": found.decisions(test_absorbs=test.absorbs_subjects)}
         if options.check_samples:
-            sex_genes = find_sex_genes(var_names, self.collection.symbols)
-            checked = (self.source, expression, samples, design, weights, sex_genes)
-            found["sample_checks"] = check_samples(*checked, in_group(group), run)
-        genes = expression.genes
-        del scores, expression  # makes room for the layer
+            tables["sample_checks"] = check_samples(
+                data, self.source, find_sex_genes(data.var_names, collection.symbols)
+            )
+        del found, inference, data, expression  # the scores and the expression make room for the layer
         if layer is not None:
             weights.fill(layer, rows, genes, run)
-        return found
+        return tables
 
-    def _within_limits(self, sets: Sets, n_tested: int, n_subjects: int) -> Array:
+    def _within_limits(self, sets: Sets, design: Design) -> Array:
         """Mark the sets that are tested."""
         options = self.options
         chosen = (sets.sizes >= max(options.min_genes, 1)) & (sets.sizes <= (options.max_genes or np.inf))
         if not chosen.any():
             raise UntestableError(
                 f"No gene set can be tested: they have {sets.sizes.min()} to {sets.sizes.max()} genes that are measured "
-                f"and pass the filter, with min_genes={options.min_genes} and max_genes={options.max_genes}. Change "
-                "these limits, or the sets."
+                "and pass the filter. Change the sets, or the limits",
+                *(Argument("min_genes", options.min_genes), "and", Argument("max_genes", options.max_genes)),
             )
-        if options.test != "permutation":
-            width = sets.sizes[chosen].max() * n_tested
-            needed = 2 * width * n_subjects + 6 * min(width, n_subjects) ** 2
-            require_memory(needed, f"A set of {sets.sizes[chosen].max():,} genes", "Set max_genes lower.")
+        largest = sets.sizes[chosen].max()
+        needed = self.test.numbers_needed(largest * len(design.tested.names), design.subjects.n)
+        require_memory(needed, f"A set of {largest:,} genes", "Set", Argument("max_genes"), "lower.")
         return chosen

@@ -4,16 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._design.design import Design
-from .._expression.source import Expression
-from .._stats.arrays import Array, Map
+from .._stats.arrays import Array
 from .._stats.estimates.courses import Courses, fit_courses
 from .._stats.estimates.effects import Effects, gene_effects
 from .._stats.estimates.outliers import equal_but_for_outliers
 from .._stats.model.linear import Regression
 from .._stats.model.scores import Scores
-from .._stats.sets import Sets
-from .weights import Weights
+from .prepared import Prepared
 
 
 @dataclass(frozen=True)
@@ -27,10 +24,11 @@ class Estimates:
     sets: Courses
 
 
-def estimate(expression: Expression, design: Design, weights: Weights, sets: Sets, run: Map) -> Estimates:
+def estimate(data: Prepared) -> Estimates:
     """Fit the time courses by least squares. Of the precision weights, only those that the user gave are kept."""
-    sample_weights = equal_but_for_outliers(weights.sample, design.within.subjects)
-    regression = Regression(design.within, expression.values, sample_weights, expression.observation)
-    scores = Scores(regression, np.ones(len(expression.genes)), design.summaries, run, for_test=False)
-    effects = gene_effects(scores, design.contrasts, run)
-    return Estimates(sample_weights, effects, *fit_courses(scores, sets, design.changes, run))
+    expression, tested, run = data.expression, data.design.tested, data.run
+    sample_weights = equal_but_for_outliers(data.weights.sample, data.design.subjects)
+    regression = Regression(data.models.within, expression.values, sample_weights, expression.observation)
+    scores = Scores(regression, np.ones(len(expression.genes)), data.models.summaries, run, for_test=False)
+    effects = gene_effects(scores, tested.contrasts, run)
+    return Estimates(sample_weights, effects, *fit_courses(scores, data.sets, tested.changes, run))

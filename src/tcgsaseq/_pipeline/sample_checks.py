@@ -3,17 +3,18 @@
 import numpy as np
 import pandas as pd
 
+from .._columns.lookup import indicators
+from .._design.courses import MOST_TIME_POINTS
 from .._design.design import Design
-from .._design.samples import Samples, indicators
-from .._design.timeline import MOST_TIME_POINTS
 from .._expression.source import Expression, Source
-from .._stats.arrays import Array, Map
+from .._stats.arrays import Array
 from .._stats.checks.flaws import disagrees, fall_short
 from .._stats.checks.identity import find_misplaced, measure_likeness
 from .._stats.estimates.outliers import are_very_noisy
 from .._stats.model.linear import Subjects, build_model, varies_within
-from .._support.messages import listing, logger, warn
-from .weights import Weights
+from .._support.messages import Name, logger, warn_of_samples
+from .._support.phrases import listing
+from .prepared import Prepared
 
 _FEWEST_SUBJECTS, _FEWEST_GENES = 3, 40
 _LEAST_DEPTH, _LEAST_DETECTED = 0.1, 0.7
@@ -21,22 +22,14 @@ _LEAST_DEPTH, _LEAST_DETECTED = 0.1, 0.7
 _FEWEST_COUNTS, _LEAST_CPM = 3, 0.5
 """Below either, a gene is as good as off."""
 _MOST_NAMED = 10
-_NEVER_CHANGED = "Nothing was relabelled or left out. See tg.get.sample_checks(adata)"
+_NEVER_CHANGED = "Nothing was relabelled or left out. See", Name("tg.get.sample_checks(adata)", "the report's checks")
 
 
-def check_samples(
-    source: Source,
-    expression: Expression,
-    samples: Samples,
-    design: Design,
-    weights: Weights,
-    sex_genes: dict[str, Array],
-    where: str,
-    run: Map,
-) -> pd.DataFrame:
+def check_samples(data: Prepared, source: Source, sex_genes: dict[str, Array]) -> pd.DataFrame:
     """Return a row for each sample, with its flag and the figures behind it, and warn of what is flagged."""
-    rows, subjects = samples.table.index.to_numpy(), design.within.subjects
-    columns, is_misplaced = _identity(expression, samples, design, where, run)
+    samples, expression, weights = data.design.samples, data.expression, data.weights
+    rows, subjects = samples.table.index.to_numpy(), data.design.subjects
+    columns, is_misplaced = _identity(data)
     is_other_sex = np.zeros(len(rows), dtype=bool)
     for kind, genes in sex_genes.items():
         columns[kind], floors = _level(source.matrix.cells(rows, genes), expression)
@@ -54,20 +47,19 @@ def check_samples(
     table = samples.table.filter(["sample", "subject"]).assign(
         flag=flags.astype(object), resembles=resembles.astype(object), **columns
     )
-    _warn(table, is_poor, where)
+    _warn(table, is_poor, data.where)
     return table.sort_index().reset_index(drop=True)
 
 
-def _identity(
-    expression: Expression, samples: Samples, design: Design, where: str, run: Map
-) -> tuple[dict[str, Array], Array]:
+def _identity(data: Prepared) -> tuple[dict[str, Array], Array]:
     """Return the columns of likeness, and which samples belong to another subject."""
-    subjects, n_samples = design.within.subjects, len(samples.table)
+    samples, subjects, expression = data.design.samples, data.design.subjects, data.expression
+    n_samples = len(samples.table)
     own, other, nearest = np.full(n_samples, np.nan), np.full(n_samples, np.nan), np.full(n_samples, "", dtype=object)
     misplaced, reason = None, f"too few genes, or fewer than {_FEWEST_SUBJECTS} subjects have several samples"
     if np.sum(subjects.sizes > 1) >= _FEWEST_SUBJECTS and len(expression.genes) >= _FEWEST_GENES:
-        shared = _shared(samples, design)
-        likeness = measure_likeness(expression.values, expression.means, shared, subjects, run)
+        shared = _shared(data.design)
+        likeness = measure_likeness(expression.values, expression.means, shared, subjects, data.run)
         own, other = likeness.own, likeness.other
         nearest = samples.table["subject"].to_numpy(dtype=object)[subjects.starts[likeness.nearest]]
         misplaced = find_misplaced(likeness, len(expression.genes), leverages=np.square(shared).sum(axis=0))
@@ -76,22 +68,20 @@ def _identity(
             f"{np.median(other):.2f} to the nearest other"
         )
     if misplaced is None:
-        logger.info(f"Subjects{where} cannot be told apart, so swapped samples would not show: {reason}.")
+        logger.info(f"Subjects{data.where} cannot be told apart, so swapped samples would not show: {reason}.")
     columns = {"own_likeness": own, "other_likeness": other, "nearest": nearest}
     columns["identity_checked"] = np.full(n_samples, misplaced is not None)
     return columns, np.zeros(n_samples, dtype=bool) if misplaced is None else misplaced
 
 
-def _shared(samples: Samples, design: Design) -> Array:
+def _shared(design: Design) -> Array:
     """Return an orthonormal basis of what makes different subjects' samples alike: their visit, arm and batch."""
-    table, subjects, covariates = samples.table, design.within.subjects, samples.covariates
-    visits = table.groupby(samples.time_columns, observed=True).ngroup().to_numpy()
-    rows = [covariates, design.tested]
+    table, subjects, question = design.samples.table, design.subjects, design.question
+    visits = table.groupby(question.time_columns, observed=True).ngroup().to_numpy()
+    rows = [design.samples.covariates, design.tested.rows]
     if visits.max() < min(2 * MOST_TIME_POINTS, len(table) / _FEWEST_SUBJECTS):
         rows.append(indicators(pd.Categorical(visits)))
-    if "condition" in table:
-        rows.append(indicators(table["condition"].array))
-    shared = np.vstack(rows)
+    shared = np.vstack([*rows, *(indicators(table[name].array) for name in question.moderator.factors)])
     # What a subject keeps throughout, such as its sex, helps to tell it from others.
     shared = shared[varies_within(shared, subjects)]
     return build_model(shared, shared[:0], Subjects(np.ones(len(table), dtype=int)), absorb=False).covariates
@@ -101,9 +91,8 @@ def _level(values: Array, expression: Expression) -> tuple[Array, Array]:
     """Return some genes' joint log2 level in each sample, and the level below which they count as off."""
     if (sizes := expression.library_sizes) is None:
         return pd.DataFrame(values).mean(axis=1).to_numpy(), np.full(len(values), np.quantile(expression.means, 0.25))
-    return np.log2(1e6 * (values.sum(axis=1) + 0.5) / sizes), np.log2(
-        np.maximum(1e6 * _FEWEST_COUNTS / sizes, _LEAST_CPM)
-    )
+    floors = np.maximum(1e6 * _FEWEST_COUNTS / sizes, _LEAST_CPM)
+    return np.log2(1e6 * (values.sum(axis=1) + 0.5) / sizes), np.log2(floors)
 
 
 def _warn(table: pd.DataFrame, is_poor: Array, where: str) -> None:
@@ -112,18 +101,20 @@ def _warn(table: pd.DataFrame, is_poor: Array, where: str) -> None:
         cases = [f"{row.sample!r} (labelled {row.subject!r}) resembles {row.resembles!r}" for row in found.itertuples()]
         if len(cases) > _MOST_NAMED:
             cases[_MOST_NAMED:] = [f"and {len(cases) - _MOST_NAMED} more"]
-        warn(
+        warn_of_samples(
             f"Some samples{where} may be swapped or mislabelled, as they resemble another subject and not their own: "
-            f"{'; '.join(cases)}. Check their identity. "
-            f"{_NEVER_CHANGED} and tg.pl.sample_checks(adata)."
+            f"{'; '.join(cases)}. Check their identity.",
+            *_NEVER_CHANGED,
         )
     if len(found := table["sample"][table["flag"] == "sex"]):
-        warn(
+        warn_of_samples(
             f"Some samples{where} disagree in sex, by XIST or the Y chromosome's genes, with their subject's other samples: "
-            f"{listing(found, _MOST_NAMED)}. They may be swapped or contaminated. {_NEVER_CHANGED}."
+            f"{listing(found, _MOST_NAMED)}. They may be swapped or contaminated.",
+            *_NEVER_CHANGED,
         )
     if len(found := table["sample"][is_poor & (table["flag"] == "quality")]):
-        warn(
+        warn_of_samples(
             f"Some samples{where} are of low quality, with a far lower depth or far fewer genes detected than the rest: "
-            f"{listing(found, _MOST_NAMED)}. {_NEVER_CHANGED}."
+            f"{listing(found, _MOST_NAMED)}.",
+            *_NEVER_CHANGED,
         )

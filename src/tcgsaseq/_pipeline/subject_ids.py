@@ -8,7 +8,8 @@ import pandas as pd
 from .._design.samples import Samples
 from .._expression.matrix import Matrix
 from .._stats.arrays import Array, ratio, row_squares, serial
-from .._support.messages import listing, warn
+from .._support.messages import Line, warn
+from .._support.phrases import listing
 
 _TRAIT = re.compile(r"cohort|genotype|strain|disease|diagnosis|sex|gender", re.I)
 _ARM = re.compile(r"arm|group|condition|treat", re.I)
@@ -20,18 +21,17 @@ _RECOGNISABLE = 0.1
 
 def check_subject_ids(obs: pd.DataFrame, matrix: Matrix, samples: Samples, *, is_log: bool) -> None:
     """Warn where one id has the same visit in two arms, and is evidently not one individual."""
-    table = samples.table
-    visit = [name for name in ("subject", "group", *samples.time_columns) if name in table]
-    if samples.subject_key is None or not table.duplicated(visit).any():
+    table, question = samples.table, samples.question
+    visit = [name for name in ("subject", "group", *question.time_columns) if name in table]
+    if (subject := question.unit.key) is None or not table.duplicated(visit).any():
         return
     obs = obs.iloc[table.index]
     visits = table.groupby(visit, observed=True).ngroup().to_numpy()
     for key in obs.columns.drop_duplicates(keep=False):
         is_trait = _TRAIT.search(str(key))
-        named = (key in samples.covariate_terms or is_trait or _ARM.search(str(key))) and not _TECHNICAL.search(
-            str(key)
-        )
-        if not (named or key == samples.condition_key) or obs[key].nunique() > 10:
+        may_be_arm = key in samples.covariate_terms or is_trait or _ARM.search(str(key))
+        named = may_be_arm and not _TECHNICAL.search(str(key))
+        if not (named or key == question.moderator.key) or obs[key].nunique() > 10:
             continue
         mixed = obs[key].groupby(visits).transform("nunique").to_numpy() > 1
         if not mixed.any():
@@ -39,12 +39,13 @@ def check_subject_ids(obs: pd.DataFrame, matrix: Matrix, samples: Samples, *, is
         within, across = _likeness(matrix, table.assign(arm=pd.factorize(obs[key])[0]), visit[1:], is_log=is_log)
         strangers = within > _RECOGNISABLE and across < within / 4
         if strangers or (is_trait and across < _RECOGNISABLE):
-            subject = samples.subject_key
             warn(
                 f"The subjects {listing(table['subject'][mixed].unique())} have the same visit under several levels of "
-                f"{key!r}, yet their samples are hardly more alike than strangers'. If ids were reused, make them "
-                f"unique: adata.obs[{subject!r}] = adata.obs[{key!r}].astype(str) + '_' + "
-                f"adata.obs[{subject!r}].astype(str). If they are the same individuals, as in a crossover, all is well."
+                f"{key!r}, yet their samples are hardly more alike than strangers'. If they are the same individuals, as in a "
+                "crossover, all is well. If ids were reused, make them unique",
+                Line(
+                    f"adata.obs[{subject!r}] = adata.obs[{key!r}].astype(str) + '_' + adata.obs[{subject!r}].astype(str)"
+                ),
             )
             return
 

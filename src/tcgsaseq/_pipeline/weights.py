@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._design.design import Design
+from .._design.models import Models
 from .._expression.source import Expression
 from .._stats.arrays import Array, Map, blocks, ratio
 from .._stats.model.linear import Model, Regression
@@ -69,26 +69,24 @@ def trend_weights(
     return Weights(gene, regression.sample, observation, trend)
 
 
-def estimate_weights(expression: Expression, design: Design, options: Options, run: Map) -> Weights:
-    """Return the weights for the chosen test."""
-    if options.test == "finite_sample":
-        return _finite_sample_weights(expression, design.within, options, run)
+def article_weights(
+    expression: Expression, models: Models, options: Options, run: Map, *, with_tested: bool
+) -> Weights:
+    """Return the weights for the article's tests, from residuals on X, or `with_tested` on X and Φ."""
     method = options.weights if options.weights_layer is None else None
-    weights = trend_weights(
-        expression, design.pooled, method, Smoother(), run, with_tested=options.test == "asymptotic"
-    )
-    if options.weigh_samples:
-        return replace(weights, sample=sample_weights(weights.regression(design.within, expression), run))
+    weights = trend_weights(expression, models.pooled, method, Smoother(), run, with_tested=with_tested)
+    if options.is_on(options.sample_weights):
+        return replace(weights, sample=sample_weights(weights.regression(models.within, expression), run))
     return weights
 
 
-def _finite_sample_weights(expression: Expression, model: Model, options: Options, run: Map) -> Weights:
+def finite_sample_weights(expression: Expression, model: Model, options: Options, run: Map) -> Weights:
     """Estimate everything under the null, so that no weight knows in which direction a gene changes."""
     regression, trend = Regression(model, expression.values, observation=expression.observation), None
     if options.weights in ("voom", "loclin_obs"):
         first = trend_weights(expression, model, options.weights, Smoother(), run, with_tested=False)
         regression, trend = first.regression(model, expression), first.trend
-    if options.weigh_samples:
+    if options.is_on(options.sample_weights):
         some = regression.thinned(expression.means)
         regression = regression.reweighted(subject_weights(some.reweighted(sample_weights(some, run)), run))
     remaining, moderated = moderated_variances(regression, expression.means, run)

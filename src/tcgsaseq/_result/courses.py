@@ -8,26 +8,23 @@ import pandas as pd
 from .._stats.arrays import Array
 from .._stats.corrections import adjust
 from .._stats.estimates.courses import Courses
-from .sets import require_tested
-from .storage import Stored
+from .result import Result
+from .sets import require_tested, set_name
 
 
-def find_courses(stored: Stored, gene_sets: str | Iterable[str] | None, group: str | None) -> pd.DataFrame:
+def find_courses(result: Result, gene_sets: str | Iterable[str] | None) -> pd.DataFrame:
     """Return the table of `get.time_course`, with each row's `set_index`, `time_index` and `is_reference`."""
-    stored.table("times", group)  # checks the format and the group
-    table = pd.concat([_labelled(stored, one) for one in stored.shown()], ignore_index=True)
+    table = pd.concat(map(_labelled, result.of(None).parts), ignore_index=True)  # the correction is over all groups
     table["pval"] = _as_courses(table).pvalues()
-    table["padj"] = adjust(table["pval"].to_numpy(), stored.params["corr_method"])
+    table["padj"] = adjust(table["pval"].to_numpy(), result.options.corr_method)
     if "n_genes" in table and not (table["n_genes"] < table["n_tested"]).any():
         del table["n_genes"]
-    if group is not None:
-        table = table[table["group"] == str(group)]
+    table = result.rows_of(table)
     if gene_sets is not None:
-        names = pd.Index(
-            [str(name) for name in (gene_sets if pd.api.types.is_list_like(gene_sets) else [gene_sets])]
-        ).unique()
+        given = gene_sets if pd.api.types.is_list_like(gene_sets) else [gene_sets]
+        names = pd.Index([set_name(result, name) for name in given]).unique()
         for name in names.difference(table["gene_set"].unique(), sort=False)[:1]:
-            require_tested(stored, name, "gene_sets", tested=False)
+            require_tested(result, name, "gene_sets", tested=False)
         places = names.get_indexer(table["gene_set"])
         table = table[places >= 0].iloc[np.argsort(places[places >= 0], kind="stable")]
     margin = _as_courses(table).margins()
@@ -40,36 +37,35 @@ def _as_courses(table: pd.DataFrame) -> Courses:
     return Courses(*(table[name].to_numpy() for name in Courses._fields))
 
 
-def _labelled(stored: Stored, group: str | None) -> pd.DataFrame:
-    sets = stored.table("results", group)[["gene_set", "n_genes"]].rename(columns={"n_genes": "n_tested"})
-    times = stored.table("times", group).filter(["time", "condition", "is_reference"])
-    return (
-        stored.table("courses", group)
-        .join(times, on="time_index")
-        .join(sets.astype({"gene_set": object}), on="set_index")
-    )
+def _labelled(result: Result) -> pd.DataFrame:
+    sets = result.table("results")[["gene_set", "n_genes"]].rename(columns={"n_genes": "n_tested"})
+    times = result.table("times").filter(["time", "condition", "is_reference"])
+    return result.table("courses").join(times, on="time_index").join(sets.astype({"gene_set": object}), on="set_index")
 
 
-def spread_out(table: pd.DataFrame, index: str, n_rows: int, n_points: int, *columns: str) -> list[Array]:
+def _spread_out(table: pd.DataFrame, index: str, n_rows: int, n_points: int, *columns: str) -> list[Array]:
     """Turn columns of a long table of courses into arrays (rows, points), with NaN where it has no row."""
     out = np.full((len(columns), n_rows, n_points), np.nan)
     out[:, table[index], table["time_index"]] = table[list(columns)].to_numpy(dtype=float).T
     return list(out)
 
 
-def set_courses(stored: Stored, group: str | None, *columns: str) -> list[Array]:
+def set_courses(result: Result, *columns: str) -> list[Array]:
     """Return columns of one group's `courses`, shape (sets, points)."""
-    shape = len(stored.table("results", group)), len(stored.table("times", group))
-    return spread_out(stored.table("courses", group), "set_index", *shape, *columns)
+    shape = len(result.table("results")), len(result.table("times"))
+    return _spread_out(result.table("courses"), "set_index", *shape, *columns)
 
 
-def gene_courses(stored: Stored, group: str | None) -> Courses:
-    """Return the changes of all genes of `var`. Before format 3, the error of a gene's largest change stands for all."""
-    genes, times = stored.table("genes", group), stored.table("times", group)
-    if "gene_courses" in stored.tables:
-        table = stored.table("gene_courses", group)
-        return Courses(*spread_out(table, "gene_index", len(genes), len(times), *Courses._fields))
-    columns = range(len(stored.table("terms", group)))
-    changes = genes[[f"coef_{k}" for k in columns]].to_numpy() @ times[[f"contrast_{k}" for k in columns]].to_numpy().T
-    df = stored.table("courses", group)["df"]
-    return Courses(*np.broadcast_arrays(changes, genes[["log2_change_se"]].to_numpy(), df[df > 0].median()))
+def gene_courses(result: Result, *columns: str) -> list[Array]:
+    """Return columns of one group's `gene_courses`, shape (genes of `var`, points)."""
+    shape = len(result.table("genes")), len(result.table("times"))
+    return _spread_out(result.table("gene_courses"), "gene_index", *shape, *columns)
+
+
+def later_courses(result: Result, rows: Array) -> tuple[pd.DataFrame, Courses, Courses]:
+    """Return one group's times but the reference, the genes' changes then, and those of the sets at `rows`."""
+    times = result.table("times")
+    later = ~times["is_reference"].to_numpy()
+    genes = Courses(*(values[:, later] for values in gene_courses(result, *Courses._fields)))
+    sets = Courses(*(values[rows][:, later] for values in set_courses(result, *Courses._fields)))
+    return times.filter(["time", "condition"])[later], genes, sets

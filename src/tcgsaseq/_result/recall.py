@@ -10,8 +10,8 @@ from .._expression.matrix import dense, find_matrix
 from .._sets.collection import Collection
 from .._stats.arrays import Array, ratio
 from .._stats.normalising.counts import log_cpm
-from .._support.messages import listing
-from .storage import Stored
+from .._support.phrases import listing
+from .result import Result
 
 _FIX = "Use the AnnData that was tested, or run tg.tl.tcgsaseq again on this one."
 
@@ -31,32 +31,29 @@ def _locate(tested: pd.Series, now: pd.Index, wanted: Array, what: str) -> Array
     return found
 
 
-def recall_samples(adata: AnnData, stored: Stored, group: str | None = None) -> Samples:
+def recall_samples(adata: AnnData, result: Result) -> Samples:
     """Return the tested samples, indexed by their present rows."""
-    table = stored.table("samples")
-    wanted = np.arange(len(table))
-    if group is not None:
-        stored.table("terms", group)  # checks the group
-        wanted = np.flatnonzero(table["group"] == str(group))
+    table = result.samples.table.reset_index(drop=True)
+    wanted = result.rows_of(table).index.to_numpy()
     rows = _locate(table["sample"], pd.Index(adata.obs_names), wanted, "samples")
-    return Samples.from_params(table.iloc[wanted].set_axis(rows), stored.params)
+    return result.samples.with_table(table.iloc[wanted].set_axis(rows))
 
 
-def recall_expression(adata: AnnData, stored: Stored, genes: Array, group: str | None) -> tuple[Samples, Array]:
+def recall_expression(adata: AnnData, result: Result, genes: Array) -> tuple[Samples, Array]:
     """Return one group's samples, sorted by subject, and the log expression (genes, samples) that was tested."""
-    ((_, samples),) = recall_samples(adata, stored, group).groups()
-    table, genes = stored.table("genes", group), np.asarray(genes)
+    ((_, samples),) = recall_samples(adata, result).groups()
+    table, genes = result.table("genes"), np.asarray(genes)
     columns, order = np.unique(_locate(table["gene"], pd.Index(adata.var_names), genes, "genes"), return_inverse=True)
 
     def read(layer: str | None) -> Array:
         return dense(find_matrix(adata, layer)[:, columns])[samples.table.index][:, order].T.astype(float)
 
-    values = read(stored.params.get("layer"))
-    if stored.params.get("transform") is not None:
+    values = read(result.options.layer)
+    if result.options.transform is not None:
         with np.errstate(invalid="ignore", divide="ignore"):
             values = log_cpm(values, samples.table["library_size"].to_numpy())
-    if stored.params.get("weights_layer") is not None:
-        values[read(stored.params["weights_layer"]) == 0] = np.nan
+    if result.options.weights_layer is not None:
+        values[read(result.options.weights_layer) == 0] = np.nan
     means = ratio(np.nansum(values, axis=1), np.sum(~np.isnan(values), axis=1), np.nan)
     if not np.allclose(means, table["mean"].to_numpy()[genes], rtol=0, atol=1e-4):
         raise ValueError(
@@ -66,15 +63,15 @@ def recall_expression(adata: AnnData, stored: Stored, genes: Array, group: str |
     return samples, values - samples.table["offset"].to_numpy()
 
 
-def recall_collection(adata: AnnData, stored: Stored) -> Collection:
+def recall_collection(adata: AnnData, result: Result) -> Collection:
     """Return the tested sets. The AnnData must have exactly the tested samples and genes, or normalisation would differ."""
-    names = stored.table("genes", stored.groups[0] if stored.groups else None)["gene"]
-    if adata.shape != (len(stored.tables["samples"]) + len(stored.params.get("left_out", ())), len(names)):
+    names = result.parts[0].table("genes")["gene"]
+    if adata.shape != (len(result.samples.table) + len(result.samples.left_out), len(names)):
         raise ValueError(f"The AnnData was subset or extended after the test. {_FIX}")
-    if stored.params["gene_wise"]:
+    if result.record.gene_wise:
         return Collection.of_genes(adata.var_names.to_numpy(dtype=object))
     rows = _locate(names, pd.Index(adata.var_names), np.arange(len(names)), "genes")
-    members = stored.table("members").drop_duplicates(["gene_set", "gene_index"])
+    members = result.table("members").drop_duplicates(["gene_set", "gene_index"])
     owners, set_names = pd.factorize(members["gene_set"])
     order = np.argsort(owners, kind="stable")
     genes = rows[members["gene_index"].to_numpy()[order]]

@@ -9,39 +9,37 @@ from anndata import AnnData
 from .._design.samples import Samples
 from .._stats.arrays import Array, ratio
 from .._stats.sets import Sets
-from .._support.messages import as_text, logger
+from .._support.messages import logger
+from .._support.phrases import as_text
 from .highlights import choose_sets
 from .recall import recall_expression
+from .result import Result
 from .sets import read_sets
-from .storage import Stored
 
 _COLUMNS = ["gene_set", "subject", "time", "change"]
 
 
-def find_responses(
-    adata: AnnData, stored: Stored, gene_sets: str | Iterable[str] | None, group: str | None
-) -> pd.DataFrame:
+def find_responses(adata: AnnData, result: Result, gene_sets: str | Iterable[str] | None) -> pd.DataFrame:
     """Return the table of `get.responses`."""
-    if stored.params.get("subject_key") is None or len(stored.params["time_key"]) > 1:
+    if result.question.unit.key is None or len(result.question.courses) > 1:
         raise ValueError(
             "A response is a subject's change from its own sample at the reference time, so the analysis needs subject_key "
             "and a single time_key. For the change of the whole study, see tg.get.time_course(adata)."
         )
-    chosen = choose_sets(stored, gene_sets, group).rename_axis("place").reset_index()
+    chosen = choose_sets(result, gene_sets).rename_axis("place").reset_index()
     if chosen.empty:
         return pd.DataFrame(columns=_COLUMNS)
-    groups = chosen.groupby("group", observed=True) if stored.groups else [(None, chosen)]
-    parts = [_of_group(adata, stored, own, one) for one, own in groups]
+    parts = [_of_group(adata, part, own) for part, own in result.split(chosen)]
     table = pd.concat(parts).sort_values("place", kind="stable", ignore_index=True)
     return table.filter([*_COLUMNS, "from_time", "condition", "outcome", "group"])
 
 
-def _of_group(adata: AnnData, stored: Stored, chosen: pd.DataFrame, group: str | None) -> pd.DataFrame:
-    sets = read_sets(stored, chosen["set_index"].to_numpy(), group)
+def _of_group(adata: AnnData, result: Result, chosen: pd.DataFrame) -> pd.DataFrame:
+    sets = read_sets(result, chosen["set_index"].to_numpy())
     genes, members = np.unique(sets.genes, return_inverse=True)
-    samples, values = recall_expression(adata, stored, genes, group)
+    samples, values = recall_expression(adata, result, genes)
     visits, levels = _visits(samples, values)
-    pairs = _pair(visits, samples, stored.table("times", group))
+    pairs = _pair(visits, samples, result.table("times"))
     differences = levels[:, pairs.pop("end")] - levels[:, pairs.pop("start")]
     sets = Sets(members, sets.sizes, len(genes), sets.signs)
     changes = ratio(sets.signed @ np.nan_to_num(differences), sets.matrix @ (1.0 * ~np.isnan(differences)), np.nan)
@@ -60,7 +58,9 @@ def _visits(samples: Samples, values: Array) -> tuple[pd.DataFrame, Array]:
 def _pair(visits: pd.DataFrame, samples: Samples, times: pd.DataFrame) -> pd.DataFrame:
     """Return a row for each later time of each subject's series, with the visits of its `start` and its `end`; -1 for none."""
     if visits.groupby("subject", observed=True)["time"].nunique().max() < 2:
-        raise ValueError(f"No subject has samples at two values of {samples.time_key[0]!r}, so none has a response.")
+        raise ValueError(
+            f"No subject has samples at two values of {samples.question.time_keys[0]!r}, so none has a response."
+        )
     series = [name for name in ("subject", "condition") if name in visits]
     references = times["time"][times["is_reference"]]
     starts, later = visits[visits["time"] == references.iloc[-1]], visits[~visits["time"].isin(references)]
@@ -68,7 +68,7 @@ def _pair(visits: pd.DataFrame, samples: Samples, times: pd.DataFrame) -> pd.Dat
         later = later[~later["baseline"]]
     start_by = ["subject"] if "baseline" in visits and starts["baseline"].all() else series
     is_regular = visits["time"].isin(times["time"]).all()
-    if 2 * starts["subject"].nunique() < visits["subject"].nunique() and not samples.reference_time[0]:
+    if 2 * starts["subject"].nunique() < visits["subject"].nunique() and not samples.question.courses[0].reference:
         logger.warning(
             f"Most subjects have no sample at {as_text(references.iloc[-1])}, the reference time, so each is measured from "
             "its own first sample. from_time says when that was."

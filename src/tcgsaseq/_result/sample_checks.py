@@ -2,23 +2,20 @@
 
 import pandas as pd
 
-from .._support.messages import as_text
-from .storage import Stored
+from .._support.phrases import as_text
+from .result import Result
 
 
-def find_sample_checks(stored: Stored, group: str | None) -> pd.DataFrame:
+def find_sample_checks(result: Result) -> pd.DataFrame:
     """Return the table of `get.sample_checks`."""
-    if "sample_checks" not in stored.tables and not stored.params.get("check_samples", True):
+    if "sample_checks" not in result.tables and not result.options.check_samples:
         raise ValueError("This analysis did not check its samples. Run tg.tl.tcgsaseq again with check_samples=True.")
     parts = []
-    for one in stored.shown(group):
-        table, times = stored.table("sample_checks", one), stored.table("samples", one).filter(regex=r"^time_\d+$")
+    for part in result.parts:
+        table, times = part.table("sample_checks"), part.table("samples")[result.question.time_columns]
         if "subject" not in table:
             table.insert(1, "subject", table["sample"])
-        table.insert(
-            2,
-            "time",
-            times["time_0"] if times.shape[1] == 1 else times.astype(object).map(as_text).agg(", ".join, axis=1),
-        )
+        time = times["time_0"] if times.shape[1] == 1 else times.astype(object).map(as_text).agg(", ".join, axis=1)
+        table.insert(2, "time", time)
         parts.append(table.astype(dict.fromkeys(("flag", "resembles", "nearest"), object)))
     return pd.concat(parts, ignore_index=True)

@@ -15,7 +15,8 @@ from .._genes.spelling import as_names, may_be_joined, split_joined
 from .._stats.arrays import Array
 from .._stats.sets import Sets
 from .._support.limits import SETS
-from .._support.messages import as_text
+from .._support.messages import Argument, value_error
+from .._support.phrases import as_text
 from ..io._carriers import signed
 from ..io._gene_sets import read_gene_sets
 from ..io._long_table import falling_genes, from_long_table, from_member_table
@@ -140,7 +141,7 @@ def _members(mapping: dict[str, list[Any]], genes: DataGenes) -> tuple[_Members,
     """Return the members, and the distinct names that their codes stand for."""
     sizes = [len(members) for members in mapping.values()]
     if not any(sizes):
-        raise ValueError("gene_sets holds no genes. Give at least one set, or gene_sets=None to test every gene.")
+        raise value_error(Argument("gene_sets"), "holds no genes. Give at least one set that has some.")
     try:
         given, distinct = pd.factorize(np.fromiter(chain.from_iterable(mapping.values()), object, sum(sizes)))
         if any(isinstance(gene, tuple) for gene in distinct[:10]):

@@ -6,12 +6,13 @@ from .._genes.matching import IdentifiedGenes, Matches
 from .._genes.of_data import DataGenes
 from .._genes.spelling import as_names, stem
 from .._stats.arrays import Array
-from .._support.messages import listing
+from .._support.messages import Argument, Part, value_error
+from .._support.phrases import listing
 
 _NEXT_TO_NOTHING = 0.05
 _SPECIES = (
-    "Name the data's species, as in species='human' or species='mouse', or pass species='auto': Ensembl ids, Entrez ids "
-    "and symbols then match each other, and sets of another species match through orthologs."
+    *("Name the data's species, as in", Argument("species", "mouse"), ", or pass", Argument("species", "auto")),
+    ": Ensembl ids, Entrez ids and symbols then match each other, and sets of another species match through orthologs.",
 )
 
 
@@ -26,7 +27,7 @@ def check_overlap(wanted: Array, matches: Matches, coverage: Array, genes: DataG
     wrong_case = n_folded > 3 * n_found
     if not wrong_case and max(n_found / max(min(len(wanted), len(known)), 1), coverage.mean()) >= _NEXT_TO_NOTHING:
         return
-    fixes = []
+    fixes: list[Part] = []
     if wrong_case:
         fixes.append(f"{n_folded:,} would match but for letter case, as with human symbols on mouse data.")
     for column in (None, *genes.var.columns.drop_duplicates(keep=False)):
@@ -34,16 +35,15 @@ def check_overlap(wanted: Array, matches: Matches, coverage: Array, genes: DataG
             continue
         names = set(map(stem, as_names(genes.var.index if column is None else genes.var[column])))
         if (count := len(names & stems)) > max(3 * n_found, _NEXT_TO_NOTHING * min(len(names), len(stems))):
-            fixes.append(f"{count:,} match with gene_symbols={column!r}.")
+            fixes += [f"{count:,} match with", Argument("gene_symbols", column), "."]
     if not has_species:
-        fixes.append(_SPECIES)
+        fixes += _SPECIES
     elif not fixes:
-        fixes.append(
-            "species knows genes by their Ensembl ids, Entrez ids and symbols; check that both sides use these."
-        )
-    raise ValueError(
+        fixes.append("The tables know Ensembl ids, Entrez ids and symbols; check that both sides use these.")
+    raise value_error(
         f"Only {n_found:,} of the {len(wanted):,} genes in the gene sets match the data. The sets have "
-        f"{listing(wanted[:4])}; the data have {listing(known[:4])}. {' '.join(fixes)}"
+        f"{listing(wanted[:4])}; the data have {listing(known[:4])}.",
+        *fixes,
     )
 
 

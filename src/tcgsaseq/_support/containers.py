@@ -10,7 +10,7 @@ from anndata import AnnData, ImplicitModificationWarning
 from scipy import sparse
 
 from .._stats.arrays import Array
-from .messages import listing
+from .phrases import listing
 
 R_INTEGER_NA = -(2**31)
 """How R marks a missing value among integers."""

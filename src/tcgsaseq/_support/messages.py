@@ -1,37 +1,146 @@
-"""The log, warnings, errors, and the phrases they share."""
+"""Messages whose fix is data, and the errors, warnings and log that carry them.
 
-import difflib
+The text of a message suits any reader. What one reader would type and another would not is a part of its own: an
+`Argument`, a `Line` of Python or a `Name`. A `Message` reads as Python, and each front end spells the parts its own way.
+"""
+
 import inspect
 import logging
+import re
 import warnings
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, Self
 
-import numpy as np
+from ..exceptions import DesignWarning, InputWarning, SampleWarning, TcgsaseqWarning
 
 logger = logging.getLogger("tcgsaseq")
 _PACKAGE = str(Path(__file__).parents[1])
-_RECORD: ContextVar[list[str] | None] = ContextVar("warnings", default=None)
+_RECORD: ContextVar[list["Message"] | None] = ContextVar("warnings", default=None)
+NO_VALUE: Any = object()
 
 
-class UntestableError(ValueError):
-    """These samples cannot be tested. Under `groupby` it skips one group and lets the others run."""
+class Argument(NamedTuple):
+    """An argument, with or without a value. The value `...` is one that the reader has to choose."""
+
+    name: str
+    value: Any = NO_VALUE
+
+    def __str__(self) -> str:
+        if self.value is NO_VALUE:
+            return self.name
+        return f"{self.name}=" if self.value is ... else f"{self.name}={self.value!r}"
 
 
-class UnknownNameError(KeyError, ValueError):
-    """A name that is not among those on offer."""
+class Line(NamedTuple):
+    """A line of Python that does what the words before it say, and the command's argument that does the same, if any."""
+
+    python: str
+    instead: Argument | None = None
+
+    def __str__(self) -> str:
+        return f": {self.python}"
+
+
+class Name(NamedTuple):
+    """Something that has one name in Python, and another in plain words."""
+
+    python: str
+    plain: str
+
+    def __str__(self) -> str:
+        return self.python
+
+
+Part = str | Argument | Line | Name
+OBS, VAR = Name("adata.obs", "the sample sheet"), Name("adata.var", "the table of genes")
+THE_TEST = Name("tg.tl.tcgsaseq", "the analysis")
+
+
+class Message(str):
+    """Parts, joined by spaces as `print` would join them. A message that ends in an argument or a name gets its full stop."""
+
+    parts: list[Part]
+
+    def __new__(cls, *parts: Part) -> Self:
+        flat = [piece for part in parts for piece in (part.parts if isinstance(part, Message) else [part])]
+        message = super().__new__(cls, _join(flat, str))
+        message.parts = flat
+        return message
+
+    def spelt(self, spell: Callable[[Part], str]) -> str:
+        """Return the text with each part as a front end spells it."""
+        return _join(self.parts, spell)
+
+
+def _join(parts: list[Part], spell: Callable[[Part], str]) -> str:
+    text = ""
+    for part in parts:
+        words = part if isinstance(part, str) else spell(part)
+        if isinstance(part, Name) and words == part.plain and text[-1:] in ("", "."):
+            words = words[0].upper() + words[1:]
+        if text and words and not re.match(r"[.,;:)](\s|$)|\n", words):
+            text += " "
+        text += words
+    is_open = parts and not isinstance(parts[-1], str) and not (isinstance(parts[-1], Line) and words)
+    return f"{text}." if is_open else text
+
+
+def message_of(said: object) -> Message:
+    """Return the message of an error, a warning or a line of the log, whether or not it is one of ours."""
+    first = said.args[0] if isinstance(said, Exception) and len(said.args) == 1 else said
+    return first if isinstance(first, Message) else Message(str(said))
+
+
+def in_plain_words(part: Part) -> str:
+    """Spell a part for the reader of a report."""
+    return part.plain if isinstance(part, Name) else str(part)
+
+
+def assignment(key: Any, expression: str, instead: Argument | None = None) -> Line:
+    """Return the line that replaces a column of `obs`. In `expression`, the word COLUMN stands for that column."""
+    column = f"adata.obs[{key!r}]"
+    return Line(f"{column} = {column.join(expression.split('COLUMN', 1))}", instead)
+
+
+def leaving_out(samples: Iterable[Any], kept: str) -> Line:
+    """Return the line that leaves some samples out, given the Python expression that marks the others."""
+    return Line(f"adata = adata[{kept}].copy()", Argument("exclude", [str(name) for name in samples]))
+
+
+def pseudobulking(groupby: str = "cell_type") -> Line:
+    """Return the line that sums cells to samples."""
+    return Line(f"adata = tg.pp.pseudobulk(adata, 'sample', groupby={groupby!r})", Argument("pseudobulk", ...))
+
+
+def value_error(*parts: Part) -> ValueError:
+    """Return a plain ValueError with a message of several parts."""
+    return ValueError(Message(*parts))
+
+
+class _ErrorInParts(ValueError):
+    def __init__(self, *parts: Part) -> None:
+        super().__init__(Message(*parts))
 
     def __str__(self) -> str:
         return str(self.args[0])
 
 
+class UntestableError(_ErrorInParts):
+    """These samples cannot be tested. Under `groupby` it skips one group and lets the others run."""
+
+
+class UnknownNameError(_ErrorInParts, KeyError):
+    """A name that is not among those on offer."""
+
+
 @contextmanager
-def record_warnings() -> Iterator[list[str]]:
+def record_warnings() -> Iterator[list[Message]]:
     """Yield a list that gains this thread's warnings, whether or not the user's filters show them."""
-    messages: list[str] = []
+    messages: list[Message] = []
     token = _RECORD.set(messages)
     try:
         yield messages
@@ -39,37 +148,16 @@ def record_warnings() -> Iterator[list[str]]:
         _RECORD.reset(token)
 
 
-def warn(message: str) -> None:
+def warn(*parts: Part, category: type[TcgsaseqWarning] = InputWarning) -> None:
     """Warn, pointing at the caller's line rather than ours."""
+    message = Message(*parts)
     if (record := _RECORD.get()) is not None and message not in record:
         record.append(message)
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, UserWarning, stacklevel=level)
+    warnings.warn(category(message), stacklevel=level)
 
 
-def as_text(value: Any) -> str:
-    """Spell a label; a whole number has no decimal point, whatever its type."""
-    if isinstance(value, float | np.floating) and float(value).is_integer():
-        return str(int(value))
-    return str(value)
-
-
-def listing(names: Iterable[Any], most: int = 5) -> str:
-    """Quote the first few names, and count the rest."""
-    names = list(names)
-    shown = ", ".join(repr(name if name is None else str(name)) for name in names[:most])
-    return f"{shown} and {len(names) - most} more" if len(names) > most else shown
-
-
-def require(name: Any, available: Collection[Any], argument: str, place: str) -> None:
-    """Raise unless `name` is available, suggesting the nearest name that is."""
-    if isinstance(name, str | int | None) and name in available:
-        return
-    by_lower = {str(option).lower(): option for option in available}
-    wanted = str(name).lower()
-    nearest = difflib.get_close_matches(wanted, by_lower, n=1) or [key for key in by_lower if wanted in key]
-    hint = f"Did you mean {by_lower[nearest[0]]!r}? " if nearest else ""
-    offer = f"There are: {listing(available, 12)}." if len(available) else "There are none."
-    raise UnknownNameError(f"{argument}={name!r} is not among {place}. {hint}{offer}")
+warn_of_design = partial(warn, category=DesignWarning)
+warn_of_samples = partial(warn, category=SampleWarning)

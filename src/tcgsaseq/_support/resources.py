@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from .._stats.arrays import Map, Output, Task
+from .messages import Argument, Message, Part, value_error
 
 _QUIET_SECONDS = 2.0
 _DEFAULT_THREADS = 8
@@ -23,7 +24,7 @@ def _thread_count(n_jobs: int | None) -> int:
     if n_jobs is None:
         return min(cores, _DEFAULT_THREADS)
     if not isinstance(n_jobs, Integral) or n_jobs == 0:
-        raise ValueError(f"n_jobs must be a number of threads, -1 for all cores, or None; got {n_jobs!r}.")
+        raise value_error(Argument("n_jobs"), f"must be a number of threads, or -1 for all cores; got {n_jobs!r}.")
     return min(n_jobs, cores) if n_jobs > 0 else max(cores + 1 + n_jobs, 1)
 
 
@@ -141,9 +142,8 @@ def _cgroup_limits(root: Path = Path("/")) -> Iterator[int]:
                 yield int((root / "sys/fs/cgroup" / mount / folder / file).read_text())
 
 
-def require_memory(n_numbers: int, what: str, fix: str) -> None:
+def require_memory(n_numbers: int, what: str, *fix: Part) -> None:
     """Refuse work that needs more 8-byte numbers than there is room for."""
     if 8 * n_numbers > 1e8 and 8 * n_numbers > (available := available_memory()):
-        raise MemoryError(
-            f"{what} needs about {8 * n_numbers / 1e9:,.1f} GB of memory, and {available / 1e9:,.1f} GB is free. {fix}"
-        )
+        finding = f"{what} needs about {8 * n_numbers / 1e9:,.1f} GB of memory, and {available / 1e9:,.1f} GB is free."
+        raise MemoryError(Message(finding, *fix))

@@ -8,8 +8,8 @@ from anndata import AnnData
 from scipy import sparse
 
 from .._stats.arrays import Array
-from .._support.messages import as_text
 from .._support.options import Seed, check_count
+from .._support.phrases import as_text
 from ._noise import Genome
 
 

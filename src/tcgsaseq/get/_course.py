@@ -1,6 +1,7 @@
 """The sets' changes over time."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import pandas as pd
 from anndata import AnnData
@@ -10,7 +11,7 @@ from .._result.storage import load_result
 
 
 def time_course(
-    adata: AnnData, gene_sets: str | Iterable[str] | None = None, *, key: str = "tcgsaseq", group: str | None = None
+    adata: AnnData, gene_sets: str | Iterable[str] | None = None, *, key: str = "tcgsaseq", group: Any = None
 ) -> pd.DataFrame:
     """Return each set's mean log2 change from the reference time, with a 95% interval.
 
@@ -47,6 +48,5 @@ def time_course(
     >>> tg.get.time_course(adata, "changing_1")["time"].tolist()
     [0.0, 7.0, 14.0, 28.0]
     """
-    return find_courses(load_result(adata, key), gene_sets, group).drop(
-        columns=["set_index", "time_index", "is_reference"]
-    )
+    table = find_courses(load_result(adata, key, group), gene_sets)
+    return table.drop(columns=["set_index", "time_index", "is_reference"])

@@ -1,11 +1,13 @@
 """The sets that stand out, without their echoes."""
 
+from typing import Any
+
 import pandas as pd
 from anndata import AnnData
 
-from .._result.highlights import find_highlights, name_the_nearest
-from .._result.sets import is_competitive
+from .._result.highlights import find_highlights
 from .._result.storage import load_result
+from .._result.wording import name_the_nearest
 from .._support.messages import logger
 from .._support.options import check_count, check_level
 
@@ -16,7 +18,7 @@ _COLUMNS = (
 
 
 def highlights(
-    adata: AnnData, alpha: float = 0.05, *, min_rows: int = 0, key: str = "tcgsaseq", group: str | None = None
+    adata: AnnData, alpha: float = 0.05, *, min_rows: int = 0, key: str = "tcgsaseq", group: Any = None
 ) -> pd.DataFrame:
     """Return the sets that stand out: which way they go, when, and through which genes.
 
@@ -59,14 +61,14 @@ def highlights(
     """
     check_level("alpha", alpha)
     check_count("min_rows", min_rows, 0)
-    stored = load_result(adata, key)
-    table, results = find_highlights(stored, alpha, group, min_rows), stored.table("results", group)
-    if is_competitive(results):
+    result = load_result(adata, key, group)
+    table, results = find_highlights(result, alpha, min_rows), result.table("results")
+    if result.is_competitive:
         del table["padj"]
     else:
         logger.warning("There are no competitive p-values, so these are sets that change; they need not stand out.")
     if not table["stands_out"].any():
-        logger.warning(f"{_why_empty(results, alpha)} {name_the_nearest(stored, alpha, group)}")
+        logger.warning(f"{_why_empty(results, alpha)} {name_the_nearest(result, alpha)}")
     return table.filter(_COLUMNS.split())
 
 

@@ -1,17 +1,18 @@
 """The paragraph for an article's methods."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
+from typing import Any
 
 import pandas as pd
 from anndata import AnnData
 
-from .._expression.source import MIN_COUNT, samples_needed
-from .._result.matching import describe_matching
-from .._result.sets import is_competitive
-from .._result.storage import Stored, load_result
-from .._support.messages import require
-from ._methods_design import ALSO, describe_checks, describe_design
-from ._phrases import by_group, joined, span
+from .._expression.source import MIN_COUNT
+from .._result.result import Result
+from .._result.storage import load_result
+from .._result.wording import describe_course, describe_covariates, describe_intercepts, describe_matching, wording
+from .._support.options import ALPHA
+from .._support.phrases import joined, require
 
 _MOST_NAMED = 10
 _REFERENCES = {
@@ -34,6 +35,7 @@ _WEIGHTS = {
     "voom": "Observations were weighted as in voom (Law et al. 2014)",
     None: "No precision weights were used for genes",
 }
+_TESTS = {"finite_sample": "tcgsaseq's finite-sample", "asymptotic": "the asymptotic", "permutation": "the permutation"}
 _TRAJECTORIES = {
     "heterogeneous": "letting each gene of a set follow its own trajectory (heterogeneous)",
     "homogeneous": "for a trajectory that a set's genes share (homogeneous)",
@@ -45,7 +47,20 @@ _COMPARISONS = {
 }
 
 
-def methods(adata: AnnData, *, key: str = "tcgsaseq", group: str | None = None, also: str | Iterable[str] = ()) -> str:
+_ALSO = {
+    "responses": (
+        "A subject's response in a set was the mean, over the set's genes, of its normalised log2 difference from its own "
+        "sample at the reference time, without adjustment for covariates."
+    ),
+    "power": (
+        "Power for the two-sided t test of a set's mean change at one time came from the noncentral t distribution, with "
+        "this study's standard error and degrees of freedom scaled to the planned number of subjects."
+    ),
+}
+"""For the accessors, which leave no record of having been used."""
+
+
+def methods(adata: AnnData, *, key: str = "tcgsaseq", group: Any = None, also: str | Iterable[str] = ()) -> str:
     """Return a paragraph for an article's methods, written from what the analysis stored.
 
     It cannot know where the data and the gene sets came from; add that, with their versions.
@@ -74,54 +89,52 @@ def methods(adata: AnnData, *, key: str = "tcgsaseq", group: str | None = None, 
     >>> "48 samples from 12 subjects" in tg.get.methods(adata)
     True
     """
-    stored = load_result(adata, key)
+    result = load_result(adata, key, group)
     also = [also] if isinstance(also, str) else list(also)
     for name in also:
-        require(name, list(ALSO), "also", "the choices")
-    parts = (_samples, _expression, describe_checks, describe_design, _weights, _sets, _test, _competitive, _estimates)
-    sentences = [sentence for part in (*parts, _correction) for sentence in part(stored, group)]
-    text = " ".join(sentences + [ALSO[name] for name in dict.fromkeys(also)])
+        require(name, list(_ALSO), "also")
+    parts = (_samples, _expression, _design, _weights, _sets, _test, _competitive, _estimates)
+    sentences = [sentence for part in (*parts, _correction) for sentence in part(result)]
+    text = " ".join(sentences + [_ALSO[name] for name in dict.fromkeys(also)])
     return f"{text} References: {'; '.join(f'{who}, {where}' for who, where in _REFERENCES.items() if who in text)}."
 
 
-def _tested_samples(stored: Stored, group: str | None) -> pd.DataFrame:
-    return stored.table("samples", group).dropna(subset="weight")
+def _tested_samples(result: Result) -> pd.DataFrame:
+    return result.table("samples").dropna(subset="weight")
 
 
-def _samples(stored: Stored, group: str | None) -> Iterator[str]:
-    params, samples = stored.params, _tested_samples(stored, group)
+def _samples(result: Result) -> Iterator[str]:
+    groupby, samples = result.samples.groupby, _tested_samples(result)
     if "subject" in samples:
         units = f"samples from {samples['subject'].nunique():,} subjects"
     else:  # nothing was assumed about samples of different groups
-        units = "independent samples" if len(stored.shown(group)) == 1 else "samples, independent within each level,"
-    yield f"We analysed {len(samples):,} {units} with tcgsaseq {params['version']}."
-    if group is not None:
-        yield f"These were the level {group} of {params['groupby']}, whose levels were analysed separately."
-    elif stored.groups:
-        yield f"Each level of {params['groupby']} ({joined(stored.groups)}) was analysed separately."
-        if len(skipped := stored.tables["groups"].query("not tested")["group"]):
+        units = "independent samples" if len(result.parts) == 1 else "samples, independent within each level,"
+    yield f"We analysed {len(samples):,} {units} with tcgsaseq {result.record.version}."
+    if result.group is not None:
+        yield f"These were the level {result.group} of {groupby}, whose levels were analysed separately."
+    elif result.groups:
+        yield f"Each level of {groupby} ({joined(result.groups)}) was analysed separately."
+        if len(skipped := result.tables["groups"].query("not tested")["group"]):
             yield f"{joined(skipped)} could not be tested."
 
 
-def _expression(stored: Stored, group: str | None) -> Iterator[str]:
-    params, genes = stored.params, [stored.table("genes", one)["tested"] for one in stored.shown(group)]
+def _expression(result: Result) -> Iterator[str]:
+    options, genes = result.options, [part.table("genes")["tested"] for part in result.parts]
     kept = "varied"
-    if params.get("transform") is None:
+    if options.transform is None:
         yield "Expression values were taken to be on a log scale, and were not transformed."
     else:
         yield (
             "Counts were converted to log2 counts per million, with a prior count of 0.5 and "
-            f"{_library_sizes(params['library_size'])}."
+            f"{_library_sizes(options.library_size)}."
         )
-        if params["filter_genes"]:
-            needed = span([samples_needed(len(stored.table("samples", one))) for one in stored.shown(group)])
-            kept += (
-                f" and had at least {MIN_COUNT} counts, and the CPM of {MIN_COUNT} counts at the median depth, in at "
-                f"least {needed} samples"
-            )
-    yield f"Of {len(genes[0]):,} genes, {span([tested.sum() for tested in genes])} were tested, all of which {kept}."
-    yield from by_group(stored, group, _missing)
-    yield from by_group(stored, group, _recentring)
+        if result.decisions.min_samples:
+            needed = _span([part.decisions.min_samples for part in result.parts])
+            kept += f" and had at least {MIN_COUNT} counts, and the CPM of {MIN_COUNT} counts at the median depth,"
+            kept += f" in at least {needed} samples"
+    yield f"Of {len(genes[0]):,} genes, {_span([tested.sum() for tested in genes])} were tested, all of which {kept}."
+    yield from _by_group(result, _missing)
+    yield from _by_group(result, _recentring)
 
 
 def _library_sizes(choice: str | list[str]) -> str:
@@ -135,117 +148,143 @@ def _library_sizes(choice: str | list[str]) -> str:
     return named.get(choice, f"the library sizes in {choice}")
 
 
-def _missing(stored: Stored, group: str | None) -> str:
-    samples = stored.table("samples", group)
-    return "Missing values were left out gene by gene." if "n_missing" in samples and samples["n_missing"].any() else ""
+def _missing(result: Result) -> str:
+    return "Missing values were left out gene by gene." if result.table("samples")["n_missing"].any() else ""
 
 
-def _recentring(stored: Stored, group: str | None) -> str:
-    shifted = stored.table("samples", group)["offset"].any()
+def _recentring(result: Result) -> str:
+    shifted = result.decisions.recentred
     return "Samples were recentred on the largest cluster of genes, which was taken to be unchanged." if shifted else ""
 
 
-def _weights(stored: Stored, group: str | None) -> Iterator[str]:
-    params = stored.params
-    own = params.get("weights_layer") is not None
-    sentence = "Observations had the precision weights that we supplied" if own else _WEIGHTS[params.get("weights")]
-    if params["test"] == "finite_sample" and (own or params.get("weights")):
+def _design(result: Result) -> Iterator[str]:
+    if "sample_checks" in result.tables:
+        yield from _by_group(result, _checks)
+    for k in range(len(result.question.courses)):
+        yield from _by_group(result, partial(describe_course, k=k))
+    for sentence in (lambda part: wording(part).method(), describe_covariates, describe_intercepts):
+        yield from _by_group(result, sentence)
+
+
+def _checks(result: Result) -> str:
+    table, kinds = result.table("sample_checks"), ["quality"]
+    has_sex_genes = table.filter(["xist", "y_genes"]).notna().any(axis=None)
+    if has_sex_genes and "subject" in table and table.duplicated("subject").any():
+        kinds.insert(0, "agreement in sex with their subject's other samples")
+    if table["identity_checked"].any():
+        kinds.insert(0, "identity (their likeness to each subject, over the genes that best told subjects apart)")
+    flagged = table[table["flag"] != ""].groupby("flag", observed=True)["sample"]
+    found = "; ".join(f"{joined(names) if len(names) <= 10 else len(names)} for {flag}" for flag, names in flagged)
+    verdict = f"flagged, but kept as labelled, were {found}" if found else "none was flagged"
+    return f"Samples were checked for {joined(kinds)}; {verdict}."
+
+
+def _weights(result: Result) -> Iterator[str]:
+    own = result.options.weights_layer is not None
+    sentence = "Observations had the precision weights that we supplied" if own else _WEIGHTS[result.options.weights]
+    if result.decisions.moderated:
         sentence += ", with each gene's variance moderated by empirical Bayes (Smyth 2004)"
     yield f"{sentence}."
-    yield from by_group(stored, group, _sample_weights)
+    yield from _by_group(result, _sample_weights)
 
 
-def _sample_weights(stored: Stored, group: str | None) -> str:
-    if (stored.table("samples", group)["weight"] - 1).abs().max() < 1e-9:
+def _sample_weights(result: Result) -> str:
+    if (result.table("samples")["weight"] - 1).abs().max() < 1e-9:
         return ""
-    return (
-        f"Noisy samples were down-weighted in the tests{' and in the reported changes' if stored.version < 3 else ''}."
-    )
+    also = "" if result.decisions.equal_weights else " and in the reported changes"
+    return f"Noisy samples were down-weighted in the tests{also}."
 
 
-def _sets(stored: Stored, group: str | None) -> Iterator[str]:
-    yield from describe_matching(stored)
-    if stored.params["gene_wise"]:
+def _sets(result: Result) -> Iterator[str]:
+    yield from describe_matching(result)
+    if result.record.gene_wise:
         yield "Each gene was tested on its own."
         return
-    tables = [stored.table("results", one) for one in stored.shown(group)]
+    tables = [part.table("results") for part in result.parts]
     sizes = pd.concat([table.dropna(subset="pval")["n_genes"] for table in tables])
-    n_tested = span([table["pval"].count() for table in tables])
-    yield f"Of {len(tables[0]):,} gene sets, {n_tested} were tested, with {span(sizes)} genes each."
-    if "sign" in (members := stored.table("members", group)) and (members["sign"] < 0).any():
+    n_tested = _span([table["pval"].count() for table in tables])
+    yield f"Of {len(tables[0]):,} gene sets, {n_tested} were tested, with {_span(sizes)} genes each."
+    if "sign" in (members := result.table("members")) and (members["sign"] < 0).any():
         yield "Directions followed the signs of the genes' weights in their sets."
 
 
-def _test(stored: Stored, group: str | None) -> Iterator[str]:
-    params = stored.params
-    versions = {
-        "finite_sample": "tcgsaseq's finite-sample",
-        "asymptotic": "the asymptotic",
-        "permutation": "the permutation",
-    }
-    how = "" if params["gene_wise"] else f", {_TRAJECTORIES[params['trajectory']]}"
-    yield (
-        f"Change was tested with {versions[params['test']]} version of the variance component score test (Agniel and "
-        f"Hejblum 2017){how}."
-    )
-    yield from by_group(stored, group, _null)
+def _test(result: Result) -> Iterator[str]:
+    how = "" if result.record.gene_wise else f", {_TRAJECTORIES[result.options.trajectory]}"
+    test = f"{_TESTS[result.options.test]} version of the variance component score test (Agniel and Hejblum 2017)"
+    yield f"Change was tested with {test}{how}."
+    yield from _by_group(result, _null)
     working = {"sigma_a": "variance of the subjects' intercepts", "sigma_xi": "covariance of the subjects' slopes"}
     for name, what in working.items():
-        if (value := params.get(name)) is not None:
+        if (value := getattr(result.options, name)) is not None:
             given = f"set to {value:g}" if isinstance(value, float) else "supplied"
             yield f"The working {what} was {'estimated for each gene' if isinstance(value, str) else given}."
 
 
-def _null(stored: Stored, group: str | None) -> str:
-    params, terms = stored.params, stored.table("terms", group)
-    if params["test"] == "permutation":
-        draws = stored.table("results", group)["n_perms"].dropna()
-        if terms["all_arrangements"].all():
-            return f"All {span(draws)} permutations were used."
-        stopped = ", stopped adaptively (Besag and Clifford 1991)" if draws.min() < params["n_perms"] else ""
-        return f"It used {span(draws)} permutations, drawn at random{stopped}."
-    if params["test"] == "finite_sample" and terms["pooled_scatter"].any():
-        return "As groups were small, a rotation null with equal variances was used."
-    return ""
+def _null(result: Result) -> str:
+    null = result.decisions.null
+    if null.endswith("permutations"):
+        draws = result.table("results")["n_perms"].dropna()
+        if null == "all permutations":
+            return f"All {_span(draws)} permutations were used."
+        stopped = ", stopped adaptively (Besag and Clifford 1991)" if draws.min() < result.options.n_perms else ""
+        return f"It used {_span(draws)} permutations, drawn at random{stopped}."
+    return "As groups were small, a rotation null with equal variances was used." if null == "rotation" else ""
 
 
-def _competitive(stored: Stored, group: str | None) -> Iterator[str]:
-    if not is_competitive(results := stored.table("results", group)):
+def _competitive(result: Result) -> Iterator[str]:
+    if not result.is_competitive:
         return
-    trajectory, n_compared = stored.params["trajectory"], results["pval_competitive"].count()
+    results = result.table("results")
+    trajectory, n_compared = result.options.trajectory, results["pval_competitive"].count()
     which = "each set's genes"
     if n_compared < results["pval"].count():
         which = f"a set's genes, in the {n_compared:,} tests that had enough background,"
     comparison = _COMPARISONS.get(trajectory) or ", or ".join(_COMPARISONS.values())
     yield f"A competitive test asked whether {which} {comparison}, allowing for correlation between genes."
-    if stored.version >= 3:
+    if "enrichment" in results:
         yield (
             "It combined a test of the genes' ranks with one of their scores by the Cauchy rule (Liu and Xie 2020), and the "
             "sets that stood out were ordered by the enrichment of their genes' ranks."
         )
 
 
-def _estimates(stored: Stored, group: str | None) -> Iterator[str]:
-    if stored.version < 3:
+def _estimates(result: Result) -> Iterator[str]:
+    if not result.decisions.equal_weights:
         return
-    samples = _tested_samples(stored, group)
+    samples = _tested_samples(result)
     sentence = "Reported changes are least-squares estimates in which samples counted equally"
     if len(outliers := samples["sample"][samples["estimate_weight"] < 1]):
         sentence += f", but for the down-weighted {'outlier' if len(outliers) == 1 else 'outliers'} {joined(outliers)}"
-    if stored.params.get("weights_layer") is not None:
+    if result.options.weights_layer is not None:
         sentence += ", apart from the weights that we supplied"
     yield f"{sentence}."
 
 
-def _correction(stored: Stored, group: str | None) -> Iterator[str]:
-    name, everything, results = stored.params["corr_method"], stored.table("results"), stored.table("results", group)
+def _correction(result: Result) -> Iterator[str]:
+    name, everything, results = result.options.corr_method, result.tables["results"], result.table("results")
     over = f"all {everything['pval'].count():,} tests"
-    if stored.groups:
+    if result.groups:
         over += " of all levels together"
-    found = f"{(results['padj'] < 0.05).sum():,} showed a change"
-    if is_competitive(results):
+    found = f"{(results['padj'] < ALPHA).sum():,} showed a change"
+    if result.is_competitive:
         over += f", and likewise over the {everything['pval_competitive'].count():,} competitive ones,"
-        found += f" and {(results['padj_competitive'] < 0.05).sum():,} stood out"
-    where = "" if group is None else f" in {group}"
+        found += f" and {(results['padj_competitive'] < ALPHA).sum():,} stood out"
+    where = "" if result.group is None else f" in {result.group}"
     procedure = _CORRECTIONS.get(name, f"the {name.title()} procedure")
-    yield f"P-values were adjusted over {over} by {procedure}; at 0.05, {found}{where}."
+    yield f"P-values were adjusted over {over} by {procedure}; at {ALPHA:g}, {found}{where}."
+
+
+def _by_group(result: Result, sentence: Callable[[Result], str]) -> Iterator[str]:
+    """Say a sentence once if it holds for all groups, and otherwise say where each form of it does. It may be empty."""
+    groups: dict[str, list[str | None]] = {}
+    for part in result.parts:
+        groups.setdefault(sentence(part), []).append(part.group)
+    for text, where in groups.items():
+        if text:
+            yield text if len(groups) == 1 else f"{text.removesuffix('.')} (in {joined(where)})."
+
+
+def _span(numbers: Sequence[float] | pd.Series) -> str:
+    """Give whole numbers as their range, or as one if they are equal."""
+    least, most = int(min(numbers)), int(max(numbers))
+    return f"{least:,}" if least == most else f"{least:,} to {most:,}"

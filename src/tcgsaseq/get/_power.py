@@ -2,13 +2,15 @@
 
 from collections.abc import Iterable
 from numbers import Real
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
 
 from .._result.highlights import choose_sets
-from .._result.storage import Stored, load_result
+from .._result.result import Result
+from .._result.storage import load_result
 from .._stats.estimates.power import detectable_ratio, t_power
 from .._support.options import check_count, check_level
 
@@ -23,7 +25,7 @@ def power(
     change: float | None = None,
     alpha: float = 0.05,
     key: str = "tcgsaseq",
-    group: str | None = None,
+    group: Any = None,
 ) -> pd.DataFrame:
     """Plan a study like this one with another number of subjects.
 
@@ -68,36 +70,23 @@ def power(
     check_level("alpha", alpha)
     if change is not None and not (isinstance(change, Real) and np.isfinite(change)):
         raise ValueError(f"change must be a number, the true mean log2 change; got {change!r}.")
-    stored = load_result(adata, key)
-    chosen = choose_sets(stored, gene_sets, group)
-    pilots = pd.concat([_pilot(stored, one) for one in stored.shown(group)])
+    result = load_result(adata, key, group)
+    chosen = choose_sets(result, gene_sets)
+    pilots = pd.concat(map(_pilot, result.parts))
     table = chosen.merge(pilots).merge(pd.DataFrame({"n_subjects": sizes}), how="cross")
     if min(sizes) <= (spent := pilots["spent"].max()):
         raise ValueError(f"n_subjects={min(sizes)} leaves nothing to judge a change by. This design needs {spent + 1}.")
     se = (table["se"] * np.sqrt(table["n"] / table["n_subjects"])).to_numpy(dtype=float)
-    df = np.fmax(table["df"] * (table["n_subjects"] - table["spent"]) / (table["n"] - table["spent"]), 1).to_numpy(
-        float
-    )
+    scaled_df = table["df"] * (table["n_subjects"] - table["spent"]) / (table["n"] - table["spent"])
+    df = np.fmax(scaled_df, 1).to_numpy(float)
     table["detectable_change"] = detectable_ratio(df, alpha, _USUAL_POWER) * se
     if change is not None:
         table["power"] = t_power(abs(change) / np.maximum(se, 1e-6 * abs(change) + 1e-300), df, alpha)
     return table.filter(["gene_set", "time", "n_subjects", "detectable_change", "power", "condition", "group"])
 
 
-def _pilot(stored: Stored, group: str | None) -> pd.DataFrame:
+def _pilot(result: Result) -> pd.DataFrame:
     """Return one group's later courses, with its `n` subjects and how many of them are `spent` on the mean."""
-    times, samples = stored.table("times", group), stored.table("samples", group)
-    table = stored.table("courses", group).join(times.filter(["time", "condition", "is_reference"]), on="time_index")
-    n_subjects = samples["subject"].nunique() if "subject" in samples else len(samples)
-    n_terms, n_arms = (
-        len(terms := stored.table("terms", group)),
-        times["condition"].nunique() if "condition" in times else 0,
-    )
-    if terms["within_subjects"].iloc[0]:
-        in_one_arm = n_arms and samples.groupby("subject", observed=True)["condition"].nunique().median() == 1
-        spent = 1 + n_arms * in_one_arm + ("outcome" in samples)
-    else:
-        has_main_effects = n_arms or "outcome" in samples
-        n_means = (n_terms // max(n_arms, 1) + 1) * (max(n_arms, 1) + 1) if has_main_effects else n_terms + 1
-        spent = n_means + len(stored.params["covariate_terms"])
-    return table[~table["is_reference"]].assign(n=n_subjects, spent=min(int(spent), n_subjects - 1))
+    times = result.table("times").filter(["time", "condition", "is_reference"])
+    table = result.table("courses").join(times, on="time_index")
+    return table[~table["is_reference"]].assign(n=result.decisions.n_units, spent=result.decisions.n_spent)

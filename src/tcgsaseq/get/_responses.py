@@ -1,6 +1,7 @@
 """Who responds."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import pandas as pd
 from anndata import AnnData
@@ -10,7 +11,7 @@ from .._result.storage import load_result
 
 
 def responses(
-    adata: AnnData, gene_sets: str | Iterable[str] | None = None, *, key: str = "tcgsaseq", group: str | None = None
+    adata: AnnData, gene_sets: str | Iterable[str] | None = None, *, key: str = "tcgsaseq", group: Any = None
 ) -> pd.DataFrame:
     """Return each subject's change in each set, to be joined to clinical data.
 
@@ -45,4 +46,4 @@ def responses(
     >>> tg.get.responses(adata, "changing_1").pivot(index="subject", columns="time", values="change").shape
     (12, 3)
     """
-    return find_responses(adata, load_result(adata, key, check_samples=False), gene_sets, group)
+    return find_responses(adata, load_result(adata, key, group, check_samples=False), gene_sets)

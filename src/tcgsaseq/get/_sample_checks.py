@@ -1,5 +1,7 @@
 """Whether each sample is who it is said to be."""
 
+from typing import Any
+
 import pandas as pd
 from anndata import AnnData
 
@@ -7,7 +9,7 @@ from .._result.sample_checks import find_sample_checks
 from .._result.storage import load_result
 
 
-def sample_checks(adata: AnnData, *, key: str = "tcgsaseq", group: str | None = None) -> pd.DataFrame:
+def sample_checks(adata: AnnData, *, key: str = "tcgsaseq", group: Any = None) -> pd.DataFrame:
     """Return what the analysis found out about each sample. A flag is a reason to look, and changes no result.
 
     Parameters
@@ -36,4 +38,4 @@ def sample_checks(adata: AnnData, *, key: str = "tcgsaseq", group: str | None = 
     >>> set(tg.get.sample_checks(adata)["flag"])
     {''}
     """
-    return find_sample_checks(load_result(adata, key), group)
+    return find_sample_checks(load_result(adata, key, group))

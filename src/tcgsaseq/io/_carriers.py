@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from .._support.messages import as_text
+from .._support.phrases import as_text
 
 
 class SetName(str):

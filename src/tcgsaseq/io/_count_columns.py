@@ -1,10 +1,12 @@
 """Which of a table's columns holds the counts."""
 
-from .._support.messages import listing, require, warn
+from .._support.messages import Argument, value_error, warn
+from .._support.phrases import listing, require
 from ._grid import Grid
 from ._layouts import ALIGNMENTS, ANNOTATION, COUNTS, NORMALISED
 from ._numbers import MISSING, is_number
 
+COUNT_COLUMN = Argument("count_column", ...)
 _SNIFFED = 50
 
 
@@ -31,14 +33,10 @@ def count_columns(grid: Grid, count_column: str | None) -> list[int]:
         )
         return numeric
     if not possible:
-        raise ValueError(
-            f"{grid.name} has no column of counts among {listing(grid.header, 12)}. Use the tool's raw counts, or name "
-            "the column with count_column=."
-        )
-    raise ValueError(
-        f"{grid.name} has several columns that could be the counts: {listing(titles, 12)}. Name one with count_column=. "
-        "If they are samples, give the table alone and not in a list."
-    )
+        finding = f"{grid.name} has no column of counts among {listing(grid.header, 12)}."
+        raise value_error(finding, "Use the tool's raw counts, or name the column with", COUNT_COLUMN)
+    finding = f"{grid.name} has several columns that could be the counts: {listing(titles, 12)}. Name one with"
+    raise value_error(finding, COUNT_COLUMN, ". If they are samples, give the table alone and not in a list.")
 
 
 def holds_numbers(cells: list[str]) -> bool:

@@ -11,8 +11,9 @@ import pandas as pd
 from anndata import AnnData
 
 from .._stats.arrays import Array
-from .._support.messages import listing, require, warn
-from ._count_columns import holds_numbers
+from .._support.messages import value_error, warn
+from .._support.phrases import listing, require
+from ._count_columns import COUNT_COLUMN, holds_numbers
 from ._files import join_files
 from ._gene_sets import warn_of_dates
 from ._grid import SIZE_LIMIT, Grid
@@ -81,7 +82,7 @@ def read_counts(
     001    5    7
     002   30   12
     """
-    require(decimal, [None, ".", ","], "decimal", "the choices")
+    require(decimal, [None, ".", ","], "decimal")
     sheet_path = Path(samples_path).expanduser()
     sheet = read_sheet(sheet_path, encoding)
     if isinstance(counts_path, str | os.PathLike):
@@ -145,7 +146,7 @@ def _match_either_shape(
             raise
     else:
         if count_column is not None:
-            raise ValueError("count_column is for a list of files, or a long table. For this table, leave it out.")
+            raise value_error(COUNT_COLUMN, "is for a list of files, or a long table. For this table, leave it out.")
         return grid, matched
     return wide, match_samples(sheet, sheet_name, wide, sample_key)
 

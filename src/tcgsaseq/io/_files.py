@@ -8,8 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from .._support.limits import TABLE_CELLS
-from .._support.messages import listing, logger, warn
-from ._count_columns import count_columns
+from .._support.messages import logger, warn
+from .._support.phrases import listing
+from ._count_columns import COUNT_COLUMN, count_columns
 from ._grid import SIZE_LIMIT, Grid
 from ._layouts import NAME_COLUMN, SUMMARY_ROW, recognise, recognise_headless
 from ._numbers import is_number
@@ -33,7 +34,7 @@ class _Sample:
 def join_files(paths: list[Path], encoding: str | None, count_column: str | None, decimal: str | None) -> Grid:
     """Join the files by gene name. The first one's columns of names come along."""
     if not paths:
-        raise ValueError("counts_path is an empty list. Check the pattern that made it.")
+        raise ValueError("The count files are an empty list. Check the pattern that made it.")
     names = [path.name for path in paths]
     names = names if len(set(names)) == len(names) else [f"{path.parent.name}/{path.name}" for path in paths]
     first, samples = None, []
@@ -118,7 +119,8 @@ def _strand(samples: list[_Sample], names: list[str]) -> int:
     if strand == 0 and max(shares[most], 1 - shares[least]) > _UNSTRANDED:
         warn(
             f"The libraries' strandedness is unclear or mixed: {found} of the counts. The unstranded counts are used. "
-            f"Choose with count_column=, among {listing(samples[least].titles)}."
+            f"Choose among {listing(samples[least].titles)} with",
+            COUNT_COLUMN,
         )
     else:
         logger.info(f"The libraries are {('unstranded', 'forward-stranded', 'reverse-stranded')[strand]}: {found}.")

@@ -7,7 +7,8 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from .._genes.spelling import find_dates, split_joined, without_decimals
-from .._support.messages import listing, require, warn
+from .._support.messages import Argument, value_error, warn
+from .._support.phrases import listing, require
 from ._annotations import annotation_rows
 from ._carriers import named, signed
 from ._long_table import falling_genes
@@ -69,17 +70,15 @@ def _find_format(path: Path, text: str) -> str:
         return suffixes[-1]
     if annotation_rows(text[:_SNIFFED], path.name) is not None:  # such files have no suffix of their own
         return "tsv"
-    raise ValueError(
-        f"The suffix {format_suffix(path)!r} does not say what format {path.name} has. Use "
-        f"tg.io.read_gene_sets(path, format=...), with one of {listing(READERS, 6)}."
-    )
+    finding = f"The suffix {format_suffix(path)!r} does not say what format {path.name} has."
+    raise value_error(finding, f"Name one of {listing(READERS, 6)} with", Argument("format", ...))
 
 
 def warn_of_dates(genes: Iterable[str], source: str) -> None:
     """Warn of gene names, such as SEPT2 and MARCH1, that a spreadsheet turned into dates or their serial numbers."""
     if dates := find_dates(list(genes)):
         warn(
-            f"{source} has gene names that a spreadsheet turned into dates: {listing(sorted(dates))}. With species=, "
+            f"{source} has gene names that a spreadsheet turned into dates: {listing(sorted(dates))}. Given the species, "
             "the analysis restores those that can only be one gene; the others will not match. Better export the file "
             "again with the gene column as text."
         )

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .._stats.arrays import BLOCK, Array, blocks
-from .._support.messages import logger
+from .._support.messages import Argument, logger, value_error
 from .._support.resources import workers
 from ._layouts import ANNOTATION, NAME_COLUMN, ROW_NAMES, Layout
 from ._numbers import DATE, UNNAMED, are_row_numbers, decimal_mark, is_number, parse_numbers, parse_plain
@@ -115,9 +115,9 @@ class Grid:
             decimal = "."
         mark, example = (decimal, "") if decimal else decimal_mark(texts)
         if mark is None:
-            raise ValueError(
-                f"{self.name} has numbers such as {example!r}, which could have decimals or grouped thousands. Say which "
-                "mark is the decimal one: decimal='.' or decimal=','."
+            finding = f"{self.name} has numbers such as {example!r}, which could have decimals or grouped thousands."
+            raise value_error(
+                finding, "Say which mark is the decimal one:", Argument("decimal", "."), "or", Argument("decimal", ",")
             )
 
         def parse(part: slice) -> Array:

@@ -8,7 +8,8 @@ import pandas as pd
 
 from .._stats.arrays import Array
 from .._support.limits import TABLE_CELLS
-from .._support.messages import listing, logger, warn
+from .._support.messages import logger, warn
+from .._support.phrases import listing
 from ._count_columns import count_columns, holds_numbers
 from ._grid import Grid
 from ._layouts import NAME_COLUMN, recognise

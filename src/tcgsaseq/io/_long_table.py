@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from .._support.limits import SETS
-from .._support.messages import as_text, listing, logger, warn
+from .._support.messages import logger, warn
+from .._support.phrases import as_text, listing
 from ._annotations import from_annotations, split_terms
 from ._carriers import SetName as SetName  # where pickled gene sets look for it
 from ._carriers import named, signed

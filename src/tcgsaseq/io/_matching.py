@@ -7,7 +7,8 @@ from functools import cache
 
 import pandas as pd
 
-from .._support.messages import listing, logger, require, warn
+from .._support.messages import Argument, logger, value_error, warn
+from .._support.phrases import listing, require
 from ._grid import Grid
 from ._layouts import LAST_ENDING, recognise
 from ._numbers import are_row_numbers
@@ -131,9 +132,10 @@ def match_samples(sheet: pd.DataFrame, sheet_name: str, grid: Grid, sample_key: 
         raise UnmatchedError(_no_match(sheet[(keys or numbered)[0]], sheet_name, grid))
     (key, in_columns), hits = next(iter(best.items()))
     if any(choice[1] != in_columns or found != hits for choice, found in best.items()):
-        raise ValueError(
+        raise value_error(
             f"The samples can be matched in more than one way, by {listing(dict.fromkeys(key for key, _ in best))} of "
-            f"{sheet_name}. Name the column with sample_key=, and give samples and genes different names."
+            f"{sheet_name}. Give samples and genes different names, and name the column with",
+            Argument("sample_key", ...),
         )
     hits = [places for places, repeated in zip(hits, sheet[key].duplicated(), strict=True) if not repeated]
     sheet = one_row_each(sheet.drop(columns=[name for name in numbered if name != key]), key, sheet_name)
@@ -145,7 +147,7 @@ def match_samples(sheet: pd.DataFrame, sheet_name: str, grid: Grid, sample_key: 
 
 def _no_match(ids: pd.Series, sheet_name: str, grid: Grid) -> str:
     if (layout := recognise([grid.corner, *grid.header])) is not None and layout.counts and not layout.names:
-        return f"{grid.name} is {layout.tool}'s file for one sample. Give a list of all samples' files as counts_path."
+        return f"{grid.name} is {layout.tool}'s file for one sample. Give a list of all samples' files."
     return (
         f"No sample id of {sheet_name} ({listing(ids, 3)}) is in the header of {grid.name} ({listing(grid.header, 3)}) "
         f"or in its first column ({listing(grid.labels, 3)}). Samples are matched by id and never by position: add a "

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._stats.arrays import Array
-from .._support.messages import listing
+from .._support.phrases import listing
 from ._layouts import NAME_COLUMN
 
 MISSING = {"", "NA", "N/A", "#N/A", "n/a", "NaN", "nan", "null", "NULL", "None"}

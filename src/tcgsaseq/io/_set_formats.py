@@ -11,7 +11,8 @@ import pandas as pd
 
 from .._genes.spelling import may_be_joined, split_joined, without_decimals
 from .._support.limits import SETS
-from .._support.messages import as_text, warn
+from .._support.messages import warn
+from .._support.phrases import as_text
 from ._annotations import annotation_rows, as_table
 from ._long_table import from_long_table, long_columns
 from ._table import text_table

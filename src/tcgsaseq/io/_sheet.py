@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from .._support.limits import SHEET_CELLS, SHEET_COLUMNS, SHEET_ROWS
-from .._support.messages import listing, logger, warn
+from .._support.messages import logger, warn
+from .._support.phrases import listing
 from ._geo import is_series_matrix, series_samples, sheet_lines
 from ._numbers import MISSING, decimal_mark, describe_false_dates, parse_numbers
 from ._table import find_header, read_lines

@@ -10,6 +10,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from .._support.limits import LINES
+from .._support.messages import Argument, value_error
 
 PathLike = str | os.PathLike[str]
 Line = tuple[int, str]
@@ -84,9 +85,10 @@ def decode(content: bytes, path: Path, encoding: str | None) -> str:
         text = content.decode(chosen)
     except UnicodeDecodeError as error:
         line = len(content[: error.start + 1].splitlines())
-        raise ValueError(
+        raise value_error(
             f"{path.name}, line {line}: the byte {content[error.start]:#04x} is not {chosen}, and the file does not say "
-            "what encoding it has. Name it, as in encoding='cp1252' (Windows) or 'mac_roman', or save the file as UTF-8."
+            "what encoding it has. Save it as UTF-8, or name the encoding. An old Mac's is 'mac_roman', and that of Windows is",
+            Argument("encoding", "cp1252"),
         ) from None
     if not text.isascii():
         text = unicodedata.normalize("NFC", text).replace("\u00a0", " ")

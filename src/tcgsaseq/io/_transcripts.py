@@ -12,7 +12,8 @@ from scipy import sparse
 
 from .._stats.arrays import Array
 from .._support.limits import TABLE_CELLS
-from .._support.messages import as_text, listing, logger, warn
+from .._support.messages import Argument, logger, warn
+from .._support.phrases import as_text, listing
 from ._grid import SIZE_LIMIT
 from ._layouts import Layout
 from ._table import read_lines
@@ -53,10 +54,10 @@ def warn_of_parts(var: pd.DataFrame, layout: Layout | None, source: str) -> None
         )
     elif mostly(_TRANSCRIPT) or (layout is not None and layout.transcripts and not mostly(_GENE)):
         own = next((column for column in var if column.lower().startswith("gene")), None)
-        fix = repr(own) if own else "'tx2gene.tsv', a table or mapping from transcripts to genes"
         warn(
             f"The names in {source}, such as {names[0]!r}, are transcripts, and gene sets need them summed to genes. "
-            f"Pass transcript_to_gene={fix}."
+            "Give each transcript's gene, by a column or a file:",
+            Argument("transcript_to_gene", own or "tx2gene.tsv"),
         )
 
 
@@ -66,19 +67,19 @@ def sum_to_genes(
     """Sum the columns of `values` by gene."""
     pairs, ids = _pairs(gene_map, var, encoding), pd.Series(var.index, dtype=object)
     transcripts, genes = _choose_columns(pairs, ids)
-    logger.info(f"In transcript_to_gene, the genes are the column that ends in {listing(genes[-3:])}.")
+    logger.info(f"In the map of transcripts, the genes are the column that ends in {listing(genes[-3:])}.")
     genes = _look_up(ids, transcripts, genes)
     codes, names = pd.factorize(genes)
     known = codes >= 0
     if 2 * known.sum() < len(known):
         raise ValueError(
-            f"Only {known.sum():,} of the {len(known):,} transcripts are in transcript_to_gene. The counts have "
+            f"Only {known.sum():,} of the {len(known):,} transcripts are in the map. The counts have "
             f"{listing(ids, 3)}; it has {listing(transcripts, 3)}. Use the annotation that the index was built from."
         )
     if not known.all():
         warn(
-            f"The transcripts {listing(ids[~known])} have no gene in transcript_to_gene, and are left out. They hold "
-            f"{np.nansum(values[:, ~known]) / max(np.nansum(values), 1):.1%} of the counts."
+            *(f"The transcripts {listing(ids[~known])} have no gene in", Argument("transcript_to_gene")),
+            f", and are left out. They hold {np.nansum(values[:, ~known]) / max(np.nansum(values), 1):.1%} of the counts.",
         )
     logger.info(f"Summed {known.sum():,} transcripts to {len(names):,} genes.")
     summing = sparse.csr_array((np.ones(known.sum()), (np.flatnonzero(known), codes[known])), (len(codes), len(names)))
@@ -97,7 +98,7 @@ def _pairs(gene_map: Any, var: pd.DataFrame, encoding: str | None) -> pd.DataFra
         raise TypeError(f"transcript_to_gene must be a mapping, a table or a path; got {type(gene_map).__name__}.")
     pairs = gene_map.reset_index() if gene_map.shape[1] == 1 else gene_map
     if pairs.shape[1] < 2:
-        raise ValueError("transcript_to_gene needs a column of transcripts and a column of genes.")
+        raise ValueError("The map of transcripts needs a column of transcripts and a column of genes.")
     return pairs.astype(object).map(lambda cell: "" if pd.isna(cell) else as_text(cell))
 
 
@@ -126,7 +127,7 @@ def _choose_columns(pairs: pd.DataFrame, ids: pd.Series) -> tuple[pd.Series, pd.
 
     genes = min((column for column in columns if column is not transcripts), key=doubt)
     if all(doubt(genes)):
-        raise ValueError(f"transcript_to_gene has no column of genes among {listing(pairs.columns, 8)}. Add one.")
+        raise ValueError(f"The map of transcripts has no column of genes among {listing(pairs.columns, 8)}. Add one.")
     return transcripts, genes
 
 

@@ -13,7 +13,8 @@ from typing import Any
 import pandas as pd
 
 from .._support.limits import WORKBOOK_CELLS, WORKBOOK_ROWS
-from .._support.messages import listing, logger, warn
+from .._support.messages import logger, warn
+from .._support.phrases import listing
 from ._text import Line, join_cells, refuse_size
 
 _SNIFFED = 200

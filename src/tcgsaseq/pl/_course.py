@@ -7,9 +7,11 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from .._result.storage import Stored, load_result
-from .._support.messages import as_text, require
+from .._result.result import Result
+from .._result.storage import load_result
+from .._result.wording import spell, wording
 from .._support.options import check_count, check_level
+from .._support.phrases import as_text, require
 from ._course_lines import draw_lines
 from ._course_rows import WAYS, choose_rows
 from ._style import BLUE, GREY, ORANGE, PALETTE, axes, colours, diverging, label, label_blocks, room_for, set_title
@@ -30,7 +32,7 @@ def time_course(
     n_sets: int = 15,
     alpha: float = 0.05,
     kind: Literal["auto", "lines"] = "auto",
-    group: str | None = None,
+    group: Any = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
     """Plot the sets' mean log2 changes from the reference time.
@@ -69,19 +71,17 @@ def time_course(
     """
     check_count("n_sets", n_sets, 1)
     check_level("alpha", alpha)
-    require(kind, ("auto", "lines"), "kind", "the choices")
-    stored = load_result(adata, key)
-    table, title, are_misses = choose_rows(stored, gene_sets, n_sets, alpha, group)
-    origin = _spell_time(stored, _origins(table), "each level's first time")
-    change = "Mean log2 change"
-    if (outcome := stored.params.get("outcome_key")) is not None:
-        change = f"Extra log2 change per SD of {label(outcome, 20, 1)}"
-    table = table.assign(block=_blocks(stored, table, group), marked=table["padj"] < alpha)
-    later, palette = table[~table["is_reference"]], colours(adata, stored.params.get("groupby"), stored.groups)
-    time_name = label(", ".join(stored.params["time_key"]))
+    require(kind, ("auto", "lines"), "kind")
+    result = load_result(adata, key, group)
+    table, title, are_misses = choose_rows(result, gene_sets, n_sets, alpha)
+    origins = pd.Series([part.origin for part, _ in result.split(table)])
+    origin, change = _spell_time(result, origins, "each level's first time"), label(wording(result).axis(), 48, 1)
+    table = table.assign(block=_blocks(result, table), marked=table["padj"] < alpha)
+    later, palette = table[~table["is_reference"]], colours(adata, result.samples.groupby, result.groups)
+    time_name = label(", ".join(result.question.time_keys))
     if kind == "lines":
-        if "condition" in table and len(stored.shown(group)) == 1:  # each arm keeps the colour that other plots give it
-            arms = colours(adata, stored.params["condition_key"], stored.tables["samples"]["condition"].cat.categories)
+        if "condition" in table and len(result.parts) == 1:  # each arm keeps the colour that other plots give it
+            arms = colours(adata, result.question.moderator.key, result.samples.table["condition"].cat.categories)
             palette = {row.block: arms[row.condition] for row in table.itertuples()}
         ax = draw_lines(table, palette, ax)
         ax.set_xlabel(f"{time_name}\nBars: 95% intervals. Filled: adjusted p < {alpha:g}")
@@ -90,37 +90,27 @@ def time_course(
             title = "\n".join(filter(None, [title, label(table["gene_set"].iloc[0], 48)]))
     elif later.groupby("block")["time"].nunique().max() == 1:
         ax = _intervals(later, palette, alpha, ax)
-        end = _spell_time(stored, later["time"], "the other")
+        end = _spell_time(result, later["time"], "the other")
         ax.set_xlabel(f"{change}, with 95% interval,\nfrom {origin} to {end}")
     else:
         ax = _heat_map(later, f"{change}\nfrom {origin}", ax)
         ax.set_xlabel(f"{time_name}\n• differs from 0 (adjusted p < {alpha:g})")
-    set_title(ax, title, stored, group)
+    set_title(ax, title, result)
     if are_misses:
         ax.tick_params(axis="y", labelcolor="0.4")
     return ax
 
 
-def _origins(table: pd.DataFrame) -> pd.Series:
-    """Return the time that each group's changes are measured from. Of a shared baseline's times, that is the last."""
-    references = table[table["is_reference"]]
-    return references.groupby("group", observed=True)["time"].last() if "group" in table else references["time"][-1:]
-
-
-def _blocks(stored: Stored, table: pd.DataFrame, group: str | None) -> pd.Series | str:
+def _blocks(result: Result, table: pd.DataFrame) -> pd.Series | str:
     """Name each row's group, if there are several, and the arms that it compares."""
-    parts = [table["group"].astype(str)] if len(stored.shown(group)) > 1 else []
+    parts = [table["group"].astype(str)] if len(result.parts) > 1 else []
     if "condition" in table:
-        reference = stored.tables["samples"]["condition"].cat.categories[0]
-        parts.append(table["condition"].astype(str) + f" − {reference}")
+        parts.append(table["condition"].astype(str) + f" − {result.decisions.reference_arm}")
     return pd.concat(parts, axis=1).agg(", ".join, axis=1) if parts else ""
 
 
-def _spell_time(stored: Stored, times: pd.Series, if_several: str) -> str:
-    if times.nunique() > 1:
-        return if_several
-    time = times.iloc[0]
-    return label(time if isinstance(time, str) else f"{stored.params['time_key'][0]} {time:.6g}", 24, 1)
+def _spell_time(result: Result, times: pd.Series, if_several: str) -> str:
+    return if_several if times.nunique() > 1 else label(wording(result).time(times.iloc[0]), 24, 1)
 
 
 def _intervals(table: pd.DataFrame, palette: dict[str, str], alpha: float, ax: "Axes | None") -> "Axes":
@@ -188,7 +178,7 @@ def _heat_map(table: pd.DataFrame, scale: str, ax: "Axes | None") -> "Axes":
     ax.scatter(x[marked], y[marked], 12, c=list(ink), lw=0)
     ax.figure.colorbar(image, ax=ax, label=scale, shrink=min(1, 9 / len(names)), aspect=14)
     ax.set_yticks(range(len(names)), names, fontsize="small")
-    ticks = [label(f"{time:.6g}" if isinstance(time, float) else time, 20, 1) for time in columns["time"]]
+    ticks = [label(spell(time), 20, 1) for time in columns["time"]]
     upright = max(map(len, ticks)) > (10 if len(ticks) < 4 else 4)
     ax.set_xticks(range(len(ticks)), ticks, rotation=90 if upright else 0, fontsize="small")
     if has_blocks:

@@ -1,6 +1,6 @@
 """Plots for checking an analysis."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from anndata import AnnData
@@ -14,9 +14,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def mean_variance(
-    adata: AnnData, *, key: str = "tcgsaseq", group: str | None = None, ax: "Axes | None" = None
-) -> "Axes":
+def mean_variance(adata: AnnData, *, key: str = "tcgsaseq", group: Any = None, ax: "Axes | None" = None) -> "Axes":
     """Plot each tested gene's residual variance against its mean, with the fitted trend.
 
     Parameters
@@ -37,10 +35,10 @@ def mean_variance(
     >>> tg.tl.tcgsaseq(adata, "day", "subject", ["batch"], adata.uns["gene_sets"])
     >>> ax = tg.pl.mean_variance(adata)
     """
-    stored = load_result(adata, key)
-    groups = stored.shown(group)
-    parts = [(one, stored.table("genes", one).query("tested"), stored.table("trend", one)) for one in groups]
-    palette = colours(adata, stored.params.get("groupby"), stored.groups)
+    result = load_result(adata, key, group)
+    groups = [part.group for part in result.parts]
+    parts = [(part.group, part.table("genes").query("tested"), part.table("trend")) for part in result.parts]
+    palette = colours(adata, result.samples.groupby, result.groups)
     ax, lines, several = axes(ax, 5 + 1.2 * (len(groups) > 1)), [], len(groups) > 1
     for one, genes, trend in parts:
         colour = palette[str(one)] if several else ORANGE
@@ -49,13 +47,13 @@ def mean_variance(
             genes["mean"], genes["variance"], 5, color=colour if several else GREY, alpha=faint, lw=0, rasterized=True
         )
         lines += ax.plot(trend["mean"], trend["variance"], color=colour, lw=2)
-    unit = "log2 CPM" if stored.params.get("transform") else "log scale"
+    unit = "log2 CPM" if result.options.transform else "log scale"
     ax.set(xlabel=f"Mean expression ({unit})", ylabel="Residual variance", yscale="log")
-    set_title(ax, "", stored, group)
+    set_title(ax, "", result)
     if several:
         side_legend(ax, lines, [label(one, 24) for one in groups])
     else:
-        method = None if stored.params.get("weights_layer") else stored.params.get("weights")
+        method = None if result.options.weights_layer else result.options.weights
         names = [f"Trend ({method})" if method else "Trend (only descriptive)", f"{len(parts[0][1]):,} genes"]
         ax.legend(
             [lines[0], ax.collections[-1]], names, frameon=False, markerscale=3, loc="upper right", fontsize="small"
@@ -69,7 +67,7 @@ def pvalue_histogram(
     key: str = "tcgsaseq",
     quantiles: bool = False,
     bins: int = 20,
-    group: str | None = None,
+    group: Any = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
     """Plot the unadjusted p-values against what they would be if nothing changed.
@@ -95,8 +93,8 @@ def pvalue_histogram(
     >>> ax = tg.pl.pvalue_histogram(adata, quantiles=True)
     """
     check_count("bins", bins, 1)
-    stored = load_result(adata, key)
-    pvalues = np.sort(stored.table("results", group)["pval"].dropna().to_numpy())
+    result = load_result(adata, key, group)
+    pvalues = np.sort(result.table("results")["pval"].dropna().to_numpy())
     ax, n = axes(ax), len(pvalues)
     if quantiles:
         ranks = np.arange(1, n + 1)
@@ -109,15 +107,15 @@ def pvalue_histogram(
     else:
         ax.hist(pvalues, bins, range=(0, 1), color=BLUE, edgecolor="white")
         ax.axhline(n / bins, color=GREY, ls="--", lw=1, label="If nothing changed")
-        ax.set(xlabel="p-value", ylabel="Genes" if stored.params["gene_wise"] else "Gene sets", xlim=(0, 1))
+        ax.set(xlabel="p-value", ylabel="Genes" if result.record.gene_wise else "Gene sets", xlim=(0, 1))
         ax.locator_params(axis="y", integer=True)
     ax.legend(frameon=False, fontsize="small")
-    set_title(ax, "", stored, group)
+    set_title(ax, "", result)
     return ax
 
 
 def sample_weights(
-    adata: AnnData, *, key: str = "tcgsaseq", n_labels: int = 5, group: str | None = None, ax: "Axes | None" = None
+    adata: AnnData, *, key: str = "tcgsaseq", n_labels: int = 5, group: Any = None, ax: "Axes | None" = None
 ) -> "Axes":
     """Plot each sample's weight in the tests, in the order of `obs`, and name the samples that count least.
 
@@ -142,10 +140,10 @@ def sample_weights(
     >>> ax = tg.pl.sample_weights(adata)
     """
     check_count("n_labels", n_labels, 0)
-    stored = load_result(adata, key)
-    if not stored.params["sample_weights"]:
+    result = load_result(adata, key, group)
+    if not result.options.sample_weights:
         raise ValueError("This analysis did not weight its samples. Run tg.tl.tcgsaseq with sample_weights=True.")
-    table = stored.table("samples", group).dropna(subset="weight")
+    table = result.table("samples").dropna(subset="weight")
     weights = table["weight"]
     low = weights[weights < weights.median() / 2].nsmallest(n_labels)
     ax = axes(ax, 6.5)
@@ -169,7 +167,7 @@ def sample_weights(
     ax.set_yscale("log", base=2)
     ax.yaxis.set_major_formatter("{x:.2g}")
     ax.set(xlabel="Sample", ylabel="Weight", ylim=(bottom, top))
-    set_title(ax, "", stored, group)
+    set_title(ax, "", result)
     return ax
 
 
@@ -193,12 +191,12 @@ def calibration(adata: AnnData, *, key: str = "tcgsaseq", ax: "Axes | None" = No
     >>> rates = tg.tl.calibrate(adata, n_runs=10)
     >>> ax = tg.pl.calibration(adata)
     """
-    stored = load_result(adata, key)
-    if "calibration" not in stored.tables:
+    result = load_result(adata, key)
+    if "calibration" not in result.tables:
         raise ValueError(
             f"The analysis {key!r} has not been calibrated. Run tg.tl.calibrate(adata, key={key!r}) first."
         )
-    curve, summary = stored.table("calibration_curve"), stored.table("calibration")
+    curve, summary = result.table("calibration_curve"), result.table("calibration")
     ax = axes(ax, 4.6, 4.2)
     ax.fill_between(curve["alpha"], curve["lower"], curve["upper"], color=BLUE, alpha=0.2, lw=0, label="95% interval")
     ax.plot(curve["alpha"], curve["rate"].where(curve["rate"] > 0), color=BLUE, label="Measured")

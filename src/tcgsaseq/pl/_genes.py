@@ -7,9 +7,10 @@ import pandas as pd
 from anndata import AnnData
 from scipy.special import stdtrit
 
+from .._result.sets import set_name
 from .._result.storage import load_result
-from .._support.messages import require
 from .._support.options import check_count
+from .._support.phrases import require
 from ._profiles import Profiles, means_by, read_profiles, weighted_means
 from ._style import BLUE, ORANGE, axes, colours, diverging, label, label_blocks, set_title, side_legend
 
@@ -27,7 +28,7 @@ def trajectories(
     subjects: bool = False,
     units: Literal["standardised", "log2"] = "standardised",
     condition_key: str | None = None,
-    group: str | None = None,
+    group: Any = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
     """Plot the mean change from the reference time of a set's rising genes, and of its falling genes.
@@ -64,11 +65,11 @@ def trajectories(
     >>> tg.tl.tcgsaseq(adata, "day", "subject", ["batch"], adata.uns["gene_sets"])
     >>> ax = tg.pl.trajectories(adata, "changing_2", condition_key="arm")
     """
-    require(units, ("standardised", "log2"), "units", "the choices")
-    stored = load_result(adata, key, check_samples=False)
-    profiles = read_profiles(adata, stored, gene_set, group, condition_key, in_log2=units == "log2")
+    require(units, ("standardised", "log2"), "units")
+    result = load_result(adata, key, group, check_samples=False).single()
+    profiles = read_profiles(adata, result, gene_set, condition_key, in_log2=units == "log2")
     palette = colours(adata, profiles.condition_key, list(profiles.samples["condition"].cat.categories))
-    single = list(profiles.names) == [gene_set]
+    single = list(profiles.names) == [set_name(result, gene_set)]
     ax, handles, names = axes(ax, 5 if single and not profiles.condition_key else 6.4), [], []
     for rising, (word, line_style, marker, colour) in _WAYS.items():
         if not (chosen := profiles.rising == rising).any():
@@ -87,7 +88,7 @@ def trajectories(
     if profiles.is_factor or (not binned and np.diff(places).min() > np.ptp(places) / 15):
         ax.set_xticks(places, [label(name, 14) for name in profiles.ticks.values()])
     ax.set(xlabel=label(profiles.time_key), ylabel=_scale(profiles, "log2" if units == "log2" else "Standardised"))
-    set_title(ax, label(gene_set, 48), stored, group)
+    set_title(ax, label(gene_set, 48), result)
     if any(names):
         side_legend(ax, handles, names)
     return ax
@@ -139,7 +140,7 @@ def heatmap(
     key: str = "tcgsaseq",
     n_genes: int = 25,
     condition_key: str | None = None,
-    group: str | None = None,
+    group: Any = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
     """Plot the genes with the largest shares of a set's statistic: their change at each time, the rising ones first.
@@ -163,8 +164,8 @@ def heatmap(
     >>> ax = tg.pl.heatmap(adata, "changing_2", n_genes=10)
     """
     check_count("n_genes", n_genes, 1)
-    stored = load_result(adata, key, check_samples=False)
-    profiles = read_profiles(adata, stored, gene_set, group, condition_key, n_genes)
+    result = load_result(adata, key, group, check_samples=False).single()
+    profiles = read_profiles(adata, result, gene_set, condition_key, n_genes)
     order = np.argsort(~profiles.rising, kind="stable")
     means = means_by(profiles.values[order], profiles.samples, ["condition", "point"])
     ax = axes(ax, max(4.6, 2.6 + 0.4 * len(means)), max(2.6, 1.6 + 0.18 * len(order)))
@@ -173,7 +174,7 @@ def heatmap(
     ax.figure.colorbar(image, ax=ax, label=_scale(profiles, "Standardised"), shrink=min(1, 14 / len(order)), aspect=14)
     ax.set_yticks(range(len(order)), [label(name, 24, 1) for name in profiles.names[order]], fontsize="small")
     _label_columns(ax, profiles, means.index)
-    set_title(ax, label(gene_set, 36), stored, group)
+    set_title(ax, label(gene_set, 36), result)
     ax.spines[:].set_visible(False)
     return ax
 

@@ -1,14 +1,15 @@
 """A rhythmic set's genes around the clock."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from .._design.samples import Question
 from .._result.peaks import describe_sets
-from .._result.sets import set_members
-from .._result.storage import Stored, load_result
+from .._result.sets import set_members, tested_rows
+from .._result.storage import load_result
 from .._support.options import check_count
 from ._style import BLUE, GREY, ORANGE, label, name_points, set_title
 
@@ -22,7 +23,7 @@ def phases(
     *,
     key: str = "tcgsaseq",
     n_labels: int = 10,
-    group: str | None = None,
+    group: Any = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
     """Plot a set's genes on a clock face: the angle is a gene's phase, and the distance from the centre its amplitude.
@@ -57,40 +58,35 @@ def phases(
     import matplotlib.pyplot as plt
 
     check_count("n_labels", n_labels, 0)
-    stored = load_result(adata, key)
-    if stored.params["time_basis"] != "rhythm":
+    result = load_result(adata, key, group)
+    if (rhythm := result.question.rhythm) is None:
         raise ValueError("This analysis has no phases. Run tg.tl.tcgsaseq with time_basis='rhythm'.")
-    group = stored.one_group(group)
-    genes = stored.table("genes", group).iloc[set_members(stored, gene_set, group)["gene_index"]].dropna(subset="phase")
-    results = stored.table("results", group)
-    described = describe_sets(
-        stored, np.flatnonzero((results["gene_set"] == str(gene_set)) & results["pval"].notna()), group
-    )
+    result, period = result.single(), rhythm.period
+    genes = result.table("genes").iloc[set_members(result, gene_set)["gene_index"]].dropna(subset="phase")
+    described = describe_sets(result, tested_rows(result, gene_set))
     leading = genes.loc[[gene for gene in described.leading.genes if gene in genes.index]]
 
     ax = plt.subplots(figsize=(5.2, 5), layout="constrained", subplot_kw={"polar": True})[1] if ax is None else ax
-    period = stored.params["period"]
     scale = 2 * np.pi / period if ax.name == "polar" else 1
     for part, colour, size in ((genes.drop(leading.index), GREY, 14), (leading, BLUE, 30)):
         ax.scatter(part["phase"] * scale, part["amplitude"], size, color=colour, lw=0, zorder=3)
     if pd.notna(peak := described.table["peak_time"].iloc[0]):
         ax.axvline(peak * scale, color=ORANGE, ls="--", lw=1.5, label=f"The set peaks at {round(peak, 1) % period:g}")
         ax.legend(frameon=False, fontsize="small", loc="upper right", bbox_to_anchor=(1.15, 1.08))
-    _draw_scales(ax, genes, stored)
-    set_title(ax, label(gene_set, 48), stored, group)
+    _draw_scales(ax, genes, result.question, period)
+    set_title(ax, label(gene_set, 48), result)
     named = leading[:n_labels]
-    name_points(ax, named["phase"] * scale, named["amplitude"], named["symbol" if "symbol" in named else "gene"])
+    name_points(ax, named["phase"] * scale, named["amplitude"], result.gene_names[named.index])
     return ax
 
 
-def _draw_scales(ax: "Axes", genes: pd.DataFrame, stored: Stored) -> None:
+def _draw_scales(ax: "Axes", genes: pd.DataFrame, question: Question, period: float) -> None:
     from matplotlib.projections.polar import PolarAxes
     from matplotlib.ticker import MaxNLocator
 
-    period = stored.params["period"]
-    is_difference = "condition" in stored.tables["samples"] or "outcome" in stored.tables["samples"]
+    is_difference = question.moderator.key is not None
     ticks = np.linspace(0, period, 7 if period % 6 == 0 else 5)
-    what = f"{'Phase of the difference' if is_difference else 'Phase'} ({label(stored.params['time_key'][0], 20, 1)})"
+    what = f"{'Phase of the difference' if is_difference else 'Phase'} ({label(question.time_keys[0], 20, 1)})"
     ax.set_ylim(0, 1.2 * np.max(genes["amplitude"].to_numpy(), initial=1e-3))
     if not isinstance(ax, PolarAxes):
         ax.set(xlim=(0, period), xticks=ticks, xlabel=what, ylabel="Amplitude (log2)")

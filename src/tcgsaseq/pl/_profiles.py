@@ -1,23 +1,22 @@
 """A set's genes over time, adjusted for drawing."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from .._columns.lookup import as_labels, get_column
-from .._design.design import read_subjects
-from .._design.samples import Samples, indicators
-from .._design.timeline import MOST_TIME_POINTS
+from .._columns.lookup import as_labels, get_column, indicators
+from .._design.courses import MOST_TIME_POINTS
+from .._design.samples import Samples
 from .._result.recall import recall_expression
-from .._result.sets import set_members
-from .._result.storage import Stored
+from .._result.result import Result
+from .._result.sets import set_members, set_name
 from .._stats.arrays import Array, ratio
 from .._stats.estimates.outliers import equal_but_for_outliers
 from .._stats.model.linear import Subjects
 from .._support.containers import get_frame
-from .._support.messages import as_text
+from .._support.phrases import as_text
 
 _TIME_BINS = 6
 
@@ -42,38 +41,35 @@ class Profiles:
 
 def read_profiles(
     adata: AnnData,
-    stored: Stored,
+    result: Result,
     gene_set: str,
-    group: str | None,
     condition_key: str | None,
     n_genes: int | None = None,
     *,
     in_log2: bool = False,
 ) -> Profiles:
     """Find a set's genes in the AnnData, and remove what covariates and subjects explain."""
-    group = stored.one_group(group)
-    members = _rows_of(stored, gene_set, group)[:n_genes]
-    samples, values = recall_expression(adata, stored, members, group)
-    if samples.outcome_key is not None:
-        samples = _split_at_median(samples)
-    table, genes = samples.table, stored.table("genes", group).iloc[members]
+    members = _rows_of(result, set_name(result, gene_set))[:n_genes]
+    samples, values = recall_expression(adata, result, members)
+    table, question, decisions = samples.table, result.question, result.decisions
+    arms = question.moderator.arms(table)
     if condition_key is not None:
         column = get_column(get_frame(adata, "obs").iloc[table.index], condition_key, "condition_key")
         condition = as_labels(column.cat.as_ordered() if isinstance(column.dtype, pd.CategoricalDtype) else column)
     else:
-        condition = table["condition"].array if "condition" in table else pd.Categorical([""] * len(table))
+        condition = arms
     x, point, ticks = _time_axis(table["time_0"])
-    within = bool(stored.table("terms", group)["within_subjects"].iloc[0])
+    within = decisions.within_subjects
     # Time is fitted freely, so that a covariate that drifts with it takes no more than its own part.
     cells = indicators(pd.Categorical(pd.factorize(point)[0] * len(condition.categories) + condition.codes))
-    subjects = read_subjects(samples)
+    subjects = samples.question.unit.subjects(samples.table)
     weights = equal_but_for_outliers(table["weight"].to_numpy(), subjects)
     drawn = pd.DataFrame({"x": x, "point": point, "subject": subjects.codes, "condition": condition, "weight": weights})
-    drawn["arm"] = table["condition"].cat.codes.to_numpy() if "condition" in table else 0
+    drawn["arm"] = arms.codes
     # The subjects' own levels absorb any difference between arms, so each arm is then centred on its own.
     absorbed = within and drawn.groupby("subject")["condition"].nunique().max() == 1
     values = _adjust(values, samples, weights, cells, np.asarray(condition.codes) * absorbed, within=within)
-    if "baseline" in table and condition_key in (None, samples.condition_key) and not absorbed:
+    if "baseline" in table and condition_key in (None, question.moderator.key) and not absorbed:
         shared = np.flatnonzero(table["baseline"])  # every arm starts from these samples
         copies = [
             drawn.iloc[shared].assign(condition=pd.Categorical([arm] * len(shared), condition.categories))
@@ -83,35 +79,27 @@ def read_profiles(
         values, drawn = values[:, drawn.index], drawn.reset_index(drop=True)
     if not in_log2:
         values = ratio(values, np.sqrt(weighted_means(values**2, drawn["weight"]))[:, None], np.nan)
-    values, drawn["origin"] = _from_reference(values, drawn, _reference_place(samples, point, ticks), by_arm=absorbed)
-    rising = genes["log2_change"].to_numpy() >= 0
-    if samples.condition_key is not None:  # the stored change is then a difference between arms
-        arms = drawn["arm"].to_numpy()
-        steps = means_by(values[:, arms > 0], drawn[arms > 0], ["point"]).fillna(0).to_numpy()
+    named = [place for place, name in ticks.items() if name == decisions.origin[0]]
+    start = named[0] if named else float(decisions.origin[0])
+    values, drawn["origin"] = _from_reference(values, drawn, start, by_arm=absorbed)
+    rising = result.table("genes")["log2_change"].to_numpy()[members] >= 0
+    if question.moderator.key is not None:  # the stored change is then a difference between arms
+        compared = drawn["arm"].to_numpy() > 0
+        steps = means_by(values[:, compared], drawn[compared], ["point"]).fillna(0).to_numpy()
         rising = steps[np.abs(steps).argmax(axis=0), np.arange(len(values))] >= 0
-    names = genes["symbol" if "symbol" in genes else "gene"].to_numpy()
+    names = result.gene_names.to_numpy()[members]
     is_factor = isinstance(table["time_0"].dtype, pd.CategoricalDtype)
-    return Profiles(
-        names, values, rising, drawn, ticks, is_factor, samples.time_key[0], condition_key or samples.condition_key
-    )
+    split_by = condition_key or question.moderator.key
+    return Profiles(names, values, rising, drawn, ticks, is_factor, question.time_keys[0], split_by)
 
 
-def _split_at_median(samples: Samples) -> Samples:
-    """Turn an outcome into two arms, which can be drawn."""
-    table, key = samples.table, samples.outcome_key
-    median = table.drop_duplicates("subject" if "subject" in table else "sample")["outcome"].median()
-    is_high = table["outcome"] > median if table["outcome"].max() > median else table["outcome"] >= median
-    halves = pd.Categorical.from_codes(is_high.to_numpy(dtype=int), [f"lower {key}", f"higher {key}"])
-    return replace(samples, table=table.assign(condition=halves), condition_key=key)
-
-
-def _rows_of(stored: Stored, name: str, group: str | None) -> Array:
+def _rows_of(result: Result, name: str) -> Array:
     """Return the rows of `var` of a set, the largest share first; or that of a tested gene, if no set has the name."""
-    genes = stored.table("genes", group)
+    genes = result.table("genes")
     found = genes[genes["tested"] & (genes.filter(["gene", "symbol"]) == name).any(axis=1)]
-    if len(found) and not (stored.tables["results"]["gene_set"] == name).any():
+    if len(found) and not (result.tables["results"]["gene_set"] == name).any():
         return np.array([found["mean"].idxmax()])
-    return set_members(stored, name, group)["gene_index"].to_numpy()
+    return set_members(result, name)["gene_index"].to_numpy()
 
 
 def weighted_means(values: Array, weights: Array | pd.Series) -> Array:
@@ -126,15 +114,6 @@ def means_by(values: Array, drawn: pd.DataFrame, columns: list[str]) -> pd.DataF
     codes, weights = cells.ngroup().to_numpy(), drawn["weight"].to_numpy()
     means = [weighted_means(values, weights * (codes == code)) for code in range(cells.ngroups)]
     return pd.DataFrame(means, cells.size().index)
-
-
-def _reference_place(samples: Samples, points: Array, ticks: dict[float, str]) -> float:
-    """Return where the reference time is drawn; by default it is the first, or the end of a shared baseline."""
-    if reference := samples.reference_time[0]:
-        named = [place for place, name in ticks.items() if name == reference]
-        return named[0] if named else float(reference)
-    shared = points[samples.table["baseline"].to_numpy()] if "baseline" in samples.table else points[:0]
-    return float(shared.max() if shared.size else points.min())
 
 
 def _from_reference(values: Array, drawn: pd.DataFrame, place: float, *, by_arm: bool) -> tuple[Array, Array]:
@@ -174,7 +153,7 @@ def _time_axis(time: pd.Series) -> tuple[Array, Array, dict[float, str]]:
 
 def _adjust(values: Array, samples: Samples, weights: Array, cells: Array, arms: Array, *, within: bool) -> Array:
     """Subtract the fitted covariates and subject levels, and keep the time course, centred within `arms`."""
-    subjects, covariates = read_subjects(samples), samples.covariates
+    subjects, covariates = samples.question.unit.subjects(samples.table), samples.covariates
     # Small covariates make the shortest solution give the time course whatever the two share.
     design = np.vstack([cells, 1e-3 * ratio(covariates, covariates.std(axis=1, keepdims=True))])
     out = np.full(values.shape, np.nan)

@@ -1,16 +1,17 @@
 """The top sets."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
 
 from .._result.peaks import describe_sets
-from .._result.sets import display_names, is_competitive, numbered_results
-from .._result.storage import Stored, load_result
-from .._support.messages import require
+from .._result.result import Result
+from .._result.sets import display_names, numbered_results
+from .._result.storage import load_result
 from .._support.options import check_count, check_level
+from .._support.phrases import require
 from ._style import GREY, axes, label, room_for, set_title
 
 if TYPE_CHECKING:
@@ -28,7 +29,7 @@ def pvalues(
     sort_by: str = "pval",
     competitive: bool = False,
     color_by: str = "effect",
-    group: str | None = None,
+    group: Any = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
     """Plot the top sets' adjusted p-values and effects; under `groupby`, as a dot plot of sets by group.
@@ -70,11 +71,11 @@ def pvalues(
     check_level("alpha", alpha)
     if sort_by not in ("pval", "effect"):
         raise ValueError(f"sort_by must be 'pval' or 'effect'; got {sort_by!r}.")
-    require(color_by, ("effect", "direction"), "color_by", "the choices")
-    stored = load_result(adata, key)
-    table, suffix = numbered_results(stored, group), "_competitive" if competitive else ""
-    table["gene_set"] = display_names(stored)[table["set_index"]]
-    if competitive and not is_competitive(table):
+    require(color_by, ("effect", "direction"), "color_by")
+    result = load_result(adata, key, group)
+    table, suffix = numbered_results(result), "_competitive" if competitive else ""
+    table["gene_set"] = display_names(result)[table["set_index"]]
+    if competitive and not result.is_competitive:
         raise ValueError("This analysis has no competitive p-values. Run tg.tl.tcgsaseq again with competitive=True.")
     table = table.dropna(subset=f"pval{suffix}").sort_values([f"pval{suffix}", "effect"], ascending=[True, False])
     table = table.assign(significant=table[f"padj{suffix}"] <= alpha, strength=-np.log10(table[f"padj{suffix}"]))
@@ -84,22 +85,23 @@ def pvalues(
     names = pd.Index(table["gene_set"].unique()[:n_sets] if by_group else table["gene_set"][:n_sets])
     shown = table[table["gene_set"].isin(names)] if by_group else table[:n_sets]
     if color_by == "direction":
-        shown = shown.join(_peaks(stored, shown))
-    ax = _by_group(shown, names, stored.table("groups"), alpha, ax) if by_group else _ranked(shown, alpha, ax)
+        shown = shown.join(_peaks(result, shown))
+    ax = _by_group(shown, names, result.table("groups"), alpha, ax) if by_group else _ranked(shown, alpha, ax)
     ax.set_yticks(range(len(names)), [label(name) for name in names], fontsize="small")
     ax.set_ylim(len(names) - 0.4, -0.6)
     verb = "stand out" if competitive else "significant"
-    set_title(ax, f"{table['significant'].sum():,} of {len(table):,} {verb} at {alpha:g}", stored, group)
+    set_title(ax, f"{table['significant'].sum():,} of {len(table):,} {verb} at {alpha:g}", result)
     return ax
 
 
-def _peaks(stored: Stored, table: pd.DataFrame) -> pd.DataFrame:
+def _peaks(result: Result, table: pd.DataFrame) -> pd.DataFrame:
     """Return the direction of each row's set, and its mean change at its peak."""
-    stored.table("times")  # format 1 has none
-    if stored.params["time_basis"] == "rhythm":
+    result.require("times")
+    if result.question.rhythm is not None:
         raise ValueError("A rhythm has no direction. Leave color_by out, and see tg.pl.phases for a set's phases.")
-    parts = table.groupby("group", observed=True) if stored.groups else [(None, table)]
-    peaks = [describe_sets(stored, part["set_index"].to_numpy(), one).table.set_axis(part.index) for one, part in parts]
+    peaks = [
+        describe_sets(part, own["set_index"].to_numpy()).table.set_axis(own.index) for part, own in result.split(table)
+    ]
     return pd.concat([part[["direction", "peak_change"]] for part in peaks])
 
 

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from .._result.storage import Stored
-from .._support.messages import as_text
+from .._result.result import Result
+from .._support.phrases import as_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -68,10 +68,10 @@ def side_legend(ax: "Axes", handles: Sequence[Any], labels: Sequence[str], title
     ax.legend(handles, labels, title=title, loc="upper left", bbox_to_anchor=(1.01, 1), **style)
 
 
-def set_title(ax: "Axes", text: str, stored: Stored, group: str | None) -> None:
+def set_title(ax: "Axes", text: str, result: Result) -> None:
     """Give a plot its title, under the name of its group if it shows only one."""
-    groups = stored.shown(group)
-    heading = label(f"{stored.params['groupby']}: {groups[0]}", 48, 1) if stored.groups and len(groups) == 1 else ""
+    first, *others = result.parts
+    heading = label(f"{result.samples.groupby}: {first.group}", 48, 1) if result.groups and not others else ""
     ax.set_title("\n".join(filter(None, [heading, text])), fontsize="medium")
 
 

@@ -10,9 +10,13 @@ from .._columns.lookup import as_labels, find_column, find_missing, get_obs
 from .._result.peaks import describe_sets
 from .._result.recall import recall_samples
 from .._result.responses import find_responses
+from .._result.result import Result
 from .._result.sample_checks import find_sample_checks
-from .._result.storage import Stored, load_result
-from .._support.messages import as_text, listing, require
+from .._result.sets import tested_rows
+from .._result.storage import load_result
+from .._result.wording import spell, wording
+from .._support.messages import Argument
+from .._support.phrases import as_text, find_level, listing, require
 from ._style import BLUE, GREY, ORANGE, PALETTE, axes, colours, label, name_points, set_title, side_legend
 
 if TYPE_CHECKING:
@@ -30,7 +34,7 @@ def responses(
     by: str | None = None,
     time: Any = None,
     key: str = "tcgsaseq",
-    group: str | None = None,
+    group: Any = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
     """Plot each subject's change in a set, as :func:`~tcgsaseq.get.responses` has it.
@@ -62,53 +66,41 @@ def responses(
     >>> tg.tl.tcgsaseq(adata, "day", "subject", ["batch"], adata.uns["gene_sets"])
     >>> ax = tg.pl.responses(adata, "changing_1", by="sex")
     """
-    stored = load_result(adata, key, check_samples=False)
-    group, time_key = stored.one_group(group), label(stored.params["time_key"][0], 20, 1)
-    table = find_responses(adata, stored, [gene_set], group).dropna(subset="change")
+    result = load_result(adata, key, group, check_samples=False).single()
+    moderator, words = result.question.moderator, wording(result)
+    table = find_responses(adata, result, [gene_set]).dropna(subset="change")
     if time is not None:
-        require(as_text(time), list(dict.fromkeys(map(as_text, table["time"]))), "time", "the later times")
-        table = table[table["time"].map(as_text) == as_text(time)]
-    own = {stored.params.get("condition_key"): "condition", stored.params.get("outcome_key"): "outcome"}
-    by = next(filter(None, own), None) if by is None else by
+        names = table["time"].astype(object).map(as_text)
+        require(name := find_level(time, set(names)), list(names.unique()), Argument("time", time), "the later times")
+        table = table[names == name]
+    by = moderator.key if by is None else by
     if by is not None:
-        values = table[own[by]] if by in own else _of_subjects(adata, stored, by, group).reindex(table["subject"]).array
+        own = by == moderator.key
+        values = table[moderator.column] if own else _of_subjects(adata, result, by).reindex(table["subject"]).array
         table = table.assign(by=values).dropna(subset="by")
     if table.empty:
         also = f" and a value of {by!r}" if by else ""
         raise ValueError(f"No subject has a response in {gene_set!r}{also}.")
-    times = stored.table("times", group)
-    origin = (
-        "the subject's first sample"
-        if "from_time" in table
-        else _spell(time_key, times["time"][times["is_reference"]].iloc[-1])
-    )
-    is_regular = "from_time" not in table and table["time"].isin(times["time"]).all()
+    origin = "the subject's first sample" if "from_time" in table else label(words.time(result.origin), 30, 1)
+    is_regular = "from_time" not in table and table["time"].isin(result.table("times")["time"]).all()
     if by is not None and pd.api.types.is_float_dtype(table["by"]):
         if time is None:
-            table = (
-                _at_peak(table, stored, gene_set, group)
-                if is_regular
-                else table.drop_duplicates("subject", keep="last")
-            )
+            table = _at_peak(table, result, gene_set) if is_regular else table.drop_duplicates("subject", keep="last")
         ax = _against_number(table, ax)
-        end = _spell(time_key, table["time"].iloc[0]) if table["time"].nunique() == 1 else "its last"
+        end = label(words.time(table["time"].iloc[0]), 30, 1) if table["time"].nunique() == 1 else "its last"
         ax.set(xlabel=label(by), ylabel=f"Mean log2 change\nfrom {origin} to {end}")
     else:
         table = table if by is not None else table.assign(by=pd.Categorical([""] * len(table)))
         ax = _over_time(table, colours(adata, by, list(table["by"].cat.categories)), by, ax, is_regular=is_regular)
-        ax.set(xlabel=time_key, ylabel=f"Mean log2 change\nfrom {origin}")
+        ax.set(xlabel=label(result.question.time_keys[0], 20, 1), ylabel=f"Mean log2 change\nfrom {origin}")
     ax.axhline(0, color=GREY, lw=1, zorder=0)
-    set_title(ax, label(gene_set, 48), stored, group)
+    set_title(ax, label(gene_set, 48), result)
     return ax
 
 
-def _spell(time_key: str, time: Any) -> str:
-    return label(time, 24, 1) if isinstance(time, str) else f"{time_key} {time:.6g}"
-
-
-def _of_subjects(adata: AnnData, stored: Stored, by: str, group: str | None) -> pd.Series:
+def _of_subjects(adata: AnnData, result: Result, by: str) -> pd.Series:
     """Return each subject's value of a column: floats for a measurement, and otherwise labels."""
-    samples = recall_samples(adata, stored, group).table
+    samples = recall_samples(adata, result).table
     column = find_column(get_obs(adata), by, "by").iloc[samples.index]
     column = column.set_axis(samples["subject"].to_numpy(dtype=object))[~find_missing(column)]
     if len(varying := (counts := column.groupby(level=0).nunique()).index[counts > 1]):
@@ -121,10 +113,8 @@ def _of_subjects(adata: AnnData, stored: Stored, by: str, group: str | None) -> 
     return pd.Series(as_labels(column), column.index)
 
 
-def _at_peak(table: pd.DataFrame, stored: Stored, gene_set: str, group: str | None) -> pd.DataFrame:
-    results = stored.table("results", group)
-    rows = np.flatnonzero((results["gene_set"] == str(gene_set)) & results["pval"].notna())
-    peak = describe_sets(stored, rows, group).table["peak_time"].iloc[0]
+def _at_peak(table: pd.DataFrame, result: Result, gene_set: str) -> pd.DataFrame:
+    peak = describe_sets(result, tested_rows(result, gene_set)).table["peak_time"].iloc[0]
     if not (table["time"].astype(object) == peak).any():  # a rhythm's peak lies between the times
         peak = table.groupby("time", observed=True)["change"].mean().abs().idxmax()
     return table[table["time"] == peak]
@@ -162,17 +152,13 @@ def _over_time(
                 ax.plot(course["time"], course["change"], color=palette[level], lw=0.7, alpha=0.5)
         handles.append(ax.scatter(x, changes, 18, lw=0, alpha=0.75, zorder=3, **style))
     if is_placed:
-        ax.set_xticks(
-            range(len(times)), [label(f"{time:.6g}" if isinstance(time, float) else time, 14) for time in times]
-        )
+        ax.set_xticks(range(len(times)), [label(spell(time), 14) for time in times])
     if by is not None:
         side_legend(ax, handles, [label(level, 20) for level in levels], label(by, 20))
     return ax
 
 
-def sample_checks(
-    adata: AnnData, *, key: str = "tcgsaseq", group: str | None = None, ax: "Axes | None" = None
-) -> "Axes":
+def sample_checks(adata: AnnData, *, key: str = "tcgsaseq", group: Any = None, ax: "Axes | None" = None) -> "Axes":
     """Plot each sample's likeness to its own subject against that to the nearest other, and name the flagged samples.
 
     Sound samples lie below the diagonal. A subject's only sample has no likeness to its own, and is drawn at the left edge.
@@ -193,8 +179,8 @@ def sample_checks(
     >>> tg.tl.tcgsaseq(adata, "day", "subject", ["batch"], adata.uns["gene_sets"])
     >>> ax = tg.pl.sample_checks(adata)
     """
-    stored = load_result(adata, key)
-    table = find_sample_checks(stored, group).dropna(subset="other_likeness")
+    result = load_result(adata, key, group)
+    table = find_sample_checks(result).dropna(subset="other_likeness")
     if table.empty:
         raise ValueError(
             "No likeness was measured, which takes three subjects with several samples each. tg.get.sample_checks(adata) "
@@ -212,7 +198,7 @@ def sample_checks(
     ax.set(xlim=(lowest, 1.03), ylim=(lowest, 1.03))
     ax.set(xlabel="Likeness to its own subject", ylabel="Likeness to the nearest other subject")
     side_legend(ax, list(legend.values()), list(legend))
-    set_title(ax, "" if table["identity_checked"].any() else "Subjects cannot be told apart", stored, group)
+    set_title(ax, "" if table["identity_checked"].any() else "Subjects cannot be told apart", result)
     named = table[table["flag"] != ""][:_MOST_NAMED]
     names = [
         f"{row.sample}: {row.subject} like {row.resembles}" if row.resembles else row.sample

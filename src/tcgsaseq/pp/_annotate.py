@@ -13,7 +13,8 @@ from .._genes.sources import credit
 from .._genes.species import HUMAN
 from .._genes.spelling import as_id, as_names
 from .._support.containers import check_writable, get_frame, target, write_var
-from .._support.messages import listing, logger
+from .._support.messages import logger
+from .._support.phrases import listing
 
 _RECORD = "annotate_genes"
 _FEWEST_KNOWN = 0.05

@@ -11,8 +11,9 @@ from .._columns.lookup import NOT_CONSTANT
 from .._design.cells import CELL_COUNT
 from .._stats.arrays import Array
 from .._support.containers import check_anndata, get_frame
-from .._support.messages import listing, require, warn
+from .._support.messages import Argument, value_error, warn
 from .._support.options import check_count
+from .._support.phrases import listing, require_column
 from ._samples import check_summable, name_samples, number_samples, read_keys, sum_to_samples
 
 _CELL_TYPES = re.compile(
@@ -68,7 +69,7 @@ def pseudobulk(
     obs = get_frame(adata, "obs")
     keys = read_keys(obs, sample_key, "sample_key")
     if groupby is not None:
-        require(groupby, list(obs.columns), "groupby", "the columns of adata.obs")
+        require_column(groupby, obs, "groupby")
         keys = list(dict.fromkeys([*keys, groupby]))
     check_summable(adata, layer)
 
@@ -81,7 +82,7 @@ def pseudobulk(
         samples.uns["pseudobulk_dropped"] = dropped
         warn(
             f"{len(dropped)} of {len(dropped) + len(samples)} samples have fewer than {min_cells} cells and were dropped: "
-            f"{listing(dropped.index)}. See uns['pseudobulk_dropped']."
+            f"{listing(dropped.index)}. The AnnData lists them in uns['pseudobulk_dropped']."
         )
     return samples
 
@@ -93,7 +94,8 @@ def _check_types_are_apart(obs: pd.DataFrame, lost: list[str]) -> None:
     if types and all(str(key) in lost for key in named):
         warn(
             f"The cells of all levels of {types[0]!r} are pooled, so a change in their composition will pass for a change "
-            f"in expression. To keep them apart, pass groupby={types[0]!r}, here and in tg.tl.tcgsaseq."
+            "in expression. To keep them apart, both in summing and in testing, pass",
+            Argument("groupby", types[0]),
         )
 
 
@@ -106,10 +108,8 @@ def _label_cells(obs: pd.DataFrame, keys: list[str], min_cells: int) -> tuple[Ar
     first, counts = first[present >= 0], counts[present >= 0]
     kept = counts >= min_cells
     if not kept.any():
-        raise ValueError(
-            f"No sample has min_cells={min_cells} cells; the largest has {counts.max(initial=0)}. Check that "
-            f"{listing(keys)} names samples, or lower min_cells."
-        )
+        finding = f"No sample has {min_cells} cells; the largest has {counts.max(initial=0)}."
+        raise value_error(finding, f"Check that {listing(keys)} names samples, or lower", Argument("min_cells"))
     dropped = obs[keys].iloc[first[~kept]]
     dropped = dropped.set_axis(name_samples(dropped)).assign(**{CELL_COUNT: counts[~kept]})
     return np.append(np.where(kept, np.cumsum(kept) - 1, -1), -1)[labels], dropped

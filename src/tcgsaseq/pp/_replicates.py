@@ -12,7 +12,8 @@ from .._columns.lookup import NOT_CONSTANT, get_column, get_obs
 from .._design.cells import CELL_COUNT
 from .._result.storage import stored_keys
 from .._support.containers import check_anndata
-from .._support.messages import listing, warn
+from .._support.messages import Argument, warn
+from .._support.phrases import listing
 from ._samples import check_summable, number_samples, read_keys, sum_to_samples
 
 _OF_THE_DESIGN = re.compile(
@@ -67,7 +68,8 @@ def sum_replicates(adata: AnnData, by: str | Sequence[str], *, layer: str | None
     if mixed := list(filter(_OF_THE_DESIGN.fullmatch, summed.uns.get(NOT_CONSTANT, []))):
         warn(
             f"Rows that differ in {listing(mixed)} were summed, which the lanes of one library do not. If they are "
-            f"different samples, use by={keys + mixed}."
+            "different samples, use",
+            Argument("by", keys + mixed),
         )
     analyses = stored_keys(adata)
     summed.uns = {key: deepcopy(value) for key, value in adata.uns.items() if key not in analyses} | dict(summed.uns)

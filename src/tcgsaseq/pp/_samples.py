@@ -12,7 +12,8 @@ from .._columns.lookup import NOT_CONSTANT, as_list
 from .._expression.matrix import describe_place, find_matrix, peek, refuse_normalised, summarise_rows
 from .._stats.arrays import Array
 from .._support.containers import get_frame
-from .._support.messages import as_text, listing, logger, require
+from .._support.messages import Argument, logger, value_error
+from .._support.phrases import as_text, listing, require_column
 from .._support.resources import require_memory
 from ._aggregate import InvalidCountError, sum_rows
 
@@ -21,14 +22,14 @@ def read_keys(obs: pd.DataFrame, given: str | Sequence[str], argument: str) -> l
     """Return the columns that together name a sample."""
     keys = as_list(given, argument)
     for key in keys or [""]:
-        require(key, list(obs.columns), argument, "the columns of adata.obs")
+        require_column(key, obs, argument)
     return keys
 
 
 def check_summable(adata: AnnData, layer: str | None) -> None:
     """Refuse normalised values, whose sums mean nothing."""
     head = peek(find_matrix(adata, layer)).astype(float)
-    refuse_normalised(adata, describe_place(layer), head, summarise_rows(head), "")
+    refuse_normalised(adata, describe_place(layer), head, summarise_rows(head))
 
 
 def number_samples(obs: pd.DataFrame, keys: list[str]) -> Array:
@@ -64,9 +65,11 @@ def sum_to_samples(
         sums = sum_rows(find_matrix(adata, layer), labels, len(samples), progress=progress)
     except InvalidCountError as error:
         position, column = error.args
-        raise ValueError(
-            f"{describe_place(layer)} has a negative, NaN or infinite count for the {row} {obs.index[position]!r} and the "
-            f"gene {adata.var_names[column]!r}. Name the layer of raw counts with layer=, or leave such {row}s out."
+        raise value_error(
+            describe_place(layer),
+            f"has a negative, NaN or infinite count for the {row} {obs.index[position]!r} and the gene "
+            f"{adata.var_names[column]!r}. Leave such {row}s out, or name the layer of raw counts with",
+            Argument("layer", ...),
         ) from None
     uns = {f"{key}_colors": deepcopy(adata.uns[f"{key}_colors"]) for key in samples if f"{key}_colors" in adata.uns}
     if lost := [str(key) for key in obs if key not in samples]:

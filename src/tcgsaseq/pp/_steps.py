@@ -10,7 +10,7 @@ from anndata import AnnData
 from .._columns.lookup import get_obs
 from .._design.cells import refuse_cells
 from .._design.design import mean_model
-from .._design.samples import read_samples
+from .._design.reading import Roles, read_samples
 from .._expression.library_sizes import name_controls
 from .._expression.matrix import find_matrix
 from .._expression.source import Source, drop_uninformative
@@ -20,8 +20,9 @@ from .._stats.arrays import serial
 from .._stats.model.smoothing import KERNELS, Smoother
 from .._stats.normalising import counts as normalize
 from .._support.containers import check_key, check_writable, get_frame, target, write_layer
-from .._support.messages import logger, require
+from .._support.messages import logger
 from .._support.options import Options
+from .._support.phrases import require
 from .._support.resources import workers
 
 
@@ -63,7 +64,9 @@ def log_cpm(
     (48, 2000)
     """
     _check_target(adata, layer, key_added, copy=copy)
-    options = Options(layer=layer, library_size=_with_controls(adata, library_size), filter_genes=filter_genes)
+    options = Options(
+        layer=layer, library_size=_with_controls(adata, library_size), filter_genes=filter_genes
+    ).checked()
     with workers(None, progress=True) as run:
         source = Source(adata, options, run)
         rows = np.arange(adata.n_obs)
@@ -138,11 +141,13 @@ def precision_weights(
     smoother = _read_smoother(method, kernel, bandwidth, span)
     _check_target(adata, layer, key_added, copy=copy)
     sizes = _with_controls(adata, library_size)
-    options = Options(layer, transform, sizes, filter_genes, time_basis=time_basis, time_df=time_df, weights=method)
+    options = Options(
+        layer, transform, sizes, filter_genes, time_basis=time_basis, time_df=time_df, weights=method
+    ).checked()
     obs = get_obs(adata)
-    ((_, samples),) = read_samples(obs, time_key, subject_key, covariates, directed=False).groups()
+    ((_, samples),) = read_samples(obs, Roles(time_key, subject_key, covariates), options, directed=False).groups()
     refuse_cells(obs, find_matrix(adata, layer), samples)
-    model, rows = mean_model(samples, options), samples.table.index.to_numpy()
+    model, rows = mean_model(samples), samples.table.index.to_numpy()
     with workers(None, progress=True) as run:
         expression = drop_uninformative(Source(adata, options, run).read(rows), model, run)
         weights = trend_weights(expression, model, method, smoother, run, with_tested=len(model.tested) > 0)
@@ -168,8 +173,8 @@ def _check_target(adata: AnnData, layer: str | None, key_added: str, *, copy: bo
 
 def _read_smoother(method: str, kernel: str, bandwidth: float | str, span: float) -> Smoother:
     """Check the settings of the mean-variance trend."""
-    require(method, ("loclin", "loclin_obs", "voom"), "method", "the choices")
-    require(kernel, tuple(KERNELS), "kernel", "the choices")
+    require(method, ("loclin", "loclin_obs", "voom"), "method")
+    require(kernel, tuple(KERNELS), "kernel")
     if bandwidth not in ("rule", "cv") and not (isinstance(bandwidth, Real) and 0 < float(bandwidth) < np.inf):
         raise ValueError(f"bandwidth must be 'rule', 'cv' or a positive number; got {bandwidth!r}.")
     if not (isinstance(span, Real) and 0 < span <= 1):

@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ._study import ALPHA, Study
+from .._support.options import ALPHA
+from ._study import Study
 
 _DIGITS = 6
 
@@ -21,18 +22,18 @@ class Column(NamedTuple):
 
 def list_columns(study: Study) -> list[Column]:
     """Return the columns that this analysis has."""
-    is_sets = not study.params["gene_wise"]
+    is_sets = not study.result.record.gene_wise
     columns = [Column("gene_set", "Gene set" if is_sets else "Gene", "name")]
     if "description" in study.results:
         columns.append(Column("description", "", "hidden"))
-    if study.stored.groups:
-        columns.append(Column("group", study.params["groupby"], "text"))
-    if study.is_competitive:
+    if study.result.groups:
+        columns.append(Column("group", str(study.result.samples.groupby), "text"))
+    if study.result.is_competitive:
         meaning = "The adjusted p-value for changing more than other genes that are expressed as highly."
         columns += [Column("pval_competitive", "", "hidden"), Column("padj_competitive", "Stands out", "p", meaning)]
     meaning = f"The adjusted p-value for any change. Those below {ALPHA:g} are in bold."
     columns += [Column("pval", "", "hidden"), Column("padj", "Changes", "p", meaning)]
-    if study.is_competitive and "enrichment" in study.results:
+    if study.result.is_competitive and "enrichment" in study.results:
         columns.append(Column("enrichment", "Enrichment", "number", "How far it stands out; larger is more."))
     columns.append(Column("effect", "Effect", "number", "The typical size of a gene's log2 change, up or down."))
     if is_sets:
@@ -45,9 +46,9 @@ def list_columns(study: Study) -> list[Column]:
 def gather_sets(study: Study) -> dict[str, Any]:
     """Return the rows, the findings first, and each set's tested genes for the search."""
     table, columns = study.results_with_highlights, list_columns(study)
-    if study.params["gene_wise"]:
+    if study.result.record.gene_wise:
         table = table.dropna(subset="pval")
-    if study.is_competitive:
+    if study.result.is_competitive:
         enrichment = table.get("enrichment", pd.Series(0.0, table.index)).where(table["padj_competitive"] < ALPHA)
         order = table.assign(ahead=-enrichment).sort_values(["ahead", "pval_competitive"], kind="stable").index
         table = table.loc[order]
@@ -64,9 +65,9 @@ def _as_json(column: pd.Series) -> list[Any]:
 
 def _membership(study: Study, names: pd.Series) -> dict[str, Any]:
     """Return each gene's names, each set's genes as places among those, and the set of each row."""
-    members = study.stored.table("members").astype({"gene_set": object}).drop_duplicates(["gene_set", "gene_index"])
+    members = study.result.table("members").astype({"gene_set": object}).drop_duplicates(["gene_set", "gene_index"])
     used, places = np.unique(members["gene_index"], return_inverse=True)
-    genes = study.stored.table("genes", study.stored.shown()[0]).iloc[used].filter(["symbol", "gene"]).astype(object)
+    genes = study.result.parts[0].table("genes").iloc[used].filter(["symbol", "gene"]).astype(object)
     of_sets = pd.Series(places).groupby(members["gene_set"].to_numpy(), sort=False).agg(list)
     return {
         "genes": [list(dict.fromkeys(spellings)) for spellings in genes.fillna("").itertuples(index=False)],

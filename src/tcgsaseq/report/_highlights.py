@@ -8,9 +8,10 @@ from typing import Any
 import pandas as pd
 
 from .. import get, pl
+from .._result.wording import Row, spell
 from ._blocks import Figure, Table, draw
 from ._study import Study
-from ._summary import Row, deciding_p, describe_change, spell, spell_p, when
+from ._summary import deciding_p, spell_p
 
 MOST_DRAWN = 30
 """Later highlights have their tables alone, which bounds the page's size and the wait."""
@@ -37,9 +38,9 @@ def draw_overview(study: Study) -> list[Figure]:
     if study.has_courses:
         caption = f"The best at a glance. {_meaning(study)}"
         figures.append(draw(study, pl.time_course, caption))
-    if not study.has_courses or len(study.stored.groups) > 1:
+    if not study.has_courses or len(study.result.groups) > 1:
         caption = "The strongest evidence, by adjusted p-value. The colour is the typical size of a gene's change."
-        figures.append(draw(study, pl.pvalues, caption, competitive=study.is_competitive))
+        figures.append(draw(study, pl.pvalues, caption, competitive=study.result.is_competitive))
     return figures
 
 
@@ -51,26 +52,21 @@ def open_highlights(study: Study) -> Iterator[Highlight]:
     names = study.results.filter(["gene_set", "group"])
     namesakes = set(names["gene_set"][names.duplicated()])
     for k, row in enumerate(rows):
-        highlight = Highlight(row, spell_p(deciding_p(study, row)), when(study, row), describe_change(study, row))
+        highlight = Highlight(row, spell_p(deciding_p(study, row)), study.words.peak(row), study.words.change(row))
         if k < MOST_DRAWN:
             _add_figures(study, highlight)
         else:
             highlight.notes.append(f"Only the first {MOST_DRAWN} highlights are drawn.")
         if courses is not None and row["gene_set"] not in namesakes:
             highlight.tables.append(_course_table(study, courses, row))
-        if not study.params["gene_wise"]:
+        if not study.result.record.gene_wise:
             _add_genes(study, highlight)
         yield highlight
 
 
 def _meaning(study: Study) -> str:
     """Say what a change is in this design."""
-    change = "log2 change" if study.params["gene_wise"] else "mean log2 change of a set's genes"
-    if study.reference_arm is not None:
-        return f"Shown is the fitted {change}, less that in {study.reference_arm}."
-    if (outcome := study.params.get("outcome_key")) is not None:
-        return f"Shown is the extra {change} for one standard deviation of {outcome}."
-    return f"Shown is the fitted {change} from the reference time."
+    return study.words.shown("log2 change" if study.result.record.gene_wise else "mean log2 change of a set's genes")
 
 
 def _add_figures(study: Study, highlight: Highlight) -> None:
@@ -79,29 +75,23 @@ def _add_figures(study: Study, highlight: Highlight) -> None:
     def add(plot: Any, caption: str, **options: Any) -> None:
         highlight.figures.append(draw(study, plot, caption, name, group=group, **options))
 
-    if study.is_rhythm:
+    if study.words.rhythm:
         add(pl.phases, "Each dot is a gene, at the time of its peak. The further out, the stronger its rhythm.")
     if study.has_courses:
         caption = f"The time course, with 95% intervals. {_meaning(study)}"
-        if highlight.row.get("direction") == "mixed" or (study.is_rhythm and not highlight.peak):
-            caption += (
-                " Rises and falls cancel in the mean. Any broken lines show them apart, as these same data sort them."
-            )
+        if highlight.row.get("direction") == "mixed" or (study.words.rhythm and not highlight.peak):
+            caption += " Rises and falls cancel in the mean, so any broken lines show the two apart."
         add(pl.time_course, caption, kind="lines")
     of_expression = []
-    if not study.has_courses or study.reference_arm is not None:
-        caption = (
-            "The rising and the falling genes, with 95% intervals. These same data sort them, so some gap is expected."
-        )
+    if not study.has_courses or study.result.decisions.reference_arm:
+        caption = "The rising and the falling genes, with 95% intervals. The same data sort them, so a gap is expected."
         of_expression.append(partial(add, pl.trajectories, caption, units="log2"))
     if study.has_responses:
-        of_expression.append(
-            partial(add, pl.responses, "Who responds: each dot is a subject's change from its own start.")
-        )
-    elif not study.is_rhythm and not study.params["gene_wise"]:
-        of_expression.append(
-            partial(add, pl.heatmap, "The genes that count most. Red is up and blue is down.", n_genes=15)
-        )
+        caption = "Who responds: each dot is a subject's change from its own start."
+        of_expression.append(partial(add, pl.responses, caption))
+    elif not study.words.rhythm and not study.result.record.gene_wise:
+        caption = "The genes that count most. Red is up and blue is down."
+        of_expression.append(partial(add, pl.heatmap, caption, n_genes=15))
     for add_figure in of_expression:
         try:
             add_figure()
@@ -112,7 +102,7 @@ def _add_figures(study: Study, highlight: Highlight) -> None:
 
 def _course_table(study: Study, courses: pd.DataFrame, row: Row) -> Table:
     own = courses[(courses["gene_set"] == row["gene_set"]) & (courses.get("group") == row.get("group"))]
-    labels = {"condition": study.params["condition_key"], "time": ", ".join(study.params["time_key"])}
+    labels = {"condition": str(study.result.question.moderator.key), "time": ", ".join(study.result.question.time_keys)}
     labels = {column: title for column, title in labels.items() if column in own}
     rows = [
         [
@@ -132,9 +122,9 @@ def _add_genes(study: Study, highlight: Highlight) -> None:
     genes = genes.assign(name=genes["symbol" if "symbol" in genes else "gene"].astype(object))
     names = row["leading_genes"] if "leading_genes" in row else genes["name"][genes["leading"]].tolist()
     shown = pd.DataFrame({"name": names[:_MOST_GENES]}, dtype=object).merge(genes.drop_duplicates("name"))
-    if study.is_rhythm:
+    if rhythm := study.words.rhythm:
         header = ["Amplitude (log2)", "Peak"]
-        cells = [shown["amplitude"].map("{:.2f}".format), (shown["phase"].round(1) % study.params["period"]).map(spell)]
+        cells = [shown["amplitude"].map("{:.2f}".format), (shown["phase"].round(1) % rhythm.period).map(spell)]
     else:
         header = ["Largest log2 change", "Standard error"]
         cells = [shown["log2_change"].map("{:+z.2f}".format), shown["log2_change_se"].map("{:.2f}".format)]

@@ -2,7 +2,6 @@
 
 import os
 import platform
-import re
 from datetime import date
 from importlib.metadata import version
 from importlib.resources import files
@@ -23,7 +22,6 @@ from ._summary import describe_study, summarise
 from ._trust import check_study
 
 _LIBRARIES = ("anndata", "numpy", "scipy", "pandas", "matplotlib")
-_POINTER = re.compile(r"(?<=See )(tg\.(get|pl)\.sample_\w+\(adata\)( and (?=tg))?)+|(?<=See )the report")
 
 
 def write_html(
@@ -72,9 +70,8 @@ def write_html(
 
 
 def _default_title(study: Study) -> str:
-    params = study.params
-    what, time = "Genes" if params["gene_wise"] else "Gene sets", ", ".join(params["time_key"])
-    moderator = params["condition_key"] or params.get("outcome_key")
+    what, question = "Genes" if study.result.record.gene_wise else "Gene sets", study.result.question
+    time, moderator = ", ".join(question.time_keys), question.moderator.key
     return f"{what} over {time}" if moderator is None else f"{what} over {time}, by {moderator}"
 
 
@@ -85,8 +82,8 @@ def _sections(study: Study) -> dict[str, Any]:
         "study": study,
         "size": describe_study(study),
         "summary": summarise(study),
-        "warnings": [_POINTER.sub("the checks below", message) for message in study.warnings],
-        "kept_warnings": study.stored.lines("warnings") is not None,
+        "warnings": study.warnings["plain"].tolist(),
+        "kept_warnings": "warnings" in study.result.tables,
         "overview": draw_overview(study),
         "highlights": highlights,
         "columns": list_columns(study),

@@ -6,18 +6,18 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import pandas as pd
 from anndata import AnnData
 
 from .. import get
 from .._result.highlights import N_NEAREST
-from .._result.sets import is_competitive
-from .._result.storage import Stored, load_result
-from .._support.messages import logger, record_warnings
+from .._result.result import Result
+from .._result.storage import lines_table, load_result
+from .._result.wording import Wording, wording
+from .._support.messages import in_plain_words, logger, record_warnings
+from .._support.options import ALPHA
 
-ALPHA = 0.05
 _MOST_WITHOUT_HIGHLIGHTS = 10
 
 
@@ -26,58 +26,42 @@ class Study:
     """An analysis, with the tables that several sections share."""
 
     adata: AnnData
-    stored: Stored
-    warnings: list[str]
-    """Those of the run, and any that the AnnData has changed since."""
+    result: Result
+    warnings: pd.DataFrame
+    """Those of the run, and any that the AnnData has changed since: their `text`, and the same in `plain` words."""
 
     @property
     def key(self) -> str:
         """The analysis's `key_added`."""
-        return self.stored.key
+        return self.result.key
 
-    @property
-    def params(self) -> dict[str, Any]:
-        """Its arguments."""
-        return self.stored.params
+    @cached_property
+    def words(self) -> Wording:
+        """The words for its design."""
+        return wording(self.result)
 
     @property
     def has_courses(self) -> bool:
-        """False for format 1."""
-        return "courses" in self.stored.tables
+        """Whether the analysis stored its time courses."""
+        return "courses" in self.result.tables
 
     @property
     def has_highlights(self) -> bool:
         """Whether `get.highlights` applies."""
-        return self.has_courses and not self.params["gene_wise"]
+        return self.has_courses and not self.result.record.gene_wise
 
     @cached_property
     def has_responses(self) -> bool:
         """Whether subjects are followed over one time. Responses also need the expression."""
-        samples = self.stored.tables["samples"]
-        if not self.has_courses or "subject" not in samples or len(self.params["time_key"]) > 1:
+        samples = self.result.samples.table
+        if not self.has_courses or "subject" not in samples or len(self.result.question.courses) > 1:
             return False
         return bool(samples.groupby("subject", observed=True)["time_0"].nunique().max() > 1)
-
-    @property
-    def is_rhythm(self) -> bool:
-        """Whether times are phases."""
-        return self.params["time_basis"] == "rhythm"
-
-    @property
-    def reference_arm(self) -> str | None:
-        """The arm that the others are compared with."""
-        samples = self.stored.tables["samples"]
-        return str(samples["condition"].cat.categories[0]) if "condition" in samples else None
 
     @cached_property
     def results(self) -> pd.DataFrame:
         """`get.results`."""
         return get.results(self.adata, key=self.key)
-
-    @cached_property
-    def is_competitive(self) -> bool:
-        """Whether sets were tested for standing out."""
-        return is_competitive(self.results)
 
     @cached_property
     def findings(self) -> pd.DataFrame:
@@ -100,16 +84,15 @@ class Study:
             for name in (row["gene_set"], *row["similar"])
         }
         groups = self.results.get("group", [None] * len(self.results))
-        return self.results.assign(
-            highlight=[heads.get(pair, "") for pair in zip(self.results["gene_set"], groups, strict=True)]
-        )
+        pairs = zip(self.results["gene_set"], groups, strict=True)
+        return self.results.assign(highlight=[heads.get(pair, "") for pair in pairs])
 
 
 @contextmanager
 def open_study(adata: AnnData, key: str) -> Iterator[Study]:
     """Read an analysis, and warn once if it is of other samples. The accessors would repeat that, so they are hushed."""
     with record_warnings() as changes:
-        stored = load_result(adata, key)
+        result = load_result(adata, key)
 
     def hush(_: logging.LogRecord) -> bool:
         return False
@@ -117,6 +100,7 @@ def open_study(adata: AnnData, key: str) -> Iterator[Study]:
     logger.addFilter(hush)
     try:
         with warnings.catch_warnings(action="ignore", category=UserWarning):
-            yield Study(adata, stored, [*changes, *(stored.lines("warnings") or ())])
+            since = lines_table(changes, plain=(text.spelt(in_plain_words) for text in changes))
+            yield Study(adata, result, pd.concat([since, result.tables.get("warnings", since[:0]).astype(object)]))
     finally:
         logger.removeFilter(hush)

@@ -1,16 +1,16 @@
 """The finding in plain sentences."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import Any
 
 import pandas as pd
 
-from .._support.messages import as_text
-from ..get._phrases import joined
-from ._study import ALPHA, Study
+from .._result.highlights import deciding_suffix
+from .._result.wording import Row, spell
+from .._support.options import ALPHA
+from .._support.phrases import joined
+from ._study import Study
 
-Row = Mapping[Any, Any]
-"""A row of `Study.findings`."""
 _MOST_LISTED = 8
 
 
@@ -19,7 +19,7 @@ def summarise(study: Study) -> list[str]:
     rows = study.findings.to_dict("records")
     if rows and rows[0]["stands_out"]:
         return [" ".join(_best(study, rows)), " ".join(_counts(study))]
-    verb = "stands out" if study.is_competitive else f"clearly {_verb(study, 1)}"
+    verb = "stands out" if study.result.is_competitive else f"clearly {study.words.verb(1)}"
     sentences = [f"No {_unit(study)} {verb}.", " ".join(_counts(study))]
     if rows:
         misses = (f"{name_of(row)} (adjusted p = {spell_p(deciding_p(study, row))})" for row in rows)
@@ -31,15 +31,12 @@ def summarise(study: Study) -> list[str]:
 
 def describe_study(study: Study) -> str:
     """Say how large the study is."""
-    samples, params = study.stored.tables["samples"], study.params
+    samples, question = study.result.samples.table, study.result.question
     parts = [f"{len(samples):,} samples"]
     if "subject" in samples:
         parts[0] += f" from {samples['subject'].nunique():,} subjects"
-    for column, key in (
-        ("time_0", params["time_key"][0]),
-        ("condition", params["condition_key"]),
-        ("group", params["groupby"]),
-    ):
+    keys = {"time_0": question.time_keys[0], "condition": question.moderator.key, "group": study.result.samples.groupby}
+    for column, key in keys.items():
         if column in samples:
             parts.append(f"{key}: {_levels(samples[column])}")
     return " · ".join(parts)
@@ -52,11 +49,6 @@ def _levels(column: pd.Series) -> str:
     return f"{len(levels):,} levels" if isinstance(levels[0], str) else f"{spell(levels[0])} to {spell(levels[-1])}"
 
 
-def spell(value: Any) -> str:
-    """Spell a time or a label."""
-    return f"{value:.6g}" if isinstance(value, float) else as_text(value)
-
-
 def spell_p(pvalue: float) -> str:
     """Spell a p-value, with more digits where two would round it to the threshold."""
     if pd.isna(pvalue):
@@ -66,7 +58,7 @@ def spell_p(pvalue: float) -> str:
 
 def deciding_p(study: Study, row: Row) -> float:
     """Return the adjusted p-value by which a row is a finding."""
-    return row["padj_competitive" if study.is_competitive else "padj"]
+    return row[f"padj{deciding_suffix(study.result)}"]
 
 
 def name_of(row: Row) -> str:
@@ -75,56 +67,10 @@ def name_of(row: Row) -> str:
     return f"{name} in {row['group']}" if "group" in row else name
 
 
-def when(study: Study, row: Row) -> str:
-    """Spell a highlight's peak; empty if it has none."""
-    time: Any = row.get("peak_time")
-    if pd.isna(time):
-        return ""
-    if study.is_rhythm:
-        time = round(time, 1) % study.params["period"]
-    return time if isinstance(time, str) else f"{study.params['time_key'][0]} {spell(time)}"
-
-
-def describe_change(study: Study, row: Row) -> str:
-    """Say in a sentence when a set changes, which way and how much; empty if that is not known."""
-    if pd.isna(direction := row.get("direction")):
-        return ""
-    peak, outcome, arm = when(study, row), study.params.get("outcome_key"), row.get("condition")
-    if study.is_rhythm:
-        if arm is None and outcome is None:
-            return (
-                f"Its genes peak together, at {peak}." if peak else "It is rhythmic, but its genes have no common peak."
-            )
-        difference = f"with a higher {outcome}" if arm is None else f"in {arm}, beside {study.reference_arm},"
-        return f"Its rhythm {difference} gains most at {peak}." if peak else "Its genes differ at no one phase."
-    if direction == "mixed":
-        return f"Its genes differ most at {peak}, in no one direction."
-    size, start = row["peak_change"], _start(study, row.get("group"))
-    if outcome is not None:
-        return (
-            f"The higher {outcome}, the more {'positive' if direction == 'up' else 'negative'} its change from {start} to "
-            f"{peak}: {size:+.2f} log2 for each standard deviation."
-        )
-    if arm is not None:
-        return (
-            f"Its change from {start} to {peak} is {'higher' if direction == 'up' else 'lower'} in {arm} than in "
-            f"{study.reference_arm}, by {abs(size):.2f} log2 on average."
-        )
-    side = f"{'higher' if direction == 'up' else 'lower'} than at {start}, on average"
-    if study.params.get("transform") is None:  # the base of the data's own logarithms is not known
-        return f"At {peak} it is {direction}: {abs(size):.2f} {side}, on the data's log scale."
-    return f"At {peak} it is {direction}: {2 ** abs(size):.2f} times {side} ({size:+.2f} log2)."
-
-
-def _start(study: Study, group: str | None) -> str:
-    times = study.stored.table("times", group)
-    return when(study, {"peak_time": times["time"][times["is_reference"]].iloc[-1]})
-
-
 def _best(study: Study, rows: list[Any]) -> Iterator[str]:
     best = rows[0]
-    yield f"{name_of(best)} {'stands out most' if study.is_competitive else 'has the strongest evidence'}."
-    if change := describe_change(study, best):
+    yield f"{name_of(best)} {'stands out most' if study.result.is_competitive else 'has the strongest evidence'}."
+    if change := study.words.change(best):
         yield change
     if genes := best.get("leading_genes"):
         yield f"It is led by {joined(genes[:3])}."
@@ -133,33 +79,21 @@ def _best(study: Study, rows: list[Any]) -> Iterator[str]:
 
 
 def _unit(study: Study) -> str:
-    return "gene" if study.params["gene_wise"] else "gene set"
-
-
-def _verb(study: Study, n: int) -> str:
-    """Say what a small `padj` means in this design, of `n` sets."""
-    params, time = study.params, joined(study.params["time_key"])
-    has, changes = ("has", "changes") if n == 1 else ("have", "change")
-    what = f"a rhythm in {time}" if study.is_rhythm else f"a course over {time}"
-    if params["condition_key"] is not None:
-        return f"{has} {what} that differs by {params['condition_key']}"
-    if params.get("outcome_key") is not None:
-        return f"{has} {what} that follows {params['outcome_key']}"
-    return f"{has} {what}" if study.is_rhythm else f"{changes} with {time}"
+    return "gene" if study.result.record.gene_wise else "gene set"
 
 
 def _counts(study: Study) -> Iterator[str]:
     results = study.results
     n_tested, n_changing = results["padj"].count(), int((results["padj"] < ALPHA).sum())
     tested = f"{_unit(study)}{'' if n_tested == 1 else 's'} tested"
-    if study.stored.groups:
-        tested += f" (counted once in each {study.params['groupby']})"
+    if study.result.groups:
+        tested += f" (counted once in each {study.result.samples.groupby})"
     count = f"{n_changing:,}" if n_changing else "none clearly"
-    yield f"Of {n_tested:,} {tested}, {count} {_verb(study, n_changing or 1)}, at an adjusted p-value below {ALPHA:g}."
+    yield f"Of {n_tested:,} {tested}, {count} {study.words.verb(n_changing or 1)}, at an adjusted p-value below {ALPHA:g}."
     if not n_changing:
         yield "That does not show that nothing happens: the study may be too small to tell."
-    elif not study.is_competitive:
-        if not study.params["gene_wise"]:
+    elif not study.result.is_competitive:
+        if not study.result.record.gene_wise:
             yield "They were not compared with the other genes, so they need not change more than those do."
     elif n_out := int((results["padj_competitive"] < ALPHA).sum()):
         verb = "stands out, which means that it does" if n_out == 1 else "stand out, which means that they do"

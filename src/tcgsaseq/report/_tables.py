@@ -71,11 +71,11 @@ def write_tables(adata: AnnData, path: str | os.PathLike[str], *, key: str = "tc
 
 def _collect(study: Study) -> dict[str, pd.DataFrame]:
     """Return the tables that this analysis has, in the order of `_NAMES`."""
-    adata, key, stored = study.adata, study.key, study.stored
+    adata, key, result = study.adata, study.key, study.result
     tables = {"results": study.results_with_highlights}
     tables["genes"] = get.genes(adata, key=key).query("tested").drop(columns="tested")
     about = [("Finding", sentence) for sentence in summarise(study)]
-    about += [("Warning", message) for message in study.warnings]
+    about += [("Warning", message) for message in study.warnings["text"]]
     if study.has_highlights:
         tables["highlights"] = study.findings.query("stands_out")
     if study.has_courses:
@@ -85,10 +85,10 @@ def _collect(study: Study) -> dict[str, pd.DataFrame]:
             tables["responses"] = get.responses(adata, key=key)
         except ValueError as error:
             about.append(("No responses", str(error)))
-    if "sample_checks" in stored.tables:
+    if "sample_checks" in result.tables:
         tables["sample_checks"] = get.sample_checks(adata, key=key)
-    if "calibration" in stored.tables:
-        tables["calibration"] = stored.table("calibration")
+    if "calibration" in result.tables:
+        tables["calibration"] = result.table("calibration")
     about.append(("Methods", get.methods(adata, key=key, also=["responses"] if "responses" in tables else [])))
     if command := shell_command(study):
         about.append(("Command", command))

@@ -4,10 +4,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from .. import get, pl
-from .._result.matching import describe_matching
+from .._result.wording import describe_matching, spell
 from ._blocks import Figure, Table, draw
 from ._study import Study
-from ._summary import spell
 
 _MOST_TIMES, _MOST_SUBJECTS = 16, 500
 _FLAGS = {"sex": "Differs in sex from its subject's other samples", "quality": "Low quality"}
@@ -32,12 +31,12 @@ def check_study(study: Study) -> list[Card]:
 
 
 def _design(study: Study) -> Iterator[Card]:
-    samples, params = study.stored.table("samples"), study.params
-    time_key, columns = ", ".join(params["time_key"]), list(samples.filter(regex=r"^time_\d+$"))
-    labels = {"condition": params["condition_key"], "group": params["groupby"]}
+    samples, question, groupby = study.result.table("samples"), study.result.question, study.result.samples.groupby
+    time_key, columns = ", ".join(question.time_keys), question.time_columns
+    keys = {"condition": question.moderator.key, "group": groupby}
     if "subject" in samples and samples["subject"].nunique() <= _MOST_SUBJECTS:
-        labels = {"subject": params["subject_key"], "condition": params["condition_key"]}
-    labels = {column: title for column, title in labels.items() if column in samples}
+        keys = {"subject": question.unit.key, "condition": question.moderator.key}
+    labels = {column: str(title) for column, title in keys.items() if column in samples}
     if not labels:
         samples["all"], labels = "All", {"all": "Samples"}
     samples = samples.sort_values(columns)
@@ -52,10 +51,10 @@ def _design(study: Study) -> Iterator[Card]:
     else:
         rows = [[*map(spell, row), _some(own.unique().tolist()), f"{len(own):,}"] for row, own in by_row]
         table = Table("The times of the samples", [*labels.values(), time_key, "Samples"], rows, len(labels) + 1)
-    facts = [f"{line}." for line in params["coding"]]
-    if study.stored.groups:
-        facts.append(f"Each {params['groupby']} has samples of its own, and is analysed on its own.")
-        skipped = study.stored.tables["groups"].query("not tested")
+    facts = [f"{line}." for line in study.result.samples.coding]
+    if study.result.groups:
+        facts.append(f"Each {groupby} has samples of its own, and is analysed on its own.")
+        skipped = study.result.tables["groups"].query("not tested")
         facts += [f"{row.group} could not be tested. {row.reason}" for row in skipped.itertuples()]
     reading = (
         "Check that this is the study that you ran. Visits may be missed, but a time with few samples says little."
@@ -68,7 +67,7 @@ def _some(times: list[str]) -> str:
 
 
 def _samples(study: Study) -> Iterator[Card]:
-    if "sample_checks" not in study.stored.tables:
+    if "sample_checks" not in study.result.tables:
         yield Card("Sample checks", "The samples were not checked, so swapped or poor ones would not show here.")
         return
     checks = get.sample_checks(study.adata, key=study.key)
@@ -92,7 +91,7 @@ def _samples(study: Study) -> Iterator[Card]:
 
 
 def _weights(study: Study) -> Iterator[Card]:
-    if study.params["sample_weights"]:
+    if study.result.options.sample_weights:
         reading = (
             "Noisy samples count less in the tests. Some spread is usual; one far below all the rest may be faulty."
         )
@@ -114,12 +113,12 @@ def _pvalues(study: Study) -> Iterator[Card]:
 
 
 def _genes(study: Study) -> Iterator[Card]:
-    stored, results = study.stored, study.results
-    facts = list(describe_matching(stored))
-    for group in stored.shown():
-        tested, where = stored.table("genes", group)["tested"], "" if group is None else f" in {group}"
+    result, results = study.result, study.results
+    facts = list(describe_matching(result))
+    for part in result.parts:
+        tested, where = part.table("genes")["tested"], "" if part.group is None else f" in {part.group}"
         facts.append(f"Of the {len(tested):,} genes in the data, {tested.sum():,} were tested{where}.")
-    if not study.params["gene_wise"]:
+    if not study.result.record.gene_wise:
         share = (results["n_genes"] / results["n_genes_given"])[results["pval"].notna()].median()
         facts.append(
             f"A typical tested set keeps {share:.0%} of its genes. Sets not tested: {results['pval'].isna().sum():,}."
@@ -129,8 +128,8 @@ def _genes(study: Study) -> Iterator[Card]:
 
 
 def _calibration(study: Study) -> Iterator[Card]:
-    if "calibration" in study.stored.tables:
-        rates = study.stored.table("calibration")
+    if "calibration" in study.result.tables:
+        rates = study.result.table("calibration")
         reading = (
             "The analysis was repeated with shuffled labels, where nothing truly changes. The measured rate of false "
             "positives should lie on the dashed line, or below it."

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -13,13 +14,13 @@ from .._design.relabel import Likeness, describe_relabelling, relabel
 from .._design.samples import Samples
 from .._expression.source import Source
 from .._pipeline.analysis import Analysis
+from .._pipeline.change_tests import TESTS
 from .._result.recall import recall_collection, recall_expression, recall_samples
-from .._result.sets import is_competitive
 from .._result.storage import add_tables, load_result
 from .._stats.arrays import Array
 from .._support.containers import check_writable
 from .._support.messages import UntestableError, logger
-from .._support.options import Options, Seed, check_count, check_level, read_seed
+from .._support.options import Seed, check_count, check_level, read_seed
 from .._support.resources import Progress, workers
 
 _PLOTTED_LEVELS = np.geomspace(1e-3, 0.5, 28)
@@ -86,17 +87,17 @@ def calibrate(
     for level in levels:
         check_level("alpha", level)
     check_writable(adata, copy=False)
-    stored = load_result(adata, key, check_samples=False)
-    samples, collection = recall_samples(adata, stored), recall_collection(adata, stored)
-    for group in stored.shown():
-        recall_expression(adata, stored, stored.table("genes", group).query("tested").index[:50], group)
+    result = load_result(adata, key, check_samples=False)
+    samples, collection = recall_samples(adata, result), recall_collection(adata, result)
+    for part in result.parts:  # a few genes show whether the values are still those that were tested
+        recall_expression(adata, part, part.table("genes").query("tested").index[:50].to_numpy())
     generator, bar = np.random.default_rng(read_seed(rng)), Progress(enabled=progress)
     all_levels = np.concatenate([levels, _PLOTTED_LEVELS])
 
-    options = Options.from_params(stored.params | {"check_samples": False})
-    group = max(stored.shown(), key=lambda one: len(stored.table("samples", one)))
-    likeness = Likeness(samples, options, group, absorb=bool(stored.table("terms", group)["within_subjects"].iloc[0]))
-    suffixes = ["", "_competitive"] if is_competitive(stored.tables["results"]) else [""]
+    options = replace(result.options, check_samples=False)
+    largest = max(result.parts, key=lambda part: len(part.table("samples")))
+    likeness = Likeness(samples, largest.group, absorb=largest.decisions.within_subjects)
+    suffixes = ["", "_competitive"] if result.is_competitive else [""]
 
     rates: list[list[Array]] = []
     # The analysis gave its warnings when it was first run.
@@ -107,7 +108,8 @@ def calibrate(
                 relabelled = relabel(samples, generator)
                 if likeness(relabelled)[0] > _CLOSE and n_distinct > 1:
                     continue
-                results = Analysis(source, collection, options, read_seed(generator), run).of_all(relabelled)["results"]
+                test = TESTS[options.test](options, read_seed(generator))
+                results = Analysis(source, collection, options, test, run).of_all(relabelled)["results"]
             except UntestableError:  # the labels happened to line up with a covariate
                 continue
             rates.append([_share_below(results[f"pval{suffix}"], all_levels) for suffix in suffixes])
@@ -119,9 +121,8 @@ def calibrate(
 
     table = pd.DataFrame({"alpha": all_levels})
     for suffix, own in zip(suffixes, np.swapaxes(rates, 0, 1), strict=True):
-        table = table.join(
-            _summarise(own, all_levels, results["pval"].count()).drop(columns="alpha").add_suffix(suffix)
-        )
+        intervals = _summarise(own, all_levels, results["pval"].count())
+        table = table.join(intervals.drop(columns="alpha").add_suffix(suffix))
     relabelling, blind_spot = describe_relabelling(samples)
     summary = table[: len(levels)].assign(n_runs=n_runs, relabelling=relabelling, cannot_detect=blind_spot)
     summary["verdict"] = [_verdict(row, suffixes, n_distinct) for _, row in summary.iterrows()]

@@ -11,20 +11,20 @@ from numpy.typing import ArrayLike
 
 from .._columns.lookup import as_list, get_obs
 from .._design.cells import refuse_cells
-from .._design.samples import Samples, read_samples
+from .._design.reading import Roles, read_samples
 from .._expression.library_sizes import name_controls
 from .._expression.matrix import find_matrix
 from .._expression.source import Source
 from .._genes.of_data import read_genes
 from .._pipeline.analysis import Analysis
+from .._pipeline.change_tests import TESTS
 from .._pipeline.subject_ids import check_subject_ids
-from .._result.highlights import name_the_nearest
-from .._result.matching import describe_matching
-from .._result.sets import is_competitive
-from .._result.storage import Stored, lines_table, store_result, weights_key
+from .._result.result import Record
+from .._result.storage import lines_table, load_result, store_result, weights_key
+from .._result.wording import closing_line, describe_matching
 from .._sets.collection import GeneSets, read_collection
 from .._support.containers import check_key, check_writable, get_frame, target
-from .._support.messages import logger, record_warnings
+from .._support.messages import Message, Name, in_plain_words, logger, record_warnings
 from .._support.options import Options, Seed, read_seed
 from .._support.resources import workers
 from .._version import __version__
@@ -182,7 +182,7 @@ def tcgsaseq(
         The copy, if `copy` is set. Nothing is written unless the whole call succeeds. Then
         `layers[f"{key_added}_weights"]` holds the precision weights, and `uns[key_added]` holds `format_version`, `params`
         and the tables `results`, `genes`, `samples`, `trend`, `members`, `terms`, `times`, `courses`, `gene_courses`,
-        `matching`, `sample_checks`, `warnings` and, under `groupby`, `groups`. See :doc:`/stored`.
+        `decisions`, `matching`, `sample_checks`, `warnings` and, under `groupby`, `groups`. See :doc:`/stored`.
 
     Examples
     --------
@@ -195,17 +195,41 @@ def tcgsaseq(
     check_writable(adata, copy=copy)
     with record_warnings() as warned:
         genes = read_genes(get_frame(adata, "var"), gene_symbols, species)
-        library_size = name_controls(library_size, genes)
-        options = Options.from_params(locals())
+        options = Options(
+            layer=layer,
+            transform=transform,
+            library_size=name_controls(library_size, genes),
+            filter_genes=filter_genes,
+            gene_symbols=gene_symbols,
+            min_genes=min_genes,
+            max_genes=max_genes,
+            time_basis=time_basis,
+            time_df=time_df,
+            period=period,
+            harmonics=harmonics,
+            trajectory=trajectory,
+            test=test,
+            n_perms=n_perms,
+            adaptive=adaptive,
+            weights=weights,
+            weights_layer=weights_layer,
+            sample_weights=sample_weights,
+            sigma_a=sigma_a,
+            sigma_xi=sigma_xi,
+            corr_method=corr_method,
+            competitive=competitive,
+            recenter=recenter,
+            check_samples=check_samples,
+        ).checked()
+        obs, seed = get_obs(adata), read_seed(rng)
+        change_test = TESTS[test](options, seed)
         check_key(key_added)
         if weights_key(key_added) in (layer, weights_layer):
             raise ValueError(f"The layer {weights_key(key_added)!r} would be overwritten. Choose another key_added.")
-        obs, seed = get_obs(adata), read_seed(rng)
-        variables = time_key, subject_key, covariates, condition_key, groupby, reference
-        samples = read_samples(
-            obs, *variables, outcome_key=outcome_key, period=period if time_basis == "rhythm" else None
-        )
-        _check_roles(samples, options)
+        roles = Roles(time_key, subject_key, covariates, condition_key, outcome_key, groupby, reference)
+        samples = read_samples(obs, roles, options)
+        if not samples.question.courses:
+            raise ValueError("time_key names no column. Give the column of adata.obs to test.")
         refuse_cells(obs, find_matrix(adata, layer), samples)
         collection = read_collection(gene_sets, genes)
         if competitive and collection.gene_wise:
@@ -214,43 +238,21 @@ def tcgsaseq(
             )
 
         with workers(n_jobs, progress=progress) as run:
-            analysis = Analysis(Source(adata, options, run), collection, options, seed, run)
+            analysis = Analysis(Source(adata, options, run), collection, options, change_test, run)
             check_subject_ids(obs, analysis.source.matrix, samples, is_log=transform is None)
             used_weights = np.zeros(adata.shape)
             tables = analysis.of_all(samples, used_weights)
 
-    gene_params, matching = genes.describe(collection.matches)
-    params = options.as_params() | samples.as_params() | gene_params
-    params["covariates"] = covariates if isinstance(covariates, str | None) else as_list(covariates, "covariates")
-    params |= {"gene_wise": collection.gene_wise, "rng": str(seed), "version": __version__}
-    if isinstance(gene_sets, str | os.PathLike):
-        params["gene_sets_file"] = os.path.basename(gene_sets)
-    stored = Stored(key_added, params, tables | matching | {"warnings": lines_table(warned)})
+    of_genes, matching = genes.describe(collection.matches)
+    given = covariates if isinstance(covariates, str | None) else as_list(covariates, "covariates")
+    file = os.path.basename(gene_sets) if isinstance(gene_sets, str | os.PathLike) else None
+    record = Record(__version__, str(seed), collection.gene_wise, covariates=given, gene_sets_file=file, **of_genes)
+    tables |= matching | {"warnings": lines_table(warned, plain=(text.spelt(in_plain_words) for text in warned))}
     adata = target(adata, copy=copy)
-    store_result(adata, stored, used_weights)
-    logger.info(f"Added adata.uns[{key_added!r}] and adata.layers[{weights_key(key_added)!r}].")
+    store_result(adata, key_added, options, samples, record, tables, used_weights)
     if logger.isEnabledFor(logging.INFO):
-        for line in (*describe_matching(stored), _closing_line(stored)):
+        result = load_result(adata, key_added, check_samples=False)
+        added = Name(f"adata.uns[{key_added!r}] and adata.layers[{weights_key(key_added)!r}]", "the results")
+        for line in (Message("Added", added), *describe_matching(result), closing_line(result)):
             logger.info(line)
     return adata if copy else None
-
-
-def _closing_line(stored: Stored) -> str:
-    results, gene_wise = stored.tables["results"], stored.params["gene_wise"]
-    n_found = (results["padj"] < 0.05).sum()
-    line = f"Of {results['padj'].count():,} tested {'genes' if gene_wise else 'sets'}, {n_found:,} change"
-    if is_competitive(results):
-        n_found = (results["padj_competitive"] < 0.05).sum()
-        line += f" and {n_found:,} stand out"
-    arguments = "adata" if stored.key == "tcgsaseq" else f"adata, key={stored.key!r}"
-    line += f" at an adjusted p-value below 0.05. See tg.get.{'results' if gene_wise else 'highlights'}({arguments})."
-    return line if n_found or gene_wise else f"{line} {name_the_nearest(stored, 0.05, None)}"
-
-
-def _check_roles(samples: Samples, options: Options) -> None:
-    if not samples.time_key:
-        raise ValueError("time_key names no column. Give the column of adata.obs to test.")
-    for name in ("sigma_a", "sigma_xi"):
-        value = getattr(options, name)
-        if samples.subject_key is None and value is not None and (name == "sigma_a" or isinstance(value, str)):
-            raise ValueError(f"{name} describes how subjects differ, so it needs subject_key.")

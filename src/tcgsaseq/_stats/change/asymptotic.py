@@ -8,7 +8,7 @@ from .batches import mixture_pvalues
 from .working import WorkingModel
 
 
-class AsymptoticTest:
+class AsymptoticNull:
     """The test under a working model."""
 
     def __init__(self, working: WorkingModel, run: Map) -> None:

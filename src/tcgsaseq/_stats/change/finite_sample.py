@@ -26,7 +26,7 @@ class _Covariance(NamedTuple):
     """-1 if the last row of B adds to D."""
 
 
-class FiniteSampleTest:
+class FiniteSampleNull:
     """The test on the subjects' own scores; `variances` is s²."""
 
     def __init__(self, scores: Scores, variances: Array, run: Map) -> None:

@@ -17,7 +17,7 @@ ENOUGH_EXCEEDANCES = 50
 _TIE = 1e-9
 
 
-class PermutationTest:
+class PermutationNull:
     """The test under a working model, shuffling `within` blocks of samples."""
 
     def __init__(

@@ -13,7 +13,7 @@ from ..sets import Sets, set_scores, small_gram
 from ..tails.mixture import SMALLEST_P, Mixtures, tail
 
 
-class RotationTest:
+class RotationNull:
     """The test on scores whose scatter is pooled."""
 
     def __init__(self, scores: Scores, run: Map) -> None:

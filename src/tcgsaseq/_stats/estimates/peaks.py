@@ -8,7 +8,7 @@ from ..arrays import Array, ratio
 from ..sets import Sets
 from .courses import Courses
 
-_ONE_WAY = 0.75
+AGREEING_SHARE = 0.75
 """A set's genes agree if this share of their assured changes goes one way."""
 _COMPARABLE = 0.25
 """A time can be the peak only if it has this share of the squared assured change of the strongest time."""
@@ -32,7 +32,7 @@ class Peaks(NamedTuple):
     """Which of these lead."""
 
 
-class _Members:
+class MemberChanges:
     """The members' changes, shape (members, points), turned by their signs."""
 
     def __init__(self, sets: Sets, genes: Courses, means: Array) -> None:
@@ -54,35 +54,28 @@ def find_peaks(sets: Sets, genes: Courses, means: Courses, allowed: Array, n_tes
 
     A direction needs genes that agree, and more evidence than chance gives: from the set's mean, or from clear genes.
     """
-    members = _Members(sets, genes, means.change)
+    members = MemberChanges(sets, genes, means.change)
     counts = members.total(~np.isnan(members.errors))
     assured_mean = np.fmax(np.abs(means.change) - means.margins(), 0)
     strength = np.where(allowed, np.maximum(members.total(members.sizes**2), counts * assured_mean**2), -1)
 
     along, against = (members.total(members.assured * side) for side in (members.agrees, ~members.agrees))
     by_chance = ratio(members.total(np.nan_to_num(members.errors)), counts)  # one gene that just clears its interval
-    agree = along >= _ONE_WAY * (along + np.maximum(against - by_chance, 0))
+    agree = along >= AGREEING_SHARE * (along + np.maximum(against - by_chance, 0))
 
     # Each time that could be the peak is one more chance for a mean to seem clear.
     n_chances = np.clip(_comparable(strength).sum(axis=1, keepdims=True), 1, n_tested)
     clear_mean = means.pvalues() * n_chances < 0.05
     # The sum of the errors bounds the error of the sum, however the genes are correlated.
     clear_genes = along - against > _CLEAR * members.total(np.where(members.assured > 0, members.errors, 0))
-    return _at_peaks(members, means.change, strength, agree & (clear_mean | clear_genes))
-
-
-def find_peaks_by_agreement(sets: Sets, genes: Courses, means: Array) -> Peaks:
-    """Describe sets from their genes' agreement alone, for analyses that stored one standard error for all times."""
-    members = _Members(sets, genes, means)
-    agree = members.total(members.sizes * members.agrees) >= _ONE_WAY * members.total(members.sizes)
-    return _at_peaks(members, means, members.total(members.sizes**2), agree)
+    return at_peaks(members, means.change, strength, agree & (clear_mean | clear_genes))
 
 
 def _comparable(strength: Array) -> Array:
     return strength >= _COMPARABLE * strength.max(axis=1, keepdims=True)
 
 
-def _at_peaks(members: _Members, means: Array, strength: Array, one_way: Array) -> Peaks:
+def at_peaks(members: MemberChanges, means: Array, strength: Array, one_way: Array) -> Peaks:
     """Take the largest mean among the times that go one way, unless far more happens at another."""
     one_way = one_way & _comparable(strength) & (members.ways != 0)
     directed, owners = one_way.any(axis=1), members.sets.owners

@@ -21,7 +21,7 @@ def waves(phases: Array, harmonics: int) -> Array:
     return np.stack([np.cos(angles), np.sin(angles)], axis=1).reshape(2 * harmonics, -1)
 
 
-def fold(times: Array, period: float) -> Array:
+def wrap(times: Array, period: float) -> Array:
     """Return times from 0 up to the period, such that those a whole period apart are equal to the last bit."""
     digits = 9 - int(np.floor(np.log10(period)))
     folded = np.round(times % period, digits)
@@ -31,7 +31,7 @@ def fold(times: Array, period: float) -> Array:
 def describe_curves(coefficients: Array) -> tuple[Array, Array]:
     """Return half the range and the phase of the peak, of curves with these coefficients on `waves`."""
     if coefficients.shape[1] == 2:
-        return np.hypot(*coefficients.T), fold(np.arctan2(coefficients[:, 1], coefficients[:, 0]) / (2 * np.pi), 1)
+        return np.hypot(*coefficients.T), wrap(np.arctan2(coefficients[:, 1], coefficients[:, 0]) / (2 * np.pi), 1)
     grid = waves(np.arange(_POINTS) / _POINTS, coefficients.shape[1] // 2)
 
     def summit(curves: Array) -> tuple[Array, Array]:
@@ -44,7 +44,7 @@ def describe_curves(coefficients: Array) -> tuple[Array, Array]:
     def block(rows: slice) -> list[Array]:
         curves = coefficients[rows] @ grid
         (high, phase), (low, _) = summit(curves), summit(-curves)
-        return [(high + low) / 2, np.where(np.isnan(high), np.nan, fold(phase, 1))]
+        return [(high + low) / 2, np.where(np.isnan(high), np.nan, wrap(phase, 1))]
 
     amplitudes, phases = join([block(rows) for rows in blocks(len(coefficients), _POINTS) or [slice(0)]])
     return amplitudes, phases

@@ -28,6 +28,11 @@ class Subjects:
         # For a few dozen subjects a matrix product is several times faster than summing segments.
         self._indicators = np.eye(self.n)[self.codes] if self.repeated and self.n <= 64 else None
 
+    @classmethod
+    def of(cls, codes: Array) -> "Subjects":
+        """Group the samples by their codes (N,), which are in ascending order."""
+        return cls(np.unique(codes, return_counts=True)[1])
+
     def sum(self, values: Array) -> Array:
         """Sum the last axis within subjects: (..., N) to (..., n)."""
         if self._indicators is not None:
@@ -282,3 +287,8 @@ class Regression:
     def reweighted(self, sample: Array) -> "Regression":
         """Return the same regression under other sample weights."""
         return Regression(self.model, self.values, sample, self.observation)
+
+
+def information_shares(model: Model) -> Array:
+    """Return each subject's part of the information on the tested columns, shape (n,). The parts sum to K."""
+    return Fit(model, np.ones((1, len(model.subjects.codes)))).score_covariance[0][0]

@@ -1,0 +1,200 @@
+"""The moderator: what the time course is asked to differ by. It is one of the three parts of a `Question`."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from .._columns.baseline import after_baseline
+from .._stats.arrays import Array
+from .._stats.estimates.effects import Contrasts
+from .._stats.model.linear import Model, Subjects, information_shares
+from .._support.messages import Argument, UntestableError, assignment, warn_of_design
+from .._support.phrases import listing
+from .courses import Course
+from .timeline import Tested, over_time
+from .units import Unit
+
+_DOMINANT_SHARE, _DOMINANT_MULTIPLE = 0.25, 3.5
+"""One of n subjects dominates an outcome's test if it holds over 0.25 + 3.5 / n of the information.
+
+With normally distributed outcomes, the farthest subject passes this in a few studies of a hundred.
+"""
+
+
+@dataclass(frozen=True)
+class Moderator:
+    """No moderator: the time course itself is tested. The moderators override what differs."""
+
+    key: str | None = None
+    """The column of `obs`."""
+    reference: str = ""
+    """The arm that the others are compared with, if there are arms."""
+    column: ClassVar[str | None] = None
+    """The column of the table of samples, which `tl.calibrate` relabels."""
+    factors: ClassVar[tuple[str, ...]] = ()
+    """The columns of that table that put samples in groups, beside their times."""
+    may_pool: ClassVar[bool] = True
+    """Whether small groups may be taken to have equal variances."""
+    blind_spot: ClassVar[str] = "unequal variances between arms"
+    """What relabelling whole subjects cannot reveal."""
+
+    def tested(self, table: pd.DataFrame, courses: Sequence[Course], subjects: Subjects) -> Tested:
+        """Return what is tested in these samples."""
+        return over_time(table, courses)
+
+    def why_inestimable(self, table: pd.DataFrame) -> str:
+        """Say why the interaction can be confounded with its own main effects, and what to do about it."""
+        return ""
+
+    def arms(self, table: pd.DataFrame) -> pd.Categorical:
+        """Return the groups of samples whose courses a plot draws apart."""
+        return pd.Categorical([""] * len(table))
+
+    def arms_of_subjects(self, table: pd.DataFrame, subjects: Subjects) -> Array | None:
+        """Return each subject's arm, if arms are compared and each subject is in only one."""
+        return None
+
+    def n_between(self, table: pd.DataFrame) -> int:
+        """Count the coefficients, beside the mean change, that are fitted between the subjects' own changes."""
+        return 0
+
+    def caution(self, table: pd.DataFrame, model: Model, unit: Unit, where: str) -> None:
+        """Warn if the moderator's values make the test fragile."""
+
+    def as_params(self) -> dict[str, Any]:
+        """Return the moderator's entries of the stored `params`."""
+        return {"condition_key": None, "outcome_key": None, "outcome_sd": None}
+
+
+@dataclass(frozen=True)
+class Arms(Moderator):
+    """Whether the course of each arm differs from that of the reference arm."""
+
+    key: str
+    column, factors = "condition", ("condition",)
+
+    def compared(self, table: pd.DataFrame) -> list[str]:
+        """Return the arms of these samples that are compared with the reference."""
+        levels = table["condition"][after_baseline(table)].cat.remove_unused_categories().cat.categories
+        if len(levels) < 2:
+            raise UntestableError(
+                f"The condition {self.key!r} has only one level, {listing(table['condition'][:1])}, so there are no time "
+                "courses to compare. Include both arms, or leave out",
+                Argument("condition_key"),
+            )
+        if levels[0] != self.reference:
+            raise UntestableError(
+                f"There are no samples of {self.reference!r}, the reference. Choose another reference."
+            )
+        return list(levels[1:])
+
+    def tested(self, table: pd.DataFrame, courses: Sequence[Course], subjects: Subjects) -> Tested:
+        """Return the products of the time columns with the centred indicators of the arms."""
+        time, compared, later = over_time(table, courses), self.compared(table), after_baseline(table)
+        indicators = (table["condition"].to_numpy() == np.array(compared, dtype=object)[:, None]).astype(float)
+        nuisance, rows = [(courses[0].key, time.rows)], time.rows
+        if later.all():
+            nuisance.append((self.key, indicators))
+        else:  # the arms cannot differ at their shared baseline, so they have no effect of their own
+            time = over_time(table, courses, baseline=~later)
+            rows = (time.rows - time.rows[:, ~later][:, :1]) * later
+        rows = (rows[:, None] * (indicators - indicators[:, later].mean(axis=1, keepdims=True))).reshape(-1, len(table))
+        coding = np.eye(len(compared) + 1)[:, 1:]
+        return Tested(
+            rows=rows - rows.mean(axis=1, keepdims=True),
+            names=[f"{name}:{self.key}[{arm}]" for name in time.names for arm in compared],
+            points=time.points.merge(pd.DataFrame({"condition": compared}), how="cross"),
+            changes=np.kron(time.changes, coding[1:]),
+            contrasts=time.contrasts.interaction(Contrasts.between(coding, coding[0])),
+            time_rows=time.rows,
+            nuisance=tuple(nuisance),
+        )
+
+    def why_inestimable(self, table: pd.DataFrame) -> str:
+        """Name the number of times in each arm."""
+        seen = table.groupby("condition", observed=True)["time_0"].nunique().to_dict()
+        return (
+            f"a condition lacks time points (it has these many: {seen}). Keep the time points that all conditions share"
+        )
+
+    def arms(self, table: pd.DataFrame) -> pd.Categorical:
+        """Return the arms themselves."""
+        return pd.Categorical(table["condition"])
+
+    def arms_of_subjects(self, table: pd.DataFrame, subjects: Subjects) -> Array | None:
+        """Return each subject's arm after any shared baseline, or None in a crossover."""
+        codes, later = table["condition"].cat.codes.to_numpy(), after_baseline(table)
+        arms = np.zeros(subjects.n, dtype=int)
+        arms[subjects.codes] = codes
+        arms[subjects.codes[later]] = codes[later]
+        return arms if np.array_equal(arms[subjects.codes[later]], codes[later]) else None
+
+    def n_between(self, table: pd.DataFrame) -> int:
+        """Count the compared arms, unless most subjects are their own controls."""
+        in_one_arm = table.groupby("subject", observed=True)["condition"].nunique().median() == 1
+        return len(self.compared(table)) if in_one_arm else 0
+
+    def as_params(self) -> dict[str, Any]:
+        """Return `condition_key`."""
+        return super().as_params() | {"condition_key": self.key}
+
+
+@dataclass(frozen=True)
+class Outcome(Moderator):
+    """Whether the change follows a number of which each subject has one."""
+
+    key: str
+    sd: float = 1
+    """The outcome's standard deviation over all subjects, whatever their group. Changes are reported for one of these."""
+    column, blind_spot = "outcome", "noise that grows with the outcome"
+    may_pool = False  # subjects may well be noisier the higher their outcome is
+
+    def tested(self, table: pd.DataFrame, courses: Sequence[Course], subjects: Subjects) -> Tested:
+        """Return the products of the time columns with the standardised outcome."""
+        time, outcome = over_time(table, courses), table["outcome"].to_numpy()
+        if not np.ptp(outcome):
+            raise UntestableError(f"The outcome {self.key!r} is {outcome[0]:g} for all these samples.")
+        standardised = (outcome - outcome[subjects.starts].mean()) / self.sd
+        rows, names = time.rows * standardised, [f"{name}:{self.key}" for name in time.names]
+        nuisance = (courses[0].key, time.rows), (self.key, standardised[None])
+        return replace(time, rows=rows - rows.mean(axis=1, keepdims=True), names=names, nuisance=nuisance)
+
+    def why_inestimable(self, table: pd.DataFrame) -> str:
+        """Point to the times at which the outcome does not vary."""
+        return "at some time the samples do not differ in the outcome. Leave such times out"
+
+    def arms(self, table: pd.DataFrame) -> pd.Categorical:
+        """Split the subjects at the median outcome."""
+        median = table.drop_duplicates("subject" if "subject" in table else "sample")["outcome"].median()
+        is_high = table["outcome"] > median if table["outcome"].max() > median else table["outcome"] >= median
+        return pd.Categorical.from_codes(is_high.to_numpy(dtype=int), [f"lower {self.key}", f"higher {self.key}"])
+
+    def n_between(self, table: pd.DataFrame) -> int:
+        """Count the slope on the outcome."""
+        return 1
+
+    def caution(self, table: pd.DataFrame, model: Model, unit: Unit, where: str) -> None:
+        """Warn if one subject's outcome is so extreme that it largely decides the result."""
+        shares = information_shares(model) / len(model.tested)
+        if shares.max() > _DOMINANT_SHARE + _DOMINANT_MULTIPLE / len(shares):
+            row = table.iloc[model.subjects.starts[shares.argmax()]]
+            warn_of_design(
+                f"The {unit.name} {row[unit.name]!r}, whose {self.key!r} is {row['outcome']:.4g}, holds {shares.max():.0%} of "
+                f"the information{where}, so it largely decides the changes. For a skewed outcome such as a titre, use its "
+                "ranks or its logs",
+                assignment(self.key, "np.log(COLUMN)"),
+            )
+
+    def as_params(self) -> dict[str, Any]:
+        """Return `outcome_key` and its standard deviation."""
+        return super().as_params() | {"outcome_key": self.key, "outcome_sd": self.sd}
+
+
+def restore_moderator(params: Mapping[str, Any], reference_arm: str) -> Moderator:
+    """Undo `as_params`."""
+    if params.get("condition_key") is not None:
+        return Arms(params["condition_key"], reference_arm)
+    return Moderator() if params.get("outcome_key") is None else Outcome(params["outcome_key"], sd=params["outcome_sd"])

@@ -1,0 +1,208 @@
+"""The three tests of whether a set changes, behind one interface. Whatever depends on the test is here."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from .._design.design import Design
+from .._design.models import Models, choose_models
+from .._expression.source import Expression
+from .._stats.arrays import Array, Map, row_squares
+from .._stats.change.asymptotic import AsymptoticNull
+from .._stats.change.finite_sample import FiniteSampleNull
+from .._stats.change.null import Null
+from .._stats.change.permutation import PermutationNull, excess_over_shuffles, serial_correlation
+from .._stats.change.rotation import RotationNull
+from .._stats.model.linear import Subjects, build_model
+from .._stats.model.scores import Scores
+from .._stats.tails.combining import NEARLY_ONE, cauchy_combination
+from .._support.messages import Argument, Message, UntestableError, value_error, warn, warn_of_design
+from .._support.options import Options
+from .covariances import working_model
+from .prepared import Prepared
+from .weights import Weights, article_weights, finite_sample_weights
+
+_DEFAULT_TEST, _PERMUTATION = Argument("test", "finite_sample"), Argument("test", "permutation")
+_SERIAL_EXCESS, _SERIAL_LEVEL = 0.02, 0.01
+"""Serial correlation gets a warning once neighbouring visits differ 2% less than others do, at this level."""
+
+
+class Inference(NamedTuple):
+    """What a test found."""
+
+    sets: dict[str, Array]
+    """Columns with a value for each tested set."""
+    genes: dict[str, Array]
+    """Columns with a value for each tested gene."""
+    shares: Array
+    """Each member's share of its set's statistic."""
+    null: str
+    """The distribution that the statistic was referred to, as `Decisions.null` names it."""
+    scores: Scores | None = None
+    """The genes' scores, if the competitive test can use them as they are."""
+
+
+class ChangeTest(ABC):
+    """A test, with the options of a call. Making one checks the options that belong to a test."""
+
+    absorbs_subjects: ClassVar[bool] = False
+    """Whether the test itself gives each subject an intercept. The reported changes always do, where the design allows."""
+
+    def __init__(self, options: Options, seed: int) -> None:
+        self._options, self._seed = options, seed
+        self._check_options(Argument("test", options.test))
+
+    def _check_options(self, test: Argument) -> None:
+        if self._options.adaptive:
+            raise value_error(Argument("adaptive", True), "has no meaning under", test, ". Add", _PERMUTATION)
+        if self._options.n_perms != Options.n_perms:  # it is naturally kept fixed while looping over tests
+            warn(Argument("n_perms"), "has no effect under", test, ". For a permutation test add", _PERMUTATION)
+
+    def models(self, design: Design) -> Models:
+        """Return the models of a design, or raise if this test cannot use it."""
+        return choose_models(design, test_absorbs=self.absorbs_subjects)
+
+    def numbers_needed(self, n_scores: int, n_subjects: int) -> int:
+        """Return how many numbers the p-value of a set holds in memory, given each subject's number of scores."""
+        return 2 * n_scores * n_subjects + 6 * min(n_scores, n_subjects) ** 2
+
+    @abstractmethod
+    def weights(self, expression: Expression, models: Models, run: Map) -> Weights:
+        """Estimate the precision weights."""
+
+    @abstractmethod
+    def infer(self, data: Prepared) -> Inference:
+        """Test whether each set changes, and warn if the data break what the test assumes."""
+
+    def _refer(
+        self, data: Prepared, null: Null, name: str, largest: Callable[[], Any] = lambda: NEARLY_ONE
+    ) -> Inference:
+        """Refer the statistics of the chosen trajectories to a null distribution, whose p-values reach at most `largest`."""
+        sets, n_subjects, homogeneous = data.sets, data.design.subjects.n, self._options.trajectory == "homogeneous"
+        statistics, shares = sets.statistics(null.totals, homogeneous=homogeneous)
+        pvalues = null.pvalues(sets, statistics, homogeneous=homogeneous)
+        columns = {"stat": statistics / n_subjects, "pval": pvalues}
+        if self._options.trajectory == "both":
+            common = null.pvalues(sets, sets.statistics(null.totals, homogeneous=True)[0], homogeneous=True)
+            columns["pval"] = cauchy_combination(pvalues, common, largest())
+            columns |= {"pval_heterogeneous": pvalues, "pval_homogeneous": common}
+        return Inference(columns, {"stat": row_squares(null.totals) / n_subjects}, shares, name)
+
+
+class FiniteSample(ChangeTest):
+    """The package's own test, and the default."""
+
+    absorbs_subjects = True
+
+    def _check_options(self, test: Argument) -> None:
+        for name in ("sigma_a", "sigma_xi"):
+            if getattr(self._options, name) is not None:
+                reason = ", which has an intercept for each subject and no working covariance. Leave it out, or use"
+                raise value_error(Argument(name), "has no meaning under", test, reason, Argument("test", "asymptotic"))
+        super()._check_options(test)
+
+    def weights(self, expression: Expression, models: Models, run: Map) -> Weights:
+        """Estimate the weights of samples, subjects and genes under the null."""
+        return finite_sample_weights(expression, models.within, self._options, run)
+
+    def infer(self, data: Prepared) -> Inference:
+        """Judge each set by the subjects' own scatter, or by a rotation where small groups pool theirs."""
+        weights, (_, within, summaries, _) = data.weights, data.models
+        scores = Scores(
+            weights.regression(within, data.expression), np.sqrt(weights.gene), summaries, data.run, for_test=True
+        )
+        if summaries is not None:
+            return self._refer(data, RotationNull(scores, data.run), "rotation")._replace(scores=scores)
+        assert weights.moderated is not None
+        return self._refer(data, FiniteSampleNull(scores, weights.moderated, data.run), "finite sample")._replace(
+            scores=scores
+        )
+
+
+class Asymptotic(ChangeTest):
+    """The article's test for many subjects."""
+
+    def weights(self, expression: Expression, models: Models, run: Map) -> Weights:
+        """Estimate the trend from the residuals on X and Φ."""
+        return article_weights(expression, models, self._options, run, with_tested=True)
+
+    def infer(self, data: Prepared) -> Inference:
+        """Refer each set to a mixture of chi-square variables."""
+        working, estimated = working_model(data)
+        inference = self._refer(data, AsymptoticNull(working, data.run), "chi-square mixture")
+        return inference._replace(genes=inference.genes | estimated)
+
+
+class Permutation(ChangeTest):
+    """The article's test that shuffles each subject's visits."""
+
+    def _check_options(self, test: Argument) -> None:
+        """Accept all: this test has every option."""
+
+    def models(self, design: Design) -> Models:
+        """Refuse, beside what every test refuses, a variable that shuffling would leave as it is."""
+        models, tested = super().models(design), design.tested.rows
+        if (rank := len(build_model(tested[:0], tested, _shuffled_within(design), absorb=True).tested)) < len(tested):
+            raise UntestableError(
+                f"{design.question.label} {'is in part' if rank else 'is'} constant within the subjects of "
+                f"{design.question.unit.key!r}, so shuffling their visits cannot test it. To compare subjects with "
+                "each other, use",
+                _DEFAULT_TEST,
+            )
+        return models
+
+    def numbers_needed(self, n_scores: int, n_subjects: int) -> int:
+        """Return 0, since permutations are drawn in blocks of a fixed size."""
+        return 0
+
+    def weights(self, expression: Expression, models: Models, run: Map) -> Weights:
+        """Estimate the trend from the residuals on X alone, which shuffling Φ leaves as they are."""
+        return article_weights(expression, models, self._options, run, with_tested=False)
+
+    def infer(self, data: Prepared) -> Inference:
+        """Count the shuffles that reach each set's statistic."""
+        options, within = self._options, _shuffled_within(data.design)
+        _caution_shuffling(data, within)
+        working, estimated = working_model(data)
+        null = PermutationNull(working, within, options.n_perms, self._seed, data.run, adaptive=options.adaptive)
+        name = "all permutations" if null.arrangements.exhaustive else "random permutations"
+        inference = self._refer(data, null, name, largest=lambda: 1 - 0.5 / null.draws)
+        return inference._replace(sets=inference.sets | {"n_perms": null.draws}, genes=inference.genes | estimated)
+
+
+TESTS: dict[str, type[ChangeTest]] = {
+    "finite_sample": FiniteSample,
+    "asymptotic": Asymptotic,
+    "permutation": Permutation,
+}
+
+
+def _shuffled_within(design: Design) -> Subjects:
+    return Subjects.of(design.question.unit.exchangeable(design.samples.table))
+
+
+def _caution_shuffling(data: Prepared, within: Subjects) -> None:
+    """Warn where shuffling visits does not give the statistic's null distribution."""
+    excess, pvalue = serial_correlation(data.expression.unweighted(data.models.within), data.run)
+    if excess > _SERIAL_EXCESS and pvalue < _SERIAL_LEVEL:
+        warn_of_design(
+            f"The residuals{data.where} are serially correlated: neighbouring visits differ {excess:.0%} less than any two "
+            "visits of a subject. The permutation test assumes that they do not, and its p-values can be far too small. Use",
+            _DEFAULT_TEST,
+        )
+    if (column := data.design.question.moderator.column) is not None:
+        reason = ": it shuffles visits, not subjects, so a time course that they share, or that differs between them,"
+        finding = Message(_PERMUTATION, "does not hold its level with", Argument(f"{column}_key"), reason)
+        warn_of_design(finding, "gives false positives. Use", _DEFAULT_TEST)
+        return
+    tested = data.design.tested.rows
+    excess = excess_over_shuffles(data.models.pooled, tested, within)
+    # A set's statistic varies by √(2 / (genes · columns)) of its mean, so a small excess matters to a large set.
+    if excess * np.sqrt(data.sets.sizes.max() * len(tested) / 2) > 0.5:
+        warn_of_design(
+            f"The covariates{data.where} take so many degrees of freedom that shuffled statistics are {excess:.0%} too small, "
+            "and the permutation test gives large sets false positives. Use",
+            _DEFAULT_TEST,
+        )

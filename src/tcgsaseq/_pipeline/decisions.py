@@ -1,0 +1,103 @@
+"""What an analysis decided, as opposed to what it was given. It is stored, so that no reader works it out again."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._columns.baseline import after_baseline
+from .._design.design import Design
+from .._stats.model.linear import varies_within
+from .._support.options import from_fields
+from .._support.phrases import as_text
+
+
+@dataclass(frozen=True)
+class Decisions:
+    """The decisions for one group: a row of the stored table `decisions`. A list takes numbered columns there."""
+
+    basis: list[str]
+    """For each tested column: "linear", "factor", "polynomial", "spline" or "rhythm"."""
+    origin: list[str]
+    """For each tested column, the time that changes are measured from."""
+    covariate: list[str]
+    """For each distinct covariate: "adjusted", "absorbed" by the subjects' intercepts, or "constant" in this group."""
+    reference_arm: str
+    baseline_end: str
+    """The last time of a baseline that the arms share; empty if they share none."""
+    unit: str
+    n_units: int
+    n_spent: int
+    """The degrees of freedom between units that fitting the means takes. Power subtracts them from any number of units."""
+    rank: int
+    """K, the number of tested columns."""
+    within_subjects: bool
+    """Whether the reported changes are made within subjects."""
+    intercepts_in_test: bool
+    null: str
+    """One of "finite sample", "rotation", "chi-square mixture", "all permutations" and "random permutations"."""
+    moderated: bool
+    """Whether genes were weighted by their moderated variances."""
+    min_samples: int
+    """In how many samples a gene had to be expressed; 0 without a filter."""
+    recentred: bool
+    scale: str
+    """That of the changes: "log2", or "as given" for data that came on a log scale of an unknown base."""
+    equal_weights: bool = True
+    """Whether samples count equally in the reported changes, outliers aside."""
+
+    def as_row(self) -> dict[str, Any]:
+        """Return the columns of the stored table."""
+        row: dict[str, Any] = {}
+        for name, value in vars(self).items():
+            row |= {f"{name}_{k}": item for k, item in enumerate(value)} if isinstance(value, list) else {name: value}
+        return row
+
+    @classmethod
+    def from_row(cls, row: Mapping[Any, Any]) -> "Decisions":
+        """Undo `as_row`."""
+        lists = {
+            name: [row[key] for key in row if key.rpartition("_")[0] == name]
+            for name in ("basis", "origin", "covariate")
+        }
+        return from_fields(cls, {**row, **lists})
+
+
+def decide(design: Design, *, within_subjects: bool, test_absorbs: bool, **of_steps: Any) -> Decisions:
+    """Record what a design settles, beside the decisions `of_steps` that came after it."""
+    question, table, subjects = design.question, design.samples.table, design.subjects
+    baseline = table["time_0"][~after_baseline(table)].sort_values()
+    first = (
+        baseline.iloc[-1:] if len(baseline) else table.sort_values(question.time_columns)[question.time_columns].iloc[0]
+    )
+    if within_subjects:  # each subject is reduced to its own change
+        n_spent = 1 + question.moderator.n_between(table)
+    else:  # the rank of [X, Φ], less the part of it that varies within subjects
+        model = design.model(absorb=False)
+        n_spent = round(np.sum(subjects.sum(np.vstack([model.covariates, model.tested])) ** 2 / subjects.sizes))
+    return Decisions(
+        basis=[course.name for course in question.courses],
+        origin=[course.reference or as_text(time) for course, time in zip(question.courses, first, strict=True)],
+        covariate=_fates_of_covariates(design, absorb=within_subjects and test_absorbs),
+        reference_arm=question.moderator.reference,
+        baseline_end=as_text(baseline.iloc[-1]) if len(baseline) else "",
+        unit=question.unit.name,
+        n_units=subjects.n,
+        n_spent=min(n_spent, subjects.n - 1),
+        rank=len(design.tested.names),
+        within_subjects=within_subjects,
+        intercepts_in_test=within_subjects and test_absorbs,
+        **of_steps,
+    )
+
+
+def _fates_of_covariates(design: Design, *, absorb: bool) -> list[str]:
+    rows, terms = design.samples.covariates, np.array(design.samples.covariate_terms, dtype=object)
+    varying = terms[np.ptp(rows, axis=1) > 0]
+    adjusted = terms[varies_within(rows, design.subjects)] if absorb else varying
+    return [
+        "constant" if term not in varying else "adjusted" if term in adjusted else "absorbed"
+        for term in pd.unique(terms)
+    ]

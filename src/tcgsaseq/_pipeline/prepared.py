@@ -1,0 +1,30 @@
+"""What the steps of an analysis share."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from .._design.design import Design
+from .._design.models import Models
+from .._expression.source import Expression
+from .._stats.arrays import Map
+from .._stats.sets import Sets
+from .._support.options import Options
+from .weights import Weights
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """One group's samples, normalised and weighted, and ready to be tested."""
+
+    design: Design
+    models: Models
+    expression: Expression
+    weights: Weights
+    sets: Sets
+    """The tested sets, as rows of the expression."""
+    var_names: pd.Index
+    options: Options
+    where: str
+    """The words that name the group in a message, with a space before them; empty without `groupby`."""
+    run: Map

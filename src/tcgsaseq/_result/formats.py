@@ -1,0 +1,156 @@
+"""The stored formats, and all that only the earlier ones need. An analysis is brought up to date as it is loaded.
+
+The AnnData is left as it is. The rules written here are those of the releases that wrote each format, and stay as they
+are when the package's own rules change.
+"""
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._columns.baseline import after_baseline
+from .._design.design import Design
+from .._design.samples import Samples
+from .._pipeline.decisions import Decisions, decide
+from .._pipeline.tables import Tables, by_time
+from .._stats.arrays import Array
+from .._stats.estimates.courses import Courses
+from .._stats.estimates.peaks import AGREEING_SHARE, MemberChanges, Peaks, at_peaks
+from .._stats.sets import Sets
+from .courses import later_courses
+from .result import PeakRule, Result
+
+FORMAT_VERSION = 4
+ENTRIES = {1: {"params", "results", "genes", "samples", "trend", "members", "terms"}}
+"""What an analysis of each format always holds."""
+ENTRIES[2] = ENTRIES[1] | {"times", "courses"}
+ENTRIES[3] = ENTRIES[2] | {"gene_courses"}
+ENTRIES[4] = ENTRIES[3] | {"decisions", "warnings"}
+
+_POINTER = r"(?<=See )(tg\.(get|pl)\.sample_\w+\(adata\)( and (?=tg))?)+|(?<=See )the report"
+"""How the warnings of format 3 point to the checks of the samples."""
+
+
+def migrate(version: int, params: dict[str, Any], tables: Tables) -> PeakRule | None:
+    """Add to an analysis what later formats store. Return the rule for its peaks, if that is not today's."""
+    if version < 2:
+        _add_format_2(params, tables)
+    if version < 3:
+        _add_format_3(params, tables)
+    if version < 4:
+        _add_format_4(params, tables, equal_weights=version == 3)
+    return {1: _peaks_of_format_1, 2: _peaks_of_format_2}.get(version)
+
+
+def _add_format_2(params: dict[str, Any], tables: Tables) -> None:
+    """Spell out what format 1 took for granted."""
+    params |= {"competitive": False, "recenter": False, "reference_time": [""] * len(params["time_key"])}
+    tables["samples"] = tables["samples"].assign(offset=0.0)
+
+
+def _add_format_3(params: dict[str, Any], tables: Tables) -> None:
+    """Recover the facts that format 3 stores. Before it, the unit of time was kept only in the lines of `coding`."""
+    units = ("days since the subject's first visit", "days since the earliest", "in days")
+    lines = params["coding"][: len(params["time_key"])]
+    params["time_units"] = [next((unit for unit in units if unit in line), "") for line in lines]
+    draws = tables["results"].get("n_perms", pd.Series(dtype=float))
+    tables["terms"] = tables["terms"].assign(all_arrangements=draws.nunique() == 1 and draws.max() < params["n_perms"])
+    tables["samples"] = tables["samples"].assign(n_missing=0.0)
+    if "courses" in tables:
+        tables["gene_courses"] = pd.concat(_gene_courses(*group) for group in _groups(tables))
+
+
+def _gene_courses(label: dict[str, str], own: Tables) -> pd.DataFrame:
+    """Work out one group's changes of genes from their coefficients. The error of the largest change stands for all."""
+    genes, columns, df = own["genes"], range(len(own["terms"])), own["courses"]["df"]
+    changes = (
+        genes[[f"coef_{k}" for k in columns]].to_numpy() @ own["times"][[f"contrast_{k}" for k in columns]].to_numpy().T
+    )
+    courses = Courses(*np.broadcast_arrays(changes, genes[["log2_change_se"]].to_numpy(), df[df > 0].median()))
+    return by_time("gene_index", np.arange(len(genes)), np.arange(changes.shape[1]), courses._asdict()).assign(**label)
+
+
+def _add_format_4(params: dict[str, Any], tables: Tables, *, equal_weights: bool) -> None:
+    """Work out the decisions, once, from the arguments and the stored samples."""
+    tables["decisions"] = pd.DataFrame(
+        replace(_decide(params, own), equal_weights=equal_weights).as_row() | label for label, own in _groups(tables)
+    )
+    if "warnings" in tables:
+        plain = [re.sub(_POINTER, "the report's checks", text) for text in tables["warnings"]["text"]]
+        tables["warnings"] = tables["warnings"].assign(plain=plain)
+    if "times" in tables:
+        _mark_rounded_references(tables)
+
+
+def _decide(params: dict[str, Any], own: Tables) -> Decisions:
+    table, how, is_default = own["samples"], own["terms"].iloc[0], params["test"] == "finite_sample"
+    of_numbers = "linear" if params["time_basis"] == "auto" else params["time_basis"]
+    bases = ["factor" if table[f"time_{k}"].dtype == "category" else of_numbers for k in range(len(params["time_key"]))]
+    reference_arm = table["condition"][after_baseline(table)].sort_values().iloc[0] if "condition" in table else ""
+    ((_, samples),) = Samples.from_params(table, params, bases, reference_arm).groups()
+    nulls = {
+        "finite_sample": "rotation" if how.get("pooled_scatter") else "finite sample",
+        "asymptotic": "chi-square mixture",
+    }
+    is_filtered = params["filter_genes"] and params["transform"] is not None
+    return decide(
+        Design.of(samples),
+        within_subjects=bool(how["within_subjects"]),
+        test_absorbs=is_default,
+        null=nulls.get(params["test"], "all permutations" if how["all_arrangements"] else "random permutations"),
+        moderated=is_default and bool(params["weights"] or params.get("weights_layer")),
+        min_samples=min(len(table), max(2, -(-len(table) // 5))) if is_filtered else 0,
+        recentred=bool(table["offset"].any()),
+        scale="as given" if params["transform"] is None else "log2",
+    )
+
+
+def _mark_rounded_references(tables: Tables) -> None:
+    """Mend the reference time of a curve, which formats 2 and 3 took for a later time if rounding left it a contrast."""
+    sizes = tables["times"].filter(regex=r"^contrast_\d+$").abs().max(axis=1)
+    if not (missed := (sizes <= 1e-14 * sizes.max()) & ~tables["times"]["is_reference"]).any():
+        return
+    times = tables["times"] = tables["times"].assign(is_reference=tables["times"]["is_reference"] | missed)
+    places = times.filter(["group"]).assign(
+        time_index=times.groupby(times.get("group", 0 * sizes), observed=True).cumcount()
+    )
+    for name in ("courses", "gene_courses"):
+        table = tables[name] = tables[name].copy()
+        is_missed = pd.MultiIndex.from_frame(table[places.columns]).isin(pd.MultiIndex.from_frame(places[missed]))
+        table.loc[is_missed, ["change", "se", "df"]] = 0
+
+
+def _groups(tables: Tables) -> Iterator[tuple[dict[str, str], Tables]]:
+    """Yield the label and the tables of each tested group."""
+    if "groups" not in tables:
+        yield {}, tables
+        return
+    for group in tables["groups"].query("tested")["group"]:
+        needed = tables.keys() & {"samples", "terms", "genes", "times", "courses"}
+        yield {"group": group}, {name: tables[name][tables[name]["group"] == group] for name in needed}
+
+
+def _peaks_of_format_1(result: Result, sets: Sets, rows: Array) -> tuple[Peaks, pd.DataFrame, Array]:
+    """Find the peaks from each gene's largest change, which is all that format 1 has."""
+    change, se = result.table("genes")[["log2_change", "log2_change_se"]].to_numpy().T[..., None]
+    genes, unknown = (
+        Courses(*np.broadcast_arrays(change, se, result.decisions.n_units - 1)),
+        np.full((len(rows), 1), np.nan),
+    )
+    return _by_agreement(sets, genes, unknown), pd.DataFrame({"time": [np.nan]}), unknown
+
+
+def _peaks_of_format_2(result: Result, sets: Sets, rows: Array) -> tuple[Peaks, pd.DataFrame, Array]:
+    times, genes, means = later_courses(result, rows)
+    return _by_agreement(sets, genes, means.change), times, means.change
+
+
+def _by_agreement(sets: Sets, genes: Courses, means: Array) -> Peaks:
+    """Describe sets from their genes' agreement alone, since these formats have one standard error for all times."""
+    members = MemberChanges(sets, genes, means)
+    agree = members.total(members.sizes * members.agrees) >= AGREEING_SHARE * members.total(members.sizes)
+    return at_peaks(members, means, members.total(members.sizes**2), agree)

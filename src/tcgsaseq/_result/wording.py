@@ -1,0 +1,246 @@
+"""A result in words, for the log, the methods, the plots and the report. Each kind of design is worded only here."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._design.courses import Curve, Factor, Rhythm
+from .._design.moderators import Arms, Moderator, Outcome
+from .._genes.building import LEAST_SUPPORT
+from .._genes.matching import MOST_ORTHOLOGS, ORTHOLOG
+from .._support.messages import Message, Name
+from .._support.options import ALPHA
+from .._support.phrases import as_text, joined
+from .highlights import N_NEAREST, deciding_suffix, nearest_misses
+from .result import Result
+from .sets import numbered_results
+
+Row = Mapping[Any, Any]
+"""A row of the highlights, or of the results."""
+
+
+def spell(value: Any) -> str:
+    """Spell a time or a label."""
+    return f"{value:.6g}" if isinstance(value, float) else as_text(value)
+
+
+class Wording:
+    """The words for an analysis without a moderator. The moderators override what differs."""
+
+    def __init__(self, result: Result) -> None:
+        self.result, self.key, self.rhythm = result, result.question.moderator.key, result.question.rhythm
+        self.scale = "log2" if result.decisions.scale == "log2" else "units of the data's log scale"
+
+    def time(self, time: Any) -> str:
+        """Name a time, as in "day 7"; empty if there is none."""
+        if pd.isna(time):
+            return ""
+        return time if isinstance(time, str) else f"{self.result.question.time_keys[0]} {spell(time)}"
+
+    def peak(self, row: Row) -> str:
+        """Name the time at which a highlight peaks; empty if it has none."""
+        time = row.get("peak_time", np.nan)
+        return self.time(time if self.rhythm is None else round(time, 1) % self.rhythm.period)
+
+    def verb(self, n_sets: int) -> str:
+        """Say what a small `padj` means, of this many sets."""
+        has, changes = ("has", "changes") if n_sets == 1 else ("have", "change")
+        time = joined(self.result.question.time_keys)
+        if self.key is None:
+            return f"{has} a rhythm in {time}" if self.rhythm else f"{changes} with {time}"
+        return f"{has} {'a rhythm in' if self.rhythm else 'a course over'} {time} that {self._relation()}"
+
+    def change(self, row: Row) -> str:
+        """Say in a sentence when a set changes, which way and how much; empty if that is not known."""
+        if pd.isna(direction := row.get("direction")):
+            return ""
+        if self.rhythm:
+            return self._rhythm(row, self.peak(row))
+        if direction == "mixed":
+            return f"Its genes differ most at {self.peak(row)}, in no one direction."
+        return self._directed(row, self.time(self.result.of(row.get("group")).origin), self.peak(row))
+
+    def axis(self) -> str:
+        """Name the axis of the reported changes."""
+        return "Mean log2 change"
+
+    def shown(self, change: str) -> str:
+        """Say what a figure shows, given what a change is of."""
+        return f"Shown is the fitted {change} from the reference time."
+
+    def method(self) -> str:
+        """Return the sentence of the methods on what was tested, beside time."""
+        return ""
+
+    def _relation(self) -> str:
+        return f"differs by {self.key}"
+
+    def _rhythm(self, row: Row, peak: str) -> str:
+        return f"Its genes peak together, at {peak}." if peak else "It is rhythmic, but its genes have no common peak."
+
+    def _directed(self, row: Row, start: str, peak: str) -> str:
+        way, size = row["direction"], row["peak_change"]
+        side = f"{'higher' if way == 'up' else 'lower'} than at {start}, on average"
+        if self.result.decisions.scale != "log2":  # a ratio needs the base of the logarithms
+            return f"At {peak} it is {way}: {abs(size):.2f} {side}, on the data's log scale."
+        return f"At {peak} it is {way}: {2 ** abs(size):.2f} times {side} ({size:+.2f} log2)."
+
+
+class _OfArms(Wording):
+    def shown(self, change: str) -> str:
+        return f"Shown is the fitted {change}, less that in {self.result.decisions.reference_arm}."
+
+    def method(self) -> str:
+        table, decisions = self.result.table("samples"), self.result.decisions
+        others = joined(Arms(str(self.key), decisions.reference_arm).compared(table))
+        whose, shared = "its" if len(decisions.basis) == 1 else "their", ", from a baseline that they share"
+        sentence = f"We tested {whose} interaction with {self.key}, comparing {others} with the reference"
+        return f"{sentence} {decisions.reference_arm}{shared if decisions.baseline_end else ''}."
+
+    def _rhythm(self, row: Row, peak: str) -> str:
+        difference = f"Its rhythm in {row['condition']} differs from that in {self.result.decisions.reference_arm}"
+        return f"{difference}, and exceeds it most at {peak}." if peak else f"{difference}, {_NO_COMMON_PEAK}"
+
+    def _directed(self, row: Row, start: str, peak: str) -> str:
+        return (
+            f"Its change from {start} to {peak} is {'higher' if row['direction'] == 'up' else 'lower'} in {row['condition']} "
+            f"than in {self.result.decisions.reference_arm}, by {abs(row['peak_change']):.2f} {self.scale} on average."
+        )
+
+
+class _OfOutcome(Wording):
+    def axis(self) -> str:
+        return f"Extra log2 change per SD of {self.key}"
+
+    def shown(self, change: str) -> str:
+        return f"Shown is the extra {change} for one standard deviation of {self.key}."
+
+    def method(self) -> str:
+        outcome, n_left = self.result.question.moderator, len(self.result.samples.left_out)
+        assert isinstance(outcome, Outcome)
+        return (
+            f"We tested whether the change followed {self.key}, which was standardised over {self.result.decisions.unit}s: "
+            f"reported changes are the extra log2 change for one standard deviation ({outcome.sd:.3g} in its own units)."
+        ) + (f" We left out {n_left:,} of the samples, which had no value of {self.key}." if n_left else "")
+
+    def _relation(self) -> str:
+        return f"follows {self.key}"
+
+    def _rhythm(self, row: Row, peak: str) -> str:
+        difference = f"Its rhythm changes with {self.key}"
+        return f"{difference}: a higher value raises it most at {peak}." if peak else f"{difference}, {_NO_COMMON_PEAK}"
+
+    def _directed(self, row: Row, start: str, peak: str) -> str:
+        return (
+            f"The higher {self.key}, the more {'positive' if row['direction'] == 'up' else 'negative'} its change from "
+            f"{start} to {peak}: {row['peak_change']:+.2f} {self.scale} for each standard deviation."
+        )
+
+
+_NO_COMMON_PEAK = "but its genes do not share a time at which that difference is largest."
+_WORDINGS: dict[type[Moderator], type[Wording]] = {Moderator: Wording, Arms: _OfArms, Outcome: _OfOutcome}
+
+
+def wording(result: Result) -> Wording:
+    """Return the words for a result."""
+    return _WORDINGS[type(result.question.moderator)](result)
+
+
+def describe_course(result: Result, k: int) -> str:
+    """Return the sentence of the methods on one group's tested column k."""
+    course, decisions, more = result.question.courses[k], result.decisions, ""
+    times = result.table("samples")[f"time_{k}"].drop_duplicates().sort_values()
+    if isinstance(course, Factor):
+        shape = f"a factor with the levels {joined(times)}"
+    elif isinstance(course, Rhythm):
+        waves = (
+            "a cosine and a sine" if course.harmonics == 1 else f"the cosines and sines of {course.harmonics} harmonics"
+        )
+        shape = f"a rhythm, by {waves}, with a period of {course.period:g}"
+        more = " An amplitude is half the fitted range, and a phase the time of the peak."
+    else:
+        curves = {
+            "polynomial": "a polynomial of degree {}",
+            "spline": "a natural cubic spline with {} degrees of freedom",
+        }
+        shape = curves[course.name].format(course.df) if isinstance(course, Curve) else "a linear trend"
+        shape += f" from {times.min():g} to {times.max():g}"
+    if course.unit:
+        shape += f" ({course.unit})"
+    if decisions.baseline_end:
+        shape += f", in which the arms could part only after {decisions.baseline_end}"
+    return f"The variable {course.key} was modelled as {shape}, with changes measured from {decisions.origin[k]}.{more}"
+
+
+def describe_covariates(result: Result) -> str:
+    """Return the sentence of the methods on what one group was adjusted for."""
+    covariates = _covariates(result, "adjusted", "absorbed")
+    return f"The model was adjusted for {joined(covariates)}." if covariates else ""
+
+
+def describe_intercepts(result: Result) -> str:
+    """Return the sentence of the methods on the intercepts of one group's subjects."""
+    if not result.decisions.within_subjects:
+        return ""
+    if not result.decisions.intercepts_in_test:
+        return "Each subject had its own intercept in the reported changes, but not in the test."
+    absorbed = _covariates(result, "absorbed")
+    return "Each subject had its own intercept" + (f", which absorbed {joined(absorbed)}." if absorbed else ".")
+
+
+def _covariates(result: Result, *fates: str) -> list[str]:
+    terms = dict.fromkeys(result.samples.covariate_terms)
+    return [term for term, fate in zip(terms, result.decisions.covariate, strict=True) if fate in fates]
+
+
+def describe_matching(result: Result) -> Iterator[str]:
+    """Yield the sentences on how genes were matched; none for an analysis that did not store this."""
+    if (table := result.tables.get("matching")) is None:
+        return
+    record, data, sets = result.record, table[table["side"] == "data"], table[table["side"] == "sets"]
+    if len(data):
+        yield (
+            f"Of the {data['n_genes'].sum():,} {record.species} genes in the data, {_counted(data, 'identified')}, in "
+            f"the tables of {record.gene_tables}."
+        )
+    if len(sets):
+        species = f"{record.gene_set_species} " if len(data) else ""
+        yield f"Of the {sets['n_genes'].sum():,} {species}genes in the sets, {_counted(sets, 'found in the data')}."
+    if (sets["by"] == ORTHOLOG).any():
+        yield (
+            f"Orthologs needed the support of {LEAST_SUPPORT} databases, and a gene stood for at most its "
+            f"{MOST_ORTHOLOGS} best ones."
+        )
+
+
+def _counted(rows: pd.DataFrame, verb: str) -> str:
+    rows = rows[rows["by"] != ""]
+    total = f"{rows['n_genes'].sum():,} were {verb}"
+    if len(rows) > 1:
+        return f"{total} ({', '.join(f'{row.n_genes:,} by {row.by}' for row in rows.itertuples())})"
+    return f"{total} by {rows['by'].iloc[0]}" if len(rows) else total
+
+
+def name_the_nearest(result: Result, alpha: float) -> str:
+    """Return the sentence that names the nearest sets, for where none passes `alpha`."""
+    results, column, names = numbered_results(result), f"padj{deciding_suffix(result)}", []
+    for row in nearest_misses(result, results, results[:0], alpha, N_NEAREST).to_dict("records"):
+        where = f" in {row['group']!r}" if result.groups else ""
+        names.append(f"{row['gene_set']!r}{where} ({column} {row[column]:.2g})")
+    return f"Nearest, but not significant: {', '.join(names)}."
+
+
+def closing_line(result: Result) -> Message:
+    """Return the log's last line, which counts the findings and says where to see them."""
+    results, gene_wise = result.tables["results"], result.record.gene_wise
+    n_found = (results["padj"] < ALPHA).sum()
+    line = f"Of {results['padj'].count():,} tested {'genes' if gene_wise else 'sets'}, {n_found:,} change"
+    if result.is_competitive:
+        n_found = (results["padj_competitive"] < ALPHA).sum()
+        line += f" and {n_found:,} stand out"
+    arguments = "adata" if result.key == "tcgsaseq" else f"adata, key={result.key!r}"
+    accessor = Name(f"tg.get.{'results' if gene_wise else 'highlights'}({arguments})", "the report")
+    nearest = "" if n_found or gene_wise else name_the_nearest(result, ALPHA)
+    return Message(f"{line} at an adjusted p-value below {ALPHA:g}. See", accessor, ".", nearest)

@@ -1,0 +1,72 @@
+"""Spelling values and lists, and finding the name that a value or its text stands for."""
+
+import datetime
+import difflib
+import re
+from collections.abc import Collection, Iterable
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .messages import OBS, Argument, Part, UnknownNameError
+
+
+def as_text(value: Any) -> str:
+    """Spell a label; a whole number has no decimal point, whatever its type."""
+    if isinstance(value, float | np.floating) and float(value).is_integer():
+        return str(int(value))
+    return str(value)
+
+
+def listing(names: Iterable[Any], most: int = 5) -> str:
+    """Quote the first few names, and count the rest."""
+    names = list(names)
+    shown = ", ".join(repr(name if name is None else str(name)) for name in names[:most])
+    return f"{shown} and {len(names) - most} more" if len(names) > most else shown
+
+
+def joined(words: Iterable[Any]) -> str:
+    """List words as a sentence does."""
+    *first, last = map(as_text, words)
+    return f"{', '.join(first)} and {last}" if first else last
+
+
+def require(name: Any, available: Collection[Any], argument: str | Argument, *place: Part) -> None:
+    """Raise unless `name` is available, suggesting the nearest name that is. `place` says what is on offer."""
+    if isinstance(name, str | int | None) and name in available:
+        return
+    by_lower = {str(option).lower(): option for option in available}
+    wanted = str(name).lower()
+    nearest = difflib.get_close_matches(wanted, by_lower, n=1) or [key for key in by_lower if wanted in key]
+    hint = f"Did you mean {by_lower[nearest[0]]!r}? " if nearest else ""
+    offer = f"There are: {listing(available, 12)}." if len(available) else "There are none."
+    given = Argument(argument, name) if isinstance(argument, str) else argument
+    raise UnknownNameError(given, "is not among", *(place or ["the choices"]), f". {hint}{offer}")
+
+
+def require_column(key: Any, obs: pd.DataFrame, argument: str) -> None:
+    """Raise unless `obs` has this column."""
+    require(key, list(obs.columns), argument, "the columns of", OBS)
+
+
+def find_level(value: Any, levels: Collection[str]) -> str:
+    """Return the level that a value or its text stands for. If there is none, return the value's own text.
+
+    Levels are kept as text, so 7, 7.0, "7" and "7.0" are all the level "7". Text that Python would not write for a
+    number is only a label: the cluster "1.10" is not the cluster "1.1".
+    """
+    spellings = [as_text(value), str(value)]
+    with suppress(TypeError, ValueError, OverflowError):
+        number = float(value)
+        if str(value) in (as_text(number), str(number)) or isinstance(value, np.floating):
+            spellings += [as_text(number), str(number)]
+            if 0 < abs(number % 1) < 1:  # a column of float32 holds 0.1 as 0.10000000149
+                spellings.append(str(float(np.float32(number))))
+    with suppress(ValueError):
+        if isinstance(value, datetime.timedelta | np.timedelta64):  # as times, durations are read in days
+            spellings += [str(pd.Timedelta(value)), as_text(pd.Timedelta(value) / pd.Timedelta(days=1))]
+        elif re.match(r"\d{4}-\d\d-\d\d", str(value)):
+            spellings += [str(pd.Timestamp(value)), str(pd.Timestamp(value)).removesuffix(" 00:00:00")]
+    return next((text for text in spellings if text in levels), spellings[0])
