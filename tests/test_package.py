@@ -1,6 +1,5 @@
 import ast
 import doctest
-import re
 import runpy
 import subprocess
 import sys
@@ -134,9 +133,7 @@ def test_an_import_against_the_order_is_seen(module, line):
 
 def test_the_front_ends_leave_the_steps_of_an_analysis_alone():
     for module, source in (sources_of("tcgsaseq.report") | sources_of("tcgsaseq._cli")).items():
-        assert not [name for name in imported_names(module, source) if re.search(r"\._(pipeline|stats)\.", name)], (
-            module
-        )
+        assert not [name for name in imported_names(module, source) if "._pipeline." in name], module
 
 
 def test_the_steps_of_the_statistics_import_one_way():

@@ -25,7 +25,7 @@ def competitive(adata, call, tests=TESTS):
 
 def without_ranks(adata, call):
     """The mixed test from the sums of squares alone."""
-    with patch("tcgsaseq._pipeline.standing_out.either", lambda by_ranks, by_squares: by_squares):
+    with patch("tcgsaseq._pipeline.standing_out.combine_conservative", lambda by_ranks, by_squares: by_squares):
         return {"mixed, without ranks": ours(adata, "pval_competitive", **call)}
 
 
@@ -165,12 +165,32 @@ def folding(_):
         }
 
 
+def enrichment_correlation(_):
+    """How the correlation that the enrichment assumes moves the known answers, and the sizes of GO's best sets."""
+    exercise, go = tg.datasets.pillon2022(), shared("gene_sets/enrichr.GO_Biological_Process_2021.gmt")
+    for correlation in (0, 0.001, 0.003, 0.01, 0.03):
+        places = []
+        with patch("tcgsaseq._stats.standing_out.enrichment._TYPICAL_CORRELATION", correlation):
+            for adata, call, wanted in comparisons().values():
+                ours(adata := adata.copy(), "pval_competitive", **call, min_genes=5)
+                places.append(tg.get.highlights(adata)["gene_set"][:1].str.contains(wanted, regex=False).any())
+            ours(exercise, "pval_competitive", time_key="time", subject_key="id", gene_sets=go)
+        sizes = tg.get.results(exercise).query("padj_competitive < 0.05").nlargest(20, "enrichment")["n_genes"]
+        yield {
+            "correlation": correlation,
+            "known answers that come first": sum(places),
+            "GO's best 20: median size": sizes.median(),
+            "largest": sizes.max(),
+        }
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", UserWarning)
     parts(
         __doc__,
         known_answers,
         folding,
+        enrichment_correlation,
         competitive_random_sets,
         competitive_power,
         competitive_level,

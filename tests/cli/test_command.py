@@ -17,7 +17,8 @@ from helpers import AWKWARD, analyse, awkward_study
 import tcgsaseq as tg
 from tcgsaseq._cli import commands, main
 from tcgsaseq._cli.spelling import in_flags
-from tcgsaseq._support.messages import OBS, Argument, Message, assignment, leaving_out
+from tcgsaseq._support.messages import OBS, Argument, Message
+from tcgsaseq._support.phrases import assignment, leaving_out
 
 COMMAND = [sys.executable, "-m", "tcgsaseq"]
 INPUTS = ["run", "counts.csv", "--samples", "samples.csv", "--gene-sets", "sets.csv", "--out", "out"]

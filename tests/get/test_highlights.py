@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import tcgsaseq as tg
 from tcgsaseq._stats.sets import Sets
-from tcgsaseq._stats.standing_out.echoes import MemberScores, fold
+from tcgsaseq._stats.standing_out.redundancy import MemberScores, group_redundant_sets
 
 
 def genes(*spans):
@@ -57,7 +57,7 @@ def test_enrichment_and_not_the_p_value_gives_the_order():
 def test_every_set_is_folded_into_an_earlier_highlight_that_it_shares_a_gene_with(members, seed):
     sets = Sets(np.array([gene for own in members for gene in own]), np.array(list(map(len, members))), 40)
     scores = MemberScores(np.random.default_rng(seed).exponential(size=(1, 40)), np.zeros_like(sets.genes), 0.01)
-    heads = fold(sets, scores=scores)
+    heads = group_redundant_sets(sets, scores=scores)
     for k, head in enumerate(heads):
         assert 0 <= head <= k
         assert heads[head] == head

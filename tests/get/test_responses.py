@@ -79,7 +79,7 @@ def test_the_plot_shows_the_tables_numbers(study):
     np.testing.assert_allclose(dots[:, 0], study.obs["age"][::3])
     drawn = [dots.get_offsets()[:, 1] for dots in tg.pl.responses(study, "changing_1", by="sex").collections[1::2]]
     np.testing.assert_allclose(np.sort(np.concatenate(drawn)), np.sort(table["change"]))
-    with pytest.raises(ValueError, match="'day'] varies within"):
+    with pytest.raises(ValueError, match="'day' varies within"):
         tg.pl.responses(study, "changing_1", by="day")
     assert ("A subject's response" in tg.get.methods(study), "response" in tg.get.methods(study, also="responses")) == (
         False,

@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 import tcgsaseq as tg
 from tcgsaseq._stats.model import scores
 from tcgsaseq._stats.standing_out.ranks import RankScores
-from tcgsaseq._stats.tails.loudness import LOG_LOUDNESS
+from tcgsaseq._stats.tails.inflation import LOG_INFLATION
 
 PLAIN = {"transform": None, "weights": None, "sample_weights": False}
 
@@ -61,22 +61,24 @@ def test_the_rank_test_far_out_against_the_dense_version(size, shared_noise, mon
 
 
 @pytest.mark.parametrize("n_times", [2, 3, 7])
-def test_the_scores_of_louder_genes_against_simulation(n_times, monkeypatch):
+def test_the_scores_under_inflated_variance_against_simulation(n_times, monkeypatch):
     adata, rng, found, original = (
         everything_changes(6, n_times, 3000, size=0.2),
         np.random.default_rng(1),
         [],
-        RankScores._when_louder,
+        RankScores._moments_when_inflated,
     )
     monkeypatch.setattr(
-        RankScores, "_when_louder", lambda *both: found.append((both[0], original(*both))) or found[0][1]
+        RankScores, "_moments_when_inflated", lambda *both: found.append((both[0], original(*both))) or found[0][1]
     )
     analyse(adata, gene_sets=["g1", "g2"], time_basis="factor", **PLAIN)
     ((ranks, moments),), k = found, n_times - 1
     x, scores = ranks._squares / ranks.noise, ranks.of_genes(1)
-    for added, mean, variance in zip(np.expm1(LOG_LOUDNESS[1:]), *np.array(moments)[:, 1:], strict=True):
-        louder = np.sqrt(added * rng.noncentral_chisquare(k, k * x / added, (40, 3000)) / k)
-        drawn = np.hstack([np.interp(louder[:, s], *np.sort([np.sqrt(x[s]), scores[s]])) for s in ranks._levels.strata])
+    for added, mean, variance in zip(np.expm1(LOG_INFLATION[1:]), *np.array(moments)[:, 1:], strict=True):
+        inflated = np.sqrt(added * rng.noncentral_chisquare(k, k * x / added, (40, 3000)) / k)
+        drawn = np.hstack(
+            [np.interp(inflated[:, s], *np.sort([np.sqrt(x[s]), scores[s]])) for s in ranks._levels.strata]
+        )
         assert (mean, variance) == pytest.approx((drawn.mean(), drawn.var()), abs=0.01, rel=0.03)
 
 

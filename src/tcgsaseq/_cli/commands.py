@@ -65,13 +65,9 @@ def _check_folder(given: Given, names: Iterable[str], read: list[Path]) -> None:
     taken = [path for name in names if (path := given["out"] / name).exists()]
     for path in taken:
         if any(source.exists() and source.samefile(path) for source in read):
-            raise FileExistsError(
-                f"{str(path)!r} is an input of this run, and would be replaced. Choose another --out."
-            )
+            raise FileExistsError(f"{str(path)!r} is an input of this run, and must stay. Choose another --out.")
     if taken and not given.get("overwrite"):
-        raise FileExistsError(
-            f"{str(taken[0])!r} exists already. Add --overwrite to replace it, or choose another --out."
-        )
+        raise FileExistsError(f"{str(taken[0])!r} exists. Add --overwrite to replace it, or choose another --out.")
 
 
 def _analyse_and_write(given: Given, words: list[str], stage: Path, terminal: Terminal) -> AnnData:
@@ -84,9 +80,8 @@ def _analyse_and_write(given: Given, words: list[str], stage: Path, terminal: Te
         terminal.step("Calibrating")
         tl.calibrate(adata, **inputs.options_of(tl.calibrate, given))
     # The report is to have the readers' warnings too, and all in the words of the command.
-    add_tables(
-        adata, _KEY, warnings=lines_table(terminal.warnings, plain=terminal.warnings), command=lines_table(words)
-    )
+    warned = lines_table(terminal.warnings, plain=terminal.warnings)
+    add_tables(adata, _KEY, warnings=warned, command=lines_table(words))
     _write_reports(adata, _KEY, given, stage, terminal)
     inputs.rename_unsavable_columns(adata)
     adata.write_h5ad(stage / _STUDY, compression="gzip", compression_opts=1)

@@ -55,28 +55,22 @@ def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser("tcgsaseq", description=about, epilog=_EXAMPLES, **style)
     parser.add_argument("--version", action="version", version=f"tcgsaseq {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, title="commands")
+    style["argument_default"] = argparse.SUPPRESS
 
     def add(name: str, summary: str, **more: Any) -> argparse.ArgumentParser:
-        return commands.add_parser(
-            name, help=summary, description=summary, argument_default=argparse.SUPPRESS, **style, **more
-        )
+        return commands.add_parser(name, help=summary, description=summary, **style, **more)
 
     usage = "tcgsaseq run COUNTS... [--samples SHEET] --time COLUMN --gene-sets SETS --out FOLDER [options]"
-    run = add(
-        "run",
-        "Analyse counts, and write report.html, results.xlsx and study.h5ad.",
-        usage=usage,
-        epilog=_EXAMPLES_OF_RUN,
-    )
+    summary = "Analyse counts, and write report.html, results.xlsx and study.h5ad."
+    run = add("run", summary, usage=usage, epilog=_EXAMPLES_OF_RUN)
     add_flags_of_run(run)
     example = "example:\n  tcgsaseq report results/study.h5ad --out for_mail"
     report = add("report", "Write report.html and results.xlsx of a stored analysis.", epilog=example)
     report.add_argument("study", type=_path, metavar="STUDY.h5ad", help="an AnnData that has been analysed")
     report.add_argument("--key", help="the analysis's name, if it is not tcgsaseq")
     _add_output(report)
-    demo = add(
-        "demo", "Analyse a published study, from its files to a report.", epilog="example:\n  tcgsaseq demo --out demo"
-    )
+    example = "example:\n  tcgsaseq demo --out demo"
+    demo = add("demo", "Analyse a published study, from its files to a report.", epilog=example)
     _add_output(demo, Path("tcgsaseq_demo"))
     return parser
 
@@ -90,13 +84,7 @@ def add_flags_of_run(parser: argparse.ArgumentParser) -> list[argparse.Action]:
 
     group = parser.add_argument_group("inputs")
     add("counts", nargs="+", type=_path, metavar="COUNTS", help="a table, a file for each sample, or an .h5ad")
-    add(
-        "--samples",
-        dest="samples_path",
-        type=_path,
-        metavar="SHEET",
-        help="the sample sheet, unless COUNTS is an .h5ad",
-    )
+    add("--samples", dest="samples_path", type=_path, metavar="SHEET", help="the sample sheet; an .h5ad needs none")
     add("--gene-sets", required=True, metavar="SETS", help=f"a file, such as a GMT, or one of: {', '.join(LOADERS)}")
     add("--species", metavar="NAME", help="of the data, or auto: match ids, symbols and orthologs")
 
@@ -151,9 +139,7 @@ def add_flags_of_run(parser: argparse.ArgumentParser) -> list[argparse.Action]:
     add("--recenter", **_SWITCH, help="take out the shift that TMM leaves")
     add("--sample-weights", **_SWITCH, help="let noisy samples count less")
     add("--check-samples", **_SWITCH, help="look for swapped and poor samples")
-    add(
-        "--calibrate", dest="n_runs", type=int, metavar="RUNS", help="measure the false positives, as with 100 shuffles"
-    )
+    add("--calibrate", dest="n_runs", type=int, metavar="RUNS", help="count false positives, as in 100 shuffles")
     add("--rng", type=int, metavar="SEED", help="for permutations and shuffles")
     add("--n-jobs", type=int, metavar="N", help="the number of threads")
     return actions

@@ -36,9 +36,7 @@ def check_flags(given: Given) -> None:
     if given.get("n_runs", 2) < 2:
         raise ValueError("--calibrate needs at least 2 runs, and about 100 for a verdict.")
     if not given.get("formula", "~").lstrip().startswith("~"):
-        raise ValueError(
-            "--formula starts with a tilde, as in '~ age + C(batch)'. For plain columns, use --covariates."
-        )
+        raise ValueError("--formula starts with a tilde, as in '~ age + C(batch)'. For plain names, use --covariates.")
 
 
 def list_inputs(given: Given) -> list[Path]:
@@ -56,9 +54,7 @@ def read_h5ad(path: Path) -> AnnData:
     except MemoryError:
         raise
     except Exception as error:  # anndata and h5py raise all sorts
-        raise ValueError(
-            f"{path} cannot be read as an .h5ad file. Is it whole, and was it written by anndata? {error}"
-        ) from error
+        raise ValueError(f"{path} cannot be read as an .h5ad file. Is it whole, and from anndata? {error}") from error
 
 
 def read_study(given: Given) -> AnnData:
@@ -69,9 +65,8 @@ def read_study(given: Given) -> AnnData:
             require(name, adata.obs_names, "exclude", "the samples")
         adata = adata[~adata.obs_names.isin(given["exclude"])].copy()
     if "sum_replicates" in given:
-        adata = pp.sum_replicates(
-            adata, _columns(given["sum_replicates"], adata), **options_of(pp.sum_replicates, given)
-        )
+        keys = _columns(given["sum_replicates"], adata)
+        adata = pp.sum_replicates(adata, keys, **options_of(pp.sum_replicates, given))
     if "pseudobulk" in given:
         keys = _columns(given["pseudobulk"], adata)
         for key in keys:
@@ -88,9 +83,7 @@ def _read_counts(given: Given) -> AnnData:
         if len(paths) > 1:
             raise ValueError("COUNTS takes one .h5ad file, and nothing beside it.")
         if unused := [name for name in ("samples_path", *options) if name in given and name != "encoding"]:
-            raise value_error(
-                Argument(unused[0]), "is for tables. An .h5ad file describes its own samples, so leave it out."
-            )
+            raise value_error(Argument(unused[0]), "is for tables. An .h5ad describes its samples, so leave it out.")
         return read_h5ad(paths[0])
     if "samples_path" not in given:
         raise ValueError("A table of counts needs a sheet with a row for each sample. Name it with --samples.")
@@ -117,10 +110,8 @@ def read_sets(given: Given) -> dict[str, list[str]]:
 
 def arguments_of_test(given: Given, adata: AnnData) -> Given:
     """Return the arguments of `tl.tcgsaseq`, but for the data and the sets."""
-    arguments = options_of(tl.tcgsaseq, given) | {
-        "time_key": given["time_key"],
-        "subject_key": given.get("subject_key"),
-    }
+    arguments = options_of(tl.tcgsaseq, given)
+    arguments |= {"time_key": given["time_key"], "subject_key": given.get("subject_key")}
     # A list is never taken for a formula.
     arguments["covariates"] = _columns(given["covariates"], adata) if "covariates" in given else given.get("formula")
     if "control_genes" in given:
@@ -143,9 +134,7 @@ def _reference(pair: str, keys: list[str]) -> tuple[str, str]:
     for key in sorted(keys, key=len, reverse=True):
         if pair.startswith(f"{key}="):
             return key, pair.removeprefix(f"{key}=")
-    raise ValueError(
-        f"--reference takes COLUMN=LEVEL, for the column of --time or --condition ({listing(keys)}); got {pair!r}."
-    )
+    raise ValueError(f"--reference takes COLUMN=LEVEL, where COLUMN is one of {listing(keys)}; got {pair!r}.")
 
 
 def rename_unsavable_columns(adata: AnnData) -> None:

@@ -7,9 +7,9 @@ import pandas as pd
 
 from .._stats.arrays import Array
 from .._stats.estimates.rhythms import wrap
-from .._support.messages import Argument, assignment, value_error, warn
+from .._support.messages import Argument, value_error, warn
 from .._support.options import Options
-from .._support.phrases import as_text, listing
+from .._support.phrases import as_text, assignment, listing
 from .dates import read_dates, read_durations
 from .labels import labels_in_days
 from .variables import Coded, as_numbers

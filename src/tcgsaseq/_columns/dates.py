@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from .._stats.arrays import Array
-from .._support.messages import assignment, value_error
-from .._support.phrases import as_text, listing
+from .._support.messages import value_error
+from .._support.phrases import as_text, assignment, listing
 from ..io._numbers import describe_false_dates
 
 _MONTH = r"(?:Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec)[a-z]*"
@@ -29,9 +29,8 @@ _LAST_SHORT_YEAR = 68
 def is_date(value: Any) -> bool:
     """Tell whether a value is a date, or is spelt like one."""
     text = str(value).strip()
-    return isinstance(value, datetime.date | np.datetime64 | pd.Period) or bool(
-        _CLEAR.fullmatch(text) or _THREE_FIELDS.fullmatch(text)
-    )
+    is_spelt_as_one = _CLEAR.fullmatch(text) or _THREE_FIELDS.fullmatch(text)
+    return isinstance(value, datetime.date | np.datetime64 | pd.Period) or bool(is_spelt_as_one)
 
 
 def read_durations(values: list[Any]) -> Array | None:

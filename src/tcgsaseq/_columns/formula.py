@@ -10,7 +10,7 @@ import pandas as pd
 
 from .._stats.arrays import Array
 from .._support.limits import FORMULA_TERMS
-from .._support.messages import OBS, Argument, Part, logger, value_error
+from .._support.messages import Argument, Part, logger, value_error
 from .._support.phrases import as_text, listing, require_column
 from .lookup import get_column
 from .variables import read_covariate
@@ -36,9 +36,7 @@ def is_formula(covariates: Any, obs: pd.DataFrame) -> bool:
         return False
     if not covariates.lstrip().startswith("~") and re.search(r"[~+*|]", covariates):
         formula = Argument("covariates", f"~ {covariates.rpartition('~')[2].strip()}")
-        raise value_error(
-            f"{covariates!r} is no column of", OBS, ". A formula starts with '~' and has no response:", formula
-        )
+        raise value_error(f"{covariates!r} is no column. A formula starts with '~' and has no response:", formula)
     return covariates.lstrip().startswith("~")
 
 
@@ -48,9 +46,8 @@ def read_formula(obs: pd.DataFrame, formula: str, subject_key: str | None) -> It
     from formulaic.errors import FormulaicError
 
     problem, text = f"The formula {formula!r} cannot be used", _fixed_part(formula, subject_key)
-    dotted = {
-        rf"(?<![\w.]){re.escape(name)}(?![\w.(])": f"`{name}`" for name in map(str, obs) if _R_NAME.fullmatch(name)
-    }
+    names = filter(_R_NAME.fullmatch, map(str, obs))
+    dotted = {rf"(?<![\w.]){re.escape(name)}(?![\w.(])": f"`{name}`" for name in names}
     for pattern, replacement in (dotted | _FROM_R).items():
         text = re.sub(f"({_QUOTED})|{pattern}", lambda found, new=replacement: found[1] or new, text)  # type: ignore[misc]
     try:
@@ -125,11 +122,9 @@ def _variables(obs: pd.DataFrame, formula: str, required: set[Any]) -> pd.DataFr
     for name in sorted(words.intersection(obs.columns)):
         column = get_column(obs, name, "covariates")
         spelt = rf"(?<![\w.]){re.escape(name)}(?!\w)"
-        values = read_covariate(
-            column,
-            kind_is_given=bool(re.search(rf"\b(C|as_number)\(`?{spelt}", formula)),
-            is_computed_on=any(re.search(spelt, call) for call in re.findall(_CALL, formula)),
-        ).values
+        has_kind = bool(re.search(rf"\b(C|as_number)\(`?{spelt}", formula))
+        in_a_call = any(re.search(spelt, call) for call in re.findall(_CALL, formula))
+        values = read_covariate(column, kind_is_given=has_kind, is_computed_on=in_a_call).values
         if isinstance(values, pd.Categorical):
             own = {as_text(value): value for value in column.unique()}
             values = values.rename_categories([own[level] for level in values.categories])

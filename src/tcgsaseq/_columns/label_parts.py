@@ -75,9 +75,8 @@ class Label:
     @property
     def names_a_visit(self) -> bool:
         """Whether it is spelt as `Week 4 pre-dose` and `V1 post` are, unlike `7 days pre` and `post-op day 1`."""
-        return any(word not in _RANK for word in self.stem) and (
-            _RANK.keys().isdisjoint(self.stem) or "dose" in self.stem
-        )
+        has_own_word = any(word not in _RANK for word in self.stem)
+        return has_own_word and (_RANK.keys().isdisjoint(self.stem) or "dose" in self.stem)
 
 
 def _words(text: str) -> tuple[str, ...]:

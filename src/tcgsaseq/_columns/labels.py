@@ -23,20 +23,10 @@ _SCALES = [
         "nov november dec december",
     )
 ]
-NOT_GIVEN = frozenset(
-    ["na", "n/a", "n.a.", "#n/a", "#na", "nan", "nat", "null", "<na>", "?", ".", "--", "unknown", "unk", "missing"]
-) | {
-    "not available",
-    "not applicable",
-    "not recorded",
-    "not collected",
-    "n.d.",
-    "tbd",
-    "#value!",
-    "#ref!",
-    "#div/0!",
-    "#num!",
-}
+NOT_GIVEN = {"na", "n/a", "n.a.", "nan", "nat", "null", "<na>", "?", ".", "--", "unknown", "unk", "missing"}
+"""The ways in which people, and in the last line spreadsheets, write that there is no value."""
+NOT_GIVEN |= {"not available", "not applicable", "not recorded", "not collected", "n.d.", "tbd"}
+NOT_GIVEN |= {"#n/a", "#na", "#value!", "#ref!", "#div/0!", "#num!"}
 Key = tuple[float, ...]
 """Where a label sorts. Equal keys cannot be told apart."""
 _natural = natsort_keygen(alg=ns.FLOAT | ns.IGNORECASE)

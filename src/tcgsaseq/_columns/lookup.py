@@ -9,10 +9,10 @@ from natsort import natsorted
 
 from .._stats.arrays import Array
 from .._support.containers import R_INTEGER_NA, get_frame, in_memory
-from .._support.messages import OBS, Argument, Name, assignment, leaving_out, value_error, warn
-from .._support.phrases import as_text, listing, require_column
+from .._support.messages import OBS, Argument, Name, value_error, warn
+from .._support.phrases import as_text, assignment, leaving_out, listing, require_column
 from .._support.resources import require_memory
-from .labels import NOT_GIVEN, lookalikes, suggest_order
+from .labels import NOT_GIVEN, Order, lookalikes, suggest_order
 
 Keys = str | Sequence[str] | None
 _BLANK = {"", "nan", "<NA>", str(R_INTEGER_NA)}
@@ -95,24 +95,16 @@ def read_labels(column: pd.Series) -> pd.Categorical:
         )
     if groups := lookalikes(labels.categories):
         fix = {stray: group[0] for group in groups[:5] for stray in group[1:]}
-        warn(
-            f"The column {column.name!r} has {listing(groups[0])}, which are used as different levels. If they are one, "
-            "spell them alike",
-            assignment(column.name, f"COLUMN.astype(str).replace({fix})"),
-        )
+        finding = f"The column {column.name!r} has {listing(groups[0])}, which are used as different levels."
+        line = assignment(column.name, f"COLUMN.astype(str).replace({fix})")
+        warn(finding, "If they are one, spell them alike", line)
     return labels
 
 
-def first_is_a_guess(column: pd.Series, labels: pd.Categorical) -> bool:
-    """Tell whether nothing but the alphabet puts the first level first."""
+def guessed_order(column: pd.Series, labels: pd.Categorical) -> Order | None:
+    """Return what the labels say about their order; None if there is nothing to guess, since someone gave the order."""
     levels = list(labels.categories)
-    return len(levels) > 1 and _given_order(column) is None and not suggest_order(levels).first_is_clear
-
-
-def order_is_a_guess(column: pd.Series, labels: pd.Categorical) -> bool:
-    """Tell whether nothing but the alphabet puts some levels in their order."""
-    levels = list(labels.categories)
-    return len(levels) > 1 and _given_order(column) is None and not suggest_order(levels).is_clear
+    return suggest_order(levels) if len(levels) > 1 and _given_order(column) is None else None
 
 
 def one_spelling(column: pd.Series) -> pd.Series:
@@ -138,9 +130,7 @@ def as_list(keys: Keys, argument: str) -> list[str]:
     """Read one column name or several."""
     names = [] if keys is None else [keys] if isinstance(keys, str) else list(keys) if np.iterable(keys) else [keys]
     if isinstance(keys, pd.DataFrame) or not all(isinstance(name, str) for name in names):
-        raise TypeError(
-            f"{argument} takes names of columns in adata.obs, not their values. Put the values in adata.obs."
-        )
+        raise TypeError(f"{argument} takes names of columns in adata.obs, not their values. Put the values there.")
     return list(dict.fromkeys(map(str, names)))
 
 

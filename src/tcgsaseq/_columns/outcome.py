@@ -21,11 +21,8 @@ def read_outcome(obs: pd.DataFrame, key: str, subject_key: str | None) -> tuple[
     given = column[is_given].astype(float) if column[is_given].dtype == bool else column[is_given]
     if not is_given.any() or (numbers := as_numbers(given)) is None:
         words = given[pd.to_numeric(given.astype(str), errors="coerce").isna()].unique()
-        raise value_error(
-            f"An outcome needs a number for each subject, and the {place} holds {listing(words) or 'nothing'}. Correct "
-            "that, or, to compare groups, pass it as",
-            Argument("condition_key"),
-        )
+        finding = f"An outcome needs a number for each subject, and the {place} holds {listing(words) or 'nothing'}."
+        raise value_error(finding, "Correct that, or, to compare groups, pass it as", Argument("condition_key"))
     check_codes_for_missing(given, numbers)
     units = np.arange(len(obs)) if subject_key is None else get_column(obs, subject_key, "subject_key").map(as_text)
     values = np.full(len(obs), np.nan)

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from .._stats.arrays import Array
-from .._support.messages import Argument, Message, assignment, value_error, warn
-from .._support.phrases import as_text, listing
+from .._support.messages import Argument, Message, value_error, warn
+from .._support.phrases import as_text, assignment, listing
 from .dates import is_date, read_dates, read_durations
 from .labels import NOT_GIVEN
 from .lookup import one_spelling, read_labels, refuse_missing

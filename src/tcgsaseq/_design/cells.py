@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from .._expression.matrix import peek
-from .._support.messages import pseudobulking, value_error
+from .._support.messages import value_error
+from .._support.phrases import pseudobulking
 from .samples import Samples
 
 CELL_COUNT = "n_cells"

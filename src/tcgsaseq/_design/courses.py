@@ -11,10 +11,11 @@ from .._columns.labels import suggest_order
 from .._columns.lookup import check_levels_fit
 from .._stats.arrays import Array
 from .._stats.estimates.rhythms import describe_curves, waves
-from .._support.messages import Argument, Part, UntestableError, assignment, value_error
+from .._support.messages import Argument, Part, UntestableError, value_error
 from .._support.options import Options
-from .._support.phrases import as_text, listing
+from .._support.phrases import as_text, assignment, listing
 
+_AS_FACTOR = Argument("time_basis", "factor")
 MOST_TIME_POINTS = 12
 """Up to this many distinct times are taken for planned visits, and more for irregular times."""
 
@@ -87,9 +88,8 @@ class Factor(Course):
         levels = pd.Index(distinct[distinct != (distinct[0] if reference is None else reference)])
         check_levels_fit(len(distinct), len(times))
         names = [f"{self.key}[{as_text(level)}]" for level in levels]
-        return Basis(
-            names, lambda times: (levels.get_indexer(times.to_numpy()) == np.arange(len(levels))[:, None]) * 1.0
-        )
+        codes = np.arange(len(levels))[:, None]
+        return Basis(names, lambda times: 1.0 * (levels.get_indexer(times.to_numpy()) == codes))
 
     def freer(self, times: pd.Series) -> None:
         """Return None, since a factor fits any course."""
@@ -104,12 +104,8 @@ class Curve(Course):
     def basis(self, times: pd.Series, reference: Any) -> Basis:
         """Return the curve's orthogonal functions."""
         if self.df >= (n_times := len(self._distinct(times))):
-            finding = (
-                f"A {self.name} of {self.df} columns needs {self.df + 1} time points, and {self.key!r} has {n_times}."
-            )
-            raise UntestableError(
-                finding, "Use", Argument("time_df", n_times - 1), ", or", Argument("time_basis", "factor")
-            )
+            finding = f"This {self.name} needs {self.df + 1} time points, and {self.key!r} has {n_times}."
+            raise UntestableError(finding, "Use", Argument("time_df", n_times - 1), ", or", _AS_FACTOR)
         names = [f"{self.name}({self.key})[{k + 1}]" for k in range(self.df)]
         return Basis(names, _curves(times.to_numpy(), self.name, self.df))
 
@@ -133,7 +129,7 @@ class Rhythm(Course):
                 f"This rhythm needs {needed} different phases, or its cosines and sines cannot be told apart. {self.key!r} has "
                 f"only {listing(map(as_text, phases), 12)}, as times a whole period apart are one phase. Check that the "
                 f"period of {self.period:g} is in the unit of {self.key!r}, or use",
-                Argument("harmonics", (len(phases) - 1) // 2) if len(phases) > 2 else Argument("time_basis", "factor"),
+                Argument("harmonics", (len(phases) - 1) // 2) if len(phases) > 2 else _AS_FACTOR,
             )
         multiples = [f"{k} " if k > 1 else "" for k in range(1, self.harmonics + 1)]
         names = [f"{wave}({multiple}{self.key})" for multiple in multiples for wave in ("cos", "sin")]
@@ -161,7 +157,7 @@ def choose_basis(times: pd.Series, key: str, time_basis: str) -> str:
     mapping = str(days) if days else "{" + ", ".join(f"{level!r}: ..." for level in levels[:12]) + "}"
     raise value_error(
         *(Argument("time_basis", time_basis), f"needs numbers, but {key!r} holds labels. Use"),
-        *(Argument("time_basis", "factor"), f", or give each label its time{' in days' if days else ''}"),
+        *(_AS_FACTOR, f", or give each label its time{' in days' if days else ''}"),
         assignment(key, f"COLUMN.astype(str).map({mapping})"),
     )
 

@@ -47,18 +47,11 @@ def _check_confounding(design: Design, pooled: Model) -> None:
     confounders, label, moderator = design.confounders(absorb=False), design.question.label, design.question.moderator
     if moderator.key is not None and set(confounders) <= {design.question.time_keys[0], moderator.key}:
         reason = moderator.why_inestimable(design.samples.table)
-        raise UntestableError(
-            f"{label} cannot be estimated, because {reason}, or use a simpler", Argument("time_basis")
-        )
+        raise UntestableError(f"{label} cannot be estimated, because {reason}, or use a simpler time course.")
     if not confounders:
-        raise UntestableError(
-            f"The tested columns {label} are collinear: one can be computed from the others. Leave one out."
-        )
-    spent = (
-        " No residual degrees of freedom are left either."
-        if len(pooled.covariates) >= len(design.samples.table)
-        else ""
-    )
+        raise UntestableError(f"The tested columns {label} are collinear: one follows from the others. Leave one out.")
+    is_spent = len(pooled.covariates) >= len(design.samples.table)
+    spent = " No residual degrees of freedom are left either." if is_spent else ""
     raise UntestableError(
         f"{label} is confounded with {listing(confounders)}: a change with one cannot be told from a change with the "
         f"other.{spent} Leave {listing(confounders)} out of the covariates (the result then mixes both), or add samples "
@@ -97,10 +90,9 @@ def _check_information(design: Design, model: Model, within: Model) -> None:
                     "" if unit.key is None else way_out,
                 )
     if model.residual_df < 1 or Fit(model, np.ones((1, len(table)))).scatter[0] < 1e-8:
+        intercepts = " and an intercept for each subject" if model.absorbed else ""
         raise UntestableError(
             f"No residual degrees of freedom are left: {len(table)} samples from {subjects.n} {unit.name}s are used up "
-            f"by {len(model.covariates)} covariate columns, {len(model.tested)} tested columns"
-            f"{' and an intercept for each subject' if model.absorbed else ''}. Add subjects, or use fewer "
-            "covariates or a simpler",
-            Argument("time_basis"),
+            f"by {len(model.covariates)} covariate columns, {len(model.tested)} tested columns{intercepts}. Use fewer "
+            "covariates or a simpler time course, or add subjects."
         )

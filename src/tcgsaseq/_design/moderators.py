@@ -11,8 +11,8 @@ from .._columns.baseline import after_baseline
 from .._stats.arrays import Array
 from .._stats.estimates.effects import Contrasts
 from .._stats.model.linear import Model, Subjects, information_shares
-from .._support.messages import Argument, UntestableError, assignment, warn_of_design
-from .._support.phrases import listing
+from .._support.messages import UntestableError, warn_of_design
+from .._support.phrases import assignment, listing
 from .courses import Course
 from .timeline import Tested, over_time
 from .units import Unit
@@ -80,15 +80,10 @@ class Arms(Moderator):
         """Return the arms of these samples that are compared with the reference."""
         levels = table["condition"][after_baseline(table)].cat.remove_unused_categories().cat.categories
         if len(levels) < 2:
-            raise UntestableError(
-                f"The condition {self.key!r} has only one level, {listing(table['condition'][:1])}, so there are no time "
-                "courses to compare. Include both arms, or leave out",
-                Argument("condition_key"),
-            )
+            finding = f"The condition {self.key!r} has only one level, {listing(table['condition'][:1])}."
+            raise UntestableError(finding, "Include both arms to compare their courses, or leave the condition out.")
         if levels[0] != self.reference:
-            raise UntestableError(
-                f"There are no samples of {self.reference!r}, the reference. Choose another reference."
-            )
+            raise UntestableError(f"There are no samples of {self.reference!r}, the reference. Choose another one.")
         return list(levels[1:])
 
     def tested(self, table: pd.DataFrame, courses: Sequence[Course], subjects: Subjects) -> Tested:
@@ -116,9 +111,7 @@ class Arms(Moderator):
     def why_inestimable(self, table: pd.DataFrame) -> str:
         """Name the number of times in each arm."""
         seen = table.groupby("condition", observed=True)["time_0"].nunique().to_dict()
-        return (
-            f"a condition lacks time points (it has these many: {seen}). Keep the time points that all conditions share"
-        )
+        return f"a condition lacks time points (it has these many: {seen}). Keep those that all conditions share"
 
     def arms(self, table: pd.DataFrame) -> pd.Categorical:
         """Return the arms themselves."""

@@ -10,14 +10,14 @@ import pandas as pd
 from .._columns.baseline import find_shared_baseline, share_baseline
 from .._columns.cycles import read_phases
 from .._columns.formula import is_formula, read_formula
-from .._columns.lookup import Keys, as_list, first_is_a_guess, get_column, indicators, order_is_a_guess, read_labels
+from .._columns.lookup import Keys, as_list, get_column, guessed_order, indicators, read_labels
 from .._columns.outcome import read_outcome
 from .._columns.variables import check_arms_are_groups, read_covariate, read_time
 from .._stats.arrays import Array
 from .._stats.estimates.rhythms import wrap
-from .._support.messages import Argument, Message, assignment, logger, value_error, warn
+from .._support.messages import Argument, logger, value_error, warn
 from .._support.options import Options
-from .._support.phrases import as_text, find_level, listing, require
+from .._support.phrases import as_text, assignment, find_level, listing, require
 from .courses import choose_basis, new_course
 from .moderators import Arms, Moderator, Outcome
 from .samples import Question, Samples
@@ -98,13 +98,10 @@ def _check_roles(time_keys: list[str], roles: Roles, *, is_rhythm: bool) -> None
     taken = dict.fromkeys(time_keys, "time_key")
     for argument in ("subject_key", "condition_key", "outcome_key", "groupby"):
         if isinstance(key := getattr(roles, argument), str) and taken.setdefault(key, argument) != argument:
-            raise value_error(
-                f"The column {key!r} is both", Argument(taken[key]), "and", Argument(argument), ". Give it one role."
-            )
+            first, second = Argument(taken[key]), Argument(argument)
+            raise value_error(f"The column {key!r} is both", first, "and", second, ". Give it one role.")
     if is_rhythm and len(time_keys) > 1:
-        raise value_error(
-            "A rhythm takes one", Argument("time_key"), f", not {listing(time_keys)}. It makes the sine and cosine."
-        )
+        raise value_error("A rhythm takes one", Argument("time_key"), f", not {listing(time_keys)}. Choose one.")
 
 
 def _read_covariates(obs: pd.DataFrame, covariates: Keys, subject_key: str | None) -> Iterator[tuple[str, Array, str]]:
@@ -123,14 +120,9 @@ def _check_terms(terms: list[str], time_keys: list[str], moderator: str | None) 
         tested = {key} if moderator is None else {key, moderator}
         if found := [term for term in factors if factors[term] == tested or {term} == tested]:
             arms = [other for parts in factors.values() if key in parts for other in parts - tested]
-            hints = [
-                Message(f"To test whether the time course differs by {arm!r}, pass", Argument("condition_key", arm))
-                for arm in arms
-            ]
-            finding = Message(
-                f"The covariates have {found[0]!r}, which this call puts to the test, with", Argument("time_key", key)
-            )
-            raise value_error(finding, ". Leave it out: covariates are only what is adjusted for.", *hints[:1])
+            hint = ("To test whether the time course differs, pass", Argument("condition_key", arms[0])) if arms else ()
+            finding = f"The covariates have {found[0]!r}, which this call puts to the test, with"
+            raise value_error(finding, Argument("time_key", key), ". Leave it out of the covariates.", *hint)
 
 
 def _check_reference(reference: Reference, keys: list[str]) -> Mapping[str, Any]:
@@ -160,7 +152,7 @@ def _settle_time(column: pd.Series, times: Array | pd.Categorical, wanted: Any) 
         except (TypeError, ValueError):
             reason = f"since {key!r} is read as numbers from {as_text(times.min())} to {as_text(times.max())}."
             raise value_error(Argument("reference", {key: wanted}), f"must be a number, {reason}") from None
-    guessed = order_is_a_guess(column, times)
+    guessed = (order := guessed_order(column, times)) is not None and not order.is_clear
     if wanted is not None:
         level = _level(times, key, wanted)
         return _moved_first(times, level) if guessed else times, level
@@ -180,7 +172,7 @@ def _settle_arms(column: pd.Series, arms: pd.Categorical, wanted: Any) -> pd.Cat
     key = str(column.name)
     if wanted is not None:
         return _moved_first(arms, _level(arms, key, wanted))
-    if first_is_a_guess(column, arms):
+    if (order := guessed_order(column, arms)) is not None and not order.first_is_clear:
         first, second = arms.categories[:2]
         warn(
             f"The reference level of {key!r} is a guess: changes are those of {listing(arms.categories[1:])} less that "

@@ -64,10 +64,8 @@ class Likeness:
     def __call__(self, samples: Samples) -> tuple[float, float]:
         """Return the share of the true tested space that this one has too, and a number that tells it from others."""
         space = self._space(samples)
-        shared, fingerprint = (
-            np.square(space @ self._true.T).sum() / len(self._true),
-            np.square(space @ self._probe).sum(),
-        )
+        shared = np.square(space @ self._true.T).sum() / len(self._true)
+        fingerprint = np.square(space @ self._probe).sum()
         return float(shared), float(f"{fingerprint:.7g}")
 
 

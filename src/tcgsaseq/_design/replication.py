@@ -12,10 +12,13 @@ from .design import Design
 from .samples import Question
 
 _FEW_FOR_A_CURVE = 10
-"""The same as `_SMALL_ON_AVERAGE`, for each column of a continuous basis."""
+"""Subjects pool their scatter if there are fewer than this for each column of a continuous basis."""
 _SMALL_ON_AVERAGE, _SMALL, _TINY = 12, 6, 4
-"""With several groups, a p-value from each group's own scatter cannot fall below about 1e-5 when they average 12, or 1e-3
-when one has 6. With two it has no floor, but a group of fewer than 4 says too little about its scatter."""
+"""The sizes below which groups pool their scatter. "Small groups" in docs/studies.md measures the level.
+
+With several groups, a p-value from each group's own scatter cannot fall below about 1e-5 when they average 12, or 1e-3
+when one has 6. With two groups it has no floor, but a group of fewer than 4 says too little about its scatter.
+"""
 
 
 def pool_small_groups(design: Design, model: Model) -> tuple[Model, Array | None]:

@@ -56,9 +56,7 @@ def _find_controls(names: Array, genes: DataGenes) -> Array:
     if all(map(str.isdecimal, names)) and not is_found.all():  # sizes, of which some happen to be Entrez ids
         return np.zeros_like(chosen)
     if chosen.any() and not is_found.all():
-        warn(
-            f"The control genes {listing(names[~is_found])} are not in the data. The other {is_found.sum():,} are used."
-        )
+        warn(f"The control genes {listing(names[~is_found])} are not in the data. {is_found.sum():,} others are used.")
     return chosen
 
 
@@ -86,9 +84,7 @@ def base_sizes(obs: pd.DataFrame, matrix: Matrix, library_size: str | list[str],
 def _of_controls(matrix: Matrix, controls: Array, totals: Array, run: Map) -> Array:
     """Scale the controls' sums to the other genes' typical total, so that counts per million keep their meaning."""
     if len(controls) == len(matrix.genes):
-        raise value_error(
-            "Every gene is named as a control, which leaves none to test. Use", Argument("library_size", "total")
-        )
+        raise value_error("Every gene is a control, which leaves none to test. Use", Argument("library_size", "total"))
     sums = matrix.extract(np.arange(len(totals)), controls, run).sum(axis=0)
     if not sums.all():
         raise ValueError(

@@ -10,19 +10,8 @@ from scipy import sparse
 
 from .._stats.arrays import BLOCK, Array, Map, Output, Rows, blocks, join
 from .._support.containers import R_INTEGER_NA, in_memory
-from .._support.messages import (
-    Argument,
-    Line,
-    Message,
-    Name,
-    Part,
-    leaving_out,
-    logger,
-    pseudobulking,
-    value_error,
-    warn,
-)
-from .._support.phrases import listing, require
+from .._support.messages import Argument, Line, Message, Name, Part, logger, value_error, warn
+from .._support.phrases import leaving_out, listing, pseudobulking, require
 from .._support.resources import require_memory
 from .normalised import sign_of_normalisation
 
@@ -110,9 +99,7 @@ def refuse_normalised(adata: AnnData, place: Name, head: Array, summary: list[Ar
         return
     layers = [name for name in layer_names(adata) if looks_like_counts(peek(adata.layers[name]))]
     if layers:
-        fix = Message(
-            f"The layers that look like counts are {listing(layers)}: pass", Argument("layer", layers[0]), "."
-        )
+        fix = Message(f"The layers {listing(layers)} look like counts: pass", Argument("layer", layers[0]), ".")
     elif adata.raw is not None and looks_like_counts(peek(adata.raw.X)):
         fix = Message("The AnnData's raw looks like counts, so use that", Line("adata = adata.raw.to_adata()"), ".")
     else:
@@ -140,12 +127,9 @@ class Matrix:
         self.samples, self.genes = pd.Index(adata.obs_names), pd.Index(adata.var_names)
         if stored.dtype.kind not in "iufb":
             raise TypeError(Message(self.place, f"holds {stored.dtype}, not numbers. Convert it with .astype(float)."))
-        require_memory(
-            adata.n_obs * adata.n_vars,
-            f"A layer of {adata.n_obs:,} rows x {adata.n_vars:,} genes",
-            "Keep fewer genes. If the rows are cells, sum them to samples first",
-            pseudobulking(),
-        )
+        what = f"A layer of {adata.n_obs:,} rows x {adata.n_vars:,} genes"
+        fix = "Keep fewer genes. If the rows are cells, sum them to samples first"
+        require_memory(adata.n_obs * adata.n_vars, what, fix, pseudobulking())
         stored = in_memory(stored)
         self._values = with_plain_nan(sparse.csr_array(stored) if sparse.issparse(stored) else stored)
 
@@ -201,12 +185,9 @@ def check_counts(adata: AnnData, matrix: Matrix, run: Map) -> Array:
             leaving_out(empty, f"np.asarray({matrix.place}.sum(axis=1)).ravel() > 0"),
         )
     if sign := sign_of_normalisation(matrix.rows(slice(0, None, -(-len(totals) // _SAMPLED))), totals):
-        warn(
-            matrix.place,
-            f"looks normalised: {sign}. The gene filter and the weights take it for counts. Use the raw counts; or, if "
-            "there are none, take log2(x + 1), keep the expressed genes and pass",
-            _NO_TRANSFORM,
-        )
+        finding = f"looks normalised: {sign}. The gene filter and the weights take it for counts."
+        fix = "Use the raw counts; or, if there are none, take log2(x + 1), keep the expressed genes and pass"
+        warn(matrix.place, finding, fix, _NO_TRANSFORM)
     return totals
 
 

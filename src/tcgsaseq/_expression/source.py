@@ -17,8 +17,11 @@ from .library_sizes import base_sizes, control_rows
 from .matrix import Matrix, check_counts, check_log_scale, check_weights
 
 MIN_COUNT = 10
+"""A gene is expressed in a sample that has this many counts of it, as in edgeR's filterByExpr."""
 MIN_SAMPLE_SHARE = 0.2
+"""A judgement: a gene is tested if it is expressed in this share of the samples, so one time in five is enough."""
 _FEWEST_TO_RECENTER = 500
+"""A judgement: fewer genes hardly show which cluster is the largest. See "Small panels" in docs/studies.md."""
 
 
 @dataclass(frozen=True)
@@ -109,9 +112,8 @@ class Source:
         n_detected = len(genes) - n_absent.sum(axis=0)
         needed = samples_needed(len(rows)) if sizes is not None and self._options.filter_genes else 0
         no_offsets = np.zeros(len(rows))
-        return Expression(genes, values, observation, means, mostly_zero, sizes, no_offsets, n_detected, needed).keep(
-            varies
-        )
+        expression = Expression(genes, values, observation, means, mostly_zero, sizes, no_offsets, n_detected, needed)
+        return expression.keep(varies)
 
     def library_sizes(self, rows: Array, genes: Array | None = None) -> Array:
         """Return the library sizes of some samples; `genes` are their expressed genes, if these are at hand."""
@@ -126,9 +128,8 @@ class Source:
         if self._sizes is None:
             return np.arange(len(self.matrix.genes))
         if not self._options.filter_genes:
-            return np.flatnonzero(
-                np.any(self.matrix.scan(lambda values, _: values.any(axis=0), rows, self._run), axis=0)
-            )
+            seen = self.matrix.scan(lambda values, _: values.any(axis=0), rows, self._run)
+            return np.flatnonzero(np.any(seen, axis=0))
         least = MIN_COUNT * np.maximum(self._sizes[rows] / np.median(self._sizes[rows]), 1)
         needed = samples_needed(len(rows))
 
@@ -137,9 +138,7 @@ class Source:
 
         genes = np.flatnonzero(sum(self.matrix.scan(count, rows, self._run), np.zeros(1, dtype=int)) >= needed)
         if genes.size == 0:
-            finding = (
-                f"No gene has {MIN_COUNT} counts in {needed} of the {len(rows)} samples. The samples are too shallow;"
-            )
+            finding = f"No gene has {MIN_COUNT} counts in {needed} of the {len(rows)} samples. They are too shallow;"
             raise UntestableError(finding, Argument("filter_genes", False), "tests them all the same.")
         logger.info(f"{len(genes):,} of {len(self.matrix.genes):,} genes have enough counts.")
         return genes

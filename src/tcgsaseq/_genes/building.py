@@ -112,9 +112,8 @@ def _add_former_symbols(human: Entry, hgnc: pd.DataFrame, pairs: pd.DataFrame) -
     leads = [(symbol, alias.replace("-", "")) for alias, symbol in aliases]
     leads += zip(rodents["symbol"].str.upper(), rodents["human"], strict=True)
     gone, new = approved - current, current - approved
-    renamed = {
-        old: gene for old, gene in _unique(lead for lead in leads if lead[0] in gone and lead[1] in new).items() if gene
-    }
+    candidates = _unique(lead for lead in leads if lead[0] in gone and lead[1] in new)
+    renamed = {old: gene for old, gene in candidates.items() if gene}
     renamed |= {old: gene for old in gone if (gene := human["former"].get(old.upper()))}
     former = _unique((alias.upper(), renamed.get(symbol, symbol)) for alias, symbol in aliases if not alias.isdecimal())
     human["symbols"] = sorted(current | (gone - set(renamed)))

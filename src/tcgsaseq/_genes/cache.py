@@ -3,7 +3,6 @@
 import hashlib
 import io
 import json
-import os
 import threading
 import zipfile
 import zlib
@@ -13,6 +12,7 @@ from typing import Any
 
 from .._support.fetch import cache_folder
 from .._support.messages import logger
+from .._support.writing import staged
 from .building import build
 from .sources import FILES, read_tables
 
@@ -40,7 +40,8 @@ def load(path: Path, member: str) -> dict[str, Any]:
         logger.warning(f"Preparing the gene tables. The first use takes about a minute; they are then kept in {path}.")
         content = _pack()
         try:
-            _write(path, content)
+            with staged(path.parent) as stage:  # no other process ever sees half a file
+                (stage / path.name).write_bytes(content)
         except OSError as error:
             _unsaved[path] = content
             logger.warning(f"The gene tables cannot be saved ({error}), so each new process will prepare them again.")
@@ -60,14 +61,3 @@ def _pack() -> bytes:
             names[species] = "\n".join([*entry["symbols"], *filter(str.isdecimal, entry["ids"])])
         archive.writestr(f"{NAMES}.json", json.dumps(names))
     return packed.getvalue()
-
-
-def _write(path: Path, content: bytes) -> None:
-    """Write under another name first, so that no other process ever sees half a file."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_suffix(f".{os.urandom(8).hex()}.partial")
-    try:
-        partial.write_bytes(content)
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)

@@ -70,11 +70,8 @@ def species_of_data(names: Sequence[str], given: Species | None) -> Species:
         )
     # Many vertebrates spell their symbols as humans do, and then match human sets alike.
     if len(leaders) > 1 and leaders[0] != HUMAN:
-        warn(
-            f"The species is a guess: the genes' names fit {listing(one.name for one in leaders)} alike, and the first is "
-            "used. Name it, as in",
-            Argument("species", leaders[0].name),
-        )
+        finding = f"The species is a guess: the genes' names fit {listing(one.name for one in leaders)} alike."
+        warn(finding, "The first is used. Name it, as in", Argument("species", leaders[0].name))
     logger.info(f"The genes are read as those of the species {leaders[0].name!r}.")
     return leaders[0]
 
@@ -102,9 +99,7 @@ def _check(given: Species, names: set[str], shares: dict[Species, float], best: 
         f"{listing(sorted(names)[:: len(names) // 3 + 1])}, have names of the species {best.name!r}, and "
         f"{shares[given]:.0%} of {given.name!r}.",
     )
-    fix = Message(
-        f"Name the species of the data, not of the sets. If that is {best.name!r}, pass", Argument("species", best.name)
-    )
+    fix = Message("Name the species of the data, not of the sets. For example, pass", Argument("species", best.name))
     in_other_case = sum(found.by == OTHER_CASE for found in catalogue(given).identify(list(names))) / len(names)
     if shares[given] > shares[best] / 2:
         warn(finding, fix)

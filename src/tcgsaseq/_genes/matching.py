@@ -92,11 +92,9 @@ class NamedGenes:
         if not may_be_joined("".join(self.known)):
             return {}
         groups = {code: split_joined(label) for code, label in enumerate(self.known) if may_be_joined(label)}
-        places = [
-            (k, len(parts), self.known[code], code, part)
-            for code, parts in groups.items()
-            for k, part in enumerate(parts)
-        ]
+        places = []
+        for code, parts in groups.items():
+            places += [(k, len(parts), self.known[code], code, part) for k, part in enumerate(parts)]
         codes: dict[str, int] = {}
         for *_, code, part in sorted(places):
             codes.setdefault(stem(part), code)

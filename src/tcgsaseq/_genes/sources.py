@@ -6,36 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._support.fetch import File, fetch
+from .._support.fetch import DOWNLOADS, fetch
 
-_ANNOTABLES = "stephenturner/annotables/d2e86c7e2ca024d332e0b77db208ae685f59a527/data"
-FILES = {
-    "orthologs_df": File(
-        "genes/sysdata.rda",
-        "igordot/babelgene/ab61c529e31ce0bc1d0c17ef9c18bfa1bed41eb6/R/sysdata.rda",
-        "4c74fe1a52985bf1f9890f257f8f2e2e1c0abd3f993431d4d2c1968793969f16",
-    ),
-    "hgnc.table": File(
-        "genes/hgnc.table.rda",
-        "waldronlab/HGNChelper/e485738d1b97a367a7993d4d8c82a3f0543b7df2/data/hgnc.table.rda",
-        "dd8f3873c99f3d4eeab498acc91115800d886abd233e19b593d6a125d4205ad1",
-    ),
-    "grch38": File(
-        "genes/grch38.rda",
-        f"{_ANNOTABLES}/grch38.rda",
-        "3bc604e67fb1ae4fd51c47612c7dc38f936dd889905724803290e5ff39634c45",
-    ),
-    "grcm38": File(
-        "genes/grcm38.rda",
-        f"{_ANNOTABLES}/grcm38.rda",
-        "a2a24be672f70829ebf666a531621c201486c29f38fa883403c3c2a0c7d1c746",
-    ),
-    "rnor6": File(
-        "genes/rnor6.rda",
-        f"{_ANNOTABLES}/rnor6.rda",
-        "c06a78f800b2b9dfe1137d9c5cda9a357ece068a92af73b750bd4e1f414fe517",
-    ),
-}
+FILES = {name: DOWNLOADS[name] for name in ("orthologs_df", "hgnc.table", "grch38", "grcm38", "rnor6")}
 """Each table's name in R, and its file."""
 ANNOTATIONS = {"human": "grch38", "mouse": "grcm38", "rat": "rnor6"}
 """The species for which all of Ensembl's genes are listed. The others have only those with a human ortholog."""

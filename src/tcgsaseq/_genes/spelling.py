@@ -17,13 +17,8 @@ _WHOLE = re.compile(r"(\d+)\.0+")
 _JOINT = re.compile(r"///|[;,|](?!\d{1,2}[A-Za-z]?\b)")
 """A short number after the mark is part of a name, as in `PIP1;2` and `ARG5,6`."""
 _NUMBERS = re.compile(r"[\d;,| ]+")
-_MONTHS = {
-    spelling: number
-    for number, spellings in enumerate(
-        ["jan", "feb", "mar mär mrz", "apr", "may mai", "jun", "jul", "aug", "sep sept", "oct okt", "nov", "dec dez"], 1
-    )
-    for spelling in spellings.split()
-}
+_SPELLINGS = "jan, feb, mar mär mrz, apr, may mai, jun, jul, aug, sep sept, oct okt, nov, dec dez"
+_MONTHS = {name: number for number, names in enumerate(_SPELLINGS.split(","), 1) for name in names.split()}
 _DAY_AND_MONTH = re.compile(rf"(\d\d?)[-./] ?({'|'.join(_MONTHS)})\.?(?:[-./]\d{{2,4}})?", re.I)
 _MONTH_AND_DAY = re.compile(r"(Feb|Mar|Sep|Oct|Nov|Dec)-(\d\d)")
 _YEAR_FIRST = re.compile(r"(\d{4})-(\d\d)-(\d\d)(?: [\d:]+)?")

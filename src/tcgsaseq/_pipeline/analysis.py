@@ -49,9 +49,7 @@ class Analysis:
         if all(reasons.values()):
             raise UntestableError(f"No level of {samples.groupby!r} can be tested.", *skipped)
         if skipped:
-            warn_of_design(
-                f"Some levels of {samples.groupby!r} cannot be tested, and have NaN in the results.", *skipped
-            )
+            warn_of_design(f"Some levels of {samples.groupby!r} cannot be tested, and have NaN as results.", *skipped)
         combined = combine(parts, list(map(str, reasons.values())))
         results = combined["results"]
         for suffix in ("", "_competitive"):
@@ -69,10 +67,8 @@ class Analysis:
         chosen = self._within_limits(sets, design)
         recenter(expression, models.within, options, run)
         weights, genes = test.weights(expression, models, run), expression.genes
-        where = "" if group is None else f" in {group!r}"
-        data = Prepared(
-            design, models, expression, weights, sets.select(chosen), self.source.matrix.genes, options, where, run
-        )
+        var_names, where = self.source.matrix.genes, "" if group is None else f" in {group!r}"
+        data = Prepared(design, models, expression, weights, sets.select(chosen), var_names, options, where, run)
 
         caution(data)
         estimates = estimate(data)
@@ -85,9 +81,7 @@ class Analysis:
         found = Findings(data, collection, chosen, inference, estimates, standing)
         tables = found.tables(sets.sizes) | {"decisions": found.decisions(test_absorbs=test.absorbs_subjects)}
         if options.check_samples:
-            tables["sample_checks"] = check_samples(
-                data, self.source, find_sex_genes(data.var_names, collection.symbols)
-            )
+            tables["sample_checks"] = check_samples(data, self.source, find_sex_genes(var_names, collection.symbols))
         del found, inference, data, expression  # the scores and the expression make room for the layer
         if layer is not None:
             weights.fill(layer, rows, genes, run)

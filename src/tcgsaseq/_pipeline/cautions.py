@@ -5,14 +5,14 @@ import pandas as pd
 
 from .._design.samples import Samples
 from .._stats.arrays import Array, serial
-from .._stats.checks.twins import find_twins
+from .._stats.checks.replicates import find_technical_replicates
+from .._stats.corrections import ALPHA
 from .._stats.estimates.effects import gene_effects
 from .._stats.estimates.outliers import OUTLYING, are_very_noisy, equal_but_for_outliers
 from .._stats.model.linear import Regression
 from .._stats.model.scores import Scores
 from .._stats.normalising.counts import counts_of
 from .._support.messages import Argument, Line, Message, Name, warn_of_design, warn_of_samples
-from .._support.options import ALPHA
 from .._support.phrases import as_text, listing
 from .change_tests import Inference
 from .estimates import Estimates
@@ -62,11 +62,11 @@ def _of_technical_replicates(data: Prepared, sizes: Array) -> None:
     if len(counts) < _COMPARED_GENES / 4:
         return
     deep = np.flatnonzero(np.median(counts, axis=0) >= _TELLING_COUNT / 5)
-    if len(twins := deep[find_twins(counts[:, deep], data.design.subjects.codes[deep])]):
-        names = data.design.samples.table["sample"].to_numpy()[twins[:3]]
+    if len(pairs := deep[find_technical_replicates(counts[:, deep], data.design.subjects.codes[deep])]):
+        names = data.design.samples.table["sample"].to_numpy()[pairs[:3]]
         warn_of_samples(
             f"Some samples{data.where} differ by no more than counting noise, as the lanes or runs of one library do: "
-            f"{'; '.join(f'{first!r} and {second!r}' for first, second in names)} ({len(np.unique(twins))} samples in "
+            f"{'; '.join(f'{first!r} and {second!r}' for first, second in names)} ({len(np.unique(pairs))} samples in "
             "all). They count as independent here, which makes p-values far too small. Sum such technical replicates "
             "first, by the column that names the library",
             Line("adata = tg.pp.sum_replicates(adata, 'library')", Argument("sum_replicates", ...)),

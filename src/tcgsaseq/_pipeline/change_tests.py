@@ -110,15 +110,13 @@ class FiniteSample(ChangeTest):
     def infer(self, data: Prepared) -> Inference:
         """Judge each set by the subjects' own scatter, or by a rotation where small groups pool theirs."""
         weights, (_, within, summaries, _) = data.weights, data.models
-        scores = Scores(
-            weights.regression(within, data.expression), np.sqrt(weights.gene), summaries, data.run, for_test=True
-        )
+        regression = weights.regression(within, data.expression)
+        scores = Scores(regression, np.sqrt(weights.gene), summaries, data.run, for_test=True)
         if summaries is not None:
             return self._refer(data, RotationNull(scores, data.run), "rotation")._replace(scores=scores)
         assert weights.moderated is not None
-        return self._refer(data, FiniteSampleNull(scores, weights.moderated, data.run), "finite sample")._replace(
-            scores=scores
-        )
+        null = FiniteSampleNull(scores, weights.moderated, data.run)
+        return self._refer(data, null, "finite sample")._replace(scores=scores)
 
 
 class Asymptotic(ChangeTest):
@@ -172,11 +170,10 @@ class Permutation(ChangeTest):
         return inference._replace(sets=inference.sets | {"n_perms": null.draws}, genes=inference.genes | estimated)
 
 
-TESTS: dict[str, type[ChangeTest]] = {
-    "finite_sample": FiniteSample,
-    "asymptotic": Asymptotic,
-    "permutation": Permutation,
-}
+def choose_test(options: Options, seed: int) -> ChangeTest:
+    """Return the test that the options name."""
+    tests: dict[str, Any] = {"finite_sample": FiniteSample, "asymptotic": Asymptotic, "permutation": Permutation}
+    return tests[options.test](options, seed)
 
 
 def _shuffled_within(design: Design) -> Subjects:
@@ -194,15 +191,12 @@ def _caution_shuffling(data: Prepared, within: Subjects) -> None:
         )
     if (column := data.design.question.moderator.column) is not None:
         reason = ": it shuffles visits, not subjects, so a time course that they share, or that differs between them,"
-        finding = Message(_PERMUTATION, "does not hold its level with", Argument(f"{column}_key"), reason)
-        warn_of_design(finding, "gives false positives. Use", _DEFAULT_TEST)
+        fault = Message(_PERMUTATION, "does not hold its level with", Argument(f"{column}_key"), reason)
+        warn_of_design(fault, "gives false positives. Use", _DEFAULT_TEST)
         return
     tested = data.design.tested.rows
     excess = excess_over_shuffles(data.models.pooled, tested, within)
     # A set's statistic varies by √(2 / (genes · columns)) of its mean, so a small excess matters to a large set.
     if excess * np.sqrt(data.sets.sizes.max() * len(tested) / 2) > 0.5:
-        warn_of_design(
-            f"The covariates{data.where} take so many degrees of freedom that shuffled statistics are {excess:.0%} too small, "
-            "and the permutation test gives large sets false positives. Use",
-            _DEFAULT_TEST,
-        )
+        finding = f"take so many degrees of freedom that shuffled statistics are {excess:.0%} too small."
+        warn_of_design(f"The covariates{data.where} {finding} Large sets then get false positives. Use", _DEFAULT_TEST)

@@ -29,9 +29,8 @@ def working_model(data: Prepared) -> tuple[WorkingModel, dict[str, Array]]:
     elif options.sigma_xi is not None:
         root = symmetric_root(_given_sigma_xi(options.sigma_xi, tested.names))
         root = np.broadcast_to(root, (len(genes), *root.shape))
-    return WorkingModel(
-        regression, tested.rows, weights.gene, weights.sample, weights.observation, sigma_a, root
-    ), estimated
+    model = WorkingModel(regression, tested.rows, weights.gene, weights.sample, weights.observation, sigma_a, root)
+    return model, estimated
 
 
 def _is_estimated(value: object) -> bool:
@@ -60,9 +59,7 @@ def _given_sigma_a(value: Any, n_genes: int) -> Array:
     """Return a variance for each row of `var`, from one number or one a gene."""
     array = _as_array("sigma_a", value)
     if array.shape not in ((), (n_genes,)) or (array < 0).any():
-        raise value_error(
-            Argument("sigma_a"), f"must be a variance of at least 0, or one for each of the {n_genes:,} genes."
-        )
+        raise value_error(Argument("sigma_a"), f"must be a variance of at least 0, or one for each gene ({n_genes:,}).")
     return np.broadcast_to(array, n_genes)
 
 
@@ -79,6 +76,6 @@ def _given_sigma_xi(value: Any, names: list[str]) -> Array:
     values = np.linalg.eigvalsh(array)
     if np.abs(array - array.T).max() > 1e-8 * np.abs(array).max() or values[0] < -1e-10 * values[-1] or values[-1] <= 0:
         raise value_error(
-            Argument("sigma_xi"), "must be a covariance matrix: symmetric, positive semi-definite and not all zero."
+            Argument("sigma_xi"), "must be a covariance matrix: symmetric, positive semi-definite and not zero."
         )
     return array

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from .._columns.baseline import after_baseline
 from .._design.design import Design
@@ -58,10 +57,8 @@ class Decisions:
     @classmethod
     def from_row(cls, row: Mapping[Any, Any]) -> "Decisions":
         """Undo `as_row`."""
-        lists = {
-            name: [row[key] for key in row if key.rpartition("_")[0] == name]
-            for name in ("basis", "origin", "covariate")
-        }
+        names = ("basis", "origin", "covariate")
+        lists = {name: [row[key] for key in row if key.rpartition("_")[0] == name] for name in names}
         return from_fields(cls, {**row, **lists})
 
 
@@ -69,9 +66,8 @@ def decide(design: Design, *, within_subjects: bool, test_absorbs: bool, **of_st
     """Record what a design settles, beside the decisions `of_steps` that came after it."""
     question, table, subjects = design.question, design.samples.table, design.subjects
     baseline = table["time_0"][~after_baseline(table)].sort_values()
-    first = (
-        baseline.iloc[-1:] if len(baseline) else table.sort_values(question.time_columns)[question.time_columns].iloc[0]
-    )
+    times = table[question.time_columns].sort_values(question.time_columns)
+    first = baseline.iloc[-1:] if len(baseline) else times.iloc[0]
     if within_subjects:  # each subject is reduced to its own change
         n_spent = 1 + question.moderator.n_between(table)
     else:  # the rank of [X, Φ], less the part of it that varies within subjects
@@ -97,7 +93,5 @@ def _fates_of_covariates(design: Design, *, absorb: bool) -> list[str]:
     rows, terms = design.samples.covariates, np.array(design.samples.covariate_terms, dtype=object)
     varying = terms[np.ptp(rows, axis=1) > 0]
     adjusted = terms[varies_within(rows, design.subjects)] if absorb else varying
-    return [
-        "constant" if term not in varying else "adjusted" if term in adjusted else "absorbed"
-        for term in pd.unique(terms)
-    ]
+    fates = dict.fromkeys(terms, "constant") | dict.fromkeys(varying, "absorbed") | dict.fromkeys(adjusted, "adjusted")
+    return list(fates.values())

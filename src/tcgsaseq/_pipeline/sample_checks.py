@@ -17,10 +17,11 @@ from .._support.phrases import listing
 from .prepared import Prepared
 
 _FEWEST_SUBJECTS, _FEWEST_GENES = 3, 40
+"""Identity is checked with at least three subjects who have several samples, and forty genes."""
 _LEAST_DEPTH, _LEAST_DETECTED = 0.1, 0.7
-"""As shares of the median."""
+"""A judgement: a sample is poor below these shares of the median depth, or of the median number of genes detected."""
 _FEWEST_COUNTS, _LEAST_CPM = 3, 0.5
-"""Below either, a gene is as good as off."""
+"""A judgement: below either of these, a gene counts as not expressed."""
 _MOST_NAMED = 10
 _NEVER_CHANGED = "Nothing was relabelled or left out. See", Name("tg.get.sample_checks(adata)", "the report's checks")
 
@@ -44,9 +45,8 @@ def check_samples(data: Prepared, source: Source, sex_genes: dict[str, Array]) -
     is_noisy = are_very_noisy(weights.sample)
     flags = np.select([is_misplaced, is_other_sex, is_poor | is_noisy], ["identity", "sex", "quality"], "")
     resembles = np.where(is_misplaced, columns["nearest"], "")
-    table = samples.table.filter(["sample", "subject"]).assign(
-        flag=flags.astype(object), resembles=resembles.astype(object), **columns
-    )
+    columns = {"flag": flags.astype(object), "resembles": resembles.astype(object)} | columns
+    table = samples.table.filter(["sample", "subject"]).assign(**columns)
     _warn(table, is_poor, data.where)
     return table.sort_index().reset_index(drop=True)
 
@@ -101,20 +101,12 @@ def _warn(table: pd.DataFrame, is_poor: Array, where: str) -> None:
         cases = [f"{row.sample!r} (labelled {row.subject!r}) resembles {row.resembles!r}" for row in found.itertuples()]
         if len(cases) > _MOST_NAMED:
             cases[_MOST_NAMED:] = [f"and {len(cases) - _MOST_NAMED} more"]
-        warn_of_samples(
-            f"Some samples{where} may be swapped or mislabelled, as they resemble another subject and not their own: "
-            f"{'; '.join(cases)}. Check their identity.",
-            *_NEVER_CHANGED,
-        )
+        finding = "may be swapped or mislabelled, as they resemble another subject and not their own"
+        warn_of_samples(f"Some samples{where} {finding}: {'; '.join(cases)}. Check their identity.", *_NEVER_CHANGED)
     if len(found := table["sample"][table["flag"] == "sex"]):
-        warn_of_samples(
-            f"Some samples{where} disagree in sex, by XIST or the Y chromosome's genes, with their subject's other samples: "
-            f"{listing(found, _MOST_NAMED)}. They may be swapped or contaminated.",
-            *_NEVER_CHANGED,
-        )
+        finding = "disagree in sex, by XIST or the Y chromosome's genes, with their subject's other samples"
+        finding += f": {listing(found, _MOST_NAMED)}. They may be swapped or contaminated."
+        warn_of_samples(f"Some samples{where} {finding}", *_NEVER_CHANGED)
     if len(found := table["sample"][is_poor & (table["flag"] == "quality")]):
-        warn_of_samples(
-            f"Some samples{where} are of low quality, with a far lower depth or far fewer genes detected than the rest: "
-            f"{listing(found, _MOST_NAMED)}.",
-            *_NEVER_CHANGED,
-        )
+        finding = "are of low quality, with a far lower depth or far fewer genes detected than the rest"
+        warn_of_samples(f"Some samples{where} {finding}: {listing(found, _MOST_NAMED)}.", *_NEVER_CHANGED)

@@ -14,7 +14,7 @@ from .._stats.standing_out.enrichment import enrichment, signed_enrichment, sign
 from .._stats.standing_out.levels import Levels
 from .._stats.standing_out.ranks import BETWEEN, RankScores
 from .._stats.standing_out.squares import squares_test
-from .._stats.tails.combining import either
+from .._stats.tails.combining import combine_conservative
 from .._support.messages import Argument, UntestableError, logger
 from .._support.options import Options
 from .change_tests import Inference
@@ -50,7 +50,7 @@ def stand_out(data: Prepared, inference: Inference, estimates: Estimates) -> Sta
     if options.trajectory != "homogeneous":
         dimensions = count_dimensions(scores, sets, run)
         by_ranks = np.maximum(ranks.test(sets, dimensions, run), pvalues)
-        found.append(either(by_ranks, squares_test(scores, levels, sets, dimensions, run)))
+        found.append(combine_conservative(by_ranks, squares_test(scores, levels, sets, dimensions, run)))
         standing.genes["rank_score"] = gene_scores = ranks.of_genes(BETWEEN)
         enrichments.append(enrichment(sets, gene_scores[sets.genes], gene_scores))
     if options.trajectory != "heterogeneous":
@@ -60,7 +60,7 @@ def stand_out(data: Prepared, inference: Inference, estimates: Estimates) -> Sta
         standing.set_courses["enrichment"] = for_all(by_time)
         enrichments.append(np.nan_to_num(np.fmax.reduce(by_time, axis=1)))
     # A set that stands out must also change.
-    competitive = np.maximum(either(*found) if len(found) > 1 else found[0], pvalues)
+    competitive = np.maximum(combine_conservative(*found) if len(found) > 1 else found[0], pvalues)
     standing.sets["pval_competitive"] = for_all(competitive)
     standing.sets["enrichment"] = for_all(np.where(np.isnan(competitive), np.nan, np.max(enrichments, axis=0)))
     return standing
@@ -84,8 +84,6 @@ def _with_background(sets: Sets, options: Options) -> Array:
     else:
         reason = f"{np.sum(~compared)} of the sets hold over half of the {n_genes:,} tested genes, their background."
     if options.competitive and not compared.any():
-        raise UntestableError(
-            f"{reason} Keep all measured genes in the data, or leave out", Argument("competitive", True)
-        )
+        raise UntestableError(f"{reason} Keep all measured genes, or leave out", Argument("competitive", True))
     logger.info(f"{reason} So pval_competitive is NaN there.")
     return compared

@@ -39,13 +39,12 @@ def check_subject_ids(obs: pd.DataFrame, matrix: Matrix, samples: Samples, *, is
         within, across = _likeness(matrix, table.assign(arm=pd.factorize(obs[key])[0]), visit[1:], is_log=is_log)
         strangers = within > _RECOGNISABLE and across < within / 4
         if strangers or (is_trait and across < _RECOGNISABLE):
+            ids = f"adata.obs[{subject!r}]"
             warn(
                 f"The subjects {listing(table['subject'][mixed].unique())} have the same visit under several levels of "
                 f"{key!r}, yet their samples are hardly more alike than strangers'. If they are the same individuals, as in a "
                 "crossover, all is well. If ids were reused, make them unique",
-                Line(
-                    f"adata.obs[{subject!r}] = adata.obs[{key!r}].astype(str) + '_' + adata.obs[{subject!r}].astype(str)"
-                ),
+                Line(f"{ids} = adata.obs[{key!r}].astype(str) + '_' + {ids}.astype(str)"),
             )
             return
 

@@ -41,13 +41,8 @@ class Findings:
 
     def tables(self, sizes: Array) -> Tables:
         """Return the tables of the findings. `sizes` counts the tested genes of every set of the collection."""
-        tables = {
-            "results": self.results(sizes),
-            "genes": self.genes(),
-            "samples": self.samples(),
-            "trend": self.trend(),
-        }
-        tables |= {"members": self.members(), "terms": self.terms(), "times": self.times()}
+        tables = {"results": self.results(sizes), "genes": self.genes(), "samples": self.samples()}
+        tables |= {"trend": self.trend(), "members": self.members(), "terms": self.terms(), "times": self.times()}
         return tables | {"courses": self.courses(), "gene_courses": self.gene_courses()}
 
     def results(self, sizes: Array) -> pd.DataFrame:
@@ -92,19 +87,14 @@ class Findings:
         """Return a row for each tested gene of each tested set; its name is in `genes`, at `gene_index`."""
         sets, (codes, names) = self.data.sets, pd.factorize(self.collection.names[self.chosen])
         labels = pd.Categorical.from_codes(codes[sets.owners], pd.Index(names, dtype=object))
-        columns = {
-            "gene_set": labels,
-            "gene_index": self.data.expression.genes[sets.genes],
-            "share": self.inference.shares,
-        }
+        columns = {"gene_set": labels, "gene_index": self.data.expression.genes[sets.genes]}
+        columns["share"] = self.inference.shares
         return pd.DataFrame(columns | ({} if sets.signs is None else {"sign": sets.signs}))
 
     def terms(self) -> pd.DataFrame:
         """Return a row for each tested column."""
-        how = {
-            "within_subjects": self.data.models.within.absorbed,
-            "pooled_scatter": self.data.models.summaries is not None,
-        }
+        models = self.data.models
+        how = {"within_subjects": models.within.absorbed, "pooled_scatter": models.summaries is not None}
         how["all_arrangements"] = self.inference.null == "all permutations"
         return pd.DataFrame({"term": np.array(self.data.design.tested.names, dtype=object)} | how)
 
@@ -168,12 +158,6 @@ def combine(parts: dict[str | None, Tables], reasons: list[str]) -> Tables:
             codes = np.repeat(list(present), [len(part) for part in present.values()])
             combined[name] = table.assign(group=pd.Categorical.from_codes(codes, levels))
         combined["members"]["gene_set"] = combined["members"]["gene_set"].astype("category")
-        combined["groups"] = pd.DataFrame(
-            {
-                "group": levels,
-                "n_samples": [len(part["samples"]) for part in parts.values()],
-                "tested": [not reason for reason in reasons],
-                "reason": reasons,
-            }
-        )
+        sizes, tested = [len(part["samples"]) for part in parts.values()], [not reason for reason in reasons]
+        combined["groups"] = pd.DataFrame({"group": levels, "n_samples": sizes, "tested": tested, "reason": reasons})
     return combined | {"samples": combined["samples"].sort_index().reset_index(drop=True)}

@@ -14,7 +14,10 @@ from .._stats.model.trend import Trend, gene_trend, moderate, observation_weight
 from .._support.options import Options
 
 _PRIOR_GENES = 20
-"""How strongly the finite-sample test's trend is shrunk towards a constant; it only shows with few genes."""
+"""The finite-sample test's trend is shrunk towards a constant as if by this many more genes.
+
+It is a judgement, which matters only with few genes. "Small panels" in docs/studies.md measures the level there.
+"""
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,6 @@ are when the package's own rules change.
 
 import re
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -67,18 +66,16 @@ def _add_format_3(params: dict[str, Any], tables: Tables) -> None:
 def _gene_courses(label: dict[str, str], own: Tables) -> pd.DataFrame:
     """Work out one group's changes of genes from their coefficients. The error of the largest change stands for all."""
     genes, columns, df = own["genes"], range(len(own["terms"])), own["courses"]["df"]
-    changes = (
-        genes[[f"coef_{k}" for k in columns]].to_numpy() @ own["times"][[f"contrast_{k}" for k in columns]].to_numpy().T
-    )
+    contrasts = own["times"][[f"contrast_{k}" for k in columns]].to_numpy()
+    changes = genes[[f"coef_{k}" for k in columns]].to_numpy() @ contrasts.T
     courses = Courses(*np.broadcast_arrays(changes, genes[["log2_change_se"]].to_numpy(), df[df > 0].median()))
     return by_time("gene_index", np.arange(len(genes)), np.arange(changes.shape[1]), courses._asdict()).assign(**label)
 
 
 def _add_format_4(params: dict[str, Any], tables: Tables, *, equal_weights: bool) -> None:
     """Work out the decisions, once, from the arguments and the stored samples."""
-    tables["decisions"] = pd.DataFrame(
-        replace(_decide(params, own), equal_weights=equal_weights).as_row() | label for label, own in _groups(tables)
-    )
+    rows = [_decide(params, own).as_row() | label for label, own in _groups(tables)]
+    tables["decisions"] = pd.DataFrame(rows).assign(equal_weights=equal_weights)
     if "warnings" in tables:
         plain = [re.sub(_POINTER, "the report's checks", text) for text in tables["warnings"]["text"]]
         tables["warnings"] = tables["warnings"].assign(plain=plain)
@@ -92,10 +89,8 @@ def _decide(params: dict[str, Any], own: Tables) -> Decisions:
     bases = ["factor" if table[f"time_{k}"].dtype == "category" else of_numbers for k in range(len(params["time_key"]))]
     reference_arm = table["condition"][after_baseline(table)].sort_values().iloc[0] if "condition" in table else ""
     ((_, samples),) = Samples.from_params(table, params, bases, reference_arm).groups()
-    nulls = {
-        "finite_sample": "rotation" if how.get("pooled_scatter") else "finite sample",
-        "asymptotic": "chi-square mixture",
-    }
+    of_default = "rotation" if how.get("pooled_scatter") else "finite sample"
+    nulls = {"finite_sample": of_default, "asymptotic": "chi-square mixture"}
     is_filtered = params["filter_genes"] and params["transform"] is not None
     return decide(
         Design.of(samples),
@@ -115,9 +110,8 @@ def _mark_rounded_references(tables: Tables) -> None:
     if not (missed := (sizes <= 1e-14 * sizes.max()) & ~tables["times"]["is_reference"]).any():
         return
     times = tables["times"] = tables["times"].assign(is_reference=tables["times"]["is_reference"] | missed)
-    places = times.filter(["group"]).assign(
-        time_index=times.groupby(times.get("group", 0 * sizes), observed=True).cumcount()
-    )
+    numbers = times.groupby(times.get("group", 0 * sizes), observed=True).cumcount()
+    places = times.filter(["group"]).assign(time_index=numbers)
     for name in ("courses", "gene_courses"):
         table = tables[name] = tables[name].copy()
         is_missed = pd.MultiIndex.from_frame(table[places.columns]).isin(pd.MultiIndex.from_frame(places[missed]))
@@ -137,10 +131,8 @@ def _groups(tables: Tables) -> Iterator[tuple[dict[str, str], Tables]]:
 def _peaks_of_format_1(result: Result, sets: Sets, rows: Array) -> tuple[Peaks, pd.DataFrame, Array]:
     """Find the peaks from each gene's largest change, which is all that format 1 has."""
     change, se = result.table("genes")[["log2_change", "log2_change_se"]].to_numpy().T[..., None]
-    genes, unknown = (
-        Courses(*np.broadcast_arrays(change, se, result.decisions.n_units - 1)),
-        np.full((len(rows), 1), np.nan),
-    )
+    genes = Courses(*np.broadcast_arrays(change, se, result.decisions.n_units - 1))
+    unknown = np.full((len(rows), 1), np.nan)
     return _by_agreement(sets, genes, unknown), pd.DataFrame({"time": [np.nan]}), unknown
 
 

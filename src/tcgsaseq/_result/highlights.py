@@ -1,4 +1,4 @@
-"""The sets that stand out, without their echoes, and those that come nearest."""
+"""The sets that stand out, without those that repeat them, and the sets that come nearest."""
 
 from collections.abc import Iterable
 
@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from .._stats.arrays import Array
-from .._stats.standing_out.echoes import fold
+from .._stats.corrections import ALPHA
+from .._stats.standing_out.redundancy import group_redundant_sets
 from .._support.messages import logger
-from .._support.options import ALPHA
 from .courses import find_courses
 from .peaks import Described, describe_sets, member_scores
 from .result import Result
@@ -30,7 +30,7 @@ def find_highlights(result: Result, alpha: float, min_rows: int = 0) -> pd.DataF
     passing = _by_pvalue(results[results[f"padj{suffix}"] < alpha], suffix)
     if by_enrichment:
         passing = passing.sort_values("enrichment", ascending=False, kind="stable")
-    parts = [_folded(part, part.rows_of(passing), echoes=by_enrichment) for part in result.parts]
+    parts = [_folded(part, part.rows_of(passing), by_scores=by_enrichment) for part in result.parts]
     table = _in_order(parts, passing).assign(stands_out=True)
     if len(table) < min_rows:
         misses = nearest_misses(result, results, table, alpha, min_rows - len(table))
@@ -49,7 +49,7 @@ def nearest_misses(
     for part, own in result.split(misses):
         earlier = part.rows_of(shown)["set_index"].to_numpy()
         rows = np.concatenate([earlier, own["set_index"]])
-        heads = fold(read_sets(part, rows), most=len(earlier) + n_rows)
+        heads = group_redundant_sets(read_sets(part, rows), most=len(earlier) + n_rows)
         parts.append(_heads(own, heads[len(earlier) :] - len(earlier)))
     return _in_order(parts, misses)[:n_rows] if parts else misses.assign(similar=None)
 
@@ -74,12 +74,12 @@ def _in_order(parts: list[pd.DataFrame], ranked: pd.DataFrame) -> pd.DataFrame:
     return table.iloc[np.argsort(ranked.index.get_indexer(table.index))]
 
 
-def _folded(result: Result, ranked: pd.DataFrame, *, echoes: bool) -> pd.DataFrame:
+def _folded(result: Result, ranked: pd.DataFrame, *, by_scores: bool) -> pd.DataFrame:
     """Return one group's highlights, from its ranked significant sets."""
     rows = ranked["set_index"].to_numpy()
     described = describe_sets(result, rows)
-    scores = member_scores(result, described.sets, rows) if echoes else None
-    return _heads(_joined(result, ranked, described), fold(described.sets, described.leading, scores))
+    scores = member_scores(result, described.sets, rows) if by_scores else None
+    return _heads(_joined(result, ranked, described), group_redundant_sets(described.sets, described.leading, scores))
 
 
 def _described(result: Result, table: pd.DataFrame) -> pd.DataFrame:
@@ -96,9 +96,8 @@ def _joined(result: Result, table: pd.DataFrame, described: Described) -> pd.Dat
 def _heads(ranked: pd.DataFrame, heads: Array) -> pd.DataFrame:
     """Keep the sets that are their own heads, each with those that are folded into it as `similar`."""
     names, best = ranked["gene_set"].to_numpy(), np.flatnonzero(heads == np.arange(len(heads)))
-    return ranked.iloc[best].assign(
-        similar=pd.Series([names[heads == k][1:].tolist() for k in best], ranked.index[best], object)
-    )
+    similar = [names[heads == k][1:].tolist() for k in best]
+    return ranked.iloc[best].assign(similar=pd.Series(similar, ranked.index[best], object))
 
 
 def choose_sets(result: Result, gene_sets: str | Iterable[str] | None) -> pd.DataFrame:

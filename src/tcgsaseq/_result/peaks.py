@@ -7,11 +7,11 @@ import pandas as pd
 
 from .._design.courses import Rhythm
 from .._stats.arrays import Array
+from .._stats.corrections import ALPHA
 from .._stats.estimates.peaks import Peaks, find_peaks
 from .._stats.estimates.rhythms import find_rhythms
 from .._stats.sets import Sets
-from .._stats.standing_out.echoes import MemberScores
-from .._support.options import ALPHA
+from .._stats.standing_out.redundancy import MemberScores
 from .courses import gene_courses, later_courses, set_courses
 from .result import Result
 from .sets import read_sets

@@ -24,10 +24,8 @@ def _locate(tested: pd.Series, now: pd.Index, wanted: Array, what: str) -> Array
     found = find_unambiguous(names, now)
     lost = (found < 0) | tested.duplicated(keep=False).to_numpy()[wanted]
     if lost.any():
-        raise ValueError(
-            f"The AnnData was subset or renamed after the test: the {what} {listing(names[lost])} are gone or ambiguous. "
-            + _FIX
-        )
+        finding = f"the {what} {listing(names[lost])} are gone or ambiguous"
+        raise ValueError(f"The AnnData was subset or renamed after the test: {finding}. {_FIX}")
     return found
 
 

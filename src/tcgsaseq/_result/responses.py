@@ -57,10 +57,9 @@ def _visits(samples: Samples, values: Array) -> tuple[pd.DataFrame, Array]:
 
 def _pair(visits: pd.DataFrame, samples: Samples, times: pd.DataFrame) -> pd.DataFrame:
     """Return a row for each later time of each subject's series, with the visits of its `start` and its `end`; -1 for none."""
+    (course,) = samples.question.courses
     if visits.groupby("subject", observed=True)["time"].nunique().max() < 2:
-        raise ValueError(
-            f"No subject has samples at two values of {samples.question.time_keys[0]!r}, so none has a response."
-        )
+        raise ValueError(f"No subject has samples at two values of {course.key!r}, so none has a response.")
     series = [name for name in ("subject", "condition") if name in visits]
     references = times["time"][times["is_reference"]]
     starts, later = visits[visits["time"] == references.iloc[-1]], visits[~visits["time"].isin(references)]
@@ -68,7 +67,7 @@ def _pair(visits: pd.DataFrame, samples: Samples, times: pd.DataFrame) -> pd.Dat
         later = later[~later["baseline"]]
     start_by = ["subject"] if "baseline" in visits and starts["baseline"].all() else series
     is_regular = visits["time"].isin(times["time"]).all()
-    if 2 * starts["subject"].nunique() < visits["subject"].nunique() and not samples.question.courses[0].reference:
+    if 2 * starts["subject"].nunique() < visits["subject"].nunique() and not course.reference:
         logger.warning(
             f"Most subjects have no sample at {as_text(references.iloc[-1])}, the reference time, so each is measured from "
             "its own first sample. from_time says when that was."

@@ -104,9 +104,7 @@ class Result:
     def table(self, name: str) -> pd.DataFrame:
         """Return a copy of a table, or of its rows for this result's group."""
         self.require(name)
-        return (
-            self.tables[name].copy() if self.group is None else self.rows_of(self.tables[name]).reset_index(drop=True)
-        )
+        return self.rows_of(self.tables[name]).reset_index(drop=True)
 
     @cached_property
     def decisions(self) -> Decisions:

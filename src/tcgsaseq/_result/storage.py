@@ -123,9 +123,8 @@ def _check_samples(now: pd.Index, tested: pd.Series, key: str) -> None:
     new, gone = now[~now.isin(tested)], tested[~tested.isin(now)]
     if len(now) == len(tested) and not len(new):
         return
-    changes = [
-        f"{listing(names, 3)} {verb}" for names, verb in ((new, "were not tested"), (gone, "are gone")) if len(names)
-    ]
+    kinds = {"were not tested": new, "are gone": gone}
+    changes = [f"{listing(names, 3)} {verb}" for verb, names in kinds.items() if len(names)]
     which = f": {', and '.join(changes)}" if changes else ""
     finding = f"describe {len(tested):,} samples, not this AnnData's {len(now):,}{which}."
     warn("The results in", _entry(key), finding, "It was joined, subset or renamed after the test.", RUN_AGAIN)

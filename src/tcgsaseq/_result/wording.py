@@ -10,13 +10,14 @@ from .._design.courses import Curve, Factor, Rhythm
 from .._design.moderators import Arms, Moderator, Outcome
 from .._genes.building import LEAST_SUPPORT
 from .._genes.matching import MOST_ORTHOLOGS, ORTHOLOG
+from .._stats.corrections import ALPHA
 from .._support.messages import Message, Name
-from .._support.options import ALPHA
 from .._support.phrases import as_text, joined
 from .highlights import N_NEAREST, deciding_suffix, nearest_misses
 from .result import Result
 from .sets import numbered_results
 
+_CURVES = {"polynomial": "a polynomial of degree {}", "spline": "a natural cubic spline with {} degrees of freedom"}
 Row = Mapping[Any, Any]
 """A row of the highlights, or of the results."""
 
@@ -155,17 +156,11 @@ def describe_course(result: Result, k: int) -> str:
     if isinstance(course, Factor):
         shape = f"a factor with the levels {joined(times)}"
     elif isinstance(course, Rhythm):
-        waves = (
-            "a cosine and a sine" if course.harmonics == 1 else f"the cosines and sines of {course.harmonics} harmonics"
-        )
+        waves = f"the cosines and sines of {n} harmonics" if (n := course.harmonics) > 1 else "a cosine and a sine"
         shape = f"a rhythm, by {waves}, with a period of {course.period:g}"
         more = " An amplitude is half the fitted range, and a phase the time of the peak."
     else:
-        curves = {
-            "polynomial": "a polynomial of degree {}",
-            "spline": "a natural cubic spline with {} degrees of freedom",
-        }
-        shape = curves[course.name].format(course.df) if isinstance(course, Curve) else "a linear trend"
+        shape = _CURVES[course.name].format(course.df) if isinstance(course, Curve) else "a linear trend"
         shape += f" from {times.min():g} to {times.max():g}"
     if course.unit:
         shape += f" ({course.unit})"
@@ -209,10 +204,8 @@ def describe_matching(result: Result) -> Iterator[str]:
         species = f"{record.gene_set_species} " if len(data) else ""
         yield f"Of the {sets['n_genes'].sum():,} {species}genes in the sets, {_counted(sets, 'found in the data')}."
     if (sets["by"] == ORTHOLOG).any():
-        yield (
-            f"Orthologs needed the support of {LEAST_SUPPORT} databases, and a gene stood for at most its "
-            f"{MOST_ORTHOLOGS} best ones."
-        )
+        support = f"Orthologs needed the support of {LEAST_SUPPORT} databases"
+        yield f"{support}, and a gene stood for at most its {MOST_ORTHOLOGS} best ones."
 
 
 def _counted(rows: pd.DataFrame, verb: str) -> str:

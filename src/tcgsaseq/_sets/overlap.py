@@ -40,11 +40,8 @@ def check_overlap(wanted: Array, matches: Matches, coverage: Array, genes: DataG
         fixes += _SPECIES
     elif not fixes:
         fixes.append("The tables know Ensembl ids, Entrez ids and symbols; check that both sides use these.")
-    raise value_error(
-        f"Only {n_found:,} of the {len(wanted):,} genes in the gene sets match the data. The sets have "
-        f"{listing(wanted[:4])}; the data have {listing(known[:4])}.",
-        *fixes,
-    )
+    finding = f"Only {n_found:,} of the {len(wanted):,} genes in the gene sets match the data."
+    raise value_error(finding, f"The sets have {listing(wanted[:4])}; the data have {listing(known[:4])}.", *fixes)
 
 
 def _capitals(names: set[str]) -> set[str]:

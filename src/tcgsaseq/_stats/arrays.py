@@ -12,8 +12,15 @@ Task = TypeVar("Task")
 Output = TypeVar("Output")
 
 BLOCK = 2**17
-"""Numbers in a block: one megabyte, so that a block and its temporaries stay in the processor's cache."""
+"""The numbers in a block, a speed setting. They take one megabyte, so a block stays in the processor's cache."""
 _SMALL_MATRIX = 2000
+"""A speed setting: up to this many entries, numpy's general product is faster than its symmetric one."""
+
+
+TINY = 1e-100
+"""Stands in for 0 under a division or a logarithm. Its square is still a normal floating-point number."""
+MAD_TO_SD = 1.4826
+"""Turns the median absolute deviation of normal values into their standard deviation: 1 / Φ⁻¹(3/4)."""
 
 
 class Map(Protocol):
@@ -40,25 +47,25 @@ def join(parts: Sequence[Sequence[Array]]) -> list[Array]:
 
 
 def spread(values: Array, places: Array, length: int) -> Array:
-    """Put values, or rows of them, at `places` among NaN."""
+    """Return an array of `length` rows that has the rows of `values` at `places`, and NaN elsewhere."""
     out = np.full((length, *values.shape[1:]), np.nan)
     out[places] = values
     return out
 
 
 def ratio(numerator: Array | float, denominator: Array, otherwise: float = 0.0) -> Array:
-    """Divide where the denominator is positive."""
+    """Return numerator / denominator where the denominator is positive, and `otherwise` elsewhere."""
     out = np.full(np.broadcast_shapes(np.shape(numerator), denominator.shape), otherwise)
     return np.divide(numerator, denominator, out=out, where=denominator > 0)
 
 
 def row_squares(values: Array) -> Array:
-    """Sum the squares along the last axis."""
+    """Return the sum of squares along the last axis: (..., k) to (...)."""
     return np.einsum("...i,...i->...", values, values)
 
 
 def gram(rows: Array, out: Array | None = None) -> Array:
-    """Return the products of each matrix's rows with each other."""
+    """Return the Gram matrices of the rows: (..., m, k) to (..., m, m)."""
     # numpy takes a symmetric routine if both factors are one array, which is slower for small matrices.
     is_small = rows.shape[-2] * rows.shape[-1] <= _SMALL_MATRIX
     return np.matmul(rows, rows.mT.copy(order="K") if is_small else rows.mT, out=out)

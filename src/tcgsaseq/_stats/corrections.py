@@ -4,21 +4,15 @@ import numpy as np
 
 from .arrays import Array
 
-CORRECTIONS = {
-    "benjamini-hochberg": "fdr_bh",
-    "benjamini-yekutieli": "fdr_by",
-    "holm": "holm",
-    "hochberg": "simes-hochberg",
-    "hommel": "hommel",
-    "bonferroni": "bonferroni",
-    "sidak": "sidak",
-    "holm-sidak": "holm-sidak",
-}
+ALPHA = 0.05
+"""The conventional threshold for an adjusted p-value, wherever the user has not given one."""
+CORRECTIONS = {"benjamini-hochberg": "fdr_bh", "benjamini-yekutieli": "fdr_by", "hochberg": "simes-hochberg"}
 """The corrections on offer, each with its name in statsmodels."""
+CORRECTIONS |= {name: name for name in ("holm", "hommel", "bonferroni", "sidak", "holm-sidak")}
 
 
 def adjust(pvalues: Array, method: str) -> Array:
-    """Correct for multiple testing; untested sets are NaN and do not count."""
+    """Return the adjusted p-values, in the same order. Untested sets have NaN, and do not count as tests."""
     from statsmodels.stats.multitest import multipletests
 
     tested = ~np.isnan(pvalues)

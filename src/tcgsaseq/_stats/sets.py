@@ -10,7 +10,7 @@ from scipy import sparse
 from .arrays import BLOCK, Array, Map, blocks, gram, ratio, row_squares
 
 _PADDING = 0.2
-"""By what share the sizes of sets that are stacked together may differ."""
+"""A speed setting: the sizes of sets that are stacked together may differ by this share."""
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ class Sets:
         return self.matrix.T.tocsr()
 
     def overlaps(self, k: int) -> Array:
-        """Return how many genes set k shares with each set."""
+        """Return how many genes set k shares with each set, shape (sets,)."""
         return np.bincount(self.holders[self.genes[self.span(k)]].indices, minlength=len(self.sizes))
 
     def weighted(self, weights: Array) -> sparse.csr_array:
@@ -67,12 +67,11 @@ class Sets:
         if chosen.all():
             return self
         kept = chosen[self.owners]
-        return Sets(
-            self.genes[kept], self.sizes[chosen], self.n_genes, None if self.signs is None else self.signs[kept]
-        )
+        signs = None if self.signs is None else self.signs[kept]
+        return Sets(self.genes[kept], self.sizes[chosen], self.n_genes, signs)
 
     def mean(self, values: Array) -> Array:
-        """Average per-gene values within sets, skipping NaN."""
+        """Average values (G,) within each set, skipping NaN. The result has shape (sets,)."""
         known = ~np.isnan(values)
         return ratio(self.matrix @ np.where(known, values, 0), self.matrix @ known.astype(float), np.nan)
 
@@ -84,7 +83,11 @@ class Sets:
         return ratio(rising, self.matrix @ (~np.isnan(changes) * 1.0), np.nan)
 
     def statistics(self, totals: Array, *, homogeneous: bool) -> tuple[Array, Array]:
-        """Return ‖q‖² for each set, from per-gene totals (G, K), and each member's share of it."""
+        """Return each set's statistic nQ, shape (sets,), and each member's share of it.
+
+        `totals` (G, K) holds each gene's scores, summed over subjects. The heterogeneous statistic adds up their
+        squares. The homogeneous one adds up the signed totals over the set's genes first, and then squares them.
+        """
         if homogeneous:
             parts = np.vecdot(totals[self.genes], (self.signed @ totals)[self.owners]) * self.signed.data
         else:
@@ -140,11 +143,11 @@ def set_scores(scores: Array, sets: Sets, alike: Array, *, homogeneous: bool = F
 
 
 def small_gram(rows: Array) -> Array:
-    """Return the smaller of the two Gram matrices, which have the same eigenvalues but for zeros."""
+    """Return the smaller of the two Gram matrices of each (m, k) matrix. Their nonzero eigenvalues are the same."""
     return gram(rows if rows.shape[1] < rows.shape[2] else rows.mT)
 
 
 def summed_squares(weights: sparse.csr_array, values: Array, run: Map) -> Array:
-    """Return the squared length of each row of `weights @ values`, a block of rows at a time."""
+    """Return the squared length of each row of `weights @ values`, for weights (sets, G) and values (G, r)."""
     parts = blocks(weights.shape[0], values.shape[1])
     return np.concatenate(run(lambda part: row_squares(weights[part] @ values), parts, "Time courses"))

@@ -1,5 +1,6 @@
 """Finding a published file: in the user's folder, in the cache, or at its address."""
 
+import csv
 import hashlib
 import os
 import warnings
@@ -19,6 +20,15 @@ class File:
     """Its path below the data folder."""
     address: str
     sha256: str
+
+
+def _read_registry() -> dict[str, File]:
+    rows = csv.DictReader(Path(__file__).with_name("downloads.csv").read_text("utf-8").splitlines())
+    return {row["key"]: File(row["name"], row["address"], row["sha256"]) for row in rows}
+
+
+DOWNLOADS = _read_registry()
+"""Every file that the package may download. A new one is a new row of downloads.csv."""
 
 
 def _pooch() -> Any:

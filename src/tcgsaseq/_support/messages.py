@@ -8,7 +8,7 @@ import inspect
 import logging
 import re
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import partial
@@ -20,7 +20,8 @@ from ..exceptions import DesignWarning, InputWarning, SampleWarning, TcgsaseqWar
 logger = logging.getLogger("tcgsaseq")
 _PACKAGE = str(Path(__file__).parents[1])
 _RECORD: ContextVar[list["Message"] | None] = ContextVar("warnings", default=None)
-NO_VALUE: Any = object()
+NO_VALUE = inspect.Parameter.empty
+"""Marks an argument that is only named. It is still itself after an error has been sent to another process."""
 
 
 class Argument(NamedTuple):
@@ -98,22 +99,6 @@ def message_of(said: object) -> Message:
 def in_plain_words(part: Part) -> str:
     """Spell a part for the reader of a report."""
     return part.plain if isinstance(part, Name) else str(part)
-
-
-def assignment(key: Any, expression: str, instead: Argument | None = None) -> Line:
-    """Return the line that replaces a column of `obs`. In `expression`, the word COLUMN stands for that column."""
-    column = f"adata.obs[{key!r}]"
-    return Line(f"{column} = {column.join(expression.split('COLUMN', 1))}", instead)
-
-
-def leaving_out(samples: Iterable[Any], kept: str) -> Line:
-    """Return the line that leaves some samples out, given the Python expression that marks the others."""
-    return Line(f"adata = adata[{kept}].copy()", Argument("exclude", [str(name) for name in samples]))
-
-
-def pseudobulking(groupby: str = "cell_type") -> Line:
-    """Return the line that sums cells to samples."""
-    return Line(f"adata = tg.pp.pseudobulk(adata, 'sample', groupby={groupby!r})", Argument("pseudobulk", ...))
 
 
 def value_error(*parts: Part) -> ValueError:

@@ -24,8 +24,6 @@ _CHOICES: dict[str, tuple[str | None, ...]] = {
     "test": ("finite_sample", "asymptotic", "permutation"),
     "weights": ("loclin", "loclin_obs", "voom", None),
 }
-ALPHA = 0.05
-"""The conventional threshold for an adjusted p-value, wherever the user has not given one."""
 Seed = int | np.random.Generator | np.random.SeedSequence | None
 
 
@@ -72,9 +70,7 @@ class Options:
         for name in ("min_genes", "time_df", "harmonics", "n_perms"):
             check_count(name, getattr(self, name), 0 if name == "min_genes" else 1)
         if not isinstance(self.period, Real) or isinstance(self.period, bool) or not 0 < self.period < np.inf:
-            raise value_error(
-                Argument("period"), f"must be a positive number, in the unit of the times; got {self.period!r}."
-            )
+            raise value_error(Argument("period", self.period), "must be a positive number, in the unit of the times.")
         if self.max_genes is not None:
             check_count("max_genes", self.max_genes, max(self.min_genes, 1))
         for name in ("filter_genes", "adaptive", "sample_weights", "competitive", "recenter", "check_samples"):
@@ -85,11 +81,8 @@ class Options:
         return replace(self, corr_method=known or self.corr_method)
 
     def _check_combinations(self) -> None:
-        weights, basis, as_logs = (
-            Argument("weights", self.weights),
-            Argument("time_basis", self.time_basis),
-            Argument("transform", None),
-        )
+        weights, basis = Argument("weights", self.weights), Argument("time_basis", self.time_basis)
+        as_logs = Argument("transform", None)
         if self.weights == "voom" and self.transform is None:
             raise value_error(weights, "needs counts. With", as_logs, "use", Argument("weights", "loclin"))
         if self.transform is None and not isinstance(self.library_size, str):
@@ -101,9 +94,7 @@ class Options:
         if self.time_df != Options.time_df and self.time_basis not in ("polynomial", "spline"):
             warn(Argument("time_df"), "has no effect with", basis, ", only with 'polynomial' or 'spline'.")
         if (self.period, self.harmonics) != (Options.period, Options.harmonics) and self.time_basis != "rhythm":
-            warn(
-                Argument("period"), "and", Argument("harmonics"), "have no effect with", basis, ", only with 'rhythm'."
-            )
+            warn("The period and harmonics have no effect with", basis, ", only with 'rhythm'.")
 
     def is_on(self, switch: bool | None) -> bool:
         """Resolve `sample_weights`, `competitive` or `recenter`. The article has none of them, so None is off for its tests."""

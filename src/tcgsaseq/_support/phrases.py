@@ -1,4 +1,4 @@
-"""Spelling values and lists, and finding the name that a value or its text stands for."""
+"""What many messages share: values and lists in words, the usual fixes, and the refusal of an unknown name."""
 
 import datetime
 import difflib
@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .messages import OBS, Argument, Part, UnknownNameError
+from .messages import OBS, Argument, Line, Part, UnknownNameError
 
 
 def as_text(value: Any) -> str:
@@ -70,3 +70,19 @@ def find_level(value: Any, levels: Collection[str]) -> str:
         elif re.match(r"\d{4}-\d\d-\d\d", str(value)):
             spellings += [str(pd.Timestamp(value)), str(pd.Timestamp(value)).removesuffix(" 00:00:00")]
     return next((text for text in spellings if text in levels), spellings[0])
+
+
+def assignment(key: Any, expression: str, instead: Argument | None = None) -> Line:
+    """Return the line that replaces a column of `obs`. In `expression`, the word COLUMN stands for that column."""
+    column = f"adata.obs[{key!r}]"
+    return Line(f"{column} = {column.join(expression.split('COLUMN', 1))}", instead)
+
+
+def leaving_out(samples: Iterable[Any], kept: str) -> Line:
+    """Return the line that leaves some samples out, given the Python expression that marks the others."""
+    return Line(f"adata = adata[{kept}].copy()", Argument("exclude", [str(name) for name in samples]))
+
+
+def pseudobulking(groupby: str = "cell_type") -> Line:
+    """Return the line that sums cells to samples."""
+    return Line(f"adata = tg.pp.pseudobulk(adata, 'sample', groupby={groupby!r})", Argument("pseudobulk", ...))

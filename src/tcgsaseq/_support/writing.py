@@ -20,9 +20,7 @@ def staged(folder: Path) -> Iterator[Path]:
             files = sorted(Path(stage).iterdir())
             for file in files:
                 if (folder / file.name).is_dir():
-                    raise IsADirectoryError(
-                        f"{folder / file.name} is a folder, where a file is to go. Choose another path."
-                    )
+                    raise IsADirectoryError(f"{folder / file.name} is a folder, not a file. Choose another path.")
             for file in files:
                 os.replace(file, folder / file.name)
     except BaseException:

@@ -116,17 +116,14 @@ def simulate_cells(
     var, members, sets = _genes(n_genes, 12, 3, 0.8, generator)
     genome = Genome.draw(n_genes, members[1::2], 0.3, generator)
     cell_types = ["B cell", "Monocyte", "T cell"]
-    means = np.stack(
-        [_variation(samples, genome, 0.3, generator) + generator.normal(0, 0.8, n_genes) for _ in cell_types]
-    )
+    levels = [_variation(samples, genome, 0.3, generator) + generator.normal(0, 0.8, n_genes) for _ in cell_types]
+    means = np.stack(levels)
     means[1] += np.outer(_progress(samples), var["log2_change"])
     kinds = generator.choice(3, (len(samples), n_cells), p=[0.25, 0.3, 0.45])
-    counts = [
-        sparse.csr_matrix(
-            genome.counts(means[kind, k], generator.lognormal(-0.3, 0.3, n_cells), generator), dtype=np.float32
-        )
-        for k, kind in enumerate(kinds)
-    ]
+    counts = []
+    for k, kind in enumerate(kinds):
+        depths = generator.lognormal(-0.3, 0.3, n_cells)
+        counts.append(sparse.csr_matrix(genome.counts(means[kind, k], depths, generator), dtype=np.float32))
     obs = samples.assign(sample=pd.Categorical(samples.index)).iloc[np.repeat(np.arange(len(samples)), n_cells)]
     obs = obs.assign(cell_type=pd.Categorical.from_codes(kinds.ravel(), cell_types))
     obs.index = [f"cell_{k}" for k in range(len(obs))]
@@ -181,8 +178,5 @@ def _variation(obs: pd.DataFrame, genome: Genome, serial_correlation: float, gen
     subjects = obs["subject"].cat.codes.to_numpy()
     covariates = np.column_stack([(obs["age"] - 45) / 25, obs["sex"] == "M", obs["batch"] == "B"])
     fixed = covariates @ generator.normal(0, 0.12, (3, len(genome.log_levels)))
-    return (
-        fixed
-        + genome.noise(subjects.max() + 1, generator)[subjects]
-        + genome.visits(subjects, serial_correlation, generator)
-    )
+    levels = genome.noise(subjects.max() + 1, generator)[subjects]
+    return fixed + levels + genome.visits(subjects, serial_correlation, generator)

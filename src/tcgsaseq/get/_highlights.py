@@ -1,4 +1,4 @@
-"""The sets that stand out, without their echoes."""
+"""The sets that stand out, without those that repeat them."""
 
 from typing import Any
 

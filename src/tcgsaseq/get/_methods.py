@@ -11,7 +11,7 @@ from .._expression.source import MIN_COUNT
 from .._result.result import Result
 from .._result.storage import load_result
 from .._result.wording import describe_course, describe_covariates, describe_intercepts, describe_matching, wording
-from .._support.options import ALPHA
+from .._stats.corrections import ALPHA
 from .._support.phrases import joined, require
 
 _MOST_NAMED = 10
@@ -124,10 +124,8 @@ def _expression(result: Result) -> Iterator[str]:
     if options.transform is None:
         yield "Expression values were taken to be on a log scale, and were not transformed."
     else:
-        yield (
-            "Counts were converted to log2 counts per million, with a prior count of 0.5 and "
-            f"{_library_sizes(options.library_size)}."
-        )
+        sizes = _library_sizes(options.library_size)
+        yield f"Counts were converted to log2 counts per million, with a prior count of 0.5 and {sizes}."
         if result.decisions.min_samples:
             needed = _span([part.decisions.min_samples for part in result.parts])
             kept += f" and had at least {MIN_COUNT} counts, and the CPM of {MIN_COUNT} counts at the median depth,"

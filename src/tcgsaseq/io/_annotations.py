@@ -35,12 +35,8 @@ def annotation_rows(text: str, name: str) -> tuple[list[str] | None, list[list[s
     else:
         lines = cut_lines(text, after_gene[1], name) if after_gene else delimited(text, name)
     rows = [line.split("\t") for _, line in lines if not line.startswith(("!", "##"))]
-    terms = (
-        (k, column)
-        for k, row in enumerate(rows[:_SNIFFED])
-        for column, cell in enumerate(row)
-        if _TERMS.fullmatch(cell)
-    )
+    cells = ((k, column, cell) for k, row in enumerate(rows[:_SNIFFED]) for column, cell in enumerate(row))
+    terms = ((k, column) for k, column, cell in cells if _TERMS.fullmatch(cell))
     first, column = next(terms, (0, 0))
     if not column:
         return None
@@ -58,9 +54,8 @@ def as_table(header: list[str] | None, rows: list[list[str]]) -> pd.DataFrame:
             header = ["", *header]
         return pd.DataFrame([(row + [""] * len(header))[: len(header)] for row in rows], columns=header, dtype=object)
     if len(rows[0]) in _GAF_WIDTHS and _TERM.fullmatch(rows[0][4]) and not _TERM.fullmatch(rows[0][1]):
-        return pd.DataFrame(
-            {title: [row[k] for row in rows if len(row) > 4] for k, title in _GAF.items()}, dtype=object
-        )
+        whole = [row for row in rows if len(row) > 4]
+        return pd.DataFrame({title: [row[k] for row in whole] for k, title in _GAF.items()}, dtype=object)
     terms = [";".join(filter(_TERMS.fullmatch, row[1:])) for row in rows]
     return pd.DataFrame({"gene": [row[0] for row in rows], "terms": terms}, dtype=object)
 
@@ -87,9 +82,8 @@ def _could_be_genes(title: object, cells: list[str]) -> bool:
 
 
 def _examples(column: pd.Series) -> list[str]:
-    return list(
-        islice((cell for cell in map(str, column.dropna()[: 100 * _SNIFFED]) if cell not in _NO_TERM), _SNIFFED)
-    )
+    cells = map(str, column.dropna()[: 100 * _SNIFFED])
+    return list(islice((cell for cell in cells if cell not in _NO_TERM), _SNIFFED))
 
 
 def split_terms(cells: Iterable[str], *, each_gene_once: bool) -> list[list[str]] | None:

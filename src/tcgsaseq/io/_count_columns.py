@@ -28,9 +28,7 @@ def count_columns(grid: Grid, count_column: str | None) -> list[int]:
             return found
     titles = [grid.header[k] for k in numeric]
     if len(numeric) == 1:
-        warn(
-            f"The counts have only the column {titles[0]!r}, which is normalised and no count. Use the tool's raw counts."
-        )
+        warn(f"The only column of numbers, {titles[0]!r}, is normalised and no count. Use the tool's raw counts.")
         return numeric
     if not possible:
         finding = f"{grid.name} has no column of counts among {listing(grid.header, 12)}."

@@ -108,9 +108,7 @@ def read_counts(
     if unused:
         warn(f"The samples {listing(unused)} of {grid.name} are not in {sheet_path.name}, and are left out.")
     if in_columns and grid.is_numbered:
-        warn(
-            f"The genes of {grid.name} are named by row numbers, which no gene set will match. Save it with their names."
-        )
+        warn(f"The genes of {grid.name} are named by row numbers, which no gene set matches. Save it with their names.")
 
     var = pd.DataFrame(annotation, index=[gene_names[k] for k in genes])
     if in_columns and grid.relabelled:
@@ -156,9 +154,8 @@ def _repeated_from_sheet(grid: Grid, samples: list[int], sheet: pd.DataFrame, de
     namesakes = [k for k, title in enumerate(grid.header) if title in sheet]
     repeated = {k for k, title in enumerate(grid.header) if title == ROW_NAMES}
     for k, cells in zip(namesakes, grid.columns(namesakes, samples), strict=True):
-        own, given = (
-            typed(pd.Series(texts, dtype=object), decimal) for texts in (cells, sheet[grid.header[k]].tolist())
-        )
+        own = typed(pd.Series(cells, dtype=object), decimal)
+        given = typed(pd.Series(sheet[grid.header[k]].tolist(), dtype=object), decimal)
         differs = (own != given) & ~(own.isna() & given.isna())
         if not holds_numbers(cells) or not differs.any():
             repeated.add(k)
@@ -177,18 +174,16 @@ def _assemble(values: Array, obs: pd.DataFrame, var: pd.DataFrame, source: str) 
     if is_total.any():
         warn(f"{source} has {listing(var.index[is_total])} among its genes. It is left out.")
         values, var = values[:, ~is_total], var[~is_total]
-    warn_of_dates(
-        {*var.index, *(str(name) for column in var.filter(regex="(?i)name|symbol") for name in var[column])}, source
-    )
+    symbols = (str(name) for column in var.filter(regex="(?i)name|symbol") for name in var[column])
+    warn_of_dates({*var.index, *symbols}, source)
     if not any("-" in name for name in var.index) and (dotted := list(filter(_REWRITTEN_BY_R.fullmatch, var.index))):
         warn(
             f"{source} has gene names that R rewrote, such as {listing(dotted, 3)}, which gene sets will not match. "
             "Read it in R with check.names = FALSE, and save it again."
         )
     if var.index.has_duplicates:
-        warn(
-            f"{source} has the genes {listing(var.index[var.index.duplicated()].unique())} more than once. All are kept."
-        )
+        repeated = var.index[var.index.duplicated()].unique()
+        warn(f"{source} has the genes {listing(repeated)} more than once. All are kept.")
     if values.dtype.kind == "f" and (gaps := np.isnan(values)).any():
         warn(
             f"{source} has no value for the genes {listing(var.index[gaps.any(axis=0)])} in the samples "

@@ -45,9 +45,7 @@ def join_files(paths: list[Path], encoding: str | None, count_column: str | None
         samples.append(_sample(grid, _order(grid, first), count_column, decimal))
     assert first is not None
     if len(tools := {sample.tool for sample in samples}) > 1:
-        warn(
-            f"The count files were written by different tools, {listing(sorted(tools))}, whose counts are not comparable."
-        )
+        warn(f"The count files come from different tools, {listing(sorted(tools))}, whose counts are not comparable.")
     strand = _strand(samples, names)
     chosen = [min(strand, len(sample.titles) - 1) for sample in samples]
     titles = [sample.titles[k] for sample, k in zip(samples, chosen, strict=True)]
@@ -86,9 +84,8 @@ def _read(path: Path, name: str, encoding: str | None) -> Grid:
 def _order(grid: Grid, first: Grid) -> list[int]:
     """Return the file's row for each of the first file's genes."""
     if "" in grid.labels:
-        raise ValueError(
-            f"{grid.name}, line {grid.lines[grid.labels.index('')]}: there is no gene name. Remove the line."
-        )
+        line = grid.lines[grid.labels.index("")]
+        raise ValueError(f"{grid.name}, line {line}: there is no gene name. Remove the line.")
     rows = {label: row for row, label in enumerate(grid.labels)}
     odd = sorted(rows.keys() ^ set(first.labels)) if grid.labels != first.labels else []
     if odd or len(rows) < len(grid.labels):
@@ -117,11 +114,8 @@ def _strand(samples: list[_Sample], names: list[str]) -> int:
     strand = 1 if shares[least] > _STRANDED else 2 if shares[most] < 1 - _STRANDED else 0
     found = f"the forward strand has from {shares[least]:.0%} ({names[least]}) to {shares[most]:.0%} ({names[most]})"
     if strand == 0 and max(shares[most], 1 - shares[least]) > _UNSTRANDED:
-        warn(
-            f"The libraries' strandedness is unclear or mixed: {found} of the counts. The unstranded counts are used. "
-            f"Choose among {listing(samples[least].titles)} with",
-            COUNT_COLUMN,
-        )
+        finding = f"The libraries' strandedness is unclear or mixed: {found} of the counts."
+        warn(finding, f"The unstranded counts are used. Choose from {listing(samples[least].titles)} by", COUNT_COLUMN)
     else:
         logger.info(f"The libraries are {('unstranded', 'forward-stranded', 'reverse-stranded')[strand]}: {found}.")
     return strand

@@ -75,15 +75,11 @@ class Grid:
         if is_unnamed and not self.is_numbered and ("symbol" in title or "name" in title):
             return self
         header = [*self.header, ROW_NAMES if is_unnamed else self.corner]
-        kept = [
-            k
-            for k, name in enumerate(header)
-            if k != position and not UNNAMED.fullmatch(name) and not (k == len(self.header) and self.is_numbered)
-        ]
+        dropped = {position, len(self.header)} if self.is_numbered else {position}
+        kept = [k for k, name in enumerate(header) if k not in dropped and not UNNAMED.fullmatch(name)]
         logger.info(f"The names in {self.name} are taken from its column {header[position]!r}.")
-        grid = Grid(
-            self.name, header[position], [header[k] for k in kept], [], [], [], layout=self.layout, relabelled=True
-        )
+        titles = [header[k] for k in kept]
+        grid = Grid(self.name, header[position], titles, [], [], [], layout=self.layout, relabelled=True)
         is_rest = kept == list(range(position + 1, len(self.header)))
         for number, label, row in zip(self.lines, self.labels, self.rows, strict=True):
             if is_rest:
@@ -116,9 +112,7 @@ class Grid:
         mark, example = (decimal, "") if decimal else decimal_mark(texts)
         if mark is None:
             finding = f"{self.name} has numbers such as {example!r}, which could have decimals or grouped thousands."
-            raise value_error(
-                finding, "Say which mark is the decimal one:", Argument("decimal", "."), "or", Argument("decimal", ",")
-            )
+            raise value_error(finding, "Say which:", Argument("decimal", "."), "or", Argument("decimal", ","))
 
         def parse(part: slice) -> Array:
             if (values := parse_plain(texts[part], mark)) is not None:

@@ -83,11 +83,9 @@ def _find_genes(table: pd.DataFrame, codes: dict[int, Array], titles: list[str],
     n_rows, n_samples = len(table), codes[sample].max() + 1
     headed = [k for k in codes if titles[k] and NAME_COLUMN.fullmatch(titles[k])]
     texts = [k for k in codes if not holds_numbers(table[k][:_SNIFFED].tolist())]
-    candidates = [
-        k
-        for k in dict.fromkeys(headed + texts)
-        if not _follows(codes[k], codes[sample]) and codes[k].max() + 1 < min(n_rows, _SPARSEST * n_rows / n_samples)
-    ]
+    most = min(n_rows, _SPARSEST * n_rows / n_samples)
+    repeating = [k for k in dict.fromkeys(headed + texts) if codes[k].max() + 1 < most]
+    candidates = [k for k in repeating if not _follows(codes[k], codes[sample])]
     for k in candidates:
         if pd.Index(codes[k] * n_samples + codes[sample]).is_unique:
             TABLE_CELLS.check((codes[k].max() + 1) * n_samples, name)

@@ -40,9 +40,8 @@ def falling_genes(genes: Iterable[Any], weights: Any, where: str) -> set[str]:
         return set()
     totals = weights.groupby(np.array([as_text(gene).strip() for gene in genes], dtype=object)).sum()
     if (totals == 0).any():
-        warn(
-            f"In {where}, {listing(totals.index[totals == 0])} have no weight, or none in sum. They count as positive."
-        )
+        unsigned = listing(totals.index[totals == 0])
+        warn(f"In {where}, {unsigned} have no weight, or none in sum. They count as positive.")
     return set(totals.index[totals < 0])
 
 
@@ -161,7 +160,6 @@ def _as_weights(column: pd.Series, source: str) -> Any:
     numbers = np.full(len(column), np.nan)
     numbers[column.notna().to_numpy()] = pd.to_numeric([words.get(text, text) for text in texts], errors="coerce")
     if (odd := column[np.isnan(numbers) & column.notna() & ~column.isin(["NA", "nan", "NaN"])]).size:
-        warn(
-            f"In {source}, {column.name!r} holds {listing(odd.unique())}, which are no numbers. They count as positive."
-        )
+        strays = listing(odd.unique())
+        warn(f"In {source}, {column.name!r} holds {strays}, which are no numbers. They count as positive.")
     return numbers

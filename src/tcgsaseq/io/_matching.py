@@ -164,6 +164,4 @@ def _check_one_each(ids: list[str], hits: Hits, names: list[str], sheet_name: st
             f"{listing(spare) or 'none'}. Correct the ids, or remove these rows from the sheet."
         )
     if doubled := [id_ for id_, places in zip(ids, hits, strict=True) if len(places) > 1 or uses[places[0]] > 1]:
-        raise UnmatchedError(
-            f"{table_name} has the samples {listing(doubled)} more than once. Give each a name of its own."
-        )
+        raise UnmatchedError(f"{table_name} has the samples {listing(doubled)} more than once. Give each its own name.")

@@ -54,11 +54,8 @@ def warn_of_parts(var: pd.DataFrame, layout: Layout | None, source: str) -> None
         )
     elif mostly(_TRANSCRIPT) or (layout is not None and layout.transcripts and not mostly(_GENE)):
         own = next((column for column in var if column.lower().startswith("gene")), None)
-        warn(
-            f"The names in {source}, such as {names[0]!r}, are transcripts, and gene sets need them summed to genes. "
-            "Give each transcript's gene, by a column or a file:",
-            Argument("transcript_to_gene", own or "tx2gene.tsv"),
-        )
+        finding = f"The names in {source}, such as {names[0]!r}, are transcripts, which must be summed to genes."
+        warn(finding, "Name a column or a file of their genes:", Argument("transcript_to_gene", own or "tx2gene.tsv"))
 
 
 def sum_to_genes(

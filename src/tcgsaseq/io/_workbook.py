@@ -67,9 +67,7 @@ def _choose_sheet(sheets: list[Any], path: Path) -> Any:
     if not tables:
         return (visible or sheets)[0]
     if not visible:
-        warn(
-            f"The only tables of {path.name} are on hidden sheets. {tables[0].title!r} is read; check that it is current."
-        )
+        warn(f"{path.name} has tables only on hidden sheets. {tables[0].title!r} is read; check that it is current.")
         return tables[0]
     if len(visible) > 1:
         warn(f"{path.name} has tables in {listing(sheet.title for sheet in visible)}. Only the first is read.")

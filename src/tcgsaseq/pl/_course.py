@@ -153,9 +153,8 @@ def _cells(table: pd.DataFrame) -> pd.DataFrame:
         for way in WAYS if len(mixed) else ():
             counts = mixed[f"n_{way}"].unique()
             genes = f"{as_text(counts[0])} {way}" if len(counts) == 1 else way
-            cells.append(
-                mixed.assign(row=f"{label(name)}: {genes}", key=f"{name}\n{way}", change=mixed[way], marked=False)
-            )
+            row, key = f"{label(name)}: {genes}", f"{name}\n{way}"
+            cells.append(mixed.assign(row=row, key=key, change=mixed[way], marked=False))
     return pd.concat(cells, ignore_index=True)
 
 

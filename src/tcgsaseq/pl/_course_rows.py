@@ -35,9 +35,8 @@ def choose_rows(result: Result, gene_sets: str | Iterable[str] | None, n_sets: i
     if table.empty:
         raise ValueError("gene_sets names no set. Leave it out to plot the highlights.")
     table = table.assign(gene_set=display_names(result)[table["set_index"]])
-    return Rows(
-        table.join(pd.concat(_split(part, rows, alpha) for part, rows in result.split(table))), title, are_misses
-    )
+    by_way = pd.concat(_split(part, rows, alpha) for part, rows in result.split(table))
+    return Rows(table.join(by_way), title, are_misses)
 
 
 def _default_sets(result: Result, n_sets: int, alpha: float) -> tuple[pd.DataFrame, str, bool]:

@@ -43,9 +43,8 @@ def mean_variance(adata: AnnData, *, key: str = "tcgsaseq", group: Any = None, a
     for one, genes, trend in parts:
         colour = palette[str(one)] if several else ORANGE
         faint = float(np.clip(1500 / len(genes) / len(groups), 0.15, 0.7))
-        ax.scatter(
-            genes["mean"], genes["variance"], 5, color=colour if several else GREY, alpha=faint, lw=0, rasterized=True
-        )
+        dots = colour if several else GREY
+        ax.scatter(genes["mean"], genes["variance"], 5, color=dots, alpha=faint, lw=0, rasterized=True)
         lines += ax.plot(trend["mean"], trend["variance"], color=colour, lw=2)
     unit = "log2 CPM" if result.options.transform else "log scale"
     ax.set(xlabel=f"Mean expression ({unit})", ylabel="Residual variance", yscale="log")
@@ -55,9 +54,8 @@ def mean_variance(adata: AnnData, *, key: str = "tcgsaseq", group: Any = None, a
     else:
         method = None if result.options.weights_layer else result.options.weights
         names = [f"Trend ({method})" if method else "Trend (only descriptive)", f"{len(parts[0][1]):,} genes"]
-        ax.legend(
-            [lines[0], ax.collections[-1]], names, frameon=False, markerscale=3, loc="upper right", fontsize="small"
-        )
+        handles = [lines[0], ax.collections[-1]]
+        ax.legend(handles, names, frameon=False, markerscale=3, loc="upper right", fontsize="small")
     return ax
 
 
@@ -155,15 +153,10 @@ def sample_weights(
     for row, weight in low.items():  # from the lowest up, each label clear of the one below
         height = max(weight, height * (top / bottom) ** 0.055)
         side = 1 if row < table.index.max() * 0.75 else -1
-        ax.annotate(
-            label(table["sample"][row], 30, 1),
-            (row, weight),
-            (row + side * 0.03 * table.index.max(), height),
-            ha="left" if side > 0 else "right",
-            va="center",
-            fontsize="small",
-            arrowprops={"arrowstyle": "-", "color": GREY, "lw": 0.6, "relpos": (float(side < 0), 0.5)},
-        )
+        name, place = label(table["sample"][row], 30, 1), (row + side * 0.03 * table.index.max(), height)
+        line = {"arrowstyle": "-", "color": GREY, "lw": 0.6, "relpos": (float(side < 0), 0.5)}
+        align = "left" if side > 0 else "right"
+        ax.annotate(name, (row, weight), place, ha=align, va="center", fontsize="small", arrowprops=line)
     ax.set_yscale("log", base=2)
     ax.yaxis.set_major_formatter("{x:.2g}")
     ax.set(xlabel="Sample", ylabel="Weight", ylim=(bottom, top))
@@ -193,9 +186,7 @@ def calibration(adata: AnnData, *, key: str = "tcgsaseq", ax: "Axes | None" = No
     """
     result = load_result(adata, key)
     if "calibration" not in result.tables:
-        raise ValueError(
-            f"The analysis {key!r} has not been calibrated. Run tg.tl.calibrate(adata, key={key!r}) first."
-        )
+        raise ValueError(f"This analysis has not been calibrated. Run tg.tl.calibrate(adata, key={key!r}) first.")
     curve, summary = result.table("calibration_curve"), result.table("calibration")
     ax = axes(ax, 4.6, 4.2)
     ax.fill_between(curve["alpha"], curve["lower"], curve["upper"], color=BLUE, alpha=0.2, lw=0, label="95% interval")

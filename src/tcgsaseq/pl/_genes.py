@@ -76,11 +76,8 @@ def trajectories(
             continue
         table = profiles.samples.assign(y=pd.DataFrame(profiles.values[chosen]).mean().to_numpy()).dropna(subset="y")
         for level, part in table.groupby("condition", observed=True):
-            style = {
-                "color": palette[str(level)] if profiles.condition_key else colour,
-                "ls": "-" if single else line_style,
-                "marker": "o" if single else marker,
-            }
+            style = {"ls": "-", "marker": "o"} if single else {"ls": line_style, "marker": marker}
+            style["color"] = palette[str(level)] if profiles.condition_key else colour
             handles.append(_draw_course(ax, part, style, subjects=subjects))
             count = "" if single else f"{chosen.sum()} {word}"
             names.append(", ".join(filter(None, [label(level, 20), count])))

@@ -99,9 +99,8 @@ def _peaks(result: Result, table: pd.DataFrame) -> pd.DataFrame:
     result.require("times")
     if result.question.rhythm is not None:
         raise ValueError("A rhythm has no direction. Leave color_by out, and see tg.pl.phases for a set's phases.")
-    peaks = [
-        describe_sets(part, own["set_index"].to_numpy()).table.set_axis(own.index) for part, own in result.split(table)
-    ]
+    parts = result.split(table)
+    peaks = [describe_sets(part, own["set_index"].to_numpy()).table.set_axis(own.index) for part, own in parts]
     return pd.concat([part[["direction", "peak_change"]] for part in peaks])
 
 

@@ -104,9 +104,7 @@ def _of_subjects(adata: AnnData, result: Result, by: str) -> pd.Series:
     column = find_column(get_obs(adata), by, "by").iloc[samples.index]
     column = column.set_axis(samples["subject"].to_numpy(dtype=object))[~find_missing(column)]
     if len(varying := (counts := column.groupby(level=0).nunique()).index[counts > 1]):
-        raise ValueError(
-            f"by needs one value for each subject, and adata.obs[{by!r}] varies within {listing(varying)}."
-        )
+        raise ValueError(f"by needs one value for each subject, and {by!r} varies within {listing(varying)}.")
     column = column[~column.index.duplicated()]
     if pd.api.types.is_numeric_dtype(column) and column.nunique() > _MOST_LEVELS / 2:
         return column.astype(float)

@@ -66,9 +66,8 @@ def annotate_genes(
         )
     columns = _columns(genes)
     ours = adata.uns.get(_RECORD, {}).get("checksums", {})
-    theirs = [
-        key for key in columns if key in var and _checksum(var[key]) not in (ours.get(key), _checksum(columns[key]))
-    ]
+    present = {key: _checksum(var[key]) for key in columns if key in var}
+    theirs = [key for key, checksum in present.items() if checksum not in (ours.get(key), _checksum(columns[key]))]
     written = {key: values for key, values in columns.items() if key not in theirs and (key in ours or key not in var)}
 
     adata = target(adata, copy=copy)
@@ -86,15 +85,12 @@ def _columns(genes: IdentifiedGenes) -> dict[str, pd.Categorical]:
     rows = []
     for label, (gene, by) in zip(genes.labels, genes.identities, strict=True):
         given = as_id(label)
-        rows.append(
-            {
-                "symbol": own.symbol(gene) or None,
-                "ensembl": given if by == ENSEMBL else main_ids.get((gene, False)),
-                "entrez": given if by == ENTREZ else main_ids.get((gene, True)),
-                "human_symbol": next(filter(None, map(human.symbol, own.orthologs(gene, human))), None),
-            }
-        )
-    return {key: pd.Categorical([row[key] for row in rows]) for key in rows[0]}
+        ensembl = given if by == ENSEMBL else main_ids.get((gene, False))
+        entrez = given if by == ENTREZ else main_ids.get((gene, True))
+        ortholog = next(filter(None, map(human.symbol, own.orthologs(gene, human))), None)
+        rows.append((own.symbol(gene) or None, ensembl, entrez, ortholog))
+    keys = ("symbol", "ensembl", "entrez", "human_symbol")
+    return {key: pd.Categorical([row[k] for row in rows]) for k, key in enumerate(keys)}
 
 
 def _checksum(values: Any) -> str:

@@ -66,11 +66,8 @@ def sum_replicates(adata: AnnData, by: str | Sequence[str], *, layer: str | None
             counts[key] = np.bincount(labels, obs[key]).astype(int)
     summed = sum_to_samples(adata, layer, keys, labels, counts, "lane", progress=False)
     if mixed := list(filter(_OF_THE_DESIGN.fullmatch, summed.uns.get(NOT_CONSTANT, []))):
-        warn(
-            f"Rows that differ in {listing(mixed)} were summed, which the lanes of one library do not. If they are "
-            "different samples, use",
-            Argument("by", keys + mixed),
-        )
+        finding = f"Rows that differ in {listing(mixed)} were summed, which the lanes of one library do not."
+        warn(finding, "If they are different samples, use", Argument("by", keys + mixed))
     analyses = stored_keys(adata)
     summed.uns = {key: deepcopy(value) for key, value in adata.uns.items() if key not in analyses} | dict(summed.uns)
     return summed

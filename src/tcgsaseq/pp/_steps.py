@@ -1,6 +1,7 @@
 """Log-CPM and precision weights, into layers."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from numbers import Real
 from typing import Literal
 
@@ -64,9 +65,8 @@ def log_cpm(
     (48, 2000)
     """
     _check_target(adata, layer, key_added, copy=copy)
-    options = Options(
-        layer=layer, library_size=_with_controls(adata, library_size), filter_genes=filter_genes
-    ).checked()
+    library_size = _with_controls(adata, library_size)
+    options = Options(layer=layer, library_size=library_size, filter_genes=filter_genes).checked()
     with workers(None, progress=True) as run:
         source = Source(adata, options, run)
         rows = np.arange(adata.n_obs)
@@ -141,9 +141,8 @@ def precision_weights(
     smoother = _read_smoother(method, kernel, bandwidth, span)
     _check_target(adata, layer, key_added, copy=copy)
     sizes = _with_controls(adata, library_size)
-    options = Options(
-        layer, transform, sizes, filter_genes, time_basis=time_basis, time_df=time_df, weights=method
-    ).checked()
+    options = Options(layer=layer, transform=transform, library_size=sizes, filter_genes=filter_genes, weights=method)
+    options = replace(options, time_basis=time_basis, time_df=time_df).checked()
     obs = get_obs(adata)
     ((_, samples),) = read_samples(obs, Roles(time_key, subject_key, covariates), options, directed=False).groups()
     refuse_cells(obs, find_matrix(adata, layer), samples)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._support.options import ALPHA
+from .._stats.corrections import ALPHA
 from ._study import Study
 
 _DIGITS = 6

@@ -104,15 +104,10 @@ def _course_table(study: Study, courses: pd.DataFrame, row: Row) -> Table:
     own = courses[(courses["gene_set"] == row["gene_set"]) & (courses.get("group") == row.get("group"))]
     labels = {"condition": str(study.result.question.moderator.key), "time": ", ".join(study.result.question.time_keys)}
     labels = {column: title for column, title in labels.items() if column in own}
-    rows = [
-        [
-            *(spell(point[column]) for column in labels),
-            f"{point['change']:+z.2f}",
-            f"{point['ci_low']:+z.2f} to {point['ci_high']:+z.2f}",
-            spell_p(point["padj"]),
-        ]
-        for point in own.dropna(subset="pval").to_dict("records")
-    ]
+    rows = []
+    for point in own.dropna(subset="pval").to_dict("records"):
+        change, interval = f"{point['change']:+z.2f}", f"{point['ci_low']:+z.2f} to {point['ci_high']:+z.2f}"
+        rows.append([*(spell(point[column]) for column in labels), change, interval, spell_p(point["padj"])])
     return Table("Time course", [*labels.values(), "log2 change", "95% interval", "Adjusted p"], rows, len(labels))
 
 

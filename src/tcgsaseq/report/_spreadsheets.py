@@ -19,11 +19,11 @@ _WIDEST, _WIDTH_OF_PROSE = 60, 130
 
 def _flat(table: pd.DataFrame) -> pd.DataFrame:
     """Return the cells as Python's own values, with lists joined."""
-    return table.astype(object).apply(
-        lambda column: pd.Series(
-            ["; ".join(cell) if isinstance(cell, list) else cell for cell in column], column.index, object
-        )
-    )
+
+    def flat(column: pd.Series) -> pd.Series:
+        return pd.Series(["; ".join(cell) if isinstance(cell, list) else cell for cell in column], column.index, object)
+
+    return table.astype(object).apply(flat)
 
 
 def _defused(cell: Any) -> Any:
@@ -59,9 +59,8 @@ def _fill(sheet: Any, table: pd.DataFrame) -> None:
     is_prose = "text" in table
     for k, (name, column) in enumerate(table.items()):
         longest = max(len(cell) if isinstance(cell, str) else 10 for cell in (name, *column[:200]))
-        sheet.column_dimensions[get_column_letter(k + 1)].width = min(
-            longest + 4, _WIDTH_OF_PROSE if is_prose else _WIDEST
-        )
+        width = min(longest + 4, _WIDTH_OF_PROSE if is_prose else _WIDEST)
+        sheet.column_dimensions[get_column_letter(k + 1)].width = width
     sheet.freeze_panes = "B2"
     sheet.auto_filter.ref = f"A1:{get_column_letter(table.shape[1])}{len(table) + 1}"
     header = [_cell(sheet, str(name)) for name in table.columns]

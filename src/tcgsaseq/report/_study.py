@@ -15,8 +15,8 @@ from .._result.highlights import N_NEAREST
 from .._result.result import Result
 from .._result.storage import lines_table, load_result
 from .._result.wording import Wording, wording
+from .._stats.corrections import ALPHA
 from .._support.messages import in_plain_words, logger, record_warnings
-from .._support.options import ALPHA
 
 _MOST_WITHOUT_HIGHLIGHTS = 10
 

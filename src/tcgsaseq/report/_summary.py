@@ -7,7 +7,7 @@ import pandas as pd
 
 from .._result.highlights import deciding_suffix
 from .._result.wording import Row, spell
-from .._support.options import ALPHA
+from .._stats.corrections import ALPHA
 from .._support.phrases import joined
 from ._study import Study
 
@@ -23,9 +23,8 @@ def summarise(study: Study) -> list[str]:
     sentences = [f"No {_unit(study)} {verb}.", " ".join(_counts(study))]
     if rows:
         misses = (f"{name_of(row)} (adjusted p = {spell_p(deciding_p(study, row))})" for row in rows)
-        sentences.append(
-            f"Nearest, but not significant: {joined(misses)}. At most they are leads for another study, not findings."
-        )
+        caveat = "At most they are leads for another study, not findings."
+        sentences.append(f"Nearest, but not significant: {joined(misses)}. {caveat}")
     return sentences
 
 

@@ -56,9 +56,7 @@ def _design(study: Study) -> Iterator[Card]:
         facts.append(f"Each {groupby} has samples of its own, and is analysed on its own.")
         skipped = study.result.tables["groups"].query("not tested")
         facts += [f"{row.group} could not be tested. {row.reason}" for row in skipped.itertuples()]
-    reading = (
-        "Check that this is the study that you ran. Visits may be missed, but a time with few samples says little."
-    )
+    reading = "Check that this is the study that you ran. A missed visit is fine, but a sparse time says little."
     yield Card("The design", reading, facts, table)
 
 
@@ -84,17 +82,13 @@ def _samples(study: Study) -> Iterator[Card]:
         facts.append(f"{where} cannot be told apart by their expression, so a swap would not show.")
     if checks["identity_checked"].any():
         figure = draw(study, pl.sample_checks, "Each dot is a sample. Sound ones lie below the diagonal.")
-    reading = (
-        "A flag marks a sample that may be swapped, contaminated or poor. It is a reason to look at the lab's records."
-    )
+    reading = "A flag marks a sample that may be swapped, contaminated or poor. Look it up in the lab's records."
     yield Card("Sample checks", reading, facts, table, figure)
 
 
 def _weights(study: Study) -> Iterator[Card]:
     if study.result.options.sample_weights:
-        reading = (
-            "Noisy samples count less in the tests. Some spread is usual; one far below all the rest may be faulty."
-        )
+        reading = "Noisy samples count less in the tests. Some spread is usual; one far below the rest may be faulty."
         yield Card("Sample weights", reading, figure=draw(study, pl.sample_weights, "Each sample's weight."))
 
 
@@ -120,9 +114,8 @@ def _genes(study: Study) -> Iterator[Card]:
         facts.append(f"Of the {len(tested):,} genes in the data, {tested.sum():,} were tested{where}.")
     if not study.result.record.gene_wise:
         share = (results["n_genes"] / results["n_genes_given"])[results["pval"].notna()].median()
-        facts.append(
-            f"A typical tested set keeps {share:.0%} of its genes. Sets not tested: {results['pval'].isna().sum():,}."
-        )
+        n_untested = results["pval"].isna().sum()
+        facts.append(f"A typical tested set keeps {share:.0%} of its genes. Sets not tested: {n_untested:,}.")
     reading = "Most of the sets' genes should be found, unless the data are a panel. If few are, check the species and the ids."
     yield Card("Genes matched", reading, facts)
 

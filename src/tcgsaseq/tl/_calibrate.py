@@ -14,7 +14,7 @@ from .._design.relabel import Likeness, describe_relabelling, relabel
 from .._design.samples import Samples
 from .._expression.source import Source
 from .._pipeline.analysis import Analysis
-from .._pipeline.change_tests import TESTS
+from .._pipeline.change_tests import choose_test
 from .._result.recall import recall_collection, recall_expression, recall_samples
 from .._result.storage import add_tables, load_result
 from .._stats.arrays import Array
@@ -108,7 +108,7 @@ def calibrate(
                 relabelled = relabel(samples, generator)
                 if likeness(relabelled)[0] > _CLOSE and n_distinct > 1:
                     continue
-                test = TESTS[options.test](options, read_seed(generator))
+                test = choose_test(options, read_seed(generator))
                 results = Analysis(source, collection, options, test, run).of_all(relabelled)["results"]
             except UntestableError:  # the labels happened to line up with a covariate
                 continue
@@ -164,9 +164,8 @@ def _verdict(row: pd.Series, suffixes: list[str], n_distinct: int) -> str:
             finding = "needs more runs (n_runs) for a verdict"
         else:
             finding = "holds its level"
-        sentences.append(
-            f"The {'competitive test' if suffix else 'test'} {finding}: {rate:.2%} of p-values are at most {alpha:g}."
-        )
+        test = "competitive test" if suffix else "test"
+        sentences.append(f"The {test} {finding}: {rate:.2%} of p-values are at most {alpha:g}.")
     return " ".join(sentences)
 
 

@@ -17,7 +17,7 @@ from .._expression.matrix import find_matrix
 from .._expression.source import Source
 from .._genes.of_data import read_genes
 from .._pipeline.analysis import Analysis
-from .._pipeline.change_tests import TESTS
+from .._pipeline.change_tests import choose_test
 from .._pipeline.subject_ids import check_subject_ids
 from .._result.result import Record
 from .._result.storage import lines_table, load_result, store_result, weights_key
@@ -222,7 +222,7 @@ def tcgsaseq(
             check_samples=check_samples,
         ).checked()
         obs, seed = get_obs(adata), read_seed(rng)
-        change_test = TESTS[test](options, seed)
+        change_test = choose_test(options, seed)
         check_key(key_added)
         if weights_key(key_added) in (layer, weights_layer):
             raise ValueError(f"The layer {weights_key(key_added)!r} would be overwritten. Choose another key_added.")
@@ -233,9 +233,7 @@ def tcgsaseq(
         refuse_cells(obs, find_matrix(adata, layer), samples)
         collection = read_collection(gene_sets, genes)
         if competitive and collection.gene_wise:
-            raise ValueError(
-                "competitive=True compares gene sets with the other genes. Give gene_sets, or leave it out."
-            )
+            raise ValueError("competitive=True compares sets with the other genes. Give gene_sets, or leave it out.")
 
         with workers(n_jobs, progress=progress) as run:
             analysis = Analysis(Source(adata, options, run), collection, options, change_test, run)

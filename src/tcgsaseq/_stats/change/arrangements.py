@@ -9,7 +9,10 @@ from ..arrays import Array
 from ..model.linear import Subjects
 
 BATCH = 32
-"""Random draws come in batches, each with its own seed, so that draw k is the same however the work is divided."""
+"""Random draws come in batches of this size, each with its own seed. Draw k is then the same however the work is divided.
+
+The size itself is arbitrary, but changing it would change every permutation p-value.
+"""
 
 
 class Arrangements:
@@ -38,7 +41,10 @@ class Arrangements:
 
 
 def _all_orders(labels: Array) -> Array:
-    """List the distinct orders of a multiset, by choosing the places of one label after another."""
+    """Return the distinct orders of labels (N,) that may repeat, shape (orders, N).
+
+    It chooses the places of one label after another, among the places that the most frequent label still holds.
+    """
     values, counts = np.unique(labels, return_counts=True)
     values, counts = values[np.argsort(counts)], np.sort(counts)
     orders = np.full((1, len(labels)), values[-1], dtype=np.min_scalar_type(values.max()))

@@ -9,18 +9,18 @@ from .working import WorkingModel
 
 
 class AsymptoticNull:
-    """The test under a working model."""
+    """The limit of the statistic for many subjects, under a working model. It is step 3 of "The article's tests"."""
 
     def __init__(self, working: WorkingModel, run: Map) -> None:
         self._working, self._run = working, run
         self._n = working.regression.model.subjects.n
         self._table = GeneTable(self._gene_scores, working.regression.values.shape, run)
-        self.totals = np.concatenate(
-            run(lambda genes: self._table.get(genes, "totals")[0], working.regression.blocks, "Scores")
-        )
+        parts = run(lambda genes: self._table.get(genes, "totals")[0], working.regression.blocks, "Scores")
+        self.totals = np.concatenate(parts)
         """(G, K): Σᵢ uᵢ."""
 
     def _gene_scores(self, genes: Rows) -> dict[str, Array]:
+        """Return some genes' `totals` (genes, K), and the subjects' scores less their mean (genes, K, n)."""
         fit, residuals = self._working.regression(genes)
         # Projecting X out of Σ⁻¹Φ accounts for the covariates' coefficients being estimated.
         directions = fit.project(self._working.precision_times(self._working.tested[None], genes))
@@ -28,7 +28,10 @@ class AsymptoticNull:
         return {"totals": scores.sum(axis=2), "centred": scores - scores.mean(axis=2, keepdims=True)}
 
     def pvalues(self, sets: Sets, statistics: Array, *, homogeneous: bool) -> Array:
-        """Return the sets' p-values, given their statistics nQ."""
+        """Return the sets' p-values (sets,), given their statistics nQ.
+
+        The mixture's weights are the eigenvalues of the sample covariance of the subjects' scores.
+        """
 
         def mixtures_of(chosen: Array, genes: Array) -> Array:
             rows = set_scores(self._table.get(genes.ravel(), "centred")[0], sets, chosen, homogeneous=homogeneous)

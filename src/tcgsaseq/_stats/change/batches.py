@@ -12,15 +12,19 @@ from ..tails.mixture import Mixtures, tail
 from ..tails.spectrum import Narrow, solve_together
 
 Problem = Narrow | Array
-"""What gives mixtures, or symmetric matrices whose eigenvalues are their weights."""
+"""Either a low-rank problem, or symmetric matrices (sets, m, m) whose eigenvalues are the weights of the mixtures."""
 _PADDING = 0.1
-"""By what share the widths of problems that are solved together may differ."""
+"""A speed setting: the widths of problems that are solved together may differ by this share."""
 
 
 def mixture_pvalues(
     sets: Sets, problems_of: Callable[[Array, Array], Problem], thresholds: Array, footprints: Array, run: Map
 ) -> Array:
-    """Return each set's tail probability, where `problems_of(sets, genes)` handles sets of one size at a time."""
+    """Return the probability that each set's mixture of chi-square variables reaches its threshold, shape (sets,).
+
+    `problems_of(sets, genes)` gives the mixtures of some sets of one size, whose genes have shape (sets, size).
+    `footprints` (sets,) counts the numbers that each set holds in memory.
+    """
 
     def kind(problem: Problem) -> tuple[Any, ...]:
         if isinstance(problem, Narrow):

@@ -1,4 +1,8 @@
-"""The finite-sample test: p = P(zᵀ(M − cD)z ≥ 0), with M = UUᵀ and c = 1ᵀM1 / 1ᵀD1."""
+"""The finite-sample test's p-value, which is step 6 of "The finite-sample test" in docs/method.md.
+
+U (n, genes · K) holds the subjects' scores for a set, and M = UUᵀ. Under the null M is expected to be a multiple of D.
+With c = 1ᵀM1 / 1ᵀD1 and standard normal z, the p-value is P(zᵀ(M − cD)z ≥ 0).
+"""
 
 from typing import NamedTuple
 
@@ -11,8 +15,12 @@ from ..tails import moments, spectrum
 from .batches import Problem, mixture_pvalues
 
 _EXACT_SUBJECTS, _EXACT_GENES = 500, 8
-"""A set beyond both of these has its genes' low-rank parts of D pooled. Those parts fall off as 1 / n."""
+"""With more subjects and more genes than these, a set's genes share the low-rank parts of their D.
+
+Those parts fall off as 1 / n, so this is a speed setting with a small error, which docs/limits.md gives.
+"""
 _TAILS_AT_ONCE = 1500
+"""A speed setting: the number of tails that are integrated in one task."""
 
 
 class _Covariance(NamedTuple):
@@ -27,7 +35,7 @@ class _Covariance(NamedTuple):
 
 
 class FiniteSampleNull:
-    """The test on the subjects' own scores; `variances` is s²."""
+    """The null distribution from the subjects' own scores. `variances` (G,) holds the moderated variances s²."""
 
     def __init__(self, scores: Scores, variances: Array, run: Map) -> None:
         self._scores, self._run, self.totals = scores, run, scores.totals
@@ -37,7 +45,10 @@ class FiniteSampleNull:
         self._background = spectrum.compress(self._common.diagonal) if scores.shared else None
 
     def _average(self, genes: Array, own: OwnCovariances) -> _Covariance:
-        """Average the genes' own D within sets (sets, size), each in proportion to the variance of its scores."""
+        """Return each set's D as the average of its genes' own, for genes of shape (sets, size).
+
+        Each gene counts in proportion to the variance of its scores.
+        """
         shares = self._score_variances[genes] / self._score_variances[genes].sum(axis=1, keepdims=True)
         ranks, diagonals, low_ranks = (part.reshape(*genes.shape, *part.shape[1:]) for part in own)
         total, diagonal = np.vecdot(shares, ranks), np.einsum("sg,sgn->sn", shares, diagonals)
@@ -63,21 +74,24 @@ class FiniteSampleNull:
         return pvalues
 
     def _by_moments(self, sets: Sets, statistics: Array, *, homogeneous: bool) -> Array:
-        """Return the p-values under a shared, diagonal D, or NaN where moments do not suffice."""
+        """Return the p-values (sets,) from the traces of powers of M − cD, or NaN where those do not suffice.
+
+        All genes must share one diagonal D.
+        """
         n, half = self._n, self._common.diagonal.max() / 2
         factors, diagonal = np.sqrt(ratio(self._common.total / half, statistics)), 1 - self._common.diagonal[0] / half
 
         def traces(chosen: Array) -> Array:
             runs = sets.stacked(chosen, lambda genes: self._scores.subject_scores(genes)[0], summed=homogeneous)
-            return moments.power_traces(
-                [np.multiply(rows, factors[run, None, None], out=rows) for run, rows in runs], diagonal
-            )
+            scaled = [np.multiply(rows, factors[run, None, None], out=rows) for run, rows in runs]
+            return moments.power_traces(scaled, diagonal)
 
         found = sets.walk(traces, (sets.sizes * self.totals.shape[1] + 2 * n) * n, self._run, "P-values")
         parts = blocks(len(found), BLOCK // _TAILS_AT_ONCE)
         return np.concatenate(self._run(lambda part: moments.tail_from_traces(found[part]), parts, "P-values"))
 
     def _by_eigenvalues(self, sets: Sets, statistics: Array, *, homogeneous: bool) -> Array:
+        """Return the p-values (sets,) from the eigenvalues of M / c − D, or from a short mixture with the same tail."""
         is_zero = np.zeros(len(statistics), dtype=bool)
 
         def problems_of(chosen: Array, genes: Array) -> Problem:

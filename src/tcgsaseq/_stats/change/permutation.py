@@ -13,12 +13,16 @@ from .arrangements import BATCH, Arrangements
 from .working import WorkingModel
 
 ENOUGH_EXCEEDANCES = 50
-"""An adaptive run stops a set here, when its p-value is known to about 14%."""
+"""An adaptive run stops a set after this many exceedances (Besag & Clifford 1991).
+
+Its p-value then has a relative standard error of 1 / √50, or 14%.
+"""
 _TIE = 1e-9
+"""A tolerance: a draw within this share of the statistic ties with it."""
 
 
 class PermutationNull:
-    """The test under a working model, shuffling `within` blocks of samples."""
+    """The statistic's distribution when the rows of Φ are shuffled `within` blocks of samples, under a working model."""
 
     def __init__(
         self, working: WorkingModel, within: Subjects, n_perms: int, seed: int, run: Map, *, adaptive: bool
@@ -75,7 +79,10 @@ class PermutationNull:
     def _exceed(
         self, genes: Array, members: sparse.csr_array, thresholds: Array, homogeneous: bool, draws: slice
     ) -> Array:
-        """Count, for each set, the draws that reach its statistic; an adaptive run marks them instead, as bits."""
+        """Return, for each set, how many of some draws reach its threshold. An adaptive run marks these draws, as bits.
+
+        `members` (sets, genes) holds the sets that are still running, over the `genes` that any of them has.
+        """
         n_samples, n_tested = self._weighted.shape[1], self.totals.shape[1]
         shuffled = self._rows[self.arrangements[draws]].transpose(1, 2, 0).reshape(n_samples, -1)
         n_draws = shuffled.shape[1] // n_tested
@@ -83,9 +90,8 @@ class PermutationNull:
         for part in blocks(len(genes), max(n_samples // 4, shuffled.shape[1])):
             scores = (self._weighted[genes[part]] @ shuffled).reshape(-1, n_tested, n_draws)
             scores = self._working.scale_slopes(scores, genes[part])
-            per_gene[part] = (
-                scores.reshape(len(scores), -1) if homogeneous else np.einsum("gkd,gkd->gd", scores, scores)
-            )
+            kept = scores if homogeneous else np.einsum("gkd,gkd->gd", scores, scores)
+            per_gene[part] = kept.reshape(len(scores), -1)
         out = []
         for part in blocks(len(thresholds), per_gene.shape[1], 8 * BLOCK):
             statistics = (members if part.stop - part.start == len(thresholds) else members[part]) @ per_gene
@@ -109,9 +115,10 @@ class PermutationNull:
 
 
 def excess_over_shuffles(model: Model, tested: Array, within: Subjects) -> float:
-    """Return by what share the statistic exceeds that of shuffled Φ on average, for independent errors and no change.
+    """Return by what share the statistic exceeds that of shuffled Φ (K, N) on average, if nothing changes.
 
-    Covariates take variance out of the residuals, but less of it along Φ if they are balanced over time.
+    It assumes independent errors. Covariates take variance out of the residuals, but less of it along Φ if they are
+    balanced over time.
     """
     varying = within.demean(tested)
     observed = np.square(tested).sum() - np.square(tested @ model.covariates.T).sum()

@@ -1,7 +1,8 @@
-"""The finite-sample test where small groups pool their scatter: the null turns the subjects' space at random.
+"""The finite-sample test's p-value where small groups pool their scatter: "Small groups" in docs/method.md.
 
-A is the set's Gram matrix on the d dimensions that are exchangeable, and the statistic is tr(PA), where P projects on k of
-them. For one gene in independent samples this is the F test.
+Under the null, d dimensions of the subjects' space are exchangeable, and the k tested ones are a random subspace of
+them. With A the set's Gram matrix on those d dimensions and P the projector on the k, the statistic is tr(PA). For one
+gene in independent samples this is the F test.
 """
 
 import numpy as np
@@ -14,13 +15,13 @@ from ..tails.mixture import SMALLEST_P, Mixtures, tail
 
 
 class RotationNull:
-    """The test on scores whose scatter is pooled."""
+    """The null distribution under random rotations, for scores whose scatter is pooled."""
 
     def __init__(self, scores: Scores, run: Map) -> None:
         self._scores, self._run, self.totals = scores, run, scores.totals
 
     def pvalues(self, sets: Sets, statistics: Array, *, homogeneous: bool) -> Array:
-        """Return the sets' p-values, given their statistics."""
+        """Return the sets' p-values (sets,), given their statistics tr(PA)."""
         scores, k = self._scores, self._scores.n_between
         n_errors = scores.errors(slice(1)).shape[2]
         # Gaps cost degrees of freedom, but A cannot have more rank than there are dimensions.
@@ -42,9 +43,11 @@ class RotationNull:
 
 
 def rotation_tail(values: Array, statistics: Array, k: int, d: Array) -> Array:
-    """Return P(tr(PA) ≥ statistic) for a random projector of rank k in d dimensions, from A's eigenvalues, largest first.
+    """Return P(tr(PA) ≥ statistic) for a random projector P of rank k in d dimensions.
 
-    It is exact for k = 1. Otherwise it is the beta distribution with the same three moments and the same upper end.
+    `values` (sets, m) holds each A's eigenvalues, the largest first. `statistics` and `d` have shape (sets,). The tail
+    is exact for k = 1. Otherwise it is that of the beta distribution with the same three moments and the same upper
+    end.
     """
     trace = values.sum(axis=1)
     values, observed = ratio(values, trace[:, None]), ratio(statistics, trace)
@@ -55,14 +58,8 @@ def rotation_tail(values: Array, statistics: Array, k: int, d: Array) -> Array:
         return np.where(observed > 1e-14, tail(Mixtures(weights, degrees)), 1.0)
     squares, cubes = np.sum(values**2, axis=1), np.sum(values**3, axis=1)
     variance = 2 * k * (d - k) / (d * (d - 1) * (d + 2)) * (squares - 1 / d)
-    third = (
-        8
-        * k
-        * (d - k)
-        * (d - 2 * k)
-        / (d * (d - 1) * (d - 2) * (d + 2) * (d + 4))
-        * (cubes - 3 * squares / d + 2 / d**2)
-    )
+    factor = 8 * k * (d - k) * (d - 2 * k) / (d * (d - 1) * (d - 2) * (d + 2) * (d + 4))
+    third = factor * (cubes - 3 * squares / d + 2 / d**2)
     usable = (variance > 1e-14) & (observed > 1e-14)
     # The distance below the upper end is a multiple of a beta variable, whose moments' ratios give its parameters.
     top = values[:, :k].sum(axis=1)[usable]

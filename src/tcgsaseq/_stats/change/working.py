@@ -11,7 +11,7 @@ from ..model.linear import Regression, Subjects
 
 @dataclass(frozen=True)
 class WorkingModel:
-    """What the article's two tests share."""
+    """The regression, the weights and the working covariances that the article's two tests share."""
 
     regression: Regression
     """Unweighted least squares on X, on the samples where each gene was seen."""
@@ -80,7 +80,11 @@ def variance_components(regression: Regression, random: Array, run: Map) -> tupl
 def _expected_forms(
     basis: Array, seen: Array, random: Array, pairs: list[tuple[int, int]], subjects: Subjects
 ) -> Array:
-    """Return tr(P A_c P A_d), where P projects out `basis` and A_c is the pattern of variance component c."""
+    """Return tr(P A_c P A_d) for all pairs of variance components, shape (genes, C + 1, C + 1). The last is the error.
+
+    P projects out `basis` (genes, q + K, N), and A_c is the pattern of component c, which `pairs` names by two rows of
+    `random` (R, N). `seen` (genes, N) is 1 where a gene has a value.
+    """
     columns = seen[:, None] * random
     on_basis = [subjects.sum(column[:, None] * basis) for column in columns.swapaxes(0, 1)]
     gram = np.stack([subjects.sum(column[:, None] * columns) for column in columns.swapaxes(0, 1)], axis=1)

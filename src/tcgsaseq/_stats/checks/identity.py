@@ -1,26 +1,32 @@
-"""How much each sample resembles its own subject's other samples, and those of the nearest other subject."""
+"""How much each sample resembles its own subject's other samples, and those of the nearest other subject.
+
+The steps are those of "Checks of the samples" in docs/method.md. The constants are judgements, whose hits and false
+alarms are under "Sample checks" in docs/studies.md.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import BLOCK, Array, Map, blocks, join, ratio, row_squares
+from ..arrays import BLOCK, MAD_TO_SD, Array, Map, blocks, join, ratio, row_squares
 from ..model.linear import Subjects
 
-_MARKERS = 100
-_FOLDS = 6
-_CANDIDATES = 3
+_N_MARKERS = 100
+"""The number of genes by which subjects are told apart."""
+_N_CV_FOLDS = 6
+"""The number of cross-validation folds into which the subjects are dealt."""
+_N_CANDIDATES = 3
 """The nearest other subject is sought among the owners of this many of the nearest samples."""
-_LEAST_GAP = 0.25
+_MIN_GAP = 0.25
 """By how much a typical sample must be more like its own subject than like the nearest other."""
-_ALONE = 0.6
-"""The share of that gap by which a subject's only sample must resemble another subject; half is enough for others."""
-_FAR, _BY_CHANCE = 4.5, 2.2
-"""In standard deviations: of the samples' likenesses, and of a correlation between strangers."""
-_MOST_LEVERAGE = 0.6
-"""Beyond it the design fits a sample all but exactly, as if alone in its batch, and too little is left to know it by."""
-_MOST_TEACHING = 60
-"""Markers are chosen on at most this many subjects, which is plenty."""
+_SINGLE_SAMPLE_GAP_SHARE = 0.6
+"""A subject's only sample must resemble another subject by this share of the gap. For other samples it is half."""
+_OUTLIER_SDS, _CHANCE_SDS = 4.5, 2.2
+"""A flagged sample must be this many standard deviations from the other samples, and from a chance correlation."""
+_MAX_LEVERAGE = 0.6
+"""A sample of higher leverage, such as one alone in its batch, has too little residual left to be recognised by."""
+_MAX_TRAINING_SUBJECTS = 60
+"""Markers are chosen on at most this many subjects, which bounds the time that a cohort takes."""
 
 
 class Likeness(NamedTuple):
@@ -34,32 +40,34 @@ class Likeness(NamedTuple):
 
 
 def list_samples(subjects: Subjects) -> Array:
-    """Return each subject's samples as a row, padded with -1."""
+    """Return the positions of each subject's samples, shape (n, most visits), padded with -1."""
     places = subjects.starts[:, None] + np.arange(subjects.sizes.max())
     return np.where(places < (subjects.starts + subjects.sizes)[:, None], places, -1)
 
 
 def find_misplaced(likeness: Likeness, n_genes: int, leverages: Array) -> Array | None:
-    """Mark the samples that are far more like another subject than their own; None if subjects cannot be told apart."""
+    """Mark the samples (N,) that are far more like another subject than their own; None if subjects cannot be told apart."""
     other = np.median(likeness.other)
-    if (gap := np.nanmedian(likeness.own) - other) < _LEAST_GAP:
+    if (gap := np.nanmedian(likeness.own) - other) < _MIN_GAP:
         return None
     leads = likeness.own - likeness.other
     # With few markers likenesses scatter widely, and a sample must also stand clear of that.
-    by_chance = _BY_CHANCE / np.sqrt(_count_markers(n_genes))
-    is_stranger = leads <= min(-gap / 2, -by_chance, gap - _FAR * _scatter(leads))
-    is_twin = likeness.other >= other + max(_ALONE * gap, by_chance, _FAR * _scatter(likeness.other))
-    is_misplaced = np.where(np.isnan(leads), is_twin, is_stranger & (likeness.other >= other + gap / 2))
-    return is_misplaced & (leverages <= _MOST_LEVERAGE)
+    by_chance = _CHANCE_SDS / np.sqrt(_count_markers(n_genes))
+    is_mismatch = leads <= min(-gap / 2, -by_chance, gap - _OUTLIER_SDS * _robust_sd(leads))
+    margin = max(_SINGLE_SAMPLE_GAP_SHARE * gap, by_chance, _OUTLIER_SDS * _robust_sd(likeness.other))
+    is_duplicate = likeness.other >= other + margin
+    is_misplaced = np.where(np.isnan(leads), is_duplicate, is_mismatch & (likeness.other >= other + gap / 2))
+    return is_misplaced & (leverages <= _MAX_LEVERAGE)
 
 
 def _count_markers(n_genes: int) -> int:
-    return min(_MARKERS, n_genes // 2)
+    """Return the number of markers, which is at most half of the genes."""
+    return min(_N_MARKERS, n_genes // 2)
 
 
-def _scatter(values: Array) -> float:
-    """Return a standard deviation that a few misplaced samples do not change."""
-    return float(1.4826 * np.nanmedian(np.abs(values - np.nanmedian(values))))
+def _robust_sd(values: Array) -> float:
+    """Return the standard deviation by the median absolute deviation, which a few misplaced samples do not change."""
+    return float(MAD_TO_SD * np.nanmedian(np.abs(values - np.nanmedian(values))))
 
 
 def measure_likeness(values: Array, means: Array, design: Array, subjects: Subjects, run: Map) -> Likeness:
@@ -69,10 +77,10 @@ def measure_likeness(values: Array, means: Array, design: Array, subjects: Subje
     subjects that differ in nothing do not come to seem different.
     """
     repeated = np.flatnonzero(subjects.sizes > 1)
-    teachers = repeated[np.unique(np.linspace(0, len(repeated) - 1, _MOST_TEACHING).astype(int))]
-    folds = np.arange(subjects.n) % _FOLDS
-    folds[teachers] = np.arange(len(teachers)) % _FOLDS
-    within, between = _scatter_by_fold(values, means, design, subjects, teachers, folds[teachers], run)
+    training = repeated[np.unique(np.linspace(0, len(repeated) - 1, _MAX_TRAINING_SUBJECTS).astype(int))]
+    folds = np.arange(subjects.n) % _N_CV_FOLDS
+    folds[training] = np.arange(len(training)) % _N_CV_FOLDS
+    within, between = _mean_squares_by_fold(values, means, design, subjects, training, folds[training], run)
     places = list_samples(subjects)
 
     def of_fold(fold: int) -> list[Array]:
@@ -87,7 +95,10 @@ def measure_likeness(values: Array, means: Array, design: Array, subjects: Subje
 
 
 def _residuals(values: Array, means: Array, design: Array, columns: Array | slice = slice(None)) -> Array:
-    """Take the design out of some samples. A missing value counts as the gene's mean."""
+    """Return the residuals (genes, samples) of values (genes, N) on an orthonormal design (q, N), for some samples.
+
+    A missing value counts as the gene's mean.
+    """
     coefficients = values @ design.T
     if np.isnan(coefficients).any():
         values = np.where(np.isnan(values), means[:, None], values)
@@ -95,12 +106,12 @@ def _residuals(values: Array, means: Array, design: Array, columns: Array | slic
     return values[:, columns] - coefficients @ design[:, columns]
 
 
-def _scatter_by_fold(
-    values: Array, means: Array, design: Array, subjects: Subjects, teachers: Array, folds: Array, run: Map
+def _mean_squares_by_fold(
+    values: Array, means: Array, design: Array, subjects: Subjects, training: Array, folds: Array, run: Map
 ) -> tuple[Array, Array]:
-    """Return each gene's mean squares within and between the teachers of each fold, shape (folds, G)."""
-    columns, own = np.flatnonzero(np.isin(subjects.codes, teachers)), Subjects(subjects.sizes[teachers])
-    of_subjects = np.eye(_FOLDS)[folds]
+    """Return each gene's mean squares within and between the `training` subjects of each fold, both (folds, G)."""
+    columns, own = np.flatnonzero(np.isin(subjects.codes, training)), Subjects(subjects.sizes[training])
+    of_subjects = np.eye(_N_CV_FOLDS)[folds]
     of_subjects /= np.maximum(of_subjects.sum(axis=0), 1)
     per_df, per_size = of_subjects / (own.sizes - 1)[:, None], of_subjects / own.sizes[:, None]
     chosen = slice(None) if len(columns) == values.shape[1] else columns
@@ -116,18 +127,23 @@ def _scatter_by_fold(
 
 
 def _choose_markers(within: Array, between: Array) -> Array:
-    """Return the genes that differ most between subjects, beside their scatter within. That leaves out its worst fold."""
+    """Return the genes with the largest ratio of variance between subjects to variance within, from mean squares (folds, G).
+
+    The variance within subjects is estimated without the noisiest fold, which may hold a swap. A quarter of its median
+    over genes is then added, so that a gene is not chosen for a small denominator alone.
+    """
     is_used = ~np.isnan(within[:, 0])
     within, between = within[is_used], between[is_used]
     scatter = (within.sum(axis=0) - within.max(axis=0)) / (len(within) - 1)
-    merit = ratio(between.mean(axis=0), scatter + np.median(scatter[:: len(scatter) // 1000 + 1]) / 4)
-    return np.argpartition(-merit, n := _count_markers(len(merit)))[:n]
+    variance_ratio = ratio(between.mean(axis=0), scatter + np.median(scatter[:: len(scatter) // 1000 + 1]) / 4)
+    return np.argpartition(-variance_ratio, n := _count_markers(len(variance_ratio)))[:n]
 
 
 def _profiles(residuals: Array) -> Array:
-    """Return the samples' markers as unit rows, in which no direction counts for more than chance would give it.
+    """Return a row of unit length for each sample, from the markers' residuals (markers, N).
 
-    Genes that move together, as those of the Y chromosome or of one cell type do, would make strangers look alike.
+    No principal component keeps more variance than chance would give it. Otherwise genes that move together, as those
+    of the Y chromosome or of one cell type do, would make unrelated subjects look alike.
     """
     rows = ratio(residuals, np.sqrt(row_squares(residuals))[:, None]).T
     n_samples, n_markers = rows.shape
@@ -142,11 +158,14 @@ def _profiles(residuals: Array) -> Array:
 
 
 def _compare(profiles: Array, rows: Array, codes: Array, places: Array) -> list[Array]:
-    """Return `Likeness` for some samples. `places` is from `list_samples`."""
+    """Return the fields of `Likeness` for the samples at `rows`, from all samples' profiles and subjects' `codes` (N,).
+
+    `places` is from `list_samples`.
+    """
     correlations, each = profiles[rows] @ profiles.T, np.arange(len(rows))
     foreign = np.where(codes[rows, None] == codes, -np.inf, correlations)
     candidates = [codes[rows]]
-    for _ in range(_CANDIDATES):
+    for _ in range(_N_CANDIDATES):
         nearest = foreign.argmax(axis=1)
         candidates.append(np.where(np.isfinite(foreign[each, nearest]), codes[nearest], candidates[-1]))
         foreign[each, nearest] = -np.inf

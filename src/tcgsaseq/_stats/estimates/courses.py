@@ -34,7 +34,7 @@ class Courses(NamedTuple):
         return Courses(self.change[rows], self.se[rows], self.df[rows])
 
     def fill(self, multiples: Array, change: Array, se: Array, df: Array) -> None:
-        """Write the points that are multiples of one contrast, from the estimates along it."""
+        """Write the points that are `multiples` (points,) of one contrast, from each row's estimates along that contrast."""
         points = multiples != 0
         self.change[:, points] = np.outer(change, multiples[points])
         self.se[:, points] = np.outer(np.where(df > 0, se, np.nan), np.abs(multiples[points]))
@@ -42,7 +42,10 @@ class Courses(NamedTuple):
 
 
 def directions(changes: Array) -> Iterator[tuple[Array, Array]]:
-    """Yield each distinct direction among the rows, and every row's multiple of it or 0. A straight line has one."""
+    """Yield each distinct direction (K,) among the contrasts (points, K), with every contrast's multiple of it, or 0.
+
+    A straight line has only one direction, so its errors need to be computed only once.
+    """
     pending = changes.any(axis=1)
     while pending.any():
         direction = changes[np.argmax(pending)]

@@ -9,9 +9,11 @@ from ..arrays import Array, Map, blocks, join, ratio
 from ..model.scores import Scores
 
 _MOST_POINTS = 50
+"""A speed setting: of more distinct times than this, evenly spaced ones are searched for the largest change."""
 
 
 def _thinned(rows: Array) -> Array:
+    """Return at most `_MOST_POINTS` of the rows, evenly spaced, with the first and the last."""
     return rows[np.unique(np.linspace(0, len(rows) - 1, _MOST_POINTS).round().astype(int))]
 
 
@@ -48,7 +50,7 @@ class Contrasts:
 
 @dataclass(frozen=True)
 class Effects:
-    """Per-gene estimates, on the log2 scale, from the times that missing values do not hide; NaN if they hide all."""
+    """Each gene's estimates on the log2 scale. They use the times that missing values do not hide, and are NaN if all are."""
 
     coefficients: Array
     change: Array
@@ -59,7 +61,10 @@ class Effects:
 
 
 def gene_effects(scores: Scores, contrasts: Contrasts, run: Map) -> Effects:
-    """Fit the tested columns; the noise comes from the subjects' scatter, so correlated visits do not bias it."""
+    """Return each gene's coefficients (G, K), its largest change and that change's standard error (G,).
+
+    The errors come from the scatter between subjects, so correlation between visits does not bias them.
+    """
     n_genes, n_tested = scores.totals.shape
 
     def block(genes: slice) -> list[Array]:

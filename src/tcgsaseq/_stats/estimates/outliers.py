@@ -1,6 +1,7 @@
-"""The weights of the reported changes: equal, outliers aside.
+"""The sample weights of the reported changes, which are equal for all samples but outliers.
 
-The test's sample weights would bias them. A subject who responds strongly in many genes looks noisy, and would count least.
+The test's own weights would bias the changes: a subject who responds strongly in many genes looks noisy, and would
+count least. The constants are judgements, which "Intervals" in docs/studies.md measures.
 """
 
 import numpy as np
@@ -11,21 +12,21 @@ from ..model.linear import Subjects
 OUTLYING = 16
 """An outlier has over this many times the variance of the median sample."""
 _COMMON_SHARE, _FEWEST_COMMON = 0.1, 3
-"""Noise that this share of the subjects reach, and at least so many, is common: it is how responders look."""
-_FAR = 8
-"""Common noise matters from this many times the median's, and an outlier must then have this many times more again."""
+"""Noise is common if this share of the subjects reach it, and at least three. It is then taken for a response."""
+_COMMON_RATIO = 8
+"""Common noise matters once it is this many times the median's. An outlier must then exceed it by the same factor."""
 
 
 def are_very_noisy(weights: Array) -> Array:
-    """Mark the samples that are outliers, unless they are common."""
+    """Mark the samples whose weights (N,) give them over `OUTLYING` times the median variance."""
     return weights < np.median(weights) / OUTLYING
 
 
 def equal_but_for_outliers(weights: Array, subjects: Subjects) -> Array:
-    """Return 1 for each sample, and for an outlier its weight in the test relative to the median."""
+    """Return a weight (N,) of 1 for each sample, and for an outlier its weight in the test relative to the median."""
     lowest = np.sort(np.minimum.reduceat(weights, subjects.starts))
     common = lowest[min(max(int(np.ceil(_COMMON_SHARE * subjects.n)), _FEWEST_COMMON), subjects.n) - 1]
     median, outlying = np.median(weights), are_very_noisy(weights)
-    if common < median / _FAR:
-        outlying &= weights < common / _FAR
+    if common < median / _COMMON_RATIO:
+        outlying &= weights < common / _COMMON_RATIO
     return np.where(outlying, weights / median, 1.0)

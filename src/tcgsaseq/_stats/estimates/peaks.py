@@ -1,23 +1,28 @@
-"""When a set changes most, which way, and through which genes."""
+"""When a set changes most, which way, and through which genes: "Reported changes" in docs/method.md.
+
+A gene's *lower bound* at a time is the size of the end of its 95% interval that is nearer to 0, or 0 if the interval
+covers 0. The constants are judgements. "Directions" in docs/studies.md measures how often they give a wrong direction.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array, ratio
+from ..corrections import ALPHA
 from ..sets import Sets
 from .courses import Courses
 
 AGREEING_SHARE = 0.75
-"""A set's genes agree if this share of their assured changes goes one way."""
-_COMPARABLE = 0.25
-"""A time can be the peak only if it has this share of the squared assured change of the strongest time."""
-_CLEAR = 2
-"""The standard errors by which assured changes must exceed 0, on average, to show a direction without the set's mean."""
-_UNASSURED, _SUREST, _STEEPNESS = 1e-12, 20, 4
-"""Changes that are not assured get sizes far below any that is, by a power of their t, so that the surest still lead."""
-_CARRIED, _STRONG, _MOST_LEADING = 0.8, 0.5, 20
-"""Leading genes carry this share of the squared change, or have this share of the largest change; they are at most so many."""
+"""A set's genes agree if this share of their summed lower bounds goes one way."""
+_MIN_PEAK_SHARE = 0.25
+"""A time can be the peak only if its squared lower bounds sum to this share of those of the strongest time."""
+_MIN_STANDARD_ERRORS = 2
+"""Lower bounds that average this many standard errors show a direction, even if the set's mean does not."""
+_TIE_BREAK_SCALE, _MAX_T, _T_POWER = 1e-12, 20, 4
+"""Genes without a lower bound are ordered after all others, by a power of their t value, which is capped."""
+_LEADING_SHARE, _LEADING_RATIO, _MAX_LEADING = 0.8, 0.5, 20
+"""Leading genes carry this share of the squared bounds, or have this share of the largest. They are at most so many."""
 
 
 class Peaks(NamedTuple):
@@ -33,19 +38,20 @@ class Peaks(NamedTuple):
 
 
 class MemberChanges:
-    """The members' changes, shape (members, points), turned by their signs."""
+    """The changes of the sets' members, shape (members, points), each multiplied by the member's sign."""
 
     def __init__(self, sets: Sets, genes: Courses, means: Array) -> None:
         self.sets, self.ways = sets, np.sign(np.nan_to_num(means))
         changes = np.nan_to_num(genes.change[sets.genes] * sets.signed.data[:, None])
         self.errors = genes.se[sets.genes]
         self.agrees = np.sign(changes) == self.ways[sets.owners]
-        self.assured = np.fmax(np.abs(changes) - genes.margins()[sets.genes], 0)
-        """What is left of a change at the near end of its 95% interval."""
-        sureness = np.minimum(ratio(np.abs(changes), self.errors), _SUREST)
-        self.sizes = np.where(self.assured > 0, self.assured, _UNASSURED * sureness**_STEEPNESS)
+        self.lower_bounds = np.fmax(np.abs(changes) - genes.margins()[sets.genes], 0)
+        """The size of the end of each 95% interval that is nearer to 0, or 0 if the interval covers it."""
+        t_values = np.minimum(ratio(np.abs(changes), self.errors), _MAX_T)
+        self.sizes = np.where(self.lower_bounds > 0, self.lower_bounds, _TIE_BREAK_SCALE * t_values**_T_POWER)
 
     def total(self, values: Array) -> Array:
+        """Sum values (members, points) within each set."""
         return np.add.reduceat(values, self.sets.starts, axis=0, dtype=float) if len(values) else np.zeros(values.shape)
 
 
@@ -56,27 +62,33 @@ def find_peaks(sets: Sets, genes: Courses, means: Courses, allowed: Array, n_tes
     """
     members = MemberChanges(sets, genes, means.change)
     counts = members.total(~np.isnan(members.errors))
-    assured_mean = np.fmax(np.abs(means.change) - means.margins(), 0)
-    strength = np.where(allowed, np.maximum(members.total(members.sizes**2), counts * assured_mean**2), -1)
+    mean_bound = np.fmax(np.abs(means.change) - means.margins(), 0)
+    strength = np.where(allowed, np.maximum(members.total(members.sizes**2), counts * mean_bound**2), -1)
 
-    along, against = (members.total(members.assured * side) for side in (members.agrees, ~members.agrees))
+    along, against = (members.total(members.lower_bounds * side) for side in (members.agrees, ~members.agrees))
     by_chance = ratio(members.total(np.nan_to_num(members.errors)), counts)  # one gene that just clears its interval
     agree = along >= AGREEING_SHARE * (along + np.maximum(against - by_chance, 0))
 
     # Each time that could be the peak is one more chance for a mean to seem clear.
     n_chances = np.clip(_comparable(strength).sum(axis=1, keepdims=True), 1, n_tested)
-    clear_mean = means.pvalues() * n_chances < 0.05
+    clear_mean = means.pvalues() * n_chances < ALPHA
     # The sum of the errors bounds the error of the sum, however the genes are correlated.
-    clear_genes = along - against > _CLEAR * members.total(np.where(members.assured > 0, members.errors, 0))
+    errors = members.total(np.where(members.lower_bounds > 0, members.errors, 0))
+    clear_genes = along - against > _MIN_STANDARD_ERRORS * errors
     return at_peaks(members, means.change, strength, agree & (clear_mean | clear_genes))
 
 
 def _comparable(strength: Array) -> Array:
-    return strength >= _COMPARABLE * strength.max(axis=1, keepdims=True)
+    """Mark the times (sets, points) that are strong enough to be the peak."""
+    return strength >= _MIN_PEAK_SHARE * strength.max(axis=1, keepdims=True)
 
 
 def at_peaks(members: MemberChanges, means: Array, strength: Array, one_way: Array) -> Peaks:
-    """Take the largest mean among the times that go one way, unless far more happens at another."""
+    """Choose each set's peak and leading genes. `means`, `strength` and `one_way` have shape (sets, points).
+
+    The peak is the time of the largest mean among the comparable times at which the set goes one way. Without such a
+    time it is the strongest one, and the set has no direction.
+    """
     one_way = one_way & _comparable(strength) & (members.ways != 0)
     directed, owners = one_way.any(axis=1), members.sets.owners
     points = np.where(directed, np.where(one_way, np.abs(means), -1).argmax(axis=1), strength.argmax(axis=1))
@@ -88,9 +100,9 @@ def at_peaks(members: MemberChanges, means: Array, strength: Array, one_way: Arr
 
 
 def mark_leading(sizes: Array, owners: Array) -> Array:
-    """Mark the leading genes, given sizes that descend within each set."""
+    """Mark the leading genes (members,), given their sizes, which descend within each set, and each one's set."""
     starts = np.searchsorted(owners, owners)
     squares = ratio(sizes, sizes[starts]) ** 2
     before = np.cumsum(squares) - squares
-    needed = before - before[starts] < _CARRIED * np.bincount(owners, squares)[owners]
-    return (needed | (squares >= _STRONG**2)) & (sizes > 0) & (np.arange(len(sizes)) - starts < _MOST_LEADING)
+    needed = before - before[starts] < _LEADING_SHARE * np.bincount(owners, squares)[owners]
+    return (needed | (squares >= _LEADING_RATIO**2)) & (sizes > 0) & (np.arange(len(sizes)) - starts < _MAX_LEADING)

@@ -6,10 +6,11 @@ from scipy.special import stdtrit
 from ..arrays import Array
 
 _HALVINGS = 45
+"""A tolerance: this many bisections leave 3e-14 of the first interval."""
 
 
 def t_power(ratios: Array, df: Array, alpha: float) -> Array:
-    """Return the chance of p < alpha, for true changes of so many standard errors."""
+    """Return the probability of p < alpha, for true changes of `ratios` standard errors. `df` has the same shape."""
     from scipy.stats import nct
 
     critical = -stdtrit(df, alpha / 2)
@@ -18,7 +19,7 @@ def t_power(ratios: Array, df: Array, alpha: float) -> Array:
 
 
 def detectable_ratio(df: Array, alpha: float, power: float) -> Array:
-    """Return the standard errors that a true change needs for that power."""
+    """Return, for each of `df`, how many standard errors a true change needs to be found with this power."""
     distinct, inverse = np.unique(df, return_inverse=True)
     low, high = np.zeros(len(distinct)), 3 - 3 * stdtrit(distinct, alpha / 2)
     for _ in range(_HALVINGS):

@@ -9,10 +9,11 @@ import numpy as np
 from ..arrays import Array, Rows, blocks, ratio, row_squares
 
 RANK_TOLERANCE = 1e-7
-"""A column of which less than this fraction survives a projection counts as lost."""
-_SMALL = 160
-"""Up to this many samples, one product with the matrix I − H is the fastest way to residuals."""
-_ENOUGH_GENES = 4000
+"""A tolerance, which is that of R's `lm`. A column is lost if less than this share of its length survives a projection."""
+_MAX_DENSE_SAMPLES = 160
+"""A speed setting: up to this many samples, one product with the matrix I − H is the fastest way to residuals."""
+_THINNED_GENES = 4000
+"""A speed setting. A variance that is pooled over this many independent genes has a standard error of 2%."""
 
 
 class Subjects:
@@ -46,7 +47,7 @@ class Subjects:
         return np.take(values, self.codes, axis=-1) if self.repeated else values
 
     def demean(self, values: Array) -> Array:
-        """Subtract each subject's mean along the last axis."""
+        """Subtract each subject's mean along the last axis: (..., N) to (..., N)."""
         return values - self.spread(self.sum(values) / self.sizes)
 
 
@@ -57,7 +58,7 @@ def varies_within(rows: Array, subjects: Subjects) -> Array:
 
 @dataclass(frozen=True)
 class Model:
-    """Orthonormal bases for a design, one row a column."""
+    """Orthonormal bases for a design. Each row of a basis is one column of the design matrix."""
 
     covariates: Array
     """(q, N): spans X, less the subject effects where they are absorbed."""
@@ -91,7 +92,7 @@ def build_model(covariates: Array, tested: Array, subjects: Subjects, *, absorb:
 
 
 def _standardise(rows: Array) -> tuple[Array, Array]:
-    """Centre rows and scale them to length 1. A row that is constant up to rounding becomes 0."""
+    """Return the rows (k, N) centred and of length 1, and their lengths (k,). A constant row becomes 0."""
     centred = rows - rows.mean(axis=1, keepdims=True)
     norms = np.sqrt(row_squares(centred))
     norms[norms <= 1e-14 * np.sqrt(row_squares(rows))] = 0
@@ -99,20 +100,22 @@ def _standardise(rows: Array) -> tuple[Array, Array]:
 
 
 def _row_space(rows: Array) -> tuple[Array, Array]:
-    """Return an orthonormal basis of the rows, and the matrix that makes it from them."""
+    """Return an orthonormal basis (rank, N) of the rows (k, N), and the matrix (rank, k) that makes it from them."""
     left, singular, right = np.linalg.svd(rows, full_matrices=False)
     kept = singular > RANK_TOLERANCE
     return right[kept], (left[:, kept] / singular[kept]).T
 
 
 class _Tested(NamedTuple):
+    """An orthonormal basis (g, K, N) of the tested columns, the map (g, K, K) to their coefficients, and its rank (g,)."""
+
     basis: Array
     to_coefficients: Array
     rank: Array
 
 
 class Fit:
-    """A model under weights of shape (g, N), where g is 1 if all genes share them. Everything is on the weighted scale."""
+    """A model under weights of shape (g, N). Every array of samples here is multiplied by the square root of the weights."""
 
     def __init__(self, model: Model, weights: Array) -> None:
         self.model = model
@@ -139,7 +142,10 @@ class Fit:
         return rows
 
     def _whitener(self, rows: Array) -> tuple[Array, Array]:
-        """Return the symmetric inverse root of the rows' Gram matrix, which keeps the genes' bases aligned."""
+        """Return the symmetric inverse root (g, k, k) of the Gram matrix of rows (g, k, N), and its rank (g,).
+
+        The symmetric root keeps the bases of different genes aligned, which a Cholesky factor would not.
+        """
         values, vectors = np.linalg.eigh(rows @ rows.mT)
         kept = values > 1e-10 * self._scale[:, None]
         inverse_roots = ratio(1.0, np.sqrt(np.where(kept, values, 0)))
@@ -154,20 +160,22 @@ class Fit:
 
     def residuals(self, values: Array) -> Array:
         """Return r, the weighted residuals under the null, for values of shape (genes, N)."""
-        if len(self.root) == 1 and values.shape[1] <= _SMALL < len(values):
+        if len(self.root) == 1 and values.shape[1] <= _MAX_DENSE_SAMPLES < len(values):
             return values @ self._residual_maker
         return self.project((values * self.root)[:, None])[:, 0]
 
     @cached_property
     def _residual_maker(self) -> Array:
+        """(N, N): the matrix that turns values into weighted residuals."""
         return self.project(np.diag(self.root[0])[None])[0]
 
     def without_tested(self, residuals: Array) -> Array:
-        """Return the residuals once the tested columns are fitted too."""
+        """Return the residuals (genes, N) on X and Φ, from those on X alone."""
         return residuals - along(residuals[:, None], self.tested)[:, 0]
 
     @cached_property
     def _tested(self) -> _Tested:
+        """Orthonormalise the weighted Φ, after projecting out X."""
         rows = self.project(self.root[:, None] * self.model.tested)
         transform, rank = self._whitener(rows)
         return _Tested(transform @ rows, transform @ self.model.to_coefficients, rank)
@@ -201,7 +209,7 @@ class Fit:
         return leverage + self.levels**2 if self.model.absorbed else leverage
 
     def scores(self, residuals: Array) -> Array:
-        """Return u, the subjects' scores, of shape (genes, K, n)."""
+        """Return u (genes, K, n): each subject's sum of its residuals (genes, N) times the tested basis."""
         return self.model.subjects.sum(self.tested * residuals[:, None])
 
     @cached_property
@@ -217,6 +225,7 @@ class Fit:
         return self._cross(self.tested)
 
     def _cross(self, rows: Array) -> Array:
+        """Return each subject's sum of the products of the tested basis with rows (g, k, N), shape (g, K, k, n)."""
         return np.stack([self.model.subjects.sum(f[:, None] * rows) for f in self.tested.swapaxes(0, 1)], axis=1)
 
     @cached_property
@@ -261,7 +270,7 @@ class Regression:
     def scores(self, genes: Rows) -> tuple[Fit, Array]:
         """Return the fit and u, shape (genes, K, n). With few samples that is one product, which skips the residuals."""
         n_scores = len(self.model.tested) * self.model.subjects.n
-        if self.observation is None and n_scores <= self.values.shape[1] <= _SMALL:
+        if self.observation is None and n_scores <= self.values.shape[1] <= _MAX_DENSE_SAMPLES:
             values = self.values[genes]
             return self.common, (values @ self._score_maker).reshape(len(values), -1, self.model.subjects.n)
         fit, residuals = self(genes)
@@ -269,14 +278,15 @@ class Regression:
 
     @cached_property
     def _score_maker(self) -> Array:
+        """(N, K · n): the matrix that turns values into the subjects' scores."""
         n_samples = self.values.shape[1]
         return self.common.scores(self.common.residuals(np.eye(n_samples))).reshape(n_samples, -1)
 
     def thinned(self, means: Array) -> "Regression":
         """Return the regression of a few thousand genes, evenly spread in mean expression, for estimates that pool genes."""
-        if len(means) < 2 * _ENOUGH_GENES:
+        if len(means) < 2 * _THINNED_GENES:
             return self
-        genes = np.argsort(means)[:: len(means) // _ENOUGH_GENES]
+        genes = np.argsort(means)[:: len(means) // _THINNED_GENES]
         observation = None if self.observation is None else self.observation[genes]
         return Regression(self.model, self.values[genes], self.sample, observation)
 

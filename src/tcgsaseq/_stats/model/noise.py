@@ -1,7 +1,8 @@
-"""The part of a gene's scores that is noise whatever the truth is.
+"""The errors: the part of a gene's scores that is noise, whether or not the gene changes.
 
-The K totals t are laid out as L rows of K / L. The errors e, shape (L, r), estimate the covariance of each such column by
-eeᵀ. With each subject's own scatter L = K; where small groups pool theirs, K / L counts the contrasts between groups.
+A gene's K totals t are laid out as L rows of K / L columns. Its errors e have shape (L, r), and eeᵀ estimates the
+covariance of each such column. With each subject's own scatter, L = K and r = n. Where small groups pool their scatter,
+K / L counts the contrasts between the groups.
 """
 
 import numpy as np
@@ -10,20 +11,29 @@ from ..arrays import Array, ratio, row_squares
 from .linear import Fit
 
 _NO_SCATTER = 1e-9
+"""A tolerance: a variance below this, on the scale where each total has variance 1, is rounding."""
 _WHOLE_DIMENSION = 0.2
-"""A direction between subjects counts if it keeps this share of its variance after the fit."""
+"""A direction between subjects counts as a residual dimension if it keeps this share of its variance after the fit.
+
+In a balanced design the shares are 0 or 1, so this judgement only matters with missed visits.
+"""
 
 
 class OwnScatter:
-    """eᵢ = (uᵢ − Aᵢt) √(K / S): it assumes nothing about the subjects' variances."""
+    """Errors from each subject's own scatter, which assume nothing about the subjects' variances.
+
+    Subject i has the scores uᵢ and the share Aᵢ of the information, so its error is eᵢ = (uᵢ − Aᵢt) √(K / S). S is the
+    part of the scores' variance that remains after fitting, and the factor makes Σ‖eᵢ‖² unbiased for the noise in ‖t‖².
+    """
 
     def __init__(self, common: Fit) -> None:
         self._common = common
         self.n_rows = common.tested.shape[1]
         self.df = float(self._df(common)[0])
-        """ν."""
+        """ν, the degrees of freedom of a gene without missing values."""
 
     def _df(self, fit: Fit) -> Array:
+        """Return ν (g,), Satterthwaite's degrees of freedom of the summed squared errors. It is n − 1 in a balanced design."""
         shares = np.einsum("gkkn->gn", fit.information)
         scatter = np.where(fit.scatter > _NO_SCATTER, fit.scatter, 0)
         return ratio(shares.sum(axis=1) * scatter, row_squares(shares))
@@ -57,7 +67,10 @@ class OwnScatter:
 
 
 class PooledScatter:
-    """The subjects' residuals, reduced by `summaries` (L, N) and whitened: it assumes equal variances."""
+    """Errors from the residuals of all subjects together, which assume equal variances.
+
+    Each subject's residuals are reduced to L values by `summaries` (L, N), and these are whitened across subjects.
+    """
 
     def __init__(self, common: Fit, summaries: Array) -> None:
         self._summaries, self.n_rows = summaries, len(summaries)
@@ -100,7 +113,7 @@ class PooledScatter:
 
 
 def along_contrast(errors: Array, contrasts: Array) -> Array:
-    """Project errors (genes, L, r) on contrasts (genes or 1, K); the result's squares sum to the contrast's variance."""
+    """Project errors (genes, L, r) on contrasts (g, K). The squares of a gene's row of the result sum to its variance."""
     n_genes, n_rows, _ = errors.shape
     if contrasts.shape[1] == 1:
         return errors[:, 0] * contrasts

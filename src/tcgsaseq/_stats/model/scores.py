@@ -10,13 +10,13 @@ from .linear import Regression
 from .noise import OwnScatter, PooledScatter, along_contrast
 
 _DIAGONALISE_UP_TO = 500
-"""Subjects up to which a shared D is diagonalised once, so that its low-rank part need not be carried through each set."""
+"""A speed setting. Up to this many subjects a shared D is diagonalised once, and not carried through each set."""
 _HIDDEN_SHARE = 1e-10
-"""A contrast is hidden from a gene if more than this share of its squared length is; less is rounding."""
+"""A tolerance: missing values hide a contrast from a gene if they hide more than this share of its squared length."""
 
 
 class Projection(NamedTuple):
-    """Every gene along one contrast of unit length, on the scale of the scores; 0 where missing values hide it."""
+    """Every gene's estimate of one contrast, on the scale of the scores. It is 0 where missing values hide the contrast."""
 
     totals: Array
     errors: Array
@@ -28,7 +28,7 @@ class Projection(NamedTuple):
 
 
 class OwnCovariances(NamedTuple):
-    """The genes' own D = diag(a) − BᵀB, where they have their own weights."""
+    """Each gene's own D = diag(a) − BᵀB, where weights differ between genes: ranks (genes,), a (genes, n), B (genes, Kq, n)."""
 
     ranks: Array
     diagonals: Array
@@ -36,9 +36,11 @@ class OwnCovariances(NamedTuple):
 
 
 class Scores:
-    """u, t and e for a regression under its final weights, each times the gene's entry of `scales`, normally 1 / s.
+    """Each gene's scores, multiplied by its entry of `scales` (G,), which is normally 1 over its residual standard deviation.
 
-    `summaries` makes small groups pool their scatter. `for_test` keeps the subjects' own scores too.
+    `subject_scores` (genes, K, n) holds each subject's contribution u, `totals` (G, K) their sum t, and `errors`
+    (genes, L, r) their scatter e. With `summaries` (L, N), small groups pool that scatter. The subjects' own scores are
+    kept only `for_test`.
     """
 
     def __init__(
@@ -71,6 +73,7 @@ class Scores:
         self.to_coefficients: Array = small.get("to_coefficients", common.to_coefficients)
 
     def _compute(self, genes: Rows) -> dict[str, Array]:
+        """Return the arrays that are kept for some genes, each with a row for each gene."""
         if isinstance(self.noise, OwnScatter):
             fit, scores = self.regression.scores(genes)
             scores *= self.scales[genes, None, None]
@@ -82,12 +85,8 @@ class Scores:
             scores = fit.scores(residuals)
             totals = scores.sum(axis=2)
             errors, df_shares = self.noise.errors(fit, residuals)
-        parts = {
-            "totals": totals,
-            "variances": errors @ errors.mT,
-            "df_shares": df_shares,
-            "ranks": np.broadcast_to(fit.tested_rank, len(totals)),
-        }
+        parts = {"totals": totals, "variances": errors @ errors.mT, "df_shares": df_shares}
+        parts["ranks"] = np.broadcast_to(fit.tested_rank, len(totals))
         if self._keeps_errors:
             parts["errors"] = errors
         if self._rotation is not None:
@@ -111,7 +110,7 @@ class Scores:
         return self.n_between * np.einsum("gll->g", self.variances)
 
     def errors(self, genes: Rows) -> Array:
-        """Return e, shape (genes, L, r)."""
+        """Return the errors e of some genes, shape (genes, L, r)."""
         if self._keeps_errors:
             return self._table.get(genes, "errors")[0]
         assert isinstance(self.noise, OwnScatter)
@@ -131,6 +130,7 @@ class Scores:
 
     @cached_property
     def _hidden(self) -> Array:
+        """(partial genes, K, K): each one's projector on the directions that its missing values hide."""
         parts = blocks(len(self.partial), self.regression.values.shape[1] * self.totals.shape[1])
         return np.concatenate([self.regression(self.partial[part])[0].hidden for part in parts])
 
@@ -145,7 +145,7 @@ class Scores:
         return seen
 
     def project(self, change: Array) -> Projection:
-        """Return the genes along a difference of Φ's rows, shape (K,)."""
+        """Return every gene's estimate and errors for one contrast (K,), which is a difference between two rows of Φ."""
         seen, contrasts = self.sees(change[None])[:, 0], self.to_coefficients @ change
         if not self.shared:
             contrasts[~seen] = 0

@@ -1,4 +1,7 @@
-"""Whether the genes follow the fitted time course, or need a freer one."""
+"""A lack-of-fit test for each gene: whether it follows the fitted time course, or needs a freer one.
+
+The constants are judgements. "The warning about a straight line" in docs/studies.md measures how often they warn.
+"""
 
 import numpy as np
 from scipy.special import fdtrc
@@ -6,8 +9,10 @@ from scipy.special import fdtrc
 from ..arrays import Array, Map, join, ratio, row_squares
 from .linear import Regression
 
-_FALSE_DISCOVERIES = 0.01
-_MISSED_SHARE = 1 / 3
+_FDR = 0.01
+"""The false discovery rate at which a gene counts as changing, or as lacking fit."""
+_LACK_OF_FIT_SHARE = 1 / 3
+"""A lack of fit matters if it is over this share of the gene's sum of squares for time, noise aside."""
 
 
 def count_misfits(fitted: Regression, beyond: Regression, run: Map) -> tuple[int, int]:
@@ -18,29 +23,23 @@ def count_misfits(fitted: Regression, beyond: Regression, run: Map) -> tuple[int
 
     def block(genes: slice) -> list[Array]:
         fit, residuals = beyond(genes)
-        missed = row_squares(np.vecdot(fit.tested, residuals[:, None]))
+        missed_ss = row_squares(np.vecdot(fit.tested, residuals[:, None]))
         own, own_residuals = fitted(genes)
-        caught = row_squares(np.vecdot(own.tested, own_residuals[:, None]))
-        parts = (
-            caught,
-            own.tested_rank,
-            missed,
-            fit.tested_rank,
-            row_squares(residuals) - missed,
-            fit.df - fit.tested_rank,
-        )
-        return list(np.broadcast_arrays(*parts))
+        fitted_ss = row_squares(np.vecdot(own.tested, own_residuals[:, None]))
+        rest, df = row_squares(residuals) - missed_ss, fit.df - fit.tested_rank
+        return list(np.broadcast_arrays(fitted_ss, own.tested_rank, missed_ss, fit.tested_rank, rest, df))
 
-    caught, n_caught, missed, n_missed, rest, df = join(run(block, beyond.blocks, "Checks"))
+    fitted_ss, fitted_df, missed_ss, missed_df, rest, df = join(run(block, beyond.blocks, "Checks"))
     noise = ratio(rest, df)
-    changing = _discovered(fdtrc(n_caught + n_missed, df, ratio(caught + missed, (n_caught + n_missed) * noise)))
-    clear = _discovered(fdtrc(n_missed, df, ratio(missed, n_missed * noise)))
-    large = missed - n_missed * noise > _MISSED_SHARE * (caught + missed - (n_caught + n_missed) * noise)
+    time_ss, time_df = fitted_ss + missed_ss, fitted_df + missed_df
+    changing = _discovered(fdtrc(time_df, df, ratio(time_ss, time_df * noise)))
+    clear = _discovered(fdtrc(missed_df, df, ratio(missed_ss, missed_df * noise)))
+    large = missed_ss - missed_df * noise > _LACK_OF_FIT_SHARE * (time_ss - time_df * noise)
     return int(np.sum(changing | clear)), int(np.sum(clear & large))
 
 
 def _discovered(pvalues: Array) -> Array:
-    """Apply Benjamini and Hochberg's rule."""
+    """Mark the p-values (G,) that Benjamini and Hochberg's rule rejects."""
     ordered = np.sort(pvalues)
-    passed = ordered <= _FALSE_DISCOVERIES * np.arange(1, len(ordered) + 1) / len(ordered)
+    passed = ordered <= _FDR * np.arange(1, len(ordered) + 1) / len(ordered)
     return pvalues <= ordered[passed].max(initial=-1)

@@ -9,8 +9,9 @@ from scipy.special import ndtr
 from ..arrays import Array, ratio
 
 GRID = np.linspace(0.0, 1.0, 1025)
+"""A tolerance: the trend is computed at these values of z. A thousand cells are far finer than any useful bandwidth."""
 FEWEST_POINTS = 10
-"""With fewer points the trend is their mean."""
+"""A judgement: fewer points than this cannot show a curve, so their trend is their mean."""
 
 # Each kernel, and its standard deviation. Kernels are stretched so that the bandwidth is always that deviation.
 KERNELS: dict[str, tuple[Callable[[Array], Array], float]] = {
@@ -45,6 +46,7 @@ class UnitScale:
 
 
 def _cells(z: Array) -> tuple[Array, Array]:
+    """Return the grid point to the left of each z, and how far z lies towards the next, from 0 to 1."""
     position = z * (len(GRID) - 1)
     left = np.minimum(position.astype(np.intp), len(GRID) - 2)
     return left, position - left
@@ -53,27 +55,24 @@ def _cells(z: Array) -> tuple[Array, Array]:
 def bin_points(z: Array, values: Array) -> Array:
     """Share each point between its two grid neighbours; return their counts, sums and sums of squares (3, grid)."""
     left, share = _cells(z)
-    return np.stack(
-        [
-            np.bincount(left, (1 - share) * moment, len(GRID)) + np.bincount(left + 1, share * moment, len(GRID))
-            for moment in (1.0, values, values * values)
-        ]
-    )
+    moments, size = (1.0, values, values * values), len(GRID)
+    to_left = [np.bincount(left, (1 - share) * moment, size) for moment in moments]
+    return np.add(to_left, [np.bincount(left + 1, share * moment, size) for moment in moments])
 
 
 def interpolate(curve: Array, z: Array) -> Array:
-    """Read a curve on the grid at z."""
+    """Return a curve on the grid at each z, by linear interpolation."""
     left, share = _cells(z)
     return curve[left] + share * np.diff(curve)[left]
 
 
 def rule_of_thumb(spread: float, interquartile: float, n_points: float) -> float:
-    """Return Silverman's bandwidth."""
+    """Return the bandwidth of Silverman's rule (1986), for points with this standard deviation and interquartile range."""
     return 1.06 * (min(spread, interquartile / 1.34) or spread) * n_points**-0.2
 
 
 def local_linear(bins: Array, smoother: Smoother, rule: float) -> tuple[Array, float]:
-    """Return a positive curve on the grid, and the bandwidth used."""
+    """Return a positive curve on the grid through the points of `bin_points`, and the bandwidth that was used."""
     if bins[0].sum() < FEWEST_POINTS - 0.5 or bins[1].sum() <= 0:
         return np.full(len(GRID), bins[1].sum() / bins[0].sum() or 1.0), np.inf
     if smoother.bandwidth == "cv":

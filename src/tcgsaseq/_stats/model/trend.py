@@ -10,6 +10,7 @@ from .linear import Regression
 from .smoothing import GRID, Smoother, UnitScale, bin_points, interpolate, local_linear, rule_of_thumb
 
 _CURVE_POINTS = 200
+"""The trend is stored at this many points, which is enough to draw it smoothly."""
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,7 @@ class Trend:
 
 
 def residual_squares(regression: Regression, run: Map, *, with_tested: bool) -> tuple[Array, Array, Array]:
-    """Return each gene's residual sum of squares, its degrees of freedom and its number of samples."""
+    """Return each gene's residual sum of squares, its degrees of freedom and its number of samples, each (G,)."""
 
     def block(genes: slice) -> list[Array]:
         fit, residuals = regression(genes)
@@ -39,7 +40,7 @@ def residual_squares(regression: Regression, run: Map, *, with_tested: bool) -> 
 
 
 def gene_trend(means: Array, variances: Array, smoother: Smoother, *, prior_genes: float = 0) -> Trend:
-    """Smooth the genes' variances on their means, shrunk towards a constant as if by `prior_genes` more genes."""
+    """Smooth the genes' variances (G,) on their means. The curve is shrunk to a constant, as if by `prior_genes` more genes."""
     several = len(means) > 1
     scale = UnitScale(means.mean(), means.std(ddof=1) if several else 0.0)
     z = scale(means)
@@ -51,12 +52,13 @@ def gene_trend(means: Array, variances: Array, smoother: Smoother, *, prior_gene
 
 
 def _read_off(means: Array, variances: Array, curve: Array, scale: UnitScale, bandwidth: float) -> Trend:
+    """Return the trend at the genes' means and at evenly spaced means, from its curve on the grid of z."""
     grid = np.linspace(means.min(), means.max(), _CURVE_POINTS)
     return Trend(means, variances, interpolate(curve, scale(means)), grid, interpolate(curve, scale(grid)), bandwidth)
 
 
 def _fitted_values(regression: Regression, genes: slice, *, with_tested: bool) -> tuple[Array, Array]:
-    """Return the fitted values, NaN where a value is missing, and the leverages of an unweighted regression."""
+    """Return the fitted values (genes, N) of an unweighted regression, with NaN for a missing value, and its leverages."""
     fit, residuals = regression(genes)
     if with_tested:
         return regression.values[genes] - fit.without_tested(residuals), fit.leverage + (fit.tested**2).sum(axis=1)
@@ -106,7 +108,11 @@ def observation_weights(
 def voom_weights(
     regression: Regression, means: Array, library_sizes: Array, span: float, run: Map, *, with_tested: bool
 ) -> tuple[Array, Trend]:
-    """Return the weights of Law et al. (2014): a lowess of √sd on log-count, read at each fitted count, to the power −4."""
+    """Return the weights (G, N) of Law et al. (2014), and their trend.
+
+    The square root of each gene's standard deviation is smoothed on its log count by lowess. An observation's weight is
+    that curve at its fitted count, to the power −4.
+    """
     from statsmodels.nonparametric.smoothers_lowess import lowess
 
     squares, df, _ = residual_squares(regression, run, with_tested=with_tested)
@@ -129,7 +135,11 @@ def voom_weights(
 
 
 def moderate(trend: Trend, df: Array) -> Array:
-    """Shrink the genes' variances towards the trend by empirical Bayes (Smyth 2004), giving s²."""
+    """Return s² (G,): the genes' variances on `df` degrees of freedom, shrunk to the trend by empirical Bayes.
+
+    The prior's scale and degrees of freedom come from the moments of the log variances, as in Smyth (2004), section
+    6.2.
+    """
     if len(df) < 3:
         return trend.variances
     half = df / 2

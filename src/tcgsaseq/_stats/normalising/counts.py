@@ -7,6 +7,7 @@ import numpy as np
 from ..arrays import Array, Map, blocks, serial
 
 _GUIDE_STEP = 16
+"""A speed setting: every sixteenth value is sorted, to find where a quantile lies."""
 
 
 def log_cpm(counts: Array, library_sizes: Array, out: Array | None = None) -> Array:
@@ -17,7 +18,7 @@ def log_cpm(counts: Array, library_sizes: Array, out: Array | None = None) -> Ar
 
 
 def counts_of(log_cpms: Array, library_sizes: Array) -> Array:
-    """Undo `log_cpm`."""
+    """Return the counts (genes, samples) that have these values of `log_cpm`."""
     return np.maximum(np.exp2(log_cpms) * ((library_sizes + 1.0) / 1e6) - 0.5, 0)
 
 
@@ -45,7 +46,7 @@ def tmm_factors(read: Callable[[slice], Array], totals: Array, run: Map = serial
 
 
 def _upper_quartiles(counts: Array) -> Array:
-    """Return each row's; selecting one place is several times faster than the two that `np.quantile` selects."""
+    """Return the upper quartile of each row of counts (samples, genes), as `np.quantile` would, but several times faster."""
     below, share = divmod(0.75 * (counts.shape[1] - 1), 1)
     ordered = np.partition(counts, int(below), axis=1)
     low = ordered[:, int(below)].astype(float)
@@ -53,7 +54,11 @@ def _upper_quartiles(counts: Array) -> Array:
 
 
 def _trimmed_log_ratios(samples: Array, totals: Array, reference: Array, reference_total: float) -> Array:
-    """Average the log ratios of proportions to the reference's, less the outer 30% by ratio and 5% by abundance."""
+    """Return each sample's weighted mean log2 ratio to the reference, from proportions (samples, genes) and (genes,).
+
+    As in Robinson & Oshlack (2010), 30% of the genes are trimmed at each end by ratio, and 5% by abundance. The weights
+    are the inverse binomial variances.
+    """
     with np.errstate(divide="ignore", invalid="ignore"):
         log_ratios, abundances = np.log2(samples / reference), np.log2(samples) + np.log2(reference)
         unshared = np.isinf(abundances)
@@ -78,11 +83,15 @@ def _central(values: Array, trim: float) -> Array:
 
 
 def _count(marks: Array) -> Array:
+    """Count the marks in each row."""
     return np.bitwise_count(np.packbits(marks, axis=1)).sum(axis=1, dtype=int)
 
 
 def _select(values: Array, guides: Array, ranks: Array) -> Array:
-    """Return each row's value at its rank, and the mean rank of that value's ties. A few sorted values say where to look."""
+    """Return each row's value at its rank, and the mean rank of that value's ties, shape (2, rows).
+
+    `guides` holds a sorted part of each row, which says among which values to look.
+    """
     reach, out = int(1.5 * guides.shape[1] ** 0.5), np.empty((2, len(values)))
     places = np.clip(ranks[:, None] // _GUIDE_STEP + [-reach, reach], 0, guides.shape[1] - 1)
     bounds = np.take_along_axis(guides, places, axis=1)

@@ -1,4 +1,7 @@
-"""The shift that one-sided change leaves in the normalisation, found from the largest cluster of genes."""
+"""The shift that one-sided change leaves in the normalisation: "Recentring" in docs/method.md.
+
+The constants are judgements. "Many genes fall" in docs/studies.md measures the level that they give.
+"""
 
 import numpy as np
 from scipy.special import fdtri
@@ -7,13 +10,15 @@ from ..arrays import Array, Map, join, ratio, row_squares
 from ..model.linear import Regression
 from ..model.noise import OwnScatter
 
-_WIDTH = 1.5
-"""The kernel's standard deviation, in standard errors."""
+_BANDWIDTH = 1.5
+"""The standard deviation of the Gaussian kernel, in each gene's standard errors."""
 _PRIOR_DF = 4
+"""Each gene's variance is shrunk to the median with this many prior degrees of freedom."""
 _NARROWINGS, _STEPS = 6, 200
-_FAR, _SOME, _MANY = 0.01, 0.02, 0.04
-"""Recentring sets in as the share of genes that are off the mode at p < `_FAR` goes from `_SOME` to `_MANY`."""
-_FLATTEST = 0.4
+"""The kernel's extra variance is quartered in each of the first six steps, and the search ends after at most 200."""
+_OFF_MODE_LEVEL, _ONSET_SHARE, _FULL_SHARE = 0.01, 0.02, 0.04
+"""Recentring sets in as the share of the genes that are off the mode, at p < 0.01, goes from 2% to 4%."""
+_MIN_CURVATURE = 0.4
 """The least curvature that the mode is granted; unchanged genes alone give about 0.7."""
 
 
@@ -38,25 +43,28 @@ def offsets(regression: Regression, run: Map) -> Array:
     variances = (scatter.df * noise[usable] + _PRIOR_DF * np.median(noise[usable])) / (scatter.df + _PRIOR_DF)
     mode, shares = _find_mode(totals[usable], variances)
     distances = row_squares(totals[usable] - mode) / (n_tested * variances)
-    far = np.mean(distances > fdtri(n_tested, n_tested * (scatter.df + _PRIOR_DF), 1 - _FAR))
-    if far <= _SOME:
+    off_mode = np.mean(distances > fdtri(n_tested, n_tested * (scatter.df + _PRIOR_DF), 1 - _OFF_MODE_LEVEL))
+    if off_mode <= _ONSET_SHARE:
         return none
     # The mode is noisy. Each gene's influence on it, applied to the residuals too, puts that noise in the subjects' scatter.
-    pull = shares * distances / _WIDTH**2
+    pull = shares * distances / _BANDWIDTH**2
     influence = np.zeros(len(noise))
-    influence[usable] = shares - pull * min(1, (1 - _FLATTEST) / max(pull.sum(), 1e-9))
+    influence[usable] = shares - pull * min(1, (1 - _MIN_CURVATURE) / max(pull.sum(), 1e-9))
     shift = _mean_residual(regression, influence / influence.sum(), run)
     shift += (mode - basis @ shift) @ basis
-    return (shift - shift.mean()) * min((far - _SOME) / (_MANY - _SOME), 1)
+    return (shift - shift.mean()) * min((off_mode - _ONSET_SHARE) / (_FULL_SHARE - _ONSET_SHARE), 1)
 
 
 def _find_mode(totals: Array, variances: Array) -> tuple[Array, Array]:
-    """Return the mode and the genes' shares of it, by mean shift. The kernel starts wide, so as to find the main cluster."""
+    """Return the mode (K,) of the genes' totals (genes, K), and each gene's weight in it, by the mean shift algorithm.
+
+    The kernel starts wide, so as to find the largest cluster and not the nearest.
+    """
     mode, columns = np.zeros(totals.shape[1]), np.ascontiguousarray(totals.T)
-    blur, settled = np.median(row_squares(totals)) / len(mode), 1e-6 * np.median(variances)
+    extra_variance, settled = np.median(row_squares(totals)) / len(mode), 1e-6 * np.median(variances)
     for step in range(_STEPS):
-        precisions = 1 / (variances + blur / 4.0**step * (step < _NARROWINGS))
-        exponents = np.square(columns - mode[:, None]).sum(axis=0) * precisions / (2 * _WIDTH**2)
+        precisions = 1 / (variances + extra_variance / 4.0**step * (step < _NARROWINGS))
+        exponents = np.square(columns - mode[:, None]).sum(axis=0) * precisions / (2 * _BANDWIDTH**2)
         shares = np.exp(np.maximum(exponents.min() - exponents, -100)) * precisions
         shares /= shares.sum()
         previous, mode = mode, columns @ shares
@@ -66,7 +74,7 @@ def _find_mode(totals: Array, variances: Array) -> tuple[Array, Array]:
 
 
 def _mean_residual(regression: Regression, weights: Array, run: Map) -> Array:
-    """Average the null residuals over genes; each sample over the genes that were seen in it."""
+    """Return the weighted mean (N,) of the genes' null residuals. Each sample's is over the genes that were seen in it."""
     if regression.observation is None:
         return regression.common.residuals((weights @ regression.values)[None])[0]
     total = np.sum(run(lambda genes: weights[genes] @ regression(genes)[1], regression.blocks, "Recentring"), axis=0)

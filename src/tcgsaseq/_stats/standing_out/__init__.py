@@ -1,1 +1,1 @@
-"""Whether a set changes more than other genes, how far, and whether it only echoes another."""
+"""Whether a set changes more than other genes, how far, and whether it only repeats another set."""

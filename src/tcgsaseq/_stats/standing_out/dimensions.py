@@ -10,21 +10,24 @@ from ..sets import Sets, small_gram
 
 
 class Dimensions(NamedTuple):
-    """The noise in a set's Σ‖t‖², over its estimate Σ‖e‖², follows F(d, νd)."""
+    """The effective dimensions of each set's noise. The noise in Σ‖t‖², over its estimate Σ‖e‖², follows F(d, νd)."""
 
     d: Array
     """From 1 for genes that are copies of each other, to genes times tested columns for independent ones."""
     df: Array
-    """ν."""
+    """ν, the degrees of freedom of each dimension."""
 
 
 def gene_df(scores: Scores) -> Array:
-    """Return each gene's degrees of freedom."""
+    """Return the degrees of freedom (G,) of each gene's errors, which are fewer for a gene with missing values."""
     return np.maximum(scores.noise.df * np.minimum(scores.df_shares, 1), 1)
 
 
 def count_dimensions(scores: Scores, sets: Sets, run: Map) -> Dimensions:
-    """Estimate d from the Gram matrix E of each set's errors, as tr(E)² / tr(E²)."""
+    """Estimate each set's d as tr(E)² / tr(E²), where E is the Gram matrix of its genes' errors.
+
+    That is Box's (1954) approximation, with the correction of Huynh & Feldt (1976) for estimating E.
+    """
 
     def gram_squares(chosen: Array) -> Array:
         runs = sets.stacked(chosen, scores.errors)

@@ -5,6 +5,10 @@ import numpy as np
 from ..arrays import Array
 
 _MOST_STRATA, _SMALLEST_STRATUM = 10, 100
+"""Genes are ranked within ten strata of expression, or within fewer that have 100 genes each.
+
+Both are judgements. "Random sets" in docs/studies.md measures the level among all genes, and among the most expressed.
+"""
 
 
 def _shares_below(values: Array) -> Array:
@@ -14,7 +18,7 @@ def _shares_below(values: Array) -> Array:
 
 
 class Levels:
-    """A cubic in the rank of mean expression, and the tenths of that rank; with under 1,000 genes, fewer strata."""
+    """The genes' mean expression (G,), as a basis (G, 4) of cubics in its rank, and as strata of that rank."""
 
     def __init__(self, means: Array) -> None:
         ranks = _shares_below(means.round(9))
@@ -24,11 +28,11 @@ class Levels:
         self.strata = [np.flatnonzero(codes == code) for code in np.unique(codes)]
 
     def trend(self, values: Array) -> Array:
-        """Fit the cubic to per-gene values."""
+        """Return the least-squares fit (G,) of a cubic in the rank of expression to the genes' values."""
         return self.basis @ (values @ self.basis)
 
     def shares_above(self, values: Array) -> Array:
-        """Return u, the share of each gene's stratum with a larger value. Ties, and so the gene itself, count half."""
+        """Return the share (G,) of each gene's stratum that has a larger value. Ties, and so the gene itself, count half."""
         rounded = values.astype(np.float32)  # equal genes must tie, whatever rounding has made of them
         shares = np.empty(len(values))
         for genes in self.strata:

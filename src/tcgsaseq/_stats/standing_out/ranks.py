@@ -1,31 +1,35 @@
-"""Gene scores from ranks, which no single gene can carry, and the competitive test on them."""
+"""The competitive test on the genes' ranks: "Gene scores" and "By ranks" in docs/method.md."""
 
 from functools import partial
 
 import numpy as np
 from scipy.special import chdtri, fdtri, ndtri
 
-from ..arrays import BLOCK, Array, Map, blocks, row_squares
+from ..arrays import BLOCK, TINY, Array, Map, blocks, row_squares
 from ..model.scores import Scores
 from ..sets import Sets
-from ..tails.loudness import LOG_LOUDNESS, loudness_tail, plain_tail
+from ..tails.inflation import LOG_INFLATION, independent_tail, inflated_tail
 from ..tails.mixture import SMALLEST_P
 from .dimensions import Dimensions
 from .levels import Levels
 
 SIZE, BETWEEN, CERTAINTY = 0.0, 0.5, 1.0
-"""The powers γ of its noise by which a gene's squared change is divided."""
-_QUIETEST = 1e-6
-"""The least noise that a gene is granted, relative to the mean; a gene without any must not bend the trend."""
-_MOST_DIMENSIONS = 1e6
+"""The powers γ of its noise by which a gene's squared change is divided.
+
+With 0, genes are ranked by the size of their change, and with 1 by its certainty. The enrichment uses the midpoint.
+"""
+_MIN_RELATIVE_NOISE = 1e-6
+"""A tolerance: a gene's noise is at least this share of the mean, since the trend is fitted to its logarithm."""
+_MAX_DIMENSIONS = 1e6
+"""A tolerance: with this many dimensions the noise of a set's genes is as good as independent."""
 _POINTS = 600
+"""A tolerance: the number of quadrature points in each stratum. A test holds the moments to within 3% of a simulation."""
 _STRIDES = (0.7548776662466927, 0.5698402909980532)
 """Multiples of these, modulo 1, fill the unit square evenly: they are the powers of the plastic number's inverse."""
-_TINY = 1e-100
 
 
 class RankScores:
-    """φ = −log u, where u is the share of similarly expressed genes that change more."""
+    """The gene scores φ = −log u, where u is the share of similarly expressed genes that change more."""
 
     def __init__(self, scores: Scores, levels: Levels) -> None:
         self._levels, self._n_tested = levels, scores.totals.shape[1]
@@ -34,60 +38,64 @@ class RankScores:
         """(G,): the squared score that a log2 change gives a gene, up to a factor that all genes share."""
         self._squares = row_squares(scores.totals) / (self.units * scores.ranks)
         noise = scores.squared_noise / (self.units * scores.ranks)
-        trend = np.exp(levels.trend(np.log(np.maximum(noise, _QUIETEST * noise.mean() + _TINY))))
-        self.noise = (np.maximum(noise, _QUIETEST * self._squares.mean()) + trend) / 2
+        trend = np.exp(levels.trend(np.log(np.maximum(noise, _MIN_RELATIVE_NOISE * noise.mean() + TINY))))
+        self.noise = (np.maximum(noise, _MIN_RELATIVE_NOISE * self._squares.mean()) + trend) / 2
         """(G,): ñ, each gene's noise in log2 units, moderated."""
         self._own_noise, self._df = noise, scores.noise.df * scores.noise.n_rows
 
     def of_genes(self, power: float) -> Array:
-        """Return φ, with each squared change divided by this power of its noise."""
+        """Return φ (G,), ranking the genes by their squared change over this power of their noise."""
         return -np.log(self._levels.shares_above(self._squares / self.noise**power))
 
     def test(self, sets: Sets, dimensions: Dimensions, run: Map) -> Array:
-        """Return whether the sets' genes change both more surely and by more than others.
+        """Return the p-values (sets,) for whether a set's genes change both more surely and by more than other genes.
 
-        Correlated genes share their noise, so by chance a whole set can be λ times as loud as ñ says.
+        Correlated genes share their noise, so by chance the variance of a whole set can be inflated by a factor λ. The
+        test by certainty is averaged over λ.
         """
         sure, large = self.of_genes(CERTAINTY), self.of_genes(SIZE)
-        sizes, unshared = sets.sizes, 1 - sets.sizes / sets.n_genes
-        by_size = plain_tail(sets.matrix @ large, sizes * large.mean(), sizes * unshared * large.var())
+        sizes, finite_population = sets.sizes, 1 - sets.sizes / sets.n_genes
+        by_size = independent_tail(sets.matrix @ large, sizes * large.mean(), sizes * finite_population * large.var())
 
-        shared = 1 / np.maximum(1 / dimensions.d - 1 / (sizes * self._n_tested), 1 / _MOST_DIMENSIONS)
+        shared_dimensions = 1 / np.maximum(1 / dimensions.d - 1 / (sizes * self._n_tested), 1 / _MAX_DIMENSIONS)
+        observed, scale = sets.matrix @ sure / sizes, self._inflation_scale(sets)
         columns = np.stack(
-            [sets.matrix @ sure / sizes, unshared / sizes, self._loudness(sets), shared, dimensions.df * shared]
+            [observed, finite_population / sizes, scale, shared_dimensions, dimensions.df * shared_dimensions]
         )
-        means, variances = self._when_louder(sure)
+        means, variances = self._moments_when_inflated(sure)
         parts = blocks(len(sizes), BLOCK // 1024)
-        tail = partial(loudness_tail, means=means, variances=variances)
+        tail = partial(inflated_tail, means=means, variances=variances)
         by_certainty = run(lambda part: tail(*columns[:, part]), parts, "Standing out")
         return np.clip(np.maximum(np.concatenate(by_certainty), by_size), SMALLEST_P, 1)
 
-    def _loudness(self, sets: Sets) -> Array:
-        """Return the scale of λ, which is above 1 for a set of noisy genes, since moderation understates their noise.
+    def _inflation_scale(self, sets: Sets) -> Array:
+        """Return the scale (sets,) of λ. It is above 1 for a set of noisy genes, whose noise the moderation understates.
 
-        That raises the share f of a typical score that is noise, but a large ñ lowers the rest by as much: 2f − 1 remains.
+        An understated noise raises the share f of a typical score that is noise, but a large ñ lowers the rest by as
+        much. So the excess counts only by 2f − 1.
         """
-        typical = np.median(self._squares / np.maximum(self._own_noise, _QUIETEST * self.noise))
-        noise_share = fdtri(self._n_tested, max(self._df, 1), 0.5) / max(typical, _TINY)
+        typical = np.median(self._squares / np.maximum(self._own_noise, _MIN_RELATIVE_NOISE * self.noise))
+        noise_share = fdtri(self._n_tested, max(self._df, 1), 0.5) / max(typical, TINY)
         understated = self._own_noise / self.noise
-        excess = np.maximum(sets.mean(understated) / max(understated.mean(), _TINY) - 1, 0)
+        excess = np.maximum(sets.mean(understated) / max(understated.mean(), TINY) - 1, 0)
         return 1 + excess * np.clip(2 * noise_share - 1, 0, 1)
 
-    def _when_louder(self, observed: Array) -> tuple[Array, Array]:
-        """Return φ's mean and variance at each of `LOG_LOUDNESS`, for genes that get λ − 1 times their noise added.
+    def _moments_when_inflated(self, observed: Array) -> tuple[Array, Array]:
+        """Return the mean and the variance of φ at each of `LOG_INFLATION`, given its `observed` values (G,).
 
-        The noise along each change and across it is integrated on evenly spread points. Only the differences from λ = 1 come
-        from them, which cancels most of their error.
+        A gene with the inflation λ gets λ − 1 times its noise added. That noise, along the gene's change and across it,
+        is integrated on evenly spread points. Only the differences from λ = 1 come from them, which cancels most of
+        their error.
         """
-        lengths, sums = np.sqrt(self._squares / self.noise * self._n_tested), np.zeros((2, len(LOG_LOUDNESS)))
-        steps, sd = np.arange(_POINTS) + 0.5, np.sqrt(np.expm1(LOG_LOUDNESS))[:, None, None]
+        lengths, sums = np.sqrt(self._squares / self.noise * self._n_tested), np.zeros((2, len(LOG_INFLATION)))
+        steps, sd = np.arange(_POINTS) + 0.5, np.sqrt(np.expm1(LOG_INFLATION))[:, None, None]
         for k, genes in enumerate(self._levels.strata):
             along, across = np.outer(_STRIDES, steps + k * _POINTS) % 1
             ordered, places = np.sort(lengths[genes]), (np.arange(len(genes)) + 0.5) / len(genes)
             moved = np.interp(steps / _POINTS, places, ordered) + sd * ndtri(along) * [[1], [-1]]
             rest = chdtri(self._n_tested - 1, across) if self._n_tested > 1 else 0
-            louder = np.sqrt(moved**2 + sd**2 * rest)
-            scores = np.interp(louder, ordered, -np.log(1 - places))
+            inflated = np.sqrt(moved**2 + sd**2 * rest)
+            scores = np.interp(inflated, ordered, -np.log(1 - places))
             sums += len(genes) / len(lengths) * np.mean([scores, scores**2], axis=(2, 3))
         means, variances = sums[0], sums[1] - sums[0] ** 2
         return means - means[0] + observed.mean(), variances - variances[0] + observed.var()

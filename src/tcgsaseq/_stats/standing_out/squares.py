@@ -1,11 +1,12 @@
 """The competitive test on sums of squares, which finds a set that a few genes carry.
 
-It counts two kinds of chance: which subjects were sampled, and which genes were drawn.
+It allows for two sources of chance: which subjects were sampled, and which genes were drawn. The steps are those of "By
+sums of squares" in docs/method.md. The constants are judgements, and "Level" in docs/studies.md measures the result.
 """
 
 import numpy as np
 
-from ..arrays import BLOCK, Array, Map, blocks, row_squares
+from ..arrays import BLOCK, TINY, Array, Map, blocks, row_squares
 from ..model.scores import Scores
 from ..sets import Sets
 from ..tails.mixture import SMALLEST_P
@@ -14,23 +15,27 @@ from .dimensions import Dimensions, gene_df
 from .levels import Levels
 
 _FLOOR = 1e-3
-"""The least mean and variance of true squared changes, relative to the noise."""
-_TINY = 1e-100
+"""The mean and the variance of the true squared changes are at least this share of the noise and of its square."""
 _MOST_CLASSES, _SMALLEST_CLASS = 20, 100
+"""Genes are put in up to twenty classes by their noise, of at least 100 genes each."""
 
 
 def squares_test(scores: Scores, levels: Levels, sets: Sets, dimensions: Dimensions, run: Map) -> Array:
-    """Return p = P(T · F + Γ ≥ Q): whether the genes change more than others, in any direction."""
+    """Return the p-values (sets,) for whether a set's genes change more than others, in any direction.
+
+    A set's Σ‖t‖² is its noise, which is Σ‖e‖² times an F variable, plus the true squared changes of as many random
+    genes, which are a gamma variable.
+    """
     between, rows, df = scores.n_between, scores.noise.n_rows, gene_df(scores)
     squares, noise = row_squares(scores.totals), scores.squared_noise
     classes = _noise_classes(noise / scores.scales**2, levels)
-    level = _trend(squares - noise, levels, classes, noise.mean(), _FLOOR * noise.mean() + _TINY)
+    level = _trend(squares - noise, levels, classes, noise.mean(), _FLOOR * noise.mean() + TINY)
     chance = 2 * noise**2 / (between * rows) * (1 + between / df) / (1 + 2 / (df * rows))
     excess = (squares - noise - level) ** 2 - chance
-    spread = _trend(excess, levels, classes, chance.mean(), _FLOOR * noise.mean() ** 2 + _TINY**2)
+    spread = _trend(excess, levels, classes, chance.mean(), _FLOOR * noise.mean() ** 2 + TINY**2)
 
     observed, scale, mean, variance = (sets.matrix @ np.column_stack([squares, noise, level, spread])).T
-    observed, scale = np.maximum(observed, _TINY), np.maximum(scale, _TINY)
+    observed, scale = np.maximum(observed, TINY), np.maximum(scale, TINY)
     columns = np.stack([observed, scale, dimensions.d, dimensions.df * dimensions.d, mean, variance])
     parts = run(lambda part: f_plus_gamma(*columns[:, part]), blocks(len(mean), BLOCK // 1024), "Standing out")
     by_one_gene = _one_gene_reaches(squares - noise, observed - scale, sets.sizes)
@@ -47,8 +52,8 @@ def _one_gene_reaches(excess: Array, totals: Array, sizes: Array) -> Array:
 
 
 def _noise_classes(noise: Array, levels: Levels) -> Array:
-    """Class the genes from quiet to noisy, in log2 units, beside those that are expressed as highly."""
-    logs = np.log(np.maximum(noise, _TINY))
+    """Return each gene's class (G,), from the least to the most noisy among the genes that are expressed as highly."""
+    logs = np.log(np.maximum(noise, TINY))
     logs = (logs - levels.trend(logs)).round(9)
     n_classes = min(_MOST_CLASSES, len(logs) // _SMALLEST_CLASS)
     edges = np.quantile(logs, np.arange(1, n_classes) / n_classes)

@@ -14,13 +14,17 @@ import numpy as np
 from ..arrays import Array, blocks, ratio
 
 SMALLEST_P = 1e-300
+"""The smallest p-value that is reported. It is just above the smallest normal floating-point number."""
 
-# Step, and bend relative to the preferred side. A sum goes down this list until halving the step changes it by less than
-# `_AGREEMENT`; as convergence is geometric, the error is then about the square of that.
+# Each contour is a step, and a bend relative to the preferred side. A sum goes down this list until halving the step
+# changes it by less than `_AGREEMENT`. As convergence is geometric, the error is then about the square of that.
 _CONTOURS = ((0.3, 0.35), (0.08, 0.35), (0.04, 0.0), (0.04, -0.35), (0.01, 0.1), (0.01, -0.1), (0.001, 0.0))
 _AGREEMENT = 3e-3
+"""A tolerance. With the next two it keeps the relative error below 1e-3, which the tests check against mpmath."""
 _NEGLIGIBLE = 1e-6
+"""A contour is followed until the integrand falls below this share of its value at the saddlepoint."""
 _FARTHEST = 80.0
+"""A contour that has not converged by this value of its parameter is given up for the next."""
 
 
 class Mixtures(NamedTuple):
@@ -51,13 +55,14 @@ class Mixtures(NamedTuple):
 
 
 def tail(mixtures: Mixtures, thresholds: Array | float = 0.0) -> Array:
-    """Return P(Σₗ λₗ χ²(hₗ) ≥ x) for each row, kept within [1e-300, 1]."""
+    """Return P(Σₗ λₗ χ²(hₗ) ≥ x) for each row of the mixtures, kept within [1e-300, 1]. The thresholds x are (rows,)."""
     n_rows, width = mixtures.weights.shape
     x = np.broadcast_to(np.asarray(thresholds, dtype=float), n_rows)
     return np.concatenate([_tail(mixtures.take(rows), x[rows]) for rows in blocks(n_rows, 4 * width)])
 
 
 def _tail(mixtures: Mixtures, x: Array) -> Array:
+    """Return the tails of one block of rows, by integrating whichever tail is the smaller."""
     # Integrate the smaller tail: the lower one is the upper tail of the negated sum.
     lower = x <= np.vecdot(*mixtures)
     scale = ratio(np.where(lower, -1.0, 1.0), np.abs(mixtures.weights).max(axis=1), 1.0)
@@ -105,6 +110,7 @@ def saddlepoint(mixtures: Mixtures, x: Array) -> tuple[Array, Array]:
 
 
 def _upper_tail(mixtures: Mixtures, x: Array) -> Array:
+    """Return the upper tails (rows,) by integrating through the saddlepoint, along one contour after another."""
     if len(x) == 0:
         return x
     s, width = saddlepoint(mixtures, x)

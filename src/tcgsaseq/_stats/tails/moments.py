@@ -15,10 +15,11 @@ from ..arrays import Array, gram, ratio
 from .mixture import Mixtures, saddlepoint, tail
 
 SIZES = range(24, 81)
-"""The eigenvalues of a smaller or a larger matrix are as quick."""
+"""A speed setting: the sizes of matrix for which traces are quicker than eigenvalues."""
 _NODES = 8
-_HIGH = 48
-"""The power whose square's trace gives the largest eigenvalue."""
+"""The nodes of the Gauss rule. Eight of them take the traces of the first sixteen powers."""
+_HIGH_POWER = 48
+"""The trace of this power's square gives the largest eigenvalue. It takes only two more products than the sixteenth."""
 _ISOLATED = 0.01
 """The largest eigenvalue is split off if the others add less than this share to the trace of the high power."""
 _RIDGE = 1e-7
@@ -26,7 +27,10 @@ _RIDGE = 1e-7
 _POSITIVE = 1e-6
 """An eigenvalue above this is positive beyond rounding."""
 _TOLERANCE = 3e-3
-"""The largest predicted relative error of a p-value. The true error is about a tenth of the prediction."""
+"""The largest predicted relative error of a p-value. The true error is about a tenth of the prediction.
+
+The tests hold these constants together to 1e-3 of the full eigenproblem.
+"""
 
 
 def power_traces(runs: Sequence[Array], diagonal: Array) -> Array:
@@ -52,10 +56,10 @@ def power_traces(runs: Sequence[Array], diagonal: Array) -> Array:
 
 
 def tail_from_traces(traces: Array) -> Array:
-    """Return P(zᵀ(B − I)z ≥ 0) from `power_traces`; NaN where they do not fix it closely enough."""
+    """Return P(zᵀ(B − I)z ≥ 0), shape (sets,), from `power_traces`. It is NaN where they do not fix it closely enough."""
     with np.errstate(all="ignore"):
         moments, (high, highest) = traces[:, :-2], traces[:, -2:].T
-        top, others = highest ** (0.5 / _HIGH), high / np.sqrt(highest) - 1
+        top, others = highest ** (0.5 / _HIGH_POWER), high / np.sqrt(highest) - 1
         isolated = others < _ISOLATED
         scaled = moments / top[:, None] ** np.arange(2 * _NODES + 1) - isolated[:, None]
         nodes, degrees, remainder = _gauss_rule(scaled @ _monic_chebyshev().T)
@@ -66,7 +70,7 @@ def tail_from_traces(traces: Array) -> Array:
     # The integrand's logarithm is singular at 1 / s. A Gauss rule's error there falls as its polynomial's square grows.
     pole = (1 / saddlepoint(mixtures, np.zeros(len(rows)))[0] + 1) / top[rows]
     errors = remainder[rows] / np.prod(pole[:, None] - nodes[rows], axis=1) ** 2
-    errors += ratio(others[rows] ** 2 * isolated[rows] / _HIGH, pole - 1)
+    errors += ratio(others[rows] ** 2 * isolated[rows] / _HIGH_POWER, pole - 1)
     good, out = errors < _TOLERANCE, np.full(len(traces), np.nan)
     if good.any():
         out[rows[good]] = tail(mixtures.take(good))

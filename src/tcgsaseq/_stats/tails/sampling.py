@@ -6,13 +6,16 @@ from scipy.special import expit, logit
 from ..arrays import Array
 
 _SIZES, _BINS, _BISECTIONS = 24, 40, 22
+"""Tolerances: the numbers of tabulated set sizes, of bins at each end of the genes, and of bisections."""
 _TILTS = np.geomspace(0.2, 60, 24)
+"""The exponential tilts at which the tail is tabulated, in standard deviations of the sum."""
 
 
 def normal_scores(values: Array, means: Array, sizes: Array) -> Array:
-    """Return the normal deviates with the same tail as these standardised means of `sizes` draws without replacement.
+    """Return the normal deviates (sets,) that have the same tail as the sets' standardised `means`.
 
-    The double saddlepoint (Skovgaard 1987) is tabulated once, over a grid of sizes that depends on the genes alone.
+    Each mean is compared with those of `sizes` draws without replacement from the genes' `values` (G,). The tail is the
+    double saddlepoint approximation of Skovgaard (1987), tabulated once over a grid of sizes.
     """
     n_genes = len(values)
     values, counts = _binned(values)

@@ -8,6 +8,9 @@ and the last factor barely changes if diag(a) is replaced by its projection on a
 projection is exact at a chosen s, which we move to the saddlepoint of the tail integral, and each further block of the space
 gains two orders around it. The result is again a mixture: the projected problem's eigenvalues, the whole of −a, and the
 projected −a with degrees of freedom −1. Sets for which the predicted error stays too large get the full eigenproblem.
+
+The chosen s is called the tilt, and the number of blocks the depth. Every constant here is a tolerance or a speed setting.
+The tests hold them together to a relative error of 1e-3 against the full eigenproblem.
 """
 
 from collections.abc import Sequence
@@ -41,9 +44,13 @@ _WEAK_DAMPING = 0.5
 _LOG_UNDERFLOW, _LOG_MODERATE = -720, -20
 """Bounds on log p: below the first p is 0 whatever the error; above the second a distant tilt still tells the depth."""
 _RIDGE, _ZERO_MATRIX = 1e-11, 1e-20
+"""The ridge that lets dependent rows be whitened, and the relative squared norm below which a matrix is zero."""
 _SMALLEST_HALF = 12
+"""Below this size, numpy inverts a triangular matrix faster than its halves would be inverted."""
 _QUADRATURE_NODES = 24
+"""A long diagonal is replaced by a Gauss rule of this many nodes."""
 _QUADRATURE_FROM = 8 * _QUADRATURE_NODES
+"""A speed setting: a diagonal up to this length is used as it is."""
 _LOG_OFFSET, _EXHAUSTED = 1e-5, 1e-8
 """The share of the mean of a that keeps log a finite, and the length at which a Lanczos vector counts as zero."""
 
@@ -124,6 +131,7 @@ def _invert_lower(lower: Array) -> Array:
 
 
 def _signed_gram(rows: Array, last_sign: int) -> Array:
+    """Return WᵀW (sets, n, n), with the last row's outer product subtracted if `last_sign` is negative."""
     out = gram(rows.mT)
     if last_sign < 0:
         out -= 2 * rows[:, -1, :, None] * rows[:, -1, None]
@@ -141,7 +149,10 @@ def matrices(rows: Array, diagonal: Array, last_sign: int = 1) -> Array:
 
 
 def _project(rows: Array, diagonal: Array, tilt: Array, depth: int, last_sign: int) -> Mixtures:
-    """Project on the rows of W R xᵏ for k < depth, where R = 1 / (1 + tilt · a) and x = a R."""
+    """Return the mixtures of W (sets, m, n) and a (sets, n), projected on a Krylov space of `depth` blocks.
+
+    The space has the rows of W R xᵏ for k < depth, where R = 1 / (1 + tilt · a) and x = a R.
+    """
     damping = 1 / (1 + tilt[:, None] * diagonal)
     x = diagonal * damping
 
@@ -165,7 +176,10 @@ def _project(rows: Array, diagonal: Array, tilt: Array, depth: int, last_sign: i
 
 
 def _judge(mixture: Mixtures, mass: Array, diagonal: Array, tilt: Array, depth: int) -> tuple[Array, Array, Array]:
-    """Return which projections are accurate enough, and the tilt and depth to try next. Depth 0 is a plan."""
+    """Return which projections (sets,) are accurate enough, and the tilt and the depth to try next.
+
+    `mass` (sets, n) holds the squared length of each column of W. With a depth of 0 it only plans the first attempt.
+    """
     n_sets = len(tilt)
     good = np.zeros(n_sets, dtype=bool)
     # Too small a tilt can miss the positive eigenvalue of a strong signal altogether.
@@ -190,9 +204,8 @@ def _judge(mixture: Mixtures, mass: Array, diagonal: Array, tilt: Array, depth: 
     error = moments[:, depth - 1] * (np.abs(s - tilt) + _REACH * width) ** (2 * depth)
     log_bound = -np.vecdot(mixture.degrees, np.log(factors)) / 2
     near = np.abs(s - tilt) < _REACH * width + _NEAR_SHARE * tilt
-    good[found] = ((error < _TOLERANCE) & (near | (s * x.max(axis=1, initial=0) < _WEAK_DAMPING))) | (
-        near & (log_bound + error < _LOG_UNDERFLOW)
-    )
+    is_reliable = near | (s * x.max(axis=1, initial=0) < _WEAK_DAMPING)
+    good[found] = ((error < _TOLERANCE) & is_reliable) | (near & (log_bound + error < _LOG_UNDERFLOW))
     too_shallow = moments * (_PLANNED_REACH * width[:, None]) ** (2 * orders) >= _TOLERANCE
     needed = np.where(too_shallow.all(axis=1), _DEEPEST + 1, 1 + np.argmin(too_shallow, axis=1))
     next_tilt[found] = s
@@ -201,7 +214,10 @@ def _judge(mixture: Mixtures, mass: Array, diagonal: Array, tilt: Array, depth: 
 
 
 def compress(diagonal: Array) -> Mixtures:
-    """Return the mixture with weights −a; a long one is replaced by a Gauss quadrature in log a (Golub & Welsch)."""
+    """Return the mixtures with the weights −a, for diagonals (sets, n).
+
+    A long diagonal is replaced by a Gauss rule in log a, by the method of Golub & Welsch (1969).
+    """
     n_sets, n = diagonal.shape
     if n <= _QUADRATURE_FROM:
         return Mixtures.of(-diagonal)

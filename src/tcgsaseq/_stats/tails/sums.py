@@ -8,14 +8,16 @@ from scipy.special import betaln, expit, fdtrc, gammaincc, gammaln, ndtr
 from ..arrays import Array
 
 _NODES = 24
+"""A tolerance: the nodes of the trapezoid rule. The tests hold it and the next two to adaptive quadrature."""
 _NEGLIGIBLE = 11.0
-"""How far the logarithm of an integrand must fall below its peak."""
+"""An integral leaves out what lies below e⁻¹¹ of the integrand's peak."""
 _WIDEST = 14.0
+"""The logit of a variable's share of the sum is first sought within this distance of 0."""
 
 
 @dataclass(frozen=True)
 class Gamma:
-    """Gamma variables; the parameters are columns."""
+    """Gamma variables. Each parameter has shape (sums, 1)."""
 
     mean: Array
     shape: Array
@@ -26,7 +28,7 @@ class Gamma:
         return self.shape * (np.log(scaled) + 1 - scaled)
 
     def log_peak(self) -> Array:
-        """Return that peak."""
+        """Return the log density of log x at its peak."""
         return self.shape * (np.log(self.shape) - 1) - gammaln(self.shape)
 
     def tail(self, x: Array) -> Array:
@@ -36,7 +38,7 @@ class Gamma:
 
 @dataclass(frozen=True)
 class ScaledF:
-    """`mean` times F(2a, 2b) variables; the parameters are columns."""
+    """Variables that are `mean` times F(2a, 2b). Each parameter has shape (sums, 1)."""
 
     mean: Array
     a: Array
@@ -48,7 +50,7 @@ class ScaledF:
         return self.a * np.log(scaled) - both * np.log((self.a * scaled + self.b) / both)
 
     def log_peak(self) -> Array:
-        """Return that peak."""
+        """Return the log density of log x at its peak."""
         both = self.a + self.b
         return self.a * np.log(self.a / both) + self.b * np.log(self.b / both) - betaln(self.a, self.b)
 
@@ -58,7 +60,7 @@ class ScaledF:
 
 
 def f_plus_gamma(q: Array, scale: Array, df: Array, error_df: Array, mean: Array, variance: Array) -> Array:
-    """Return P(scale · F(df, error_df) + Γ ≥ q), where Γ is a gamma variable of that mean and variance."""
+    """Return P(scale · F(df, error_df) + Γ ≥ q), where Γ is a gamma variable of that mean and variance. All are (sums,)."""
     out, f_is_narrow = np.empty(len(q)), 2 * scale**2 * (1 / df + 1 / error_df) < variance
     for rows, step in ((f_is_narrow, 1), (~f_is_narrow, -1)):
         noise = ScaledF(scale[rows, None], df[rows, None] / 2, error_df[rows, None] / 2)
@@ -83,7 +85,10 @@ def _sum_tail(q: Array, narrow: Gamma | ScaledF, wide: Gamma | ScaledF) -> Array
 
 
 def normal_plus_t(x: Array, normal_variance: Array, t_scale_squared: Array, df: Array) -> Array:
-    """Return P(|√v Z + √s t(df)| ≥ |x|), by integrating over the logarithm of t's denominator."""
+    """Return P(|√v Z + √s t(df)| ≥ |x|), for a standard normal Z and the variance v and squared scale s. All are (sums,).
+
+    It integrates over the logarithm of the t variable's denominator.
+    """
     x, v, s, half = np.abs(x)[:, None], normal_variance[:, None], t_scale_squared[:, None], df[:, None] / 2
     reach = np.sqrt(2 * _NEGLIGIBLE / half)
     low = -np.log1p(x**2 / (2 * half * s)) - reach - _NEGLIGIBLE / half
