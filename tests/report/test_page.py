@@ -1,3 +1,5 @@
+import re
+
 import anndata as ad
 import matplotlib.pyplot as plt
 import numpy as np
@@ -68,32 +70,31 @@ def test_names_stay_text_in_figures(write):
     assert "$x^$ <b>&\ufffd" in write(adata).figures["time_course"]
 
 
-@pytest.mark.parametrize(
-    ("sign", "way", "side", "slope"), [(1, "up", "higher", "positive"), (-1, "down", "lower", "negative")]
-)
-def test_the_sentence_has_the_planted_direction_time_and_size(sign, way, side, slope):
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("moderator", [None, "condition_key", "outcome_key"])
+def test_the_sentence_has_the_planted_direction_time_and_size(moderator, sign):
     obs = crossed(subject=range(12), day=(0, 3, 7))
     obs = obs.assign(arm=np.where(obs["subject"] % 2, "drug", "placebo"), score=obs["subject"] * 1.5)
-    change = sign * (obs["day"] == 3)
-    for planted_change, options, sentence in (
-        (change, {}, f"At day 3 it is {way}: SIZE times {side} than at day 0"),
-        (
-            change * (obs["arm"] == "drug"),
-            {"condition_key": "arm"},
-            f"day 0 to day 3 is {side} in drug than in placebo",
+    way, side, slope = ("up", "higher", "positive") if sign > 0 else ("down", "lower", "negative")
+    column, share, sentence, size = {
+        None: (None, 1, rf"At day 3 it is {way}: (\S+) times {side} than at day 0", 2),
+        "condition_key": (
+            "arm",
+            0.7 * (obs["arm"] == "drug"),
+            rf"day 0 to day 3 is {side} in drug than in placebo, by (\S+) log2",
+            0.7,
         ),
-        (
-            change * obs["subject"] / 6,
-            {"outcome_key": "score"},
-            f"higher score, the more {slope} its change from day 0 to day 3",
+        "outcome_key": (
+            "score",
+            obs["subject"] / 6,
+            rf"higher score, the more {slope} its change from day 0 to day 3: (\S+) log2 for each standard deviation",
+            sign * np.std(range(12), ddof=1) / 6,
         ),
-    ):
-        adata = planted(obs, planted_change, "subject", noise=0.05)
-        analyse(adata, time_basis="factor", **options)
-        size = 2 ** abs(tg.get.highlights(adata)["peak_change"][0])
-        assert finding(adata).startswith("“set0” stands out most")
-        assert sentence.replace("SIZE", f"{size:.2f}") in finding(adata)
-        assert options or size == pytest.approx(2, abs=0.1)
+    }[moderator]
+    adata = planted(obs, sign * share * (obs["day"] == 3), "subject", noise=0.05)
+    analyse(adata, time_basis="factor", **{moderator: column} if moderator else {})
+    assert finding(adata).startswith("“set0” stands out most")
+    assert float(re.search(sentence, finding(adata))[1]) == pytest.approx(size, rel=0.05)
 
 
 @pytest.mark.slow

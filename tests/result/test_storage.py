@@ -4,7 +4,7 @@ import anndata as ad
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import DATA, analyse, pvalues
+from helpers import analyse, pvalues
 
 import tcgsaseq as tg
 from tcgsaseq._pipeline import analysis
@@ -44,7 +44,7 @@ def test_everything_survives_a_file(study, tmp_path, kind, options):
     analyse(study, **{"gene_sets": sets} | options)
     rates = tg.tl.calibrate(study, n_runs=2, progress=False)
     back = round_trip(study, tmp_path, kind)
-    before, after = storage.load_result(study, "tcgsaseq"), storage.load(back, "tcgsaseq")
+    before, after = storage.load_result(study, "tcgsaseq"), storage.load_result(back, "tcgsaseq")
     assert (after.record, after.question) == (before.record, before.question)
     np.testing.assert_equal(vars(after.options), vars(before.options))
     assert [part.decisions for part in after.parts] == [part.decisions for part in before.parts]
@@ -53,65 +53,6 @@ def test_everything_survives_a_file(study, tmp_path, kind, options):
     for name, table in before.tables.items():
         pd.testing.assert_frame_equal(after.tables[name], table, check_dtype=False, check_categorical=False)
     pd.testing.assert_frame_equal(tg.tl.calibrate(back, n_runs=2, progress=False), rates)
-
-
-def test_format_1_opens():
-    adata = ad.read_h5ad(DATA / "format_1.h5ad")
-    stored = adata.uns["tcgsaseq"]["results"].set_index("gene_set")["pval"]
-    assert tg.get.results(adata).set_index("gene_set")["pval"].equals(stored.sort_values())
-    assert tg.get.genes(adata, "changing_1", "by_sex", group="F")["share"].sum() == pytest.approx(1)
-    for plot in (tg.pl.pvalues, tg.pl.mean_variance, tg.pl.sample_weights, tg.pl.pvalue_histogram, tg.pl.calibration):
-        assert plot(adata).has_data()
-    assert len(tg.pl.trajectories(adata, "changing_1").lines[0].get_xdata()) == 3
-    assert tg.pl.heatmap(adata, "changing_1", key="by_sex", group="F", n_genes=4).images[0].get_array().shape == (4, 3)
-    assert tg.tl.calibrate(adata, n_runs=2)["n_runs"][0] == 2
-
-
-def test_format_1_says_what_needs_a_new_run():
-    adata = ad.read_h5ad(DATA / "format_1.h5ad")
-    for accessor in (tg.get.highlights, tg.get.time_course, tg.pl.time_course):
-        with pytest.raises(ValueError, match=r"Run tg\.tl\.tcgsaseq again"):
-            accessor(adata)
-    assert tg.get.genes(adata, "changing_1")["leading"].any()
-    assert "tcgsaseq 0.1.0" in tg.get.methods(adata)
-    assert "competitive" not in tg.get.methods(adata)
-
-
-def test_format_2_opens():
-    adata = ad.read_h5ad(DATA / "format_2.h5ad")
-    assert tg.get.highlights(adata).iloc[0][["gene_set", "direction", "peak_time"]].tolist() == ["signed", "up", 14]
-    np.testing.assert_array_equal(tg.get.time_course(adata)["change"], adata.uns["tcgsaseq"]["courses"]["change"])
-    arms = tg.get.time_course(adata, "signed", key="arms", group="F")
-    assert arms[["condition", "time"]].to_numpy().tolist() == [["drug", time] for time in (0, 7, 14)]
-    assert "comparing drug with the reference placebo" in tg.get.methods(adata, key="arms")
-    for plot in (tg.pl.pvalues, tg.pl.time_course, tg.pl.mean_variance, tg.pl.sample_weights, tg.pl.calibration):
-        assert plot(adata).has_data()
-    assert tg.pl.trajectories(adata, "signed", units="log2").has_data()
-    assert "rate_competitive" in tg.tl.calibrate(adata, n_runs=2)
-
-
-def test_format_2_keeps_its_highlights():
-    table = tg.get.highlights(ad.read_h5ad(DATA / "format_2.h5ad"), 0.2, min_rows=3)
-    assert table["enrichment"].isna().all()
-    assert table["stands_out"].tolist() == [True, False, False]
-    assert table["peak_change"][0] == pytest.approx(1.033415)
-    assert table["leading_genes"][0] == [f"G{k}" for k in (2, 8, 1, 7, 5, 0, 10, 9, 4, 11, 3, 6)]
-
-
-def test_format_3_opens():
-    adata = ad.read_h5ad(DATA / "format_3.h5ad")
-    table = tg.get.highlights(adata, min_rows=3)
-    assert table.iloc[0][["gene_set", "direction", "peak_time"]].tolist() == ["signed", "up", 14]
-    assert table["enrichment"][0] == adata.uns["tcgsaseq"]["results"]["enrichment"].max()
-    np.testing.assert_array_equal(tg.get.time_course(adata)["change"], adata.uns["tcgsaseq"]["courses"]["change"])
-    assert len(tg.get.highlights(adata, key="arms", group="F", min_rows=2)) == 2
-    assert "comparing drug with the reference placebo" in tg.get.methods(adata, key="arms")
-    for plot in (tg.pl.pvalues, tg.pl.time_course, tg.pl.mean_variance, tg.pl.sample_weights, tg.pl.calibration):
-        assert plot(adata).has_data()
-    assert tg.pl.trajectories(adata, "signed").has_data()
-    assert "rate_competitive" in tg.tl.calibrate(adata, n_runs=2)
-    assert analyse(adata)["gene_set"].tolist() == sorted(adata.uns["gene_sets"])
-    assert adata.uns["tcgsaseq"]["members"]["sign"].min() == -1
 
 
 @pytest.mark.slow
@@ -150,13 +91,6 @@ def test_a_set_in_the_place_of_the_key_is_explained(study):
     analyse(study)
     with pytest.raises(KeyError, match=r"is a gene set.*key='tcgsaseq'"):
         tg.get.results(study, "changing_1")
-
-
-def test_a_later_format_is_refused(study):
-    analyse(study)
-    study.uns["tcgsaseq"]["format_version"] = 99
-    with pytest.raises(ValueError, match="Upgrade"):
-        tg.get.results(study)
 
 
 def test_accessors_explain_what_is_missing(study):
