@@ -1,4 +1,4 @@
-"""The order of the highlights, their echoes and directions, and the nearest misses."""
+"""The order of the highlights, their redundant sets and directions, and the nearest misses."""
 
 import logging
 
@@ -26,21 +26,21 @@ def changing(changes, n_subjects=20, n_genes=2000, seed=0):
 
 @pytest.mark.parametrize("trajectory", ["heterogeneous", "homogeneous", "both"])
 @pytest.mark.parametrize("way", [1, -1])
-def test_echoes_are_folded_and_second_findings_are_kept(trajectory, way):
+def test_redundant_sets_are_folded_and_second_findings_are_kept(trajectory, way):
     adata = changing(way * np.repeat([3, 2, 1.5, 1.2], [60, 50, 25, 8]))
     sets = {
         "first": genes((0, 60)),
         "second": genes((60, 110)),
-        "echo of both": genes((0, 15), (60, 68), (1000, 1025)),
+        "part of both": genes((0, 15), (60, 68), (1000, 1025)),
         "partly its own": genes((98, 110), (110, 135)),
         "small and apart": genes((135, 143)),
         "flat": genes((500, 550)),
     }
     results = analyse(adata, gene_sets=sets, transform=None, trajectory=trajectory).set_index("gene_set")
     table = tg.get.highlights(adata)
-    assert results["padj_competitive"]["echo of both"] < 0.05
+    assert results["padj_competitive"]["part of both"] < 0.05
     assert table["gene_set"].tolist() == ["first", "second", "partly its own", "small and apart"]
-    assert table["similar"].tolist() == [["echo of both"], [], [], []]
+    assert table["similar"].tolist() == [["part of both"], [], [], []]
     assert table["enrichment"].tolist() == results["enrichment"][table["gene_set"]].tolist()
     assert set(table["direction"]) == {"up" if way > 0 else "down"}
 
@@ -134,7 +134,7 @@ def test_a_few_clear_genes_give_a_direction_that_a_noisy_mean_does_not():
     assert tg.get.highlights(adata)["direction"].tolist() == ["up"]
 
 
-def test_a_change_is_assured_by_its_own_interval_and_not_by_that_of_another_time():
+def test_a_change_is_bounded_by_its_own_interval_and_not_by_that_of_another_time():
     adata, noise = normal_study(40, 3, 300), np.random.default_rng(1).normal(size=(40, 1))
     adata.X[adata.obs["day"] == 1, :20] += np.tile([4, -4], 10)
     adata.X[adata.obs["day"] == 2, :20] += 2.7 + 10 * (noise - noise.mean()) / noise.std()

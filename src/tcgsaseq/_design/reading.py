@@ -87,7 +87,7 @@ def read_samples(obs: pd.DataFrame, roles: Roles, options: Options, *, directed:
         coding.append(f"The reference level of {arms_key!r} is {moderator.reference!r}")
     for line in coding:
         logger.info(line)
-    question = Question(tuple(courses), moderator, choose_unit(roles.subject_key))
+    question = Question(tuple(courses), moderator, choose_unit(roles._asdict()))
     return Samples(table, question, roles.groupby, terms, coding, left_out)
 
 

@@ -74,9 +74,8 @@ class Samples:
         return replace(self, question=replace(self.question, **parts))
 
     def groups(self) -> Iterator[tuple[str | None, "Samples"]]:
-        """Yield each group's samples, sorted by subject and time. The table's index is each sample's row in `obs`."""
-        order = [name for name in ("subject", *self.question.time_columns, "sample") if name in self.table]
-        table = self.table.sort_values(order)
+        """Yield each group's samples, sorted by unit and time. The table's index is each sample's row in `obs`."""
+        table = self.table.sort_values([*self.question.unit.sorted_by, *self.question.time_columns, "sample"])
         if self.groupby is None:
             yield None, self.with_table(table)
         else:
@@ -86,7 +85,7 @@ class Samples:
     def as_params(self) -> dict[str, Any]:
         """Return the stored `params` that describe the variables."""
         question = self.question
-        params = {"time_key": question.time_keys, "subject_key": question.unit.key, "groupby": self.groupby}
+        params = {"time_key": question.time_keys, **question.unit.as_params(), "groupby": self.groupby}
         params |= {"covariate_terms": self.covariate_terms, "coding": self.coding}
         params["reference_time"] = [course.reference for course in question.courses]
         params["time_units"] = [course.unit for course in question.courses]
@@ -99,5 +98,5 @@ class Samples:
         """Undo `as_params`, given what was decided about the bases and the arms."""
         described = zip(params["time_key"], bases, params["reference_time"], params["time_units"], strict=True)
         courses = tuple(new_course(*course, from_fields(Options, params)) for course in described)
-        question = Question(courses, restore_moderator(params, reference_arm), choose_unit(params.get("subject_key")))
+        question = Question(courses, restore_moderator(params, reference_arm), choose_unit(params))
         return from_fields(cls, {"groupby": None, **params, "table": table, "question": question})
