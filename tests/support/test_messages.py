@@ -28,6 +28,11 @@ def test_each_front_end_spells_a_fix_its_own_way():
     assert message.spelt(in_plain_words).startswith("The sample sheet has no order. Pass time_basis='factor',")
 
 
+def test_a_line_that_ends_in_an_argument_has_its_full_stop():
+    reason = Message("Use", Argument("time_df", 2))
+    assert Message("\n- B:", reason, "\n- T:", reason) == "\n- B: Use time_df=2.\n- T: Use time_df=2."
+
+
 @given(st.text() | st.sampled_from(["adata.obs", "time_basis='factor'", "tg.tl.tcgsaseq", "layer="]))
 def test_the_users_own_text_is_never_respelt(name):
     assert Message(f"The column {name!r} is empty.").spelt(in_flags) == f"The column {name!r} is empty."

@@ -16,7 +16,7 @@ class Unit:
     """Every sample is independent of the others."""
 
     key: str | None = None
-    """The column of `obs` that names the units."""
+    """The column of `obs` that names the subjects, if the samples have any."""
     name: ClassVar[str] = "sample"
     """What a unit is called, which is also its column in the table of samples."""
     sorted_by: ClassVar[tuple[str, ...]] = ()

@@ -62,7 +62,7 @@ THE_TEST = Name("tg.tl.tcgsaseq", "the analysis")
 
 
 class Message(str):
-    """Parts, joined by spaces as `print` would join them. A message that ends in an argument or a name gets its full stop."""
+    """Parts, joined by spaces as `print` would join them. A line that ends in an argument or a name gets its full stop."""
 
     parts: list[Part]
 
@@ -78,15 +78,17 @@ class Message(str):
 
 
 def _join(parts: list[Part], spell: Callable[[Part], str]) -> str:
-    text = ""
+    text, is_open = "", False
     for part in parts:
         words = part if isinstance(part, str) else spell(part)
         if isinstance(part, Name) and words == part.plain and text[-1:] in ("", "."):
             words = words[0].upper() + words[1:]
+        if is_open and words.startswith("\n"):
+            text += "."
         if text and words and not re.match(r"[.,;:)](\s|$)|\n", words):
             text += " "
         text += words
-    is_open = parts and not isinstance(parts[-1], str) and not (isinstance(parts[-1], Line) and words)
+        is_open = not isinstance(part, str) and not (isinstance(part, Line) and words)
     return f"{text}." if is_open else text
 
 

@@ -16,6 +16,7 @@ from ._summary import deciding_p, spell_p
 MOST_DRAWN = 30
 """Later highlights have their tables alone, which bounds the page's size and the wait."""
 _MOST_GENES = 10
+_SORTED = "These same data chose which genes rise and which fall, so some gap between them is expected."
 
 
 @dataclass
@@ -80,11 +81,11 @@ def _add_figures(study: Study, highlight: Highlight) -> None:
     if study.has_courses:
         caption = f"The time course, with 95% intervals. {_meaning(study)}"
         if highlight.row.get("direction") == "mixed" or (study.words.rhythm and not highlight.peak):
-            caption += " Rises and falls cancel in the mean, so any broken lines show the two apart."
+            caption += f" Rises and falls cancel in the mean, so any broken lines show them apart. {_SORTED}"
         add(pl.time_course, caption, kind="lines")
     of_expression = []
     if not study.has_courses or study.result.decisions.reference_arm:
-        caption = "The rising and the falling genes, with 95% intervals. The same data sort them, so a gap is expected."
+        caption = f"The rising and the falling genes, with 95% intervals. {_SORTED}"
         of_expression.append(partial(add, pl.trajectories, caption, units="log2"))
     if study.has_responses:
         caption = "Who responds: each dot is a subject's change from its own start."

@@ -56,7 +56,7 @@ def _design(study: Study) -> Iterator[Card]:
         facts.append(f"Each {groupby} has samples of its own, and is analysed on its own.")
         skipped = study.result.tables["groups"].query("not tested")
         facts += [f"{row.group} could not be tested. {row.reason}" for row in skipped.itertuples()]
-    reading = "Check that this is the study that you ran. A missed visit is fine, but a sparse time says little."
+    reading = "Check that this is the study that you ran. A time with few samples says little."
     yield Card("The design", reading, facts, table)
 
 
