@@ -15,6 +15,7 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
+from statistics import median
 from unittest.mock import patch
 
 import anndata as ad
@@ -48,9 +49,9 @@ def output(*command):
     return [float(word) for word in subprocess.check_output(command, text=True, stderr=subprocess.DEVNULL).split()]
 
 
-def least(function, repeats):
-    """Return the least seconds, without the thread that watches memory."""
-    return min(timeit.repeat(function, "gc.enable()", number=1, repeat=repeats, globals={"gc": gc}))
+def timings(function, repeats):
+    """Return the seconds of each of several calls, without the thread that watches memory."""
+    return timeit.repeat(function, "gc.enable()", number=1, repeat=repeats, globals={"gc": gc})
 
 
 def peer():
@@ -69,20 +70,23 @@ def peer():
         adata.to_df().T.to_csv(f"{folder}/counts.csv")
         adata.obs.to_csv(f"{folder}/samples.csv")
         adata.write_h5ad(f"{folder}/study.h5ad")
-        for _ in range(3):
+        code = FIRST_CALL.format(path=f"{folder}/study.h5ad", sets=str(GO))
+        for _ in range(5):
             for test, taken in zip(("fry", "camera"), output("Rscript", HERE / "peer.R", folder, GO), strict=True):
                 seconds[f"R: edgeR, voom and {test}"].append(taken)
             for name, options in variants.items():
-                seconds[name].append(least(partial(tg.tl.tcgsaseq, adata, **call | options), 3))
+                seconds[name] += timings(partial(tg.tl.tcgsaseq, adata, **call | options), 3)
             tg.tl.tcgsaseq(adata, **call)
-            seconds["get.highlights"].append(least(partial(tg.get.highlights, adata), 3))
-        for port in ("pylimma", "edgepython") if PORTS else ():
-            for test, taken in zip(("fry", "camera"), output(PORTS, HERE / "ports.py", port, folder, GO), strict=True):
-                seconds[f"{port}: voom and {test}"].append(taken)
-        code = FIRST_CALL.format(path=f"{folder}/study.h5ad", sets=str(GO))
-        seconds["finite_sample, in a new process"] = output(sys.executable, "-c", code)
-    table = pd.DataFrame([(name, min(times)) for name, times in seconds.items()], columns=["Run", "Seconds"])
-    return table.assign(**{"Times faster than R's fry": table["Seconds"][0] / table["Seconds"]})
+            seconds["get.highlights"] += timings(partial(tg.get.highlights, adata), 3)
+            for port in ("pylimma", "edgepython") if PORTS else ():
+                for test, taken in zip(
+                    ("fry", "camera"), output(PORTS, HERE / "ports.py", port, folder, GO), strict=True
+                ):
+                    seconds[f"{port}: voom and {test}"].append(taken)
+            seconds["finite_sample, in a new process"] += output(sys.executable, "-c", code)
+    rows = [(name, median(times), min(times), max(times)) for name, times in seconds.items()]
+    table = pd.DataFrame(rows, columns=["Run", "Median seconds", "Fastest", "Slowest"])
+    return table.assign(**{"Times faster than R's fry": table["Median seconds"][0] / table["Median seconds"]})
 
 
 def reading():
@@ -100,7 +104,7 @@ def reading():
             table.to_csv(f"{folder}/counts.csv", **options)
             ours = partial(tg.io.read_counts, f"{folder}/counts.csv", f"{folder}/samples.csv")
             theirs = partial(pd.read_csv, f"{folder}/counts.csv", index_col=0)
-            seconds = np.min([[least(read, 1) for read in (ours, theirs)] for _ in range(4)], axis=0)
+            seconds = np.median([timings(ours, 1) + timings(theirs, 1) for _ in range(5)], axis=0)
             rows.append((name, *seconds, seconds[0] / seconds[1]))
     return pd.DataFrame(rows, columns=["Table", "read_counts, seconds", "pandas, seconds", "Ratio"])
 
@@ -151,8 +155,8 @@ def _checked_run(shape):
         return table
 
     with patch.object(analysis, "check_samples", timed):
-        whole = least(partial(tg.tl.tcgsaseq, adata, **call, progress=False), 1 if adata.n_obs > 1000 else 7)
-    return adata.n_obs, whole, 1000 * min(spent), 100 * min(spent) / (whole - min(spent))
+        whole = median(timings(partial(tg.tl.tcgsaseq, adata, **call, progress=False), 1 if adata.n_obs > 1000 else 7))
+    return adata.n_obs, whole, 1000 * median(spent), 100 * median(spent) / (whole - median(spent))
 
 
 def checks():
@@ -164,10 +168,10 @@ def report():
     adata, rows = tg.datasets.pillon2022(), []
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore", category=UserWarning):
         test = partial(tg.tl.tcgsaseq, adata, "time", "id", None, GO, progress=False)
-        seconds_of_test = min(timeit.repeat(test, number=1, repeat=3))
+        seconds_of_test = median(timings(test, 3))
         for write, name in ((tg.report.write_html, "report.html"), (tg.report.write_tables, "results.xlsx")):
             path = Path(folder, name)
-            seconds = timeit.timeit(partial(write, adata, path), number=1)
+            seconds = median(timings(partial(write, adata, path), 3))
             rows.append((name, seconds, seconds / seconds_of_test, path.stat().st_size / 1e6))
     return pd.DataFrame(rows, columns=["File", "Seconds", "Times the analysis", "Megabytes"])
 
