@@ -1,6 +1,7 @@
-"""Take the README's picture of the demo's report, with the chromium on the PATH."""
+"""Make the README's pictures: the plot of its example, and the demo's report in the chromium on the PATH."""
 
 import io
+import re
 import shutil
 import subprocess
 import sys
@@ -11,6 +12,10 @@ from PIL import Image
 from playwright.sync_api import sync_playwright
 
 WIDTH, HEIGHT, GAP = 960, 1240, 16
+DOCS = Path(__file__).parent
+
+example = re.search(r"```python\n(.*?)```", (DOCS.parent / "README.md").read_text("utf-8"), re.S)[1]
+subprocess.run([sys.executable, "-c", example], cwd=DOCS, check=True)
 
 with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
     subprocess.run([sys.executable, "-m", "tcgsaseq", "demo", "--out", folder], check=True)
@@ -21,4 +26,4 @@ with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
     picture.paste(Image.open(io.BytesIO(page.screenshot())))
     page.locator("details").first.evaluate("first => { first.open = true; first.scrollIntoView(); }")
     picture.paste(Image.open(io.BytesIO(page.screenshot())), (WIDTH + GAP, 0))
-picture.quantize(256, Image.Quantize.FASTOCTREE).save(Path(__file__).with_name("report.png"), optimize=True)
+picture.quantize(256, Image.Quantize.FASTOCTREE).save(DOCS / "report.png", optimize=True)

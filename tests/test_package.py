@@ -1,5 +1,6 @@
 import ast
 import doctest
+import re
 import runpy
 import subprocess
 import sys
@@ -69,6 +70,13 @@ def test_quickstart_without_a_network(tmp_path, monkeypatch, capsys):
     assert "simulated study instead" in notice
     assert "enrichment" in header
     assert "changing_" in first
+
+
+def test_the_readmes_example_runs_as_it_stands(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    exec(re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.S)[1], {})
+    assert "changing_" in capsys.readouterr().out.splitlines()[1]
+    assert (tmp_path / "time_course.png").read_bytes().startswith(b"\x89PNG")
 
 
 @pytest.mark.usefixtures("published")
