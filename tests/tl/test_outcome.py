@@ -68,7 +68,7 @@ def test_subjects_without_the_outcome_are_left_out_and_all_else_works_from_a_fil
     adata.write_h5ad(tmp_path / "study.h5ad")
     adata = ad.read_h5ad(tmp_path / "study.h5ad")
     assert "44 samples from 15 subjects" in tg.get.methods(adata)
-    assert "for want of score were 3 of the samples" in tg.get.methods(adata)
+    assert "left out 3 of the samples, which had no value of score" in tg.get.methods(adata)
     responses = tg.get.responses(adata, "set0").dropna()
     assert np.polyfit(responses["outcome"], responses["change"], 1)[0] == pytest.approx(0.02, rel=0.1)
     assert "per SD of score" in tg.pl.time_course(adata).figure.axes[1].get_ylabel()
