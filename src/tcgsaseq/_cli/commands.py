@@ -9,7 +9,7 @@ import pandas as pd
 from anndata import AnnData
 
 from .. import report, tl
-from .._result.storage import add_tables, lines_table
+from .._result.storage import add_tables, lines_table, warnings_table
 from .._support.writing import staged
 from ..report._study import open_study
 from ..report._summary import summarise
@@ -80,8 +80,7 @@ def _analyse_and_write(given: Given, words: list[str], stage: Path, terminal: Te
         terminal.step("Calibrating")
         tl.calibrate(adata, **inputs.options_of(tl.calibrate, given))
     # The report is to have the readers' warnings too, and all in the words of the command.
-    warned = lines_table(terminal.warnings, plain=terminal.warnings)
-    add_tables(adata, _KEY, warnings=warned, command=lines_table(words))
+    add_tables(adata, _KEY, warnings=warnings_table(terminal.warnings), command=lines_table(words))
     _write_reports(adata, _KEY, given, stage, terminal)
     inputs.rename_unsavable_columns(adata)
     adata.write_h5ad(stage / _STUDY, compression="gzip", compression_opts=1)

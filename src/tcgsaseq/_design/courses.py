@@ -156,8 +156,10 @@ def choose_basis(times: pd.Series, key: str, time_basis: str) -> str:
     days = suggest_order(levels).days
     mapping = str(days) if days else "{" + ", ".join(f"{level!r}: ..." for level in levels[:12]) + "}"
     raise value_error(
-        *(Argument("time_basis", time_basis), f"needs numbers, but {key!r} holds labels. Use"),
-        *(_AS_FACTOR, f", or give each label its time{' in days' if days else ''}"),
+        Argument("time_basis", time_basis),
+        f"needs numbers, but {key!r} holds labels. Use",
+        _AS_FACTOR,
+        f", or give each label its time{' in days' if days else ''}",
         assignment(key, f"COLUMN.astype(str).map({mapping})"),
     )
 

@@ -161,7 +161,8 @@ def _settle_time(column: pd.Series, times: Array | pd.Categorical, wanted: Any) 
         warn(
             f"The order of {key!r} is a guess: {listing(levels, 12)}. Changes are measured from {levels[0]!r}, the baseline. "
             "Name the right one, as in",
-            *(Argument("reference", {key: levels[0]}), ", or give the order"),
+            Argument("reference", {key: levels[0]}),
+            ", or give the order",
             assignment(key, "pd.Categorical(COLUMN, [...], ordered=True)", Argument("time_order", ...)),
         )
     return times, ""
@@ -177,6 +178,8 @@ def _settle_arms(column: pd.Series, arms: pd.Categorical, wanted: Any) -> pd.Cat
         warn(
             f"The reference level of {key!r} is a guess: changes are those of {listing(arms.categories[1:])} less that "
             f"of {first!r}. Name it, as in",
-            *(Argument("reference", {key: first}), "or", Argument("reference", {key: second})),
+            Argument("reference", {key: first}),
+            "or",
+            Argument("reference", {key: second}),
         )
     return arms

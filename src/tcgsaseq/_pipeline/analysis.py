@@ -79,7 +79,7 @@ class Analysis:
             caution_hidden_genes(data, collection.names[chosen], estimates, inference)
 
         found = Findings(data, collection, chosen, inference, estimates, standing)
-        tables = found.tables(sets.sizes) | {"decisions": found.decisions(test_absorbs=test.absorbs_subjects)}
+        tables = found.tables(sets.sizes)
         if options.check_samples:
             tables["sample_checks"] = check_samples(data, self.source, find_sex_genes(var_names, collection.symbols))
         del found, inference, data, expression  # the scores and the expression make room for the layer
@@ -95,7 +95,9 @@ class Analysis:
             raise UntestableError(
                 f"No gene set can be tested: they have {sets.sizes.min()} to {sets.sizes.max()} genes that are measured "
                 "and pass the filter. Change the sets, or the limits",
-                *(Argument("min_genes", options.min_genes), "and", Argument("max_genes", options.max_genes)),
+                Argument("min_genes", options.min_genes),
+                "and",
+                Argument("max_genes", options.max_genes),
             )
         largest = sets.sizes[chosen].max()
         needed = self.test.numbers_needed(largest * len(design.tested.names), design.subjects.n)

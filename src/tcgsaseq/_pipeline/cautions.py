@@ -84,7 +84,9 @@ def _of_noisy_samples(data: Prepared) -> None:
             f"The samples{data.where} include outliers, {finding}: {listing(names[left_aside], 20)}. They count for little in "
             "the reported changes, where the other samples count equally. Leave them out if they are faulty; if they "
             "are sound,",
-            *(Argument("sample_weights", False), "counts them in full. See", _WEIGHTS),
+            Argument("sample_weights", False),
+            "counts them in full. See",
+            _WEIGHTS,
         )
     if (noisy := noisy & ~left_aside).any():
         warn_of_samples(

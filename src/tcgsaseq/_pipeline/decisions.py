@@ -62,7 +62,7 @@ class Decisions:
         return from_fields(cls, {**row, **lists})
 
 
-def decide(design: Design, *, within_subjects: bool, test_absorbs: bool, **of_steps: Any) -> Decisions:
+def decide(design: Design, *, within_subjects: bool, intercepts_in_test: bool, **of_steps: Any) -> Decisions:
     """Record what a design settles, beside the decisions `of_steps` that came after it."""
     question, table, subjects = design.question, design.samples.table, design.subjects
     baseline = table["time_0"][~after_baseline(table)].sort_values()
@@ -76,7 +76,7 @@ def decide(design: Design, *, within_subjects: bool, test_absorbs: bool, **of_st
     return Decisions(
         basis=[course.name for course in question.courses],
         origin=[course.reference or as_text(time) for course, time in zip(question.courses, first, strict=True)],
-        covariate=_fates_of_covariates(design, absorb=within_subjects and test_absorbs),
+        covariate=_fates_of_covariates(design, absorb=intercepts_in_test),
         reference_arm=question.moderator.reference,
         baseline_end=as_text(baseline.iloc[-1]) if len(baseline) else "",
         unit=question.unit.name,
@@ -84,7 +84,7 @@ def decide(design: Design, *, within_subjects: bool, test_absorbs: bool, **of_st
         n_spent=min(n_spent, subjects.n - 1),
         rank=len(design.tested.names),
         within_subjects=within_subjects,
-        intercepts_in_test=within_subjects and test_absorbs,
+        intercepts_in_test=intercepts_in_test,
         **of_steps,
     )
 

@@ -12,7 +12,7 @@ from .._stats.checks.flaws import disagrees, fall_short
 from .._stats.checks.identity import find_misplaced, measure_likeness
 from .._stats.estimates.outliers import are_very_noisy
 from .._stats.model.linear import Subjects, build_model, varies_within
-from .._support.messages import Name, logger, warn_of_samples
+from .._support.messages import Message, Name, logger, warn_of_samples
 from .._support.phrases import listing
 from .prepared import Prepared
 
@@ -23,7 +23,9 @@ _LEAST_DEPTH, _LEAST_DETECTED = 0.1, 0.7
 _FEWEST_COUNTS, _LEAST_CPM = 3, 0.5
 """A judgement: below either of these, a gene counts as not expressed."""
 _MOST_NAMED = 10
-_NEVER_CHANGED = "Nothing was relabelled or left out. See", Name("tg.get.sample_checks(adata)", "the report's checks")
+_NEVER_CHANGED = Message(
+    "Nothing was relabelled or left out. See", Name("tg.get.sample_checks(adata)", "the report's checks")
+)
 
 
 def check_samples(data: Prepared, source: Source, sex_genes: dict[str, Array]) -> pd.DataFrame:
@@ -102,11 +104,11 @@ def _warn(table: pd.DataFrame, is_poor: Array, where: str) -> None:
         if len(cases) > _MOST_NAMED:
             cases[_MOST_NAMED:] = [f"and {len(cases) - _MOST_NAMED} more"]
         finding = "may be swapped or mislabelled, as they resemble another subject and not their own"
-        warn_of_samples(f"Some samples{where} {finding}: {'; '.join(cases)}. Check their identity.", *_NEVER_CHANGED)
+        warn_of_samples(f"Some samples{where} {finding}: {'; '.join(cases)}. Check their identity.", _NEVER_CHANGED)
     if len(found := table["sample"][table["flag"] == "sex"]):
         finding = "disagree in sex, by XIST or the Y chromosome's genes, with their subject's other samples"
         finding += f": {listing(found, _MOST_NAMED)}. They may be swapped or contaminated."
-        warn_of_samples(f"Some samples{where} {finding}", *_NEVER_CHANGED)
+        warn_of_samples(f"Some samples{where} {finding}", _NEVER_CHANGED)
     if len(found := table["sample"][is_poor & (table["flag"] == "quality")]):
         finding = "are of low quality, with a far lower depth or far fewer genes detected than the rest"
-        warn_of_samples(f"Some samples{where} {finding}: {listing(found, _MOST_NAMED)}.", *_NEVER_CHANGED)
+        warn_of_samples(f"Some samples{where} {finding}: {listing(found, _MOST_NAMED)}.", _NEVER_CHANGED)

@@ -43,7 +43,7 @@ class Findings:
         """Return the tables of the findings. `sizes` counts the tested genes of every set of the collection."""
         tables = {"results": self.results(sizes), "genes": self.genes(), "samples": self.samples()}
         tables |= {"trend": self.trend(), "members": self.members(), "terms": self.terms(), "times": self.times()}
-        return tables | {"courses": self.courses(), "gene_courses": self.gene_courses()}
+        return tables | {"courses": self.courses(), "gene_courses": self.gene_courses(), "decisions": self.decisions()}
 
     def results(self, sizes: Array) -> pd.DataFrame:
         """Return a row for each set, in the order given. The corrections are filled in once all groups are done."""
@@ -116,13 +116,13 @@ class Findings:
         columns = self.estimates.genes._asdict() | self.standing.gene_courses
         return by_time("gene_index", self.data.expression.genes, later, columns)
 
-    def decisions(self, *, test_absorbs: bool) -> pd.DataFrame:
+    def decisions(self) -> pd.DataFrame:
         """Return the group's one row of decisions."""
         data, options = self.data, self.data.options
         decisions = decide(
             data.design,
             within_subjects=data.models.within.absorbed,
-            test_absorbs=test_absorbs,
+            intercepts_in_test=data.models.of_test.absorbed,
             null=self.inference.null,
             moderated=data.weights.moderated is not None and (options.weights or options.weights_layer) is not None,
             min_samples=data.expression.min_samples,

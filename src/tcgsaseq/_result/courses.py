@@ -14,7 +14,8 @@ from .sets import require_tested, set_name
 
 def find_courses(result: Result, gene_sets: str | Iterable[str] | None) -> pd.DataFrame:
     """Return the table of `get.time_course`, with each row's `set_index`, `time_index` and `is_reference`."""
-    table = pd.concat(map(_labelled, result.of(None).parts), ignore_index=True)  # the correction is over all groups
+    # The correction is over all groups, even if only one is asked for.
+    table = pd.concat(map(labelled_courses, result.of(None).parts), ignore_index=True)
     table["pval"] = _as_courses(table).pvalues()
     table["padj"] = adjust(table["pval"].to_numpy(), result.options.corr_method)
     if "n_genes" in table and not (table["n_genes"] < table["n_tested"]).any():
@@ -37,7 +38,8 @@ def _as_courses(table: pd.DataFrame) -> Courses:
     return Courses(*(table[name].to_numpy() for name in Courses._fields))
 
 
-def _labelled(result: Result) -> pd.DataFrame:
+def labelled_courses(result: Result) -> pd.DataFrame:
+    """Return one group's `courses`, with each row's set and time."""
     sets = result.table("results")[["gene_set", "n_genes"]].rename(columns={"n_genes": "n_tested"})
     times = result.table("times").filter(["time", "condition", "is_reference"])
     return result.table("courses").join(times, on="time_index").join(sets.astype({"gene_set": object}), on="set_index")

@@ -95,7 +95,7 @@ def _decide(params: dict[str, Any], own: Tables) -> Decisions:
     return decide(
         Design.of(samples),
         within_subjects=bool(how["within_subjects"]),
-        test_absorbs=is_default,
+        intercepts_in_test=is_default and bool(how["within_subjects"]),
         null=nulls.get(params["test"], "all permutations" if how["all_arrangements"] else "random permutations"),
         moderated=is_default and bool(params["weights"] or params.get("weights_layer")),
         min_samples=min(len(table), max(2, -(-len(table) // 5))) if is_filtered else 0,

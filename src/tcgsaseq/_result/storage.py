@@ -1,7 +1,7 @@
 """Writing an analysis to `uns` and `layers`, and reading it back."""
 
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,16 @@ from .._pipeline.decisions import Decisions
 from .._pipeline.tables import Tables
 from .._stats.arrays import Array
 from .._support.containers import check_anndata, write_layer
-from .._support.messages import THE_TEST, Argument, Name, UnknownNameError, value_error, warn
+from .._support.messages import (
+    THE_TEST,
+    Argument,
+    Name,
+    UnknownNameError,
+    in_plain_words,
+    message_of,
+    value_error,
+    warn,
+)
 from .._support.options import Options, from_fields
 from .._support.phrases import listing, require
 from .formats import ENTRIES, FORMAT_VERSION, migrate
@@ -70,9 +79,15 @@ def load_result(adata: AnnData, key: str, group: Any = None, *, check_samples: b
     return Result(key, options, samples, record, tables, analyses, peak_rule).of(group)
 
 
-def lines_table(lines: Iterable[str], **more: Iterable[str]) -> pd.DataFrame:
+def lines_table(lines: Iterable[str]) -> pd.DataFrame:
     """Return texts as a table that h5ad and zarr can hold, even if there are none."""
-    return pd.DataFrame({name: list(map(str, texts)) for name, texts in ({"text": lines} | more).items()}, dtype=object)
+    return pd.DataFrame({"text": list(map(str, lines))}, dtype=object)
+
+
+def warnings_table(messages: Sequence[str]) -> pd.DataFrame:
+    """Return the table `warnings`: each one's `text`, and the same in `plain` words."""
+    plain = [message_of(message).spelt(in_plain_words) for message in messages]
+    return lines_table(messages).assign(plain=pd.Series(plain, dtype=object))
 
 
 def _entry(key: str) -> Name:

@@ -6,12 +6,15 @@ from .._genes.matching import IdentifiedGenes, Matches
 from .._genes.of_data import DataGenes
 from .._genes.spelling import as_names, stem
 from .._stats.arrays import Array
-from .._support.messages import Argument, Part, value_error
+from .._support.messages import Argument, Message, Part, value_error
 from .._support.phrases import listing
 
 _NEXT_TO_NOTHING = 0.05
-_SPECIES = (
-    *("Name the data's species, as in", Argument("species", "mouse"), ", or pass", Argument("species", "auto")),
+_SPECIES = Message(
+    "Name the data's species, as in",
+    Argument("species", "mouse"),
+    ", or pass",
+    Argument("species", "auto"),
     ": Ensembl ids, Entrez ids and symbols then match each other, and sets of another species match through orthologs.",
 )
 
@@ -37,7 +40,7 @@ def check_overlap(wanted: Array, matches: Matches, coverage: Array, genes: DataG
         if (count := len(names & stems)) > max(3 * n_found, _NEXT_TO_NOTHING * min(len(names), len(stems))):
             fixes += [f"{count:,} match with", Argument("gene_symbols", column), "."]
     if not has_species:
-        fixes += _SPECIES
+        fixes.append(_SPECIES)
     elif not fixes:
         fixes.append("The tables know Ensembl ids, Entrez ids and symbols; check that both sides use these.")
     finding = f"Only {n_found:,} of the {len(wanted):,} genes in the gene sets match the data."

@@ -75,7 +75,7 @@ def find_level(value: Any, levels: Collection[str]) -> str:
 def assignment(key: Any, expression: str, instead: Argument | None = None) -> Line:
     """Return the line that replaces a column of `obs`. In `expression`, the word COLUMN stands for that column."""
     column = f"adata.obs[{key!r}]"
-    return Line(f"{column} = {column.join(expression.split('COLUMN', 1))}", instead)
+    return Line(f"{column} = {expression.replace('COLUMN', column, 1)}", instead)
 
 
 def leaving_out(samples: Iterable[Any], kept: str) -> Line:

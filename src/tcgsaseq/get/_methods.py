@@ -93,8 +93,8 @@ def methods(adata: AnnData, *, key: str = "tcgsaseq", group: Any = None, also: s
     also = [also] if isinstance(also, str) else list(also)
     for name in also:
         require(name, list(_ALSO), "also")
-    parts = (_samples, _expression, _design, _weights, _sets, _test, _competitive, _estimates)
-    sentences = [sentence for part in (*parts, _correction) for sentence in part(result)]
+    parts = (_samples, _expression, _design, _weights, _sets, _test, _competitive, _estimates, _correction)
+    sentences = [sentence for part in parts for sentence in part(result)]
     text = " ".join(sentences + [_ALSO[name] for name in dict.fromkeys(also)])
     return f"{text} References: {'; '.join(f'{who}, {where}' for who, where in _REFERENCES.items() if who in text)}."
 

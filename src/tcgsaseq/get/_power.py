@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from .._result.courses import labelled_courses
 from .._result.highlights import choose_sets
 from .._result.result import Result
 from .._result.storage import load_result
@@ -87,6 +88,5 @@ def power(
 
 def _pilot(result: Result) -> pd.DataFrame:
     """Return one group's later courses, with its `n` subjects and how many of them are `spent` on the mean."""
-    times = result.table("times").filter(["time", "condition", "is_reference"])
-    table = result.table("courses").join(times, on="time_index")
+    table = labelled_courses(result)
     return table[~table["is_reference"]].assign(n=result.decisions.n_units, spent=result.decisions.n_spent)

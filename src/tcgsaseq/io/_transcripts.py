@@ -75,7 +75,8 @@ def sum_to_genes(
         )
     if not known.all():
         warn(
-            *(f"The transcripts {listing(ids[~known])} have no gene in", Argument("transcript_to_gene")),
+            f"The transcripts {listing(ids[~known])} have no gene in",
+            Argument("transcript_to_gene"),
             f", and are left out. They hold {np.nansum(values[:, ~known]) / max(np.nansum(values), 1):.1%} of the counts.",
         )
     logger.info(f"Summed {known.sum():,} transcripts to {len(names):,} genes.")

@@ -13,10 +13,10 @@ from anndata import AnnData
 from .. import get
 from .._result.highlights import N_NEAREST
 from .._result.result import Result
-from .._result.storage import lines_table, load_result
+from .._result.storage import load_result, warnings_table
 from .._result.wording import Wording, wording
 from .._stats.corrections import ALPHA
-from .._support.messages import in_plain_words, logger, record_warnings
+from .._support.messages import logger, record_warnings
 
 _MOST_WITHOUT_HIGHLIGHTS = 10
 
@@ -100,7 +100,7 @@ def open_study(adata: AnnData, key: str) -> Iterator[Study]:
     logger.addFilter(hush)
     try:
         with warnings.catch_warnings(action="ignore", category=UserWarning):
-            since = lines_table(changes, plain=(text.spelt(in_plain_words) for text in changes))
+            since = warnings_table(changes)
             yield Study(adata, result, pd.concat([since, result.tables.get("warnings", since[:0]).astype(object)]))
     finally:
         logger.removeFilter(hush)

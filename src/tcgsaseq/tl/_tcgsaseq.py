@@ -20,11 +20,11 @@ from .._pipeline.analysis import Analysis
 from .._pipeline.change_tests import choose_test
 from .._pipeline.subject_ids import check_subject_ids
 from .._result.result import Record
-from .._result.storage import lines_table, load_result, store_result, weights_key
+from .._result.storage import load_result, store_result, warnings_table, weights_key
 from .._result.wording import closing_line, describe_matching
 from .._sets.collection import GeneSets, read_collection
 from .._support.containers import check_key, check_writable, get_frame, target
-from .._support.messages import Message, Name, in_plain_words, logger, record_warnings
+from .._support.messages import Message, Name, logger, record_warnings
 from .._support.options import Options, Seed, read_seed
 from .._support.resources import workers
 from .._version import __version__
@@ -245,7 +245,7 @@ def tcgsaseq(
     given = covariates if isinstance(covariates, str | None) else as_list(covariates, "covariates")
     file = os.path.basename(gene_sets) if isinstance(gene_sets, str | os.PathLike) else None
     record = Record(__version__, str(seed), collection.gene_wise, covariates=given, gene_sets_file=file, **of_genes)
-    tables |= matching | {"warnings": lines_table(warned, plain=(text.spelt(in_plain_words) for text in warned))}
+    tables |= matching | {"warnings": warnings_table(warned)}
     adata = target(adata, copy=copy)
     store_result(adata, key_added, options, samples, record, tables, used_weights)
     if logger.isEnabledFor(logging.INFO):
