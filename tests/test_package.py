@@ -139,6 +139,13 @@ def test_an_import_against_the_order_is_seen(module, line):
     assert len(imports_against_the_order("tcgsaseq", FOLDERS, {module: line})) == 1
 
 
+def test_the_accessors_run_no_analysis():
+    for module, source in sources_of("tcgsaseq.get").items():
+        assert not [
+            name for name in imported_names(module, source) if re.match(r"tcgsaseq\.(datasets|pp|tl)\b", name)
+        ], module
+
+
 def test_the_front_ends_leave_the_steps_of_an_analysis_alone():
     for module, source in (sources_of("tcgsaseq.report") | sources_of("tcgsaseq._cli")).items():
         assert not [name for name in imported_names(module, source) if "._pipeline." in name], module

@@ -94,7 +94,9 @@ def test_the_sentence_has_the_planted_direction_time_and_size(moderator, sign):
     adata = planted(obs, sign * share * (obs["day"] == 3), "subject", noise=0.05)
     analyse(adata, time_basis="factor", **{moderator: column} if moderator else {})
     assert finding(adata).startswith("“set0” stands out most")
-    assert float(re.search(sentence, finding(adata))[1]) == pytest.approx(size, rel=0.05)
+    said, change = float(re.search(sentence, finding(adata))[1]), tg.get.highlights(adata)["peak_change"][0]
+    assert said == pytest.approx(size, rel=0.05)
+    assert abs(said) == round(abs(change) if moderator else 2 ** abs(change), 2)
 
 
 @pytest.mark.slow

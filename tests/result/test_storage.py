@@ -46,6 +46,7 @@ def test_everything_survives_a_file(study, tmp_path, kind, options):
     back = round_trip(study, tmp_path, kind)
     before, after = storage.load_result(study, "tcgsaseq"), storage.load_result(back, "tcgsaseq")
     assert (after.record, after.question) == (before.record, before.question)
+    assert after.samples.as_params() == before.samples.as_params()
     np.testing.assert_equal(vars(after.options), vars(before.options))
     assert [part.decisions for part in after.parts] == [part.decisions for part in before.parts]
     assert after.tables["warnings"].empty
