@@ -8,7 +8,11 @@ from helpers import TESTS, analyse, normal_study, pvalues
 @pytest.mark.parametrize(
     ("rows", "arguments", "message"),
     [
-        ("day >= 0", {"covariates": ["age", "run", "batch"]}, "'day' is confounded with 'run':.*Leave 'run' out"),
+        (
+            "day >= 0",
+            {"covariates": ["age", "run", "batch"]},
+            "'day' is confounded with 'run':.*Only samples that separate",
+        ),
         ("day == 7", {}, "only one value, '7'.*two time points"),
         ("day == 0 or subject == 'S03'", {}, "Only one subject, 'S03'"),
         ("subject == 'S03'", {}, "Only one subject, 'S03'"),
@@ -18,7 +22,11 @@ from helpers import TESTS, analyse, normal_study, pvalues
         ("day >= 0", {"time_basis": "spline"}, "needs 4 time points.*time_df=2"),
         ("day >= 0", {"time_key": "run", "time_basis": "linear"}, "needs numbers"),
         ("arm == 'placebo'", {"condition_key": "arm"}, "only one level"),
-        ("arm == 'placebo' or day < 14", {"condition_key": "arm", "time_basis": "factor"}, "lacks time points"),
+        (
+            "arm == 'placebo' or day < 7",
+            {"condition_key": "arm", "time_basis": "factor"},
+            "too few times.*'treated' has '0'",
+        ),
     ],
 )
 def test_untestable_designs(study, test, rows, arguments, message):

@@ -50,8 +50,9 @@ def test_moderation_recovers_the_posterior():
     rng = np.random.default_rng(0)
     variances = 2 * 8 / rng.chisquare(8, 50000) * rng.chisquare(5, 50000) / 5
     ones = np.ones(50000)
-    moderated = moderate(Trend(ones, variances, ones, ones, ones), 5 * ones)
+    moderated, prior_df = moderate(Trend(ones, variances, ones, ones, ones), 5 * ones)
     np.testing.assert_allclose(moderated, (8 * 2 + 5 * variances) / 13, rtol=0.05)
+    assert prior_df == pytest.approx(8, rel=0.15)
 
 
 @given(st.lists(st.integers(0, 6), min_size=1, max_size=60), st.sampled_from([0.05, 0.3]))

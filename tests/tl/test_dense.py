@@ -86,10 +86,11 @@ def test_one_gene_is_the_t_test_on_slopes(n_subjects, n_visits):
 
 def test_condition_is_the_product_of_time_and_arm():
     adata = normal_study(12, 4, 30, irregular=True)
+    adata.obs["day"] //= 1
     adata.obs["product"] = adata.obs["day"] * adata.obs["arm"]
     for test in ("finite_sample", "asymptotic"):
-        common = {"gene_sets": None, "transform": None, "test": test}
-        expected = pvalues(adata, "product", covariates=["day", "arm"], **common)
+        common = {"gene_sets": None, "transform": None, "test": test, "time_basis": "linear"}
+        expected = pvalues(adata, "product", covariates="~ C(day) + arm", **common)
         np.testing.assert_allclose(pvalues(adata, condition_key="arm", **common), expected, rtol=1e-6)
 
 

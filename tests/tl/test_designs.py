@@ -76,7 +76,7 @@ def test_genes_that_fall_do_not_make_the_others_rise(share):
 def test_a_transient_response_is_pointed_out_and_a_line_is_not():
     obs = {"day": (day := np.tile(range(5), 6)), "subject": np.repeat(range(6), 5)}
     with pytest.warns(UserWarning, match="time_basis='factor'"):
-        analyse(counts(obs, np.where(day == 1, 6, 1)), gene_sets=SETS)
+        analyse(counts(obs, np.where(day == 1, 6, 1)), gene_sets=SETS, time_basis="linear")
     assert pvalues(counts(obs, 1.6**day), gene_sets=SETS)[0] < 1e-4
 
 

@@ -127,7 +127,7 @@ def test_permutation_warns_of_serial_correlation():
 def test_coding_is_logged_and_stored(study, caplog):
     with caplog.at_level(logging.INFO, "tcgsaseq"):
         analyse(study, covariates=["age", "batch"])
-    assert "absorbs the covariates 'age'" in caplog.text
+    assert "which absorbed age" in caplog.text
     assert study.uns["tcgsaseq"]["params"]["coding"][0] == "'day' is read as numbers"
 
 

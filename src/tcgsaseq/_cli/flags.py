@@ -20,7 +20,7 @@ For a command's options: tcgsaseq run --help"""
 _EXAMPLES_OF_RUN = """examples:
   Patients at several visits:
     tcgsaseq run counts.csv --samples samples.csv --time day --subject patient \\
-        --time-basis factor --covariates batch --gene-sets hallmark --out results
+        --covariates batch --gene-sets hallmark --out results
   Do two arms differ in their course?
     tcgsaseq run counts.csv --samples samples.csv --time day --subject patient \\
         --condition arm --reference arm=placebo --gene-sets hallmark --out results
@@ -91,6 +91,10 @@ def add_flags_of_run(parser: argparse.ArgumentParser) -> list[argparse.Action]:
     group = parser.add_argument_group("the design")
     add("--time", dest="time_key", required=True, action="append", metavar="COLUMN", help="what is tested")
     add("--subject", dest="subject_key", metavar="COLUMN", help="who each sample is from, if any has several")
+    add(
+        "--cluster", dest="cluster_key", metavar="COLUMN", help="the cages, litters or sites whose subjects go together"
+    )
+    add("--within-subjects", **_SWITCH, help="judge changes within subjects only, or also between them")
     add("--covariates", **_LIST, metavar="COLUMN", help="what to adjust for")
     add("--condition", dest="condition_key", metavar="COLUMN", help="test whether these arms differ in their course")
     add("--outcome", dest="outcome_key", metavar="COLUMN", help="test whether the change follows this number")

@@ -40,12 +40,14 @@ def is_formula(covariates: Any, obs: pd.DataFrame) -> bool:
     return covariates.lstrip().startswith("~")
 
 
-def read_formula(obs: pd.DataFrame, formula: str, subject_key: str | None) -> Iterator[tuple[str, Array, str]]:
+def read_formula(
+    obs: pd.DataFrame, formula: str, subject_key: str | None, cluster_key: str | None
+) -> Iterator[tuple[str, Array, str]]:
     """Yield each term's name, its columns (q, N) and a description."""
     from formulaic import Formula
     from formulaic.errors import FormulaicError
 
-    problem, text = f"The formula {formula!r} cannot be used", _fixed_part(formula, subject_key)
+    problem, text = f"The formula {formula!r} cannot be used", _fixed_part(formula, subject_key, cluster_key)
     names = filter(_R_NAME.fullmatch, map(str, obs))
     dotted = {rf"(?<![\w.]){re.escape(name)}(?![\w.(])": f"`{name}`" for name in names}
     for pattern, replacement in (dotted | _FROM_R).items():
@@ -91,22 +93,39 @@ def _count_terms(formula: str) -> float:
     return counts[id(nodes[0])]
 
 
-def _fixed_part(formula: str, subject_key: str | None) -> str:
-    """Take out the random effects of subjects, which the test allows for anyway, and refuse any other."""
-    for _, unit in _RANDOM.findall(re.sub(_CALL, "", formula)):
-        unit = unit.strip().strip("`")
-        if unit != subject_key:
-            fix: list[Part] = [f"add it as a fixed covariate, '+ C({unit})'."]
+def _fixed_part(formula: str, subject_key: str | None, cluster_key: str | None) -> str:
+    """Take out the random effects of subjects and clusters, which the test allows for anyway, and refuse any other."""
+
+    def uncovered(grouping: str) -> list[str]:
+        """Return the columns of `cage/mouse` or `cage:mouse`, the widest first, that the call does not name as units."""
+        names = [name.strip().strip("`") for name in re.findall(r"(?:`[^`]*`|[^/:])+", grouping)]
+        return [name for name in names if name not in (subject_key, cluster_key)]
+
+    for _, grouping in _RANDOM.findall(re.sub(_CALL, "", formula)):
+        if names := uncovered(grouping):
+            finding = f"The formula {formula!r} has a random effect of {listing(names)}."
             raise value_error(
-                f"The formula {formula!r} has a random effect of {unit!r}. Only subjects can have one. Leave the term out, and",
-                *(["pass", Argument("subject_key", unit)] if subject_key is None else fix),
+                finding,
+                "Only subjects and their clusters can have one. Leave the term out, and",
+                *_instead_of_random(names, subject_key, cluster_key),
             )
-        logger.info(f"The formula's random effect of {unit!r} is covered already, as these are the subjects.")
-    text = _RANDOM.sub(lambda term: "" if term[2].strip().strip("`") == subject_key else term[0], formula)
+        logger.info(f"The formula's random effect of {grouping.strip()!r} is covered already, as these are the units.")
+    text = _RANDOM.sub(lambda term: term[0] if uncovered(term[2]) else "", formula)
     if "|" in re.sub(f"{_QUOTED}|{_CALL}", "", text):
         finding = f"The formula {formula!r} has a '|', which means nothing here."
         raise value_error(finding, "Join covariates with '+', and name the subjects with", Argument("subject_key"))
     return "~ " + (text.strip().lstrip("~+ ") or "1")
+
+
+def _instead_of_random(names: list[str], subject_key: str | None, cluster_key: str | None) -> list[Part]:
+    """Name the arguments that stand for the random effects of nested columns, of which the widest comes first."""
+    if subject_key is None:
+        also: list[Part] = ["and", Argument("cluster_key", names[0])] if len(names) > 1 else []
+        return ["pass", Argument("subject_key", names[-1]), *also]
+    as_fixed = f"if it changes between a subject's visits, add it as a fixed covariate, '+ C({names[0]})'."
+    if cluster_key is not None:
+        return [as_fixed]
+    return ["pass", Argument("cluster_key", names[0]), "if it holds whole subjects;", as_fixed]
 
 
 def _variables(obs: pd.DataFrame, formula: str, required: set[Any]) -> pd.DataFrame:

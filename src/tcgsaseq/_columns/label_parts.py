@@ -131,12 +131,20 @@ def read_labels_together(labels: Sequence[str]) -> tuple[dict[str, Label], bool]
     units = UNITS | ({"m": 1 / 1440 if short else 30.4375} if scales else {})
     read = {label: _read(text, units, hyphen_is_minus=True) for label, text in texts.items()}
     doubt = short and long and any("m" in label.words for label in read.values())
+    doubt |= _may_lack_a_point([texts[name] for name, label in read.items() if label.days and not label.is_clock])
     numbered = [label for label in read.values() if label.numbers]
     if numbered and all(label.hyphen for label in numbered):
         read = {label: _read(text, units, hyphen_is_minus=False) for label, text in texts.items()}
         could_count_down = len(numbered) == len(read) and all(label.numbers[0] for label in numbered)
         doubt |= could_count_down and len(numbered) > 1 and any(word in UNITS for word in numbered[0].words)
     return read, doubt
+
+
+def _may_lack_a_point(texts: Sequence[str]) -> bool:
+    """Tell whether a time such as `05h` stands beside an unpadded one such as `1h`, so that it may mean half an hour."""
+    numbers = {found[0] for text in texts if (found := _NUMBER.search(text))}
+    padded = [number for number in numbers if re.fullmatch(r"0\d+", number) and number.lstrip("0") not in numbers]
+    return bool(padded) and any(len(number) == 1 for number in numbers)
 
 
 def is_untreated(label: str) -> bool:

@@ -194,6 +194,13 @@ def suggest_order(labels: Sequence[str]) -> Order:
     return Order(levels, starts, is_clear, _times(read, levels) if is_clear else None, same)
 
 
+def starts_elsewhere(levels: list[str], listed: list[str]) -> bool:
+    """Tell whether times of day are `listed` in the order of their `levels`, but from another start and past midnight."""
+    start = levels.index(listed[0])
+    goes_round = start > 0 and len(levels) > 2 and listed == levels[start:] + levels[:start]
+    return goes_round and all(label.is_clock for label in read_labels_together(levels)[0].values())
+
+
 def labels_in_days(labels: Sequence[str]) -> list[float] | None:
     """Return the labels' times, if each has a unit or is a time of day. Signs that are in doubt give None."""
     read, doubt = read_labels_together(labels)

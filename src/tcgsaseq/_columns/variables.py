@@ -10,6 +10,7 @@ from .._stats.arrays import Array
 from .._support.messages import Argument, Message, value_error, warn
 from .._support.phrases import as_text, assignment, listing
 from .dates import is_date, read_dates, read_durations
+from .label_parts import UNITS
 from .labels import NOT_GIVEN
 from .lookup import one_spelling, read_labels, refuse_missing
 from .origins import check_origin, since_first_visit
@@ -21,10 +22,9 @@ _UNORDERED = (
     "batch|lane|run|plate|site|cent(er|re)|rep(licate)?|block|donor|subject|patient|cage|litter|pool|chip|flow ?cell|"
     "cohort|cluster|experiment|family|tank|kit|lab|study|slide|operator|hospital|sequencer"
 )
-_IS_UNORDERED = re.compile(
-    rf"(?!(n|num|number) )(.* (?<! per )|seq|lib|rna)?({_UNORDERED})( ?(id|no|nr|num|number|code))?", re.I
-)
-"""A name, as words, that says that its numbers are mere labels."""
+_STEPS = "seq|sequencing|lib|library|rna|dna|extraction|prep|processing|pcr|assay|culture|study|clinical|trial|sample"
+_IS_UNORDERED = re.compile(rf"(({_STEPS}) ?)*({_UNORDERED})( ?(id|no|nr|num|number|code))?", re.I)
+"""A whole name, as words, that says that its numbers are mere labels. `days in hospital` only ends like one."""
 _MAY_BE_UNORDERED = re.compile(rf"{_UNORDERED}|flow|librar|group|period|sequence|well|type|class|(^|[\W_])id$", re.I)
 _MOST_ARMS = 6
 """Numbers with more distinct values than this, or with very unequal groups, are hardly doses."""
@@ -126,6 +126,32 @@ def read_time(column: pd.Series, design: pd.DataFrame) -> Coded:
     return _as_factor(labels)
 
 
+def check_one_unit(obs: pd.DataFrame, key: str) -> None:
+    """Warn if another column says that the numbers of a tested one are in several units, such as hours and days."""
+    for place, (name, column) in enumerate(obs.items()):
+        if pd.api.types.is_numeric_dtype(column) or str(column.iloc[0]).strip().lower() not in UNITS:
+            continue
+        days = {text: UNITS.get(text.strip().lower()) for text in map(str, column.unique())}
+        is_mixed = None not in days.values() and len(set(days.values())) > 1
+        if is_mixed and _measured_by(obs, place) in (key, None) and as_numbers(obs[key]) is not None:
+            factors = {text: float(f"{size:.9g}") for text, size in days.items()}
+            warn(
+                f"The numbers in {key!r} are used as they are, but {name!r} gives them different units, {listing(days)}. "
+                "Convert them to one unit, such as days, and drop that column",
+                assignment(key, f"COLUMN.astype(float) * adata.obs.pop({name!r}).astype(str).map({factors})"),
+            )
+
+
+def _measured_by(obs: pd.DataFrame, place: int) -> str | None:
+    """Return the column of numbers that a column of units belongs to: the one that it is named after, or else follows."""
+    names = [
+        str(name) for name, column in obs.items() if pd.to_numeric(column.astype(str), errors="coerce").notna().all()
+    ]
+    stem = re.sub(r"[\W_]|units?", "", str(obs.columns[place]).lower())
+    namesakes = [name for name in names if stem and re.sub(r"[\W_]", "", name.lower()).startswith(stem)]
+    return next(iter(namesakes + [name for name in names if place and name == obs.columns[place - 1]]), None)
+
+
 def read_covariate(column: pd.Series, *, kind_is_given: bool = False, is_computed_on: bool = False) -> Coded:
     """Read a covariate. Text and categories are factors even if they spell numbers, and so are numbered batches.
 
@@ -135,7 +161,8 @@ def read_covariate(column: pd.Series, *, kind_is_given: bool = False, is_compute
     if not is_text and (quantity := _as_quantity(column, pd.DataFrame())) is not None:
         if kind_is_given or is_computed_on or not _numbers_batches(column):
             return quantity
-        return _as_factor(read_labels(column))
+        factor = _as_factor(read_labels(column))
+        return factor._replace(description=f"{factor.description}, since its name says that its numbers are labels")
     labels = read_labels(column)
     if not kind_is_given:
         _check_is_no_measurement(column, labels)

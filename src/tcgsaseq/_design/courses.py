@@ -18,6 +18,8 @@ from .._support.phrases import as_text, assignment, listing
 _AS_FACTOR = Argument("time_basis", "factor")
 MOST_TIME_POINTS = 12
 """Up to this many distinct times are taken for planned visits, and more for irregular times."""
+CHOSEN_SPLINE_DF = Options.time_df
+"""The columns of a spline that the data choose, which are those of `time_basis="spline"` by default."""
 
 
 class Basis(NamedTuple):
@@ -40,6 +42,11 @@ class Course:
     """The time that changes are measured from, if the call named one."""
     unit: str
     """The unit of the times, if they were dates or durations."""
+
+    @property
+    def is_factor(self) -> bool:
+        """Whether each time has a mean of its own."""
+        return self.name == "factor"
 
     def basis(self, times: pd.Series, reference: Any) -> Basis:
         """Return the basis functions for these samples' times. A factor leaves out its `reference`."""
@@ -107,11 +114,45 @@ class Curve(Course):
             finding = f"This {self.name} needs {self.df + 1} time points, and {self.key!r} has {n_times}."
             raise UntestableError(finding, "Use", Argument("time_df", n_times - 1), ", or", _AS_FACTOR)
         names = [f"{self.name}({self.key})[{k + 1}]" for k in range(self.df)]
-        return Basis(names, _curves(times.to_numpy(), self.name, self.df))
+        return Basis(names, curves(times.to_numpy(), self.name, self.df))
 
     def arguments(self) -> list[Part]:
         """Return the basis and its number of columns."""
         return [Argument("time_basis", self.name), "and", Argument("time_df", self.df)]
+
+
+@dataclass(frozen=True)
+class FreedLine(Course):
+    """A factor or a natural spline that the data chose over a line. It is written as the line and the departures from it.
+
+    The departures have no trend over the samples, so the first coefficient is still the slope.
+    """
+
+    def basis(self, times: pd.Series, reference: Any) -> Basis:
+        """Return the time itself, and a departure for each visit or knot but the first and the last."""
+        from scipy.interpolate import make_interp_spline
+
+        knots, observed = self._distinct(times), times.to_numpy(dtype=float)
+        if not self.is_factor:
+            knots = np.quantile(knots, np.linspace(0, 1, min(CHOSEN_SPLINE_DF + 1, len(knots))))
+        degree, ends = (1, None) if self.is_factor else (3, "natural")
+        bumps = make_interp_spline(knots, np.eye(len(knots)), degree, bc_type=ends)
+
+        def line(times: Array) -> Array:
+            return np.column_stack([np.ones(len(times)), (times - observed.mean()) / np.ptp(observed)])
+
+        trends = np.linalg.lstsq(line(observed), bumps(observed))[0]
+
+        def at(times: pd.Series) -> Array:
+            distinct, inverse = np.unique(times.to_numpy(dtype=float), return_inverse=True)
+            departures = bumps(distinct) - line(distinct) @ trends
+            return np.vstack([distinct, departures.T[1:-1]])[:, inverse]
+
+        return Basis([self.key, *(f"{self.key}[departure at {knot:.6g}]" for knot in knots[1:-1])], at)
+
+    def freer(self, times: pd.Series) -> Course | None:
+        """Return a course that can show whether the spline fits; a factor fits anything."""
+        return None if self.is_factor else super().freer(times)
 
 
 @dataclass(frozen=True)
@@ -147,7 +188,7 @@ class Rhythm(Course):
 
 
 def choose_basis(times: pd.Series, key: str, time_basis: str) -> str:
-    """Resolve `time_basis` for one tested column: "auto" is a factor for labels, and a line for numbers."""
+    """Resolve `time_basis` for one tested column: "auto" is a factor for labels, and for numbers a line, to begin with."""
     if not isinstance(times.dtype, pd.CategoricalDtype):
         return "linear" if time_basis == "auto" else time_basis
     if time_basis in ("auto", "factor"):
@@ -164,8 +205,10 @@ def choose_basis(times: pd.Series, key: str, time_basis: str) -> str:
     )
 
 
-def new_course(key: str, basis: str, reference: str, unit: str, options: Options) -> Course:
-    """Return the course that a resolved `time_basis` names."""
+def new_course(key: str, basis: str, reference: str, unit: str, options: Options, *, chosen: bool = False) -> Course:
+    """Return the course that a resolved `time_basis` names. It was `chosen` if the data decided between it and a line."""
+    if chosen and basis != "linear":
+        return FreedLine(key, basis, reference, unit)
     if basis == "rhythm":
         return Rhythm(key, basis, reference, unit, options.period, options.harmonics)
     if basis in ("polynomial", "spline"):
@@ -173,7 +216,7 @@ def new_course(key: str, basis: str, reference: str, unit: str, options: Options
     return (Factor if basis == "factor" else Course)(key, basis, reference, unit)
 
 
-def _curves(observed: Array, basis: str, df: int) -> Callable[[pd.Series], Array]:
+def curves(observed: Array, basis: str, df: int) -> Callable[[pd.Series], Array]:
     """Return polynomials or natural cubic splines, with knots at quantiles of the distinct times.
 
     They are orthogonal with variance 1 at the observed times: the article's tests depend on Φ's units, and these have none.

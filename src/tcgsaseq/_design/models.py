@@ -5,11 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from .._stats.arrays import Array
-from .._stats.model.linear import Fit, Model, information_shares, varies_within
-from .._support.messages import Argument, Message, UntestableError, logger, warn_of_design
+from .._stats.change.parts import Part, split_times
+from .._stats.model.linear import Fit, Model, information_shares, leaves_scatter
+from .._support.messages import Argument, Message, UntestableError
 from .._support.phrases import listing
+from .advice import nested_covariate, to_name_units
+from .courses import FreedLine
 from .design import Design
 from .replication import pool_small_groups
+from .timeline import are_visits
 
 
 class Models(NamedTuple):
@@ -18,27 +22,36 @@ class Models(NamedTuple):
     pooled: Model
     """The article's model, with one intercept."""
     within: Model
-    """The model with an intercept for each subject, if Φ survives that; otherwise `pooled`."""
+    """The model with an intercept for each subject, if the design absorbs them; otherwise `pooled`."""
     summaries: Array | None
-    """(L, N), where small groups pool their scatter: the rows that reduce a subject's samples to exchangeable values."""
+    """(L, N), where small groups pool their scatter: the rows that reduce a unit's samples to exchangeable values."""
     of_test: Model
     """Whichever of the two models the test uses."""
+    parts: list[Part]
+    """The times that the test takes one part after another, because different units inform them; empty for a joint test."""
 
 
 def choose_models(design: Design, *, test_absorbs: bool) -> Models:
     """Build the models, and check that a change can be judged. `test_absorbs` if the test gives subjects intercepts."""
-    pooled = within = design.model(absorb=False)
+    pooled = design.model(absorb=False)
     _check_confounding(design, pooled)
-    if design.subjects.repeated:
-        absorbed = design.model(absorb=True)
-        within = absorbed if design.keeps_rank(absorbed) else pooled
-        if test_absorbs:
-            _say_what_is_compared(design, within)
+    if design.question.unit.within and not design.absorbs:
+        raise UntestableError(Argument("within_subjects", True), _why_not_within(design))
+    within = design.model(absorb=True) if design.absorbs else pooled
     _check_information(design, within if test_absorbs else pooled, within)
     within, summaries = pool_small_groups(design, within)
-    if summaries is not None:
-        logger.info("The groups are small, so they are taken to have the same variance, and pool their scatter.")
-    return Models(pooled, within, summaries, within if test_absorbs else pooled)
+    parts = _parts(design, within) if test_absorbs and summaries is None else []
+    return Models(pooled, within, summaries, within if test_absorbs else pooled, parts)
+
+
+def _parts(design: Design, model: Model) -> list[Part]:
+    """Split the test of visits that different units inform. A spline that the data chose must not lose what a line finds."""
+    course, *others = design.question.courses
+    if others or not (isinstance(course, FreedLine) or are_visits(design.samples.table[["time_0"]], [course])):
+        return []
+    is_curve = course.name in ("polynomial", "spline")
+    places = design.tested.points["time"].unique().astype(float) if is_curve else None
+    return split_times(model, design.tested.changes_by_time, places)
 
 
 def _check_confounding(design: Design, pooled: Model) -> None:
@@ -46,53 +59,68 @@ def _check_confounding(design: Design, pooled: Model) -> None:
         return
     confounders, label, moderator = design.confounders(absorb=False), design.question.label, design.question.moderator
     if moderator.key is not None and set(confounders) <= {design.question.time_keys[0], moderator.key}:
-        reason = moderator.why_inestimable(design.samples.table)
-        raise UntestableError(f"{label} cannot be estimated, because {reason}, or use a simpler time course.")
+        raise UntestableError(
+            f"{label} cannot be estimated, because {moderator.why_inestimable(design.samples.table)}."
+        )
     if not confounders:
         raise UntestableError(f"The tested columns {label} are collinear: one follows from the others. Leave one out.")
     is_spent = len(pooled.covariates) >= len(design.samples.table)
     spent = " No residual degrees of freedom are left either." if is_spent else ""
+    finding = f"{label} is confounded with {listing(confounders)}:"
+    finding += f" a change with one cannot be told from a change with the other.{spent}"
+    if len(confounders) == 1 and (column := nested_covariate(design, confounders[0])) is not None:
+        reason = f"Each level of {column!r} lies within one tested group, and its samples may not be independent."
+        raise UntestableError(finding, reason, to_name_units(column, design.question.unit, "in place of the covariate"))
     raise UntestableError(
-        f"{label} is confounded with {listing(confounders)}: a change with one cannot be told from a change with the "
-        f"other.{spent} Leave {listing(confounders)} out of the covariates (the result then mixes both), or add samples "
-        "that separate them."
+        finding,
+        f"Only samples that separate them can show which it is. Without {listing(confounders)} among the covariates, "
+        "whatever goes with that would be reported as a change.",
     )
 
 
-def _say_what_is_compared(design: Design, within: Model) -> None:
-    label = design.question.label
-    if within.absorbed:
-        constant = ~varies_within(design.covariates, design.subjects)
-        if absorbed := list(dict.fromkeys(np.array(design.terms)[constant])):
-            logger.info(f"Each subject has its own intercept, which absorbs the covariates {listing(absorbed)}.")
-        return
-    if confounders := design.confounders(absorb=True):
-        warn_of_design(
-            f"Within subjects, {label} is confounded with {listing(confounders)}, so it is tested between subjects, "
-            f"with far less power. Use the value of {listing(confounders)} at the first visit, or leave it out."
-        )
-    logger.info(f"{label} cannot be estimated within subjects, so subjects are compared with each other.")
+def _why_not_within(design: Design) -> Message:
+    unit, label = design.question.unit, design.question.label
+    if unit.name == "sample":
+        return Message("needs", Argument("subject_key"), ", the column that says whose each sample is.")
+    if not design.subjects.repeated:
+        reason = "no subject has two samples"
+    elif confounders := [term for term in design.confounders(absorb=True) if term in design.samples.covariate_terms]:
+        reason = f"within subjects, {label} is confounded with {listing(confounders)}"
+    else:
+        reason = f"{label}, or a part of it, differs only between subjects"
+    return Message(
+        f"cannot be met: {reason}. To compare subjects with each other, use", Argument("within_subjects", False)
+    )
 
 
 def _check_information(design: Design, model: Model, within: Model) -> None:
     """Refuse designs that leave nothing to judge a change by."""
-    table, subjects, unit = design.samples.table, design.subjects, design.question.unit
+    table, units, unit = design.samples.table, design.subjects.units, design.question.unit
     shares = information_shares(within)
     if model.residual_df > 0 or np.count_nonzero(shares > 1e-9) == 1:
-        for subject in np.argsort(-shares)[:3]:
-            others = (subjects.codes != subject)[None].astype(float)
+        for code in np.argsort(-shares)[:3]:
+            others = (units.codes != code)[None].astype(float)
             if not others.any() or Fit(within, others).tested_rank[0] == 0:
-                way_out = Message("To describe one individual, use", Argument("subject_key", None), "on its samples.")
                 raise UntestableError(
-                    f"Only one {unit.name}, {table[unit.name].iloc[subjects.starts[subject]]!r}, is informative about "
+                    f"Only one {unit.name}, {table[unit.name].iloc[units.starts[code]]!r}, is informative about "
                     f"{design.question.label}: without it nothing can be estimated, so a change cannot be told from that "
                     f"{unit.name}'s own noise. At least two are needed.",
-                    "" if unit.key is None else way_out,
+                    _without_a_second_unit(design, others),
                 )
-    if model.residual_df < 1 or Fit(model, np.ones((1, len(table)))).scatter[0] < 1e-8:
-        intercepts = " and an intercept for each subject" if model.absorbed else ""
+    if not leaves_scatter(model):
+        intercepts = f" and an intercept for each {unit.with_intercept(table)}" if model.absorbed else ""
         raise UntestableError(
-            f"No residual degrees of freedom are left: {len(table)} samples from {subjects.n} {unit.name}s are used up "
+            f"No residual degrees of freedom are left: {len(table)} samples from {units.n} {unit.name}s are used up "
             f"by {len(model.covariates)} covariate columns, {len(model.tested)} tested columns{intercepts}. Use fewer "
-            "covariates or a simpler time course, or add subjects."
+            f"covariates or a simpler time course, or add {unit.name}s."
         )
+
+
+def _without_a_second_unit(design: Design, others: Array) -> Message:
+    """Say what can be done where one unit holds all the information; `others` (1, N) marks the other units' samples."""
+    if design.absorbs and others.any() and Fit(design.model(absorb=False), others).tested_rank[0] > 0:
+        return Message("To compare different subjects too, use", Argument("within_subjects", False))
+    if design.question.unit.name == "subject" and not others.any():
+        caveat = ". Its visits then count as independent, and the result holds for that individual alone."
+        return Message("To describe one individual, use", Argument("subject_key", None), caveat)
+    return Message()

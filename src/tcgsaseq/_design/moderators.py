@@ -12,7 +12,7 @@ from .._stats.arrays import Array
 from .._stats.estimates.effects import Contrasts
 from .._stats.model.linear import Model, Subjects, information_shares
 from .._support.messages import UntestableError, warn_of_design
-from .._support.phrases import assignment, listing
+from .._support.phrases import as_text, assignment, listing
 from .courses import Course
 from .timeline import Tested, over_time
 from .units import Unit
@@ -53,11 +53,11 @@ class Moderator:
         """Return the groups of samples whose courses a plot draws apart."""
         return pd.Categorical([""] * len(table))
 
-    def arms_of_subjects(self, table: pd.DataFrame, subjects: Subjects) -> Array | None:
-        """Return each subject's arm, if arms are compared and each subject is in only one."""
+    def arms_of_units(self, table: pd.DataFrame, units: Subjects) -> Array | None:
+        """Return each unit's arm, if arms are compared and each unit is in only one."""
         return None
 
-    def n_between(self, table: pd.DataFrame) -> int:
+    def n_between(self, table: pd.DataFrame, unit: Unit) -> int:
         """Count the coefficients, beside the mean change, that are fitted between the subjects' own changes."""
         return 0
 
@@ -88,14 +88,20 @@ class Arms(Moderator):
 
     def tested(self, table: pd.DataFrame, courses: Sequence[Course], subjects: Subjects) -> Tested:
         """Return the products of the time columns with the centred indicators of the arms."""
-        time, compared, later = over_time(table, courses), self.compared(table), after_baseline(table)
+        compared, later, shared = self.compared(table), after_baseline(table), self._at_shared_times(table, courses)
         indicators = (table["condition"].to_numpy() == np.array(compared, dtype=object)[:, None]).astype(float)
-        nuisance, rows = [(courses[0].key, time.rows)], time.rows
+        nuisance = [(courses[0].key, over_time(table, courses).rows)]
+        time = over_time(table[shared], courses, baseline=None if later.all() else ~later[shared])
+        time_rows = np.zeros((len(time.rows), len(table)))
+        time_rows[:, shared] = time.rows
         if later.all():
+            rows = time_rows
             nuisance.append((self.key, indicators))
         else:  # the arms cannot differ at their shared baseline, so they have no effect of their own
-            time = over_time(table, courses, baseline=~later)
-            rows = (time.rows - time.rows[:, ~later][:, :1]) * later
+            rows = (time_rows - time_rows[:, ~later][:, :1]) * later
+        if not shared.all():  # there, each arm has a mean of its own
+            cells = table.groupby(["time_0", "condition"], observed=True).ngroup().to_numpy()
+            nuisance.append((courses[0].key, 1.0 * (cells == np.unique(cells[~shared])[:, None])))
         rows = (rows[:, None] * (indicators - indicators[:, later].mean(axis=1, keepdims=True))).reshape(-1, len(table))
         coding = np.eye(len(compared) + 1)[:, 1:]
         return Tested(
@@ -104,30 +110,50 @@ class Arms(Moderator):
             points=time.points.merge(pd.DataFrame({"condition": compared}), how="cross"),
             changes=np.kron(time.changes, coding[1:]),
             contrasts=time.contrasts.interaction(Contrasts.between(coding, coding[0])),
-            time_rows=time.rows,
+            time_rows=time_rows,
             nuisance=tuple(nuisance),
+            unshared=tuple(table["time_0"][~shared].sort_values().unique()),
         )
 
+    def _at_shared_times(self, table: pd.DataFrame, courses: Sequence[Course]) -> Array:
+        """Mark the samples that are compared: under a factor, those of the times that every arm has."""
+        (course, *others), later, times = courses, after_baseline(table), table["time_0"]
+        if others or not course.is_factor:
+            return np.ones(len(table), dtype=bool)
+        n_arms = table["condition"].groupby(times, observed=True).transform("nunique").to_numpy()
+        shared = ~later | (n_arms == table["condition"][later].nunique())
+        if times[shared].nunique() < 2 <= times.nunique() or not later[shared].any():
+            raise UntestableError(
+                f"The levels of {self.key!r} cannot be compared, because {self.why_inestimable(table)}."
+            )
+        if course.reference in set(map(as_text, times[~shared].unique())):
+            raise UntestableError(
+                f"Not every level of {self.key!r} has samples at the reference {course.reference!r}. Choose one of the times "
+                f"that they share: {listing(map(as_text, times[shared].sort_values().unique()), 12)}."
+            )
+        return shared
+
     def why_inestimable(self, table: pd.DataFrame) -> str:
-        """Name the number of times in each arm."""
-        seen = table.groupby("condition", observed=True)["time_0"].nunique().to_dict()
-        return f"a condition lacks time points (it has these many: {seen}). Keep those that all conditions share"
+        """Name the times of each arm."""
+        times = table.groupby("condition", observed=True)["time_0"]
+        seen = "; ".join(f"{arm!r} has {listing(map(as_text, own.sort_values().unique()), 6)}" for arm, own in times)
+        return f"they share too few times ({seen}). If nearby times stand for one visit, give them one value"
 
     def arms(self, table: pd.DataFrame) -> pd.Categorical:
         """Return the arms themselves."""
         return pd.Categorical(table["condition"])
 
-    def arms_of_subjects(self, table: pd.DataFrame, subjects: Subjects) -> Array | None:
-        """Return each subject's arm after any shared baseline, or None in a crossover."""
+    def arms_of_units(self, table: pd.DataFrame, units: Subjects) -> Array | None:
+        """Return each unit's arm after any shared baseline, or None in a crossover."""
         codes, later = table["condition"].cat.codes.to_numpy(), after_baseline(table)
-        arms = np.zeros(subjects.n, dtype=int)
-        arms[subjects.codes] = codes
-        arms[subjects.codes[later]] = codes[later]
-        return arms if np.array_equal(arms[subjects.codes[later]], codes[later]) else None
+        arms = np.zeros(units.n, dtype=int)
+        arms[units.codes] = codes
+        arms[units.codes[later]] = codes[later]
+        return arms if np.array_equal(arms[units.codes[later]], codes[later]) else None
 
-    def n_between(self, table: pd.DataFrame) -> int:
+    def n_between(self, table: pd.DataFrame, unit: Unit) -> int:
         """Count the compared arms, unless most subjects are their own controls."""
-        in_one_arm = table.groupby("subject", observed=True)["condition"].nunique().median() == 1
+        in_one_arm = table.groupby(unit.name, observed=True)["condition"].nunique().median() == 1
         return len(self.compared(table)) if in_one_arm else 0
 
     def as_params(self) -> dict[str, Any]:
@@ -165,7 +191,7 @@ class Outcome(Moderator):
         is_high = table["outcome"] > median if table["outcome"].max() > median else table["outcome"] >= median
         return pd.Categorical.from_codes(is_high.to_numpy(dtype=int), [f"lower {self.key}", f"higher {self.key}"])
 
-    def n_between(self, table: pd.DataFrame) -> int:
+    def n_between(self, table: pd.DataFrame, unit: Unit) -> int:
         """Count the slope on the outcome."""
         return 1
 
@@ -173,7 +199,7 @@ class Outcome(Moderator):
         """Warn if one subject's outcome is so extreme that it largely decides the result."""
         shares = information_shares(model) / len(model.tested)
         if shares.max() > _DOMINANT_SHARE + _DOMINANT_MULTIPLE / len(shares):
-            row = table.iloc[model.subjects.starts[shares.argmax()]]
+            row = table.iloc[model.units.starts[shares.argmax()]]
             warn_of_design(
                 f"The {unit.name} {row[unit.name]!r}, whose {self.key!r} is {row['outcome']:.4g}, holds {shares.max():.0%} of "
                 f"the information{where}, so it largely decides the changes. For a skewed outcome such as a titre, use its "

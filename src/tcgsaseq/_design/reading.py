@@ -10,9 +10,10 @@ import pandas as pd
 from .._columns.baseline import find_shared_baseline, share_baseline
 from .._columns.cycles import read_phases
 from .._columns.formula import is_formula, read_formula
+from .._columns.labels import starts_elsewhere
 from .._columns.lookup import Keys, as_list, get_column, guessed_order, indicators, read_labels
 from .._columns.outcome import read_outcome
-from .._columns.variables import check_arms_are_groups, read_covariate, read_time
+from .._columns.variables import check_arms_are_groups, check_one_unit, read_covariate, read_time
 from .._stats.arrays import Array
 from .._stats.estimates.rhythms import wrap
 from .._support.messages import Argument, logger, value_error, warn
@@ -24,6 +25,8 @@ from .samples import Question, Samples
 from .units import choose_unit
 
 Reference = Mapping[str, Any] | None
+_LABELS = {"subject": "subject_key", "cluster": "cluster_key", "condition": "condition_key", "group": "groupby"}
+"""The columns of labels in the table of samples, and the arguments that name them."""
 
 
 class Roles(NamedTuple):
@@ -36,6 +39,8 @@ class Roles(NamedTuple):
     outcome_key: str | None = None
     groupby: str | None = None
     reference: Reference = None
+    cluster_key: str | None = None
+    within_subjects: bool | None = None
 
 
 def read_samples(obs: pd.DataFrame, roles: Roles, options: Options, *, directed: bool = True) -> Samples:
@@ -51,9 +56,11 @@ def read_samples(obs: pd.DataFrame, roles: Roles, options: Options, *, directed:
         table = table.dropna(subset="outcome")
         obs = obs.iloc[table.index]
     columns: dict[str, Any] = {}
-    for name, argument in (("subject", "subject_key"), ("condition", "condition_key"), ("group", "groupby")):
+    for name, argument in _LABELS.items():
         if (key := getattr(roles, argument)) is not None:
             columns[name] = read_labels(get_column(obs, key, argument))
+    if "cluster" in columns and "subject" in columns:
+        _check_nesting(columns["subject"], columns["cluster"], roles)
     wanted = _check_reference(roles.reference, time_keys + ([] if arms_key is None else [arms_key]))
     series = pd.DataFrame({name: columns[name] for name in ("subject", "condition") if name in columns})
     series.attrs = {"subject": roles.subject_key, "condition": arms_key}
@@ -63,6 +70,7 @@ def read_samples(obs: pd.DataFrame, roles: Roles, options: Options, *, directed:
     courses, coding, terms = [], [], list[str]()
     for k, key in enumerate(time_keys):
         column = get_column(obs, key, "time_key")
+        check_one_unit(obs, key)
         times, description, unit = read_time(column, series) if period is None else read_phases(column, period)
         columns[f"time_{k}"], origin = _settle_time(column, times, wanted.get(key)) if directed else (times, "")
         if period is not None and origin:
@@ -70,7 +78,7 @@ def read_samples(obs: pd.DataFrame, roles: Roles, options: Options, *, directed:
         basis = choose_basis(pd.Series(columns[f"time_{k}"]), key, options.time_basis)
         courses.append(new_course(key, basis, origin, unit, options))
         coding.append(f"{key!r} is read as {description}" + (f", with {origin!r} as the reference" if origin else ""))
-    for term, values, description in _read_covariates(obs, roles.covariates, roles.subject_key):
+    for term, values, description in _read_covariates(obs, roles):
         columns |= {f"covariate_{len(terms) + k}": row for k, row in enumerate(values)}
         terms += [term] * len(values)
         coding.append(f"The covariate {term!r} is read as {description}")
@@ -95,8 +103,10 @@ def _check_roles(time_keys: list[str], roles: Roles, *, is_rhythm: bool) -> None
     if roles.condition_key is not None and roles.outcome_key is not None:
         finding = "An outcome and a condition are two questions. Ask one at a time; to follow an outcome within each arm, pass"
         raise value_error(finding, Argument("groupby", roles.condition_key))
+    if not isinstance(roles.within_subjects, bool | np.bool_ | None):
+        raise TypeError(f"within_subjects must be True, False or None, not {type(roles.within_subjects).__name__}.")
     taken = dict.fromkeys(time_keys, "time_key")
-    for argument in ("subject_key", "condition_key", "outcome_key", "groupby"):
+    for argument in (*_LABELS.values(), "outcome_key"):
         if isinstance(key := getattr(roles, argument), str) and taken.setdefault(key, argument) != argument:
             first, second = Argument(taken[key]), Argument(argument)
             raise value_error(f"The column {key!r} is both", first, "and", second, ". Give it one role.")
@@ -104,11 +114,22 @@ def _check_roles(time_keys: list[str], roles: Roles, *, is_rhythm: bool) -> None
         raise value_error("A rhythm takes one", Argument("time_key"), f", not {listing(time_keys)}. Choose one.")
 
 
-def _read_covariates(obs: pd.DataFrame, covariates: Keys, subject_key: str | None) -> Iterator[tuple[str, Array, str]]:
-    if is_formula(covariates, obs):
-        yield from read_formula(obs, str(covariates), subject_key)
+def _check_nesting(subjects: pd.Categorical, clusters: pd.Categorical, roles: Roles) -> None:
+    n_clusters = pd.Series(clusters).groupby(subjects, observed=True).nunique()
+    if len(spread := n_clusters.index[n_clusters > 1]):
+        raise value_error(
+            f"A cluster holds whole subjects, but {listing(spread)} of {roles.subject_key!r} have samples in several levels "
+            f"of {roles.cluster_key!r}. A column that changes between visits, such as a batch, belongs among the covariates. "
+            "If instead each cluster numbers its subjects anew, make their ids unique",
+            assignment(roles.subject_key, f"adata.obs[{roles.cluster_key!r}].astype(str) + '_' + COLUMN.astype(str)"),
+        )
+
+
+def _read_covariates(obs: pd.DataFrame, roles: Roles) -> Iterator[tuple[str, Array, str]]:
+    if is_formula(roles.covariates, obs):
+        yield from read_formula(obs, str(roles.covariates), roles.subject_key, roles.cluster_key)
         return
-    for key in as_list(covariates, "covariates"):
+    for key in as_list(roles.covariates, "covariates"):
         values, description, _ = read_covariate(get_column(obs, key, "covariates"))
         yield key, indicators(values) if isinstance(values, pd.Categorical) else values[None], description
 
@@ -153,6 +174,7 @@ def _settle_time(column: pd.Series, times: Array | pd.Categorical, wanted: Any) 
             reason = f"since {key!r} is read as numbers from {as_text(times.min())} to {as_text(times.max())}."
             raise value_error(Argument("reference", {key: wanted}), f"must be a number, {reason}") from None
     guessed = (order := guessed_order(column, times)) is not None and not order.is_clear
+    guessed |= order is not None and starts_elsewhere(list(times.categories), list(pd.unique(times)))
     if wanted is not None:
         level = _level(times, key, wanted)
         return _moved_first(times, level) if guessed else times, level

@@ -6,13 +6,18 @@ import pandas as pd
 from .._stats.arrays import Array
 from .design import Design
 from .samples import Samples
+from .units import codes_of
 
 
 def _split(samples: Samples) -> tuple[list[str], list[str]]:
     """Return the columns to relabel: those that vary within subjects, and those that do not."""
-    question = samples.question
-    columns = question.time_columns if question.moderator.column is None else [question.moderator.column]
-    varies = samples.table[columns].groupby(question.unit.exchangeable(samples.table)).nunique().max() > 1
+    varies = (
+        samples.table[samples.question.labels]
+        .groupby(samples.question.unit.exchangeable(samples.table))
+        .nunique()
+        .max()
+        > 1
+    )
     return list(varies.index[varies]), list(varies.index[~varies])
 
 
@@ -22,6 +27,8 @@ def relabel(samples: Samples, generator: np.random.Generator) -> Samples:
     if "baseline" in table:  # a shared baseline belongs to no arm
         table.loc[~table["baseline"], "condition"] = relabel(_after_baseline(samples), generator).table["condition"]
         return samples.with_table(table)
+    if "cluster" in table:
+        return _relabel_clusters(samples, generator)
     within, between = _split(samples)
     subjects = question.unit.exchangeable(table)
     if between:
@@ -42,6 +49,52 @@ def relabel(samples: Samples, generator: np.random.Generator) -> Samples:
         donors[np.lexsort(strata)] = np.lexsort([generator.random(len(table)), *strata])
         table[within] = table[within].take(donors).set_axis(table.index)
     return samples.with_table(table)
+
+
+def _bearer(samples: Samples) -> str:
+    """Name the widest of "cluster", "subject" and "sample" whose members each have one value of the tested variable."""
+    table, labels = samples.table, samples.question.labels
+    constant = (
+        name
+        for name in samples.question.unit.sorted_by
+        if table.groupby(name, observed=True)[labels].nunique().max(axis=None) == 1
+    )
+    return next(constant, "sample")
+
+
+def _relabel_clusters(samples: Samples, generator: np.random.Generator) -> Samples:
+    """Relabel so that members of a cluster who had the same label still do, which keeps the noise that they share."""
+    table, question, bearer = samples.table.copy(), samples.question, _bearer(samples)
+    _, first, inverse = np.unique(codes_of(table, bearer), return_index=True, return_inverse=True)
+    rows = table.iloc[first]
+    if bearer == "cluster":
+        donors = generator.permutation(len(rows))
+    else:
+        holder = "subject" if bearer == "sample" and "subject" in table else "cluster"
+        strata = [codes_of(rows, holder)]
+        if bearer == "sample":
+            beside = question.time_columns if question.moderator.column is not None else []
+            strata += [
+                pd.factorize(rows[name])[0]
+                for name in ("group", *beside)
+                if name in rows and rows[name].duplicated().any()
+            ]
+        cells = rows.groupby(["cluster", *question.labels], observed=True).ngroup().to_numpy()
+        donors = np.empty(len(rows), dtype=int)
+        donors[np.lexsort([cells, *strata])] = np.lexsort([generator.random(len(rows))[cells], *strata])
+        if holder == "cluster" and len(strata) == 1:
+            donors = donors[_swap_equal_clusters(strata[0], cells, generator)]
+    table[question.labels] = rows[question.labels].take(donors[inverse]).set_axis(table.index)
+    return samples.with_table(table)
+
+
+def _swap_equal_clusters(clusters: Array, cells: Array, generator: np.random.Generator) -> Array:
+    """Return a donor for each row, such that clusters of one size trade their labels. Their mean label is then random too."""
+    sizes, donors = np.bincount(clusters)[clusters], np.empty(len(clusters), dtype=int)
+    donors[np.lexsort([cells, clusters, sizes])] = np.lexsort(
+        [cells, generator.random(clusters.max() + 1)[clusters], sizes]
+    )
+    return donors
 
 
 def _after_baseline(samples: Samples) -> Samples:
@@ -71,9 +124,13 @@ class Likeness:
 
 def describe_relabelling(samples: Samples) -> tuple[str, str]:
     """Say what is relabelled, and what that cannot reveal."""
-    within, between = _split(_after_baseline(samples) if "baseline" in samples.table else samples)
+    samples = _after_baseline(samples) if "baseline" in samples.table else samples
+    within, between = _split(samples)
     moderator, confounding = samples.question.moderator, "confounding with anything that is not among the covariates"
     what = "the tested variable" if moderator.column is None else f"{moderator.column}s"
+    if "cluster" in samples.table:
+        how = "between clusters" if _bearer(samples) == "cluster" else "within clusters, alike for all members of one"
+        return f"{what} shuffled {how}", f"dependence between clusters, unequal variances, or {confounding}"
     if samples.question.unit.key is None:
         return f"{what} shuffled among samples", f"dependence between samples, unequal variances, or {confounding}"
     if within and moderator.column is None:

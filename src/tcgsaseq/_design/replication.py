@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from .._stats.arrays import Array
+from .._stats.model.information import fewest_informing
 from .._stats.model.linear import Model, varies_within
-from .courses import Factor
 from .design import Design
 from .samples import Question
 
@@ -26,27 +26,28 @@ def pool_small_groups(design: Design, model: Model) -> tuple[Model, Array | None
 
     The choice depends on the design alone. It is that of the table under "Small groups" in docs/method.md.
     """
-    question, subjects, table, tested = design.question, model.subjects, design.samples.table, design.tested.rows
+    question, units, table, tested = design.question, model.units, design.samples.table, design.tested.rows
     if not question.moderator.may_pool:
         return model, None
     aligned = model
     if not model.absorbed:
-        if varies_within(tested, subjects).any():
+        if varies_within(tested, units).any():
             return model, None
-        summaries, sizes = np.ones((1, len(table))), _group_sizes(table.iloc[subjects.starts], question)
-    elif (arms := question.moderator.arms_of_subjects(table, subjects)) is not None:
-        summaries = _orthonormal(subjects.demean(design.tested.time_rows))
-        aligned = _aligned(model, summaries, arms[subjects.codes])
-        sizes = np.unique(arms[subjects.sizes > 1], return_counts=True)[1]
-    elif subjects.sizes.max() == 2 and len(tested) > 1:  # each subject has one difference, of one of several kinds
-        summaries = np.isin(np.arange(len(table)), subjects.starts)[None].astype(float)
-        sizes = np.array([np.sum(subjects.sizes > 1)])
+        summaries, sizes = np.ones((1, len(table))), _group_sizes(table.iloc[units.starts], question)
+    elif (arms := question.moderator.arms_of_units(table, units)) is not None:
+        summaries = _orthonormal(model.subjects.demean(design.tested.time_rows))
+        aligned = _aligned(model, summaries, arms[units.codes])
+        sizes = np.unique(arms[units.sizes > 1], return_counts=True)[1]
+    elif units.sizes.max() == 2 and len(tested) > 1:  # each subject has one difference, of one of several kinds
+        summaries = np.isin(np.arange(len(table)), units.starts)[None].astype(float)
+        sizes = np.array([np.sum(units.sizes > 1)])
     else:
         return model, None
     n_between = len(tested) // len(summaries)
     if n_between > 1:
         least = _SMALL_ON_AVERAGE if len(sizes) > 1 else _FEW_FOR_A_CURVE
-        few = sizes.sum() < least * (n_between + 1) or sizes.min() < _SMALL
+        fewest = sizes.min() if len(sizes) > 1 else fewest_informing(model)
+        few = sizes.sum() < least * (n_between + 1) or fewest < _SMALL
     else:
         few = sizes.min() < min(_TINY, sizes.max())
     return (aligned, summaries) if few else (model, None)
@@ -55,7 +56,7 @@ def pool_small_groups(design: Design, model: Model) -> tuple[Model, Array | None
 def _group_sizes(units: pd.DataFrame, question: Question) -> Array:
     """Count the units in each group; where a tested variable is continuous, all are one group."""
     times = zip(question.courses, question.time_columns, strict=True)
-    if not all(isinstance(course, Factor) or units[name].nunique() <= 2 for course, name in times):
+    if not all(course.is_factor or units[name].nunique() <= 2 for course, name in times):
         return np.array([len(units)])
     return units.groupby([*question.time_columns, *question.moderator.factors], observed=True).size().to_numpy()
 

@@ -6,11 +6,13 @@ from typing import Any
 
 import pandas as pd
 
+from .._columns.baseline import after_baseline
 from .._stats.arrays import Array
 from .._support.options import Options, from_fields
 from .._support.phrases import listing
 from .courses import Course, Rhythm, new_course
 from .moderators import Moderator, restore_moderator
+from .timeline import are_visits
 from .units import Unit, choose_unit
 
 
@@ -34,6 +36,11 @@ class Question:
         return [f"time_{k}" for k in range(len(self.courses))]
 
     @property
+    def labels(self) -> list[str]:
+        """The columns of that table that hold the tested variable: the moderator, or without one the times."""
+        return self.time_columns if self.moderator.column is None else [self.moderator.column]
+
+    @property
     def rhythm(self) -> Rhythm | None:
         """The time course, if its times are phases that come round again."""
         return next((course for course in self.courses if isinstance(course, Rhythm)), None)
@@ -50,7 +57,10 @@ class Samples:
 
     table: pd.DataFrame
     """A row for each sample, with the columns `sample`, `time_0`, … and `covariate_0`, …, and where they apply `subject`,
-    `condition`, `outcome`, `group` and `baseline`. Names from `obs` are no columns: a file cannot store one with a slash."""
+    `cluster`, `condition`, `outcome`, `group` and `baseline`.
+
+    Names from `obs` are no columns: a file cannot store one with a slash.
+    """
     question: Question
     groupby: str | None
     covariate_terms: list[str]
@@ -59,11 +69,26 @@ class Samples:
     """Sentences that say how each column was read."""
     left_out: Sequence[str] = ()
     """The samples of subjects without an outcome, which are not in the table."""
+    n_departing: int | None = None
+    """How many genes clearly depart from a line, if that is what decided the time course."""
 
     @property
     def covariates(self) -> Array:
         """(q, N): X without its intercept."""
         return self.table[[f"covariate_{k}" for k in range(len(self.covariate_terms))]].to_numpy(dtype=float).T
+
+    @property
+    def smallest_group(self) -> int:
+        """The fewest samples that have a time and an arm to themselves in the model. A line has no such groups."""
+        question, table = self.question, self.table
+        times = table[question.time_columns]
+        is_line = (
+            course.name == "linear" and n > 2 for course, n in zip(question.courses, times.nunique(), strict=True)
+        )
+        if not question.courses or any(is_line) or not are_visits(times, question.courses):
+            return len(table)
+        arms = [table[name].cat.codes * after_baseline(table) for name in question.moderator.factors]
+        return int(table.groupby([*question.time_columns, *arms], observed=True).size().min())
 
     def with_table(self, table: pd.DataFrame) -> "Samples":
         """Return the same variables for other rows."""
@@ -93,10 +118,19 @@ class Samples:
 
     @classmethod
     def from_params(
-        cls, table: pd.DataFrame, params: Mapping[str, Any], bases: list[str], reference_arm: str
+        cls,
+        table: pd.DataFrame,
+        params: Mapping[str, Any],
+        bases: list[str],
+        reference_arm: str,
+        n_departing: int | None = None,
     ) -> "Samples":
         """Undo `as_params`, given what was decided about the bases and the arms."""
         described = zip(params["time_key"], bases, params["reference_time"], params["time_units"], strict=True)
-        courses = tuple(new_course(*course, from_fields(Options, params)) for course in described)
+        courses = tuple(
+            new_course(*course, from_fields(Options, params), chosen=n_departing is not None) for course in described
+        )
         question = Question(courses, restore_moderator(params, reference_arm), choose_unit(params))
-        return from_fields(cls, {"groupby": None, **params, "table": table, "question": question})
+        return from_fields(
+            cls, {"groupby": None, **params, "table": table, "question": question, "n_departing": n_departing}
+        )

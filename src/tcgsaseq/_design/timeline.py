@@ -11,7 +11,7 @@ from .._stats.arrays import Array
 from .._stats.estimates.effects import Contrasts
 from .._support.messages import UntestableError
 from .._support.phrases import as_text, listing
-from .courses import MOST_TIME_POINTS, Course, Factor
+from .courses import MOST_TIME_POINTS, Course
 
 _SPREAD_POINTS = 5
 """Irregular times are reported at this many points, which is enough to show the shape of a cubic curve."""
@@ -33,6 +33,14 @@ class Tested:
     """(L, N): the basis of time alone, which is Φ unless there is a moderator."""
     nuisance: tuple[tuple[str, Array], ...] = ()
     """The main effects that an interaction needs among the covariates, each with the name of its variable."""
+    unshared: tuple[Any, ...] = ()
+    """The times that are not compared, because some arm lacks them."""
+
+    @property
+    def changes_by_time(self) -> Array:
+        """(times, arms, K): the same contrasts, with those of one time together."""
+        n_arms = self.points["condition"].nunique() if "condition" in self.points else 1
+        return self.changes.reshape(-1, n_arms, len(self.rows))
 
 
 def over_time(table: pd.DataFrame, courses: Sequence[Course], baseline: Array | None = None) -> Tested:
@@ -101,10 +109,15 @@ def _reference(column: pd.Series, key: str, given: str) -> Any:
     )
 
 
+def are_visits(times: pd.DataFrame, courses: Sequence[Course]) -> bool:
+    """Tell whether the samples' times are planned visits, rather than many or irregular."""
+    few = max(min(MOST_TIME_POINTS, len(times) / 2), _SPREAD_POINTS)
+    return len(times.drop_duplicates()) <= few or all(course.is_factor for course in courses)
+
+
 def _reported(table: pd.DataFrame, distinct: pd.DataFrame, courses: Sequence[Course]) -> pd.DataFrame:
     """Return the visits, or, where times are many or irregular, a few spread over their range."""
-    regular = len(distinct) <= max(min(MOST_TIME_POINTS, len(table) / 2), _SPREAD_POINTS)
-    if regular or all(isinstance(course, Factor) for course in courses):
+    if are_visits(table, courses):
         return distinct
     if len(table.columns) > 1:
         return distinct.iloc[np.unique(np.linspace(0, len(distinct) - 1, _SPREAD_POINTS + 1).round().astype(int))]

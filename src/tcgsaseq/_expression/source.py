@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from anndata import AnnData
 
-from .._stats.arrays import Array, Map, blocks, join, row_squares
+from .._stats.arrays import Array, Map, Rows, blocks, join, row_squares
 from .._stats.model.linear import Model, Regression
 from .._stats.normalising.counts import log_cpm, tmm_factors
 from .._stats.normalising.recenter import offsets
 from .._support.containers import get_frame
-from .._support.messages import Argument, UntestableError, logger, warn_of_design
+from .._support.messages import Argument, UntestableError, warn_of_design
 from .._support.options import Options
 from .._support.resources import require_memory
 from .library_sizes import base_sizes, control_rows
@@ -19,7 +19,7 @@ from .matrix import Matrix, check_counts, check_log_scale, check_weights
 MIN_COUNT = 10
 """A gene is expressed in a sample that has this many counts of it, as in edgeR's filterByExpr."""
 MIN_SAMPLE_SHARE = 0.2
-"""A judgement: a gene is tested if it is expressed in this share of the samples, so one time in five is enough."""
+"""A judgement: a gene is tested if it is expressed in this share of the samples, or in as many as the smallest group has."""
 _FEWEST_TO_RECENTER = 500
 """A judgement: fewer genes hardly show which cluster is the largest. See "Small panels" in docs/studies.md."""
 
@@ -35,7 +35,6 @@ class Expression:
     observation: Array | None
     """(G, N): the user's weights, or else whether a value was seen; None if there are no weights and all were."""
     means: Array
-    mostly_zero: Array
     library_sizes: Array | None
     offsets: Array
     """(N,): what recentring has taken from each sample's values."""
@@ -49,8 +48,16 @@ class Expression:
         if kept.all():
             return self
         observation = None if self.observation is None else self.observation[kept]
-        by_gene = {name: getattr(self, name)[kept] for name in ("genes", "values", "means", "mostly_zero")}
+        by_gene = {name: getattr(self, name)[kept] for name in ("genes", "values", "means")}
         return replace(self, observation=observation, **by_gene)
+
+    def spread_genes(self, most: int) -> Array:
+        """Return at most so many rows, evenly spread in mean expression."""
+        return np.argsort(self.means)[:: -(-len(self.means) // most)]
+
+    def seen(self, genes: Rows) -> Array | None:
+        """Mark which values of some genes were seen; None if no gene lacks any."""
+        return None if self.observation is None else self.observation[genes] > 0
 
     def unweighted(self, model: Model) -> Regression:
         """Return ordinary least squares on the samples where each gene was seen."""
@@ -71,19 +78,31 @@ class Source:
         else:
             self.totals = totals = check_counts(adata, self.matrix, run)
             self._sizes = base_sizes(get_frame(adata, "obs"), self.matrix, options.library_size, totals, run)
+        self._kept: dict[tuple[bytes, int], Expression] = {}
         self._weights = None
         if options.weights_layer is not None:
             self._weights = Matrix(adata, options.weights_layer, "weights_layer")
             check_weights(self._weights, run)
 
-    def read(self, rows: Array) -> Expression:
-        """Return the log expression of the genes that pass the filter and are not constant."""
-        genes = self._expressed(rows)
+    def read(self, rows: Array, smallest_group: int, *, keep: bool = False) -> Expression:
+        """Return the log expression of the genes that pass the filter and are not constant.
+
+        A caller that leaves the values as they are may `keep` them for the next one, who may then change them.
+        """
+        wanted, kept, self._kept = (rows.tobytes(), samples_needed(len(rows), smallest_group)), self._kept, {}
+        expression = kept.pop(wanted, None)
+        del kept  # another filter's values make room
+        expression = expression or self._read(rows, wanted[1])
+        self._kept = {wanted: expression} if keep else {}
+        return expression
+
+    def _read(self, rows: Array, needed: int) -> Expression:
+        genes = self._expressed(rows, needed)
         if not isinstance(self._options.library_size, str):
             genes = np.setdiff1d(genes, control_rows(self._options.library_size, self.matrix))
         fix = "Keep fewer genes, such as those in the gene sets, and give a column of the full totals as"
-        needed = len(rows) * (3 * len(genes) + len(self.matrix.genes))
-        require_memory(needed, f"Testing {len(genes):,} genes", fix, Argument("library_size"))
+        n_numbers = len(rows) * (3 * len(genes) + len(self.matrix.genes))
+        require_memory(n_numbers, f"Testing {len(genes):,} genes", fix, Argument("library_size"))
         values = self.matrix.extract(rows, genes, self._run)
         sizes = None if self._sizes is None else self.library_sizes(rows, genes)
         weights = None if self._weights is None else self._weights.extract(rows, genes, self._run)
@@ -94,25 +113,23 @@ class Source:
                 weights[part][np.isnan(block)] = 0
                 block[weights[part] == 0] = np.nan
             varies = np.fmax.reduce(block, axis=1) > np.fmin.reduce(block, axis=1)
-            is_zero = block == 0
-            mostly_zero = 2 * np.count_nonzero(is_zero, axis=1) > len(rows)
-            n_absent = np.add.reduce(np.isnan(block) if sizes is None else is_zero, axis=0, dtype=np.int32)
+            n_absent = np.add.reduce(np.isnan(block) if sizes is None else block == 0, axis=0, dtype=np.int32)
             if sizes is not None:
                 log_cpm(block, sizes, out=block)
             means, n_seen = block.mean(axis=1), np.full(len(block), len(rows))
             if (gaps := np.isnan(means)).any():
                 n_seen[gaps] = np.count_nonzero(~np.isnan(block[gaps]), axis=1)
                 means[gaps] = np.nansum(block[gaps], axis=1) / np.maximum(n_seen[gaps], 1)
-            return [varies, mostly_zero, means, n_seen, n_absent[None]]
+            return [varies, means, n_seen, n_absent[None]]
 
-        varies, mostly_zero, means, n_seen, n_absent = join(self._run(transform, blocks(*values.shape), "Normalising"))
+        varies, means, n_seen, n_absent = join(self._run(transform, blocks(*values.shape), "Normalising"))
         if not varies.any():
             raise UntestableError("Every gene in", self.matrix.place, "is constant, so there is nothing to test.")
         observation = ~np.isnan(values) if weights is None and n_seen[varies].min() < len(rows) else weights
         n_detected = len(genes) - n_absent.sum(axis=0)
-        needed = samples_needed(len(rows)) if sizes is not None and self._options.filter_genes else 0
+        needed = needed if sizes is not None and self._options.filter_genes else 0
         no_offsets = np.zeros(len(rows))
-        expression = Expression(genes, values, observation, means, mostly_zero, sizes, no_offsets, n_detected, needed)
+        expression = Expression(genes, values, observation, means, sizes, no_offsets, n_detected, needed)
         return expression.keep(varies)
 
     def library_sizes(self, rows: Array, genes: Array | None = None) -> Array:
@@ -120,18 +137,18 @@ class Source:
         assert self._sizes is not None
         if self._options.library_size != "tmm":
             return self._sizes[rows]
-        genes, sizes = self._expressed(rows) if genes is None else genes, self._sizes[rows]
+        genes = self._expressed(rows, samples_needed(len(rows), len(rows))) if genes is None else genes
+        sizes = self._sizes[rows]
         return sizes * tmm_factors(lambda part: self.matrix.rows(rows[part]).take(genes, axis=1), sizes, self._run)
 
-    def _expressed(self, rows: Array) -> Array:
-        """Return the genes with 10 counts, and the CPM of 10 counts at the median depth, in a fifth of the samples."""
+    def _expressed(self, rows: Array, needed: int) -> Array:
+        """Return the genes with 10 counts, and the CPM of 10 counts at the median depth, in the `needed` number of samples."""
         if self._sizes is None:
             return np.arange(len(self.matrix.genes))
         if not self._options.filter_genes:
             seen = self.matrix.scan(lambda values, _: values.any(axis=0), rows, self._run)
             return np.flatnonzero(np.any(seen, axis=0))
         least = MIN_COUNT * np.maximum(self._sizes[rows] / np.median(self._sizes[rows]), 1)
-        needed = samples_needed(len(rows))
 
         def count(values: Array, part: slice) -> Array:
             return np.add.reduce(values >= least[part, None], axis=0, dtype=np.min_scalar_type(len(values)))
@@ -140,13 +157,12 @@ class Source:
         if genes.size == 0:
             finding = f"No gene has {MIN_COUNT} counts in {needed} of the {len(rows)} samples. They are too shallow;"
             raise UntestableError(finding, Argument("filter_genes", False), "tests them all the same.")
-        logger.info(f"{len(genes):,} of {len(self.matrix.genes):,} genes have enough counts.")
         return genes
 
 
-def samples_needed(n_samples: int) -> int:
-    """Return in how many samples a gene must be expressed to pass the filter."""
-    return min(n_samples, max(2, int(np.ceil(MIN_SAMPLE_SHARE * n_samples - 1e-9))))
+def samples_needed(n_samples: int, smallest_group: int) -> int:
+    """Return in how many samples a gene must be expressed to pass the filter. Being on in one group alone is enough."""
+    return min(n_samples, max(2, min(smallest_group, int(np.ceil(MIN_SAMPLE_SHARE * n_samples - 1e-9)))))
 
 
 def drop_uninformative(expression: Expression, model: Model, run: Map) -> Expression:

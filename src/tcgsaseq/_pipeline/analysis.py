@@ -13,16 +13,20 @@ from .._sets.collection import Collection
 from .._stats.arrays import Array, Map
 from .._stats.corrections import adjust
 from .._stats.sets import Sets
-from .._support.messages import Argument, Message, UntestableError, message_of, warn_of_design
+from .._support.messages import Argument, Message, UntestableError, logger, message_of, warn_of_design
 from .._support.options import Options
 from .._support.resources import require_memory
 from .cautions import caution, caution_groups, caution_hidden_genes
 from .change_tests import ChangeTest
+from .course_choice import choose_course
+from .design_notes import note_design
 from .estimates import estimate
+from .groupings import check_groupings
 from .prepared import Prepared
 from .sample_checks import check_samples
 from .standing_out import Standing, stand_out
 from .tables import Findings, Tables, combine, untested
+from .weights import tell_outliers
 
 
 @dataclass(frozen=True)
@@ -34,10 +38,14 @@ class Analysis:
     options: Options
     test: ChangeTest
     run: Map
+    groupings: pd.DataFrame | None = None
+    """The columns of `obs` by which samples may share their noise, as codes; None not to look for that."""
 
     def of_all(self, samples: Samples, layer: Array | None = None) -> dict[str, pd.DataFrame]:
         """Analyse each group, correct over all of them, and write the weights into `layer`."""
         parts, reasons = {}, {}
+        if self.options.time_basis == "auto" and self.test.chooses_course:
+            samples = choose_course(samples, self.source, self.run)
         for group, members in samples.groups():
             try:
                 parts[group], reasons[group] = self._of_group(members, group, layer), Message()
@@ -62,12 +70,15 @@ class Analysis:
         options, collection, test, run = self.options, self.collection, self.test, self.run
         design, rows = Design.of(samples), samples.table.index.to_numpy()
         models = test.models(design)
-        expression = drop_uninformative(self.source.read(rows), models.of_test, run)
+        where = "" if group is None else f" in {group!r}"
+        note_design(design, models, where)
+        expression = drop_uninformative(self.source.read(rows, samples.smallest_group), models.of_test, run)
+        logger.info(f"{len(expression.genes):,} of {len(self.source.matrix.genes):,} genes can be tested{where}.")
         sets = collection.among(expression.genes, expression.means)
         chosen = self._within_limits(sets, design)
         recenter(expression, models.within, options, run)
-        weights, genes = test.weights(expression, models, run), expression.genes
-        var_names, where = self.source.matrix.genes, "" if group is None else f" in {group!r}"
+        weights, genes = tell_outliers(test.weights(expression, models, run), design, expression), expression.genes
+        var_names = self.source.matrix.genes
         data = Prepared(design, models, expression, weights, sets.select(chosen), var_names, options, where, run)
 
         caution(data)
@@ -80,6 +91,8 @@ class Analysis:
 
         found = Findings(data, collection, chosen, inference, estimates, standing)
         tables = found.tables(sets.sizes)
+        if self.groupings is not None:
+            tables["variance_shares"] = check_groupings(data, self.groupings.iloc[rows])
         if options.check_samples:
             tables["sample_checks"] = check_samples(data, self.source, find_sex_genes(var_names, collection.symbols))
         del found, inference, data, expression  # the scores and the expression make room for the layer
@@ -100,6 +113,6 @@ class Analysis:
                 Argument("max_genes", options.max_genes),
             )
         largest = sets.sizes[chosen].max()
-        needed = self.test.numbers_needed(largest * len(design.tested.names), design.subjects.n)
+        needed = self.test.numbers_needed(largest * len(design.tested.names), design.subjects.units.n)
         require_memory(needed, f"A set of {largest:,} genes", "Set", Argument("max_genes"), "lower.")
         return chosen

@@ -4,18 +4,18 @@ import numpy as np
 import pandas as pd
 
 from .._design.samples import Samples
-from .._stats.arrays import Array, serial
+from .._stats.arrays import Array
+from .._stats.checks.depth import false_change
 from .._stats.checks.replicates import find_technical_replicates
 from .._stats.corrections import ALPHA
-from .._stats.estimates.effects import gene_effects
 from .._stats.estimates.outliers import OUTLYING, are_very_noisy, equal_but_for_outliers
 from .._stats.model.linear import Regression
-from .._stats.model.scores import Scores
 from .._stats.normalising.counts import counts_of
 from .._support.messages import Argument, Line, Message, Name, warn_of_design, warn_of_samples
 from .._support.phrases import as_text, listing
 from .change_tests import Inference
 from .estimates import Estimates
+from .first_time import caution_first_time
 from .misfit import caution_misfits
 from .prepared import Prepared
 
@@ -23,6 +23,11 @@ _TELLING_COUNT = 500
 """At this count, samples that differ by a mere 5% have twice the variance that counting gives them."""
 _WEIGHTS = Name("tg.pl.sample_weights(adata)", "the samples' weights among the report's checks")
 _COMPARED_GENES, _MOST_COMPARED = 500, 1000
+_FALSE_CHANGE, _MOST_FALSE_CHANGE = 0.05, 3
+"""Depth gets a warning if it raises the mean gene's statistic by 5%, where no one gene counts for more than threefold.
+
+Both are judgements. "Shallow visits" in docs/studies.md measures the level on either side of the warning.
+"""
 
 
 def caution(data: Prepared) -> None:
@@ -31,25 +36,33 @@ def caution(data: Prepared) -> None:
         _of_depth(data, library_sizes)
         _of_technical_replicates(data, library_sizes[:_MOST_COMPARED])
     caution_misfits(data)
+    caution_first_time(data)
     _of_noisy_samples(data)
     question = data.design.question
     question.moderator.caution(data.design.samples.table, data.models.within, question.unit, data.where)
 
 
 def _of_depth(data: Prepared, library_sizes: Array) -> None:
-    """Warn if depth changes more than twofold, and by three standard errors, while some genes are mostly zero."""
-    if not (n_zero := data.expression.mostly_zero.sum()):
+    """Warn if depth differs so much with the tested variable that the logs of low counts would seem to change."""
+    expression, genes = data.expression, data.expression.spread_genes(_COMPARED_GENES)
+    regression = Regression(data.models.within, expression.values[genes], data.weights.sample, expression.seen(genes))
+    excess = false_change(regression, counts_of(regression.values + expression.offsets, library_sizes), library_sizes)
+    if np.minimum(excess, _MOST_FALSE_CHANGE).mean() < _FALSE_CHANGE:
         return
-    depth = Regression(data.models.within, np.log2(library_sizes)[None])
-    scores = Scores(depth, np.ones(1), data.models.summaries, serial, for_test=False)
-    drift = gene_effects(scores, data.design.tested.contrasts, serial)
-    if abs(drift.change[0]) > max(1, 3 * drift.change_se[0]):
-        warn_of_design(
-            f"Library sizes{data.where} change {2 ** abs(drift.change[0]):.1f}-fold with the tested variable, and {n_zero:,} "
-            "tested genes are zero in most samples. The log-CPM of a zero count depends only on the library size, so these "
-            "genes can show a false trend.",
-            "Remove them first." if data.options.filter_genes else Message("Use", Argument("filter_genes", True)),
-        )
+    basis, depth = data.models.within.tested, np.log2(library_sizes)
+    fitted = depth.mean() + basis @ depth @ basis
+    shallow = int(np.median(library_sizes[fitted <= np.quantile(fitted, 0.1) + 1e-9]))
+    thinning = Line(f"scanpy.pp.downsample_counts(adata, counts_per_cell={shallow})")
+    warn_of_design(
+        f"Library sizes{data.where} change {2 ** np.ptp(fitted):.1f}-fold with {data.design.question.label}. At the lowest "
+        f"depth, {np.mean(excess > _FALSE_CHANGE):.0%} of the tested genes are expected to have so few counts that their "
+        "log-CPM is too high there, which passes for a change.",
+        ""
+        if data.options.filter_genes
+        else Message("Use", Argument("filter_genes", True), ", and if this warning stays:"),
+        f"Leave out the shallow samples, or thin the counts of all samples to their depth of {shallow:,}",
+        thinning if data.options.layer is None else ".",
+    )
 
 
 def _of_technical_replicates(data: Prepared, sizes: Array) -> None:
@@ -62,7 +75,7 @@ def _of_technical_replicates(data: Prepared, sizes: Array) -> None:
     if len(counts) < _COMPARED_GENES / 4:
         return
     deep = np.flatnonzero(np.median(counts, axis=0) >= _TELLING_COUNT / 5)
-    if len(pairs := deep[find_technical_replicates(counts[:, deep], data.design.subjects.codes[deep])]):
+    if len(pairs := deep[find_technical_replicates(counts[:, deep], data.design.subjects.units.codes[deep])]):
         names = data.design.samples.table["sample"].to_numpy()[pairs[:3]]
         warn_of_samples(
             f"Some samples{data.where} differ by no more than counting noise, as the lanes or runs of one library do: "

@@ -13,9 +13,10 @@ from .._stats.arrays import Array, Map, row_squares
 from .._stats.change.asymptotic import AsymptoticNull
 from .._stats.change.finite_sample import FiniteSampleNull
 from .._stats.change.null import Null
+from .._stats.change.parts import JoinedNull
 from .._stats.change.permutation import PermutationNull, excess_over_shuffles, serial_correlation
 from .._stats.change.rotation import RotationNull
-from .._stats.model.linear import Subjects, build_model
+from .._stats.model.linear import Model, Subjects, build_model
 from .._stats.model.scores import Scores
 from .._stats.tails.combining import NEARLY_ONE, cauchy_combination
 from .._support.messages import Argument, Message, UntestableError, value_error, warn, warn_of_design
@@ -49,6 +50,8 @@ class ChangeTest(ABC):
 
     absorbs_subjects: ClassVar[bool] = False
     """Whether the test itself gives each subject an intercept. The reported changes always do, where the design allows."""
+    chooses_course: ClassVar[bool] = False
+    """Whether `time_basis="auto"` lets the data choose. The article's tests keep its line."""
 
     def __init__(self, options: Options, seed: int) -> None:
         self._options, self._seed = options, seed
@@ -80,7 +83,11 @@ class ChangeTest(ABC):
         self, data: Prepared, null: Null, name: str, largest: Callable[[], Any] = lambda: NEARLY_ONE
     ) -> Inference:
         """Refer the statistics of the chosen trajectories to a null distribution, whose p-values reach at most `largest`."""
-        sets, n_subjects, homogeneous = data.sets, data.design.subjects.n, self._options.trajectory == "homogeneous"
+        sets, n_subjects, homogeneous = (
+            data.sets,
+            data.design.subjects.units.n,
+            self._options.trajectory == "homogeneous",
+        )
         statistics, shares = sets.statistics(null.totals, homogeneous=homogeneous)
         pvalues = null.pvalues(sets, statistics, homogeneous=homogeneous)
         columns = {"stat": statistics / n_subjects, "pval": pvalues}
@@ -94,7 +101,7 @@ class ChangeTest(ABC):
 class FiniteSample(ChangeTest):
     """The package's own test, and the default."""
 
-    absorbs_subjects = True
+    absorbs_subjects = chooses_course = True
 
     def _check_options(self, test: Argument) -> None:
         for name in ("sigma_a", "sigma_xi"):
@@ -109,13 +116,23 @@ class FiniteSample(ChangeTest):
 
     def infer(self, data: Prepared) -> Inference:
         """Judge each set by the subjects' own scatter, or by a rotation where small groups pool theirs."""
-        weights, (_, within, summaries, _) = data.weights, data.models
-        regression = weights.regression(within, data.expression)
-        scores = Scores(regression, np.sqrt(weights.gene), summaries, data.run, for_test=True)
-        if summaries is not None:
+        weights, models = data.weights, data.models
+
+        def scores_of(model: Model, *, for_test: bool = True) -> Scores:
+            regression = weights.regression(model, data.expression)
+            return Scores(regression, np.sqrt(weights.gene), models.summaries, data.run, for_test=for_test)
+
+        def null_of(scores: Scores) -> Null:
+            assert weights.moderated is not None
+            return FiniteSampleNull(scores, weights.moderated, data.run)
+
+        scores = scores_of(models.within, for_test=not models.parts)
+        if models.summaries is not None:
             return self._refer(data, RotationNull(scores, data.run), "rotation")._replace(scores=scores)
-        assert weights.moderated is not None
-        null = FiniteSampleNull(scores, weights.moderated, data.run)
+        if models.parts:
+            null: Null = JoinedNull(models.parts, lambda model: null_of(scores_of(model)), scores.totals)
+        else:
+            null = null_of(scores)
         return self._refer(data, null, "finite sample")._replace(scores=scores)
 
 
@@ -141,6 +158,14 @@ class Permutation(ChangeTest):
 
     def models(self, design: Design) -> Models:
         """Refuse, beside what every test refuses, a variable that shuffling would leave as it is."""
+        if design.question.unit.cluster_key is not None:
+            raise value_error(
+                _PERMUTATION,
+                "shuffles each subject's visits on their own, which ignores",
+                Argument("cluster_key"),
+                ". Use",
+                _DEFAULT_TEST,
+            )
         models, tested = super().models(design), design.tested.rows
         if (rank := len(build_model(tested[:0], tested, _shuffled_within(design), absorb=True).tested)) < len(tested):
             raise UntestableError(

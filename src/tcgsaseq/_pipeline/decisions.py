@@ -10,7 +10,7 @@ from .._columns.baseline import after_baseline
 from .._design.design import Design
 from .._stats.model.linear import varies_within
 from .._support.options import from_fields
-from .._support.phrases import as_text
+from .._support.phrases import as_text, joined
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,10 @@ class Decisions:
     origin: list[str]
     """For each tested column, the time that changes are measured from."""
     covariate: list[str]
-    """For each distinct covariate: "adjusted", "absorbed" by the subjects' intercepts, or "constant" in this group."""
+    """For each distinct covariate: "adjusted", "absorbed" by the subjects' intercepts, or "constant" in this group.
+
+    Under a moderator it may also be "adjusted over time", or "not adjusted over time" where the design did not allow that.
+    """
     reference_arm: str
     baseline_end: str
     """The last time of a baseline that the arms share; empty if they share none."""
@@ -46,6 +49,16 @@ class Decisions:
     """That of the changes: "log2", or "as given" for data that came on a log scale of an unknown base."""
     equal_weights: bool = True
     """Whether samples count equally in the reported changes, outliers aside."""
+    data_chose_basis: bool = False
+    """Whether the genes decided between a line and a free course."""
+    n_departing: int = 0
+    """If so, how many of them clearly departed from the line, over all groups."""
+    shared_course: str = ""
+    """Under a moderator, the course that all share: "factor", "spline", or "as tested" if it could not be freed."""
+    unshared_times: str = ""
+    """The times at which arms were not compared, because some arm lacks them."""
+    in_parts: bool = False
+    """Whether the times were tested in parts, because different units inform them."""
 
     def as_row(self) -> dict[str, Any]:
         """Return the columns of the stored table."""
@@ -64,15 +77,18 @@ class Decisions:
 
 def decide(design: Design, *, within_subjects: bool, intercepts_in_test: bool, **of_steps: Any) -> Decisions:
     """Record what a design settles, beside the decisions `of_steps` that came after it."""
-    question, table, subjects = design.question, design.samples.table, design.subjects
+    question, table, units = design.question, design.samples.table, design.subjects.units
     baseline = table["time_0"][~after_baseline(table)].sort_values()
-    times = table[question.time_columns].sort_values(question.time_columns)
+    times = table[question.time_columns][~table["time_0"].isin(design.tested.unshared)].sort_values(
+        question.time_columns
+    )
     first = baseline.iloc[-1:] if len(baseline) else times.iloc[0]
     if within_subjects:  # each subject is reduced to its own change
-        n_spent = 1 + question.moderator.n_between(table)
+        n_between = question.moderator.n_between(table, question.unit)
+        n_spent = 1 + n_between + (sum(design.by_time.values()) if n_between else 0)
     else:  # the rank of [X, Φ], less the part of it that varies within subjects
         model = design.model(absorb=False)
-        n_spent = round(np.sum(subjects.sum(np.vstack([model.covariates, model.tested])) ** 2 / subjects.sizes))
+        n_spent = round(np.sum(units.sum(np.vstack([model.covariates, model.tested])) ** 2 / units.sizes))
     return Decisions(
         basis=[course.name for course in question.courses],
         origin=[course.reference or as_text(time) for course, time in zip(question.courses, first, strict=True)],
@@ -80,11 +96,15 @@ def decide(design: Design, *, within_subjects: bool, intercepts_in_test: bool, *
         reference_arm=question.moderator.reference,
         baseline_end=as_text(baseline.iloc[-1]) if len(baseline) else "",
         unit=question.unit.name,
-        n_units=subjects.n,
-        n_spent=min(n_spent, subjects.n - 1),
+        n_units=units.n,
+        n_spent=min(n_spent, units.n - 1),
         rank=len(design.tested.names),
         within_subjects=within_subjects,
         intercepts_in_test=intercepts_in_test,
+        data_chose_basis=design.samples.n_departing is not None,
+        n_departing=design.samples.n_departing or 0,
+        shared_course=design.shared_course,
+        unshared_times=joined(design.tested.unshared) if design.tested.unshared else "",
         **of_steps,
     )
 
@@ -94,4 +114,7 @@ def _fates_of_covariates(design: Design, *, absorb: bool) -> list[str]:
     varying = terms[np.ptp(rows, axis=1) > 0]
     adjusted = terms[varies_within(rows, design.subjects)] if absorb else varying
     fates = dict.fromkeys(terms, "constant") | dict.fromkeys(varying, "absorbed") | dict.fromkeys(adjusted, "adjusted")
+    fates |= dict.fromkeys(design.by_time, "adjusted over time") | dict.fromkeys(
+        design.unadjusted, "not adjusted over time"
+    )
     return list(fates.values())

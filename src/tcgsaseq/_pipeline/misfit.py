@@ -10,7 +10,7 @@ from .._design.samples import Samples
 from .._stats.arrays import Array
 from .._stats.model.linear import Model, build_model
 from .._stats.model.shape import count_misfits
-from .._support.messages import Argument, warn_of_design
+from .._support.messages import Argument, UntestableError, warn_of_design
 from .prepared import Prepared
 
 _FEWEST_MISFITS, _MISFIT_SHARE, _BY_CHANCE = 5, 0.2, 0.004
@@ -28,15 +28,15 @@ def caution_misfits(data: Prepared) -> None:
     def model(covariates: Array, tested: Array) -> Model:
         return build_model(covariates, tested, design.subjects, absorb=within.absorbed)
 
-    if not others and (freer := course.freer(design.samples.table["time_0"])) is not None:
-        free = Design.of(design.samples.asking(courses=(freer,)))
-        if share := _share_of_misfits(data, within, model(np.vstack([free.covariates, rows]), free.tested.rows)):
+    if not others and (free := _freer_design(design)) is not None:
+        beyond = model(np.vstack([free.covariates, rows]), free.tested.rows)
+        if share := _share_of_misfits(data, within, beyond):
             shape = "a straight line" if course.name == "linear" else f"this {course.name}"
             warn_of_design(
                 f"The data{data.where} do not follow {shape} in {course.key!r}: {share:.0%} of the genes that clearly change "
                 "leave much of that unfitted, as a transient response does. Directions and sizes of change can then be "
                 "wrong. Use",
-                *freer.arguments(),
+                *free.question.courses[0].arguments(),
             )
     if within.subjects.repeated and not within.absorbed:  # what subjects differ by would pass for misfit
         return
@@ -50,6 +50,16 @@ def caution_misfits(data: Prepared) -> None:
                 "name batches or groups, make it a factor:",
                 Argument("covariates", f"~ C(`{term}`)"),
             )
+
+
+def _freer_design(design: Design) -> Design | None:
+    """Return the design with a freer time course, if there is one that could be tested."""
+    if (freer := design.question.courses[0].freer(design.samples.table["time_0"])) is None:
+        return None
+    try:
+        return Design.of(design.samples.asking(courses=(freer,)))
+    except UntestableError:
+        return None
 
 
 def _share_of_misfits(data: Prepared, fitted: Model, beyond: Model) -> float:

@@ -31,8 +31,8 @@ _NEVER_CHANGED = Message(
 def check_samples(data: Prepared, source: Source, sex_genes: dict[str, Array]) -> pd.DataFrame:
     """Return a row for each sample, with its flag and the figures behind it, and warn of what is flagged."""
     samples, expression, weights = data.design.samples, data.expression, data.weights
-    rows, subjects = samples.table.index.to_numpy(), data.design.subjects
-    columns, is_misplaced = _identity(data)
+    rows, subjects = samples.table.index.to_numpy(), samples.question.unit.individuals(samples.table)
+    columns, is_misplaced = _identity(data, subjects)
     is_other_sex = np.zeros(len(rows), dtype=bool)
     for kind, genes in sex_genes.items():
         columns[kind], floors = _level(source.matrix.cells(rows, genes), expression)
@@ -53,14 +53,14 @@ def check_samples(data: Prepared, source: Source, sex_genes: dict[str, Array]) -
     return table.sort_index().reset_index(drop=True)
 
 
-def _identity(data: Prepared) -> tuple[dict[str, Array], Array]:
+def _identity(data: Prepared, subjects: Subjects) -> tuple[dict[str, Array], Array]:
     """Return the columns of likeness, and which samples belong to another subject."""
-    samples, subjects, expression = data.design.samples, data.design.subjects, data.expression
+    samples, expression = data.design.samples, data.expression
     n_samples = len(samples.table)
     own, other, nearest = np.full(n_samples, np.nan), np.full(n_samples, np.nan), np.full(n_samples, "", dtype=object)
     misplaced, reason = None, f"too few genes, or fewer than {_FEWEST_SUBJECTS} subjects have several samples"
     if np.sum(subjects.sizes > 1) >= _FEWEST_SUBJECTS and len(expression.genes) >= _FEWEST_GENES:
-        shared = _shared(data.design)
+        shared = _shared(data.design, subjects)
         likeness = measure_likeness(expression.values, expression.means, shared, subjects, data.run)
         own, other = likeness.own, likeness.other
         nearest = samples.table["subject"].to_numpy(dtype=object)[subjects.starts[likeness.nearest]]
@@ -76,9 +76,9 @@ def _identity(data: Prepared) -> tuple[dict[str, Array], Array]:
     return columns, np.zeros(n_samples, dtype=bool) if misplaced is None else misplaced
 
 
-def _shared(design: Design) -> Array:
+def _shared(design: Design, subjects: Subjects) -> Array:
     """Return an orthonormal basis of what makes different subjects' samples alike: their visit, arm and batch."""
-    table, subjects, question = design.samples.table, design.subjects, design.question
+    table, question = design.samples.table, design.question
     visits = table.groupby(question.time_columns, observed=True).ngroup().to_numpy()
     rows = [design.samples.covariates, design.tested.rows]
     if visits.max() < min(2 * MOST_TIME_POINTS, len(table) / _FEWEST_SUBJECTS):

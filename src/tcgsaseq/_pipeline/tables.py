@@ -128,6 +128,7 @@ class Findings:
             min_samples=data.expression.min_samples,
             recentred=bool(data.expression.offsets.any()),
             scale="as given" if options.transform is None else "log2",
+            in_parts=bool(data.models.parts),
         )
         return pd.DataFrame([decisions.as_row()])
 

@@ -4,20 +4,27 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._design.design import Design
 from .._design.models import Models
 from .._expression.source import Expression
 from .._stats.arrays import Array, Map, blocks, ratio
+from .._stats.estimates.outliers import blame_within_pairs
 from .._stats.model.linear import Model, Regression
 from .._stats.model.sample_weights import sample_weights, subject_weights
 from .._stats.model.smoothing import Smoother
-from .._stats.model.trend import Trend, gene_trend, moderate, observation_weights, residual_squares, voom_weights
+from .._stats.model.trend import (
+    PRIOR_GENES,
+    Trend,
+    gene_trend,
+    moderate,
+    observation_weights,
+    residual_squares,
+    voom_weights,
+)
 from .._support.options import Options
 
-_PRIOR_GENES = 20
-"""The finite-sample test's trend is shrunk towards a constant as if by this many more genes.
-
-It is a judgement, which matters only with few genes. "Small panels" in docs/studies.md measures the level there.
-"""
+_COMPARED_GENES = 1000
+"""A speed setting: samples are compared with each other in this many genes."""
 
 
 @dataclass(frozen=True)
@@ -101,5 +108,15 @@ def finite_sample_weights(expression: Expression, model: Model, options: Options
 def moderated_variances(regression: Regression, means: Array, run: Map) -> tuple[Trend, Array]:
     """Return the trend of the genes' variances under the null, and s², each variance shrunk to it."""
     squares, df, _ = residual_squares(regression, run, with_tested=False)
-    trend = gene_trend(means, ratio(squares, df), Smoother(), prior_genes=_PRIOR_GENES)
-    return trend, moderate(trend, np.maximum(df, 1))
+    trend = gene_trend(means, ratio(squares, df), Smoother(), prior_genes=PRIOR_GENES)
+    return trend, moderate(trend, np.maximum(df, 1))[0]
+
+
+def tell_outliers(weights: Weights, design: Design, expression: Expression) -> Weights:
+    """Move a ruined sample's noise off the sound one with which it shares an intercept."""
+    if not design.absorbs:
+        return weights
+    table, question = design.samples.table, design.question
+    visits = table.groupby([*question.time_columns, *question.moderator.factors], observed=True).ngroup().to_numpy()
+    values = expression.values[expression.spread_genes(_COMPARED_GENES)]
+    return replace(weights, sample=blame_within_pairs(weights.sample, design.subjects, values, visits))

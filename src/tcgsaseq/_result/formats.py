@@ -93,7 +93,7 @@ def _decide(params: dict[str, Any], own: Tables) -> Decisions:
     nulls = {"finite_sample": of_default, "asymptotic": "chi-square mixture"}
     is_filtered = params["filter_genes"] and params["transform"] is not None
     return decide(
-        Design.of(samples),
+        Design.of_main_effects(samples),
         within_subjects=bool(how["within_subjects"]),
         intercepts_in_test=is_default and bool(how["within_subjects"]),
         null=nulls.get(params["test"], "all permutations" if how["all_arrangements"] else "random permutations"),

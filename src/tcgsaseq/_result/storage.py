@@ -71,7 +71,8 @@ def load_result(adata: AnnData, key: str, group: Any = None, *, check_samples: b
         params[name] = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
     peak_rule = migrate(version, params, tables)
     decided = Decisions.from_row(tables["decisions"].to_dict("records")[0])
-    samples = Samples.from_params(tables["samples"], params, decided.basis, decided.reference_arm)
+    n_departing = decided.n_departing if decided.data_chose_basis else None
+    samples = Samples.from_params(tables["samples"], params, decided.basis, decided.reference_arm, n_departing)
     if check_samples:
         now = pd.Index(adata.obs_names)
         _check_samples(now[~now.isin(samples.left_out)], samples.table["sample"], key)

@@ -4,7 +4,7 @@ Matrices are genes x samples, with the samples sorted by subject. Docstrings giv
 
 G   the tested genes, or `genes` for a block of them; g is 1 where all genes share one array
 N   the samples
-n   the subjects, each of which is one sample if samples are independent
+n   the independent units: subjects, unless they form clusters; each is one sample if samples are independent
 K   the tested columns, Φ
 q   the columns of the covariates, X
 L   the rows of a gene's errors: K, or the columns of time where small groups pool their scatter

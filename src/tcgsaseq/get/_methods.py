@@ -1,7 +1,6 @@
 """The paragraph for an article's methods."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -10,7 +9,7 @@ from anndata import AnnData
 from .._expression.source import MIN_COUNT
 from .._result.result import Result
 from .._result.storage import load_result
-from .._result.wording import describe_course, describe_covariates, describe_intercepts, describe_matching, wording
+from .._result.wording import describe_matching, describe_model
 from .._stats.corrections import ALPHA
 from .._support.phrases import joined, require
 
@@ -20,6 +19,7 @@ _REFERENCES = {
     "Robinson and Oshlack 2010": "Genome Biology 11:R25",
     "Law et al. 2014": "Genome Biology 15:R29",
     "Smyth 2004": "Statistical Applications in Genetics and Molecular Biology 3:3",
+    "Simes 1986": "Biometrika 73:751-754",
     "Liu and Xie 2020": "Journal of the American Statistical Association 115:393-402",
     "Besag and Clifford 1991": "Biometrika 78:301-304",
     "Benjamini and Hochberg 1995": "Journal of the Royal Statistical Society B 57:289-300",
@@ -107,8 +107,12 @@ def _samples(result: Result) -> Iterator[str]:
     groupby, samples = result.samples.groupby, _tested_samples(result)
     if "subject" in samples:
         units = f"samples from {samples['subject'].nunique():,} subjects"
+    elif "cluster" in samples:
+        units = "samples"
     else:  # nothing was assumed about samples of different groups
         units = "independent samples" if len(result.parts) == 1 else "samples, independent within each level,"
+    if "cluster" in samples:
+        units += f" in {samples['cluster'].nunique():,} clusters"
     yield f"We analysed {len(samples):,} {units} with tcgsaseq {result.record.version}."
     if result.group is not None:
         yield f"These were the level {result.group} of {groupby}, whose levels were analysed separately."
@@ -158,10 +162,8 @@ def _recentring(result: Result) -> str:
 def _design(result: Result) -> Iterator[str]:
     if "sample_checks" in result.tables:
         yield from _by_group(result, _checks)
-    for k in range(len(result.question.courses)):
-        yield from _by_group(result, partial(describe_course, k=k))
-    for sentence in (lambda part: wording(part).method(), describe_covariates, describe_intercepts):
-        yield from _by_group(result, sentence)
+    for forms in zip(*map(describe_model, result.parts), strict=True):
+        yield from _once_or_by_group(result, forms)
 
 
 def _checks(result: Result) -> str:
@@ -274,9 +276,13 @@ def _correction(result: Result) -> Iterator[str]:
 
 def _by_group(result: Result, sentence: Callable[[Result], str]) -> Iterator[str]:
     """Say a sentence once if it holds for all groups, and otherwise say where each form of it does. It may be empty."""
+    return _once_or_by_group(result, map(sentence, result.parts))
+
+
+def _once_or_by_group(result: Result, forms: Iterable[str]) -> Iterator[str]:
     groups: dict[str, list[str | None]] = {}
-    for part in result.parts:
-        groups.setdefault(sentence(part), []).append(part.group)
+    for part, form in zip(result.parts, forms, strict=True):
+        groups.setdefault(form, []).append(part.group)
     for text, where in groups.items():
         if text:
             yield text if len(groups) == 1 else f"{text.removesuffix('.')} (in {joined(where)})."

@@ -42,6 +42,7 @@ def power(
         The name of a set, or several. `None` is the :func:`highlights`.
     n_subjects
         A number of subjects in all arms together, or several. Without `subject_key` it counts the samples of all times.
+        With `cluster_key` it counts the clusters, each as large as those of this study.
     change
         The true mean log2 change that matters to you. Do not take a highlight's own: it was chosen for being large.
     alpha

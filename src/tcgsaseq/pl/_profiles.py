@@ -64,7 +64,15 @@ def read_profiles(
     cells = indicators(pd.Categorical(pd.factorize(point)[0] * len(condition.categories) + condition.codes))
     subjects = samples.question.unit.subjects(samples.table)
     weights = equal_but_for_outliers(table["weight"].to_numpy(), subjects)
-    drawn = pd.DataFrame({"x": x, "point": point, "subject": subjects.codes, "condition": condition, "weight": weights})
+    drawn = pd.DataFrame(
+        {
+            "x": x,
+            "point": point,
+            "subject": question.unit.individuals(table).codes,
+            "condition": condition,
+            "weight": weights,
+        }
+    )
     drawn["arm"] = arms.codes
     # The subjects' own levels absorb any difference between arms, so each arm is then centred on its own.
     absorbed = within and drawn.groupby("subject")["condition"].nunique().max() == 1

@@ -120,7 +120,7 @@ def precision_weights(
     span
         The share of the genes in each window of voom's lowess.
     layer, transform, library_size, filter_genes, time_basis, time_df
-        As in :func:`~tcgsaseq.tl.tcgsaseq`.
+        As in :func:`~tcgsaseq.tl.tcgsaseq` under the article's tests, so `"auto"` is a line for numbers.
     key_added
         The layer to write.
     copy
@@ -148,7 +148,7 @@ def precision_weights(
     refuse_cells(obs, find_matrix(adata, layer), samples)
     model, rows = mean_model(samples), samples.table.index.to_numpy()
     with workers(None, progress=True) as run:
-        expression = drop_uninformative(Source(adata, options, run).read(rows), model, run)
+        expression = drop_uninformative(Source(adata, options, run).read(rows, samples.smallest_group), model, run)
         weights = trend_weights(expression, model, method, smoother, run, with_tested=len(model.tested) > 0)
     if method != "voom":
         logger.info(f"The bandwidth is {weights.trend.bandwidth:.4g}.")

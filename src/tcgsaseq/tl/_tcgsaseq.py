@@ -18,10 +18,11 @@ from .._expression.source import Source
 from .._genes.of_data import read_genes
 from .._pipeline.analysis import Analysis
 from .._pipeline.change_tests import choose_test
+from .._pipeline.groupings import read_groupings
 from .._pipeline.subject_ids import check_subject_ids
 from .._result.result import Record
 from .._result.storage import load_result, store_result, warnings_table, weights_key
-from .._result.wording import closing_line, describe_matching
+from .._result.wording import closing_line, describe_matching, describe_model
 from .._sets.collection import GeneSets, read_collection
 from .._support.containers import check_key, check_writable, get_frame, target
 from .._support.messages import Message, Name, logger, record_warnings
@@ -51,6 +52,8 @@ def tcgsaseq(
     harmonics: int = 1,
     condition_key: str | None = None,
     outcome_key: str | None = None,
+    cluster_key: str | None = None,
+    within_subjects: bool | None = None,
     groupby: str | None = None,
     reference: Mapping[str, Any] | None = None,
     competitive: bool | None = None,
@@ -101,8 +104,8 @@ def tcgsaseq(
         `"tmm"` (totals times TMM factors), `"total"`, a column of `obs`, or a list of spike-ins or control genes, whose
         summed counts then set the sizes and which are not tested. Totals come before the gene filter.
     filter_genes
-        Keep the genes that have 10 counts, and the CPM that 10 counts are at the median depth, in a fifth of the samples
-        (at least two). Constant genes are always left out.
+        Keep the genes that have 10 counts, and the CPM that 10 counts are at the median depth, in a fifth of the samples,
+        or in as many as the smallest group of a time and an arm has (at least two). Constant genes are always left out.
     gene_symbols
         A column of `var` to match the gene sets against, in place of `var_names`.
     species
@@ -112,17 +115,24 @@ def tcgsaseq(
     min_genes, max_genes
         Limits on a set's tested genes. Other sets stay in the table, with NaN, outside the correction.
     time_basis
-        The shape of the time course. `"auto"` is `"linear"` for numbers and dates, and `"factor"` for labels.
+        The shape of the time course. `"auto"` is a factor for labels. For numbers and dates it is a line, unless the genes
+        clearly do not follow one: then it is a factor, or at irregular times a spline. The article's tests keep the line.
     time_df
         The number of columns of a `"polynomial"` or a natural cubic `"spline"`.
     period, harmonics
         For a `"rhythm"`: its length in the unit of the times, which is hours for times of day, and how many pairs of a
         cosine and a sine describe it.
     condition_key
-        Test whether the time course differs between this column's levels. Time and condition become covariates.
+        Test whether the time course differs between this column's levels. The course that they share is left free,
+        and a covariate of the subjects, such as age, may bear on their change too. A factor compares the times that all share.
     outcome_key
         Test whether the change over time follows this column, which has one number for each subject. Changes are then
-        for one standard deviation of it. Subjects without it are left out, with a warning.
+        for one standard deviation of it. Subjects without it are left out, with a warning. It is adjusted as arms are.
+    cluster_key
+        The column of cages, litters, families or sites. These, and not the subjects, are then the independent units.
+    within_subjects
+        `None` judges changes within subjects wherever the design allows. `False` also compares different subjects, who stay
+        the independent units; use it where few have more than one value of `time_key`. `True` raises if that is needed.
     groupby
         Analyse each level of this column, such as a cell type, on its own, and correct over all of them. A level that
         cannot be tested gets a warning and NaN.
@@ -182,7 +192,8 @@ def tcgsaseq(
         The copy, if `copy` is set. Nothing is written unless the whole call succeeds. Then
         `layers[f"{key_added}_weights"]` holds the precision weights, and `uns[key_added]` holds `format_version`, `params`
         and the tables `results`, `genes`, `samples`, `trend`, `members`, `terms`, `times`, `courses`, `gene_courses`,
-        `decisions`, `matching`, `sample_checks`, `warnings` and, under `groupby`, `groups`. See :doc:`/stored`.
+        `decisions`, `matching`, `sample_checks`, `variance_shares`, `warnings` and, under `groupby`, `groups`.
+        See :doc:`/stored`.
 
     Examples
     --------
@@ -226,7 +237,17 @@ def tcgsaseq(
         check_key(key_added)
         if weights_key(key_added) in (layer, weights_layer):
             raise ValueError(f"The layer {weights_key(key_added)!r} would be overwritten. Choose another key_added.")
-        roles = Roles(time_key, subject_key, covariates, condition_key, outcome_key, groupby, reference)
+        roles = Roles(
+            time_key,
+            subject_key,
+            covariates,
+            condition_key,
+            outcome_key,
+            groupby,
+            reference,
+            cluster_key,
+            within_subjects,
+        )
         samples = read_samples(obs, roles, options)
         if not samples.question.courses:
             raise ValueError("time_key names no column. Give the column of adata.obs to test.")
@@ -236,7 +257,9 @@ def tcgsaseq(
             raise ValueError("competitive=True compares sets with the other genes. Give gene_sets, or leave it out.")
 
         with workers(n_jobs, progress=progress) as run:
-            analysis = Analysis(Source(adata, options, run), collection, options, change_test, run)
+            analysis = Analysis(
+                Source(adata, options, run), collection, options, change_test, run, read_groupings(obs, adata.uns)
+            )
             check_subject_ids(obs, analysis.source.matrix, samples, is_log=transform is None)
             used_weights = np.zeros(adata.shape)
             tables = analysis.of_all(samples, used_weights)
@@ -251,6 +274,7 @@ def tcgsaseq(
     if logger.isEnabledFor(logging.INFO):
         result = load_result(adata, key_added, check_samples=False)
         added = Name(f"adata.uns[{key_added!r}] and adata.layers[{weights_key(key_added)!r}]", "the results")
-        for line in (Message("Added", added), *describe_matching(result), closing_line(result)):
+        model = dict.fromkeys(filter(None, (line for part in result.parts for line in describe_model(part))))
+        for line in (*model, Message("Added", added), *describe_matching(result), closing_line(result)):
             logger.info(line)
     return adata if copy else None

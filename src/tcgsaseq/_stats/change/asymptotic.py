@@ -13,7 +13,7 @@ class AsymptoticNull:
 
     def __init__(self, working: WorkingModel, run: Map) -> None:
         self._working, self._run = working, run
-        self._n = working.regression.model.subjects.n
+        self._n = working.regression.model.units.n
         self._table = GeneTable(self._gene_scores, working.regression.values.shape, run)
         parts = run(lambda genes: self._table.get(genes, "totals")[0], working.regression.blocks, "Scores")
         self.totals = np.concatenate(parts)
@@ -24,7 +24,7 @@ class AsymptoticNull:
         fit, residuals = self._working.regression(genes)
         # Projecting X out of Σ⁻¹Φ accounts for the covariates' coefficients being estimated.
         directions = fit.project(self._working.precision_times(self._working.tested[None], genes))
-        scores = self._working.scale_slopes(fit.model.subjects.sum(directions * residuals[:, None]), genes)
+        scores = self._working.scale_slopes(fit.model.units.sum(directions * residuals[:, None]), genes)
         return {"totals": scores.sum(axis=2), "centred": scores - scores.mean(axis=2, keepdims=True)}
 
     def pvalues(self, sets: Sets, statistics: Array, *, homogeneous: bool) -> Array:

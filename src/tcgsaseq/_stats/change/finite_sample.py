@@ -40,7 +40,7 @@ class FiniteSampleNull:
     def __init__(self, scores: Scores, variances: Array, run: Map) -> None:
         self._scores, self._run, self.totals = scores, run, scores.totals
         self._score_variances = variances * scores.scales**2
-        self._n = scores.regression.model.subjects.n
+        self._n = scores.regression.model.units.n
         self._common = _Covariance(self.totals.shape[1], *scores.covariance)
         self._background = spectrum.compress(self._common.diagonal) if scores.shared else None
 

@@ -17,10 +17,10 @@ _THINNED_GENES = 4000
 
 
 class Subjects:
-    """Which samples belong together: subject i owns the next `sizes[i]` samples."""
+    """Which samples belong together: subject i owns the next `sizes[i]` samples. Whole subjects may form `clusters`."""
 
-    def __init__(self, sizes: Array) -> None:
-        self.sizes = sizes
+    def __init__(self, sizes: Array, clusters: "Subjects | None" = None) -> None:
+        self.sizes, self._clusters = sizes, clusters
         self.n = len(sizes)
         self.starts = np.cumsum(sizes) - sizes
         self.codes = np.repeat(np.arange(self.n), sizes)
@@ -30,9 +30,15 @@ class Subjects:
         self._indicators = np.eye(self.n)[self.codes] if self.repeated and self.n <= 64 else None
 
     @classmethod
-    def of(cls, codes: Array) -> "Subjects":
-        """Group the samples by their codes (N,), which are in ascending order."""
-        return cls(np.unique(codes, return_counts=True)[1])
+    def of(cls, codes: Array, clusters: "Subjects | None" = None) -> "Subjects":
+        """Group the samples by their codes (N,), of which equal ones stand together."""
+        ends = np.append(np.flatnonzero(np.diff(codes)) + 1, len(codes))
+        return cls(np.diff(ends, prepend=0), clusters)
+
+    @property
+    def units(self) -> "Subjects":
+        """The groups of samples that are independent of each other: the clusters if there are any, or else the subjects."""
+        return self._clusters or self
 
     def sum(self, values: Array) -> Array:
         """Sum the last axis within subjects: (..., N) to (..., n)."""
@@ -68,6 +74,11 @@ class Model:
     """(K, K): turns coefficients on `tested` into coefficients on Φ, multiplying from the right."""
     subjects: Subjects
     absorbed: bool
+
+    @property
+    def units(self) -> Subjects:
+        """The groups of samples within which scores are summed. Intercepts go by `subjects`."""
+        return self.subjects.units
 
     @property
     def residual_df(self) -> int:
@@ -210,14 +221,14 @@ class Fit:
 
     def scores(self, residuals: Array) -> Array:
         """Return u (genes, K, n): each subject's sum of its residuals (genes, N) times the tested basis."""
-        return self.model.subjects.sum(self.tested * residuals[:, None])
+        return self.model.units.sum(self.tested * residuals[:, None])
 
     @cached_property
     def score_covariance(self) -> tuple[Array, Array]:
         """The scores' covariance between subjects, D = diag(a) − BᵀB, as a (g, n) and B (g, Kq, n)."""
-        diagonal = self.model.subjects.sum(np.square(self.tested).sum(axis=1))
+        diagonal = self.model.units.sum(np.square(self.tested).sum(axis=1))
         low_rank = self._cross(self.covariates)
-        return diagonal, low_rank.reshape(len(low_rank), -1, self.model.subjects.n)
+        return diagonal, low_rank.reshape(len(low_rank), -1, self.model.units.n)
 
     @cached_property
     def information(self) -> Array:
@@ -226,7 +237,7 @@ class Fit:
 
     def _cross(self, rows: Array) -> Array:
         """Return each subject's sum of the products of the tested basis with rows (g, k, N), shape (g, K, k, n)."""
-        return np.stack([self.model.subjects.sum(f[:, None] * rows) for f in self.tested.swapaxes(0, 1)], axis=1)
+        return np.stack([self.model.units.sum(f[:, None] * rows) for f in self.tested.swapaxes(0, 1)], axis=1)
 
     @cached_property
     def scatter(self) -> Array:
@@ -269,10 +280,10 @@ class Regression:
 
     def scores(self, genes: Rows) -> tuple[Fit, Array]:
         """Return the fit and u, shape (genes, K, n). With few samples that is one product, which skips the residuals."""
-        n_scores = len(self.model.tested) * self.model.subjects.n
+        n_scores = len(self.model.tested) * self.model.units.n
         if self.observation is None and n_scores <= self.values.shape[1] <= _MAX_DENSE_SAMPLES:
             values = self.values[genes]
-            return self.common, (values @ self._score_maker).reshape(len(values), -1, self.model.subjects.n)
+            return self.common, (values @ self._score_maker).reshape(len(values), -1, self.model.units.n)
         fit, residuals = self(genes)
         return fit, fit.scores(residuals)
 
@@ -302,3 +313,8 @@ class Regression:
 def information_shares(model: Model) -> Array:
     """Return each subject's part of the information on the tested columns, shape (n,). The parts sum to K."""
     return Fit(model, np.ones((1, len(model.subjects.codes)))).score_covariance[0][0]
+
+
+def leaves_scatter(model: Model) -> bool:
+    """Tell whether the units can still differ from each other once the model is fitted, so that a change can be judged."""
+    return model.residual_df >= 1 and bool(Fit(model, np.ones((1, len(model.subjects.codes)))).scatter[0] >= 1e-8)

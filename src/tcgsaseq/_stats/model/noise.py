@@ -54,10 +54,10 @@ class OwnScatter:
 
         Both come from the errors' exact covariance for independent samples (Bell & McCaffrey 2002).
         """
-        fit, subjects = self._common, self._common.model.subjects
+        fit, units = self._common, self._common.model.units
         direction = contrast @ fit.tested[0]
-        diagonal = subjects.sum(direction**2)
-        low_rank = subjects.sum(direction * np.concatenate([fit.covariates[0], fit.tested[0]]))
+        diagonal = units.sum(direction**2)
+        low_rank = units.sum(direction * np.concatenate([fit.covariates[0], fit.tested[0]]))
         fitted = np.square(low_rank).sum(axis=0)
         trace = diagonal.sum() - fitted.sum()
         if trace <= _NO_SCATTER:
@@ -75,7 +75,7 @@ class PooledScatter:
     def __init__(self, common: Fit, summaries: Array) -> None:
         self._summaries, self.n_rows = summaries, len(summaries)
         rows = self._rows(common)
-        own, fitted = common.model.subjects.sum(rows[0] * rows[0][:, None]), self._fitted(common, rows)[0]
+        own, fitted = common.model.units.sum(rows[0] * rows[0][:, None]), self._fitted(common, rows)[0]
         values, vectors = np.linalg.eigh(np.diag(np.einsum("lln->n", own)) - np.einsum("lqn,lqm->nm", fitted, fitted))
         kept = values > _WHOLE_DIMENSION * values[-1]
         self._whitener = vectors[:, kept] / np.sqrt(values[kept] / self.n_rows)
@@ -87,23 +87,23 @@ class PooledScatter:
 
     def _rows(self, fit: Fit) -> Array:
         """Return the weighted summaries (g, L, N), scaled so that every subject's have the same variance in all."""
-        subjects = fit.model.subjects
+        units = fit.model.units
         rows = fit.demean(fit.root[:, None] * self._summaries)
-        sizes = subjects.sum(np.square(rows).sum(axis=1)) / self.n_rows
+        sizes = units.sum(np.square(rows).sum(axis=1)) / self.n_rows
         sizes[sizes < 1e-12 * sizes.max(axis=1, keepdims=True)] = 0
-        return rows * subjects.spread(ratio(1.0, np.sqrt(sizes)))[:, None]
+        return rows * units.spread(ratio(1.0, np.sqrt(sizes)))[:, None]
 
     def _fitted(self, fit: Fit, rows: Array) -> Array:
         """Return the subjects' summaries of the model's columns, shape (g, L, q + K, n)."""
-        return fit.model.subjects.sum(rows[:, :, None] * np.concatenate([fit.covariates, fit.tested], axis=1)[:, None])
+        return fit.model.units.sum(rows[:, :, None] * np.concatenate([fit.covariates, fit.tested], axis=1)[:, None])
 
     def errors(self, fit: Fit, residuals: Array) -> tuple[Array, Array]:
         """Return e, shape (genes, L, r), and each gene's share of ν, which is less than 1 if it has gaps."""
-        subjects, rows = fit.model.subjects, self._rows(fit)
-        expected = subjects.sum(np.square(rows).sum(axis=1)) @ row_squares(self._whitener)
+        units, rows = fit.model.units, self._rows(fit)
+        expected = units.sum(np.square(rows).sum(axis=1)) @ row_squares(self._whitener)
         expected -= row_squares(self._fitted(fit, rows) @ self._whitener).sum(axis=(1, 2))
         expected[expected < _NO_SCATTER] = 0
-        errors = subjects.sum(rows * fit.without_tested(residuals)[:, None]) @ self._whitener
+        errors = units.sum(rows * fit.without_tested(residuals)[:, None]) @ self._whitener
         errors *= np.sqrt(ratio(float(self.n_rows), expected))[:, None, None]
         return errors, np.broadcast_to(expected / (self.n_rows * self._whitener.shape[1]), len(residuals))
 

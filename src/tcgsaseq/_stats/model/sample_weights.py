@@ -44,8 +44,8 @@ def subject_weights(regression: Regression, run: Map) -> Array:
     Correlation between visits, which D ignores, inflates the scores of subjects with many or close visits the most. Left
     alone, that makes large sets conservative in unbalanced designs.
     """
-    subjects = regression.model.subjects
-    if len(regression.values) < FEWEST_GENES or subjects.sizes.max() <= 1 + regression.model.absorbed:
+    units = regression.model.units
+    if len(regression.values) < FEWEST_GENES or units.sizes.max() <= 1 + regression.model.absorbed:
         return regression.sample
 
     def moments(fit: Fit, residuals: Array) -> tuple[Array, Array]:
@@ -55,9 +55,9 @@ def subject_weights(regression: Regression, run: Map) -> Array:
     excess, noise = _excess_variance(regression, moments, run)
     noise = max(noise, _ratio_variance(regression, run)) / len(regression.model.tested)
     informative = regression.common.score_covariance[0][0] > 1e-12
-    factors = np.ones(subjects.n)
+    factors = np.ones(units.n)
     factors[informative] = _shrink(excess[informative], noise)
-    return _rescale(regression.sample / subjects.spread(factors))
+    return _rescale(regression.sample / units.spread(factors))
 
 
 def _excess_variance(regression: Regression, moments: Moments, run: Map) -> tuple[Array, float]:
@@ -103,8 +103,8 @@ def _ratio_variance(regression: Regression, run: Map) -> float:
     It is 2 over the effective number of genes, which shows in the chance correlations between different subjects'
     samples.
     """
-    subjects = regression.model.subjects
-    if len(subjects.codes) > _MAX_GRAM_SAMPLES:
+    units = regression.model.units
+    if len(units.codes) > _MAX_GRAM_SAMPLES:
         return 0.0
 
     def block(genes: slice) -> Array:
@@ -116,7 +116,7 @@ def _ratio_variance(regression: Regression, run: Map) -> float:
     gram = np.sum([np.sum(run(block, group, "Weights"), axis=0) for group in groups], axis=0)
     expected = regression.common.project(np.eye(len(gram))[None])[0]
     informed = np.diag(expected) > 1e-9
-    pairs = (subjects.codes[:, None] != subjects.codes) & informed[:, None] & informed
+    pairs = (units.codes[:, None] != units.codes) & informed[:, None] & informed
     observed, expected = (ratio(m, np.sqrt(np.abs(np.outer(np.diag(m), np.diag(m))))) for m in (gram, expected))
     return float(2 * np.mean((observed - expected)[pairs] ** 2))
 

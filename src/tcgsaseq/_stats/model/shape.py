@@ -8,9 +8,8 @@ from scipy.special import fdtrc
 
 from ..arrays import Array, Map, join, ratio, row_squares
 from .linear import Regression
+from .moderated import discovered
 
-_FDR = 0.01
-"""The false discovery rate at which a gene counts as changing, or as lacking fit."""
 _LACK_OF_FIT_SHARE = 1 / 3
 """A lack of fit matters if it is over this share of the gene's sum of squares for time, noise aside."""
 
@@ -32,14 +31,7 @@ def count_misfits(fitted: Regression, beyond: Regression, run: Map) -> tuple[int
     fitted_ss, fitted_df, missed_ss, missed_df, rest, df = join(run(block, beyond.blocks, "Checks"))
     noise = ratio(rest, df)
     time_ss, time_df = fitted_ss + missed_ss, fitted_df + missed_df
-    changing = _discovered(fdtrc(time_df, df, ratio(time_ss, time_df * noise)))
-    clear = _discovered(fdtrc(missed_df, df, ratio(missed_ss, missed_df * noise)))
+    changing = discovered(fdtrc(time_df, df, ratio(time_ss, time_df * noise)))
+    clear = discovered(fdtrc(missed_df, df, ratio(missed_ss, missed_df * noise)))
     large = missed_ss - missed_df * noise > _LACK_OF_FIT_SHARE * (time_ss - time_df * noise)
     return int(np.sum(changing | clear)), int(np.sum(clear & large))
-
-
-def _discovered(pvalues: Array) -> Array:
-    """Mark the p-values (G,) that Benjamini and Hochberg's rule rejects."""
-    ordered = np.sort(pvalues)
-    passed = ordered <= _FDR * np.arange(1, len(ordered) + 1) / len(ordered)
-    return pvalues <= ordered[passed].max(initial=-1)

@@ -11,6 +11,11 @@ from .smoothing import GRID, Smoother, UnitScale, bin_points, interpolate, local
 
 _CURVE_POINTS = 200
 """The trend is stored at this many points, which is enough to draw it smoothly."""
+PRIOR_GENES = 20
+"""Where variances are moderated, their trend is shrunk towards a constant as if by this many more genes.
+
+It is a judgement, which matters only with few genes. "Small panels" in docs/studies.md measures the level there.
+"""
 
 
 @dataclass(frozen=True)
@@ -134,23 +139,23 @@ def voom_weights(
     return out, Trend(means, variances, np.interp(means, knots, roots) ** 4, grid, np.interp(grid, knots, roots) ** 4)
 
 
-def moderate(trend: Trend, df: Array) -> Array:
-    """Return s² (G,): the genes' variances on `df` degrees of freedom, shrunk to the trend by empirical Bayes.
+def moderate(trend: Trend, df: Array) -> tuple[Array, float]:
+    """Return s² (G,), the genes' variances on `df` degrees of freedom shrunk to the trend, and the prior's degrees of freedom.
 
     The prior's scale and degrees of freedom come from the moments of the log variances, as in Smyth (2004), section
     6.2.
     """
     if len(df) < 3:
-        return trend.variances
+        return trend.variances, 0
     half = df / 2
     log_ratios = np.log(np.maximum(trend.variances / trend.fitted, 1e-5)) - digamma(half) + np.log(half)
     distinct, counts = np.unique(half, return_counts=True)
     excess = log_ratios.var(ddof=1) - np.average(polygamma(1, distinct), weights=counts)
     if excess <= 1e-6:
-        return trend.fitted * np.exp(log_ratios.mean())
+        return trend.fitted * np.exp(log_ratios.mean()), np.inf
     prior_half = 0.5 + 1 / excess
     for _ in range(20):  # Newton's method for trigamma(prior_half) = excess, on the reciprocal, which is nearly linear
         trigamma = polygamma(1, prior_half)
         prior_half += trigamma * (1 - trigamma / excess) / polygamma(2, prior_half)
     prior = trend.fitted * np.exp(log_ratios.mean() + digamma(prior_half) - np.log(prior_half))
-    return (prior_half * prior + half * trend.variances) / (prior_half + half)
+    return (prior_half * prior + half * trend.variances) / (prior_half + half), 2 * prior_half
