@@ -11,8 +11,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import tcgsaseq as tg
-from tcgsaseq._stats.checks.identity import _compare, list_samples
-from tcgsaseq._stats.model.linear import Subjects
+from tcgsaseq._stats.checks.identity import _compare
+from tcgsaseq._stats.model.subjects import Subjects
 
 
 def people(days=(0, 7, 14), unit="subject", **columns):
@@ -29,7 +29,7 @@ def flagged(adata):
 def test_likeness_is_the_upper_median_correlation_with_a_subjects_other_samples(sizes):
     subjects = Subjects(np.array(sizes))
     profiles = np.random.default_rng(0).normal(size=(sum(sizes), 4))
-    own, other, nearest = _compare(profiles, np.arange(sum(sizes)), subjects.codes, list_samples(subjects))
+    own, other, nearest = _compare(profiles, np.arange(sum(sizes)), subjects.codes, subjects.places)
     for row, products in enumerate(profiles @ profiles.T):
         for found, subject in ((own[row], subjects.codes[row]), (other[row], nearest[row])):
             values = sorted(products[(subjects.codes == subject) & (np.arange(len(products)) != row)]) or [np.nan]

@@ -60,10 +60,10 @@ def two_subjects_swapped():
     return adata
 
 
-def a_pulse_under_a_line():
+def a_pulse_in_too_few_genes_to_free_the_line():
     obs = crossed(subject=range(8), day=(0, 3, 7))
     adata = planted(obs, unit="subject")
-    adata.X[obs["day"] == 3, :120] *= 4
+    adata.X[obs["day"] == 3, :8] *= 4
     return adata
 
 
@@ -75,7 +75,7 @@ def labels_in_no_order():
     ("category", "make"),
     [
         (exceptions.SampleWarning, two_subjects_swapped),
-        (exceptions.DesignWarning, a_pulse_under_a_line),
+        (exceptions.DesignWarning, a_pulse_in_too_few_genes_to_free_the_line),
         (exceptions.InputWarning, labels_in_no_order),
     ],
 )

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from .._columns.labels import suggest_order
-from .._columns.lookup import check_levels_fit
 from .._stats.arrays import Array
 from .._stats.estimates.rhythms import describe_curves, waves
+from .._support.limits import TESTED_COLUMNS
 from .._support.messages import Argument, Part, UntestableError, value_error
 from .._support.options import Options
 from .._support.phrases import as_text, assignment, listing
@@ -93,7 +93,7 @@ class Factor(Course):
                 f"{listing(map(as_text, distinct), 12)}. Choose one of them."
             )
         levels = pd.Index(distinct[distinct != (distinct[0] if reference is None else reference)])
-        check_levels_fit(len(distinct), len(times))
+        TESTED_COLUMNS.check(len(levels), f"{self.key!r}, as a factor of {len(distinct):,} levels,")
         names = [f"{self.key}[{as_text(level)}]" for level in levels]
         codes = np.arange(len(levels))[:, None]
         return Basis(names, lambda times: 1.0 * (levels.get_indexer(times.to_numpy()) == codes))

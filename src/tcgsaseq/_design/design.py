@@ -6,7 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from .._stats.arrays import Array
-from .._stats.model.linear import RANK_TOLERANCE, Model, Subjects, build_model, leaves_scatter
+from .._stats.model.linear import RANK_TOLERANCE, Model, build_model, leaves_scatter
+from .._stats.model.subjects import Subjects
+from .._support.limits import TESTED_COLUMNS
 from .._support.messages import UntestableError
 from .adjustments import free_course, subject_covariates
 from .samples import Question, Samples
@@ -54,6 +56,7 @@ class Design:
         question = samples.question
         subjects = question.unit.subjects(samples.table)
         tested = question.moderator.tested(samples.table, question.courses, subjects)
+        TESTED_COLUMNS.check(len(tested.names), f"{question.label}, with {len(tested.names):,} columns,")
         covariates = np.vstack([samples.covariates, *(rows for _, rows in tested.nuisance)])
         terms = samples.covariate_terms + [term for term, rows in tested.nuisance for _ in rows]
         return cls(samples, subjects, covariates, terms, tested)

@@ -9,6 +9,7 @@ from .._stats.change.parts import Part, split_times
 from .._stats.model.linear import Fit, Model, information_shares, leaves_scatter
 from .._support.messages import Argument, Message, UntestableError
 from .._support.phrases import listing
+from .._support.resources import require_memory
 from .advice import nested_covariate, to_name_units
 from .courses import FreedLine
 from .design import Design
@@ -33,6 +34,12 @@ class Models(NamedTuple):
 
 def choose_models(design: Design, *, test_absorbs: bool) -> Models:
     """Build the models, and check that a change can be judged. `test_absorbs` if the test gives subjects intercepts."""
+    n_tested, n_units = len(design.tested.names), design.subjects.units.n
+    require_memory(
+        4 * n_tested**2 * n_units,
+        f"Testing {n_tested:,} columns in {n_units:,} {design.question.unit.name}s",
+        "Use fewer times.",
+    )
     pooled = design.model(absorb=False)
     _check_confounding(design, pooled)
     if design.question.unit.within and not design.absorbs:

@@ -10,7 +10,8 @@ import pandas as pd
 from .._columns.baseline import after_baseline
 from .._stats.arrays import Array
 from .._stats.estimates.effects import Contrasts
-from .._stats.model.linear import Model, Subjects, information_shares
+from .._stats.model.linear import Model, information_shares
+from .._stats.model.subjects import Subjects
 from .._support.messages import UntestableError, warn_of_design
 from .._support.phrases import as_text, assignment, listing
 from .courses import Course

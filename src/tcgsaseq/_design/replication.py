@@ -7,7 +7,8 @@ import pandas as pd
 
 from .._stats.arrays import Array
 from .._stats.model.information import fewest_informing
-from .._stats.model.linear import Model, varies_within
+from .._stats.model.linear import Model
+from .._stats.model.subjects import varies_within
 from .design import Design
 from .samples import Question
 

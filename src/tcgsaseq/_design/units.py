@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._stats.arrays import Array
-from .._stats.model.linear import Subjects
+from .._stats.model.subjects import Subjects
 
 
 @dataclass(frozen=True)

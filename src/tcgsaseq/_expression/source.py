@@ -176,7 +176,7 @@ def drop_uninformative(expression: Expression, model: Model, run: Map) -> Expres
         varies = row_squares(residuals) > 1e-22 * np.nansum(np.square(expression.values[genes]), axis=1)
         if not len(model.tested):
             return varies
-        return varies & (fit.tested_rank > 0) & (fit.df > fit.tested_rank) & (fit.scatter > 1e-8)
+        return varies & (fit.tested_rank > 0) & (fit.df > fit.tested_rank) & fit.has_scatter
 
     kept = np.concatenate(run(usable, regression.blocks, "Checks"))
     if not kept.any():

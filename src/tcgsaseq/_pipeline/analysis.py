@@ -7,7 +7,7 @@ import pandas as pd
 
 from .._design.design import Design
 from .._design.samples import Samples
-from .._expression.source import Source, drop_uninformative, recenter
+from .._expression.source import Expression, Source, drop_uninformative, recenter
 from .._genes.sex import find_sex_genes
 from .._sets.collection import Collection
 from .._stats.arrays import Array, Map
@@ -27,6 +27,9 @@ from .sample_checks import check_samples
 from .standing_out import Standing, stand_out
 from .tables import Findings, Tables, combine, untested
 from .weights import tell_outliers
+
+_NUMBERS_PER_POINT = 12
+"""About how many numbers a gene or a set holds for each reported time, in the estimates and in their tables."""
 
 
 @dataclass(frozen=True)
@@ -76,6 +79,7 @@ class Analysis:
         logger.info(f"{len(expression.genes):,} of {len(self.source.matrix.genes):,} genes can be tested{where}.")
         sets = collection.among(expression.genes, expression.means)
         chosen = self._within_limits(sets, design)
+        _require_memory_for_courses(design, expression, chosen.sum())
         recenter(expression, models.within, options, run)
         weights, genes = tell_outliers(test.weights(expression, models, run), design, expression), expression.genes
         var_names = self.source.matrix.genes
@@ -116,3 +120,15 @@ class Analysis:
         needed = self.test.numbers_needed(largest * len(design.tested.names), design.subjects.units.n)
         require_memory(needed, f"A set of {largest:,} genes", "Set", Argument("max_genes"), "lower.")
         return chosen
+
+
+def _require_memory_for_courses(design: Design, expression: Expression, n_sets: int) -> None:
+    """Refuse so many tested columns that the courses of the genes and sets, or what they are made from, would not fit."""
+    (n_genes, n_samples), (n_points, n_tested) = expression.values.shape, design.tested.changes.shape
+    needed = _NUMBERS_PER_POINT * (n_genes + n_sets) * n_points + 2 * n_genes * min(
+        n_tested * design.subjects.units.n, n_samples
+    )
+    if expression.observation is not None:  # each gene then has matrices of times x times of its own
+        needed += 3 * n_genes * n_tested**2
+    fix = Message("Keep fewer genes or times, or use", Argument("time_basis", "spline"))
+    require_memory(needed, f"Testing {n_genes:,} genes in {n_tested:,} columns", fix)

@@ -16,8 +16,9 @@ from .._stats.change.null import Null
 from .._stats.change.parts import JoinedNull
 from .._stats.change.permutation import PermutationNull, excess_over_shuffles, serial_correlation
 from .._stats.change.rotation import RotationNull
-from .._stats.model.linear import Model, Subjects, build_model
+from .._stats.model.linear import Model, build_model
 from .._stats.model.scores import Scores
+from .._stats.model.subjects import Subjects
 from .._stats.tails.combining import NEARLY_ONE, cauchy_combination
 from .._support.messages import Argument, Message, UntestableError, value_error, warn, warn_of_design
 from .._support.options import Options

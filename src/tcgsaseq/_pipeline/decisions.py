@@ -8,7 +8,7 @@ import numpy as np
 
 from .._columns.baseline import after_baseline
 from .._design.design import Design
-from .._stats.model.linear import varies_within
+from .._stats.model.subjects import varies_within
 from .._support.options import from_fields
 from .._support.phrases import as_text, joined
 

@@ -5,8 +5,9 @@ import pandas as pd
 
 from .._columns.labels import suggest_order
 from .._columns.lookup import indicators
-from .._stats.model.linear import Regression, Subjects, build_model, leaves_scatter
+from .._stats.model.linear import Regression, build_model, leaves_scatter
 from .._stats.model.moderated import FEWEST_DISCOVERIES, discovered, moderated_pvalues
+from .._stats.model.subjects import Subjects
 from .._support.messages import Argument, Message, warn_of_design
 from .._support.phrases import as_text
 from .prepared import Prepared

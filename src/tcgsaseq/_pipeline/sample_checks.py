@@ -11,7 +11,8 @@ from .._stats.arrays import Array
 from .._stats.checks.flaws import disagrees, fall_short
 from .._stats.checks.identity import find_misplaced, measure_likeness
 from .._stats.estimates.outliers import are_very_noisy
-from .._stats.model.linear import Subjects, build_model, varies_within
+from .._stats.model.linear import build_model
+from .._stats.model.subjects import Subjects, varies_within
 from .._support.messages import Message, Name, logger, warn_of_samples
 from .._support.phrases import listing
 from .prepared import Prepared

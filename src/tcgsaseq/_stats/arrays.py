@@ -17,6 +17,9 @@ _SMALL_MATRIX = 2000
 """A speed setting: up to this many entries, numpy's general product is faster than its symmetric one."""
 
 
+_SMALLEST_HALF = 12
+"""Below this size, numpy inverts a triangular matrix faster than its halves would be inverted."""
+
 TINY = 1e-100
 """Stands in for 0 under a division or a logarithm. Its square is still a normal floating-point number."""
 MAD_TO_SD = 1.4826
@@ -71,32 +74,51 @@ def gram(rows: Array, out: Array | None = None) -> Array:
     return np.matmul(rows, rows.mT.copy(order="K") if is_small else rows.mT, out=out)
 
 
-class GeneTable:
-    """Named per-gene arrays, computed once and looked up, unless they would be much larger than the expression matrix.
+def invert_lower(lower: Array) -> Array:
+    """Invert lower triangular matrices by halves, for which numpy has only the general method."""
+    half = lower.shape[1] // 2
+    if half < _SMALLEST_HALF:
+        return np.linalg.inv(lower)
+    out = np.zeros_like(lower)
+    first = out[:, :half, :half] = invert_lower(lower[:, :half, :half])
+    second = out[:, half:, half:] = invert_lower(lower[:, half:, half:])
+    out[:, half:, :half] = -second @ lower[:, half:, :half] @ first
+    return out
 
-    In that case, which takes many tested columns and few samples a subject, they are computed again on every use.
+
+class GeneTable:
+    """Named per-gene arrays, computed once and looked up, as far as they are not much larger than the expression matrix.
+
+    The smallest are kept first. The others, which take many tested columns and few samples a subject, or missing values
+    and many covariates, are computed again on every use.
     """
 
     def __init__(self, compute: Callable[[Rows], dict[str, Array]], shape: tuple[int, ...], run: Map) -> None:
-        self._n_genes, self._n_samples = shape
-        first = compute(slice(0, 1))
-        fits = self._n_genes * sum(array.size for array in first.values()) <= 2 * np.prod(shape) + 100 * BLOCK
+        self._n_genes, first = shape[0], compute(slice(0, 1))
+        self._row_size = max(shape[1], max(array.size for array in first.values()) // 4)
+        names = sorted(first, key=lambda name: first[name].size)
+        needed = self._n_genes * np.cumsum([first[name].size for name in names])
+        kept = names[: np.searchsorted(needed, 2 * np.prod(shape) + 100 * BLOCK, "right")]
         # `compute` refers to the table's owner, so holding on to it would keep both alive until the next collection.
-        self._compute = None if fits else compute
-        self._kept = {name: np.empty((self._n_genes, *array.shape[1:])) for name, array in first.items() if fits}
+        self._compute = None if kept == names else compute
+        self._kept = {name: np.empty((self._n_genes, *first[name].shape[1:])) for name in kept}
 
         def fill(genes: slice) -> None:
             for name, array in compute(genes).items():
-                self._kept[name][genes] = array
+                if name in self._kept:
+                    self._kept[name][genes] = array
 
-        if fits:
-            run(fill, blocks(self._n_genes, self._n_samples), "Scores")
+        run(fill, blocks(self._n_genes, self._row_size), "Scores")
+
+    def keeps(self, name: str) -> bool:
+        """Tell whether an array is looked up rather than computed."""
+        return name in self._kept
 
     def get(self, genes: Rows, *names: str) -> list[Array]:
         """Return some genes' rows of the named arrays."""
-        if self._compute is not None:
+        if self._compute is not None and not all(map(self.keeps, names)):
             rows = np.arange(self._n_genes)[genes]
-            computed = (self._compute(rows[part]) for part in blocks(len(rows), self._n_samples))
+            computed = (self._compute(rows[part]) for part in blocks(len(rows), self._row_size))
             return join([[arrays[name] for name in names] for arrays in computed])
         if isinstance(genes, slice):
             return [self._kept[name][genes] for name in names]

@@ -25,7 +25,5 @@ TABLE_CELLS = Limit(500_000_000, "cells in a table of counts", f"{_RIGHT_FILE} S
 WORKBOOK_ROWS = Limit(1_048_576, "rows in a workbook", "No spreadsheet writes more. Save it again, or as CSV.")
 WORKBOOK_CELLS = Limit(50_000_000, "cells in a workbook, empty ones too", "Clear what lies past the table, or use CSV.")
 SETS = Limit(1_000_000, "gene sets", "Check which column names the sets, or split the collection.")
-TESTED_COLUMNS = Limit(
-    100, "tested columns", "For so many times, use a spline. If the column names subjects, it is not the one to test."
-)
+TESTED_COLUMNS = Limit(250, "tested columns", "Use a spline for so many times, or fewer arms.")
 FORMULA_TERMS = Limit(2_000, "terms in a formula, once multiplied out", "Use a lower power, or fewer interactions.")

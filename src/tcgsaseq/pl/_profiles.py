@@ -14,7 +14,7 @@ from .._result.result import Result
 from .._result.sets import set_members, set_name
 from .._stats.arrays import Array, ratio
 from .._stats.estimates.outliers import equal_but_for_outliers
-from .._stats.model.linear import Subjects
+from .._stats.model.subjects import Subjects
 from .._support.containers import get_frame
 from .._support.phrases import as_text
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import gammaln
 
 from ..arrays import Array
-from ..model.linear import Subjects
+from ..model.subjects import Subjects
 
 BATCH = 32
 """Random draws come in batches of this size, each with its own seed. Draw k is then the same however the work is divided.

@@ -4,11 +4,13 @@ U (n, genes · K) holds the subjects' scores for a set, and M = UUᵀ. Under the
 With c = 1ᵀM1 / 1ᵀD1 and standard normal z, the p-value is P(zᵀ(M − cD)z ≥ 0).
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
-from ..arrays import BLOCK, Array, Map, blocks, ratio, row_squares
+from ..arrays import BLOCK, Array, Map, blocks, gram, ratio, row_squares
 from ..model.scores import OwnCovariances, Scores
 from ..sets import Sets, set_scores
 from ..tails import moments, spectrum
@@ -19,6 +21,8 @@ _EXACT_SUBJECTS, _EXACT_GENES = 500, 8
 
 Those parts fall off as 1 / n, so this is a speed setting with a small error, which docs/limits.md gives.
 """
+_SUMMED_NUMBERS = 2**24
+"""A speed setting: the sets' own D take at most this many numbers at a time, which is 134 MB."""
 _TAILS_AT_ONCE = 1500
 """A speed setting: the number of tails that are integrated in one task."""
 
@@ -69,6 +73,11 @@ class FiniteSampleNull:
         wide = ~np.asarray(spectrum.is_narrow(widths, self._n))
         if has_diagonal and self._n in moments.SIZES and wide.any():
             pvalues[wide] = self._by_moments(sets.select(wide), statistics[wide], homogeneous=homogeneous)
+        if self._sums_covariances(sets):
+            for batch in self._batches(sets):
+                pvalues[batch] = self._by_summed_covariances(
+                    sets.select(batch), statistics[batch], homogeneous=homogeneous
+                )
         if (rest := np.isnan(pvalues)).any():
             pvalues[rest] = self._by_eigenvalues(sets.select(rest), statistics[rest], homogeneous=homogeneous)
         return pvalues
@@ -82,7 +91,7 @@ class FiniteSampleNull:
         factors, diagonal = np.sqrt(ratio(self._common.total / half, statistics)), 1 - self._common.diagonal[0] / half
 
         def traces(chosen: Array) -> Array:
-            runs = sets.stacked(chosen, lambda genes: self._scores.subject_scores(genes)[0], summed=homogeneous)
+            runs = sets.stacked(chosen, self._scores.subject_scores, summed=homogeneous)
             scaled = [np.multiply(rows, factors[run, None, None], out=rows) for run, rows in runs]
             return moments.power_traces(scaled, diagonal)
 
@@ -90,17 +99,87 @@ class FiniteSampleNull:
         parts = blocks(len(found), BLOCK // _TAILS_AT_ONCE)
         return np.concatenate(self._run(lambda part: moments.tail_from_traces(found[part]), parts, "P-values"))
 
+    def _scaled_scores(
+        self, sets: Sets, chosen: Array, genes: Array, statistics: Array, total: Array | int, *, homogeneous: bool
+    ) -> tuple[Array, Array]:
+        """Return U / √c for some sets of one size, and mark those whose statistic is zero up to rounding, which have p = 1."""
+        rows = set_scores(self._scores.subject_scores(genes.ravel()), sets, chosen, homogeneous=homogeneous)
+        is_zero = statistics <= 1e-14 * row_squares(rows).sum(axis=1)
+        rows *= np.sqrt(ratio(total * ~is_zero, statistics))[:, None, None]
+        return rows, is_zero
+
+    def _sums_covariances(self, sets: Sets) -> bool:
+        """Tell whether it pays to compute each gene's own D once for many sets, rather than anew for each of its sets."""
+        is_recomputed = not (self._scores.shared or self._scores.keeps_covariances)
+        return (
+            is_recomputed
+            and sum(len(np.unique(sets.select(batch).genes)) for batch in self._batches(sets)) < len(sets.genes) / 2
+        )
+
+    def _batches(self, sets: Sets) -> list[Array]:
+        """Mark as many sets at a time as have room for their D."""
+        numbers = np.arange(len(sets.sizes)) // max(_SUMMED_NUMBERS // (self._n * (self._n + 1) // 2), 1)
+        return [numbers == number for number in range(numbers[-1] + 1)]
+
+    def _by_summed_covariances(self, sets: Sets, statistics: Array, *, homogeneous: bool) -> Array:
+        """Return the p-values (sets,) from the eigenvalues of M / c − D, with each D summed in one pass over the genes."""
+        shares = (
+            sets.matrix.multiply(self._score_variances)
+            .multiply(1 / (sets.matrix @ self._score_variances)[:, None])
+            .tocsc()
+        )
+        triangles, totals, is_zero = (
+            self._summed(shares),
+            shares @ self._scores.ranks,
+            np.zeros(len(statistics), dtype=bool),
+        )
+        places = np.zeros((self._n, self._n), dtype=int)
+        places[np.triu_indices(self._n)] = np.arange(triangles.shape[1])
+        places = np.maximum(places, places.T)
+
+        def problems_of(chosen: Array, genes: Array) -> Problem:
+            rows, is_zero[chosen] = self._scaled_scores(
+                sets, chosen, genes, statistics[chosen], totals[chosen], homogeneous=homogeneous
+            )
+            return gram(rows.mT) - triangles[chosen][:, places]
+
+        footprints = (sets.sizes * self.totals.shape[1] + 2 * self._n) * self._n
+        return np.where(is_zero, 1.0, mixture_pvalues(sets, problems_of, np.zeros(len(is_zero)), footprints, self._run))
+
+    def _summed(self, shares: sparse.csc_array) -> Array:
+        """Return the upper triangle of each set's D, shape (sets, n (n + 1) / 2), given its genes' shares (sets, G)."""
+        upper, used = np.flatnonzero(np.triu(np.ones((self._n, self._n)))), np.flatnonzero(np.diff(shares.indptr))
+        out = np.zeros((shares.shape[0], len(upper)))
+
+        def triangles(genes: Array) -> Array:
+            own = self._scores.own_covariances(genes)
+            flat = -gram(own.low_ranks.mT).reshape(len(genes), -1)
+            flat[:, :: self._n + 1] += own.diagonals
+            return flat.take(upper, axis=1)
+
+        def add(weights: sparse.csr_array, values: Array, part: slice) -> None:
+            out[part] += weights[part] @ values
+
+        for chunk in blocks(len(used), len(upper), _SUMMED_NUMBERS // 4):
+            genes = used[chunk]
+            values = np.concatenate(
+                self._run(triangles, [genes[part] for part in blocks(len(genes), len(upper), 2 * BLOCK)], "P-values")
+            )
+            self._run(
+                partial(add, shares[:, genes].tocsr(), values), blocks(len(out), len(upper), 4 * BLOCK), "P-values"
+            )
+        return out
+
     def _by_eigenvalues(self, sets: Sets, statistics: Array, *, homogeneous: bool) -> Array:
         """Return the p-values (sets,) from the eigenvalues of M / c − D, or from a short mixture with the same tail."""
         is_zero = np.zeros(len(statistics), dtype=bool)
 
         def problems_of(chosen: Array, genes: Array) -> Problem:
-            scores, own = self._scores.subject_scores(genes.ravel())
+            own = None if self._scores.shared else self._scores.own_covariances(genes.ravel())
             total, diagonal, low_rank, last_sign = self._common if own is None else self._average(genes, own)
-            rows = set_scores(scores, sets, chosen, homogeneous=homogeneous)
-            # A statistic that is zero up to rounding has p = 1.
-            is_zero[chosen] = null = statistics[chosen] <= 1e-14 * row_squares(rows).sum(axis=1)
-            rows *= np.sqrt(ratio(total * ~null, statistics[chosen]))[:, None, None]
+            rows, is_zero[chosen] = self._scaled_scores(
+                sets, chosen, genes, statistics[chosen], total, homogeneous=homogeneous
+            )
             if low_rank.size:
                 rows = np.concatenate([rows, np.broadcast_to(low_rank, (len(rows), *low_rank.shape[1:]))], axis=1)
             if spectrum.is_narrow(rows.shape[1], self._n):

@@ -7,7 +7,8 @@ from scipy import sparse
 from scipy.special import stdtr
 
 from ..arrays import BLOCK, Array, Map, blocks, ratio, row_squares
-from ..model.linear import Model, Regression, Subjects
+from ..model.linear import Model, Regression
+from ..model.subjects import Subjects
 from ..sets import Sets
 from .arrangements import BATCH, Arrangements
 from .working import WorkingModel

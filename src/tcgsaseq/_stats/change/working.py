@@ -6,7 +6,8 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 from ..arrays import Array, Map, Rows, row_squares
-from ..model.linear import Regression, Subjects
+from ..model.linear import Regression
+from ..model.subjects import Subjects
 
 
 @dataclass(frozen=True)

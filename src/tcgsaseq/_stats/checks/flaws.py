@@ -3,8 +3,7 @@
 import numpy as np
 
 from ..arrays import MAD_TO_SD, Array
-from ..model.linear import Subjects
-from .identity import list_samples
+from ..model.subjects import Subjects
 
 _MIN_SEX_DIFFERENCE = 4
 """In log2, and a judgement. These genes differ a hundredfold between the sexes, and hardly sixteenfold within one."""
@@ -17,7 +16,7 @@ def disagrees(levels: Array, floors: Array, subjects: Subjects) -> Array:
 
     A level below the detection limit in `floors` (N,), for either sample of a pair, is raised to that limit.
     """
-    others = list_samples(subjects)[subjects.codes]
+    others = subjects.places[subjects.codes]
     counts = (others >= 0) & (others != np.arange(len(levels))[:, None]) & ~np.isnan(levels[others])
     floor = np.maximum(floors[:, None], floors[others])
     apart = np.abs(np.maximum(levels[:, None], floor) - np.maximum(levels[others], floor)) > _MIN_SEX_DIFFERENCE

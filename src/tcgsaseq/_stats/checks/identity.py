@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import BLOCK, MAD_TO_SD, Array, Map, blocks, join, ratio, row_squares
-from ..model.linear import Subjects
+from ..model.subjects import Subjects
 
 _N_MARKERS = 100
 """The number of genes by which subjects are told apart."""
@@ -37,12 +37,6 @@ class Likeness(NamedTuple):
     other: Array
     nearest: Array
     """The subject of `other`."""
-
-
-def list_samples(subjects: Subjects) -> Array:
-    """Return the positions of each subject's samples, shape (n, most visits), padded with -1."""
-    places = subjects.starts[:, None] + np.arange(subjects.sizes.max())
-    return np.where(places < (subjects.starts + subjects.sizes)[:, None], places, -1)
 
 
 def find_misplaced(likeness: Likeness, n_genes: int, leverages: Array) -> Array | None:
@@ -81,7 +75,7 @@ def measure_likeness(values: Array, means: Array, design: Array, subjects: Subje
     folds = np.arange(subjects.n) % _N_CV_FOLDS
     folds[training] = np.arange(len(training)) % _N_CV_FOLDS
     within, between = _mean_squares_by_fold(values, means, design, subjects, training, folds[training], run)
-    places = list_samples(subjects)
+    places = subjects.places
 
     def of_fold(fold: int) -> list[Array]:
         markers = _choose_markers(np.delete(within, fold, axis=0), np.delete(between, fold, axis=0))

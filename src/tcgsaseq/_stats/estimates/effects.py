@@ -5,7 +5,8 @@ from functools import cached_property, reduce
 
 import numpy as np
 
-from ..arrays import Array, Map, blocks, join, ratio
+from ..arrays import Array, Map, blocks, gram, join, ratio, row_squares
+from ..model.noise import along_contrast
 from ..model.scores import Scores
 
 _MOST_POINTS = 50
@@ -68,26 +69,32 @@ def gene_effects(scores: Scores, contrasts: Contrasts, run: Map) -> Effects:
     n_genes, n_tested = scores.totals.shape
 
     def block(genes: slice) -> list[Array]:
-        transform = scores.to_coefficients[slice(1) if scores.shared else genes] / scores.scales[genes, None, None]
-        coefficients = np.einsum("gk,gkl->gl", scores.totals[genes], transform)
-        covariance = transform.mT @ np.kron(scores.variances[genes], np.eye(scores.n_between)) @ transform
-        covariance[scores.df_shares[genes] == 0] = np.nan
+        transform, scales = scores.to_coefficients[slice(1) if scores.shared else genes], scores.scales[genes]
+        coefficients = (scores.totals[genes, None] @ transform)[:, 0] / scales[:, None]
+        errors = scores.errors(genes) / np.where(scores.df_shares[genes] == 0, np.nan, scales)[:, None, None]
 
         changes, seen = coefficients @ contrasts.from_reference.T, scores.sees(contrasts.from_reference, genes)
         largest = np.where(seen, np.abs(changes), -1).argmax(axis=1)
         peak, known = contrasts.from_reference[largest], seen.any(axis=1)
         change = np.where(known, changes[np.arange(len(changes)), largest], np.nan)
-        change_se = np.where(known, np.sqrt(np.maximum(np.einsum("gk,gkl,gl->g", peak, covariance, peak), 0)), np.nan)
+        change_se = np.sqrt(row_squares(along_contrast(errors, (transform @ peak[:, :, None])[:, :, 0])))
 
-        excess = coefficients[:, :, None] * coefficients[:, None] - covariance
-        excess_square = np.einsum("gkl,kl->g", excess, contrasts.mean_square)
+        # The noise of the totals is eeᵀ, repeated for each of the K / L columns between groups.
+        metric = (transform @ contrasts.mean_square @ transform.mT).reshape(
+            -1, *[errors.shape[1], scores.n_between] * 2
+        )
+        noise = np.vecdot(np.einsum("glbmb->glm", metric) @ errors, errors).sum(axis=1)
+        excess_square = np.vecdot(coefficients @ contrasts.mean_square, coefficients) - noise
         partial = np.flatnonzero(scores.ranks[genes] < n_tested)
         for part in blocks(len(partial), contrasts.pairs.size) if partial.size else ():
             rows = partial[part]
+            covariance = transform[rows].mT @ np.kron(gram(errors[rows]), np.eye(scores.n_between)) @ transform[rows]
+            excess = coefficients[rows, :, None] * coefficients[rows, None] - covariance
             seen = scores.sees(contrasts.pairs, genes.start + rows)
-            squares = np.vecdot(contrasts.pairs @ excess[rows], contrasts.pairs)
+            squares = np.vecdot(contrasts.pairs @ excess, contrasts.pairs)
             excess_square[rows] = ratio(np.vecdot(squares, seen), seen.sum(axis=1), np.nan)
-        return [np.where(scores.sees(np.eye(n_tested), genes), coefficients, np.nan), change, change_se, excess_square]
+        coefficients = np.where(scores.sees(np.eye(n_tested), genes), coefficients, np.nan)
+        return [coefficients, change, np.where(known, change_se, np.nan), excess_square]
 
-    row_size = n_tested * (n_tested + len(contrasts.from_reference))
+    row_size = scores.errors(slice(1)).size + (not scores.shared) * n_tested**2
     return Effects(*join(run(block, blocks(n_genes, row_size), "Effects")))

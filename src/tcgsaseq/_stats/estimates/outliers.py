@@ -7,7 +7,7 @@ count least. The constants are judgements, which "Intervals" in docs/studies.md 
 import numpy as np
 
 from ..arrays import Array, ratio
-from ..model.linear import Subjects
+from ..model.subjects import Subjects
 
 OUTLYING = 16
 """An outlier has over this many times the variance of the median sample."""

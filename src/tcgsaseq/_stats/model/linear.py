@@ -6,60 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, Rows, blocks, ratio, row_squares
+from ..arrays import Array, Rows, blocks, gram, invert_lower, ratio, row_squares
+from .subjects import Subjects
 
 RANK_TOLERANCE = 1e-7
 """A tolerance, which is that of R's `lm`. A column is lost if less than this share of its length survives a projection."""
 _MAX_DENSE_SAMPLES = 160
 """A speed setting: up to this many samples, one product with the matrix I − H is the fastest way to residuals."""
+_LEAST_CHOLESKY, _RIDGE, _ILL_CONDITIONED = 4, 1e-14, 1e4
+"""A speed setting and two tolerances: from four covariates on, Gram matrices are factored with this ridge, unless the
+trace of their inverse shows that they may lack rank."""
 _THINNED_GENES = 4000
 """A speed setting. A variance that is pooled over this many independent genes has a standard error of 2%."""
-
-
-class Subjects:
-    """Which samples belong together: subject i owns the next `sizes[i]` samples. Whole subjects may form `clusters`."""
-
-    def __init__(self, sizes: Array, clusters: "Subjects | None" = None) -> None:
-        self.sizes, self._clusters = sizes, clusters
-        self.n = len(sizes)
-        self.starts = np.cumsum(sizes) - sizes
-        self.codes = np.repeat(np.arange(self.n), sizes)
-        self.repeated = self.n < len(self.codes)
-        self._balanced = not np.ptp(sizes)
-        # For a few dozen subjects a matrix product is several times faster than summing segments.
-        self._indicators = np.eye(self.n)[self.codes] if self.repeated and self.n <= 64 else None
-
-    @classmethod
-    def of(cls, codes: Array, clusters: "Subjects | None" = None) -> "Subjects":
-        """Group the samples by their codes (N,), of which equal ones stand together."""
-        ends = np.append(np.flatnonzero(np.diff(codes)) + 1, len(codes))
-        return cls(np.diff(ends, prepend=0), clusters)
-
-    @property
-    def units(self) -> "Subjects":
-        """The groups of samples that are independent of each other: the clusters if there are any, or else the subjects."""
-        return self._clusters or self
-
-    def sum(self, values: Array) -> Array:
-        """Sum the last axis within subjects: (..., N) to (..., n)."""
-        if self._indicators is not None:
-            return (values.reshape(-1, len(self.codes)) @ self._indicators).reshape(*values.shape[:-1], self.n)
-        if self.repeated and self._balanced:
-            return (values.reshape(-1, self.sizes[0]) @ np.ones(self.sizes[0])).reshape(*values.shape[:-1], self.n)
-        return np.add.reduceat(values, self.starts, axis=-1) if self.repeated else values
-
-    def spread(self, values: Array) -> Array:
-        """Give each sample its subject's value: (..., n) to (..., N)."""
-        return np.take(values, self.codes, axis=-1) if self.repeated else values
-
-    def demean(self, values: Array) -> Array:
-        """Subtract each subject's mean along the last axis: (..., N) to (..., N)."""
-        return values - self.spread(self.sum(values) / self.sizes)
-
-
-def varies_within(rows: Array, subjects: Subjects) -> Array:
-    """Mark the rows (k, N) that are not constant within every subject."""
-    return np.abs(subjects.demean(rows)).max(axis=1) > 1e-9 * np.ptp(rows, axis=1)
 
 
 @dataclass(frozen=True)
@@ -138,10 +96,37 @@ class Fit:
             totals = model.subjects.sum(weights)
             self.levels = self.root * model.subjects.spread(ratio(1.0, np.sqrt(totals)))
             self.df = self.df - np.count_nonzero(totals, axis=1)
-        covariates = self.demean(self.root[:, None] * model.covariates)
-        transform, rank = self._whitener(covariates)
-        self.covariates = transform @ covariates
+        self._to_covariates, rank = self._factor(self._gram_of_covariates())
         self.df = self.df - rank
+
+    def _gram_of_covariates(self) -> Array:
+        """Return XᵀWX (g, q, q), less what the subjects' levels take."""
+        model, weighted = self.model, self.root[:, None] * self.model.covariates
+        if len(weighted) == 1 or not model.absorbed:
+            return gram(self.demean(weighted))
+        # For many genes it is faster to take the levels out of the small matrices.
+        return gram(weighted) - gram(model.subjects.sum_products(self.root * self.levels, model.covariates))
+
+    def _factor(self, products: Array) -> tuple[Array, Array]:
+        """Return matrices (g, q, q) that whiten these Gram matrices, and their ranks (g,).
+
+        Cholesky's factor is several times faster than the symmetric root, which is kept for the matrices that lack rank.
+        """
+        size, scale = products.shape[1], self._scale[:, None, None]
+        if len(products) == 1 or size < _LEAST_CHOLESKY or not self._scale.all():
+            return self._whitener(products)
+        transform = invert_lower(np.linalg.cholesky(products + _RIDGE * scale * np.eye(size)))
+        ranks, lacks_rank = (
+            np.full(len(products), size),
+            np.square(transform).sum(axis=(1, 2)) * self._scale > _ILL_CONDITIONED,
+        )
+        transform[lacks_rank], ranks[lacks_rank] = self._whitener(products[lacks_rank], lacks_rank)
+        return transform, ranks
+
+    @cached_property
+    def covariates(self) -> Array:
+        """(g, q, N): an orthonormal basis of the weighted X."""
+        return self._to_covariates @ self.demean(self.root[:, None] * self.model.covariates)
 
     def demean(self, rows: Array) -> Array:
         """Take the subjects' own levels, if they have any, out of weighted rows (genes, k, N), in place."""
@@ -152,21 +137,29 @@ class Fit:
             rows -= means
         return rows
 
-    def _whitener(self, rows: Array) -> tuple[Array, Array]:
-        """Return the symmetric inverse root (g, k, k) of the Gram matrix of rows (g, k, N), and its rank (g,).
+    def _whitener(self, products: Array, genes: Rows = slice(None)) -> tuple[Array, Array]:
+        """Return the symmetric inverse roots (g, k, k) of some genes' Gram matrices, and their ranks (g,).
 
         The symmetric root keeps the bases of different genes aligned, which a Cholesky factor would not.
         """
-        values, vectors = np.linalg.eigh(rows @ rows.mT)
-        kept = values > 1e-10 * self._scale[:, None]
+        values, vectors = np.linalg.eigh(products)
+        kept = values > 1e-10 * self._scale[genes, None]
         inverse_roots = ratio(1.0, np.sqrt(np.where(kept, values, 0)))
         return (vectors * inverse_roots[:, None]) @ vectors.mT, kept.sum(axis=1)
 
     def project(self, rows: Array) -> Array:
         """Apply I − H to weighted rows of shape (genes, k, N), in place."""
         rows = self.demean(rows)
-        if self.covariates.shape[1]:
+        if not len(columns := self.model.covariates):
+            return rows
+        if len(self.root) == 1:
             rows -= along(rows, self.covariates)
+            return rows
+        # Each gene has a basis of its own, but all have one X, with which the products are far faster.
+        root, shape = self.root[:, None], (*rows.shape[:2], len(columns))
+        sums = ((rows * root).reshape(-1, rows.shape[2]) @ columns.T).reshape(shape)
+        coefficients = sums @ self._to_covariates.mT @ self._to_covariates
+        rows -= self.demean((coefficients.reshape(-1, len(columns)) @ columns).reshape(rows.shape) * root)
         return rows
 
     def residuals(self, values: Array) -> Array:
@@ -188,7 +181,7 @@ class Fit:
     def _tested(self) -> _Tested:
         """Orthonormalise the weighted Φ, after projecting out X."""
         rows = self.project(self.root[:, None] * self.model.tested)
-        transform, rank = self._whitener(rows)
+        transform, rank = self._whitener(gram(rows))
         return _Tested(transform @ rows, transform @ self.model.to_coefficients, rank)
 
     @property
@@ -210,7 +203,7 @@ class Fit:
     def hidden(self) -> Array:
         """(g, K, K): the projector on the directions of the model's tested basis that missing values hide."""
         rows = self.project(self.root[:, None] * self.model.tested)
-        transform, _ = self._whitener(rows)
+        transform, _ = self._whitener(gram(rows))
         return np.eye(rows.shape[1]) - transform @ rows @ rows.mT @ transform
 
     @cached_property
@@ -221,23 +214,25 @@ class Fit:
 
     def scores(self, residuals: Array) -> Array:
         """Return u (genes, K, n): each subject's sum of its residuals (genes, N) times the tested basis."""
+        if len(self.tested) == 1:
+            return self.model.units.sum_products(residuals, self.tested[0])
         return self.model.units.sum(self.tested * residuals[:, None])
 
     @cached_property
     def score_covariance(self) -> tuple[Array, Array]:
         """The scores' covariance between subjects, D = diag(a) − BᵀB, as a (g, n) and B (g, Kq, n)."""
-        diagonal = self.model.units.sum(np.square(self.tested).sum(axis=1))
-        low_rank = self._cross(self.covariates)
-        return diagonal, low_rank.reshape(len(low_rank), -1, self.model.units.n)
+        units, (n_genes, n_tested, n_samples) = self.model.units, self.tested.shape
+        # The subjects' levels are out of f already, so they need not be taken out of X.
+        sums = units.sum_products((self.tested * self.root[:, None]).reshape(-1, n_samples), self.model.covariates)
+        low_rank = self._to_covariates[:, None] @ sums.reshape(n_genes, n_tested, len(self.model.covariates), units.n)
+        return units.sum(np.square(self.tested).sum(axis=1)), low_rank.reshape(n_genes, -1, units.n)
 
     @cached_property
     def information(self) -> Array:
         """(g, K, K, n): each subject's share of the information on the tested columns."""
-        return self._cross(self.tested)
-
-    def _cross(self, rows: Array) -> Array:
-        """Return each subject's sum of the products of the tested basis with rows (g, k, N), shape (g, K, k, n)."""
-        return np.stack([self.model.units.sum(f[:, None] * rows) for f in self.tested.swapaxes(0, 1)], axis=1)
+        if len(self.tested) == 1:
+            return self.scores(self.tested[0])[None]
+        return np.stack([self.scores(f) for f in self.tested.swapaxes(0, 1)], axis=1)
 
     @cached_property
     def scatter(self) -> Array:
@@ -245,6 +240,13 @@ class Fit:
         diagonal, low_rank = self.score_covariance
         fitted = row_squares(self.information).sum(axis=(1, 2))
         return diagonal.sum(axis=1) - row_squares(low_rank).sum(axis=1) - fitted
+
+    @property
+    def has_scatter(self) -> Array:
+        """(g,): whether any scatter remains. It must, if more units are informative than the model has columns."""
+        shares = self.model.units.sum(np.square(self.tested).sum(axis=1))
+        are_many = np.sum(shares > 1e-6, axis=1) > len(self.model.covariates) + len(self.model.tested)
+        return are_many if are_many.all() else self.scatter > 1e-8
 
 
 def along(rows: Array, basis: Array) -> Array:
@@ -267,16 +269,19 @@ class Regression:
         self.sample = np.ones(values.shape[1]) if sample is None else sample
         self.common = Fit(model, self.sample[None])
         """The fit under the sample weights alone."""
-        columns = 1 if observation is None else 1 + (len(model.covariates) + len(model.tested)) // 2
-        self.blocks = blocks(len(values), values.shape[1] * columns)
+        columns = 1 if observation is None else 1 + (len(model.covariates) + len(model.tested)) // 4
+        self.row_size = values.shape[1] * columns
+        """About how many numbers the fit of one gene takes."""
+        self.blocks = blocks(len(values), self.row_size)
+
+    def fit(self, genes: Rows) -> Fit:
+        """Return the fit of some genes."""
+        return self.common if self.observation is None else Fit(self.model, self.observation[genes] * self.sample)
 
     def __call__(self, genes: Rows) -> tuple[Fit, Array]:
         """Return the fit and the weighted null residuals of some genes."""
-        if self.observation is None:
-            return self.common, self.common.residuals(self.values[genes])
-        weights = self.observation[genes] * self.sample
-        fit = Fit(self.model, weights)
-        return fit, fit.residuals(np.where(weights > 0, self.values[genes], 0))
+        fit, values = self.fit(genes), self.values[genes]
+        return fit, fit.residuals(values if self.observation is None else np.where(fit.root > 0, values, 0))
 
     def scores(self, genes: Rows) -> tuple[Fit, Array]:
         """Return the fit and u, shape (genes, K, n). With few samples that is one product, which skips the residuals."""
@@ -317,4 +322,4 @@ def information_shares(model: Model) -> Array:
 
 def leaves_scatter(model: Model) -> bool:
     """Tell whether the units can still differ from each other once the model is fitted, so that a change can be judged."""
-    return model.residual_df >= 1 and bool(Fit(model, np.ones((1, len(model.subjects.codes)))).scatter[0] >= 1e-8)
+    return model.residual_df >= 1 and bool(Fit(model, np.ones((1, len(model.subjects.codes)))).has_scatter[0])

@@ -49,6 +49,12 @@ class OwnScatter:
         errors *= np.sqrt(ratio(fit.tested_rank * (share > 0), fit.scatter))[:, None, None]
         return errors, np.broadcast_to(share, len(totals))
 
+    def errors_along(self, residuals: Array, contrast: Array) -> Array:
+        """Return the errors (genes, n) along one contrast (K,) without forming the others, for genes without gaps."""
+        fit = self._common
+        sums = fit.model.units.sum(fit.without_tested(residuals) * (contrast @ fit.tested[0]))
+        return sums * np.sqrt(self.n_rows / fit.scatter[0])
+
     def of_contrast(self, contrast: Array) -> tuple[float, float]:
         """Return the factor that makes a unit contrast's squared errors unbiased, and their degrees of freedom.
 

@@ -60,13 +60,13 @@ class Scores:
         self._keeps_errors = not (self._for_test and self.shared and self._rotation is None)
         """In a large cohort they are made again from the scores, which halves the memory."""
         self._table = GeneTable(self._compute, regression.values.shape, run)
-        names = ["totals", "variances", "df_shares", "ranks"] + ([] if self.shared else ["to_coefficients"])
+        names = ["totals", "squared_noise", "df_shares", "ranks"] + ([] if self.shared else ["to_coefficients"])
         columns = join(run(lambda genes: self._table.get(genes, *names), regression.blocks, "Scores"))
         small = dict(zip(names, columns, strict=True))
         self.totals: Array = small["totals"]
         """(G, K): t = Σᵢ uᵢ."""
-        self.variances: Array = small["variances"]
-        """(G, L, L): eeᵀ."""
+        self.squared_noise: Array = self.n_between * small["squared_noise"]
+        """(G,): the part of ‖t‖² that is noise."""
         self.df_shares: Array = small["df_shares"]
         self.ranks: Array = small["ranks"]
         """(G,): K, or less where missing values hide part of the time course."""
@@ -85,7 +85,7 @@ class Scores:
             scores = fit.scores(residuals)
             totals = scores.sum(axis=2)
             errors, df_shares = self.noise.errors(fit, residuals)
-        parts = {"totals": totals, "variances": errors @ errors.mT, "df_shares": df_shares}
+        parts = {"totals": totals, "squared_noise": row_squares(errors).sum(axis=1), "df_shares": df_shares}
         parts["ranks"] = np.broadcast_to(fit.tested_rank, len(totals))
         if self._keeps_errors:
             parts["errors"] = errors
@@ -104,24 +104,28 @@ class Scores:
         """K / L: how many columns of t share one covariance."""
         return int(self.totals.shape[1] // self.noise.n_rows)
 
-    @cached_property
-    def squared_noise(self) -> Array:
-        """(G,): the part of ‖t‖² that is noise."""
-        return self.n_between * np.einsum("gll->g", self.variances)
-
     def errors(self, genes: Rows) -> Array:
         """Return the errors e of some genes, shape (genes, L, r)."""
         if self._keeps_errors:
             return self._table.get(genes, "errors")[0]
         assert isinstance(self.noise, OwnScatter)
-        return self.noise.errors(self.regression.common, self.subject_scores(genes)[0], self.totals[genes])[0]
+        return self.noise.errors(self.regression.common, self.subject_scores(genes), self.totals[genes])[0]
 
-    def subject_scores(self, genes: Rows) -> tuple[Array, OwnCovariances | None]:
-        """Return u, shape (genes, K, n), and the genes' own covariances unless they share one."""
-        if self.shared:
-            return self._table.get(genes, "scores")[0], None
-        scores, *own = self._table.get(genes, "scores", *OwnCovariances._fields)
-        return scores, OwnCovariances(*own)
+    def subject_scores(self, genes: Rows) -> Array:
+        """Return u, shape (genes, K, n)."""
+        return self._table.get(genes, "scores")[0]
+
+    @property
+    def keeps_covariances(self) -> bool:
+        """Whether the genes' own covariances are at hand, or must be computed for each use."""
+        return self._table.keeps("low_ranks")
+
+    def own_covariances(self, genes: Array) -> OwnCovariances:
+        """Return the covariances of some genes that do not share one."""
+        if self.keeps_covariances:
+            return OwnCovariances(*self._table.get(genes, *OwnCovariances._fields))
+        fits = (self.regression.fit(genes[part]) for part in blocks(len(genes), self.regression.row_size))
+        return OwnCovariances(self.ranks[genes], *join([fit.score_covariance for fit in fits]))
 
     @cached_property
     def partial(self) -> Array:
@@ -132,7 +136,7 @@ class Scores:
     def _hidden(self) -> Array:
         """(partial genes, K, K): each one's projector on the directions that its missing values hide."""
         parts = blocks(len(self.partial), self.regression.values.shape[1] * self.totals.shape[1])
-        return np.concatenate([self.regression(self.partial[part])[0].hidden for part in parts])
+        return np.concatenate([self.regression.fit(self.partial[part]).hidden for part in parts])
 
     def sees(self, contrasts: Array, genes: Rows = slice(None)) -> Array:
         """Tell which differences of Φ's rows (contrasts, K) can be estimated for which genes, shape (genes, contrasts)."""
@@ -157,7 +161,11 @@ class Scores:
         errors = np.empty((len(self.totals), self.n_between * self.errors(slice(1)).shape[2]))
 
         def fill(genes: slice) -> None:
-            errors[genes] = along_contrast(self.errors(genes), scaled if self.shared else scaled[genes])
+            own = scaled if self.shared else scaled[genes]
+            if self.shared and isinstance(self.noise, OwnScatter) and not self._table.keeps("errors"):
+                errors[genes] = self.noise.errors_along(self.regression(genes)[1], own[0]) * self.scales[genes, None]
+            else:
+                errors[genes] = along_contrast(self.errors(genes), own)
 
         self._run(fill, self.regression.blocks, "Time courses")
         return Projection(np.vecdot(self.totals, contrasts), errors, lengths / self.scales, seen, df)

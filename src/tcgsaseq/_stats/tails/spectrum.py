@@ -18,7 +18,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, gram, ratio, row_squares
+from ..arrays import Array, gram, invert_lower, ratio, row_squares
 from .mixture import Mixtures, saddlepoint
 
 _TOLERANCE = 6e-5
@@ -45,8 +45,6 @@ _LOG_UNDERFLOW, _LOG_MODERATE = -720, -20
 """Bounds on log p: below the first p is 0 whatever the error; above the second a distant tilt still tells the depth."""
 _RIDGE, _ZERO_MATRIX = 1e-11, 1e-20
 """The ridge that lets dependent rows be whitened, and the relative squared norm below which a matrix is zero."""
-_SMALLEST_HALF = 12
-"""Below this size, numpy inverts a triangular matrix faster than its halves would be inverted."""
 _QUADRATURE_NODES = 24
 """A long diagonal is replaced by a Gauss rule of this many nodes."""
 _QUADRATURE_FROM = 8 * _QUADRATURE_NODES
@@ -118,18 +116,6 @@ def _plan(rows: Array, diagonal: Array, mass: Array, background: Mixtures, last_
     return _judge(rough, mass, diagonal, tilt, 0)[1:]
 
 
-def _invert_lower(lower: Array) -> Array:
-    """Invert lower triangular matrices by halves, for which numpy has only the general method."""
-    half = lower.shape[1] // 2
-    if half < _SMALLEST_HALF:
-        return np.linalg.inv(lower)
-    out = np.zeros_like(lower)
-    first = out[:, :half, :half] = _invert_lower(lower[:, :half, :half])
-    second = out[:, half:, half:] = _invert_lower(lower[:, half:, half:])
-    out[:, half:, :half] = -second @ lower[:, half:, :half] @ first
-    return out
-
-
 def _signed_gram(rows: Array, last_sign: int) -> Array:
     """Return WᵀW (sets, n, n), with the last row's outer product subtracted if `last_sign` is negative."""
     out = gram(rows.mT)
@@ -167,7 +153,7 @@ def _project(rows: Array, diagonal: Array, tilt: Array, depth: int, last_sign: i
     metric = np.block([twice[start : start + depth] for start in range(depth)])
     ridge = np.einsum("sii->si", metric)
     ridge += _RIDGE * ridge + (ridge == 0)  # the rows need not be independent
-    whitener = _invert_lower(np.linalg.cholesky(metric))
+    whitener = invert_lower(np.linalg.cholesky(metric))
     projected = whitener @ np.block([once[start + 1 : start + 1 + depth] for start in range(depth)]) @ whitener.mT
     coupling = whitener @ np.concatenate(once[:depth], axis=1)
     added, removed = np.linalg.eigvalsh(np.stack([_signed_gram(coupling.mT, last_sign) - projected, projected]))
