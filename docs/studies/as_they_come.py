@@ -94,7 +94,9 @@ def _serial_choice(n_subjects, n_visits, correlation, share_of_genes, rng):
     for visit in range(1, n_visits):
         values[:, visit] = correlations * values[:, visit - 1] + np.sqrt(1 - correlations**2) * values[:, visit]
     values = values * 0.3 * np.sqrt(8 / rng.chisquare(8, designs.N_GENES)) + rng.normal(6, 1.5, designs.N_GENES)
-    obs = pd.MultiIndex.from_product([range(n_subjects), range(n_visits)], names=["subject", "time"]).to_frame(index=False)
+    obs = pd.MultiIndex.from_product([range(n_subjects), range(n_visits)], names=["subject", "time"]).to_frame(
+        index=False
+    )
     var = pd.DataFrame(index=[f"g{k}" for k in range(designs.N_GENES)])
     adata = AnnData(values.reshape(len(obs), -1), obs.rename(index=str), var)
     call = {"time_key": "time", "subject_key": "subject", "gene_sets": designs.SETS, "transform": None}
@@ -105,7 +107,15 @@ def _serial_choice(n_subjects, n_visits, correlation, share_of_genes, rng):
 def choice_level(runs):
     real.load("exercise", "Tdap")
     _nk_cells()
-    sizes = [("Tdap", 3), ("Tdap", 6), ("Tdap", 20), ("exercise", 3), ("exercise", 6), ("exercise", 20), ("COVID-19", 16)]
+    sizes = [
+        ("Tdap", 3),
+        ("Tdap", 6),
+        ("Tdap", 20),
+        ("exercise", 3),
+        ("exercise", 6),
+        ("exercise", 20),
+        ("COVID-19", 16),
+    ]
     cases = {f"{name}, {n} subjects, shuffled": (_real_choice, name, n) for name, n in sizes}
     for n, visits, correlation, genes in [(3, 6, 0.8, 1), (20, 5, 0.6, 1), (20, 10, 0.9, 1), (20, 10, 0.9, 0.2)]:
         label = f"{n} x {visits}, AR(1) of {correlation} in {genes:.0%} of the genes"
@@ -185,7 +195,11 @@ def _yeast_sets(mutant):
     means = logs.groupby(level=0).mean()
     changes = means.iloc[1:] - means.iloc[0]
     ways = {"up": changes, "down": -changes}
-    return {f"{way} at {minute}": list(row.nlargest(40).index) for way, own in ways.items() for minute, row in own.iterrows()}
+    return {
+        f"{way} at {minute}": list(row.nlargest(40).index)
+        for way, own in ways.items()
+        for minute, row in own.iterrows()
+    }
 
 
 # Arms and outcomes
@@ -259,13 +273,17 @@ def _random_columns(name, n_subjects, question, rng):
     arm = np.resize(["drug", "placebo"], n_subjects)
     adata, call = study(name, some_subjects(name, n_subjects, rng), arm=arm, **labels)
     adata.obs = adata.obs.assign(**{f"of_samples_{k}": rng.integers(k, size=adata.n_obs) for k in (2, 3, 4, 8)})
-    return analyse(adata, call | ({"time_key": "arm", "covariates": "time"} if question == "arms" else {}), SHARED_NOISE)[2:]
+    return analyse(
+        adata, call | ({"time_key": "arm", "covariates": "time"} if question == "arms" else {}), SHARED_NOISE
+    )[2:]
 
 
 def false_alarms(runs):
-    for name, n_subjects in [(name, n) for name in ("Tdap", "exercise") for n in (4, 12, 30) if noise(name)]:
+    for name, n_subjects in [(name, n) for name in ("Tdap", "exercise") for n in (4, 6, 12, 30) if noise(name)]:
         warned = {one: repeat(_random_columns, runs(200), name, n_subjects, one)[0] for one in ("time", "arms")}
-        yield {"Data": f"{name}, {n_subjects} subjects"} | {f"Testing {one}, %": percent(own) for one, own in warned.items()}
+        yield {"Data": f"{name}, {n_subjects} subjects"} | {
+            f"Testing {one}, %": percent(own) for one, own in warned.items()
+        }
 
 
 # Between subjects
@@ -282,11 +300,17 @@ def _changing_sides(name, n_changing, effect, rng):
 
 
 def between_subjects(runs):
-    for name, n_changing, effect in [(name, n, effect) for name in ("Tdap", "exercise") for n, effect in ((3, 0), (3, 0.3), (9, 0))]:
+    for name, n_changing, effect in [
+        (name, n, effect) for name in ("Tdap", "exercise") for n, effect in ((3, 0), (3, 0.3), (9, 0))
+    ]:
         noise(name)
         within, between, warned = repeat(_changing_sides, runs(400), name, n_changing, effect)
         rates = {"By default, %": percent(below(within)), "within_subjects=False, %": percent(below(between))}
-        yield {"Data": name, "Changing sides": n_changing, "True difference": effect} | rates | {"Warned, %": percent(warned)}
+        yield (
+            {"Data": name, "Changing sides": n_changing, "True difference": effect}
+            | rates
+            | {"Warned, %": percent(warned)}
+        )
 
 
 # Few samples at a time
@@ -300,7 +324,14 @@ def _sparse(name, attendance, rng):
 
 
 def sparse_level(runs):
-    tdap = [(30, 30, 0, 0, 2), (12, 12, 12, 12, 3), (2, 12, 12, 12, 12), (12, 12, 9, 6, 3), (6, 6, 6, 6, 5), (4, 4, 4, 4, 3)]
+    tdap = [
+        (30, 30, 0, 0, 2),
+        (12, 12, 12, 12, 3),
+        (2, 12, 12, 12, 12),
+        (12, 12, 9, 6, 3),
+        (6, 6, 6, 6, 5),
+        (4, 4, 4, 4, 3),
+    ]
     for name, attendance in [*(("Tdap", one) for one in tdap), ("exercise", (20, 20, 4)), ("exercise", (6, 6, 3))]:
         noise(name)
         (pvalues,) = repeat(_sparse, runs(400), name, attendance)
@@ -336,7 +367,11 @@ def shallow_visit(runs):
     real.load("exercise")
     for depth, fold in [(5e6, 3), (5e6, 10), (5e6, 30), (5e5, 3), (5e5, 5), (5e5, 10), (5e5, 30)]:
         pvalues, warned, thinned = repeat(_shallow, runs(200), depth, fold)
-        rates = {"Rejected, %": percent(below(pvalues)), "Warned, %": percent(warned), "Once thinned, %": percent(below(thinned))}
+        rates = {
+            "Rejected, %": percent(below(pvalues)),
+            "Warned, %": percent(warned),
+            "Once thinned, %": percent(below(thinned)),
+        }
         yield {"Counts in a sample": f"{depth:,.0f}", "The first visit has": f"1/{fold}"} | rates
 
 

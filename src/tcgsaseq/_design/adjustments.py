@@ -40,13 +40,15 @@ def subject_covariates(samples: Samples) -> Iterator[tuple[str, Array]]:
 
     A series is a subject's samples in one arm. Without subjects, each sample is a series of its own.
     """
-    table, terms = samples.table, np.array(samples.covariate_terms, dtype=object)
+    table, covariates, terms = samples.table, samples.covariates, np.array(samples.covariate_terms, dtype=object)
+    if not len(terms):
+        return
     if "subject" in table:
         series = table.groupby(["subject", *samples.question.moderator.factors], observed=True).ngroup().to_numpy()
     else:
         series = np.arange(len(table))
     for term in dict.fromkeys(terms):
-        rows = samples.covariates[terms == term]
+        rows = covariates[terms == term]
         rows = rows[np.ptp(rows, axis=1) > 0]
         means = pd.DataFrame(rows.T).groupby(series).transform("mean").to_numpy().T
         if len(rows) and means.var(axis=1).sum() >= _BETWEEN_SHARE * rows.var(axis=1).sum():

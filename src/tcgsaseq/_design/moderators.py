@@ -91,8 +91,10 @@ class Arms(Moderator):
         """Return the products of the time columns with the centred indicators of the arms."""
         compared, later, shared = self.compared(table), after_baseline(table), self._at_shared_times(table, courses)
         indicators = (table["condition"].to_numpy() == np.array(compared, dtype=object)[:, None]).astype(float)
-        nuisance = [(courses[0].key, over_time(table, courses).rows)]
-        time = over_time(table[shared], courses, baseline=None if later.all() else ~later[shared])
+        time = over_time(table, courses)
+        nuisance = [(courses[0].key, time.rows)]
+        if not (shared & later).all():
+            time = over_time(table[shared], courses, baseline=None if later.all() else ~later[shared])
         time_rows = np.zeros((len(time.rows), len(table)))
         time_rows[:, shared] = time.rows
         if later.all():

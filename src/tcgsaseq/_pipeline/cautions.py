@@ -23,8 +23,8 @@ _TELLING_COUNT = 500
 """At this count, samples that differ by a mere 5% have twice the variance that counting gives them."""
 _WEIGHTS = Name("tg.pl.sample_weights(adata)", "the samples' weights among the report's checks")
 _COMPARED_GENES, _MOST_COMPARED = 500, 1000
-_FALSE_CHANGE, _MOST_FALSE_CHANGE = 0.05, 3
-"""Depth gets a warning if it raises the mean gene's statistic by 5%, where no one gene counts for more than threefold.
+_FALSE_CHANGE, _MOST_FALSE_CHANGE = 0.01, 3
+"""Depth gets a warning if it raises the mean gene's statistic by 1%, where no one gene counts for more than threefold.
 
 Both are judgements. "Shallow visits" in docs/studies.md measures the level on either side of the warning.
 """

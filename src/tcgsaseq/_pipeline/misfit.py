@@ -28,7 +28,8 @@ def caution_misfits(data: Prepared) -> None:
     def model(covariates: Array, tested: Array) -> Model:
         return build_model(covariates, tested, design.subjects, absorb=within.absorbed)
 
-    if not others and (free := _freer_design(design)) is not None:
+    # Where no gene departed from the line as the course was chosen, there is nothing more to look for.
+    if not others and design.samples.n_departing != 0 and (free := _freer_design(design)) is not None:
         beyond = model(np.vstack([free.covariates, rows]), free.tested.rows)
         if share := _share_of_misfits(data, within, beyond):
             shape = "a straight line" if course.name == "linear" else f"this {course.name}"

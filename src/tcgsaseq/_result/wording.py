@@ -6,19 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._design.courses import CHOSEN_SPLINE_DF, Curve, Rhythm
 from .._design.moderators import Arms, Moderator, Outcome
 from .._genes.building import LEAST_SUPPORT
 from .._genes.matching import MOST_ORTHOLOGS, ORTHOLOG
 from .._stats.corrections import ALPHA
-from .._stats.model.moderated import FEWEST_DISCOVERIES, GENE_FDR
 from .._support.messages import Message, Name
 from .._support.phrases import as_text, joined
 from .highlights import N_NEAREST, deciding_suffix, nearest_misses
 from .result import Result
 from .sets import numbered_results
 
-_CURVES = {"polynomial": "a polynomial of degree {}", "spline": "a natural cubic spline with {} degrees of freedom"}
 Row = Mapping[Any, Any]
 """A row of the highlights, or of the results."""
 
@@ -149,107 +146,6 @@ _WORDINGS: dict[type[Moderator], type[Wording]] = {Moderator: Wording, Arms: _Of
 def wording(result: Result) -> Wording:
     """Return the words for a result."""
     return _WORDINGS[type(result.question.moderator)](result)
-
-
-def describe_course(result: Result, k: int) -> str:
-    """Return the sentence of the methods on one group's tested column k."""
-    course, decisions, more = result.question.courses[k], result.decisions, ""
-    times = result.table("samples")[f"time_{k}"].drop_duplicates().sort_values()
-    if course.is_factor:
-        shape = f"a factor with the levels {joined(times)}"
-    elif isinstance(course, Rhythm):
-        waves = f"the cosines and sines of {n} harmonics" if (n := course.harmonics) > 1 else "a cosine and a sine"
-        shape = f"a rhythm, by {waves}, with a period of {course.period:g}"
-        more = " An amplitude is half the fitted range, and a phase the time of the peak."
-    else:
-        df = course.df if isinstance(course, Curve) else min(CHOSEN_SPLINE_DF, len(times) - 1)
-        shape = _CURVES.get(course.name, "a linear trend").format(df)
-        shape += f" from {times.min():g} to {times.max():g}"
-    if decisions.data_chose_basis:
-        more = _why_this_course(result)
-    if course.unit:
-        shape += f" ({course.unit})"
-    if decisions.baseline_end:
-        shape += f", in which the arms could part only after {decisions.baseline_end}"
-    return f"The variable {course.key} was modelled as {shape}, with changes measured from {decisions.origin[k]}.{more}"
-
-
-def _why_this_course(result: Result) -> str:
-    decisions, where = result.decisions, ", over all levels," if result.groups else ""
-    test = f"(moderated F tests, at a false discovery rate of {GENE_FDR:.0%})"
-    if decisions.basis[0] == "linear":
-        return f" The line was kept because fewer than {FEWEST_DISCOVERIES} genes{where} departed from it {test}."
-    return f" This was chosen because {decisions.n_departing:,} genes{where} departed from a straight line {test}."
-
-
-def describe_model(result: Result) -> list[str]:
-    """Return the sentences on one group's time course, adjustments and units. Those that do not apply are empty."""
-    courses = [describe_course(result, k) for k in range(len(result.question.courses))]
-    others = (_shared_course, _adjustments, _missed_adjustments, _intercepts, _clusters, _parts)
-    return [*courses, wording(result).method(), *(sentence(result) for sentence in others)]
-
-
-def _shared_course(result: Result) -> str:
-    decisions = result.decisions
-    if decisions.unshared_times:
-        return f"Arms were compared at the times that they shared, which left out {decisions.unshared_times}."
-    if decisions.shared_course == "as tested":
-        return "The course that all shared was taken to have the tested shape."
-    if not decisions.shared_course or len(result.table("samples")[result.question.time_columns].drop_duplicates()) < 3:
-        return ""
-    how = "with a mean for each time" if decisions.shared_course == "factor" else "as a natural cubic spline"
-    return f"The course that all shared was left free, {how}."
-
-
-def _adjustments(result: Result) -> str:
-    over_time, moderator = _covariates(result, "adjusted over time"), result.question.moderator
-    # The intercepts absorb a covariate's level, which does not adjust a comparison of changes.
-    covariates = _covariates(result, "adjusted", "adjusted over time", *(["absorbed"] if moderator.key is None else []))
-    also = (
-        f", and for the interaction of {joined(over_time)} with {joined(result.question.time_keys)}"
-        if over_time
-        else ""
-    )
-    return f"The model was adjusted for {joined(covariates)}{also}." if covariates else ""
-
-
-def _missed_adjustments(result: Result) -> str:
-    missed = _covariates(result, "not adjusted over time")
-    return f"The design did not allow the changes to be adjusted for {joined(missed)}." if missed else ""
-
-
-def _intercepts(result: Result) -> str:
-    unit, table = result.question.unit, result.table("samples")
-    holder = unit.with_intercept(table)
-    if not result.decisions.within_subjects:
-        is_repeated = table[holder].duplicated().any() and holder != "sample"
-        return (
-            f"{holder.capitalize()}s had no intercepts of their own, and were compared with each other."
-            if is_repeated
-            else ""
-        )
-    if not result.decisions.intercepts_in_test:
-        return f"Each {holder} had its own intercept in the reported changes, but not in the test."
-    absorbed = _covariates(result, "absorbed")
-    return f"Each {holder} had its own intercept" + (f", which absorbed {joined(absorbed)}." if absorbed else ".")
-
-
-def _clusters(result: Result) -> str:
-    if (key := result.question.unit.cluster_key) is None:
-        return ""
-    return f"The {result.decisions.n_units:,} clusters ({key}) were the independent units, and scores were summed within them."
-
-
-def _parts(result: Result) -> str:
-    if not result.decisions.in_parts:
-        return ""
-    reason = f"As different {result.decisions.unit}s informed different times"
-    return f"{reason}, these were tested in parts, which were joined by Simes' rule (Simes 1986)."
-
-
-def _covariates(result: Result, *fates: str) -> list[str]:
-    terms = dict.fromkeys(result.samples.covariate_terms)
-    return [term for term, fate in zip(terms, result.decisions.covariate, strict=True) if fate in fates]
 
 
 def describe_matching(result: Result) -> Iterator[str]:

@@ -7,9 +7,10 @@ import pandas as pd
 from anndata import AnnData
 
 from .._expression.source import MIN_COUNT
+from .._result.model_wording import describe_models, once_or_by_group
 from .._result.result import Result
 from .._result.storage import load_result
-from .._result.wording import describe_matching, describe_model
+from .._result.wording import describe_matching
 from .._stats.corrections import ALPHA
 from .._support.phrases import joined, require
 
@@ -162,8 +163,7 @@ def _recentring(result: Result) -> str:
 def _design(result: Result) -> Iterator[str]:
     if "sample_checks" in result.tables:
         yield from _by_group(result, _checks)
-    for forms in zip(*map(describe_model, result.parts), strict=True):
-        yield from _once_or_by_group(result, forms)
+    yield from describe_models(result)
 
 
 def _checks(result: Result) -> str:
@@ -275,17 +275,8 @@ def _correction(result: Result) -> Iterator[str]:
 
 
 def _by_group(result: Result, sentence: Callable[[Result], str]) -> Iterator[str]:
-    """Say a sentence once if it holds for all groups, and otherwise say where each form of it does. It may be empty."""
-    return _once_or_by_group(result, map(sentence, result.parts))
-
-
-def _once_or_by_group(result: Result, forms: Iterable[str]) -> Iterator[str]:
-    groups: dict[str, list[str | None]] = {}
-    for part, form in zip(result.parts, forms, strict=True):
-        groups.setdefault(form, []).append(part.group)
-    for text, where in groups.items():
-        if text:
-            yield text if len(groups) == 1 else f"{text.removesuffix('.')} (in {joined(where)})."
+    """Word a sentence for each group, and say each form of it once."""
+    return once_or_by_group(result, map(sentence, result.parts))
 
 
 def _span(numbers: Sequence[float] | pd.Series) -> str:

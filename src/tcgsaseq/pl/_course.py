@@ -56,7 +56,8 @@ def time_course(
     alpha
         The threshold for the highlights and the dots.
     kind
-        `"lines"` draws each set against time, with its 95% intervals. That suits one set, or a few.
+        `"lines"` draws each set against time, with its 95% intervals. That suits one set, or a few. A line, a
+        spline or a rhythm is drawn as the fitted curve with a band, interpolated between the reported times.
 
     Returns
     -------
@@ -78,13 +79,18 @@ def time_course(
     origin, change = _spell_time(result, origins, "each level's first time"), label(wording(result).axis(), 48, 1)
     table = table.assign(block=_blocks(result, table), marked=table["padj"] < alpha)
     later, palette = table[~table["is_reference"]], colours(adata, result.samples.groupby, result.groups)
-    time_name = label(", ".join(result.question.time_keys))
+    time_name, fitted = label(", ".join(result.question.time_keys)), _fitted_shape(result)
     if kind == "lines":
         if "condition" in table and len(result.parts) == 1:  # each arm keeps the colour that other plots give it
             arms = colours(adata, result.question.moderator.key, result.samples.table["condition"].cat.categories)
             palette = {row.block: arms[row.condition] for row in table.itertuples()}
-        ax = draw_lines(table, palette, ax)
-        ax.set_xlabel(f"{time_name}\nBars: 95% intervals. Filled: adjusted p < {alpha:g}")
+        ax = draw_lines(table, palette, ax, is_fitted=bool(fitted))
+        reading = (
+            f"A fitted {fitted}. Band: 95% intervals"
+            if fitted
+            else f"Bars: 95% intervals. Filled: adjusted p < {alpha:g}"
+        )
+        ax.set_xlabel(f"{time_name}\n{reading}")
         ax.set_ylabel(f"{change}\nfrom {origin}")
         if table["gene_set"].nunique() == 1:
             title = "\n".join(filter(None, [title, label(table["gene_set"].iloc[0], 48)]))
@@ -94,11 +100,20 @@ def time_course(
         ax.set_xlabel(f"{change}, with 95% interval,\nfrom {origin} to {end}")
     else:
         ax = _heat_map(later, f"{change}\nfrom {origin}", ax)
+        time_name += f", on a fitted {fitted}" if fitted else ""
         ax.set_xlabel(f"{time_name}\n• differs from 0 (adjusted p < {alpha:g})")
     set_title(ax, title, result)
     if are_misses:
         ax.tick_params(axis="y", labelcolor="0.4")
     return ax
+
+
+def _fitted_shape(result: Result) -> str:
+    """Name the course, "line" or "curve", if its values come from a fit across times; empty if each time has its own."""
+    course, *others = result.question.courses
+    if others or course.is_factor or result.samples.table["time_0"].nunique() < 3:
+        return ""
+    return "line" if course.name == "linear" else "curve"
 
 
 def _blocks(result: Result, table: pd.DataFrame) -> pd.Series | str:

@@ -34,6 +34,8 @@ def describe_study(study: Study) -> str:
     parts = [f"{len(samples):,} samples"]
     if "subject" in samples:
         parts[0] += f" from {samples['subject'].nunique():,} subjects"
+    if "cluster" in samples:
+        parts[0] += f" in {samples['cluster'].nunique():,} clusters"
     keys = {"time_0": question.time_keys[0], "condition": question.moderator.key, "group": study.result.samples.groupby}
     for column, key in keys.items():
         if column in samples:

@@ -3,12 +3,15 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+import pandas as pd
+
 from .. import get, pl
+from .._result.model_wording import describe_models
 from .._result.wording import describe_matching, spell
 from ._blocks import Figure, Table, draw
 from ._study import Study
 
-_MOST_TIMES, _MOST_SUBJECTS = 16, 500
+_MOST_TIMES, _MOST_SUBJECTS, _MOST_COLUMNS = 16, 500, 12
 _FLAGS = {"sex": "Differs in sex from its subject's other samples", "quality": "Low quality"}
 
 
@@ -26,16 +29,16 @@ class Card:
 
 def check_study(study: Study) -> list[Card]:
     """Return the checks that this analysis has."""
-    parts = (_design, _samples, _weights, _variance, _pvalues, _genes, _calibration)
+    parts = (_design, _samples, _variance_shares, _weights, _variance, _pvalues, _genes, _calibration)
     return [card for part in parts for card in part(study)]
 
 
 def _design(study: Study) -> Iterator[Card]:
     samples, question, groupby = study.result.table("samples"), study.result.question, study.result.samples.groupby
     time_key, columns = ", ".join(question.time_keys), question.time_columns
-    keys = {"condition": question.moderator.key, "group": groupby}
+    keys = {"cluster": question.unit.cluster_key, "condition": question.moderator.key, "group": groupby}
     if "subject" in samples and samples["subject"].nunique() <= _MOST_SUBJECTS:
-        keys = {"subject": question.unit.key, "condition": question.moderator.key}
+        keys = {"cluster": question.unit.cluster_key, "subject": question.unit.key, "condition": question.moderator.key}
     labels = {column: str(title) for column, title in keys.items() if column in samples}
     if not labels:
         samples["all"], labels = "All", {"all": "Samples"}
@@ -52,6 +55,7 @@ def _design(study: Study) -> Iterator[Card]:
         rows = [[*map(spell, row), _some(own.unique().tolist()), f"{len(own):,}"] for row, own in by_row]
         table = Table("The times of the samples", [*labels.values(), time_key, "Samples"], rows, len(labels) + 1)
     facts = [f"{line}." for line in study.result.samples.coding]
+    facts += describe_models(study.result)
     if study.result.groups:
         facts.append(f"Each {groupby} has samples of its own, and is analysed on its own.")
         skipped = study.result.tables["groups"].query("not tested")
@@ -84,6 +88,27 @@ def _samples(study: Study) -> Iterator[Card]:
         figure = draw(study, pl.sample_checks, "Each dot is a sample. Sound ones lie below the diagonal.")
     reading = "A flag marks a sample that may be swapped, contaminated or poor. Look it up in the lab's records."
     yield Card("Sample checks", reading, facts, table, figure)
+
+
+def _variance_shares(study: Study) -> Iterator[Card]:
+    if (shares := study.result.tables.get("variance_shares")) is None or shares.empty:
+        return
+    by_column = shares.groupby("column", observed=True).agg({"n_levels": "max", "share": "mean", "inflation": "max"})
+    rows = [
+        [
+            str(column),
+            f"{row['n_levels']:,.0f}",
+            f"{row['share']:.0%}",
+            "" if pd.isna(row["inflation"]) else f"{row['inflation']:.1f}",
+        ]
+        for column, row in by_column.nlargest(_MOST_COLUMNS, "share").iterrows()
+    ]
+    reading = (
+        "The share is the part of a typical gene's variance that goes with a column, taken on its own. An inflation of 1.5 or "
+        "more means that its levels share noise which the test does not allow for, so that p-values are too small."
+    )
+    title = "The columns of the sample sheet" + (", over all groups" if study.result.groups else "")
+    yield Card("Sources of variation", reading, table=Table(title, ["Column", "Levels", "Share", "Inflation"], rows, 1))
 
 
 def _weights(study: Study) -> Iterator[Card]:

@@ -20,9 +20,10 @@ from .._pipeline.analysis import Analysis
 from .._pipeline.change_tests import choose_test
 from .._pipeline.groupings import read_groupings
 from .._pipeline.subject_ids import check_subject_ids
+from .._result.model_wording import describe_models
 from .._result.result import Record
 from .._result.storage import load_result, store_result, warnings_table, weights_key
-from .._result.wording import closing_line, describe_matching, describe_model
+from .._result.wording import closing_line, describe_matching
 from .._sets.collection import GeneSets, read_collection
 from .._support.containers import check_key, check_writable, get_frame, target
 from .._support.messages import Message, Name, logger, record_warnings
@@ -274,7 +275,11 @@ def tcgsaseq(
     if logger.isEnabledFor(logging.INFO):
         result = load_result(adata, key_added, check_samples=False)
         added = Name(f"adata.uns[{key_added!r}] and adata.layers[{weights_key(key_added)!r}]", "the results")
-        model = dict.fromkeys(filter(None, (line for part in result.parts for line in describe_model(part))))
-        for line in (*model, Message("Added", added), *describe_matching(result), closing_line(result)):
+        for line in (
+            *describe_models(result),
+            Message("Added", added),
+            *describe_matching(result),
+            closing_line(result),
+        ):
             logger.info(line)
     return adata if copy else None

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.special import betainc
+from scipy.special import betainc, gammaln
 
 from ..arrays import Array, ratio, row_squares
 from ..model.linear import Regression
@@ -19,6 +19,11 @@ _MOST_COLUMNS = 12
 """A speed setting: of more tested columns than this, only so many are followed."""
 _LEAST_DF = 0.5
 """A pattern that keeps less than half a degree of freedom in the residuals says nothing."""
+_MOST_EFFECTIVE_GENES, _FEWEST_ARRANGEMENTS = 30, 100
+"""Real genes are worth at most 30 independent ones, and a grouping of units must be one of at least 100 like it.
+
+Among fewer, some units resemble each other by chance. Both are judgements, which "Shared noise" in docs/studies.md measures.
+"""
 
 
 @dataclass(frozen=True)
@@ -81,6 +86,10 @@ class SharedNoise:
         """Measure what samples of one level share beyond their unit: their mean, or `in_change` their tested effect."""
         rows, units = self._tested if in_change else self._root, self._of_units
         cells = np.unique(self._units.codes * (codes.max() + 1) + codes, return_inverse=True)[1]
+        if cells.max() + 1 == self._units.n and _log_arrangements(codes[self._units.starts]) < np.log(
+            _FEWEST_ARRANGEMENTS
+        ):
+            return Sharing()
         levels, own = self._pattern(codes, rows), self._pattern(cells, rows)
         if min(levels.trace, own.trace, units.trace) <= 1e-9 * np.square(rows).sum() or not units.squares:
             return Sharing()
@@ -105,11 +114,17 @@ def _by_level(codes: Array, rows: Array) -> sparse.csc_array:
     return sparse.csc_array((rows.ravel(), places), (n_samples, (codes.max() + 1) * k))
 
 
+def _log_arrangements(codes: Array) -> float:
+    """Return the logarithm of the number of ways to deal the units into groups of the sizes that these codes (n,) give."""
+    sizes = np.bincount(codes)
+    return float(gammaln(len(codes) + 1) - gammaln(sizes + 1).sum() - gammaln(np.bincount(sizes) + 1).sum())
+
+
 def _effective_genes(values: Array, df: float) -> float:
     """Return how many independent genes are as informative as these (genes, columns), as Huynh & Feldt (1976) do."""
     gram = small_gram(values[None])[0]
     raw = np.trace(gram) ** 2 / np.square(gram).sum()
-    return float(np.clip(((df + 1) * raw - 2) / max(df - raw, 1e-9), 1, len(values)))
+    return float(np.clip(((df + 1) * raw - 2) / max(df - raw, 1e-9), 1, min(len(values), _MOST_EFFECTIVE_GENES)))
 
 
 def variance_share(values: Array, codes: Array) -> float:
