@@ -148,7 +148,7 @@ def choice_power(runs):
     cases = {f"{size[0]}, {size[1]} subjects": (_planted_line, *size) for size in sizes if noise(size[0])}
     simulated = ["6 x 3", "AR(1), 20 x 5", "dropout and AR(1)", "6 times x 3 cultures", "4 arms of 3"]
     for label, (function, *arguments) in (cases | {name: (_simulated_line, name) for name in simulated}).items():
-        chosen, line, freed = repeat(function, runs(300), *arguments)
+        chosen, line, freed = repeat(function, runs(200), *arguments)
         yield {
             "Data": label,
             "Line given up, %": percent(freed),
@@ -262,7 +262,7 @@ def cluster_level(runs):
     noise("Tdap")
     for layout, sizes in layouts.items():
         for question in ("time", "arms' courses", "arms, once"):
-            given, without, warned = repeat(_clustered, runs(400), "Tdap", sizes, question)
+            given, without, warned = repeat(_clustered, runs(300), "Tdap", sizes, question)
             rates = {"With cluster_key, %": percent(below(given)), "Without, %": percent(below(without))}
             yield {"Clusters": layout, "Tested": question} | rates | {"Warned without, %": percent(warned)}
 
@@ -304,7 +304,7 @@ def between_subjects(runs):
         (name, n, effect) for name in ("Tdap", "exercise") for n, effect in ((3, 0), (3, 0.3), (9, 0))
     ]:
         noise(name)
-        within, between, warned = repeat(_changing_sides, runs(400), name, n_changing, effect)
+        within, between, warned = repeat(_changing_sides, runs(300), name, n_changing, effect)
         rates = {"By default, %": percent(below(within)), "within_subjects=False, %": percent(below(between))}
         yield (
             {"Data": name, "Changing sides": n_changing, "True difference": effect}
@@ -317,7 +317,9 @@ def between_subjects(runs):
 
 
 def _sparse(name, attendance, rng):
-    values = some_subjects(name, max(attendance), rng, shuffled=True)
+    """Take the mean course out, and give each subject's deviations a random sign, which keeps their serial correlation."""
+    values = some_subjects(name, max(attendance), rng) - noise(name)[0].mean(axis=0)
+    values = values * rng.choice([-1, 1], (len(values), 1, 1)) + noise(name)[0].mean(axis=(0, 1))
     kept = np.arange(len(values))[:, None] < np.array(attendance)
     adata, call = study(name, values, kept)
     return analyse(adata, call | {"time_basis": "factor"})[:1]
@@ -366,7 +368,7 @@ def _shallow(depth, fold, rng):
 def shallow_visit(runs):
     real.load("exercise")
     for depth, fold in [(5e6, 3), (5e6, 10), (5e6, 30), (5e5, 3), (5e5, 5), (5e5, 10), (5e5, 30)]:
-        pvalues, warned, thinned = repeat(_shallow, runs(200), depth, fold)
+        pvalues, warned, thinned = repeat(_shallow, runs(120), depth, fold)
         rates = {
             "Rejected, %": percent(below(pvalues)),
             "Warned, %": percent(warned),

@@ -38,7 +38,8 @@ def free_course(samples: Samples) -> tuple[str, Array]:
 def subject_covariates(samples: Samples) -> Iterator[tuple[str, Array]]:
     """Yield each covariate that describes a subject and not its visit, with its mean over each sample's series.
 
-    A series is a subject's samples in one arm. Without subjects, each sample is a series of its own.
+    A series is a subject's samples in one arm. Without subjects, each sample is a series of its own. A covariate that
+    only names the subjects or clusters, as in a design written for limma, says nothing more than they do.
     """
     table, covariates, terms = samples.table, samples.covariates, np.array(samples.covariate_terms, dtype=object)
     if not len(terms):
@@ -50,6 +51,15 @@ def subject_covariates(samples: Samples) -> Iterator[tuple[str, Array]]:
     for term in dict.fromkeys(terms):
         rows = covariates[terms == term]
         rows = rows[np.ptp(rows, axis=1) > 0]
+        if len(rows) > 1 and _names_units(rows, samples):
+            continue
         means = pd.DataFrame(rows.T).groupby(series).transform("mean").to_numpy().T
         if len(rows) and means.var(axis=1).sum() >= _BETWEEN_SHARE * rows.var(axis=1).sum():
             yield term, means - means.mean(axis=1, keepdims=True)
+
+
+def _names_units(rows: Array, samples: Samples) -> bool:
+    """Tell whether a covariate's rows are the indicators of the subjects, or of the clusters."""
+    levels = pd.factorize(np.unique(rows, axis=1, return_inverse=True)[1].ravel())[0]
+    named = (pd.factorize(samples.table[name])[0] for name in samples.question.unit.sorted_by)
+    return bool(np.isin(rows, (0, 1)).all()) and any(np.array_equal(levels, codes) for codes in named)

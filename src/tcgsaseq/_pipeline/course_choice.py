@@ -15,7 +15,6 @@ from .._expression.source import Source
 from .._stats.arrays import Array, Map
 from .._stats.model.linear import Model, build_model, leaves_scatter
 from .._stats.model.moderated import FEWEST_DISCOVERIES, discovered, moderated_pvalues
-from .._support.messages import UntestableError
 
 
 def choose_course(samples: Samples, source: Source, run: Map) -> Samples:
@@ -31,7 +30,7 @@ def choose_course(samples: Samples, source: Source, run: Map) -> Samples:
         return samples
     free, pvalues = FreedLine(line.key, freer.name, line.reference, line.unit), []
     for members in groups:
-        with suppress(UntestableError):  # then this group has no say
+        with suppress(ValueError):  # a group in which the free course cannot be tested has no say
             pvalues += _departures(members, members.asking(courses=(free,)), source, run)
     if not pvalues:
         return samples

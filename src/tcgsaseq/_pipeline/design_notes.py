@@ -3,10 +3,11 @@
 import numpy as np
 
 from .._design.advice import nested_covariate, to_name_units
+from .._design.courses import FreedLine
 from .._design.design import SHARED_COURSE, Design
 from .._design.models import Models
 from .._stats.arrays import Array
-from .._stats.model.information import measure_loss
+from .._stats.model.information import effective_number, measure_loss
 from .._support.messages import Argument, logger, warn_of_design
 from .._support.phrases import as_text, listing
 
@@ -24,6 +25,7 @@ _BULK = 0.95
 def note_design(design: Design, models: Models, where: str) -> None:
     """Log how the design is tested, and warn where that falls short of what the call asks."""
     _of_comparison(design, models, where)
+    _of_reference(design, where)
     _of_shared_times(design, where)
     _of_unadjusted_covariates(design, where)
     if models.of_test.absorbed:
@@ -44,6 +46,20 @@ def _of_comparison(design: Design, models: Models, where: str) -> None:
             f"subjects, with far less power. Use the value of {listing(confounders)} at the first visit."
         )
     logger.info(f"{label} cannot be estimated within subjects, so subjects are compared with each other.")
+
+
+def _of_reference(design: Design, where: str) -> None:
+    course, times = design.question.courses[0], design.samples.table["time_0"]
+    if (
+        isinstance(course, FreedLine)
+        and course.is_factor
+        and course.reference
+        and not (times == float(course.reference)).any()
+    ):
+        warn_of_design(
+            f"No sample{where} was taken at the reference {course.reference} of {course.key!r}, and the genes do not follow a "
+            f"line, so their level then is interpolated. Choose one of {listing(map(as_text, np.unique(times)), 12)}."
+        )
 
 
 def _of_shared_times(design: Design, where: str) -> None:
@@ -119,7 +135,7 @@ def _of_loss_to_intercepts(design: Design, where: str) -> None:
     pooled, absorbed = (design.model(absorb=absorb, terms=_main_terms(design)) for absorb in (False, True))
     loss = measure_loss(pooled, absorbed)
     carriers, units, unit = _carriers(loss.shares), design.subjects.units, design.question.unit
-    if unit.within or loss.factor < _COSTLY or 2 * len(carriers) > len(_carriers(loss.shares_before)):
+    if unit.within or loss.factor < _COSTLY or 2 * effective_number(loss.shares) > effective_number(loss.shares_before):
         return
     names = design.samples.table[unit.name].iloc[units.starts[carriers]]
     once = f" {n_once} are seen only once." if (n_once := np.sum(units.sizes == 1)) >= units.n / 2 else ""
@@ -144,15 +160,17 @@ def _of_loss_to_covariates(design: Design, models: Models, where: str) -> None:
     bare = design.model(absorb=absorb, terms=main)
     if (loss := measure_loss(bare, models.of_test, summaries)).factor < _COSTLY:
         return
+    blamed = others
     for term in sorted(others, key=lambda term: loss_to([term])):
-        if loss_to(fewer := [other for other in others if other != term]) >= _COSTLY:
-            others = fewer
+        if loss_to(fewer := [other for other in blamed if other != term]) >= _COSTLY:
+            blamed = fewer
     unit, label = design.question.unit.name, design.question.label
-    adjusting = f"Adjusting for {SHARED_COURSE if others == [SHARED_COURSE] else listing(others)}{where}"
+    names = SHARED_COURSE if blamed == [SHARED_COURSE] else listing(blamed)
+    adjusting = f"Adjusting{where} for {names}" if blamed == others else f"Adjusting{where}, chiefly for {names},"
     if 1 / loss.kept < loss.factor:  # the degrees of freedom cost more than the information does
         finding = f"nearly uses up the {unit}s, and leaves {loss.df:.2g} of {loss.df_before:.2g} degrees of freedom."
         cure = "Keep only the covariates that may bear on expression and differ between the tested groups."
-    elif others == [SHARED_COURSE]:
+    elif blamed == [SHARED_COURSE]:
         finding = (
             f"takes {1 - loss.kept:.1%} of the information on {label}, as the subjects were seen at different times."
         )

@@ -79,7 +79,12 @@ def check_groupings(data: Prepared, groupings: pd.DataFrame) -> pd.DataFrame:
             in_change = noise.measure(codes, in_change=True) if codes.max() + 1 >= _FEWEST_CLUSTERS else Sharing()
             finding = findings[codes.tobytes()] = _Finding(str(name), codes, in_mean, in_change)
         rows.append(
-            (name, codes.max() + 1, variance_share(values, codes), np.nan if finding is None else finding.inflation)
+            (
+                name,
+                codes.max() + 1,
+                variance_share(values, codes, design.subjects),
+                np.nan if finding is None else finding.inflation,
+            )
         )
     largest = max((finding.inflation for finding in findings.values()), default=1)
     if largest >= _INFLATED:  # of columns that do about as well, the finest is the cause and the others only hold it
@@ -116,7 +121,7 @@ def _names_visits(design: Design, codes: Array) -> bool:
     question, table = design.question, design.samples.table
     if are_visits(table[question.time_columns], question.courses) or table["time_0"].dtype == "category":
         return False
-    return variance_share(table["time_0"].rank().to_numpy()[None], codes) >= _SAME_TIMES
+    return variance_share(table["time_0"].rank().to_numpy()[None], codes, None) >= _SAME_TIMES
 
 
 def _warn(data: Prepared, finding: _Finding) -> None:
@@ -126,8 +131,8 @@ def _warn(data: Prepared, finding: _Finding) -> None:
     holds_units = pd.Series(codes).groupby(design.subjects.units.codes).nunique().max() == 1
     covariates = np.vstack([design.covariates, 1.0 * (codes == np.arange(1, n_levels)[:, None])])
     adjusted = build_model(covariates, design.tested.rows, design.subjects, absorb=data.models.within.absorbed)
-    is_crossed, cures = design.keeps_rank(adjusted), list[Message]()
-    if is_crossed and finding.in_mean.pvalue < _LEVEL and finding.in_mean.inflation >= _INFLATED:
+    cures = []
+    if design.keeps_rank(adjusted) and finding.in_mean.pvalue < _LEVEL and finding.in_mean.inflation >= _INFLATED:
         cause = f"Expression differs between the levels of {column!r}, and they are spread unevenly over {label}."
         cures.append(Message(f"Add {column!r} to the covariates, unless it is itself a result of what is tested."))
     else:
@@ -137,9 +142,14 @@ def _warn(data: Prepared, finding: _Finding) -> None:
         )
     if holds_units and n_levels >= _FEWEST_CLUSTERS:
         cures.append(to_name_units(column, unit))
-    if is_crossed or not cures:
+    tested_values = design.samples.table.groupby(design.question.labels, observed=True).ngroup()
+    if tested_values.groupby(codes).nunique().median() > 1:
         kinds = "If its levels are tissues, cell types or treatments, analyse each on its own with"
         cures.append(Message(kinds, Argument("groupby", column), "."))
+    if not cures:
+        cures.append(
+            Message("If its levels are batches, only samples that separate them from what is tested can help.")
+        )
     effect = (
         f"The variance of the tested effect{data.where} is then {finding.inflation:.1f} times what the test allows for"
     )

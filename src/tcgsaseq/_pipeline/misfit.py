@@ -10,7 +10,7 @@ from .._design.samples import Samples
 from .._stats.arrays import Array
 from .._stats.model.linear import Model, build_model
 from .._stats.model.shape import count_misfits
-from .._support.messages import Argument, UntestableError, warn_of_design
+from .._support.messages import Argument, warn_of_design
 from .prepared import Prepared
 
 _FEWEST_MISFITS, _MISFIT_SHARE, _BY_CHANCE = 5, 0.2, 0.004
@@ -59,7 +59,7 @@ def _freer_design(design: Design) -> Design | None:
         return None
     try:
         return Design.of(design.samples.asking(courses=(freer,)))
-    except UntestableError:
+    except ValueError:
         return None
 
 

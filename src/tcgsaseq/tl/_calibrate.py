@@ -43,10 +43,9 @@ def calibrate(
 
     What is relabelled follows the design. Times are shuffled among each subject's visits, a variable that is constant
     within subjects is shuffled between whole subjects, and independent samples are shuffled freely. With `condition_key`
-    or `outcome_key`, those are relabelled and the times stay. Clusters are relabelled as wholes. Covariates stay with their samples, and
-    `time_basis="auto"` chooses again in each run. A relabelling that is
-    close to the true one would show the true changes again, so it is passed over. With very few subjects the verdict says
-    that there are too few relabellings to tell.
+    or `outcome_key`, those are relabelled and the times stay. Clusters are relabelled as wholes. Covariates stay with their
+    samples, and `time_basis="auto"` chooses again in each run. A relabelling that is close to the true one would show the
+    true changes again, so it is passed over. With very few subjects the verdict says that there are too few to tell.
 
     Relabelling cannot detect what it destroys. Shuffled visits have no serial correlation, so the permutation test looks
     sound here even where that breaks it. Nor does a good rate rule out confounding, such as a batch or a sequencing depth

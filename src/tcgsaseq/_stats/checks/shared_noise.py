@@ -13,6 +13,7 @@ from scipy.special import betainc, gammaln
 
 from ..arrays import Array, ratio, row_squares
 from ..model.linear import Regression
+from ..model.subjects import Subjects, varies_within
 from ..sets import small_gram
 
 _MOST_COLUMNS = 12
@@ -127,10 +128,15 @@ def _effective_genes(values: Array, df: float) -> float:
     return float(np.clip(((df + 1) * raw - 2) / max(df - raw, 1e-9), 1, min(len(values), _MOST_EFFECTIVE_GENES)))
 
 
-def variance_share(values: Array, codes: Array) -> float:
-    """Return the mean share of the genes' variance (genes, N) that lies between levels, less what chance puts there."""
-    centred = np.nan_to_num(values - np.nanmean(values, axis=1, keepdims=True))
-    counts = np.bincount(codes)
+def variance_share(values: Array, codes: Array, subjects: Subjects | None) -> float:
+    """Return the mean share of the genes' variance (genes, N) that lies between levels, less what chance puts there.
+
+    Levels that change within `subjects` are compared within them.
+    """
+    centred, counts = np.nan_to_num(values - np.nanmean(values, axis=1, keepdims=True)), np.bincount(codes)
+    totals, df = row_squares(centred), len(codes) - len(counts)
+    if subjects is not None and varies_within(1.0 * codes[None], subjects)[0] and df >= subjects.n:
+        centred, df = subjects.demean(centred), df - subjects.n + 1
     between = np.square(centred @ _by_level(codes, np.ones((1, len(codes))))) @ (1 / counts)
-    within = 1 - np.mean(ratio(between, row_squares(centred)))
-    return float(np.clip(1 - within * (len(codes) - 1) / (len(codes) - len(counts)), 0, 1))
+    by_chance = (row_squares(centred) - between) * (len(counts) - 1) / df
+    return float(np.clip(ratio(between - by_chance, totals).mean(), 0, 1))
