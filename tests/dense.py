@@ -17,11 +17,11 @@ def residual_maker(x):
     return np.eye(len(x)) - basis @ basis.T
 
 
-def finite_sample(y, weights, x, phi, subjects, homogeneous=False):
+def finite_sample(y, weights, x, phi, subjects, homogeneous=False, intercepts=True):
     """Steps 4 and 5, given the final weights. Returns Q and p."""
     z = indicators(subjects)
     with_subjects = np.column_stack([x, z])
-    if np.linalg.matrix_rank(residual_maker(with_subjects) @ phi, 1e-8) == phi.shape[1]:
+    if intercepts and np.linalg.matrix_rank(residual_maker(with_subjects) @ phi, 1e-8) == phi.shape[1]:
         x = with_subjects
     phi = linalg.orth(residual_maker(x) @ phi)
     scores, d = [], 0

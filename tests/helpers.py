@@ -40,13 +40,36 @@ def crossed(**columns):
     return pd.MultiIndex.from_product(list(columns.values()), names=list(columns)).to_frame(index=False)
 
 
-def planted(obs, change=None, unit=None, *, noise=0.15, unit_noise=0.4, level=5.5):
-    """Counts of 40 sets of 20 genes. Only `set0` changes, by `change` on the log2 scale; the levels of `unit` differ."""
+def with_ids(obs, name, *parts):
+    """Add a column of ids that are made from other columns, the last of which only counted and is dropped."""
+    return obs.assign(**{name: obs[list(parts)].astype(str).agg("_".join, axis=1)}).drop(columns=parts[-1])
+
+
+def false_positives(results):
+    """Return the share of the unchanged sets of `planted` that have p < 0.05."""
+    return (results["pval"][1:] < 0.05).mean()
+
+
+def decided(adata):
+    return adata.uns["tcgsaseq"]["decisions"].iloc[0]
+
+
+def planted(obs, change=None, unit=None, *, noise=0.15, unit_noise=0.4, level=5.5, shared=(), course=None):
+    """Counts of 40 sets of 20 genes. Only `set0` changes, by `change` on the log2 scale; the levels of `unit` differ.
+
+    `shared` pairs columns with the size of what samples that are alike in them have in common. Every gene follows `course`,
+    by an amount of its own.
+    """
     rng, genes = np.random.default_rng(0), [f"G{k}" for k in range(800)]
     logs = rng.normal(level, 1, 800) + rng.normal(0, noise, (len(obs), 800))
     if unit is not None:
         codes = pd.factorize(obs[unit])[0]
         logs += rng.normal(0, unit_noise, (codes.max() + 1, 800))[codes]
+    for columns, size in shared:
+        codes = obs.groupby(columns).ngroup().to_numpy()
+        logs += rng.normal(0, size, (codes.max() + 1, 800))[codes]
+    if course is not None:
+        logs += np.outer(course, rng.normal(0, 0.35, 800))
     if change is not None:
         logs[:, :20] += np.log(2) * np.asarray(change, float)[:, None]
     obs = obs.set_axis([f"s{k}" for k in range(len(obs))])

@@ -4,14 +4,10 @@ import anndata as ad
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import analyse, crossed, planted
+from helpers import analyse, crossed, false_positives, planted
 from scipy import sparse
 
 import tcgsaseq as tg
-
-
-def false_positives(results):
-    return (results["pval"][1:] < 0.05).mean()
 
 
 def paired(**options):

@@ -1,13 +1,15 @@
 """Inputs that are small but could take for ever, and inputs past a limit. `benchmarks/inputs.py` times them."""
 
 import gzip
+import tracemalloc
 from pathlib import Path
 
+import numpy as np
 import pytest
 from benchmarks.files import padded_workbook
-from helpers import analyse
+from helpers import analyse, normal_study
 
-from tcgsaseq._support import limits
+from tcgsaseq._support import limits, resources
 from tcgsaseq.io import read_counts, read_gene_sets
 
 
@@ -66,3 +68,29 @@ def test_every_limit_is_stated():
     stated = [value for value in vars(limits).values() if isinstance(value, limits.Limit)]
     assert stated
     assert [limit.unit for limit in stated if f"| {limit.unit.capitalize()} | {limit.most:,} |" not in page] == []
+
+
+def test_a_factor_of_too_many_times_is_refused_by_name():
+    with pytest.raises(
+        ValueError, match=r"'day', as a factor of 300 levels, is past the limit of 250 tested columns.*spline"
+    ):
+        analyse(normal_study(3, 300, 20), gene_sets=None, transform=None, time_basis="factor")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("missing", [False, True])
+def test_a_factor_of_many_times_fits_the_memory_or_is_refused_before_it_runs_out(missing, monkeypatch):
+    adata, room = normal_study(3, 200, 4000), 400_000_000
+    adata.X[0, 0] = np.nan if missing else 5
+    options = {"gene_sets": {"A": adata.var_names[:20]}, "transform": None, "time_basis": "factor", "n_jobs": 1}
+    monkeypatch.setattr(resources, "available_memory", lambda: room)
+    if missing:
+        with pytest.raises(MemoryError, match="Testing 4,000 genes in 199 columns needs about"):
+            analyse(adata, **options)
+        return
+    tracemalloc.start()
+    try:
+        analyse(adata, **options)
+        assert tracemalloc.get_traced_memory()[1] < room
+    finally:
+        tracemalloc.stop()

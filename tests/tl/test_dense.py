@@ -104,3 +104,31 @@ def test_bases_span_what_they_should():
         np.testing.assert_allclose(
             pvalues(adata, time_basis=basis, **common), pvalues(adata, columns, **common), rtol=1e-6
         )
+
+
+@pytest.mark.parametrize("trajectory", ["heterogeneous", "homogeneous"])
+@pytest.mark.parametrize("weights", ["loclin", "missing"])
+def test_many_covariates_and_overlapping_sets_whose_arrays_are_not_kept(monkeypatch, weights, trajectory):
+    """With gaps, each set's D is then summed in one pass; without, each time's errors come from the residuals."""
+    adata, subject_key = normal_study(14, 4, 30), "subject" if weights == "missing" else None
+    adata.obs["plate"] = np.resize(list("abcde"), adata.n_obs)
+    if weights == "missing":
+        adata.X[np.random.default_rng(0).random(adata.shape) < 0.1] = np.nan
+        adata.X[adata.obs["plate"] == "b", 0] = np.nan
+    sets = {str(k): adata.var_names[k : 12 + k % 3] for k in range(8)}
+    options = {"gene_sets": sets, "transform": None, "time_basis": "factor", "trajectory": trajectory}
+    results = analyse(adata, "day", subject_key, ["plate", "x"], **options, key_added="kept")
+    x, phi = (
+        np.column_stack([dense.indicators(adata.obs["plate"]), adata.obs["x"]]),
+        dense.indicators(adata.obs["day"])[:, 1:],
+    )
+    used = adata.layers["kept_weights"]
+    units = adata.obs["subject"] if subject_key else np.arange(adata.n_obs)
+    expected = dense.finite_sample(adata.X[:, :12], used[:, :12], x, phi, units, trajectory == "homogeneous")
+    assert results["pval"][0] == pytest.approx(expected[1], rel=1e-3)
+    monkeypatch.setattr(arrays, "BLOCK", 0)
+    analyse(adata, "day", subject_key, ["plate", "x"], **options)
+    for table in ("results", "courses", "genes"):
+        np.testing.assert_allclose(
+            *(adata.uns[key][table].select_dtypes("number") for key in ("tcgsaseq", "kept")), 1e-3, 1e-12
+        )

@@ -92,6 +92,11 @@ class Design:
         """The time courses, the moderator and the unit."""
         return self.samples.question
 
+    @property
+    def main_terms(self) -> list[str]:
+        """The terms of the main effects, without which an interaction has no meaning."""
+        return [term for term, _ in self.tested.nuisance]
+
     @cached_property
     def absorbs(self) -> bool:
         """Whether changes are judged within subjects: the call does not forbid it, and Φ survives their intercepts."""

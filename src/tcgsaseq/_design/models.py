@@ -125,6 +125,11 @@ def _check_information(design: Design, model: Model, within: Model) -> None:
 
 def _without_a_second_unit(design: Design, others: Array) -> Message:
     """Say what can be done where one unit holds all the information; `others` (1, N) marks the other units' samples."""
+    unadjusted = design.model(absorb=design.absorbs, terms=design.main_terms)
+    if others.any() and Fit(unadjusted, others).tested_rank[0] > 0:
+        return Message(
+            "The covariates take what the others had. If one moves with time, use each subject's first value."
+        )
     if design.absorbs and others.any() and Fit(design.model(absorb=False), others).tested_rank[0] > 0:
         return Message("To compare different subjects too, use", Argument("within_subjects", False))
     if design.question.unit.name == "subject" and not others.any():

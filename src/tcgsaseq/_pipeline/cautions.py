@@ -23,10 +23,10 @@ _TELLING_COUNT = 500
 """At this count, samples that differ by a mere 5% have twice the variance that counting gives them."""
 _WEIGHTS = Name("tg.pl.sample_weights(adata)", "the samples' weights among the report's checks")
 _COMPARED_GENES, _MOST_COMPARED = 500, 1000
-_FALSE_CHANGE, _MOST_FALSE_CHANGE = 0.01, 3
-"""Depth gets a warning if it raises the mean gene's statistic by 1%, where no one gene counts for more than threefold.
+_UNEVEN_DEPTH, _FALSE_CHANGE, _MOST_FALSE_CHANGE = 1.5, 0.01, 3
+"""Depth gets a warning if it changes by half and so raises the mean gene's statistic by 1%. No gene counts over threefold.
 
-Both are judgements. "Shallow visits" in docs/studies.md measures the level on either side of the warning.
+These are judgements. "Shallow visits" in docs/studies.md measures the level on either side of the warning.
 """
 
 
@@ -44,22 +44,22 @@ def caution(data: Prepared) -> None:
 
 def _of_depth(data: Prepared, library_sizes: Array) -> None:
     """Warn if depth differs so much with the tested variable that the logs of low counts would seem to change."""
+    basis, depth = data.models.within.tested, np.log2(library_sizes)
+    fitted = depth.mean() + basis @ depth @ basis
+    if (fold := 2 ** np.ptp(fitted)) < _UNEVEN_DEPTH:
+        return
     expression, genes = data.expression, data.expression.spread_genes(_COMPARED_GENES)
     regression = Regression(data.models.within, expression.values[genes], data.weights.sample, expression.seen(genes))
     excess = false_change(regression, counts_of(regression.values + expression.offsets, library_sizes), library_sizes)
     if np.minimum(excess, _MOST_FALSE_CHANGE).mean() < _FALSE_CHANGE:
         return
-    basis, depth = data.models.within.tested, np.log2(library_sizes)
-    fitted = depth.mean() + basis @ depth @ basis
     shallow = int(np.median(library_sizes[fitted <= np.quantile(fitted, 0.1) + 1e-9]))
     thinning = Line(f"scanpy.pp.downsample_counts(adata, counts_per_cell={shallow})")
     warn_of_design(
-        f"Library sizes{data.where} change {2 ** np.ptp(fitted):.1f}-fold with {data.design.question.label}. At the lowest "
-        f"depth, {np.mean(excess > _FALSE_CHANGE):.0%} of the tested genes are expected to have so few counts that their "
-        "log-CPM is too high there, which passes for a change.",
-        ""
-        if data.options.filter_genes
-        else Message("Use", Argument("filter_genes", True), ", and if this warning stays:"),
+        f"Library sizes{data.where} change {fold:.1f}-fold with {data.design.question.label}. At the lowest depth, "
+        f"{np.mean(excess > _FALSE_CHANGE):.0%} of the tested genes are expected to have so few counts that their log-CPM is "
+        "too high there, which passes for a change.",
+        "" if data.options.filter_genes else Message("It may be enough to use", Argument("filter_genes", True), "."),
         f"Leave out the shallow samples, or thin the counts of all samples to their depth of {shallow:,}",
         thinning if data.options.layer is None else ".",
     )

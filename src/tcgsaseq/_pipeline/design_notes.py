@@ -8,6 +8,7 @@ from .._design.design import SHARED_COURSE, Design
 from .._design.models import Models
 from .._stats.arrays import Array
 from .._stats.model.information import effective_number, measure_loss
+from .._stats.model.linear import Model
 from .._support.messages import Argument, logger, warn_of_design
 from .._support.phrases import as_text, listing
 
@@ -120,10 +121,6 @@ def _of_sparse_times(design: Design, models: Models, where: str) -> None:
         )
 
 
-def _main_terms(design: Design) -> list[str]:
-    return [term for term, _ in design.tested.nuisance]
-
-
 def _carriers(shares: Array) -> Array:
     """Return the units that hold the bulk of the information, the largest share first."""
     order = np.argsort(-shares.round(12), kind="stable")
@@ -132,7 +129,7 @@ def _carriers(shares: Array) -> Array:
 
 def _of_loss_to_intercepts(design: Design, where: str) -> None:
     """Warn if the subjects' intercepts leave the test to a few of them."""
-    pooled, absorbed = (design.model(absorb=absorb, terms=_main_terms(design)) for absorb in (False, True))
+    pooled, absorbed = (design.model(absorb=absorb, terms=design.main_terms) for absorb in (False, True))
     loss = measure_loss(pooled, absorbed)
     carriers, units, unit = _carriers(loss.shares), design.subjects.units, design.question.unit
     if unit.within or loss.factor < _COSTLY or 2 * effective_number(loss.shares) > effective_number(loss.shares_before):
@@ -149,7 +146,7 @@ def _of_loss_to_intercepts(design: Design, where: str) -> None:
 
 def _of_loss_to_covariates(design: Design, models: Models, where: str) -> None:
     """Warn if the covariates take nearly all of the information or of the degrees of freedom, and name the worst."""
-    main, absorb = _main_terms(design), models.of_test.absorbed
+    main, absorb = design.main_terms, models.of_test.absorbed
     if not (others := [term for term in dict.fromkeys(design.terms) if term not in main]):
         return
     summaries = models.summaries if absorb == models.within.absorbed else None
@@ -167,7 +164,7 @@ def _of_loss_to_covariates(design: Design, models: Models, where: str) -> None:
     unit, label = design.question.unit.name, design.question.label
     names = SHARED_COURSE if blamed == [SHARED_COURSE] else listing(blamed)
     adjusting = f"Adjusting{where} for {names}" if blamed == others else f"Adjusting{where}, chiefly for {names},"
-    if 1 / loss.kept < loss.factor:  # the degrees of freedom cost more than the information does
+    if loss.kept > 1 / _COSTLY**2 and _uses_up_units(design, bare, models.of_test):
         finding = f"nearly uses up the {unit}s, and leaves {loss.df:.2g} of {loss.df_before:.2g} degrees of freedom."
         cure = "Keep only the covariates that may bear on expression and differ between the tested groups."
     elif blamed == [SHARED_COURSE]:
@@ -182,3 +179,9 @@ def _of_loss_to_covariates(design: Design, models: Models, where: str) -> None:
             "visit. If it is a batch, only samples that separate the two can help."
         )
     warn_of_design(adjusting, finding, f"A change must be {loss.factor:.0f} times as large to be found.", cure)
+
+
+def _uses_up_units(design: Design, bare: Model, adjusted: Model) -> bool:
+    """Tell whether the covariates' columns take half of what is left, of all samples or of the units' own changes."""
+    n_added = len(adjusted.covariates) - len(bare.covariates)
+    return 2 * n_added >= bare.residual_df or 3 * sum(design.by_time.values()) >= design.subjects.units.n

@@ -102,7 +102,7 @@ class Findings:
         """Return a row for each reported time and arm, with the weights that turn a gene's coefficients into its change."""
         tested = self.data.design.tested
         contrasts = {f"contrast_{k}": column for k, column in enumerate(tested.changes.T)}
-        return tested.points.assign(is_reference=~tested.changes.any(axis=1), **contrasts)
+        return tested.points.assign(is_reference=~tested.changes.any(axis=1)).join(pd.DataFrame(contrasts))
 
     def courses(self) -> pd.DataFrame:
         """Return a row for each tested set and each row of `times`."""
