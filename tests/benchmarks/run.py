@@ -12,6 +12,7 @@ import timeit
 import warnings
 from collections import defaultdict
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import nullcontext, suppress
 from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
@@ -23,10 +24,11 @@ import numpy as np
 import pandas as pd
 import psutil
 from inputs import growth, stalls
-from workloads import GO, cohort, exercise, measure, write_atlas
+from workloads import GO, cohort, exercise, measure, planned, write_atlas
 
 import tcgsaseq as tg
 from tcgsaseq._pipeline import analysis
+from tcgsaseq._support.limits import TESTED_COLUMNS
 
 HERE = Path(__file__).parent
 TESTS = {
@@ -58,6 +60,7 @@ def peer():
     """Take turns with R, so that a machine whose speed drifts treats both alike."""
     adata, sets, seconds = exercise(), tg.io.read_gene_sets(GO), defaultdict(list)
     variants = TESTS | {
+        "time_basis=linear": {"time_basis": "linear"},
         "competitive=False": {"competitive": False},
         "time as a factor, both trajectories": {"time_key": "time", "trajectory": "both"},
         "one thread": {"n_jobs": 1},
@@ -139,6 +142,36 @@ def cohorts():
     return _cohorts([(repeated, {}), (independent, {}), *((repeated, options) for options in others)])
 
 
+def _planned_run(shape):
+    adata, call = planned(*shape)
+    tg.tl.tcgsaseq(tg.datasets.simulate(), "day", "subject")  # loads the libraries
+
+    def test():
+        with suppress(ValueError) if shape[1] > TESTED_COLUMNS.most else nullcontext():
+            tg.tl.tcgsaseq(adata, **call)
+
+    return *measure(test), 5 * adata.n_vars * adata.n_obs * 8 / 1e6 + 300
+
+
+def designs():
+    """Take turns between a study and its harder form, each in a process of its own."""
+    pairs = {
+        "20 subjects: 5 visits, and 50": [(20, 5), (20, 50)],
+        "100 subjects: 5 visits, and 50": [(100, 5), (100, 50)],
+        "Plates of samples: complete, and a tenth missing": [(100, 5, "of samples", share) for share in (0, 0.1)],
+        "Plates of subjects: complete, and a tenth missing": [(100, 5, "of subjects", share) for share in (0, 0.1)],
+        "3 subjects: 5 visits, and 1,000, which are refused": [(3, 5), (3, 1000)],
+    }
+    rows = []
+    with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
+        for name, shapes in pairs.items():
+            easy, hard = np.median(np.reshape(list(pool.map(_planned_run, shapes * 3)), (3, 2, 3)), axis=0)
+            rows.append((name, easy[0], hard[0], hard[0] / easy[0], *hard[1:]))
+    return pd.DataFrame(
+        rows, columns=["Studies", "First, seconds", "Second, seconds", "Ratio", "Peak MB", "Allowed MB"]
+    )
+
+
 def _checked_run(shape):
     """Time the checks of the samples within the call, so that drift cannot pass for their cost."""
     if shape is None:
@@ -199,7 +232,10 @@ def atlas():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (peer, reading, growth, stalls, scaling, cohorts, checks, report, atlas)}
+    parts = {
+        part.__name__: part
+        for part in (peer, reading, growth, stalls, scaling, cohorts, designs, checks, report, atlas)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     for name in parser.parse_args().only:

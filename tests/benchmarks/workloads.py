@@ -85,3 +85,19 @@ def write_atlas(path, n_cells=1_000_000, n_genes=20_000, per_cell=1000, step=20_
             ad.io.write_elem(group, "X", block, dataset_kwargs={"indptr_dtype": np.int64})
     zarr.consolidate_metadata(path)
     return total
+
+
+def planned(n_subjects, n_visits, plates=None, missing=0.0):
+    """Planned visits, tested as a factor in 15,000 genes and 3,000 sets. With `plates`, it is a trial of two arms."""
+    adata, sets = cohort(n_subjects, n_visits, 15000, 3000)
+    adata.obs["time"] = np.tile(np.arange(n_visits), n_subjects)
+    call = {"time_key": "time", "subject_key": "subject", "gene_sets": sets, "time_basis": "factor", "progress": False}
+    if plates is None:
+        return adata, call
+    rng, subject = np.random.default_rng(1), adata.obs["subject"].to_numpy()
+    plate = (
+        rng.integers(10, size=n_subjects)[subject] if plates == "of subjects" else rng.integers(10, size=adata.n_obs)
+    )
+    adata.obs = adata.obs.assign(arm=np.where(subject % 2, "drug", "placebo"), plate=plate)
+    adata.X = np.where(rng.random(adata.shape) < missing, np.nan, np.log2(adata.X + 1.0))
+    return adata, call | {"covariates": "plate", "condition_key": "arm", "transform": None}

@@ -115,7 +115,7 @@ def test_a_covariate_that_names_the_subjects_or_is_balanced_costs_nothing():
     adata = planted(obs.assign(batch=np.resize(list("aabbcc"), 12)), None, "subject")
     expected = pvalues(adata, condition_key="arm")
     np.testing.assert_allclose(pvalues(adata, covariates="subject", condition_key="arm"), expected, rtol=1e-6)
-    analyse(adata := planted(adata.obs), subject_key=None, covariates="batch", condition_key="arm")
+    analyse(adata := planted(adata.obs[1:]), subject_key=None, covariates="batch", condition_key="arm")
     assert decided(adata)["covariate_0"] == "adjusted"
 
 
@@ -123,7 +123,7 @@ def test_a_covariate_that_names_the_subjects_or_is_balanced_costs_nothing():
 def test_a_drug_that_has_acted_by_the_first_time_is_pointed_out(hours):
     obs = crossed(treatment=["vehicle", "drug"], hour=hours, dish=range(4))
     adata = planted(obs, (obs["treatment"] == "drug") * np.where(obs["hour"] == hours[0], 2, 1))
-    with pytest.warns(UserWarning, match="already differ at the first time.*time_key='treatment' with groupby='hour'"):
+    with pytest.warns(UserWarning, match="already differ at the first time.*time_key='treatment'.*groupby='hour'"):
         analyse(adata, "hour", None, condition_key="treatment", time_basis="factor")
     analyse(adata, "treatment", None, groupby="hour")
     assert tg.get.highlights(adata)[["gene_set", "direction"]].to_numpy().tolist() == [["set0", "up"]] * 3

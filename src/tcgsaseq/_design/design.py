@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from .._stats.arrays import Array
-from .._stats.model.linear import RANK_TOLERANCE, Model, build_model, leaves_scatter
+from .._stats.model.information import are_balanced
+from .._stats.model.linear import Model, build_model, leaves_scatter
 from .._stats.model.subjects import Subjects
 from .._support.limits import TESTED_COLUMNS
 from .._support.messages import UntestableError
@@ -73,11 +74,10 @@ class Design:
 
     def _with_products(self, term: str, means: Array) -> "Design":
         products = (self.tested.time_rows[:, None] * means).reshape(-1, means.shape[1])
-        if not self.subjects.repeated:  # a balanced batch of independent samples would only cost degrees of freedom
-            overlap = np.abs(products @ self.model(absorb=False).tested.T).max()
-            if overlap <= RANK_TOLERANCE * np.abs(products).max():
-                return self
         wider = replace(self._with_rows(term, products), by_time=self.by_time | {term: len(means)})
+        # For independent samples, every batch is a covariate of the subjects. A balanced one would only cost degrees of freedom.
+        if not self.subjects.repeated and are_balanced(self.model(absorb=False), wider.model(absorb=False)):
+            return self
         reason = wider._obstacle(absorb=self.absorbs)
         return replace(self, unadjusted=self.unadjusted | {term: reason}) if reason else wider
 

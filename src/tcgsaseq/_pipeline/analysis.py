@@ -74,7 +74,7 @@ class Analysis:
         design, rows = Design.of(samples), samples.table.index.to_numpy()
         models = test.models(design)
         where = "" if group is None else f" in {group!r}"
-        note_design(design, models, where)
+        note_design(design, models, where, test_absorbs=test.absorbs_subjects)
         expression = drop_uninformative(self.source.read(rows, samples.smallest_group), models.of_test, run)
         logger.info(f"{len(expression.genes):,} of {len(self.source.matrix.genes):,} genes can be tested{where}.")
         sets = collection.among(expression.genes, expression.means)

@@ -23,9 +23,10 @@ _BULK = 0.95
 """The units that carry a direction are the fewest that hold this share of its information."""
 
 
-def note_design(design: Design, models: Models, where: str) -> None:
+def note_design(design: Design, models: Models, where: str, *, test_absorbs: bool) -> None:
     """Log how the design is tested, and warn where that falls short of what the call asks."""
-    _of_comparison(design, models, where)
+    if test_absorbs:
+        _of_comparison(design, models, where)
     _of_reference(design, where)
     _of_shared_times(design, where)
     _of_unadjusted_covariates(design, where)

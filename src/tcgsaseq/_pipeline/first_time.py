@@ -34,13 +34,15 @@ def caution_first_time(data: Prepared) -> None:
     values = expression.values[:, rows] + expression.offsets[rows]
     regression = Regression(model, values, data.weights.sample[rows], None if seen is None else seen[:, rows])
     if (n_genes := discovered(moderated_pvalues(regression, expression.means, data.run)).sum()) >= FEWEST_DISCOVERIES:
-        key = question.moderator.key
+        key, at_once = question.moderator.key, Message(", as", Argument("groupby", course.key), "does.")
         warn_of_design(
             f"The levels of {key!r}{data.where} already differ at the first time, {course.key} {as_text(first)}, in "
             f"{n_genes:,} genes, and there is no time 0. What is tested is how their difference changes from then on, so a "
-            "set that is always higher in one, but less so later, is reported as down. To compare the levels themselves at "
-            "each time, use",
-            Message(Argument("time_key", key), "with", Argument("groupby", course.key)),
+            "set that is always higher in one, but less so later, is reported as down. To compare the levels themselves, "
+            "test",
+            Argument("time_key", key),
+            "on each time's samples",
+            at_once if design.samples.groupby is None else ".",
         )
 
 

@@ -144,8 +144,9 @@ def _warn(data: Prepared, finding: _Finding) -> None:
         cures.append(to_name_units(column, unit))
     tested_values = design.samples.table.groupby(design.question.labels, observed=True).ngroup()
     if tested_values.groupby(codes).nunique().median() > 1:
-        kinds = "If its levels are tissues, cell types or treatments, analyse each on its own with"
-        cures.append(Message(kinds, Argument("groupby", column), "."))
+        kinds = "If its levels are tissues, cell types or treatments, analyse each on its own"
+        by_group = Message("with", Argument("groupby", column)) if design.samples.groupby is None else ""
+        cures.append(Message(kinds, by_group, "."))
     if not cures:
         cures.append(
             Message("If its levels are batches, only samples that separate them from what is tested can help.")

@@ -35,6 +35,16 @@ def fewest_informing(model: Model) -> float:
     return float(effective_number(unit_shares(model, model.tested.T[farthest] / lengths[farthest, None])).min())
 
 
+def are_balanced(before: Model, after: Model) -> bool:
+    """Tell whether further columns take under half of the share of the information that random columns would.
+
+    If they are left out, their effect then adds more to the noise than to the tested effect.
+    """
+    taken = 1 - np.square(before.tested @ after.tested.T).sum() / len(before.tested)
+    by_chance = (len(after.covariates) - len(before.covariates)) / (before.residual_df + len(before.tested))
+    return bool(taken <= by_chance / 2 + 1e-9)
+
+
 class Loss(NamedTuple):
     """What further nuisance columns cost the tested direction that they hit hardest."""
 
