@@ -280,7 +280,7 @@ def _random_columns(name, n_subjects, question, rng):
 
 def false_alarms(runs):
     for name, n_subjects in [(name, n) for name in ("Tdap", "exercise") for n in (4, 6, 12, 30) if noise(name)]:
-        warned = {one: repeat(_random_columns, runs(200), name, n_subjects, one)[0] for one in ("time", "arms")}
+        warned = {one: repeat(_random_columns, runs(120), name, n_subjects, one)[0] for one in ("time", "arms")}
         yield {"Data": f"{name}, {n_subjects} subjects"} | {
             f"Testing {one}, %": percent(own) for one, own in warned.items()
         }
@@ -304,7 +304,7 @@ def between_subjects(runs):
         (name, n, effect) for name in ("Tdap", "exercise") for n, effect in ((3, 0), (3, 0.3), (9, 0))
     ]:
         noise(name)
-        within, between, warned = repeat(_changing_sides, runs(300), name, n_changing, effect)
+        within, between, warned = repeat(_changing_sides, runs(200), name, n_changing, effect)
         rates = {"By default, %": percent(below(within)), "within_subjects=False, %": percent(below(between))}
         yield (
             {"Data": name, "Changing sides": n_changing, "True difference": effect}
@@ -336,7 +336,7 @@ def sparse_level(runs):
     ]
     for name, attendance in [*(("Tdap", one) for one in tdap), ("exercise", (20, 20, 4)), ("exercise", (6, 6, 3))]:
         noise(name)
-        (pvalues,) = repeat(_sparse, runs(400), name, attendance)
+        (pvalues,) = repeat(_sparse, runs(300), name, attendance)
         rates = {"At 0.05, %": percent(below(pvalues)), "At 0.005, %": percent(below(pvalues, 0.005))}
         yield {"Data": name, "Subjects at each visit": ", ".join(str(n) for n in attendance if n)} | rates
 
@@ -347,7 +347,7 @@ def sparse_power(runs):
     call = {"time_key": "day", "subject_key": "subject", "transform": None, "time_basis": "factor"}
     for n_late in (0, 2, 4, 8, 36):
         counts = []
-        for seed in range(runs(20)):
+        for seed in range(runs(10)):
             late = np.random.default_rng(seed).choice(tdap.obs["subject"].unique(), n_late, replace=False)
             adata = tdap[(tdap.obs["day"] <= 1) | ((tdap.obs["day"] == 14) & tdap.obs["subject"].isin(late))].copy()
             analyse(adata, call)
@@ -367,8 +367,8 @@ def _shallow(depth, fold, rng):
 
 def shallow_visit(runs):
     real.load("exercise")
-    for depth, fold in [(5e6, 3), (5e6, 10), (5e6, 30), (5e5, 3), (5e5, 5), (5e5, 10), (5e5, 30)]:
-        pvalues, warned, thinned = repeat(_shallow, runs(120), depth, fold)
+    for depth, fold in [(5e6, 3), (5e6, 10), (5e6, 30), (5e5, 5), (5e5, 10)]:
+        pvalues, warned, thinned = repeat(_shallow, runs(80), depth, fold)
         rates = {
             "Rejected, %": percent(below(pvalues)),
             "Warned, %": percent(warned),

@@ -57,6 +57,7 @@ def test_where_the_line_fits_it_is_the_line():
     assert "The line was kept" in tg.get.methods(adata)
 
 
+@pytest.mark.slow
 def test_the_log_the_methods_and_the_report_name_the_choice(caplog, tmp_path):
     adata = pulse()
     with caplog.at_level(logging.INFO, "tcgsaseq"):
@@ -126,6 +127,7 @@ def test_a_reference_between_visits_is_pointed_out():
     assert tg.get.time_course(adata, "set0")["change"].tolist() == pytest.approx([-1, 1, 0, -1, -1], abs=0.15)
 
 
+@pytest.mark.slow
 def test_calibration_chooses_again(monkeypatch):
     analyse(adata := pulse(8))
     chosen, choose = [], analysis.choose_course
@@ -134,6 +136,7 @@ def test_calibration_chooses_again(monkeypatch):
     assert [samples.question.courses[0].name for samples in chosen] == ["linear", "linear"]
 
 
+@pytest.mark.slow
 def test_a_random_walk_is_no_departure():
     adata = normal_study(15, 8, 1500)
     adata.X = adata.X[::8].repeat(8, axis=0) + np.random.default_rng(1).normal(size=(15, 8, 1500)).cumsum(1).reshape(

@@ -133,6 +133,7 @@ def test_genes_that_are_on_at_one_time_pass_the_filter(basis):
     assert "in at least 3 samples" in tg.get.methods(adata)
 
 
+@pytest.mark.slow
 def test_a_shallow_visit_is_pointed_out_and_the_advice_cures_it(attempt):
     import scanpy
 

@@ -59,7 +59,7 @@ def tissues():
         (tissues, {}, {"groupby": "tissue"}),
     ],
 )
-@pytest.mark.parametrize("as_numbers", [False, True])
+@pytest.mark.parametrize("as_numbers", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_shared_noise_is_noticed_and_the_advice_cures_it(make, call, cure, as_numbers, attempt):
     adata, ((argument, column),) = make(), cure.items()
     if as_numbers:
@@ -124,6 +124,7 @@ def test_clusters_without_subjects_are_subjects_whose_identity_is_not_checked():
     assert not tg.get.sample_checks(adata)["identity_checked"].any()
 
 
+@pytest.mark.slow
 def test_clusters_are_stored_and_named_everywhere(tmp_path):
     analyse(adata := cages(), covariates="~ (1|cage/subject)", cluster_key="cage", condition_key="arm")
     adata.write_h5ad(tmp_path / "study.h5ad")
@@ -136,6 +137,7 @@ def test_clusters_are_stored_and_named_everywhere(tmp_path):
     assert "Sources of variation" in page
 
 
+@pytest.mark.slow
 @given(st.integers(0, 1000), st.sampled_from(["subject", None]), st.sampled_from([None, "arm", "side"]))
 def test_relabelling_keeps_together_what_a_cluster_had_in_common(seed, subject_key, condition_key):
     obs = caged().assign(side=np.resize(["control"] * 6 + ["drug"] * 6, 72))
@@ -164,3 +166,10 @@ def test_faulty_clusters_are_refused(call, message):
     with pytest.raises(ValueError, match=message):
         analyse(adata, **call, reference={"cage": "control_0"} if call.get("condition_key") else None)
     assert "tcgsaseq" not in adata.uns
+
+
+@pytest.mark.filterwarnings("ignore:The data do not follow a straight line in the covariate")
+def test_a_product_of_other_columns_is_no_grouping():
+    obs = crossed(week=[1, 2, 3, 4], cold=[0, 1], plant=range(4)).eval("week_cold = week * cold")
+    analyse(adata := planted(obs, shared=[(["week", "cold"], 0.3)]), "cold", None, ["week"], test="asymptotic")
+    assert "week_cold" not in adata.uns["tcgsaseq"]["variance_shares"]["column"].tolist()

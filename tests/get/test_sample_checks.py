@@ -121,5 +121,5 @@ def test_the_tdap_study_has_a_swap_and_a_mislabelled_sample():
     assert flagged(adata) == {"479": ("identity", "69"), "667": ("identity", "88"), "672": ("identity", "87")}
 
 
-def test_the_exercise_study_has_one_ruined_sample(exercise):
-    assert flagged(exercise) == {"GSM6107999": ("quality", "")}
+def test_the_exercise_study_has_two_ruined_samples(exercise):
+    assert flagged(exercise) == dict.fromkeys(["GSM6107999", "GSM6107913"], ("quality", ""))

@@ -51,9 +51,9 @@ def test_a_tenfold_change_in_small_groups_has_no_floor(gene_sets):
 def test_yeast_under_stress():
     yeast = from_csv("leong2014")
     yeast = yeast[yeast.obs["strain"] == "wt"].copy()
-    assert (analyse(yeast, "minute", None, None, None, time_basis="factor")["padj"] < 0.05).sum() >= 2000
+    assert (analyse(yeast, "minute", None, None, None)["padj"] < 0.05).sum() >= 2000
     with pytest.warns(UserWarning, match="do not follow a straight line.*time_basis='factor'"):
-        analyse(yeast, "minute", None, None, None)
+        analyse(yeast, "minute", None, None, None, time_basis="linear")
 
 
 @pytest.mark.parametrize("share", [0.1, 0.25])

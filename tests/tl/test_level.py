@@ -42,7 +42,7 @@ def test_unexpressed_genes_give_no_trend_when_depth_rises():
     adata.X = rng.binomial(adata.X, 10 ** (adata.obs[["day"]].to_numpy() / 28 - 1))
     sets = {k: adata.var_names[k:2000:100] for k in range(100)}
     assert np.mean(pvalues(adata, gene_sets=sets) <= 0.05) < 0.12
-    with pytest.warns(UserWarning, match="zero count depends only on the library size"):
+    with pytest.warns(UserWarning, match="so few counts.*passes for a change.*filter_genes=True"):
         assert np.mean(pvalues(adata, gene_sets=sets, filter_genes=False) <= 0.05) > 0.9
 
 

@@ -75,7 +75,7 @@ class Design:
     def _with_products(self, term: str, means: Array) -> "Design":
         products = (self.tested.time_rows[:, None] * means).reshape(-1, means.shape[1])
         wider = replace(self._with_rows(term, products), by_time=self.by_time | {term: len(means)})
-        # For independent samples, every batch is a covariate of the subjects. A balanced one would only cost degrees of freedom.
+        # Among independent samples a batch counts as such a covariate too. A balanced one would only cost degrees of freedom.
         if not self.subjects.repeated and are_balanced(self.model(absorb=False), wider.model(absorb=False)):
             return self
         reason = wider._obstacle(absorb=self.absorbs)

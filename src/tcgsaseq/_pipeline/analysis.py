@@ -75,11 +75,15 @@ class Analysis:
         models = test.models(design)
         where = "" if group is None else f" in {group!r}"
         note_design(design, models, where, test_absorbs=test.absorbs_subjects)
-        expression = drop_uninformative(self.source.read(rows, samples.smallest_group), models.of_test, run)
-        logger.info(f"{len(expression.genes):,} of {len(self.source.matrix.genes):,} genes can be tested{where}.")
+        expression = self.source.read(rows, samples.smallest_group)
+        _require_memory_for_courses(design, expression, len(collection.names))
+        expression = drop_uninformative(expression, models.of_test, run)
+        if expression.min_samples:
+            logger.info(
+                f"{len(expression.genes):,} of {len(self.source.matrix.genes):,} genes have enough counts{where}."
+            )
         sets = collection.among(expression.genes, expression.means)
         chosen = self._within_limits(sets, design)
-        _require_memory_for_courses(design, expression, chosen.sum())
         recenter(expression, models.within, options, run)
         weights, genes = tell_outliers(test.weights(expression, models, run), design, expression), expression.genes
         var_names = self.source.matrix.genes

@@ -1,6 +1,7 @@
 """The columns of `obs` that put samples in groups: how much variance goes with each, and whether the test overlooks one."""
 
 from collections.abc import Mapping
+from itertools import combinations
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,6 +27,8 @@ The level allows for dozens of columns. "Shared noise" in docs/studies.md measur
 """
 _ALIKE = 0.8
 """A judgement: columns whose inflations are within this ratio explain the same thing."""
+_MOST_FACTORS = 50
+"""A speed setting: interactions are sought among the products of this many columns."""
 _FEWEST_CLUSTERS = 3
 """Two levels that differ in their course, such as the sexes, are two kinds of subject and no sample of clusters."""
 _SAME_TIMES = 0.8
@@ -37,14 +40,27 @@ def read_groupings(obs: pd.DataFrame, uns: Mapping[str, Any]) -> pd.DataFrame:
 
     Clusters that scanpy found in the expression share their noise by construction. They have their `params` in `uns`.
     """
-    codes = {}
-    for name, column in obs.loc[:, ~obs.columns.duplicated()].items():
+    obs, codes = obs.loc[:, ~obs.columns.duplicated()], {}
+    for name, column in obs.drop(columns=_interactions(obs)).items():
         is_derived = isinstance(entry := uns.get(str(name)), Mapping) and "params" in entry
         if is_derived or (pd.api.types.is_float_dtype(column) and (column.dropna() % 1 != 0).any()):
             continue
         labels = column.astype(str)
         codes[str(name)] = np.where(find_missing(labels) | column.isna().to_numpy(), -1, pd.factorize(labels)[0])
     return pd.DataFrame(codes, pd.RangeIndex(len(obs)))
+
+
+def _interactions(obs: pd.DataFrame) -> list[Any]:
+    """Return the columns of whole numbers that are the product of two others, as in a design matrix written by hand."""
+    numbers = obs.select_dtypes(["number", "bool"], exclude="timedelta").astype(float)
+    whole = {
+        name: column.to_numpy() for name, column in numbers.items() if (column % 1 == 0).all() and column.nunique() > 1
+    }
+    names, found = {values.tobytes(): name for name, values in whole.items()}, set()
+    for pair in combinations(list(whole)[:_MOST_FACTORS], 2):
+        if (name := names.get((whole[pair[0]] * whole[pair[1]] + 0).tobytes())) not in (None, *pair):
+            found.add(name)
+    return list(found)
 
 
 class _Finding(NamedTuple):
@@ -68,6 +84,10 @@ def check_groupings(data: Prepared, groupings: pd.DataFrame) -> pd.DataFrame:
     values, n_samples = expression.values[genes], len(groupings)
     noise = _shared_noise(data, genes) if len(genes) >= _FEWEST_GENES else None
     modelled = {*question.time_keys, question.moderator.key, question.unit.key, question.unit.cluster_key}
+    terms = design.samples.covariate_terms
+    modelled |= {
+        term for term in terms if terms.count(term) == 1
+    }  # a number's own check is whether genes follow its line
     rows, findings = [], dict[bytes, _Finding]()
     for name, column in groupings.items():
         codes = pd.factorize(np.where(column < 0, -1 - np.arange(n_samples), column))[0]

@@ -31,7 +31,7 @@ _SAME_SHARES = 0.02
 
 
 class Part(NamedTuple):
-    """Some times, which are tested against the best-informed one while the others are among the covariates."""
+    """Some times, which are tested against the mean of the best-attended ones while the others are among the covariates."""
 
     model: Model
     times: list[int]
@@ -56,8 +56,8 @@ def split_times(model: Model, changes: Array, places: Array | None) -> list[Part
         return unit_shares(model, basis).sum(axis=0) / max(len(basis), 1)
 
     attendance = effective_number(np.array([shares_of(rows) for rows in directions - directions.mean(axis=0)]))
-    anchor = np.argmax(attendance.round(6))
-    directions = directions - directions[anchor]
+    anchors = attendance > attendance.max() - 1e-6
+    directions = directions - directions[anchors].mean(axis=0)
     shares = {time: own for time, rows in enumerate(directions) if (own := shares_of(rows)).any()}
     counts = {time: float(effective_number(own)) for time, own in shares.items()}
     most = max(counts.values())
@@ -70,7 +70,7 @@ def split_times(model: Model, changes: Array, places: Array | None) -> list[Part
         alike.setdefault(first, []).append(time)
     parts = [_part(model, np.concatenate(directions[times]), times) for times in (attended, *alike.values())]
     if places is not None:
-        lines = np.kron((places - places[anchor])[:, None], np.eye(changes.shape[1]))
+        lines = np.kron((places - places[anchors].mean())[:, None], np.eye(changes.shape[1]))
         parts.append(_part(model, np.linalg.lstsq(np.concatenate(directions), lines)[0].T, list(shares)))
     return parts if len(alike) > 1 and any(part.is_testable for part in parts) else []
 

@@ -16,6 +16,8 @@ _MAX_DENSE_SAMPLES = 160
 _LEAST_CHOLESKY, _RIDGE, _ILL_CONDITIONED = 4, 1e-14, 1e4
 """A speed setting and two tolerances: from four covariates on, Gram matrices are factored with this ridge, unless the
 trace of their inverse shows that they may lack rank."""
+_LEAST_PRODUCT = 8
+"""A speed setting: from this many tested columns on, each unit's information comes from a matrix product."""
 _THINNED_GENES = 4000
 """A speed setting. A variance that is pooled over this many independent genes has a standard error of 2%."""
 
@@ -232,6 +234,10 @@ class Fit:
         """(g, K, K, n): each subject's share of the information on the tested columns."""
         if len(self.tested) == 1:
             return self.scores(self.tested[0])[None]
+        units, n_samples = self.model.units, self.tested.shape[2]
+        if self.tested.shape[1] >= _LEAST_PRODUCT and units.places.size <= 2 * n_samples:
+            padded = (self.tested[:, :, units.places] * (units.places >= 0)).swapaxes(1, 2)
+            return np.ascontiguousarray(gram(padded).transpose(0, 2, 3, 1))
         return np.stack([self.scores(f) for f in self.tested.swapaxes(0, 1)], axis=1)
 
     @cached_property
