@@ -286,6 +286,7 @@ def test_names_are_never_evaluated(capsys):
 
 
 @pytest.mark.usefixtures("_no_reports")
+@pytest.mark.slow
 def test_the_demo_without_a_network_and_the_command_that_it_prints(tmp_path, monkeypatch, capsys):
     def offline(*_, **__):
         raise requests.ConnectionError

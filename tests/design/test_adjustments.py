@@ -24,6 +24,7 @@ def older_under_the_drug(obs):
 
 @pytest.mark.parametrize("moderator", MODERATORS, ids=str)
 @pytest.mark.parametrize("basis", ["auto", "linear", "factor"])
+@pytest.mark.slow
 def test_a_course_that_all_share_changes_nothing_whatever_the_schedules(moderator, basis):
     obs = trial().query("arm == 'drug' or day < 28")
     adata, options = planted(obs, None, "subject"), {"transform": None, "time_basis": basis, **moderator}
@@ -43,6 +44,7 @@ def test_irregular_schedules_share_a_spline():
 
 
 @pytest.mark.parametrize(("missed", "times"), [(28, [0, 2, 7]), (0, [2, 7, 28])])
+@pytest.mark.slow
 def test_a_factor_compares_arms_at_the_times_that_they_share(missed, times):
     obs = trial().query(f"arm == 'drug' or day != {missed}")
     adata = planted(obs, (obs["arm"] == "drug") * (obs["day"] == 7), "subject", course=obs["day"] > 0)
@@ -75,6 +77,7 @@ def test_arms_that_share_one_time_rest_on_the_line_and_say_so():
 
 @pytest.mark.parametrize("moderator", MODERATORS, ids=str)
 @pytest.mark.parametrize("subject_key", ["subject", None])
+@pytest.mark.slow
 def test_a_covariate_of_the_subjects_adjusts_their_changes(moderator, subject_key):
     obs = older_under_the_drug(trial((0, 7), 15))
     adata = planted(obs, None, subject_key, course=(obs["age"] - 56) / 10 * (obs["day"] > 0))
@@ -120,6 +123,7 @@ def test_a_covariate_that_names_the_subjects_or_is_balanced_costs_nothing():
 
 
 @pytest.mark.parametrize("hours", [[2, 8, 24], ["2h", "8h", "24h"]])
+@pytest.mark.slow
 def test_a_drug_that_has_acted_by_the_first_time_is_pointed_out(hours):
     obs = crossed(treatment=["vehicle", "drug"], hour=hours, dish=range(4))
     adata = planted(obs, (obs["treatment"] == "drug") * np.where(obs["hour"] == hours[0], 2, 1))

@@ -70,6 +70,7 @@ def test_within_subjects_raises_where_the_design_does_not_allow_it(study, call, 
 
 
 @pytest.mark.parametrize("name", ["monocytes", "age"])
+@pytest.mark.slow
 def test_a_covariate_that_all_but_spells_out_the_visit_is_named(name):
     obs, rng = crossed(subject=range(12), day=[0, 30]), np.random.default_rng(0)
     first = rng.normal(0.2, 0.02, 12)[obs["subject"]]
@@ -153,6 +154,7 @@ def test_a_shallow_visit_with_counts_to_spare_raises_nothing():
 
 
 @pytest.mark.parametrize(("n_subjects", "ruined"), [(3, 0), (3, 1), (6, 5)])
+@pytest.mark.slow
 def test_a_ruined_sample_is_told_from_its_sound_neighbour(n_subjects, ruined, monkeypatch):
     adata = planted(crossed(subject=range(n_subjects), day=[0, 7]), None, "subject")
     adata.X[ruined] = np.round(adata.X[ruined] * np.random.default_rng(1).lognormal(0, 1.5, adata.n_vars))

@@ -59,7 +59,8 @@ def tissues():
         (tissues, {}, {"groupby": "tissue"}),
     ],
 )
-@pytest.mark.parametrize("as_numbers", [False, pytest.param(True, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("as_numbers", [False, True])
+@pytest.mark.slow
 def test_shared_noise_is_noticed_and_the_advice_cures_it(make, call, cure, as_numbers, attempt):
     adata, ((argument, column),) = make(), cure.items()
     if as_numbers:

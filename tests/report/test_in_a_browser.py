@@ -11,6 +11,8 @@ from PIL import Image
 
 import tcgsaseq as tg
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def browser():

@@ -63,6 +63,7 @@ def test_names_stay_text(awkward):
     assert AWKWARD[0] in page.figures["time_course_script_script_window_hacked_1_script"]
 
 
+@pytest.mark.slow
 def test_names_stay_text_in_figures(write):
     obs = crossed(subject=range(6), day=(0, 7))
     adata = planted(obs, obs["day"] / 7, "subject")
@@ -122,6 +123,7 @@ def test_cell_types_and_arms_have_their_own_pictures(write):
     assert page.data["values"]["highlight"].count("set0") == 1
 
 
+@pytest.mark.slow
 def test_where_nothing_stands_out_it_says_so(write):
     adata = planted(crossed(subject=range(6), day=(0, 7)), unit="subject")
     analyse(adata)
@@ -143,6 +145,7 @@ def test_a_pvalue_is_not_rounded_to_the_threshold():
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.slow
 def test_warnings_are_kept_even_if_they_were_silenced(study, write, tmp_path):
     analyse(study, n_perms=5)
     study.write_h5ad(tmp_path / "study.h5ad")
@@ -174,6 +177,7 @@ def test_earlier_formats_get_what_they_can(version, key, drawn, write, tmp_path)
     assert (tg.report.write_tables(adata, tmp_path, key=key) / "time_courses.csv").exists() == (version > 1)
 
 
+@pytest.mark.slow
 def test_without_the_expression_and_with_many_highlights(ordinary, write, monkeypatch):
     monkeypatch.setattr(_highlights, "MOST_DRAWN", 1)
     adata = ordinary[0]
