@@ -22,8 +22,8 @@ from tcgsaseq._stats.model.subjects import Subjects
 DAYS = [0, 1, 3, 7]
 
 
-def pulse(n_subjects=3, **columns):
-    obs = crossed(**columns, subject=range(n_subjects), day=DAYS)
+def pulse(n_subjects=3):
+    obs = crossed(subject=range(n_subjects), day=DAYS)
     return planted(obs, 2 * (obs["day"] == 1), "subject")
 
 

@@ -51,15 +51,22 @@ def subject_covariates(samples: Samples) -> Iterator[tuple[str, Array]]:
     for term in dict.fromkeys(terms):
         rows = covariates[terms == term]
         rows = rows[np.ptp(rows, axis=1) > 0]
-        if len(rows) > 1 and _names_units(rows, samples):
+        if _names_units(rows, samples):
             continue
         means = pd.DataFrame(rows.T).groupby(series).transform("mean").to_numpy().T
         if len(rows) and means.var(axis=1).sum() >= _BETWEEN_SHARE * rows.var(axis=1).sum():
             yield term, means - means.mean(axis=1, keepdims=True)
 
 
+def factor_levels(rows: Array) -> Array | None:
+    """Return each sample's level (N,), numbered as they first appear, if a covariate's rows are two or more indicators."""
+    if len(rows) < 2 or not np.isin(rows, (0, 1)).all():
+        return None
+    return pd.factorize(np.unique(rows, axis=1, return_inverse=True)[1].ravel())[0]
+
+
 def _names_units(rows: Array, samples: Samples) -> bool:
     """Tell whether a covariate's rows are the indicators of the subjects, or of the clusters."""
-    levels = pd.factorize(np.unique(rows, axis=1, return_inverse=True)[1].ravel())[0]
+    levels = factor_levels(rows)
     named = (pd.factorize(samples.table[name])[0] for name in samples.question.unit.sorted_by)
-    return bool(np.isin(rows, (0, 1)).all()) and any(np.array_equal(levels, codes) for codes in named)
+    return levels is not None and any(np.array_equal(levels, codes) for codes in named)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .._support.messages import Argument, Message
+from .adjustments import factor_levels
 from .design import Design
 from .units import Unit
 
@@ -25,14 +26,10 @@ def nested_covariate(design: Design, term: str) -> str | None:
     Such a covariate is a factor that holds whole units, and has more levels than there are tested groups.
     """
     samples, question = design.samples, design.question
-    rows = samples.covariates[np.array(samples.covariate_terms, dtype=object) == term]
-    if (
-        len(rows) < 2
-        or not np.isin(rows, (0, 1)).all()
-        or (column := re.fullmatch(r"C\(`?(.*?)`?\)|([^:(]*)", term)) is None
-    ):
+    codes = factor_levels(samples.covariates[np.array(samples.covariate_terms, dtype=object) == term])
+    if codes is None or (column := re.fullmatch(r"C\(`?(.*?)`?\)|([^:(]*)", term)) is None:
         return None
-    levels = pd.Series(np.unique(rows, axis=1, return_inverse=True)[1].ravel())
+    levels = pd.Series(codes)
     groups = samples.table[question.labels]
     holds_units = levels.groupby(design.subjects.units.codes).nunique().max() == 1
     return (column[1] or column[2]) if holds_units and levels.nunique() > len(groups.drop_duplicates()) else None

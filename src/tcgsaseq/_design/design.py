@@ -121,6 +121,10 @@ class Design:
                 needed = others
         return needed
 
+    def covariates_confounded_within(self) -> list[str]:
+        """Return the user's own covariates among those that confound Φ within subjects."""
+        return [term for term in self.confounders(absorb=True) if term in self.samples.covariate_terms]
+
 
 def mean_model(samples: Samples) -> Model:
     """Build the article's model of the mean, which need not have tested columns or be testable."""

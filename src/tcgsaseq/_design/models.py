@@ -91,7 +91,7 @@ def _why_not_within(design: Design) -> Message:
         return Message("needs", Argument("subject_key"), ", the column that says whose each sample is.")
     if not design.subjects.repeated:
         reason = "no subject has two samples"
-    elif confounders := [term for term in design.confounders(absorb=True) if term in design.samples.covariate_terms]:
+    elif confounders := design.covariates_confounded_within():
         reason = f"within subjects, {label} is confounded with {listing(confounders)}"
     else:
         reason = f"{label}, or a part of it, differs only between subjects"

@@ -84,11 +84,8 @@ class ChangeTest(ABC):
         self, data: Prepared, null: Null, name: str, largest: Callable[[], Any] = lambda: NEARLY_ONE
     ) -> Inference:
         """Refer the statistics of the chosen trajectories to a null distribution, whose p-values reach at most `largest`."""
-        sets, n_subjects, homogeneous = (
-            data.sets,
-            data.design.subjects.units.n,
-            self._options.trajectory == "homogeneous",
-        )
+        sets, n_subjects = data.sets, data.design.subjects.units.n
+        homogeneous = self._options.trajectory == "homogeneous"
         statistics, shares = sets.statistics(null.totals, homogeneous=homogeneous)
         pvalues = null.pvalues(sets, statistics, homogeneous=homogeneous)
         columns = {"stat": statistics / n_subjects, "pval": pvalues}

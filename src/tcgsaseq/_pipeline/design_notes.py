@@ -42,7 +42,7 @@ def _of_comparison(design: Design, models: Models, where: str) -> None:
     label = design.question.label
     if models.within.absorbed or not design.subjects.repeated or design.question.unit.within is False:
         return
-    if confounders := [term for term in design.confounders(absorb=True) if term in design.samples.covariate_terms]:
+    if confounders := design.covariates_confounded_within():
         warn_of_design(
             f"Within subjects{where}, {label} is confounded with {listing(confounders)}, so changes are judged between "
             f"subjects, with far less power. Use the value of {listing(confounders)} at the first visit."
@@ -101,19 +101,15 @@ def _of_unadjusted_covariates(design: Design, where: str) -> None:
 
 def _of_sparse_times(design: Design, models: Models, where: str) -> None:
     """Warn of times at which so few units were seen that a change there can hardly be shown."""
-    if not all(
-        course.is_factor for course in design.question.courses
-    ):  # a curve has no visits, and its band shows this
-        return
+    if not all(course.is_factor for course in design.question.courses):
+        return  # a curve has no visits, and its band shows this
     most, times = max((part.n_units for part in models.parts), default=0), design.tested.points["time"].unique()
     sparse = [
         part for part in models.parts if not part.is_testable or round(part.n_units) <= min(_FEWEST_AT_A_TIME, most / 2)
     ]
     if sparse:
-        names, count = (
-            (as_text(times[time]) for time in sorted({time for part in sparse for time in part.times})),
-            max(round(part.n_units) for part in sparse),
-        )
+        names = [as_text(times[time]) for time in sorted({time for part in sparse for time in part.times})]
+        count = max(round(part.n_units) for part in sparse)
         unit = design.question.unit.name
         warn_of_design(
             f"At {listing(names)} of {listing(design.question.time_keys)}{where}, the change rests on only "
@@ -130,11 +126,14 @@ def _carriers(shares: Array) -> Array:
 
 def _of_loss_to_intercepts(design: Design, where: str) -> None:
     """Warn if the subjects' intercepts leave the test to a few of them."""
+    units, unit = design.subjects.units, design.question.unit
+    if unit.within:
+        return
     pooled, absorbed = (design.model(absorb=absorb, terms=design.main_terms) for absorb in (False, True))
     loss = measure_loss(pooled, absorbed)
-    carriers, units, unit = _carriers(loss.shares), design.subjects.units, design.question.unit
-    if unit.within or loss.factor < _COSTLY or 2 * effective_number(loss.shares) > effective_number(loss.shares_before):
+    if loss.factor < _COSTLY or 2 * effective_number(loss.shares) > effective_number(loss.shares_before):
         return
+    carriers = _carriers(loss.shares)
     names = design.samples.table[unit.name].iloc[units.starts[carriers]]
     once = f" {n_once} are seen only once." if (n_once := np.sum(units.sizes == 1)) >= units.n / 2 else ""
     warn_of_design(
@@ -183,6 +182,6 @@ def _of_loss_to_covariates(design: Design, models: Models, where: str) -> None:
 
 
 def _uses_up_units(design: Design, bare: Model, adjusted: Model) -> bool:
-    """Tell whether the covariates' columns take half of what is left, of all samples or of the units' own changes."""
+    """Tell whether the covariates' columns take half of the residual degrees of freedom, or a third of the units."""
     n_added = len(adjusted.covariates) - len(bare.covariates)
     return 2 * n_added >= bare.residual_df or 3 * sum(design.by_time.values()) >= design.subjects.units.n

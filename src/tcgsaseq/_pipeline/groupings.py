@@ -85,9 +85,8 @@ def check_groupings(data: Prepared, groupings: pd.DataFrame) -> pd.DataFrame:
     noise = _shared_noise(data, genes) if len(genes) >= _FEWEST_GENES else None
     modelled = {*question.time_keys, question.moderator.key, question.unit.key, question.unit.cluster_key}
     terms = design.samples.covariate_terms
-    modelled |= {
-        term for term in terms if terms.count(term) == 1
-    }  # a number's own check is whether genes follow its line
+    # A number's own check is whether genes follow its line.
+    modelled |= {term for term in terms if terms.count(term) == 1}
     rows, findings = [], dict[bytes, _Finding]()
     for name, column in groupings.items():
         codes = pd.factorize(np.where(column < 0, -1 - np.arange(n_samples), column))[0]

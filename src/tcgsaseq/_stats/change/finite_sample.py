@@ -128,11 +128,8 @@ class FiniteSampleNull:
             .multiply(1 / (sets.matrix @ self._score_variances)[:, None])
             .tocsc()
         )
-        triangles, totals, is_zero = (
-            self._summed(shares),
-            shares @ self._scores.ranks,
-            np.zeros(len(statistics), dtype=bool),
-        )
+        triangles, totals = self._summed(shares), shares @ self._scores.ranks
+        is_zero = np.zeros(len(statistics), dtype=bool)
         places = np.zeros((self._n, self._n), dtype=int)
         places[np.triu_indices(self._n)] = np.arange(triangles.shape[1])
         places = np.maximum(places, places.T)

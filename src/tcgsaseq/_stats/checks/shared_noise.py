@@ -13,6 +13,7 @@ from scipy.special import betainc, gammaln
 
 from ..arrays import Array, ratio, row_squares
 from ..model.linear import Regression
+from ..model.sphericity import effective_dimensions, huynh_feldt
 from ..model.subjects import Subjects, varies_within
 from ..sets import small_gram
 
@@ -122,10 +123,9 @@ def _log_arrangements(codes: Array) -> float:
 
 
 def _effective_genes(values: Array, df: float) -> float:
-    """Return how many independent genes are as informative as these (genes, columns), as Huynh & Feldt (1976) do."""
-    gram = small_gram(values[None])[0]
-    raw = np.trace(gram) ** 2 / np.square(gram).sum()
-    return float(np.clip(((df + 1) * raw - 2) / max(df - raw, 1e-9), 1, min(len(values), _MOST_EFFECTIVE_GENES)))
+    """Return how many independent genes are as informative as these (genes, columns)."""
+    corrected = huynh_feldt(effective_dimensions(small_gram(values[None])[0]), df)
+    return float(np.clip(corrected, 1, min(len(values), _MOST_EFFECTIVE_GENES)))
 
 
 def variance_share(values: Array, codes: Array, subjects: Subjects | None) -> float:

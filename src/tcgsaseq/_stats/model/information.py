@@ -72,6 +72,6 @@ def measure_loss(before: Model, after: Model, summaries: Array | None = None) ->
 
 
 def _degrees_of_freedom(model: Model, direction: Array, summaries: Array | None) -> float:
-    fit = Fit(model, np.ones((1, model.tested.shape[1])))
+    fit = Fit.unweighted(model)
     noise = OwnScatter(fit) if summaries is None else PooledScatter(fit, summaries)
     return float(np.fmax(noise.of_contrast(direction)[1], 1))

@@ -101,6 +101,11 @@ class Fit:
         self._to_covariates, rank = self._factor(self._gram_of_covariates())
         self.df = self.df - rank
 
+    @classmethod
+    def unweighted(cls, model: Model) -> "Fit":
+        """Return the fit in which every sample has weight 1, which depends on the design alone."""
+        return cls(model, np.ones((1, len(model.subjects.codes))))
+
     def _gram_of_covariates(self) -> Array:
         """Return XᵀWX (g, q, q), less what the subjects' levels take."""
         model, weighted = self.model, self.root[:, None] * self.model.covariates
@@ -118,10 +123,8 @@ class Fit:
         if len(products) == 1 or size < _LEAST_CHOLESKY or not self._scale.all():
             return self._whitener(products)
         transform = invert_lower(np.linalg.cholesky(products + _RIDGE * scale * np.eye(size)))
-        ranks, lacks_rank = (
-            np.full(len(products), size),
-            np.square(transform).sum(axis=(1, 2)) * self._scale > _ILL_CONDITIONED,
-        )
+        ranks = np.full(len(products), size)
+        lacks_rank = np.square(transform).sum(axis=(1, 2)) * self._scale > _ILL_CONDITIONED
         transform[lacks_rank], ranks[lacks_rank] = self._whitener(products[lacks_rank], lacks_rank)
         return transform, ranks
 
@@ -221,13 +224,18 @@ class Fit:
         return self.model.units.sum(self.tested * residuals[:, None])
 
     @cached_property
+    def shares(self) -> Array:
+        """(g, n): each unit's part of the information on the tested columns. The parts sum to K."""
+        return self.model.units.sum(np.square(self.tested).sum(axis=1))
+
+    @cached_property
     def score_covariance(self) -> tuple[Array, Array]:
         """The scores' covariance between subjects, D = diag(a) − BᵀB, as a (g, n) and B (g, Kq, n)."""
         units, (n_genes, n_tested, n_samples) = self.model.units, self.tested.shape
         # The subjects' levels are out of f already, so they need not be taken out of X.
         sums = units.sum_products((self.tested * self.root[:, None]).reshape(-1, n_samples), self.model.covariates)
         low_rank = self._to_covariates[:, None] @ sums.reshape(n_genes, n_tested, len(self.model.covariates), units.n)
-        return units.sum(np.square(self.tested).sum(axis=1)), low_rank.reshape(n_genes, -1, units.n)
+        return self.shares, low_rank.reshape(n_genes, -1, units.n)
 
     @cached_property
     def information(self) -> Array:
@@ -250,8 +258,7 @@ class Fit:
     @property
     def has_scatter(self) -> Array:
         """(g,): whether any scatter remains. It must, if more units are informative than the model has columns."""
-        shares = self.model.units.sum(np.square(self.tested).sum(axis=1))
-        are_many = np.sum(shares > 1e-6, axis=1) > len(self.model.covariates) + len(self.model.tested)
+        are_many = np.sum(self.shares > 1e-6, axis=1) > len(self.model.covariates) + len(self.model.tested)
         return are_many if are_many.all() else self.scatter > 1e-8
 
 
@@ -323,9 +330,9 @@ class Regression:
 
 def information_shares(model: Model) -> Array:
     """Return each subject's part of the information on the tested columns, shape (n,). The parts sum to K."""
-    return Fit(model, np.ones((1, len(model.subjects.codes)))).score_covariance[0][0]
+    return Fit.unweighted(model).shares[0]
 
 
 def leaves_scatter(model: Model) -> bool:
     """Tell whether the units can still differ from each other once the model is fitted, so that a change can be judged."""
-    return model.residual_df >= 1 and bool(Fit(model, np.ones((1, len(model.subjects.codes)))).has_scatter[0])
+    return model.residual_df >= 1 and bool(Fit.unweighted(model).has_scatter[0])

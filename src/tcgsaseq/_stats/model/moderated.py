@@ -10,6 +10,7 @@ from ..arrays import Array, Map, join, ratio, row_squares
 from .linear import Regression
 from .noise import OwnScatter
 from .smoothing import Smoother
+from .sphericity import effective_dimensions
 from .trend import PRIOR_GENES, gene_trend, moderate
 
 GENE_FDR, FEWEST_DISCOVERIES = 0.01, 10
@@ -48,7 +49,7 @@ def moderated_pvalues(regression: Regression, means: Array, run: Map) -> Array:
         moderated, prior_df = moderate(gene_trend(means[usable], variances, Smoother(), prior_genes=PRIOR_GENES), df)
         return fdtrc(tested_df, np.minimum(df + prior_df, df.sum()), ratio(squares / ranks, moderated))
 
-    epsilon = _dimensions(covariances.sum(axis=0)) / n_tested if regression.model.units.repeated else 1.0
+    epsilon = effective_dimensions(covariances.sum(axis=0)) / n_tested if regression.model.units.repeated else 1.0
     # A unit's errors have as many dimensions as its share of the information has.
     information = regression.common.information[0]
     of_unit = np.sum(np.einsum("kkn->n", information) ** 2) / np.square(information).sum()
@@ -56,11 +57,6 @@ def moderated_pvalues(regression: Regression, means: Array, run: Map) -> Array:
     by_scatter = f_test(noise / ranks, own_df, np.maximum(ranks * epsilon, 1))
     pvalues[usable] = np.maximum(f_test(rest / rest_df, rest_df, ranks), by_scatter)
     return pvalues
-
-
-def _dimensions(covariance: Array) -> float:
-    """Return the effective number of dimensions of a covariance matrix."""
-    return float(np.trace(covariance) ** 2 / np.square(covariance).sum())
 
 
 def discovered(pvalues: Array) -> Array:

@@ -54,7 +54,7 @@ def subject_weights(regression: Regression, run: Map) -> Array:
 
     excess, noise = _excess_variance(regression, moments, run)
     noise = max(noise, _ratio_variance(regression, run)) / len(regression.model.tested)
-    informative = regression.common.score_covariance[0][0] > 1e-12
+    informative = regression.common.shares[0] > 1e-12
     factors = np.ones(units.n)
     factors[informative] = _shrink(excess[informative], noise)
     return _rescale(regression.sample / units.spread(factors))

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..arrays import Array, Map, ratio, row_squares
 from ..model.scores import Scores
+from ..model.sphericity import huynh_feldt
 from ..sets import Sets, small_gram
 
 
@@ -36,6 +37,6 @@ def count_dimensions(scores: Scores, sets: Sets, run: Map) -> Dimensions:
     squares = sets.walk(gram_squares, 2 * sets.sizes * scores.errors(slice(1)).size, run, "Standing out")
     raw = ratio((sets.matrix @ scores.squared_noise / scores.n_between) ** 2, squares, 1.0)
     df = sets.matrix @ gene_df(scores) / sets.sizes
-    # Huynh and Feldt's correction. One degree of freedom cannot show that genes are independent.
-    corrected = np.where(df < 1.5, 1, ratio((df + 1) * raw - 2, df - raw, np.inf))
+    # One degree of freedom cannot show that genes are independent.
+    corrected = np.where(df < 1.5, 1, huynh_feldt(raw, df))
     return Dimensions(scores.n_between * np.clip(corrected, 1, sets.sizes * scores.noise.n_rows), df / scores.n_between)
