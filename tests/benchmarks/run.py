@@ -14,6 +14,7 @@ from collections import defaultdict
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import nullcontext, suppress
 from functools import partial
+from itertools import product
 from multiprocessing import get_context
 from pathlib import Path
 from statistics import median
@@ -24,7 +25,7 @@ import numpy as np
 import pandas as pd
 import psutil
 from inputs import growth, stalls
-from workloads import GO, cohort, exercise, measure, planned, write_atlas
+from workloads import GO, cohort, exercise, many_types, measure, planned, write_atlas
 
 import tcgsaseq as tg
 from tcgsaseq._pipeline import analysis
@@ -209,6 +210,29 @@ def report():
     return pd.DataFrame(rows, columns=["File", "Seconds", "Times the analysis", "Megabytes"])
 
 
+def cell_types():
+    """Four cell types and forty, in turns."""
+    studies, seconds = {n_types: many_types(n_types) for n_types in (4, 40)}, defaultdict(list)
+    with tempfile.TemporaryDirectory() as folder:
+        steps = {
+            "The call": lambda adata: tg.tl.tcgsaseq(
+                adata, "day", "subject", None, adata.uns["gene_sets"], groupby="type", progress=False
+            ),
+            **{
+                f"get.{name}": getattr(tg.get, name)
+                for name in ("highlights", "time_course", "across_groups", "responses", "genes", "methods")
+            },
+            "tl.score_sets": tg.tl.score_sets,
+            "report.write_html": lambda adata: tg.report.write_html(adata, f"{folder}/report.html"),
+            "report.write_tables": lambda adata: tg.report.write_tables(adata, f"{folder}/tables"),
+        }
+        for _, (name, step), (n_types, adata) in product(range(3), steps.items(), studies.items()):
+            seconds[name, n_types] += timings(partial(step, adata), 1)
+    rows = [(name, median(seconds[name, 4]), median(seconds[name, 40])) for name in steps]
+    table = pd.DataFrame(rows, columns=["Step", "Seconds, 4 types", "Seconds, 40 types"])
+    return table.assign(Ratio=table["Seconds, 40 types"] / table["Seconds, 4 types"])
+
+
 def _atlas_run(path):
     from distributed import Client, LocalCluster
 
@@ -234,7 +258,7 @@ def atlas():
 if __name__ == "__main__":
     parts = {
         part.__name__: part
-        for part in (peer, reading, growth, stalls, scaling, cohorts, designs, checks, report, atlas)
+        for part in (peer, reading, growth, stalls, scaling, cohorts, designs, checks, report, cell_types, atlas)
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)

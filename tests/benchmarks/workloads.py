@@ -5,6 +5,7 @@ import threading
 import time
 from pathlib import Path
 
+import anndata as ad
 import numpy as np
 import pandas as pd
 import psutil
@@ -101,3 +102,12 @@ def planned(n_subjects, n_visits, plates=None, missing=0.0):
     adata.obs = adata.obs.assign(arm=np.where(subject % 2, "drug", "placebo"), plate=plate)
     adata.X = np.where(rng.random(adata.shape) < missing, np.nan, np.log2(adata.X + 1.0))
     return adata, call | {"covariates": "plate", "condition_key": "arm", "transform": None}
+
+
+def many_types(n_types):
+    """Return pseudobulks of 8 subjects at 3 visits, with 5,000 genes and 200 sets, of which about 4 change in each type."""
+    types = [tg.datasets.simulate(8, (0, 7, 14), n_genes=5000, n_sets=200, effect=1, rng=k) for k in range(n_types)]
+    adata = ad.concat(types, label="type", keys=[f"type {k}" for k in range(n_types)], index_unique=" ")
+    adata.obs = adata.obs[["subject", "day", "type"]]
+    adata.uns["gene_sets"] = types[0].uns["gene_sets"]
+    return adata

@@ -12,7 +12,7 @@ from .. import report, tl
 from .._result.storage import add_tables, lines_table, warnings_table
 from .._support.writing import staged
 from ..report._study import open_study
-from ..report._summary import summarise
+from ..report._summary import summarise, summarise_groups
 from . import demo, inputs
 from .flags import build_parser
 from .inputs import Given
@@ -96,9 +96,10 @@ def _write_reports(adata: AnnData, key: str, given: Given, stage: Path, terminal
 
 def _print_findings(adata: AnnData, key: str, folder: Path, terminal: Terminal) -> None:
     with open_study(adata, key) as study:
-        table, sentences = study.findings.query("stands_out"), summarise(study)
+        table, sentences, of_groups = study.findings.query("stands_out"), summarise(study), summarise_groups(study)
     if len(table):
-        terminal.result(f"{_as_text(table, is_competitive=study.result.is_competitive)}\n\n{sentences[-1]}")
+        paragraphs = [_as_text(table, is_competitive=study.result.is_competitive), of_groups, sentences[-1]]
+        terminal.result("\n\n".join(filter(None, paragraphs)))
     else:
         terminal.result("\n".join(sentences))
     terminal.step(f"Open {folder / _PAGE}")

@@ -20,6 +20,8 @@ _MOST_ORDERED = 200
 """More labels than this are ids, whose order means nothing."""
 NOT_CONSTANT = "pseudobulk_not_constant"
 """Where `uns` lists the columns that were lost in summing cells."""
+SAMPLE_KEYS = "pseudobulk_sample_key"
+"""Where it lists the columns that name a sample, which all its cell types share."""
 
 
 def find_unambiguous(names: pd.Index, among: pd.Index) -> Array:

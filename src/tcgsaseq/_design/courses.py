@@ -1,7 +1,7 @@
 """The time course: how expression may depend on a tested column. It is one of the three parts of a `Question`."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -42,6 +42,8 @@ class Course:
     """The time that changes are measured from, if the call named one."""
     unit: str
     """The unit of the times, if they were dates or durations."""
+    reported: tuple[float, ...] = field(default=(), kw_only=True)
+    """The times at which to report changes, if not the samples' own."""
 
     @property
     def is_factor(self) -> bool:

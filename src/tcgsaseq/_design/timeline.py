@@ -117,10 +117,17 @@ def are_visits(times: pd.DataFrame, courses: Sequence[Course]) -> bool:
 
 def _reported(table: pd.DataFrame, distinct: pd.DataFrame, courses: Sequence[Course]) -> pd.DataFrame:
     """Return the visits, or, where times are many or irregular, a few spread over their range."""
+    if courses[0].reported:
+        return pd.DataFrame({"time_0": courses[0].reported})
     if are_visits(table, courses):
         return distinct
     if len(table.columns) > 1:
         return distinct.iloc[np.unique(np.linspace(0, len(distinct) - 1, _SPREAD_POINTS + 1).round().astype(int))]
-    times = np.linspace(table["time_0"].min(), table["time_0"].max(), _SPREAD_POINTS)
+    return pd.DataFrame({"time_0": spread_times(table["time_0"].min(), table["time_0"].max())})
+
+
+def spread_times(first: float, last: float) -> Array:
+    """Return a few round times from the first to the last."""
+    times = np.linspace(first, last, _SPREAD_POINTS)
     times[1:-1] = times[1:-1].round(-int(np.floor(np.log10((times[1] - times[0]) / 2))))
-    return pd.DataFrame({"time_0": times})
+    return times

@@ -1,5 +1,6 @@
 """What `library_size` names: a method, a column of `obs`, or control genes."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from .._columns.variables import as_numbers
 from .._genes.of_data import DataGenes, read_genes
 from .._genes.spelling import as_names
 from .._stats.arrays import Array, Map
-from .._support.messages import OBS, Argument, value_error, warn
+from .._support.messages import OBS, VAR, Argument, value_error, warn
 from .._support.phrases import listing, require
 from .matrix import Matrix
 
@@ -23,11 +24,16 @@ _UNEVEN_DEPTH = 0.1
 """The standard deviation of log totals from which on it matters whether library sizes follow them."""
 
 
-def name_controls(library_size: Any, genes: DataGenes) -> str | list[str]:
-    """Return a method or a column as it is, and control genes as their `var_names`."""
-    if isinstance(library_size, str):
-        return library_size
+def name_controls(library_size: Any, genes: DataGenes, of_obs: Iterable[Any]) -> str | list[str]:
+    """Return a method or one of the columns `of_obs` as it is, and control genes as their `var_names`."""
     var = genes.var
+    if isinstance(library_size, str):
+        if library_size in ("tmm", "total", *of_obs) or library_size not in var:
+            return library_size
+        if not pd.api.types.is_bool_dtype(var[library_size]):
+            finding = "which marks control genes only if it holds True and False. Give the controls' names as a list."
+            raise value_error(Argument("library_size", library_size), "is a column of", VAR, f", {finding}")
+        library_size = var[library_size].fillna(False).to_numpy(dtype=bool)
     given = np.array(list(library_size) if np.iterable(library_size) else [], dtype=object)
     kind = pd.api.types.infer_dtype(given)
     if kind == "boolean" and len(given) == len(var):

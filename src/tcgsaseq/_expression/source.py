@@ -10,11 +10,14 @@ from .._stats.model.linear import Model, Regression
 from .._stats.normalising.counts import log_cpm, tmm_factors
 from .._stats.normalising.recenter import offsets
 from .._support.containers import get_frame
+from .._support.contents import judged_rows
 from .._support.messages import Argument, UntestableError, warn_of_design
 from .._support.options import Options
 from .._support.resources import require_memory
+from .checks import check_counts, check_log_scale, check_weights
 from .library_sizes import base_sizes, control_rows
-from .matrix import Matrix, check_counts, check_log_scale, check_weights
+from .lost_genes import sign_of_lost_genes, warn_of_lost_genes
+from .matrix import Matrix
 
 MIN_COUNT = 10
 """A gene is expressed in a sample that has this many counts of it, as in edgeR's filterByExpr."""
@@ -74,10 +77,13 @@ class Source:
         self._sizes: Array | None = None
         self.totals: Array | None = None
         if options.transform is None:
-            check_log_scale(self.matrix, run)
+            check_log_scale(adata, self.matrix, options.layer, run)
         else:
-            self.totals = totals = check_counts(adata, self.matrix, run)
+            self.totals = totals = check_counts(adata, self.matrix, options.layer, run)
             self._sizes = base_sizes(get_frame(adata, "obs"), self.matrix, options.library_size, totals, run)
+        rows = judged_rows(adata.n_obs)
+        counts = None if options.transform is None else self.matrix.rows(rows)
+        warn_of_lost_genes(adata, sign_of_lost_genes(adata, counts, rows), options)
         self._kept: dict[tuple[bytes, int], Expression] = {}
         self._weights = None
         if options.weights_layer is not None:

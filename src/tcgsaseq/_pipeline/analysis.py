@@ -1,6 +1,6 @@
 """An analysis from checked inputs to tables: normalise, weights, estimates, scores, p-values, standing out."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -16,8 +16,9 @@ from .._stats.sets import Sets
 from .._support.messages import Argument, Message, UntestableError, logger, message_of, warn_of_design
 from .._support.options import Options
 from .._support.resources import require_memory
-from .cautions import caution, caution_groups, caution_hidden_genes
+from .cautions import caution, caution_filter, caution_groups, caution_hidden_genes
 from .change_tests import ChangeTest
+from .composition import check_composition
 from .course_choice import choose_course
 from .design_notes import note_design
 from .estimates import estimate
@@ -43,6 +44,8 @@ class Analysis:
     run: Map
     groupings: pd.DataFrame | None = None
     """The columns of `obs` by which samples may share their noise, as codes; None not to look for that."""
+    shares: dict[str, pd.DataFrame] = field(default_factory=dict)
+    """Each pseudobulk's shares of the finer labels of its cells."""
 
     def of_all(self, samples: Samples, layer: Array | None = None) -> dict[str, pd.DataFrame]:
         """Analyse each group, correct over all of them, and write the weights into `layer`."""
@@ -67,6 +70,7 @@ class Analysis:
             if f"pval{suffix}" in results:
                 results[f"padj{suffix}"] = adjust(results[f"pval{suffix}"].to_numpy(), self.options.corr_method)
         caution_groups(combined, samples)
+        caution_filter(results, self.collection, self.options)
         return combined
 
     def _of_group(self, samples: Samples, group: str | None, layer: Array | None) -> Tables:
@@ -90,6 +94,7 @@ class Analysis:
         data = Prepared(design, models, expression, weights, sets.select(chosen), var_names, options, where, run)
 
         caution(data)
+        check_composition(data, self.shares)
         estimates = estimate(data)
         inference, standing = test.infer(data), Standing()
         if not collection.gene_wise:

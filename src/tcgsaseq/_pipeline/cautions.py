@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from .._design.samples import Samples
+from .._sets.collection import Collection
 from .._stats.arrays import Array
 from .._stats.checks.depth import false_change
 from .._stats.checks.replicates import find_technical_replicates
@@ -12,6 +13,7 @@ from .._stats.estimates.outliers import OUTLYING, are_very_noisy, equal_but_for_
 from .._stats.model.linear import Regression
 from .._stats.normalising.counts import counts_of
 from .._support.messages import Argument, Line, Message, Name, warn_of_design, warn_of_samples
+from .._support.options import Options
 from .._support.phrases import as_text, listing
 from .change_tests import Inference
 from .estimates import Estimates
@@ -28,6 +30,10 @@ _UNEVEN_DEPTH, _FALSE_CHANGE, _MOST_FALSE_CHANGE = 1.5, 0.01, 3
 
 These are judgements. "Shallow visits" in docs/studies.md measures the level on either side of the warning.
 """
+
+
+_LEAST_KEPT, _MANY_MEMBERS = 0.1, 50
+"""A judgement: the filter gets a warning if it keeps under a tenth of at least 50 members."""
 
 
 def caution(data: Prepared) -> None:
@@ -135,4 +141,21 @@ def caution_groups(tables: dict[str, pd.DataFrame], samples: Samples) -> None:
             f"different ones: {listing(f'{group}: {as_text(time)}' for group, time in starts.items())}. Name one that "
             "they share with",
             Argument("reference", ...),
+        )
+
+
+def caution_filter(results: pd.DataFrame, collection: Collection, options: Options) -> None:
+    """Warn if the gene filter leaves hardly any of the sets' genes, even in the group that keeps most."""
+    if collection.gene_wise or options.transform is None or not options.filter_genes:
+        return
+    n_found, n_kept = (
+        len(collection.members),
+        results["n_genes"].to_numpy().reshape(-1, len(collection.names)).sum(1).max(),
+    )
+    if n_found >= _MANY_MEMBERS and n_kept < _LEAST_KEPT * n_found:
+        warn_of_design(
+            f"Only {n_kept:,} of the sets' {n_found:,} members in the data have enough counts to be tested, so most sets "
+            "rest on a gene or two. The samples are very shallow, or hold means or normalised values and not raw counts. "
+            "For shallow pseudobulks, join similar cell types; or test the low counts too, with",
+            Argument("filter_genes", False),
         )

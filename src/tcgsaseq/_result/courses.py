@@ -9,29 +9,28 @@ from .._stats.arrays import Array
 from .._stats.corrections import adjust
 from .._stats.estimates.courses import Courses
 from .result import Result
-from .sets import require_tested, set_name
+from .sets import named_rows
 
 
 def find_courses(result: Result, gene_sets: str | Iterable[str] | None) -> pd.DataFrame:
     """Return the table of `get.time_course`, with each row's `set_index`, `time_index` and `is_reference`."""
-    # The correction is over all groups, even if only one is asked for.
-    table = pd.concat(map(labelled_courses, result.of(None).parts), ignore_index=True)
-    table["pval"] = _as_courses(table).pvalues()
-    table["padj"] = adjust(table["pval"].to_numpy(), result.options.corr_method)
-    if "n_genes" in table and not (table["n_genes"] < table["n_tested"]).any():
-        del table["n_genes"]
-    table = result.rows_of(table)
+    table = result.own_rows("corrected courses", lambda: _corrected_courses(result.of(None)))
     if gene_sets is not None:
-        given = gene_sets if pd.api.types.is_list_like(gene_sets) else [gene_sets]
-        names = pd.Index([set_name(result, name) for name in given]).unique()
-        for name in names.difference(table["gene_set"].unique(), sort=False)[:1]:
-            require_tested(result, name, "gene_sets", tested=False)
-        places = names.get_indexer(table["gene_set"])
-        table = table[places >= 0].iloc[np.argsort(places[places >= 0], kind="stable")]
+        table = named_rows(result, table, gene_sets)
     margin = _as_courses(table).margins()
     table = table.assign(ci_low=table["change"] - margin, ci_high=table["change"] + margin)
     columns = ["gene_set", "time", "change", "ci_low", "ci_high", "pval", "padj", "n_genes", "condition", "group"]
     return table.filter([*columns, "set_index", "time_index", "is_reference"]).reset_index(drop=True)
+
+
+def _corrected_courses(result: Result) -> pd.DataFrame:
+    """Return the courses of all groups, since the correction is over all, even if only one is asked for."""
+    table = pd.concat(map(labelled_courses, result.parts), ignore_index=True)
+    table["pval"] = _as_courses(table).pvalues()
+    table["padj"] = adjust(table["pval"].to_numpy(), result.options.corr_method)
+    if "n_genes" in table and not (table["n_genes"] < table["n_tested"]).any():
+        del table["n_genes"]
+    return table
 
 
 def _as_courses(table: pd.DataFrame) -> Courses:

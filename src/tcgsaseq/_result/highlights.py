@@ -20,6 +20,12 @@ N_NEAREST = 3
 
 def find_highlights(result: Result, alpha: float, min_rows: int = 0) -> pd.DataFrame:
     """Return the table of `get.highlights`, with all the columns of the results and `set_index`."""
+    return result.remember(
+        ("highlights", result.group, result.only, alpha, min_rows), lambda: _highlights(result, alpha, min_rows)
+    ).copy()
+
+
+def _highlights(result: Result, alpha: float, min_rows: int) -> pd.DataFrame:
     result.require("times")
     if result.record.gene_wise:
         raise ValueError("Highlights are gene sets, and this analysis tested single genes. See tg.get.results(adata).")

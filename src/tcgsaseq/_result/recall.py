@@ -1,14 +1,19 @@
 """The inputs of a stored analysis, found again in an AnnData that may have changed since."""
 
+from functools import partial
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from anndata import AnnData
+from scipy import sparse
 
 from .._columns.lookup import find_unambiguous
 from .._design.samples import Samples
 from .._expression.matrix import dense, find_matrix
 from .._sets.collection import Collection
 from .._stats.arrays import Array, ratio
+from .._stats.estimates.outliers import equal_but_for_outliers
 from .._stats.normalising.counts import log_cpm
 from .._support.phrases import listing
 from .result import Result
@@ -41,11 +46,7 @@ def recall_expression(adata: AnnData, result: Result, genes: Array) -> tuple[Sam
     """Return one group's samples, sorted by subject, and the log expression (genes, samples) that was tested."""
     ((_, samples),) = recall_samples(adata, result).groups()
     table, genes = result.table("genes"), np.asarray(genes)
-    columns, order = np.unique(_locate(table["gene"], pd.Index(adata.var_names), genes, "genes"), return_inverse=True)
-
-    def read(layer: str | None) -> Array:
-        return dense(find_matrix(adata, layer)[:, columns])[samples.table.index][:, order].T.astype(float)
-
+    read = partial(_read, adata, result, samples, genes)
     values = read(result.options.layer)
     if result.options.transform is not None:
         with np.errstate(invalid="ignore", divide="ignore"):
@@ -59,6 +60,33 @@ def recall_expression(adata: AnnData, result: Result, genes: Array) -> tuple[Sam
             f"in a layer, and test with layer=. {_FIX}"
         )
     return samples, values - samples.table["offset"].to_numpy()
+
+
+def recall_observation(adata: AnnData, result: Result, samples: Samples, genes: Array, values: Array) -> Array | None:
+    """Return the weights (genes, samples) of the recalled `values` in the reported changes; None if all are 1."""
+    seen = ~np.isnan(values)
+    if (layer := result.options.weights_layer) is not None:
+        return _read(adata, result, samples, genes, layer) * seen
+    return None if seen.all() else seen
+
+
+def recall_estimate_weights(samples: Samples) -> Array:
+    """Return the weights (N,) of one group's samples in the reported changes: 1, but for outliers."""
+    return equal_but_for_outliers(samples.table["weight"].to_numpy(), samples.question.unit.subjects(samples.table))
+
+
+def _read(adata: AnnData, result: Result, samples: Samples, genes: Array, layer: str | None) -> Array:
+    """Return a layer's values (genes, samples), wherever these genes are now."""
+    found = _locate(result.table("genes")["gene"], pd.Index(adata.var_names), genes, "genes")
+    columns, order = np.unique(found, return_inverse=True)
+    return _block(find_matrix(adata, layer), samples.table.index.to_numpy(), columns)[:, order].T.astype(float)
+
+
+def _block(matrix: Any, rows: Array, columns: Array) -> Array:
+    """Read some rows and some sorted columns. In memory, that costs no more than the group's own rows."""
+    if isinstance(matrix, np.ndarray):
+        return dense(matrix[np.ix_(rows, columns)])
+    return dense(matrix[rows][:, columns]) if sparse.issparse(matrix) else dense(matrix[:, columns])[rows]
 
 
 def recall_collection(adata: AnnData, result: Result) -> Collection:

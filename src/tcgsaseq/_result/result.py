@@ -1,9 +1,9 @@
 """A stored analysis, as every accessor, plot and report sees it."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import pandas as pd
 
@@ -17,6 +17,11 @@ from .._support.options import Options
 from .._support.phrases import find_level, require
 
 RUN_AGAIN = Message("Run", THE_TEST, "again on this AnnData.")
+PROPORTIONS = "cell_proportions"
+"""Where `uns` says that the AnnData holds the proportions of cell types."""
+
+
+Derived = TypeVar("Derived")
 
 
 @dataclass(frozen=True)
@@ -32,6 +37,13 @@ class Record:
     species: str | None = None
     gene_set_species: str | None = None
     gene_tables: str | None = None
+    proportions_of: str | None = None
+    """The cells' column of types, if the AnnData holds their proportions and not genes."""
+
+    @property
+    def feature(self) -> str:
+        """What a column of the AnnData is called."""
+        return "gene" if self.proportions_of is None else "cell type"
 
 
 @dataclass(frozen=True)
@@ -51,6 +63,16 @@ class Result:
     """How an earlier format found the sets' peaks, if not as they are found now."""
     group: str | None = None
     """The level of `groupby` that this result is narrowed to."""
+    only: tuple[str, ...] = ()
+    """The levels that it is narrowed to, if they are several."""
+    _memory: dict[Hashable, Any] = field(default_factory=dict, repr=False, compare=False)
+    """What has been worked out from the tables. Results that are narrowed from one another share it."""
+
+    def remember(self, name: Hashable, compute: Callable[[], Derived]) -> Derived:
+        """Return what `compute` gives, and call it only once for this name. The value is not to be changed."""
+        if name not in self._memory:
+            self._memory[name] = compute()
+        return self._memory[name]
 
     @property
     def question(self) -> Question:
@@ -61,12 +83,12 @@ class Result:
     def groups(self) -> list[str]:
         """The levels of `groupby` that were tested; empty without `groupby`."""
         table = self.tables.get("groups")
-        return [] if table is None else table["group"][table["tested"]].tolist()
+        return [] if table is None else self.remember("tested groups", lambda: table["group"][table["tested"]].tolist())
 
     def of(self, group: Any) -> "Result":
         """Narrow the result to a group, given as its value or as its text; None gives all. Groups are looked up only here."""
         if group is None:
-            return replace(self, group=None)
+            return replace(self, group=None, only=())
         if not self.groups:
             raise ValueError(f"group={group!r} was given, but the analysis {self.key!r} was run without groupby.")
         reasons = dict(zip(self.tables["groups"]["group"], self.tables["groups"]["reason"], strict=True))
@@ -74,12 +96,18 @@ class Result:
         if name in reasons and name not in self.groups:
             raise ValueError(f"The group {group!r} could not be tested. {reasons[name]}")
         require(name, self.groups, Argument("group", group), "the tested groups")
-        return replace(self, group=name)
+        return replace(self, group=name, only=())
+
+    def among(self, parts: Sequence["Result"]) -> "Result":
+        """Return a result of some groups only. Its corrections for multiple testing are still those over all."""
+        return replace(self, group=None, only=tuple(dict.fromkeys(str(part.group) for part in parts)))
 
     @property
     def parts(self) -> list["Result"]:
         """A result for each tested group that this one covers; without `groupby`, only itself."""
-        return [replace(self, group=group) for group in self.groups] if self.groups and self.group is None else [self]
+        if not self.groups or self.group is not None:
+            return [self]
+        return [replace(self, group=group, only=()) for group in self.only or self.groups]
 
     def single(self) -> "Result":
         """Return the one part, for views that have room for only one."""
@@ -89,7 +117,17 @@ class Result:
 
     def rows_of(self, table: pd.DataFrame) -> pd.DataFrame:
         """Return those of a table's rows that belong to this result's group."""
-        return table if self.group is None else table[table["group"] == self.group]
+        if self.group is None:
+            return table[table["group"].isin(self.only)] if self.only else table
+        return table[table["group"] == self.group]
+
+    def own_rows(self, name: str, compute: Callable[[], pd.DataFrame]) -> pd.DataFrame:
+        """Return this group's rows of a table of all groups, which is computed and split by group only once."""
+        table = self.remember(name, compute)
+        if self.group is None:
+            return self.rows_of(table)
+        rows = self.remember((name, "rows"), lambda: table.groupby("group", observed=True).indices)
+        return table.iloc[rows.get(self.group, [])]
 
     def split(self, table: pd.DataFrame) -> list[tuple["Result", pd.DataFrame]]:
         """Return each part that has rows in a table, with those rows."""
@@ -104,17 +142,17 @@ class Result:
     def table(self, name: str) -> pd.DataFrame:
         """Return a copy of a table, or of its rows for this result's group."""
         self.require(name)
-        return self.rows_of(self.tables[name]).reset_index(drop=True)
+        return self.own_rows(name, lambda: self.tables[name]).reset_index(drop=True)
 
     @cached_property
     def decisions(self) -> Decisions:
         """What was decided for this group. Of several, it is the first's, which suits what is the same in all."""
-        return Decisions.from_row(self.rows_of(self.tables["decisions"]).to_dict("records")[0])
+        return Decisions.from_row(self.table("decisions")[:1].to_dict("records")[0])
 
     @cached_property
     def is_competitive(self) -> bool:
         """Whether any set was compared with the other genes."""
-        results = self.rows_of(self.tables["results"])
+        results = self.table("results")
         return "pval_competitive" in results and bool(results["pval_competitive"].count())
 
     @property

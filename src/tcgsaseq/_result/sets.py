@@ -1,5 +1,6 @@
 """The sets of a stored analysis. A set is known by its row in its group's results, since single genes can share a name."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import pandas as pd
 from .._stats.arrays import Array
 from .._stats.sets import Sets
 from .._support.messages import UnknownNameError
-from .._support.phrases import find_level, require
+from .._support.phrases import find_level, listing, require
 from .result import Result
 
 
@@ -46,9 +47,19 @@ def read_sets(result: Result, rows: Array) -> Sets:
     return Sets(members["gene_index"].to_numpy(), sizes, len(result.table("genes")), signs)
 
 
+def set_names(result: Result) -> dict[str, None]:
+    """Return the distinct names of all sets, in their order."""
+    return result.remember("set names", lambda: dict.fromkeys(result.tables["results"]["gene_set"]))
+
+
 def set_name(result: Result, gene_set: Any) -> str:
     """Return the name of a set or a gene that is given as its value or as its text."""
-    return gene_set if isinstance(gene_set, str) else find_level(gene_set, set(result.tables["results"]["gene_set"]))
+    if pd.api.types.is_list_like(gene_set):
+        raise TypeError(
+            f"This takes the name of one set, not a list ({listing(gene_set, 3)}). tg.pl.trajectories and tg.pl.heatmap take "
+            "lists of genes, and tg.pl.time_course a list of sets."
+        )
+    return gene_set if isinstance(gene_set, str) else find_level(gene_set, set_names(result))
 
 
 def tested_rows(result: Result, gene_set: Any) -> Array:
@@ -59,7 +70,7 @@ def tested_rows(result: Result, gene_set: Any) -> Array:
 
 def require_tested(result: Result, gene_set: str, argument: str, *, tested: bool) -> None:
     """Raise unless there is such a set and it was `tested`."""
-    names = dict.fromkeys(result.tables["results"]["gene_set"])
+    names = set_names(result)
     if gene_set not in names and gene_set in result.analyses:
         raise UnknownNameError(f"{gene_set!r} names an analysis, not a gene set. Pass it by name: key={gene_set!r}.")
     require(gene_set, names, argument, "the gene sets")
@@ -68,6 +79,21 @@ def require_tested(result: Result, gene_set: str, argument: str, *, tested: bool
             f"The set {gene_set!r} was not tested: too few or too many of its genes are measured and pass the filter. "
             "See n_genes in tg.get.results(adata)."
         )
+
+
+def named_rows(result: Result, table: pd.DataFrame, gene_sets: str | Iterable[str]) -> pd.DataFrame:
+    """Return the rows of these sets, in the order in which they are named, from a table of the tested sets."""
+    given = gene_sets if pd.api.types.is_list_like(gene_sets) else [gene_sets]
+    names = pd.Index([set_name(result, name) for name in given]).unique()
+    for name in names.difference(table["gene_set"].unique(), sort=False)[:1]:
+        require_tested(result, name, "gene_sets", tested=False)
+    return in_order_of(table, "gene_set", names)
+
+
+def in_order_of(table: pd.DataFrame, column: str, values: Iterable[Any]) -> pd.DataFrame:
+    """Return the rows that have one of these distinct values in a column, in the order of the values."""
+    places = pd.Index(values).get_indexer(table[column])
+    return table[places >= 0].iloc[np.argsort(places[places >= 0], kind="stable")]
 
 
 def set_members(result: Result, gene_set: str) -> pd.DataFrame:

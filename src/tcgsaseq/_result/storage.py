@@ -1,7 +1,9 @@
 """Writing an analysis to `uns` and `layers`, and reading it back."""
 
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
@@ -27,6 +29,8 @@ from .._support.options import Options, from_fields
 from .._support.phrases import listing, require
 from .formats import ENTRIES, FORMAT_VERSION, migrate
 from .result import RUN_AGAIN, Record, Result
+
+_HELD: ContextVar[tuple[AnnData, Result] | None] = ContextVar("held", default=None)
 
 
 def store_result(
@@ -54,6 +58,8 @@ def load_result(adata: AnnData, key: str, group: Any = None, *, check_samples: b
 
     Callers that find the tested samples again, and so have more to say about a change, need not `check_samples`.
     """
+    if (held := _HELD.get()) is not None and held[0] is adata and held[1].key == key:
+        return held[1].of(group)
     check_anndata(adata)
     if not (analyses := stored_keys(adata)):
         raise UnknownNameError(_entry(key), "holds no results. Run", THE_TEST, "first.")
@@ -78,6 +84,16 @@ def load_result(adata: AnnData, key: str, group: Any = None, *, check_samples: b
         _check_samples(now[~now.isin(samples.left_out)], samples.table["sample"], key)
     options, record = from_fields(Options, params), from_fields(Record, params)
     return Result(key, options, samples, record, tables, analyses, peak_rule).of(group)
+
+
+@contextmanager
+def holding(adata: AnnData, result: Result) -> Iterator[None]:
+    """Let `load_result` give this result again, with all that was worked out from it. The AnnData must not change meanwhile."""
+    token = _HELD.set((adata, result))
+    try:
+        yield
+    finally:
+        _HELD.reset(token)
 
 
 def lines_table(lines: Iterable[str]) -> pd.DataFrame:

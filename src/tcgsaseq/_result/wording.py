@@ -63,11 +63,19 @@ class Wording:
 
     def axis(self) -> str:
         """Name the axis of the reported changes."""
-        return "Mean log2 change"
+        return "Mean log2 change" if self.result.record.proportions_of is None else "Change in log2 odds"
 
     def shown(self, change: str) -> str:
         """Say what a figure shows, given what a change is of."""
         return f"Shown is the fitted {change} from the reference time."
+
+    def measure(self, row: Row, origin: Any) -> str:
+        """Say what the change in a row of `get.across_groups` is."""
+        return f"the change from {self.time(origin)} to {self.time(row['time'])}"
+
+    def rising(self) -> str:
+        """Say what rising and falling genes are sorted by, if not by their own change."""
+        return ""
 
     def method(self) -> str:
         """Return the sentence of the methods on what was tested, beside time."""
@@ -88,6 +96,14 @@ class Wording:
 
 
 class _OfArms(Wording):
+    def measure(self, row: Row, origin: Any) -> str:
+        return (
+            f"{super().measure(row, origin)} in {row['condition']} less that in {self.result.decisions.reference_arm}"
+        )
+
+    def rising(self) -> str:
+        return f"Rising or falling against {self.result.decisions.reference_arm}"
+
     def shown(self, change: str) -> str:
         return f"Shown is the fitted {change}, less that in {self.result.decisions.reference_arm}."
 
@@ -110,6 +126,12 @@ class _OfArms(Wording):
 
 
 class _OfOutcome(Wording):
+    def measure(self, row: Row, origin: Any) -> str:
+        return f"{super().measure(row, origin)} that goes with one standard deviation of {self.key}"
+
+    def rising(self) -> str:
+        return f"Rising or falling with {self.key}"
+
     def axis(self) -> str:
         return f"Extra log2 change per SD of {self.key}"
 
@@ -187,7 +209,7 @@ def closing_line(result: Result) -> Message:
     """Return the log's last line, which counts the findings and says where to see them."""
     results, gene_wise = result.tables["results"], result.record.gene_wise
     n_found = (results["padj"] < ALPHA).sum()
-    line = f"Of {results['padj'].count():,} tested {'genes' if gene_wise else 'sets'}, {n_found:,} change"
+    line = f"Of {results['padj'].count():,} tested {result.record.feature if gene_wise else 'set'}s, {n_found:,} change"
     if result.is_competitive:
         n_found = (results["padj_competitive"] < ALPHA).sum()
         line += f" and {n_found:,} stand out"

@@ -1,6 +1,6 @@
 """Gene sets as index arrays, and how a test walks through them."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -22,6 +22,13 @@ class Sets:
     n_genes: int
     signs: Array | None = None
     """1 or -1 for each entry of `genes`, if some are expected to move against their set."""
+
+    @classmethod
+    def merged(cls, parts: Sequence["Sets"], places: Array) -> "Sets":
+        """Join collections over the same genes, without their signs. The k-th of all their sets goes to `places[k]`."""
+        owners = np.repeat(places, np.concatenate([part.sizes for part in parts]))
+        genes = np.concatenate([part.genes for part in parts])[np.argsort(owners, kind="stable")]
+        return cls(genes, np.bincount(owners, minlength=len(places)), parts[0].n_genes)
 
     @cached_property
     def starts(self) -> Array:

@@ -1,12 +1,13 @@
 """Checking an AnnData, reading its frames and matrices wherever they live, and writing to it."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData, ImplicitModificationWarning
+from anndata.utils import make_index_unique
 from scipy import sparse
 
 from .._stats.arrays import Array
@@ -43,6 +44,12 @@ def check_key(key: str) -> None:
     """Refuse a key that could not be written to a file."""
     if not isinstance(key, str) or not key.strip(".") or "/" in key or "\\" in key:
         raise ValueError(f"key_added must be text without slashes, which h5ad and zarr cannot store; got {key!r}.")
+
+
+def storable_names(names: Iterable[str]) -> pd.Index:
+    """Return distinct names for columns or keys that a file can hold. A slash becomes a bar."""
+    spelt = pd.Index([name.replace("/", "|") if name.strip(".") and name != "_index" else f"{name}_" for name in names])
+    return make_index_unique(spelt.astype(object))
 
 
 def get_frame(adata: AnnData, name: str) -> pd.DataFrame:

@@ -81,8 +81,3 @@ def assignment(key: Any, expression: str, instead: Argument | None = None) -> Li
 def leaving_out(samples: Iterable[Any], kept: str) -> Line:
     """Return the line that leaves some samples out, given the Python expression that marks the others."""
     return Line(f"adata = adata[{kept}].copy()", Argument("exclude", [str(name) for name in samples]))
-
-
-def pseudobulking(groupby: str = "cell_type") -> Line:
-    """Return the line that sums cells to samples."""
-    return Line(f"adata = tg.pp.pseudobulk(adata, 'sample', groupby={groupby!r})", Argument("pseudobulk", ...))

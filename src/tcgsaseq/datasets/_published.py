@@ -147,7 +147,8 @@ def schulte2020() -> AnnData:
     -------
     AnnData
         Counts of 248 samples. `obs` has `cell_type`, `donor`, `days_after_onset`, `group` (`mild` or `severe` at that
-        visit), `sex` and `n_cells`. Each cell type was filtered on its own, and has 0 for the genes that it lacks.
+        visit), `sex`, `n_cells` and `preparation`: whether the cells were `fresh` or `frozen`. The fresh samples are mostly
+        late ones, so make it a covariate. Each cell type was filtered on its own, and has 0 for the genes that it lacks.
         `uns["licence"]` says where the licence is.
 
     Examples
@@ -160,7 +161,9 @@ def schulte2020() -> AnnData:
     for cell_type in (key.removeprefix("schulte: ") for key in DOWNLOADS if key.startswith("schulte: ")):
         study = _read_r(f"schulte: {cell_type}")
         samples = study["samples"][["donor", "days_after_onset", "group", "sex", "n_barcodes"]]
-        obs = _obs(samples.rename(columns={"n_barcodes": "n_cells"}).assign(name=samples.index), "name")
+        preparation = ["fresh" if "_Fresh" in name else "frozen" for name in samples.index]
+        samples = samples.rename(columns={"n_barcodes": "n_cells"}).assign(preparation=preparation, name=samples.index)
+        obs = _obs(samples, "name")
         counts = study["counts"].sel(dim_1=list(obs.index))
         var = pd.DataFrame(index=[str(gene) for gene in counts["dim_0"].to_numpy()])
         parts[cell_type] = AnnData(counts.to_numpy().T.astype(np.int32), obs=obs.drop(columns="name"), var=var)

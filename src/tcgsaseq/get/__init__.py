@@ -1,5 +1,6 @@
 """Accessors: stored results as tables and text."""
 
+from ._across import across_groups
 from ._course import time_course
 from ._highlights import highlights
 from ._methods import methods
@@ -8,4 +9,14 @@ from ._responses import responses
 from ._sample_checks import sample_checks
 from ._tables import genes, results
 
-__all__ = ["genes", "highlights", "methods", "power", "responses", "results", "sample_checks", "time_course"]
+__all__ = [
+    "across_groups",
+    "genes",
+    "highlights",
+    "methods",
+    "power",
+    "responses",
+    "results",
+    "sample_checks",
+    "time_course",
+]

@@ -20,6 +20,7 @@ _REFERENCES = {
     "Robinson and Oshlack 2010": "Genome Biology 11:R25",
     "Law et al. 2014": "Genome Biology 15:R29",
     "Smyth 2004": "Statistical Applications in Genetics and Molecular Biology 3:3",
+    "Bell and McCaffrey 2002": "Survey Methodology 28:169-181",
     "Simes 1986": "Biometrika 73:751-754",
     "Liu and Xie 2020": "Journal of the American Statistical Association 115:393-402",
     "Besag and Clifford 1991": "Biometrika 78:301-304",
@@ -53,6 +54,14 @@ _ALSO = {
         "A subject's response in a set was the mean, over the set's genes, of its normalised log2 difference from its own "
         "sample at the reference time, without adjustment for covariates."
     ),
+    "across_groups": (
+        "To compare the levels, a set's change was taken over the genes that were tested in all of them, at a time that all "
+        "covered. The mean over levels, and each level's difference from the mean of the others, were tested by t tests in "
+        "which each independent unit's contributions were summed over levels, with the variance and degrees of freedom of "
+        "Bell and McCaffrey 2002. Unless it was fixed beforehand, the time was that of the largest mean, and p-values were "
+        "Bonferroni-corrected for that choice. A change was called shared if no level differed and the mean of the others "
+        "changed whichever level was left out."
+    ),
     "power": (
         "Power for the two-sided t test of a set's mean change at one time came from the noncentral t distribution, with "
         "this study's standard error and degrees of freedom scaled to the planned number of subjects."
@@ -75,7 +84,7 @@ def methods(adata: AnnData, *, key: str = "tcgsaseq", group: Any = None, also: s
     group
         Give the numbers of this level of `groupby` alone.
     also
-        `"responses"`, `"power"` or both, to describe :func:`responses` or :func:`power`, if you report them.
+        Any of `"responses"`, `"across_groups"` and `"power"`, to describe those accessors if you report their numbers.
 
     Returns
     -------
@@ -94,6 +103,10 @@ def methods(adata: AnnData, *, key: str = "tcgsaseq", group: Any = None, also: s
     also = [also] if isinstance(also, str) else list(also)
     for name in also:
         require(name, list(_ALSO), "also")
+    if "across_groups" in also and len(result.groups) < 2:
+        raise ValueError(
+            "also='across_groups' describes a comparison of groups, and this analysis has no two. Leave it out."
+        )
     parts = (_samples, _expression, _design, _weights, _sets, _test, _competitive, _estimates, _correction)
     sentences = [sentence for part in parts for sentence in part(result)]
     text = " ".join(sentences + [_ALSO[name] for name in dict.fromkeys(also)])
@@ -126,6 +139,14 @@ def _samples(result: Result) -> Iterator[str]:
 def _expression(result: Result) -> Iterator[str]:
     options, genes = result.options, [part.table("genes")["tested"] for part in result.parts]
     kept = "varied"
+    if result.record.proportions_of is not None:
+        yield (
+            f"Each sample's cells were counted by {result.record.proportions_of}, and each type's proportion was expressed as "
+            "log2 odds, with half a cell added to each side. Proportions are relative: when one type rises, others must fall. "
+            f"Of {len(genes[0]):,} types, {_span([tested.sum() for tested in genes])} varied and were tested in "
+            "the place of genes."
+        )
+        return
     if options.transform is None:
         yield "Expression values were taken to be on a log scale, and were not transformed."
     else:
@@ -198,7 +219,7 @@ def _sample_weights(result: Result) -> str:
 def _sets(result: Result) -> Iterator[str]:
     yield from describe_matching(result)
     if result.record.gene_wise:
-        yield "Each gene was tested on its own."
+        yield f"Each {result.record.feature} was tested on its own."
         return
     tables = [part.table("results") for part in result.parts]
     sizes = pd.concat([table.dropna(subset="pval")["n_genes"] for table in tables])

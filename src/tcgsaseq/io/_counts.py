@@ -11,7 +11,8 @@ import pandas as pd
 from anndata import AnnData
 
 from .._stats.arrays import Array
-from .._support.messages import value_error, warn
+from .._support.contents import judge, judged_rows
+from .._support.messages import logger, value_error, warn
 from .._support.phrases import listing, require
 from ._count_columns import COUNT_COLUMN, holds_numbers
 from ._files import join_files
@@ -191,6 +192,8 @@ def _assemble(values: Array, obs: pd.DataFrame, var: pd.DataFrame, source: str) 
         )
     elif values.dtype.kind == "f" and all(np.array_equal(row, row.round().clip(-(2**53), 2**53)) for row in values):
         values = values.astype(np.int64)
+    if values.size and not (contents := judge(values[judged_rows(len(values))])).are_counts:
+        logger.info(f"{source} seems to hold {contents.holds.value}: {contents.evidence}.")
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # anndata's own note on duplicates
         return AnnData(np.ascontiguousarray(values), obs=obs, var=var)
 

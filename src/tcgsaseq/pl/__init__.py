@@ -2,10 +2,11 @@
 
 from ._course import time_course
 from ._diagnostics import calibration, mean_variance, pvalue_histogram, sample_weights
-from ._genes import heatmap, trajectories
+from ._heatmap import heatmap
 from ._phases import phases
 from ._pvalues import pvalues
 from ._subjects import responses, sample_checks
+from ._trajectories import trajectories
 
 __all__ = [
     "calibration",

@@ -13,7 +13,8 @@ from .._result.wording import spell, wording
 from .._support.options import check_count, check_level
 from .._support.phrases import as_text, require
 from ._course_lines import draw_lines
-from ._course_rows import WAYS, choose_rows
+from ._course_rows import WAYS, Rows, choose_rows
+from ._panels import choose_parts, finish, is_several, leave_empty, make_panels, panel_title
 from ._style import BLUE, GREY, ORANGE, PALETTE, axes, colours, diverging, label, label_blocks, room_for, set_title
 
 if TYPE_CHECKING:
@@ -33,8 +34,8 @@ def time_course(
     alpha: float = 0.05,
     kind: Literal["auto", "lines"] = "auto",
     group: Any = None,
-    ax: "Axes | None" = None,
-) -> "Axes":
+    ax: Any = None,
+) -> Any:
     """Plot the sets' mean log2 changes from the reference time.
 
     With one later time these are estimates with 95% intervals. With more they are a heat map of sets by times, in which
@@ -46,7 +47,7 @@ def time_course(
 
     Parameters
     ----------
-    adata, key, group, ax
+    adata, key
         As in :func:`pvalues`.
     gene_sets
         The names of the sets. By default the best :func:`~tcgsaseq.get.highlights`, or, if there are none, the three
@@ -58,10 +59,15 @@ def time_course(
     kind
         `"lines"` draws each set against time, with its 95% intervals. That suits one set, or a few. A line, a
         spline or a rhythm is drawn as the fitted curve with a band, interpolated between the reported times.
+    group
+        Show only this level of `groupby`. A list gives a panel for each, on shared scales.
+    ax
+        Where to draw, or for a list of groups as many Axes; a new figure by default.
 
     Returns
     -------
     matplotlib.axes.Axes
+        Or a flat array of them, if `group` is a list.
 
     Examples
     --------
@@ -73,8 +79,42 @@ def time_course(
     check_count("n_sets", n_sets, 1)
     check_level("alpha", alpha)
     require(kind, ("auto", "lines"), "kind")
-    result = load_result(adata, key, group)
-    table, title, are_misses = choose_rows(result, gene_sets, n_sets, alpha)
+    if not is_several(group):
+        result = load_result(adata, key, group)
+        return _draw(adata, result, choose_rows(result, gene_sets, n_sets, alpha), alpha, kind, ax)
+    result = load_result(adata, key)
+    parts = choose_parts(result, group)
+    rows = choose_rows(result.among(parts), gene_sets, n_sets, alpha)
+    names, n_later = pd.Index(rows.table["gene_set"].unique()), _count_later(rows.table)
+    margin, height = (2.4, 2.6) if kind == "lines" else room_for(names, 2)
+    # A mixed set has two rows in a heat map, so such panels each need their own names.
+    has_own_rows = kind != "lines" and n_later > 1 and rows.table["n_rising"].notna().any()
+    panels = make_panels(
+        ax, len(parts), 2.7 + has_own_rows * (margin - 2), height * (1.3 if has_own_rows else 1), margin
+    )
+    for panel, part in zip(panels, parts, strict=True):
+        if len(own := part.rows_of(rows.table)):
+            _draw(adata, part, rows._replace(table=own), alpha, kind, panel, n_later)
+        else:
+            leave_empty(panel)
+    heading = "\n".join(filter(None, [rows.title, label(names[0], 60) if kind == "lines" and len(names) == 1 else ""]))
+    shared = "y" if kind == "lines" else "x" if n_later == 1 else ""
+    return finish(panels, list(map(panel_title, parts)), heading, shared, is_own_figure=ax is None)
+
+
+def _count_later(table: pd.DataFrame) -> int:
+    """Count the times after the reference, in the group that has most."""
+    later = table[~table["is_reference"]]
+    return (
+        later.groupby("group", observed=True)["time"].nunique().max() if "group" in later else later["time"].nunique()
+    )
+
+
+def _draw(
+    adata: AnnData, result: Result, rows: Rows, alpha: float, kind: str, ax: "Axes | None", n_later: int | None = None
+) -> "Axes":
+    """Draw the rows on one Axes. Panels give `n_later`, so that all are of one kind."""
+    table, title, are_misses = rows
     origins = pd.Series([part.origin for part, _ in result.split(table)])
     origin, change = _spell_time(result, origins, "each level's first time"), label(wording(result).axis(), 48, 1)
     table = table.assign(block=_blocks(result, table), marked=table["padj"] < alpha)
@@ -94,7 +134,7 @@ def time_course(
         ax.set_ylabel(f"{change}\nfrom {origin}")
         if table["gene_set"].nunique() == 1:
             title = "\n".join(filter(None, [title, label(table["gene_set"].iloc[0], 48)]))
-    elif later.groupby("block")["time"].nunique().max() == 1:
+    elif (n_later or _count_later(table)) == 1:
         ax = _intervals(later, palette, alpha, ax)
         end = _spell_time(result, later["time"], "the other")
         ax.set_xlabel(f"{change}, with 95% interval,\nfrom {origin} to {end}")

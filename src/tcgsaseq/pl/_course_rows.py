@@ -10,7 +10,8 @@ from .._result.courses import find_courses, gene_courses
 from .._result.highlights import N_NEAREST, find_highlights
 from .._result.peaks import describe_sets
 from .._result.result import Result
-from .._result.sets import display_names, numbered_results
+from .._result.sets import display_names, in_order_of, numbered_results
+from ._members import Members
 
 WAYS = {"rising": 1, "falling": -1}
 
@@ -30,8 +31,7 @@ def choose_rows(result: Result, gene_sets: str | Iterable[str] | None, n_sets: i
     table, title, are_misses = find_courses(result, gene_sets), "", False
     if gene_sets is None:
         best, title, are_misses = _default_sets(result, n_sets, alpha)
-        places = pd.Index(best["set_index"].unique()[:n_sets]).get_indexer(table["set_index"])
-        table = table[places >= 0].iloc[np.argsort(places[places >= 0], kind="stable")]
+        table = in_order_of(table, "set_index", best["set_index"].unique()[:n_sets])
     if table.empty:
         raise ValueError("gene_sets names no set. Leave it out to plot the highlights.")
     table = table.assign(gene_set=display_names(result)[table["set_index"]])
@@ -42,7 +42,8 @@ def choose_rows(result: Result, gene_sets: str | Iterable[str] | None, n_sets: i
 def _default_sets(result: Result, n_sets: int, alpha: float) -> tuple[pd.DataFrame, str, bool]:
     if result.record.gene_wise:
         ranked = numbered_results(result).dropna(subset="pval").sort_values("pval", kind="stable")
-        found, nearest, words = ranked[ranked["padj"] < alpha], ranked, ("Genes that change", "No gene clearly changes")
+        found, nearest, feature = ranked[ranked["padj"] < alpha], ranked, result.record.feature
+        words = (f"{feature.capitalize()}s that change", f"No {feature} clearly changes")
     else:
         found = nearest = find_highlights(result, alpha)
         if found.empty:
@@ -60,14 +61,16 @@ def _split(result: Result, table: pd.DataFrame, alpha: float) -> pd.DataFrame:
     out = pd.DataFrame(np.nan, table.index, [*WAYS, *(f"n_{way}" for way in WAYS)])
     rows = table["set_index"].unique()
     rows = rows[result.table("results")["padj"].to_numpy()[rows] < alpha]
-    described, changes = describe_sets(result, rows), pd.DataFrame(gene_courses(result, "change")[0])
-    signs = np.sign(result.table("genes")["log2_change"].to_numpy())
+    described, (changes,) = describe_sets(result, rows), gene_courses(result, "change")
+    largest = result.table("genes")["log2_change"].to_numpy()
     ways, peaks = described.table["direction"], described.table["peak_time"]
     for k in np.flatnonzero((ways == "mixed") | ((ways == "rhythmic") & peaks.isna())).tolist():
         genes, own = described.sets.genes[described.sets.span(k)], table["set_index"] == rows[k]
-        if set(WAYS.values()) <= set(signs[genes]):
+        signs = described.sets.signed.data[described.sets.span(k)]
+        members = Members(genes, signs, largest[genes])
+        if set(WAYS.values()) <= set(members.ways):
             for way, sign in WAYS.items():
-                chosen = changes.iloc[genes[signs[genes] == sign]]
+                chosen = pd.DataFrame(changes[genes] * signs[:, None])[members.ways == sign]
                 out.loc[own, way] = chosen.mean().to_numpy()[table["time_index"][own]]
                 out.loc[own, f"n_{way}"] = len(chosen)
     return out

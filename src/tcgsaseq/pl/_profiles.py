@@ -9,47 +9,50 @@ from anndata import AnnData
 from .._columns.lookup import as_labels, get_column, indicators
 from .._design.courses import MOST_TIME_POINTS
 from .._design.samples import Samples
-from .._result.recall import recall_expression
+from .._result.recall import recall_estimate_weights, recall_expression
 from .._result.result import Result
-from .._result.sets import set_members, set_name
 from .._stats.arrays import Array, ratio
-from .._stats.estimates.outliers import equal_but_for_outliers
 from .._stats.model.subjects import Subjects
 from .._support.containers import get_frame
 from .._support.phrases import as_text
+from ._style import label
 
 _TIME_BINS = 6
 
 
 @dataclass(frozen=True)
 class Profiles:
-    """The genes of a set, the largest share first, in samples sorted by subject and time."""
+    """Some genes, in samples sorted by subject and time."""
 
     names: Array
     values: Array
     """(genes, samples), as changes from the reference time: standardised, or in log2."""
-    rising: Array
     samples: pd.DataFrame
-    """`x` (where the sample is drawn), `point` (its time point's place), `subject`, `condition`, the code of its tested
-    `arm`, its `weight` in the reported changes, and whether it is an `origin` that changes are measured from."""
+    """`x` (where the sample is drawn), `point` (its time point's place), `subject`, `condition`, its `weight` in
+    the reported changes, and whether it is an `origin` that changes are measured from."""
     ticks: dict[float, str]
     """The name of each time point."""
     is_factor: bool
     time_key: str
     condition_key: str | None
+    tested: Samples
+    """The same samples, as the analysis coded them."""
+
+    @property
+    def is_binned(self) -> bool:
+        """Whether the times are so many that they were put in bins."""
+        return not self.samples["x"].equals(self.samples["point"])
 
 
 def read_profiles(
     adata: AnnData,
     result: Result,
-    gene_set: str,
+    members: Array,
     condition_key: str | None,
-    n_genes: int | None = None,
     *,
     in_log2: bool = False,
 ) -> Profiles:
-    """Find a set's genes in the AnnData, and remove what covariates and subjects explain."""
-    members = _rows_of(result, set_name(result, gene_set))[:n_genes]
+    """Find the genes at some rows of `var` in the AnnData, and remove what covariates and subjects explain."""
     samples, values = recall_expression(adata, result, members)
     table, question, decisions = samples.table, result.question, result.decisions
     arms = question.moderator.arms(table)
@@ -62,8 +65,7 @@ def read_profiles(
     within = decisions.within_subjects
     # Time is fitted freely, so that a covariate that drifts with it takes no more than its own part.
     cells = indicators(pd.Categorical(pd.factorize(point)[0] * len(condition.categories) + condition.codes))
-    subjects = samples.question.unit.subjects(samples.table)
-    weights = equal_but_for_outliers(table["weight"].to_numpy(), subjects)
+    weights = recall_estimate_weights(samples)
     drawn = pd.DataFrame(
         {
             "x": x,
@@ -73,9 +75,8 @@ def read_profiles(
             "weight": weights,
         }
     )
-    drawn["arm"] = arms.codes
     # The subjects' own levels absorb any difference between arms, so each arm is then centred on its own.
-    absorbed = within and drawn.groupby("subject")["condition"].nunique().max() == 1
+    absorbed = within and drawn.groupby(question.unit.subjects(table).codes)["condition"].nunique().max() == 1
     values = _adjust(values, samples, weights, cells, np.asarray(condition.codes) * absorbed, within=within)
     if "baseline" in table and condition_key in (None, question.moderator.key) and not absorbed:
         shared = np.flatnonzero(table["baseline"])  # every arm starts from these samples
@@ -90,24 +91,10 @@ def read_profiles(
     named = [place for place, name in ticks.items() if name == decisions.origin[0]]
     start = named[0] if named else float(decisions.origin[0])
     values, drawn["origin"] = _from_reference(values, drawn, start, by_arm=absorbed)
-    rising = result.table("genes")["log2_change"].to_numpy()[members] >= 0
-    if question.moderator.key is not None:  # the stored change is then a difference between arms
-        compared = drawn["arm"].to_numpy() > 0
-        steps = means_by(values[:, compared], drawn[compared], ["point"]).fillna(0).to_numpy()
-        rising = steps[np.abs(steps).argmax(axis=0), np.arange(len(values))] >= 0
     names = result.gene_names.to_numpy()[members]
     is_factor = isinstance(table["time_0"].dtype, pd.CategoricalDtype)
     split_by = condition_key or question.moderator.key
-    return Profiles(names, values, rising, drawn, ticks, is_factor, question.time_keys[0], split_by)
-
-
-def _rows_of(result: Result, name: str) -> Array:
-    """Return the rows of `var` of a set, the largest share first; or that of a tested gene, if no set has the name."""
-    genes = result.table("genes")
-    found = genes[genes["tested"] & (genes.filter(["gene", "symbol"]) == name).any(axis=1)]
-    if len(found) and not (result.tables["results"]["gene_set"] == name).any():
-        return np.array([found["mean"].idxmax()])
-    return set_members(result, name)["gene_index"].to_numpy()
+    return Profiles(names, values, drawn, ticks, is_factor, question.time_keys[0], split_by, samples)
 
 
 def weighted_means(values: Array, weights: Array | pd.Series) -> Array:
@@ -178,3 +165,12 @@ def _adjust(values: Array, samples: Samples, weights: Array, cells: Array, arms:
             course[:, arms[seen] == arm] -= course[:, arms[seen] == arm].mean(axis=1, keepdims=True)
         out[genes] = y - coefficients @ columns + course
     return out
+
+
+def name_scale(profiles: Profiles, unit: str) -> str:
+    """Say what the values are changes from."""
+    starts = profiles.samples["point"][profiles.samples["origin"]].unique()
+    if len(starts) > 1:
+        return f"{unit} change\nfrom each arm's start"
+    name = label(profiles.ticks[starts[0]], 16, 1)
+    return f"{unit} change\nfrom {name if profiles.is_factor else f'{label(profiles.time_key, 16, 1)} {name}'}"

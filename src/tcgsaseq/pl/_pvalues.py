@@ -6,10 +6,13 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from .._result.highlights import find_highlights
 from .._result.peaks import describe_sets
 from .._result.result import Result
 from .._result.sets import display_names, numbered_results
 from .._result.storage import load_result
+from .._stats.sets import Sets
+from .._stats.standing_out.redundancy import group_redundant_sets
 from .._support.options import check_count, check_level
 from .._support.phrases import require
 from ._style import GREY, axes, label, room_for, set_title
@@ -29,6 +32,7 @@ def pvalues(
     sort_by: str = "pval",
     competitive: bool = False,
     color_by: str = "effect",
+    distinct: bool = True,
     group: Any = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
@@ -51,6 +55,10 @@ def pvalues(
     color_by
         `"effect"`, or `"direction"` for the genes' mean log2 change at the set's peak: red is up and blue is down,
         and ± marks a set that changes in no one way.
+    distinct
+        Pass over sets that mostly share their genes, or their leading genes, with a better one. With `competitive`, these
+        are the sets that
+        :func:`~tcgsaseq.get.highlights` folds into others. The title counts all.
     group
         Show only this level of `groupby`.
     ax
@@ -82,16 +90,39 @@ def pvalues(
     if sort_by == "effect":
         table = table.sort_values(["significant", "effect"], ascending=False)
     by_group = "group" in table and group is None
-    names = pd.Index(table["gene_set"].unique()[:n_sets] if by_group else table["gene_set"][:n_sets])
-    shown = table[table["gene_set"].isin(names)] if by_group else table[:n_sets]
+    best = table.drop_duplicates("set_index")
+    if distinct and not result.record.gene_wise:
+        best = _distinct(result, table, alpha if competitive else None, n_sets)
+    names = pd.Index(best["gene_set"][:n_sets])
+    shown = table[table["gene_set"].isin(names)]
     if color_by == "direction":
         shown = shown.join(_peaks(result, shown))
     ax = _by_group(shown, names, result.table("groups"), alpha, ax) if by_group else _ranked(shown, alpha, ax)
     ax.set_yticks(range(len(names)), [label(name) for name in names], fontsize="small")
     ax.set_ylim(len(names) - 0.4, -0.6)
     verb = "stand out" if competitive else "significant"
-    set_title(ax, f"{table['significant'].sum():,} of {len(table):,} {verb} at {alpha:g}", result)
+    passed_over = (
+        "" if names.equals(pd.Index(table["gene_set"].unique()[:n_sets])) else "\nSets that repeat others are left out"
+    )
+    set_title(ax, f"{table['significant'].sum():,} of {len(table):,} {verb} at {alpha:g}{passed_over}", result)
     return ax
+
+
+def _distinct(result: Result, ranked: pd.DataFrame, alpha: float | None, n_sets: int) -> pd.DataFrame:
+    """Return a row for each of the best sets that are no near copies. With an `alpha`, they are the highlights at it."""
+    best = ranked.drop_duplicates("set_index")
+    if alpha is not None and "times" in result.tables:
+        return best[best["set_index"].isin(find_highlights(result, alpha, n_sets)["set_index"])]
+    # Each set is taken as it was tested in the group where it does best.
+    parts = result.split(best)
+    found = [describe_sets(part, own["set_index"].to_numpy()) for part, own in parts]
+    places = best.index.get_indexer(np.concatenate([own.index for _, own in parts]))
+    sets, leading = (
+        Sets.merged([own.sets for own in found], places),
+        Sets.merged([own.leading for own in found], places),
+    )
+    heads = group_redundant_sets(sets, leading, most=n_sets)
+    return best[heads == np.arange(len(best))]
 
 
 def _peaks(result: Result, table: pd.DataFrame) -> pd.DataFrame:

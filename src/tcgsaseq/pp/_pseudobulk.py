@@ -1,24 +1,21 @@
 """Cells to samples."""
 
-import re
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from .._columns.lookup import NOT_CONSTANT
-from .._design.cells import CELL_COUNT
+from .._columns.lookup import NOT_CONSTANT, SAMPLE_KEYS
+from .._design.cells import BINNED, CELL_TYPES
+from .._expression.checks import CELL_COUNT
 from .._stats.arrays import Array
 from .._support.containers import check_anndata, get_frame
 from .._support.messages import Argument, value_error, warn
 from .._support.options import check_count
 from .._support.phrases import listing, require_column
-from ._samples import check_summable, name_samples, number_samples, read_keys, sum_to_samples
-
-_CELL_TYPES = re.compile(
-    r"cell[\W_]?(type|class|label|ontology)|annot|cluster|leiden|louvain|lineage|^(cell|ident)$", re.I
-)
+from ._of_cells import find_bins, finer_shares
+from ._samples import name_samples, number_samples, read_keys, sum_to_samples
 
 
 def pseudobulk(
@@ -54,8 +51,9 @@ def pseudobulk(
     -------
     AnnData
         Samples x genes, with counts in `X`. `obs` has `n_cells` and every column that is constant within samples, with
-        its dtype. `uns` has those columns' colours, the other columns' names in `pseudobulk_not_constant` and, if
-        samples were dropped, the table `pseudobulk_dropped`.
+        its dtype. For each finer column of labels, such as `leiden`, `obsm["shares_of_leiden"]` has each sample's shares of
+        its levels, and the test warns if they change with what is tested. `uns` has the kept columns' colours and the
+        entries `pseudobulk_…` of :doc:`/stored`, among them the table of any dropped samples.
 
     Examples
     --------
@@ -67,17 +65,22 @@ def pseudobulk(
     check_anndata(adata)
     check_count("min_cells", min_cells, 0)
     obs = get_frame(adata, "obs")
-    keys = read_keys(obs, sample_key, "sample_key")
+    keys = sample_keys = read_keys(obs, sample_key, "sample_key")
     if groupby is not None:
         require_column(groupby, obs, "groupby")
         keys = list(dict.fromkeys([*keys, groupby]))
-    check_summable(adata, layer)
 
     labels, dropped = _label_cells(obs, keys, min_cells)
     counts = {CELL_COUNT: np.bincount(labels[labels >= 0])}
     samples = sum_to_samples(adata, layer, keys, labels, counts, "cell", progress=progress)
+    lost = samples.uns.get(NOT_CONSTANT, [])
+    for key, shares in finer_shares(obs, lost, labels).items():
+        samples.obsm[key] = shares.set_axis(samples.obs_names)
+    samples.uns[SAMPLE_KEYS] = sample_keys
+    if binned := find_bins(adata, obs, sample_keys, lost):
+        samples.uns[BINNED] = binned
     if groupby is None:
-        _check_types_are_apart(obs, samples.uns.get(NOT_CONSTANT, []))
+        _check_types_are_apart(obs, lost)
     if len(dropped):
         samples.uns["pseudobulk_dropped"] = dropped
         warn(
@@ -89,7 +92,7 @@ def pseudobulk(
 
 def _check_types_are_apart(obs: pd.DataFrame, lost: list[str]) -> None:
     """Warn if cell types were pooled. `lost` names the columns that vary within samples."""
-    named = [key for key in obs if _CELL_TYPES.search(str(key))]
+    named = [key for key in obs if CELL_TYPES.search(str(key))]
     types = [key for key in named if obs[key].to_numpy().dtype.kind != "f"]
     if types and all(str(key) in lost for key in named):
         warn(

@@ -9,12 +9,12 @@ import pandas as pd
 from anndata import AnnData
 
 from .._columns.lookup import NOT_CONSTANT, get_column, get_obs
-from .._design.cells import CELL_COUNT
+from .._expression.checks import CELL_COUNT
 from .._result.storage import stored_keys
 from .._support.containers import check_anndata
 from .._support.messages import Argument, warn
 from .._support.phrases import listing
-from ._samples import check_summable, number_samples, read_keys, sum_to_samples
+from ._samples import number_samples, read_keys, sum_to_samples
 
 _OF_THE_DESIGN = re.compile(
     r"time([\W_]?point)?|days?|hours?|weeks?|visit|condition|treatment|arm|genotype|tissue|cell[\W_]?type|"
@@ -58,7 +58,6 @@ def sum_replicates(adata: AnnData, by: str | Sequence[str], *, layer: str | None
     keys = read_keys(obs, by, "by")
     for key in keys:
         get_column(obs, key, "by")
-    check_summable(adata, layer)
     labels = number_samples(obs, keys)
     counts = {"n_replicates": np.bincount(labels)}
     for key in ("n_replicates", CELL_COUNT):

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from copy import deepcopy
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,9 +10,12 @@ from anndata import AnnData
 from anndata.utils import make_index_unique
 
 from .._columns.lookup import NOT_CONSTANT, as_list
-from .._expression.matrix import describe_place, find_matrix, peek, refuse_normalised, summarise_rows
+from .._expression.checks import is_made_of_cells, refuse_unless_counts, warn_unless_counts
+from .._expression.lost_genes import LOST_GENES, sign_of_lost_genes, warn_of_lost_genes
+from .._expression.matrix import describe_place, find_matrix, peek
 from .._stats.arrays import Array
 from .._support.containers import get_frame
+from .._support.contents import judge
 from .._support.messages import Argument, logger, value_error
 from .._support.phrases import as_text, listing, require_column
 from .._support.resources import require_memory
@@ -26,10 +30,15 @@ def read_keys(obs: pd.DataFrame, given: str | Sequence[str], argument: str) -> l
     return keys
 
 
-def check_summable(adata: AnnData, layer: str | None) -> None:
-    """Refuse normalised values, whose sums mean nothing."""
+def _check_summable(adata: AnnData, layer: str | None) -> str:
+    """Refuse normalised values, whose sums mean nothing, and warn if genes are gone. Return what shows that they are."""
     head = peek(find_matrix(adata, layer)).astype(float)
-    refuse_normalised(adata, describe_place(layer), head, summarise_rows(head))
+    contents = judge(head, of_cells=is_made_of_cells(adata))
+    refuse_unless_counts(adata, layer, contents, can_test_logs=False)
+    warn_unless_counts(adata, layer, contents)
+    sign = sign_of_lost_genes(adata, head if head.shape[1] == adata.n_vars else None, slice(len(head)))
+    warn_of_lost_genes(adata, sign)
+    return sign
 
 
 def number_samples(obs: pd.DataFrame, keys: list[str]) -> Array:
@@ -56,9 +65,9 @@ def sum_to_samples(
 
     Rows labelled -1 are left out. `row` is what messages call one.
     """
-    obs = get_frame(adata, "obs")
-    samples = _constant_columns(obs, labels)
-    samples = samples.set_axis(name_samples(samples[keys])).assign(**counts)
+    lost_genes = _check_summable(adata, layer)
+    obs, (samples, uns) = get_frame(adata, "obs"), describe_samples(adata, keys, labels, counts, row)
+    uns |= {LOST_GENES: lost_genes} if lost_genes else {}
     fix = f"Check that {listing(keys)} names samples rather than {row}s, or keep fewer genes."
     require_memory(2 * len(samples) * adata.n_vars, f"Summing to {len(samples):,} samples", fix)
     try:
@@ -71,12 +80,22 @@ def sum_to_samples(
             f"{adata.var_names[column]!r}. Leave such {row}s out, or name the layer of raw counts with",
             Argument("layer", ...),
         ) from None
+    whole = all(np.array_equal(values, np.round(values)) for values in sums)
+    return AnnData(sums.astype(np.int64) if whole else sums, obs=samples, var=get_frame(adata, "var").copy(), uns=uns)
+
+
+def describe_samples(
+    adata: AnnData, keys: list[str], labels: Array, counts: dict[str, Array], row: str
+) -> tuple[pd.DataFrame, dict[str, Any]]:
+    """Return the samples' `obs`, and their `uns`: the kept columns' colours, and the other columns' names."""
+    obs = get_frame(adata, "obs")
+    samples = _constant_columns(obs, labels)
+    samples = samples.set_axis(name_samples(samples[keys])).assign(**counts)
     uns = {f"{key}_colors": deepcopy(adata.uns[f"{key}_colors"]) for key in samples if f"{key}_colors" in adata.uns}
     if lost := [str(key) for key in obs if key not in samples]:
         uns[NOT_CONSTANT] = lost
         logger.info(f"{listing(lost, 12)} vary among the {row}s of a sample, and are not kept.")
-    whole = all(np.array_equal(values, np.round(values)) for values in sums)
-    return AnnData(sums.astype(np.int64) if whole else sums, obs=samples, var=get_frame(adata, "var").copy(), uns=uns)
+    return samples, uns
 
 
 def _constant_columns(obs: pd.DataFrame, labels: Array) -> pd.DataFrame:

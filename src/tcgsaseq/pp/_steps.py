@@ -13,7 +13,6 @@ from .._design.cells import refuse_cells
 from .._design.design import mean_model
 from .._design.reading import Roles, read_samples
 from .._expression.library_sizes import name_controls
-from .._expression.matrix import find_matrix
 from .._expression.source import Source, drop_uninformative
 from .._genes.of_data import read_genes
 from .._pipeline.weights import trend_weights
@@ -145,7 +144,7 @@ def precision_weights(
     options = replace(options, time_basis=time_basis, time_df=time_df).checked()
     obs = get_obs(adata)
     ((_, samples),) = read_samples(obs, Roles(time_key, subject_key, covariates), options, directed=False).groups()
-    refuse_cells(obs, find_matrix(adata, layer), samples)
+    refuse_cells(adata, obs, layer, samples)
     model, rows = mean_model(samples), samples.table.index.to_numpy()
     with workers(None, progress=True) as run:
         expression = drop_uninformative(Source(adata, options, run).read(rows, samples.smallest_group), model, run)
@@ -160,7 +159,7 @@ def precision_weights(
 
 
 def _with_controls(adata: AnnData, library_size: str | Sequence[str]) -> str | list[str]:
-    return name_controls(library_size, read_genes(get_frame(adata, "var"), None, None))
+    return name_controls(library_size, read_genes(get_frame(adata, "var"), None, None), adata.obs.columns)
 
 
 def _check_target(adata: AnnData, layer: str | None, key_added: str, *, copy: bool) -> None:

@@ -23,7 +23,7 @@ class Column(NamedTuple):
 def list_columns(study: Study) -> list[Column]:
     """Return the columns that this analysis has."""
     is_sets = not study.result.record.gene_wise
-    columns = [Column("gene_set", "Gene set" if is_sets else "Gene", "name")]
+    columns = [Column("gene_set", "Gene set" if is_sets else study.result.record.feature.capitalize(), "name")]
     if "description" in study.results:
         columns.append(Column("description", "", "hidden"))
     if study.result.groups:

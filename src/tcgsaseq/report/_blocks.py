@@ -8,6 +8,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from ._spreadsheets import NOT_IN_XML
 from ._study import Study
 
@@ -66,12 +68,15 @@ def draw(study: Study, plot: Callable[..., Any], caption: str, *sets: str, **opt
     """Call a function of `pl`, within `plain_style`."""
     import matplotlib.pyplot as plt
 
-    ax = plot(study.adata, *sets, key=study.key, **options)
-    _rasterise_crowds(ax)
+    group = options.get("group")
+    for ax in np.ravel(plot(study.adata, *sets, key=study.key, **options)):
+        _rasterise_crowds(ax)
     figure, text = ax.figure, io.StringIO()
     figure.savefig(text, format="svg", dpi=_DPI_OF_DOTS, metadata={"Date": None, "Creator": None})
     width, height = (figure.get_size_inches() * _PIXELS_PER_INCH).round().astype(int)
     plt.close(figure)
     svg = _FONTS.sub(r"\1'DejaVu Sans', Verdana, Arial, sans-serif", NOT_IN_XML.sub("\ufffd", text.getvalue()))
-    name = re.sub(r"\W+", "_", " ".join([plot.__name__, options.get("group") or "", *sets]), flags=re.A)[:80].strip("_")
+    name = re.sub(
+        r"\W+", "_", " ".join([plot.__name__, "groups" if isinstance(group, list) else group or "", *sets]), flags=re.A
+    )[:80].strip("_")
     return Figure(name, caption, f"data:image/svg+xml;base64,{base64.b64encode(svg.encode()).decode()}", width, height)

@@ -9,6 +9,7 @@ import pandas as pd
 
 from .. import get, pl
 from .._result.wording import Row, spell
+from .._stats.arrays import Array
 from ._blocks import Figure, Table, draw
 from ._study import Study
 from ._summary import deciding_p, spell_p
@@ -52,17 +53,28 @@ def open_highlights(study: Study) -> Iterator[Highlight]:
     # Single genes can share a symbol. The figures tell them apart, and a table by name would not.
     names = study.results.filter(["gene_set", "group"])
     namesakes = set(names["gene_set"][names.duplicated()])
-    for k, row in enumerate(rows):
+    of_sets = {} if courses is None else dict(list(courses.groupby("gene_set", sort=False)))
+    for row, is_drawn in zip(rows, _are_drawn(study.findings), strict=True):
         highlight = Highlight(row, spell_p(deciding_p(study, row)), study.words.peak(row), study.words.change(row))
-        if k < MOST_DRAWN:
+        if is_drawn:
             _add_figures(study, highlight)
         else:
-            highlight.notes.append(f"Only the first {MOST_DRAWN} highlights are drawn.")
+            highlight.notes.append(
+                f"Only the {MOST_DRAWN} best highlights are drawn{', or the best of each group' * bool(study.result.groups)}."
+            )
         if courses is not None and row["gene_set"] not in namesakes:
-            highlight.tables.append(_course_table(study, courses, row))
+            highlight.tables.append(_course_table(study, of_sets[row["gene_set"]], row))
         if not study.result.record.gene_wise:
             _add_genes(study, highlight)
         yield highlight
+
+
+def _are_drawn(findings: pd.DataFrame) -> Array:
+    """Mark the findings that get figures. Groups take turns, so that a strong one leaves room for the best of each other."""
+    turns = (
+        findings.groupby("group", observed=True).cumcount() if "group" in findings else pd.Series(range(len(findings)))
+    )
+    return ((turns == 0) | (turns.rank(method="first") <= MOST_DRAWN)).to_numpy()
 
 
 def _meaning(study: Study) -> str:
@@ -102,7 +114,7 @@ def _add_figures(study: Study, highlight: Highlight) -> None:
 
 
 def _course_table(study: Study, courses: pd.DataFrame, row: Row) -> Table:
-    own = courses[(courses["gene_set"] == row["gene_set"]) & (courses.get("group") == row.get("group"))]
+    own = courses[courses["group"] == row["group"]] if "group" in row else courses
     labels = {"condition": str(study.result.question.moderator.key), "time": ", ".join(study.result.question.time_keys)}
     labels = {column: title for column, title in labels.items() if column in own}
     rows = []

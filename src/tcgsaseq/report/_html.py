@@ -13,6 +13,7 @@ from anndata import AnnData
 from .. import get
 from .._support.writing import staged
 from .._version import __version__
+from ._across import compare
 from ._all_sets import gather_sets, list_columns
 from ._blocks import plain_style
 from ._call import python_call, shell_command
@@ -29,9 +30,10 @@ def write_html(
 ) -> Path:
     """Save an analysis as one page that opens without a network, for a reader who has never seen this package.
 
-    It has the finding and the run's warnings, the highlights, a table of all sets, the checks, and the methods. An analysis
-    of an earlier format, or without its expression, gets the sections that it can. The page names the samples and the
-    subjects, so mind whom you send it to. See :doc:`/sharing`.
+    It has the finding and the run's warnings, the highlights, a table of all sets, the checks, and the methods. Under
+    `groupby` it begins with what the groups share and what differs. An analysis of an earlier format, or without its
+    expression, gets the sections that it can. The page names the samples and the subjects, so mind whom you send it to.
+    See :doc:`/sharing`.
 
     Parameters
     ----------
@@ -70,7 +72,10 @@ def write_html(
 
 
 def _default_title(study: Study) -> str:
-    what, question = "Genes" if study.result.record.gene_wise else "Gene sets", study.result.question
+    what, question = (
+        f"{study.result.record.feature.capitalize()}s" if study.result.record.gene_wise else "Gene sets",
+        study.result.question,
+    )
     time, moderator = ", ".join(question.time_keys), question.moderator.key
     return f"{what} over {time}" if moderator is None else f"{what} over {time}, by {moderator}"
 
@@ -84,12 +89,13 @@ def _sections(study: Study) -> dict[str, Any]:
         "summary": summarise(study),
         "warnings": study.warnings["plain"].tolist(),
         "kept_warnings": "warnings" in study.result.tables,
+        "across": compare(study),
         "overview": draw_overview(study),
         "highlights": highlights,
         "columns": list_columns(study),
         "sets": gather_sets(study),
         "cards": check_study(study),
-        "methods": get.methods(study.adata, key=study.key, also=["responses"] if shows_responses else []),
+        "methods": get.methods(study.adata, key=study.key, also=study.also_described(responses=shows_responses)),
         "call": python_call(study),
         "command": shell_command(study),
         "versions": {"tcgsaseq": __version__, "Python": platform.python_version()}

@@ -11,12 +11,13 @@ import pandas as pd
 from anndata import AnnData
 
 from .. import get
+from .._result.across import Comparison, compare_groups
 from .._result.highlights import N_NEAREST
 from .._result.result import Result
-from .._result.storage import load_result, warnings_table
+from .._result.storage import holding, load_result, warnings_table
 from .._result.wording import Wording, wording
 from .._stats.corrections import ALPHA
-from .._support.messages import logger, record_warnings
+from .._support.messages import Message, logger, message_of, record_warnings
 
 _MOST_WITHOUT_HIGHLIGHTS = 10
 
@@ -74,6 +75,19 @@ class Study:
         return table[table["stands_out"]][:_MOST_WITHOUT_HIGHLIGHTS] if table["stands_out"].any() else table[:N_NEAREST]
 
     @cached_property
+    def comparison(self) -> Comparison:
+        """The findings across the groups. Where these cannot be compared the table is empty, and a note says why."""
+        try:
+            return compare_groups(self.adata, self.result, self.findings["gene_set"])
+        except ValueError as error:  # there are no groups or no courses, or the expression is gone
+            nothing = pd.DataFrame(columns=["set_index", "verdict"])
+            return Comparison(nothing, None, [Message("The groups cannot be compared.", message_of(error))])
+
+    def also_described(self, *, responses: bool) -> list[str]:
+        """Name the accessors whose numbers a report has, for its methods."""
+        return ["responses"] * responses + ["across_groups"] * (not self.comparison.table.empty)
+
+    @cached_property
     def results_with_highlights(self) -> pd.DataFrame:
         """The results, with the `highlight` that each set is or is folded into; empty for the others."""
         if not self.has_highlights:
@@ -99,7 +113,7 @@ def open_study(adata: AnnData, key: str) -> Iterator[Study]:
 
     logger.addFilter(hush)
     try:
-        with warnings.catch_warnings(action="ignore", category=UserWarning):
+        with warnings.catch_warnings(action="ignore", category=UserWarning), holding(adata, result):
             since = warnings_table(changes)
             yield Study(adata, result, pd.concat([since, result.tables.get("warnings", since[:0]).astype(object)]))
     finally:

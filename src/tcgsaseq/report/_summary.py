@@ -5,17 +5,63 @@ from typing import Any
 
 import pandas as pd
 
+from .._result.across import DIFFERS, SHARED, UNCLEAR
 from .._result.highlights import deciding_suffix
 from .._result.wording import Row, spell
 from .._stats.corrections import ALPHA
 from .._support.phrases import joined
 from ._study import Study
 
-_MOST_LISTED = 8
+_MOST_LISTED, _MOST_NAMED = 8, 3
 
 
 def summarise(study: Study) -> list[str]:
     """Return the finding first, and then how many sets are behind it."""
+    return [*filter(None, [summarise_groups(study)]), *_summarise_sets(study)]
+
+
+def summarise_groups(study: Study) -> str:
+    """Say what the groups share and what differs; nothing if they were not compared, or there is nothing to compare."""
+    table, groupby = study.comparison.table, study.result.samples.groupby
+    if table.empty or not (study.findings["stands_out"].any() or (table["verdict"] != UNCLEAR).any()):
+        return ""
+    sentences, lacking = [], []
+    for verdict, lead in (
+        (SHARED, f"Shared by the levels of {groupby}"),
+        (DIFFERS, f"Different between levels of {groupby}"),
+    ):
+        if sets := [rows for _, rows in table[table["verdict"] == verdict].groupby("set_index", sort=False)]:
+            names = [f"“{rows['gene_set'].iloc[0]}”" for rows in sets]
+            more = [f"{len(names) - _MOST_NAMED:,} more"] if len(names) > _MOST_NAMED else []
+            sentences.append(f"{lead}: {joined([*names[:_MOST_NAMED], *more])}.")
+            sentences.append(describe_comparison(study, sets[0], f"For {names[0]}, the" if len(names) > 1 else "The"))
+        else:
+            what = "is clearly shared by" if verdict == SHARED else "clearly differs between"
+            lacking.append(f"No finding {what} the levels of {groupby}.")
+    if (table["verdict"] == UNCLEAR).any():
+        lacking.append(
+            "A set that is found in only some levels need not differ between them: the others may be noisier."
+        )
+    return " ".join(sentences + lacking)
+
+
+def describe_comparison(study: Study, rows: pd.DataFrame, start: str = "The") -> str:
+    """Say what one set's rows of `get.across_groups` show."""
+    first, scale = rows.iloc[0], study.words.scale
+    measure = start + study.words.measure(first.to_dict(), study.comparison.origin).removeprefix("the")
+    if first["verdict"] == DIFFERS:
+        # One group that differs also sets each of the rest apart from its own others, by less.
+        row = rows.loc[rows["difference"][rows["padj_difference"] < ALPHA].abs().idxmax()]
+        others = f"{row['change'] - row['difference']:+z.2f} in the {'others on average' if len(rows) > 2 else 'other'}"
+        p = f"adjusted p = {spell_p(row['padj_difference'])}"
+        return f"{measure} is {row['change']:+z.2f} {scale} in {row['group']}, and {others} ({p} for the difference)."
+    mean = f"{first['mean_change']:+z.2f} {scale} on average (adjusted p = {spell_p(first['padj_mean'])})"
+    return (
+        f"{measure} is {mean}, from {rows['change'].min():+z.2f} to {rows['change'].max():+z.2f}; none clearly differs."
+    )
+
+
+def _summarise_sets(study: Study) -> list[str]:
     rows = study.findings.to_dict("records")
     if rows and rows[0]["stands_out"]:
         return [" ".join(_best(study, rows)), " ".join(_counts(study))]
@@ -80,7 +126,7 @@ def _best(study: Study, rows: list[Any]) -> Iterator[str]:
 
 
 def _unit(study: Study) -> str:
-    return "gene" if study.result.record.gene_wise else "gene set"
+    return study.result.record.feature if study.result.record.gene_wise else "gene set"
 
 
 def _counts(study: Study) -> Iterator[str]:

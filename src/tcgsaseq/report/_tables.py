@@ -13,7 +13,17 @@ from ._spreadsheets import write_csv, write_workbook
 from ._study import Study, open_study
 from ._summary import summarise
 
-_NAMES = ("highlights", "results", "time_courses", "genes", "responses", "sample_checks", "calibration", "about")
+_NAMES = (
+    "highlights",
+    "across_groups",
+    "results",
+    "time_courses",
+    "genes",
+    "responses",
+    "sample_checks",
+    "calibration",
+    "about",
+)
 _OTHER_FORMATS = (".csv", ".tsv", ".txt", ".gz", ".xls", ".xlsm", ".ods")
 
 
@@ -78,6 +88,10 @@ def _collect(study: Study) -> dict[str, pd.DataFrame]:
     about += [("Warning", message) for message in study.warnings["text"]]
     if study.has_highlights:
         tables["highlights"] = study.findings.query("stands_out")
+    if len(result.groups) > 1:
+        about += [("Across groups", note) for note in study.comparison.notes]
+    if len(study.comparison.table):
+        tables["across_groups"] = study.comparison.table.drop(columns="set_index")
     if study.has_courses:
         tables["time_courses"] = get.time_course(adata, key=key)
     if study.has_responses and len(tables.get("highlights", ())):
@@ -89,7 +103,7 @@ def _collect(study: Study) -> dict[str, pd.DataFrame]:
         tables["sample_checks"] = get.sample_checks(adata, key=key)
     if "calibration" in result.tables:
         tables["calibration"] = result.table("calibration")
-    about.append(("Methods", get.methods(adata, key=key, also=["responses"] if "responses" in tables else [])))
+    about.append(("Methods", get.methods(adata, key=key, also=study.also_described(responses="responses" in tables))))
     if command := shell_command(study):
         about.append(("Command", command))
     tables["about"] = pd.DataFrame([*about, ("Call", python_call(study))], columns=["topic", "text"])

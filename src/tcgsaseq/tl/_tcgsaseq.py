@@ -10,18 +10,18 @@ from anndata import AnnData
 from numpy.typing import ArrayLike
 
 from .._columns.lookup import as_list, get_obs
-from .._design.cells import refuse_cells
+from .._design.cells import check_inferred_time, refuse_cells
 from .._design.reading import Roles, read_samples
 from .._expression.library_sizes import name_controls
-from .._expression.matrix import find_matrix
 from .._expression.source import Source
 from .._genes.of_data import read_genes
 from .._pipeline.analysis import Analysis
 from .._pipeline.change_tests import choose_test
+from .._pipeline.composition import read_shares
 from .._pipeline.groupings import read_groupings
 from .._pipeline.subject_ids import check_subject_ids
 from .._result.model_wording import describe_models
-from .._result.result import Record
+from .._result.result import PROPORTIONS, Record
 from .._result.storage import load_result, store_result, warnings_table, weights_key
 from .._result.wording import closing_line, describe_matching
 from .._sets.collection import GeneSets, read_collection
@@ -102,8 +102,9 @@ def tcgsaseq(
         `None` for data that are on a log scale already. NaN is then a missing value, and `library_size` and
         `filter_genes` do not apply.
     library_size
-        `"tmm"` (totals times TMM factors), `"total"`, a column of `obs`, or a list of spike-ins or control genes, whose
-        summed counts then set the sizes and which are not tested. Totals come before the gene filter.
+        `"tmm"` (totals times TMM factors), `"total"`, a column of `obs`, or spike-ins or control genes: a list, or a
+        boolean column of `var`. Their summed counts then set the sizes, and they are not tested. Totals come before the
+        gene filter.
     filter_genes
         Keep the genes that have 10 counts, and the CPM that 10 counts are at the median depth, in a fifth of the samples,
         or in as many as the smallest group of a time and an arm has (at least two). Constant genes are always left out.
@@ -210,7 +211,7 @@ def tcgsaseq(
         options = Options(
             layer=layer,
             transform=transform,
-            library_size=name_controls(library_size, genes),
+            library_size=name_controls(library_size, genes, adata.obs.columns),
             filter_genes=filter_genes,
             gene_symbols=gene_symbols,
             min_genes=min_genes,
@@ -252,15 +253,15 @@ def tcgsaseq(
         samples = read_samples(obs, roles, options)
         if not samples.question.courses:
             raise ValueError("time_key names no column. Give the column of adata.obs to test.")
-        refuse_cells(obs, find_matrix(adata, layer), samples)
+        refuse_cells(adata, obs, layer, samples)
+        check_inferred_time(adata, samples)
         collection = read_collection(gene_sets, genes)
         if competitive and collection.gene_wise:
             raise ValueError("competitive=True compares sets with the other genes. Give gene_sets, or leave it out.")
 
         with workers(n_jobs, progress=progress) as run:
-            analysis = Analysis(
-                Source(adata, options, run), collection, options, change_test, run, read_groupings(obs, adata.uns)
-            )
+            source, groupings = Source(adata, options, run), read_groupings(obs, adata.uns)
+            analysis = Analysis(source, collection, options, change_test, run, groupings, read_shares(adata))
             check_subject_ids(obs, analysis.source.matrix, samples, is_log=transform is None)
             used_weights = np.zeros(adata.shape)
             tables = analysis.of_all(samples, used_weights)
@@ -268,6 +269,8 @@ def tcgsaseq(
     of_genes, matching = genes.describe(collection.matches)
     given = covariates if isinstance(covariates, str | None) else as_list(covariates, "covariates")
     file = os.path.basename(gene_sets) if isinstance(gene_sets, str | os.PathLike) else None
+    if PROPORTIONS in adata.uns:
+        of_genes["proportions_of"] = str(adata.uns[PROPORTIONS])
     record = Record(__version__, str(seed), collection.gene_wise, covariates=given, gene_sets_file=file, **of_genes)
     tables |= matching | {"warnings": warnings_table(warned)}
     adata = target(adata, copy=copy)

@@ -1,0 +1,195 @@
+"""Whether a set's change is shared by the groups of an analysis, or differs: "Across groups" in docs/method.md."""
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+
+from .._design.design import Design
+from .._stats.arrays import Array, blocks, ratio
+from .._stats.corrections import ALPHA, adjust
+from .._stats.estimates.contributions import (
+    Combination,
+    Contributions,
+    NullCovariance,
+    contributions,
+    null_covariance,
+    place_units,
+)
+from .._stats.estimates.courses import directions
+from .._stats.model.linear import Regression
+from .._stats.sets import Sets
+from .._support.messages import Argument, Message, UntestableError
+from .._support.phrases import listing
+from .common_ground import Schedule, common_genes, common_schedule, unit_codes
+from .highlights import choose_sets
+from .recall import recall_estimate_weights, recall_expression, recall_observation
+from .result import Result
+from .sets import in_order_of
+
+SHARED, DIFFERS, UNCLEAR = "shared", "differs", "unclear"
+
+
+class Comparison(NamedTuple):
+    """The groups of an analysis, compared."""
+
+    table: pd.DataFrame
+    """That of `get.across_groups`, with `set_index`."""
+    origin: Any
+    """The time that all changes are measured from."""
+    notes: list[Message]
+    """What was left out or assumed."""
+
+
+class _Group(NamedTuple):
+    """One group's estimates for all sets, at the common points."""
+
+    points: pd.DataFrame
+    contrasts: Array
+    sets: Contributions
+    null: NullCovariance
+
+
+def compare_groups(
+    adata: AnnData, result: Result, gene_sets: str | Iterable[str] | None, time: Any = None
+) -> Comparison:
+    """Compare some sets, by default the highlights. The corrections are over all sets, whichever are asked for."""
+    result.require("times")
+    if len(result.groups) < 2:
+        finding = f"The analysis {result.key!r} has no two groups to compare. That takes two tested levels of"
+        raise UntestableError(finding, Argument("groupby"))
+    whole = result.of(None)
+    chosen = choose_sets(whole, gene_sets).drop_duplicates("set_index")
+    table, origin, notes = whole.remember(("across", str(time)), lambda: _compare_all(adata, whole, time))
+    shown = in_order_of(table, "set_index", chosen["set_index"]).reset_index(drop=True)
+    return Comparison(shown, origin, [*notes, *_of_left_out(shown, chosen, list(table["group"].cat.categories))])
+
+
+def _of_left_out(table: pd.DataFrame, chosen: pd.DataFrame, groups: list[str]) -> list[Message]:
+    """Name the sets that cannot be compared, and the groups that some others are compared without."""
+    notes, is_compared = [], chosen["set_index"].isin(table["set_index"])
+    if not is_compared.all():
+        names = listing(chosen["gene_set"][~is_compared])
+        notes.append(Message(f"The sets {names} are left out, since no two groups test enough of the same genes."))
+    rows = {group: set(own) for group, own in table.groupby("group", observed=False)["set_index"]}
+    without = {group: chosen["gene_set"][is_compared & ~chosen["set_index"].isin(rows[group])] for group in groups}
+    if gaps := [f"\n- {group!r}, for {listing(names, 3)}" for group, names in without.items() if len(names)]:
+        notes.append(
+            Message("Some groups are left out of a set's comparison, since it would lose most of its genes:", *gaps)
+        )
+    return notes
+
+
+def _compare_all(adata: AnnData, result: Result, time: Any) -> Comparison:
+    schedule, (units, guess) = common_schedule(result, time), unit_codes(adata, result)
+    notes, names = [] if guess is None else [guess], [part.group for part in schedule.parts]
+    if short := [group for group in result.groups if group not in names]:
+        notes.append(
+            Message(f"The groups {listing(short)} are left out, since they cover under half of the others' times.")
+        )
+    sets, compared = common_genes(schedule.parts)
+    if not len(rows := np.flatnonzero(sets.sizes)):
+        raise UntestableError("No set has genes that are tested in two groups, so the groups cannot be compared.")
+    sets, compared = sets.select(sets.sizes > 0), compared[rows]
+    groups = [
+        _estimate(adata, part, schedule, sets, own, units) for part, own in zip(schedule.parts, compared.T, strict=True)
+    ]
+    points, groups = _at_common_points(groups, schedule)
+    # A line's changes at all times are multiples of one slope, so it offers only one choice.
+    n_choices = len(list(directions(np.hstack([group.contrasts for group in groups]))))
+
+    parts = []
+    for part in blocks(len(rows), len(groups) * max(len(groups), groups[0].sets.errors[0].size), 2**22):
+        some = [Contributions(*(values[part] for values in group.sets)) for group in groups]
+        parts.append(_test(Combination(some, [group.null for group in groups]), compared[part], n_choices))
+    table = pd.concat(parts, ignore_index=True)
+    of_row, of_group = np.divmod(np.arange(len(table)), len(groups))
+    labels = points.iloc[table.pop("point")].reset_index(drop=True)
+    labels.insert(0, "gene_set", schedule.parts[0].table("results")["gene_set"].to_numpy()[rows[of_row]])
+    labels.insert(1, "group", pd.Categorical.from_codes(of_group, pd.Index(names, dtype=object)))
+    table = labels.assign(n_genes=sets.sizes[of_row], set_index=rows[of_row]).join(table)[compared.ravel()]
+    return Comparison(_with_verdicts(table, result.options.corr_method), schedule.origin, notes)
+
+
+def _estimate(
+    adata: AnnData, result: Result, schedule: Schedule, sets: Sets, compared: Array, units: pd.Series
+) -> _Group:
+    """Fit one group's sets as the analysis fitted its reported changes. Sets that it is not `compared` in have 0."""
+    own = sets.select(compared)
+    genes, members = np.unique(own.genes, return_inverse=True)
+    samples, values = recall_expression(adata, result, genes)
+    design, observation = (
+        Design.of(samples.asking(courses=schedule.courses)),
+        recall_observation(adata, result, samples, genes, values),
+    )
+    model, weights = design.model(absorb=result.decisions.within_subjects), recall_estimate_weights(samples)
+    contrasts, means = (
+        design.tested.changes,
+        Sets(members, own.sizes, len(genes), own.signs).signed / own.sizes[:, None],
+    )
+    # Without missing values the fit is the same for all genes, so they can be averaged first.
+    regression = Regression(model, means @ values if observation is None else values, weights, observation)
+    changes, errors = (
+        np.zeros((len(compared), len(contrasts))),
+        np.zeros((len(compared), len(contrasts), model.units.n)),
+    )
+    if compared.any():
+        found = contributions(regression, contrasts)
+        for out, rows in zip((changes, errors), found, strict=True):
+            out[compared] = (
+                rows if observation is None else (means @ rows.reshape(len(rows), -1)).reshape(-1, *rows.shape[1:])
+            )
+    places, n_units = units[samples.table.index[model.units.starts]].to_numpy(), units.max() + 1
+    null = null_covariance(regression.common, contrasts).among(places, n_units)
+    return _Group(design.tested.points, contrasts, Contributions(changes, place_units(errors, places, n_units)), null)
+
+
+def _at_common_points(groups: list[_Group], schedule: Schedule) -> tuple[pd.DataFrame, list[_Group]]:
+    """Keep the times, and the arms, at which every group has a change."""
+    labels = [pd.MultiIndex.from_frame(group.points) for group in groups]
+    points = labels[0][groups[0].points["time"].isin(schedule.later)]
+    for group, own in zip(groups, labels, strict=True):
+        points = points[points.isin(own[group.contrasts.any(axis=1)])]
+    if points.empty:
+        raise UntestableError("The groups have no time and arm in common at which a change is estimated.")
+    kept = []
+    for group, own in zip(groups, labels, strict=True):
+        rows = own.get_indexer(points)
+        sets, null = (values[:, rows] for values in group.sets), (values[rows] for values in group.null)
+        kept.append(_Group(group.points.iloc[rows], group.contrasts[rows], Contributions(*sets), NullCovariance(*null)))
+    return kept[0].points, kept
+
+
+def _test(combination: Combination, compared: Array, n_choices: int) -> pd.DataFrame:
+    """Return a row for each set and group, at the point of the set's largest mean. `compared` is (sets, groups)."""
+    n_compared, alone = compared.sum(axis=1)[:, None, None], np.eye(compared.shape[1]) * compared[:, None]
+    of_all, of_others = compared[:, None] / n_compared, ratio(compared[:, None] - alone, n_compared - 1.0)
+    points = np.abs(np.vecdot(combination.changes, of_all)).argmax(axis=1)
+    own, mean, others, difference = (
+        combination.at(points, weights) for weights in (alone, of_all, of_others, alone - of_others)
+    )
+    columns = {"point": points[:, None], "change": own.change}
+    columns |= {"ci_low": own.change - own.margins(), "ci_high": own.change + own.margins()}
+    columns |= {"difference": difference.change, "pval_difference": np.minimum(n_choices * difference.pvalues(), 1)}
+    columns |= {"mean_change": mean.change, "pval_mean": np.minimum(n_choices * mean.pvalues(), 1)}
+    columns["holds_without"] = (others.pvalues() < ALPHA) & (others.change * mean.change > 0)
+    return pd.DataFrame({name: np.broadcast_to(values, compared.shape).ravel() for name, values in columns.items()})
+
+
+def _with_verdicts(table: pd.DataFrame, method: str) -> pd.DataFrame:
+    """Correct the p-values, and say of each set whether its change is shared."""
+    of_sets = table.drop_duplicates("set_index").set_index("set_index")["pval_mean"]
+    padj_mean = table["set_index"].map(pd.Series(adjust(of_sets.to_numpy(), method), of_sets.index))
+    table = table.assign(padj_difference=adjust(table["pval_difference"].to_numpy(), method), padj_mean=padj_mean)
+    by_set = table.groupby("set_index")
+    # A difference that would be clear if this were the only set is no finding, but it forbids calling the change shared.
+    may_differ = by_set["pval_difference"].transform("min") * by_set["group"].transform("size") < ALPHA
+    is_shared = (padj_mean < ALPHA) & by_set["holds_without"].transform("all") & ~may_differ
+    verdicts = np.select([by_set["padj_difference"].transform("min") < ALPHA, is_shared], [DIFFERS, SHARED], UNCLEAR)
+    columns = (
+        "gene_set group time condition n_genes change ci_low ci_high difference pval_difference padj_difference mean_change "
+        "pval_mean padj_mean verdict set_index"
+    )
+    return table.assign(verdict=verdicts.astype(object)).filter(columns.split())

@@ -1,0 +1,124 @@
+"""What the groups of an analysis have in common: the times that they cover, the genes that they test, and their units."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+
+from .._columns.lookup import SAMPLE_KEYS
+from .._design.courses import Course
+from .._design.timeline import are_visits, spread_times
+from .._stats.arrays import Array
+from .._stats.sets import Sets
+from .._support.containers import get_frame, in_memory
+from .._support.messages import Argument, Message, UntestableError
+from .._support.phrases import as_text, find_level, listing, require
+from .courses import gene_courses
+from .recall import recall_samples
+from .result import Result
+from .sets import read_sets
+
+
+class Schedule(NamedTuple):
+    """The groups that can be compared, and when."""
+
+    parts: list[Result]
+    origin: Any
+    later: list[Any]
+    courses: tuple[Course, ...]
+    """The analysis's courses, set to measure from that origin and to report at those times."""
+
+
+def common_schedule(result: Result, time: Any) -> Schedule:
+    """Find the times that all groups cover, or only the `time` that is asked for. A group that covers few is left out."""
+    course, *others = result.question.courses
+    parts, times = result.parts, [part.table("times")["time"] for part in result.parts]
+    is_curve = not (others or course.is_factor)
+    covered = np.array([np.ptp(own) if is_curve else own.nunique() - 1 for own in times])
+    kept = np.flatnonzero(2 * covered > np.sort(covered)[-2] - (0 if is_curve else 1))
+    parts, times = [parts[k] for k in kept], [times[k] for k in kept]
+    shared = [value for value in times[0].unique() if all((own == value).any() for own in times)]
+    if is_curve and result.question.rhythm is None:
+        first, last = max(own.min() for own in times), min(own.max() for own in times)
+        are_planned = all(are_visits(part.table("samples")[["time_0"]], [course]) for part in parts)
+        if first < last and not (are_planned and len(shared) > 1):
+            shared = spread_times(first, last).tolist()
+    origins = {part.origin for part in parts}
+    if len(shared) < 2 or (others and len(origins) > 1):
+        spans = (
+            f"{part.group}: {as_text(own.iloc[0])} to {as_text(own.iloc[-1])}"
+            for part, own in zip(parts, times, strict=True)
+        )
+        finding = f"The levels of {result.samples.groupby!r} have no two times in common ({listing(spans)})."
+        raise UntestableError(finding, "Test again without those that lack the others' times.")
+    origin = origins.pop() if len(origins) == 1 else shared[0]
+    later = [value for value in shared if value != origin]
+    if time is not None:
+        later = [_chosen_time(time, origin, later, (min(shared), max(shared)) if is_curve else None)]
+    if not others:
+        course = replace(course, reference=as_text(origin), reported=tuple(later) if is_curve else ())
+    return Schedule(parts, origin, later, (course, *others))
+
+
+def _chosen_time(time: Any, origin: Any, later: list[Any], span: tuple[float, float] | None) -> Any:
+    """Return the time that was asked for: one of the `later` ones, or on a curve any other within its `span`."""
+    by_name = {as_text(value): value for value in later}
+    name = find_level(time, by_name)
+    number = pd.to_numeric(name, errors="coerce")
+    if span is not None and span[0] <= number <= span[1] and number != origin:
+        return float(number)
+    require(name, list(by_name), Argument("time", time), f"the times that all groups cover, after {as_text(origin)}")
+    return by_name[name]
+
+
+def common_genes(parts: list[Result]) -> tuple[Sets, Array]:
+    """Return every set's genes that are tested in all groups that it is compared in, and those groups (sets, groups).
+
+    Groups join in the order of how many of the set's genes they test. One that would leave under half as many as the
+    median group tests stays out. With two groups, that is the one with fewer.
+    """
+    n_sets, n_genes = len(parts[0].table("results")), len(parts[0].table("genes"))
+    entries, signs = [], []
+    for part in parts:
+        sets = read_sets(part, np.arange(n_sets))
+        is_seen: Array = np.isfinite(
+            gene_courses(part, "change")[0][:, ~part.table("times")["is_reference"]].sum(axis=1)
+        )
+        entries.append((sets.owners * n_genes + sets.genes)[is_seen[sets.genes]])
+        signs.append(sets.signed.data[is_seen[sets.genes]])
+    members, first = np.unique(np.concatenate(entries), return_index=True)
+    owners, tested = members // n_genes, np.zeros((len(members), len(parts)), dtype=bool)
+    for k, own in enumerate(entries):
+        tested[np.searchsorted(members, own), k] = True
+    sizes = np.column_stack([np.bincount(owners, own, n_sets) for own in tested.T])
+    order, rows = np.argsort(-sizes, axis=1, kind="stable"), np.arange(n_sets)
+    needed = np.maximum(sizes[rows, order[:, max(1, (len(parts) - 1) // 2)]] / 2, 1)
+    common, compared = np.ones(len(members), dtype=bool), np.zeros(sizes.shape, dtype=bool)
+    for groups in order.T:
+        remaining = common & tested[np.arange(len(members)), groups[owners]]
+        compared[rows, groups] = joins = np.bincount(owners, remaining, n_sets) >= needed
+        common = np.where(joins[owners], remaining, common)
+    compared &= compared.sum(axis=1, keepdims=True) > 1
+    common &= compared.sum(axis=1)[owners] > 0
+    sizes = np.bincount(owners[common], minlength=n_sets)
+    return Sets(members[common] % n_genes, sizes, n_genes, np.concatenate(signs)[first][common]), compared
+
+
+def unit_codes(adata: AnnData, result: Result) -> tuple[pd.Series, Message | None]:
+    """Return the unit of each tested row of `obs`, the same in all groups; and a message, if that is a guess."""
+    table, unit = recall_samples(adata, result).table, result.question.unit
+    if unit.name != "sample":
+        return pd.Series(pd.factorize(table[unit.name])[0], table.index), None
+    obs, keys = get_frame(adata, "obs"), list(map(str, in_memory(adata.uns.get(SAMPLE_KEYS, []))))
+    if keys and set(keys) <= set(obs.columns) and result.samples.groupby not in keys:
+        codes = obs.iloc[table.index].groupby(keys, observed=True, dropna=False).ngroup().set_axis(table.index)
+        if not table.assign(unit=codes).duplicated(["group", "unit"]).any():
+            return codes, None
+    return pd.Series(np.arange(len(table)), table.index), Message(
+        f"The samples of different levels of {result.samples.groupby!r} are taken to come from different individuals. If one "
+        "individual gave several, the p-values of the means are too small: name its column as",
+        Argument("subject_key"),
+        ", and test again.",
+    )

@@ -1,0 +1,103 @@
+"""The genes that a plot draws, and which way the tables say that they go."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._result.peaks import describe_sets
+from .._result.result import Result
+from .._result.sets import require_tested, set_members, set_name, set_names, tested_rows
+from .._stats.arrays import Array
+from .._stats.estimates.peaks import AGREEING_SHARE
+from .._support.messages import UnknownNameError, warn
+from .._support.phrases import as_text, joined, listing
+
+Genes = str | Iterable[str]
+"""The name of a set or of one gene, or a list of genes."""
+_MOST_IN_TITLE = 4
+
+
+class Members(NamedTuple):
+    """One group's tested genes of a set, the leading ones first and then by their shares; or of a list, as it is given."""
+
+    rows: Array
+    """Their rows of `var`."""
+    signs: Array
+    changes: Array
+    """Their `log2_change` in the table of genes."""
+    has_direction: bool = False
+    """Whether the tables call the set "up" or "down"."""
+
+    @property
+    def ways(self) -> Array:
+        """1 for the genes that `frac_up` counts as rising, -1 for those that fall, and 0 where that is not known."""
+        return np.where(np.isnan(self.changes), 0, np.where(self.changes * self.signs > 0, 1, -1))
+
+    @property
+    def is_one_way(self) -> bool:
+        """Whether the genes' mean describes them, since few go against it."""
+        sizes = np.abs(np.nan_to_num(self.changes))
+        return (
+            self.has_direction or max(sizes @ (self.ways > 0), sizes @ (self.ways < 0)) >= AGREEING_SHARE * sizes.sum()
+        )
+
+
+def read_genes(parts: list[Result], genes: Genes) -> tuple[str, list[Members]]:
+    """Return a title, and each group's members. Some group must have tested some."""
+    if pd.api.types.is_list_like(genes):
+        return _of_list(parts, list(dict.fromkeys(map(as_text, genes))))
+    name = set_name(parts[0], genes)
+    if name in set_names(parts[0]) or not any(len(_find(part, [name]).dropna()) for part in parts):
+        found = [_of_set(part, name) for part in parts]
+        require_tested(parts[0], name, "gene_set", tested=any(len(members.rows) for members in found))
+        return name, found
+    return _of_list(parts, [name])
+
+
+def _changes(result: Result, rows: Array) -> Array:
+    return result.table("genes")["log2_change"].to_numpy()[rows]
+
+
+def _of_set(result: Result, name: str) -> Members:
+    if not len(places := tested_rows(result, name)):
+        return Members(places, places, places)
+    members, described = set_members(result, name), describe_sets(result, places)
+    ranks = pd.Index(described.leading.genes).unique().get_indexer(members["gene_index"])
+    members = members.iloc[np.argsort(np.where(ranks < 0, len(members), ranks), kind="stable")]
+    rows = members["gene_index"].to_numpy()
+    signs = members["sign"].to_numpy() if "sign" in members else np.ones(len(rows))
+    return Members(rows, signs, _changes(result, rows), described.table["direction"].isin(["up", "down"]).all())
+
+
+def _find(result: Result, names: list[str]) -> pd.Series:
+    """Return the row of each id or symbol; NaN if it was not tested. Of namesakes, it is the most expressed."""
+    genes = result.table("genes").query("tested").sort_values("mean", ascending=False, kind="stable")
+    spellings = genes.filter(["gene", "symbol"]).astype(object).melt(ignore_index=False)["value"].drop_duplicates()
+    return pd.Series(spellings.index, spellings.to_numpy()).reindex(names)
+
+
+def _of_list(parts: list[Result], names: list[str]) -> tuple[str, list[Members]]:
+    found = pd.concat([_find(part, names) for part in parts], axis=1)
+    is_lost = found.isna().all(axis=1)
+    if is_lost.all():
+        are_sets = any(name in set_names(parts[0]) for name in names)
+        fix = (
+            "A list holds genes; plot sets one at a time."
+            if are_sets
+            else "See tg.get.genes(adata) for those that are."
+        )
+        raise UnknownNameError(
+            f"None of the genes {listing(names) or 'of the empty list'} is among the tested genes. {fix}"
+        )
+    if is_lost.any():
+        warn(f"The genes {listing(found.index[is_lost])} are not in the data or were not tested, and are left out.")
+    members = []
+    for part, (_, column) in zip(parts, found.items(), strict=True):
+        rows = column.dropna().unique().astype(int)
+        members.append(Members(rows, np.ones(len(rows)), _changes(part, rows)))
+    shown = found.index[~is_lost].tolist()
+    if len(shown) > _MOST_IN_TITLE:
+        shown = [*shown[: _MOST_IN_TITLE - 1], f"{len(shown) - _MOST_IN_TITLE + 1} more"]
+    return joined(shown), members

@@ -1,0 +1,100 @@
+"""The section of an analysis with groups: what they share, what differs, and what happens in each."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import pandas as pd
+
+from .. import pl
+from .._result.across import DIFFERS, SHARED
+from .._result.highlights import deciding_suffix
+from .._stats.corrections import ALPHA
+from .._support.messages import in_plain_words
+from ._blocks import Figure, Table, draw
+from ._study import Study
+from ._summary import describe_comparison, spell_p
+
+_MOST_SETS, _MOST_DRAWN, _MOST_PANELS = 50, 3, 12
+"""These bound the page's size and the wait. The workbook has all compared sets."""
+
+
+@dataclass(frozen=True)
+class Compared:
+    """One set, across the groups."""
+
+    name: str
+    verdict: str
+    sentence: str
+    table: Table
+    figure: Figure | None
+
+
+@dataclass(frozen=True)
+class Across:
+    """What the section holds."""
+
+    sets: list[Compared]
+    notes: list[str]
+    groups: Table
+
+
+def compare(study: Study) -> Across | None:
+    """Return the section; None unless there are several groups."""
+    if len(study.result.groups) < 2:
+        return None
+    table, _, messages = study.comparison
+    notes, sets = [message.spelt(in_plain_words) for message in messages], []
+    by_set = [rows for _, rows in table.groupby("set_index", sort=False)]
+    by_set.sort(key=lambda rows: rows["verdict"].iloc[0] not in (SHARED, DIFFERS))
+    for k, rows in enumerate(by_set[:_MOST_SETS]):
+        name, figure = rows["gene_set"].iloc[0], None
+        if k < _MOST_DRAWN and len(rows) <= _MOST_PANELS:
+            caption = "The set in each group, with 95% intervals. Here each has all of its own tested genes."
+            figure = draw(study, pl.time_course, caption, name, kind="lines", group=rows["group"].tolist())
+        sets.append(
+            Compared(name, rows["verdict"].iloc[0], describe_comparison(study, rows), _changes(study, rows), figure)
+        )
+    if len(by_set) > _MOST_SETS:
+        notes.append(f"These are {_MOST_SETS} of the {len(by_set):,} compared sets. The workbook has all.")
+    header = [str(study.result.samples.groupby), "Its best finding", "Samples", "Tested", "Change"]
+    header += ["Stand out"] if study.result.is_competitive else []
+    return Across(
+        sets, notes, Table("What was found in each, on its own", header, list(_groups(study, len(header))), 2)
+    )
+
+
+def _changes(study: Study, rows: pd.DataFrame) -> Table:
+    header = [str(study.result.samples.groupby), "Change", "95% interval", "Less the others", "Adjusted p of that"]
+    cells = [
+        [
+            row.group,
+            f"{row.change:+z.2f}",
+            f"{row.ci_low:+z.2f} to {row.ci_high:+z.2f}",
+            f"{row.difference:+z.2f}",
+            spell_p(row.padj_difference),
+        ]
+        for row in rows.itertuples()
+    ]
+    genes = (
+        "" if study.result.record.gene_wise else f", over the {rows['n_genes'].iloc[0]:,} genes that all of them test"
+    )
+    return Table(f"In {study.words.scale}{genes}", header, cells)
+
+
+def _groups(study: Study, n_columns: int) -> Iterator[list[str]]:
+    """Yield a row for every group, even one that has no finding or could not be tested."""
+    results, column = study.results.groupby("group", observed=True), f"padj{deciding_suffix(study.result)}"
+    best = {row["group"]: row for row in study.findings.query("stands_out").to_dict("records")[::-1]}
+    for group in study.result.tables["groups"].itertuples():
+        own = results.get_group(group.group)
+        if not group.tested:
+            finding = "Could not be tested"
+        elif row := best.get(group.group):
+            finding = ", ".join(
+                filter(None, [row["gene_set"], row.get("direction") if pd.notna(row.get("direction")) else ""])
+            )
+        else:
+            found = own[own[column] < ALPHA]
+            finding = found["gene_set"].iloc[0] if len(found) else "None"
+        counts = [group.n_samples, own["padj"].count(), (own["padj"] < ALPHA).sum(), (own[column] < ALPHA).sum()]
+        yield [group.group, finding, *(f"{count:,}" for count in counts)][:n_columns]

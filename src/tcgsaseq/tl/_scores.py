@@ -1,0 +1,81 @@
+"""Each sample's score for each set."""
+
+import warnings
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData, ImplicitModificationWarning
+
+from .._result.recall import recall_expression
+from .._result.sets import display_names, named_rows, numbered_results, read_sets
+from .._result.storage import load_result
+from .._stats.arrays import ratio
+from .._stats.sets import Sets
+from .._support.containers import check_writable, storable_names, target
+from .._support.messages import logger
+from .._support.phrases import listing
+from .._support.resources import require_memory
+
+
+def score_sets(
+    adata: AnnData, gene_sets: str | Iterable[str] | None = None, *, key: str = "tcgsaseq", copy: bool = False
+) -> AnnData | None:
+    """Give each sample a score for each set, for decoupler's and scanpy's plots or for a model of your own.
+
+    The score is the mean, over the set's tested genes, of the normalised log2 expression that the test used, with each gene
+    centred and turned by its sign. So in a complete design without covariates or outliers, the scores' means at two visits
+    differ by just what :func:`~tcgsaseq.get.time_course` reports for a factor.
+
+    Under `groupby` each group has its own genes and its own centre. Its scores then show how its samples differ from each
+    other, and not how one group differs from another.
+
+    Parameters
+    ----------
+    adata
+        An AnnData on which :func:`tcgsaseq` has run, with the same expression.
+    gene_sets
+        The name of a set, or several. `None` is every tested set.
+    key
+        The `key_added` of the analysis.
+    copy
+        Return a copy with the scores, and leave `adata` alone.
+
+    Returns
+    -------
+    AnnData or None
+        The copy, if `copy` is set. Writes `obsm[f"{key}_scores"]`, a DataFrame of samples x sets, with NaN where a sample or
+        its group's set was not tested. A slash in a name becomes a bar, `|`, since an `.h5ad` file cannot hold it.
+
+    Examples
+    --------
+    >>> import tcgsaseq as tg
+    >>> adata = tg.datasets.simulate()
+    >>> tg.tl.tcgsaseq(adata, "day", "subject", ["batch"], adata.uns["gene_sets"])
+    >>> tg.tl.score_sets(adata)
+    >>> adata.obsm["tcgsaseq_scores"].shape
+    (48, 20)
+    """
+    check_writable(adata, copy=copy)
+    result = load_result(adata, key, check_samples=False)
+    tested = numbered_results(result).dropna(subset="pval").drop_duplicates("set_index").sort_values("set_index")
+    rows = (tested if gene_sets is None else named_rows(result, tested, gene_sets))["set_index"].to_numpy()
+    require_memory(2 * adata.n_obs * len(rows), f"Scoring {len(rows):,} sets", "Name fewer, with gene_sets.")
+    scores = np.full((adata.n_obs, len(rows)), np.nan)
+    for part in result.parts:
+        sets = read_sets(part, rows)
+        genes, members = np.unique(sets.genes, return_inverse=True)
+        samples, values = recall_expression(adata, part, genes)
+        sets, seen = Sets(members, sets.sizes, len(genes), sets.signs), ~np.isnan(values)
+        centred = np.where(seen, values - np.nanmean(values, axis=1, keepdims=True), 0)
+        scores[samples.table.index] = ratio(sets.signed @ centred, sets.matrix @ (1.0 * seen), np.nan).T
+    names = display_names(result)[rows]
+    columns = storable_names(names)
+    if (is_renamed := columns != names).any():
+        logger.warning(
+            f"A file cannot hold the names {listing(names[is_renamed], 2)}, so they are {listing(columns[is_renamed], 2)}."
+        )
+    adata = target(adata, copy=copy)
+    with warnings.catch_warnings(action="ignore", category=ImplicitModificationWarning):
+        adata.obsm[f"{key}_scores"] = pd.DataFrame(scores, adata.obs_names, columns)
+    return adata if copy else None
