@@ -5,6 +5,7 @@ import pandas as pd
 from anndata import AnnData
 
 import tcgsaseq as tg
+from tcgsaseq._support.messages import Line
 
 DATA = Path(__file__).parent / "data"
 TESTS = ["finite_sample", "asymptotic", "permutation"]
@@ -104,3 +105,30 @@ def awkward_study():
         index=[f"{subject}{k}" for k, subject in enumerate(subjects)],
     )
     return adata, sets
+
+
+def single_cells(n_cells=100, later_depth=1.0):
+    """Cells of eight donors on two days, with the sets of `planted`. No gene changes."""
+    rng, genes = np.random.default_rng(0), [f"G{k}" for k in range(800)]
+    obs = crossed(donor=list("abcdefgh"), day=[0, 7], cell=range(n_cells)).drop(columns="cell").rename(index=str)
+    depth = np.where(obs["day"] == 7, later_depth, 1)[:, None] * rng.lognormal(0, 0.2, (len(obs), 1))
+    counts = rng.poisson(depth * rng.lognormal(-1, 1.2, 800)).astype(np.float32)
+    obs = obs.assign(annotation="monocyte").astype({"donor": "category", "annotation": "category"})
+    sets = {f"set{k}": genes[20 * k : 20 * k + 20] for k in range(40)}
+    return AnnData(counts, obs, pd.DataFrame(index=genes), {"gene_sets": sets})
+
+
+def log_normalised(adata, target=1e4):
+    """Do what scanpy's tutorials do, without the wait for its compiler: counts in a layer, and logs in X and raw."""
+    adata.layers["counts"] = adata.X.copy()
+    adata.X = np.log1p(adata.X / adata.X.sum(axis=1, keepdims=True) * target)
+    adata.raw = adata
+    return adata
+
+
+def follow(message, adata):
+    """Run the line of Python in a message, and return the AnnData that it leaves."""
+    (line,) = [part.python for part in message.args[0].parts if isinstance(part, Line)]
+    names = {"adata": adata, "tg": tg, "np": np, "pd": pd}
+    exec(line, names)
+    return names["adata"]

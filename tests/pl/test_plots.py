@@ -120,7 +120,8 @@ def test_arms_that_agree_are_drawn_alike_in_their_own_colours(opposed):
 def test_heatmap(opposed):
     ax = tg.pl.heatmap(opposed, "set", n_genes=8)
     names = texts(ax.get_yticklabels())
-    assert set(names) == set(tg.get.genes(opposed, "set")["gene"][:8])
+    assert set(names) < set(tg.get.genes(opposed, "set").query("leading")["gene"])
+    assert [int(name[1:]) >= 6 for name in names] == sorted(int(name[1:]) >= 6 for name in names)
     expected = [COURSE if int(name[1:]) < 6 else -COURSE for name in names]
     np.testing.assert_allclose(ax.images[0].get_array(), expected, atol=0.02)
 
@@ -129,7 +130,8 @@ def test_irregular_times_and_missing_values():
     adata = normal_study(12, 4, 10, irregular=True)
     adata.X[::5, ::2] = np.nan
     analyse(adata, gene_sets=adata.var_names, transform=None)
-    assert np.isfinite(tg.pl.trajectories(adata, "gene_set").lines[0].get_ydata()).tolist() == [True] * 6
+    assert np.isfinite(tg.pl.trajectories(adata, "gene_set").lines[0].get_ydata()).all()
+    assert tg.pl.heatmap(adata, "gene_set").images[0].get_array().count(axis=1).tolist() == [6] * 10
 
 
 @pytest.mark.parametrize("plot", [tg.pl.trajectories, tg.pl.heatmap])

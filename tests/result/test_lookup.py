@@ -12,6 +12,7 @@ from tcgsaseq._support.phrases import as_text, find_level
 
 ACCESSORS = {
     "results": tg.get.results,
+    "across_groups": tg.get.across_groups,
     "highlights": tg.get.highlights,
     "time_course": tg.get.time_course,
     "responses": tg.get.responses,

@@ -13,6 +13,7 @@ from .._genes.spelling import as_names
 from .._stats.arrays import Array, Map
 from .._support.messages import OBS, VAR, Argument, value_error, warn
 from .._support.phrases import listing, require
+from .lost_genes import FULL_TOTALS
 from .matrix import Matrix
 
 _ARGUMENT = Argument("library_size")
@@ -120,7 +121,8 @@ def _of_column(obs: pd.DataFrame, key: str, totals: Array, n_genes: int) -> Arra
         )
     depth = np.log(totals).std()
     ignores_depth = np.log(sizes).std() < depth / 2 and np.log(sizes / totals).std() > 0.8 * depth
-    if ignores_depth and depth > _UNEVEN_DEPTH and n_genes >= _GENES_THAT_SHOW_DEPTH:
+    # The totals of a selection of the genes follow their changes, which the full totals rightly ignore.
+    if ignores_depth and key not in FULL_TOTALS and depth > _UNEVEN_DEPTH and n_genes >= _GENES_THAT_SHOW_DEPTH:
         warn(
             f"{place} hardly varies, though the samples' totals run from {totals.min():,.0f} to {totals.max():,.0f}, so a "
             f"change in depth will pass for a change in every gene. {of_edger}."

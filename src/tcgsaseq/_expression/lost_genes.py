@@ -13,7 +13,7 @@ from .matrix import has_raw_counts, peek
 
 LOST_GENES = "pseudobulk_lost_genes"
 """Where `uns` keeps what showed, among the cells, that genes were gone."""
-_TOTALS, _DETECTED = ("total_counts", "n_counts", "nCount_RNA"), ("n_genes_by_counts", "n_genes", "nFeature_RNA")
+FULL_TOTALS, _DETECTED = ("total_counts", "n_counts", "nCount_RNA"), ("n_genes_by_counts", "n_genes", "nFeature_RNA")
 """The columns in which scanpy and Seurat keep each row's counts and its number of detected genes."""
 _KEPT_SHARE, _KEPT_COUNTS = 0.5, 0.8
 """Judgements. Variable genes are under half of the expressed ones; dropping rare genes keeps over 80% of the counts."""
@@ -39,7 +39,7 @@ def sign_of_lost_genes(adata: AnnData, counts: Array | None, rows: slice) -> str
                 f"{adata.n_vars:,} genes are left of the {adata.raw.n_vars:,} in raw, and most of the highest are gone"
             )
     if counts is not None:
-        totals, kept = _kept_share(obs, _TOTALS, counts.sum(axis=1, dtype=float))
+        totals, kept = _kept_share(obs, FULL_TOTALS, counts.sum(axis=1, dtype=float))
         _, detected = _kept_share(obs, _DETECTED, np.count_nonzero(counts, axis=1))
         if kept < _KEPT_SHARE if np.isnan(detected) else kept < _KEPT_COUNTS and detected < _KEPT_SHARE:
             return f"its genes hold only {kept:.0%} of the counts in the column {totals!r}"
@@ -73,7 +73,7 @@ def warn_of_lost_genes(adata: AnnData, sign: str, options: Options | None = None
     fix = Message("Go back to all genes: scanpy's highly_variable_genes need only mark them, with subset=False.")
     if has_raw_counts(adata) and adata.raw.n_vars > adata.n_vars:
         fix = Message("The AnnData's raw has the counts of all genes, so use that", USE_RAW)
-    elif options is not None and has_sizes and (totals := [name for name in _TOTALS if name in adata.obs.columns]):
+    elif options is not None and has_sizes and (totals := [name for name in FULL_TOTALS if name in adata.obs.columns]):
         fix = Message(
             fix, "If they are gone, at least mend the library sizes, with", Argument("library_size", totals[0])
         )

@@ -104,7 +104,7 @@ def _add_figures(study: Study, highlight: Highlight) -> None:
         of_expression.append(partial(add, pl.responses, caption))
     elif not study.words.rhythm and not study.result.record.gene_wise:
         caption = "The genes that count most. Red is up and blue is down."
-        of_expression.append(partial(add, pl.heatmap, caption, n_genes=15))
+        of_expression.append(partial(add, pl.heatmap, caption, n_genes=20))
     for add_figure in of_expression:
         try:
             add_figure()

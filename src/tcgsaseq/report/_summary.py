@@ -56,9 +56,8 @@ def describe_comparison(study: Study, rows: pd.DataFrame, start: str = "The") ->
         p = f"adjusted p = {spell_p(row['padj_difference'])}"
         return f"{measure} is {row['change']:+z.2f} {scale} in {row['group']}, and {others} ({p} for the difference)."
     mean = f"{first['mean_change']:+z.2f} {scale} on average (adjusted p = {spell_p(first['padj_mean'])})"
-    return (
-        f"{measure} is {mean}, from {rows['change'].min():+z.2f} to {rows['change'].max():+z.2f}; none clearly differs."
-    )
+    span = f"{rows['change'].min():+z.2f} to {rows['change'].max():+z.2f}"
+    return f"{measure} is {mean}. The {len(rows)} levels run from {span}, and none clearly differs from the others."
 
 
 def _summarise_sets(study: Study) -> list[str]:
