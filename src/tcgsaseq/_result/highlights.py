@@ -5,17 +5,19 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from .._stats.arrays import Array
 from .._stats.corrections import ALPHA
-from .._stats.standing_out.redundancy import group_redundant_sets
+from .._stats.standing_out.redundancy import Folding, group_redundant_sets
 from .._support.messages import logger
 from .courses import find_courses
 from .peaks import Described, describe_sets, member_scores
 from .result import Result
-from .sets import numbered_results, read_sets
+from .sets import deciding_suffix, numbered_results, read_sets
+from .timeline import N_LEADERS, Moments, has_timeline, passing_moments, read_moments
 
 N_NEAREST = 3
 """How many sets the log names, and the plot draws, where none stands out."""
+_PROMISING = 0.1
+"""A judgement: leads with an unadjusted competitive p-value below this come first, in the order of their enrichment."""
 
 
 def find_highlights(result: Result, alpha: float, min_rows: int = 0) -> pd.DataFrame:
@@ -36,7 +38,7 @@ def _highlights(result: Result, alpha: float, min_rows: int) -> pd.DataFrame:
     passing = _by_pvalue(results[results[f"padj{suffix}"] < alpha], suffix)
     if by_enrichment:
         passing = passing.sort_values("enrichment", ascending=False, kind="stable")
-    parts = [_folded(part, part.rows_of(passing), by_scores=by_enrichment) for part in result.parts]
+    parts = [_folded(part, part.rows_of(passing), alpha, by_scores=by_enrichment) for part in result.parts]
     table = _in_order(parts, passing).assign(stands_out=True)
     if len(table) < min_rows:
         misses = nearest_misses(result, results, table, alpha, min_rows - len(table))
@@ -51,18 +53,16 @@ def nearest_misses(
     """Return the numbered `results` that come nearest to `alpha`, less those that repeat each other or the `shown` ones."""
     suffix = deciding_suffix(result)
     misses = _by_pvalue(results[results[f"padj{suffix}"] >= alpha], suffix)
+    if suffix and "enrichment" in misses:
+        ahead = misses["enrichment"].where(misses["pval_competitive"] < _PROMISING, -np.inf)
+        misses = misses.iloc[np.argsort(-ahead.to_numpy(), kind="stable")]
     parts = []
     for part, own in result.split(misses):
         earlier = part.rows_of(shown)["set_index"].to_numpy()
         rows = np.concatenate([earlier, own["set_index"]])
-        heads = group_redundant_sets(read_sets(part, rows), most=len(earlier) + n_rows)
-        parts.append(_heads(own, heads[len(earlier) :] - len(earlier)))
-    return _in_order(parts, misses)[:n_rows] if parts else misses.assign(similar=None)
-
-
-def deciding_suffix(result: Result) -> str:
-    """Return the suffix of the columns of p-values that decide whether a set is a finding."""
-    return "_competitive" if result.is_competitive else ""
+        heads, together = group_redundant_sets(read_sets(part, rows), most=len(earlier) + n_rows)
+        parts.append(_heads(own, Folding(heads[len(earlier) :] - len(earlier), together[len(earlier) :])))
+    return _in_order(parts, misses)[:n_rows] if parts else misses.assign(similar=None, explained=None)
 
 
 def _by_pvalue(results: pd.DataFrame, suffix: str) -> pd.DataFrame:
@@ -80,16 +80,30 @@ def _in_order(parts: list[pd.DataFrame], ranked: pd.DataFrame) -> pd.DataFrame:
     return table.iloc[np.argsort(ranked.index.get_indexer(table.index))]
 
 
-def _folded(result: Result, ranked: pd.DataFrame, *, by_scores: bool) -> pd.DataFrame:
+def _folded(result: Result, ranked: pd.DataFrame, alpha: float, *, by_scores: bool) -> pd.DataFrame:
     """Return one group's highlights, from its ranked significant sets."""
     rows = ranked["set_index"].to_numpy()
     described = describe_sets(result, rows)
+    table, leads = _joined(result, ranked, described), None
+    if has_timeline(result):
+        moments = passing_moments(result, alpha)
+        leads = np.isin(rows, moments.rows[[k for _, k in moments.leaders(N_LEADERS)]])
+        table = _with_onsets(table.sort_values("set_index"), moments).loc[table.index]
     scores = member_scores(result, described.sets, rows) if by_scores else None
-    return _heads(_joined(result, ranked, described), group_redundant_sets(described.sets, described.leading, scores))
+    folding = group_redundant_sets(
+        described.sets, described.leading, scores, tells_story=described.tells_story, kept=leads
+    )
+    return _heads(table, folding)
+
+
+def _with_onsets(table: pd.DataFrame, moments: Moments) -> pd.DataFrame:
+    return table.assign(onset=moments.onsets(table.get("condition")).set_axis(table.index))
 
 
 def _described(result: Result, table: pd.DataFrame) -> pd.DataFrame:
-    return _joined(result, table, describe_sets(result, table["set_index"].to_numpy()))
+    rows = table["set_index"].to_numpy()
+    table = _joined(result, table, describe_sets(result, rows))
+    return _with_onsets(table, read_moments(result, rows)) if has_timeline(result) else table
 
 
 def _joined(result: Result, table: pd.DataFrame, described: Described) -> pd.DataFrame:
@@ -99,11 +113,13 @@ def _joined(result: Result, table: pd.DataFrame, described: Described) -> pd.Dat
     return table.join(described.table.set_axis(table.index)).assign(leading_genes=lists)
 
 
-def _heads(ranked: pd.DataFrame, heads: Array) -> pd.DataFrame:
-    """Keep the sets that are their own heads, each with those that are folded into it as `similar`."""
-    names, best = ranked["gene_set"].to_numpy(), np.flatnonzero(heads == np.arange(len(heads)))
-    similar = [names[heads == k][1:].tolist() for k in best]
-    return ranked.iloc[best].assign(similar=pd.Series(similar, ranked.index[best], object))
+def _heads(ranked: pd.DataFrame, folding: Folding) -> pd.DataFrame:
+    """Keep the sets that are their own heads, each with those that are `similar` to it, or that it helps to get `explained`."""
+    (heads, together), names = folding, ranked["gene_set"].to_numpy()
+    best = np.flatnonzero(heads == np.arange(len(heads)))
+    lists = {"similar": [names[(heads == k) & ~together][1:].tolist() for k in best]}
+    lists["explained"] = [names[(heads == k) & together].tolist() for k in best]
+    return ranked.iloc[best].assign(**{name: pd.Series(own, ranked.index[best], object) for name, own in lists.items()})
 
 
 def choose_sets(result: Result, gene_sets: str | Iterable[str] | None) -> pd.DataFrame:

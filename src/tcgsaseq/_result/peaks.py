@@ -1,6 +1,8 @@
 """When stored sets change most, which way, and through which genes."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -8,7 +10,7 @@ import pandas as pd
 from .._design.courses import Rhythm
 from .._stats.arrays import Array
 from .._stats.corrections import ALPHA
-from .._stats.estimates.peaks import Peaks, find_peaks
+from .._stats.estimates.peaks import Peaks, find_peaks, near_peaks
 from .._stats.estimates.rhythms import find_rhythms
 from .._stats.sets import Sets
 from .._stats.standing_out.redundancy import MemberScores
@@ -16,7 +18,13 @@ from .courses import gene_courses, later_courses, set_courses
 from .result import Result
 from .sets import read_sets
 
-_DIRECTIONS = {1: "up", -1: "down", 0: "mixed"}
+DIRECTIONS = {1: "up", -1: "down", 0: "mixed"}
+BOTH_WAYS, TOO_LITTLE = "both ways", "too little evidence"
+"""The two reasons why a set is "mixed"."""
+_NEAR_PHASE = 1 / 6
+"""A judgement: rhythms peak in the same part of the cycle if they are within this share of it, which is four hours of a day."""
+_MOST_NUMBERS = 2**22
+"""A speed setting: sets are described a few million members x times at once."""
 _ENRICHED = 2
 """The enrichment from which a set counts as moving more than the other genes at a time."""
 
@@ -26,10 +34,12 @@ class Described:
     """Some tested sets of one group, in the order asked for."""
 
     table: pd.DataFrame
-    """`direction`, `peak_time`, `peak_change`, and `condition` if arms are compared."""
+    """`direction`, `mixed_reason`, `peak_time`, `peak_change`, and `condition` if arms are compared."""
     sets: Sets
     leading: Sets
     """Their leading genes, the strongest first."""
+    tells_story: Callable[[int], Array] | None = None
+    """Marks the sets (sets,) that go the way of set k and peak when it does; None if the format cannot say."""
 
 
 def describe_sets(result: Result, rows: Array) -> Described:
@@ -40,11 +50,47 @@ def describe_sets(result: Result, rows: Array) -> Described:
     peaks, points, means = (result.peak_rule or _peaks)(result, sets, rows)
     changes = means[np.arange(len(rows)), peaks.points]
     table = points.iloc[peaks.points].reset_index(drop=True).rename(columns={"time": "peak_time"})
-    table = table.assign(direction=pd.Series(peaks.ways).map(_DIRECTIONS).astype(object), peak_change=changes)
+    table = table.assign(direction=pd.Series(peaks.ways).map(DIRECTIONS).astype(object), peak_change=changes)
+    if peaks.both_ways is not None:
+        reasons = np.where(peaks.ways != 0, "", np.where(peaks.both_ways, BOTH_WAYS, TOO_LITTLE))
+        table["mixed_reason"] = reasons.astype(object)
     table = table.where(pd.Series(~np.isnan(means).all(axis=1)), axis=0)  # missing values hide the whole course
     entries = peaks.order[peaks.leading]
     leading = Sets(sets.genes[entries], np.bincount(sets.owners[entries], minlength=len(rows)), sets.n_genes)
-    return Described(table, sets, leading)
+    return Described(table, sets, leading, None if result.peak_rule else _Stories(result, sets, rows, peaks).alike)
+
+
+@dataclass(frozen=True)
+class _Stories:
+    """When some sets peak and which way they go, to tell whether one can stand for another."""
+
+    result: Result
+    sets: Sets
+    rows: Array
+    peaks: Peaks
+
+    @cached_property
+    def _courses(self) -> tuple[Array, Array]:
+        """(sets, points) each: where a set is near its peak, and the way in which its mean clearly goes, or 0."""
+        times, genes, means = later_courses(self.result, self.rows)
+        n_arms = times["condition"].nunique() if "condition" in times else 1
+        clear_ways = np.where(means.pvalues() < ALPHA, np.sign(means.change), 0)
+        return near_peaks(self.sets, genes, means.change, self.peaks, n_arms), clear_ways
+
+    def alike(self, k: int) -> Array:
+        """Mark the sets that are near their peaks at set k's and it at theirs, with neither clearly going against the other."""
+        (near, clear_ways), points, ways = self._courses, self.peaks.points, self.peaks.ways
+        against = (ways * ways[k] < 0) | (clear_ways[:, points[k]] * ways[k] < 0) | (clear_ways[k, points] * ways < 0)
+        return near[:, points[k]] & near[k, points] & ~against
+
+
+def describe_all(result: Result) -> pd.DataFrame:
+    """Return the `table` of `describe_sets` for every row of one group's results, with NaN for sets that were not tested."""
+    results = result.table("results")
+    rows = np.flatnonzero(results["pval"].notna())
+    numbers = np.cumsum(results["n_genes"].to_numpy()[rows]) * len(result.table("times"))
+    parts = np.split(rows, np.flatnonzero(np.diff(numbers // _MOST_NUMBERS)) + 1)
+    return pd.concat(describe_sets(result, part).table.set_axis(part) for part in parts).reindex(results.index)
 
 
 def _describe_rhythms(result: Result, rhythm: Rhythm, sets: Sets, rows: Array) -> Described:
@@ -69,7 +115,11 @@ def _describe_rhythms(result: Result, rhythm: Rhythm, sets: Sets, rows: Array) -
         table["condition"] = arms.unique()[best]
     leading = [found[arm].leading.genes[found[arm].leading.span(k)] for k, arm in enumerate(best)]
     sizes = np.array(list(map(len, leading)), dtype=int)
-    return Described(table, sets, Sets(np.concatenate([sets.genes[:0], *leading]), sizes, sets.n_genes))
+
+    def tells_story(k: int) -> Array:
+        return ~(np.abs((phases - phases[k] + 0.5) % 1 - 0.5) > _NEAR_PHASE)  # a set without a phase contradicts none
+
+    return Described(table, sets, Sets(np.concatenate([sets.genes[:0], *leading]), sizes, sets.n_genes), tells_story)
 
 
 def _peaks(result: Result, sets: Sets, rows: Array) -> tuple[Peaks, pd.DataFrame, Array]:

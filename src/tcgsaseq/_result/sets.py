@@ -104,3 +104,8 @@ def set_members(result: Result, gene_set: str) -> pd.DataFrame:
     order = np.argsort(-members["share"].to_numpy(), kind="stable")
     members = members.iloc[order]
     return members.sort_values("group", kind="stable") if result.groups else members
+
+
+def deciding_suffix(result: Result) -> str:
+    """Return the suffix of the columns of p-values that decide whether a set is a finding."""
+    return "_competitive" if result.is_competitive else ""

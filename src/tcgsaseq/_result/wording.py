@@ -12,9 +12,9 @@ from .._genes.matching import MOST_ORTHOLOGS, ORTHOLOG
 from .._stats.corrections import ALPHA
 from .._support.messages import Message, Name
 from .._support.phrases import as_text, joined
-from .highlights import N_NEAREST, deciding_suffix, nearest_misses
+from .highlights import N_NEAREST, nearest_misses
 from .result import Result
-from .sets import numbered_results
+from .sets import deciding_suffix, numbered_results
 
 Row = Mapping[Any, Any]
 """A row of the highlights, or of the results."""

@@ -8,6 +8,7 @@ from ._power import power
 from ._responses import responses
 from ._sample_checks import sample_checks
 from ._tables import genes, results
+from ._timeline import timeline
 
 __all__ = [
     "across_groups",
@@ -19,4 +20,5 @@ __all__ = [
     "results",
     "sample_checks",
     "time_course",
+    "timeline",
 ]

@@ -13,7 +13,7 @@ from .._support.options import check_count, check_level
 
 _COLUMNS = (
     "gene_set description n_genes enrichment padj_competitive padj direction peak_time peak_change leading_genes similar "
-    "stands_out condition group"
+    "stands_out onset mixed_reason explained condition group"
 )
 
 
@@ -23,7 +23,8 @@ def highlights(
     """Return the sets that stand out: which way they go, when, and through which genes.
 
     The p-value decides whether a set is shown, and `enrichment` where. Collections repeat themselves, so a set is folded
-    into a better one if it mostly overlaps it, or stands out only through the genes of better ones; see :doc:`/method`.
+    into a better one if it mostly overlaps it, or stands out only through the genes of better ones; see :doc:`/method`. It is
+    never folded into one that goes the other way or peaks in another part of the course, nor if it is in the :func:`timeline`.
 
     Parameters
     ----------
@@ -34,7 +35,8 @@ def highlights(
         has that column too: its sets then change, but need not change more than others.
     min_rows
         Fill the table up to this many rows with the sets that come nearest to `alpha`, passing over those that mostly
-        overlap an earlier row. They are not significant, and `stands_out` is False for them.
+        overlap an earlier row. Those with an unadjusted competitive p-value under 0.1 come first, by their enrichment.
+        They are not significant, and `stands_out` is False for them.
     key
         The `key_added` of the analysis.
     group
@@ -46,7 +48,10 @@ def highlights(
         A row for each finding, best first; empty if nothing stands out. It has `gene_set`, `n_genes`, `enrichment`,
         `padj_competitive`, `direction` (`"up"`, `"down"`, or `"mixed"` where no one way is established), `peak_time`,
         `peak_change` (the genes' mean log2 change then), the lists `leading_genes` and `similar`, and `stands_out`
-        (whether the set passes `alpha`). Where they apply, it has `description`, `condition` (the arm that peaks) and
+        (whether the set passes `alpha`). `onset` is the first time at which the set has half of its largest enrichment and
+        clearly changes. `mixed_reason` is `"both ways"` or `"too little evidence"` for a mixed set. `explained` lists the sets
+        that stand out only through this and other highlights together, and so are similar to none. Where they apply,
+        it has `description`, `condition` (the arm that peaks) and
         `group`. Under `outcome_key`, `"up"` means that the change is the more positive the higher the outcome. For a rhythm
         the direction is `"rhythmic"`; if the genes peak together, `peak_time` is the phase of their mean curve and
         `peak_change` its height above its own mean, and otherwise both are NaN.

@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 from anndata import AnnData
 
-from .._result.peaks import describe_sets
+from .._result.peaks import describe_all, describe_sets
 from .._result.sets import set_members, tested_rows
 from .._result.storage import load_result
 
@@ -25,7 +25,9 @@ def results(adata: AnnData, key: str = "tcgsaseq", *, group: Any = None) -> pd.D
     Returns
     -------
     pandas.DataFrame
-        A copy, with the columns described in :doc:`/stored`.
+        A copy, with the columns described in :doc:`/stored`. Every tested set also has the `direction`, `peak_time`,
+        `peak_change`, `mixed_reason` and any `condition` of :func:`highlights`. These describe the data whether or not the set
+        changes: the evidence is `padj`.
 
     Examples
     --------
@@ -35,7 +37,13 @@ def results(adata: AnnData, key: str = "tcgsaseq", *, group: Any = None) -> pd.D
     >>> list(tg.get.results(adata).columns[:8])
     ['gene_set', 'n_genes', 'n_genes_given', 'stat', 'pval', 'padj', 'effect', 'frac_up']
     """
-    table = load_result(adata, key, group).table("results")
+    result = load_result(adata, key, group)
+    table = result.table("results")
+    if "courses" in result.tables:
+        described = [describe_all(part).set_axis(part.rows_of(table).index) for part in result.parts]
+        table = table.join(
+            pd.concat(described).filter(["direction", "peak_time", "peak_change", "mixed_reason", "condition"])
+        )
     return table.sort_values(["pval", "effect"], ascending=[True, False], ignore_index=True)
 
 

@@ -121,7 +121,7 @@ def _distinct(result: Result, ranked: pd.DataFrame, alpha: float | None, n_sets:
         Sets.merged([own.sets for own in found], places),
         Sets.merged([own.leading for own in found], places),
     )
-    heads = group_redundant_sets(sets, leading, most=n_sets)
+    heads = group_redundant_sets(sets, leading, most=n_sets).heads
     return best[heads == np.arange(len(best))]
 
 

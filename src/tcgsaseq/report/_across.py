@@ -7,7 +7,7 @@ import pandas as pd
 
 from .. import pl
 from .._result.across import DIFFERS, SHARED
-from .._result.highlights import deciding_suffix
+from .._result.sets import deciding_suffix
 from .._stats.corrections import ALPHA
 from .._support.messages import in_plain_words
 from ._blocks import Figure, Table, draw

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from .._result.across import DIFFERS, SHARED, UNCLEAR
-from .._result.highlights import deciding_suffix
+from .._result.sets import deciding_suffix
 from .._result.wording import Row, spell
 from .._stats.corrections import ALPHA
 from .._support.phrases import joined

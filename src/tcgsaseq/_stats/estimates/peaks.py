@@ -7,6 +7,7 @@ covers 0. The constants are judgements. "Directions" in docs/studies.md measures
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import bdtrc
 
 from ..arrays import Array, ratio
 from ..corrections import ALPHA
@@ -19,6 +20,10 @@ _MIN_PEAK_SHARE = 0.25
 """A time can be the peak only if its squared lower bounds sum to this share of those of the strongest time."""
 _MIN_STANDARD_ERRORS = 2
 """Lower bounds that average this many standard errors show a direction, even if the set's mean does not."""
+_NEAR_PEAK = 0.75
+"""A set is near its peak while it has this share of the peak's change."""
+_BOTH_WAYS_LEVEL = 0.1
+"""Genes go both ways if chance would give the rarer way so many clear genes this seldom."""
 _TIE_BREAK_SCALE, _MAX_T, _T_POWER = 1e-12, 20, 4
 """Genes without a lower bound are ordered after all others, by a power of their t value, which is capped."""
 _LEADING_SHARE, _LEADING_RATIO, _MAX_LEADING = 0.8, 0.5, 20
@@ -35,6 +40,8 @@ class Peaks(NamedTuple):
     """The entries of the sets' `genes`, set by set and the strongest first."""
     leading: Array
     """Which of these lead."""
+    both_ways: Array | None = None
+    """Whether more of a set's genes clearly rise at its peak than chance gives, and more clearly fall too."""
 
 
 class MemberChanges:
@@ -75,7 +82,12 @@ def find_peaks(sets: Sets, genes: Courses, means: Courses, allowed: Array, n_tes
     # The sum of the errors bounds the error of the sum, however the genes are correlated.
     errors = members.total(np.where(members.lower_bounds > 0, members.errors, 0))
     clear_genes = along - against > _MIN_STANDARD_ERRORS * errors
-    return at_peaks(members, means.change, strength, agree & (clear_mean | clear_genes))
+    peaks = at_peaks(members, means.change, strength, agree & (clear_mean | clear_genes))
+
+    at_peak, is_clear = (np.arange(len(peaks.points)), peaks.points), members.lower_bounds > 0
+    fewer = np.minimum(*(members.total(is_clear & side) for side in (members.agrees, ~members.agrees)))[at_peak]
+    by_chance = bdtrc(fewer - 1, counts[at_peak].astype(int), ALPHA / 2)
+    return peaks._replace(both_ways=(fewer > 0) & (by_chance < _BOTH_WAYS_LEVEL))
 
 
 def _comparable(strength: Array) -> Array:
@@ -106,3 +118,18 @@ def mark_leading(sizes: Array, owners: Array) -> Array:
     before = np.cumsum(squares) - squares
     needed = before - before[starts] < _LEADING_SHARE * np.bincount(owners, squares)[owners]
     return (needed | (squares >= _LEADING_RATIO**2)) & (sizes > 0) & (np.arange(len(sizes)) - starts < _MAX_LEADING)
+
+
+def near_peaks(sets: Sets, genes: Courses, means: Array, peaks: Peaks, n_arms: int) -> Array:
+    """Mark the part of the course (sets, points) in which each set peaks: the unbroken run of times at which it is near its peak.
+
+    A set with a direction is measured by its mean, and any other by the root mean square of its genes' changes.
+    """
+    rows, spread = np.arange(len(sets.sizes)), np.sqrt(sets.matrix @ np.nan_to_num(genes.change) ** 2)
+    heights = np.where(peaks.ways[:, None] != 0, np.nan_to_num(means) * peaks.ways[:, None], spread)
+    is_high = heights >= _NEAR_PEAK * heights[rows, peaks.points, None]
+    # Each time at which no arm is high ends a run.
+    runs = np.cumsum(~is_high.reshape(len(rows), heights.shape[1] // n_arms, n_arms).any(axis=2), axis=1).repeat(
+        n_arms, axis=1
+    )
+    return is_high & (runs == runs[rows, peaks.points, None])

@@ -59,8 +59,8 @@ def moderated_pvalues(regression: Regression, means: Array, run: Map) -> Array:
     return pvalues
 
 
-def discovered(pvalues: Array) -> Array:
-    """Mark the p-values (G,) that Benjamini and Hochberg's rule rejects at `GENE_FDR`."""
+def discovered(pvalues: Array, rate: float = GENE_FDR) -> Array:
+    """Mark the p-values (G,) that Benjamini and Hochberg's rule rejects at this false discovery `rate`."""
     ordered = np.sort(pvalues)
-    passed = ordered <= GENE_FDR * np.arange(1, len(ordered) + 1) / len(ordered)
+    passed = ordered <= rate * np.arange(1, len(ordered) + 1) / len(ordered)
     return pvalues <= ordered[passed].max(initial=-1)

@@ -28,6 +28,12 @@ _STRIDES = (0.7548776662466927, 0.5698402909980532)
 """Multiples of these, modulo 1, fill the unit square evenly: they are the powers of the plastic number's inverse."""
 
 
+def moderated_noise(noise: Array, squares: Array, levels: Levels) -> Array:
+    """Return the mean (G,) of each gene's noise and of its trend on expression, given the genes' squared changes."""
+    trend = np.exp(levels.trend(np.log(np.maximum(noise, _MIN_RELATIVE_NOISE * noise.mean() + TINY))))
+    return (np.maximum(noise, _MIN_RELATIVE_NOISE * squares.mean()) + trend) / 2
+
+
 class RankScores:
     """The gene scores φ = −log u, where u is the share of similarly expressed genes that change more."""
 
@@ -38,8 +44,7 @@ class RankScores:
         """(G,): the squared score that a log2 change gives a gene, up to a factor that all genes share."""
         self._squares = row_squares(scores.totals) / (self.units * scores.ranks)
         noise = scores.squared_noise / (self.units * scores.ranks)
-        trend = np.exp(levels.trend(np.log(np.maximum(noise, _MIN_RELATIVE_NOISE * noise.mean() + TINY))))
-        self.noise = (np.maximum(noise, _MIN_RELATIVE_NOISE * self._squares.mean()) + trend) / 2
+        self.noise = moderated_noise(noise, self._squares, levels)
         """(G,): ñ, each gene's noise in log2 units, moderated."""
         self._own_noise, self._df = noise, scores.noise.df * scores.noise.n_rows
 
