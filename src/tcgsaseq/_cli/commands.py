@@ -10,6 +10,7 @@ from anndata import AnnData
 
 from .. import report, tl
 from .._result.storage import add_tables, lines_table, warnings_table
+from .._result.wording import spell
 from .._support.writing import staged
 from ..report._study import open_study
 from ..report._summary import summarise, summarise_groups
@@ -80,7 +81,8 @@ def _analyse_and_write(given: Given, words: list[str], stage: Path, terminal: Te
         terminal.step("Calibrating")
         tl.calibrate(adata, **inputs.options_of(tl.calibrate, given))
     # The report is to have the readers' warnings too, and all in the words of the command.
-    add_tables(adata, _KEY, warnings=warnings_table(terminal.warnings), command=lines_table(words))
+    warned = warnings_table(list(terminal.warnings.values())).assign(text=lines_table(terminal.warnings)["text"])
+    add_tables(adata, _KEY, warnings=warned, command=lines_table(words))
     _write_reports(adata, _KEY, given, stage, terminal)
     inputs.rename_unsavable_columns(adata)
     adata.write_h5ad(stage / _STUDY, compression="gzip", compression_opts=1)
@@ -97,12 +99,24 @@ def _write_reports(adata: AnnData, key: str, given: Given, stage: Path, terminal
 def _print_findings(adata: AnnData, key: str, folder: Path, terminal: Terminal) -> None:
     with open_study(adata, key) as study:
         table, sentences, of_groups = study.findings.query("stands_out"), summarise(study), summarise_groups(study)
+        timeline = study.timeline
     if len(table):
-        paragraphs = [_as_text(table, is_competitive=study.result.is_competitive), of_groups, sentences[-1]]
+        highlights = _as_text(table, is_competitive=study.result.is_competitive)
+        paragraphs = [highlights, _timeline_as_text(timeline), of_groups, sentences[-1]]
         terminal.result("\n\n".join(filter(None, paragraphs)))
     else:
         terminal.result("\n".join(sentences))
     terminal.step(f"Open {folder / _PAGE}")
+
+
+def _timeline_as_text(table: pd.DataFrame) -> str:
+    if table.empty:
+        return ""
+    table = table.filter(
+        ["time", "gene_set", "group", "condition", "enrichment", "direction", "change", "leading_genes"]
+    )
+    table = table.assign(time=table["time"].map(spell), leading_genes=table["leading_genes"].str[:3].str.join(", "))
+    return f"What leads at each time:\n{table.to_string(index=False, float_format='{:.2f}'.format, na_rep='-')}"
 
 
 def _as_text(table: pd.DataFrame, *, is_competitive: bool) -> str:

@@ -2,7 +2,7 @@
 
 import shlex
 
-from .._support.messages import NO_VALUE, Argument, Line, Part, in_plain_words
+from .._support.messages import NO_VALUE, Argument, Line, Name, Part
 from .flags import flags_by_argument
 
 _MOST_VALUES = 20
@@ -14,7 +14,7 @@ def in_flags(part: Part) -> str:
     if isinstance(part, Line):
         return "" if part.instead is None else f": {in_flags(part.instead)}"
     if not isinstance(part, Argument) or part.name not in flags_by_argument():
-        return in_plain_words(part)
+        return part.plain if isinstance(part, Name) else str(part)
     action, value = flags_by_argument()[part.name], part.value
     flag = "--formula" if part.name == "covariates" and str(value).startswith("~") else action.option_strings[0]
     if value is NO_VALUE:

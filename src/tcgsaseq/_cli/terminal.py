@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TextIO
 
-from .._support.messages import message_of
+from .._support.messages import Message, message_of
 from .spelling import in_flags
 
 _CONTROLS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
@@ -26,7 +26,8 @@ class Terminal(logging.Handler):
     def __init__(self, command: str, verbosity: str) -> None:
         super().__init__()
         self._command, self._verbosity = command, verbosity
-        self.warnings: list[str] = []
+        self.warnings: dict[str, Message] = {}
+        """Each warning in the words of the command, and as it was given."""
 
     @property
     def shows_bar(self) -> bool:
@@ -55,7 +56,7 @@ class Terminal(logging.Handler):
 
     def _warn(self, message: Warning | str, *_: object, **__: object) -> None:
         if (text := message_of(message).spelt(in_flags)) not in self.warnings:
-            self.warnings.append(text)
+            self.warnings[text] = message_of(message)
             _print(f"Warning: {text}", sys.stderr)
 
     @contextmanager

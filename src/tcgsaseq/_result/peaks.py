@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._design.courses import Rhythm
-from .._stats.arrays import Array
+from .._stats.arrays import Array, ratio
 from .._stats.corrections import ALPHA
 from .._stats.estimates.peaks import Peaks, find_peaks, near_peaks
 from .._stats.estimates.rhythms import find_rhythms
@@ -23,6 +23,7 @@ BOTH_WAYS, TOO_LITTLE = "both ways", "too little evidence"
 """The two reasons why a set is "mixed"."""
 _NEAR_PHASE = 1 / 6
 """A judgement: rhythms peak in the same part of the cycle if they are within this share of it, which is four hours of a day."""
+_N_PHASE_BINS = 12
 _MOST_NUMBERS = 2**22
 """A speed setting: sets are described a few million members x times at once."""
 _ENRICHED = 2
@@ -154,3 +155,34 @@ def member_scores(result: Result, sets: Sets, rows: Array) -> MemberScores:
         chosen = np.where(np.isfinite(by_time.max(axis=1))[sets.owners], 1 + points[sets.owners] + n_points * falls, 0)
     threshold = ALPHA / max(result.table("results")["pval_competitive"].count(), 1)
     return MemberScores(np.where(genes["tested"], scorings, np.nan), chosen, threshold)
+
+
+def phase_shares(result: Result, table: pd.DataFrame) -> pd.DataFrame:
+    """Return, for each row's set, the share of its genes' summed amplitudes that peaks in each twelfth of the cycle."""
+    assert result.question.rhythm is not None
+    edges = np.linspace(0, result.question.rhythm.period, _N_PHASE_BINS + 1)
+    shares = pd.DataFrame(0.0, table.index, edges[:-1])
+    for part, own in result.split(table):
+        sets, genes = (
+            read_sets(part, own["set_index"].to_numpy()),
+            part.table("genes")[["phase", "amplitude"]].fillna(0),
+        )
+        in_bin = np.digitize(genes["phase"], edges[1:-1])[:, None] == np.arange(_N_PHASE_BINS)
+        sums = sets.matrix @ (in_bin * genes[["amplitude"]].to_numpy())
+        shares.loc[own.index] = ratio(sums, sums.sum(axis=1, keepdims=True))
+    return shares
+
+
+def gene_peaks(result: Result) -> pd.DataFrame:
+    """Return one group's genes with the `time` and any `condition` of their largest change; for a rhythm, their phase."""
+    genes = result.table("genes")
+    if result.question.rhythm is not None:
+        return genes.assign(time=genes["phase"].round(1) % result.question.rhythm.period)
+    if "gene_courses" not in result.tables:
+        return genes.assign(time=np.nan)
+    times, (changes,) = result.table("times").filter(["time", "condition"]), gene_courses(result, "change")
+    points = np.nan_to_num(np.abs(changes), nan=-1).argmax(axis=1)
+    # A curve's largest change can lie between the reported times, so the change is read at the time that is named.
+    at_peak = {name: gene_courses(result, name)[0][np.arange(len(points)), points] for name in ("change", "se")}
+    genes = genes.assign(log2_change=at_peak["change"], log2_change_se=at_peak["se"])
+    return genes.join(times.iloc[points].reset_index(drop=True))

@@ -34,12 +34,20 @@ def find_responses(adata: AnnData, result: Result, gene_sets: str | Iterable[str
     return table.filter([*_COLUMNS, "from_time", "condition", "outcome", "group"])
 
 
+def start_at_first_samples(result: Result) -> bool:
+    """Tell whether one group's responses are from each subject's own first sample, since most lack the reference time."""
+    table = result.table("samples")
+    if "subject" not in table or result.question.courses[0].reference:
+        return False
+    return 2 * table["subject"][table["time_0"] == result.origin].nunique() < table["subject"].nunique()
+
+
 def _of_group(adata: AnnData, result: Result, chosen: pd.DataFrame) -> pd.DataFrame:
     sets = read_sets(result, chosen["set_index"].to_numpy())
     genes, members = np.unique(sets.genes, return_inverse=True)
     samples, values = recall_expression(adata, result, genes)
     visits, levels = _visits(samples, values)
-    pairs = _pair(visits, samples, result.table("times"))
+    pairs = _pair(visits, samples, result.table("times"), from_first=start_at_first_samples(result))
     differences = levels[:, pairs.pop("end")] - levels[:, pairs.pop("start")]
     sets = Sets(members, sets.sizes, len(genes), sets.signs)
     changes = ratio(sets.signed @ np.nan_to_num(differences), sets.matrix @ (1.0 * ~np.isnan(differences)), np.nan)
@@ -55,7 +63,7 @@ def _visits(samples: Samples, values: Array) -> tuple[pd.DataFrame, Array]:
     return visits.assign(visit=visits.index), np.column_stack([levels, np.full(len(levels), np.nan)])
 
 
-def _pair(visits: pd.DataFrame, samples: Samples, times: pd.DataFrame) -> pd.DataFrame:
+def _pair(visits: pd.DataFrame, samples: Samples, times: pd.DataFrame, *, from_first: bool) -> pd.DataFrame:
     """Return a row for each later time of each subject's series, with the visits of its `start` and its `end`; -1 for none."""
     (course,) = samples.question.courses
     if visits.groupby("subject", observed=True)["time"].nunique().max() < 2:
@@ -67,7 +75,7 @@ def _pair(visits: pd.DataFrame, samples: Samples, times: pd.DataFrame) -> pd.Dat
         later = later[~later["baseline"]]
     start_by = ["subject"] if "baseline" in visits and starts["baseline"].all() else series
     is_regular = visits["time"].isin(times["time"]).all()
-    if 2 * starts["subject"].nunique() < visits["subject"].nunique() and not course.reference:
+    if from_first:
         logger.warning(
             f"Most subjects have no sample at {as_text(references.iloc[-1])}, the reference time, so each is measured from "
             "its own first sample. from_time says when that was."

@@ -1,5 +1,6 @@
 """A result in words, for the log, the methods, the plots and the report. Each kind of design is worded only here."""
 
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -11,13 +12,21 @@ from .._genes.building import LEAST_SUPPORT
 from .._genes.matching import MOST_ORTHOLOGS, ORTHOLOG
 from .._stats.corrections import ALPHA
 from .._support.messages import Message, Name
+from .._support.options import Options
 from .._support.phrases import as_text, joined
 from .highlights import N_NEAREST, nearest_misses
+from .peaks import BOTH_WAYS, TOO_LITTLE
 from .result import Result
 from .sets import deciding_suffix, numbered_results
 
 Row = Mapping[Any, Any]
 """A row of the highlights, or of the results."""
+
+
+TURNED = (
+    "That allows for its signs: a gene with a negative weight counts as up when it falls, and as down when it rises."
+)
+_COMPARED = {"up": "is higher", "down": "is lower", "mixed": "has some genes higher and others lower"}
 
 
 def spell(value: Any) -> str:
@@ -30,7 +39,9 @@ class Wording:
 
     def __init__(self, result: Result) -> None:
         self.result, self.key, self.rhythm = result, result.question.moderator.key, result.question.rhythm
-        self.scale = "log2" if result.decisions.scale == "log2" else "units of the data's log scale"
+        self.is_log2 = result.decisions.scale == "log2" or result.record.proportions_of is not None
+        self.log, self.scale = ("log2", "log2") if self.is_log2 else ("log", "log units")
+        """What the scale is called before a noun, and after a number. Data that came as logs do not say their base."""
 
     def time(self, time: Any) -> str:
         """Name a time, as in "day 7"; empty if there is none."""
@@ -41,7 +52,30 @@ class Wording:
     def peak(self, row: Row) -> str:
         """Name the time at which a highlight peaks; empty if it has none."""
         time = row.get("peak_time", np.nan)
-        return self.time(time if self.rhythm is None else round(time, 1) % self.rhythm.period)
+        if self.rhythm is None or pd.isna(time):
+            return self.time(time)
+        unit = "" if re.search("hour|day", self.rhythm.key, re.I) else self.phase_unit
+        return f"{self.time(round(time, 1) % self.rhythm.period)} {unit}".rstrip()
+
+    @property
+    def phase_unit(self) -> str:
+        """The unit of a rhythm's phases. Plain numbers are hours if their period is 24, and their name has no other unit."""
+        assert self.rhythm is not None
+        if self.rhythm.unit:
+            return self.rhythm.unit.removeprefix("in ")
+        is_daily = self.rhythm.period == Options.period and not re.search(
+            r"^days?$|min|week|month|year", self.rhythm.key, re.I
+        )
+        return "hours" if is_daily else f"(of {self.rhythm.period:g})"
+
+    def has_signs(self, row: Row) -> bool:
+        """Tell whether some of a set's genes have a negative sign, so that its change is not that of its genes."""
+
+        def find() -> set[str]:
+            members = self.result.tables["members"]
+            return set(members["gene_set"][members["sign"] < 0]) if "sign" in members else set()
+
+        return row["gene_set"] in self.result.remember("sets with signs", find)
 
     def verb(self, n_sets: int) -> str:
         """Say what a small `padj` means, of this many sets."""
@@ -55,15 +89,26 @@ class Wording:
         """Say in a sentence when a set changes, which way and how much; empty if that is not known."""
         if pd.isna(direction := row.get("direction")):
             return ""
+        peak, signs = self.peak(row), f" {TURNED}" if self.has_signs(row) else ""
         if self.rhythm:
-            return self._rhythm(row, self.peak(row))
+            return self._rhythm(row, peak) + signs
         if direction == "mixed":
-            return f"Its genes differ most at {self.peak(row)}, in no one direction."
-        return self._directed(row, self.time(self.result.of(row.get("group")).origin), self.peak(row))
+            reasons = {BOTH_WAYS: "some rise and others fall", TOO_LITTLE: "the data are too noisy to tell which way"}
+            reason = reasons.get(row.get("mixed_reason", ""), "no one way is clear")
+            return f"Its genes differ most at {peak}, where {reason}.{signs}"
+        return self._directed(row, self.time(self.result.of(row.get("group")).origin), peak) + signs
+
+    def way(self, row: Row) -> str:
+        """Say which way a row of the timeline goes, as in "is up"."""
+        return {"up": "is up", "down": "is down", "mixed": "has genes that go both ways"}[row["direction"]]
+
+    def since(self, origin: Any) -> str:
+        """Say what the changes of the timeline are measured from."""
+        return f"Changes are from {self.time(origin) if origin is not None else 'the first time of each level'}."
 
     def axis(self) -> str:
         """Name the axis of the reported changes."""
-        return "Mean log2 change" if self.result.record.proportions_of is None else "Change in log2 odds"
+        return f"Mean {self.log} change" if self.result.record.proportions_of is None else "Change in log2 odds"
 
     def shown(self, change: str) -> str:
         """Say what a figure shows, given what a change is of."""
@@ -90,12 +135,21 @@ class Wording:
     def _directed(self, row: Row, start: str, peak: str) -> str:
         way, size = row["direction"], row["peak_change"]
         side = f"{'higher' if way == 'up' else 'lower'} than at {start}, on average"
+        if self.has_signs(row):  # its genes may all have gone the other way
+            return f"At {peak} it is {way}, by {abs(size):.2f} {self.scale} on average since {start}."
         if self.result.decisions.scale != "log2":  # a ratio needs the base of the logarithms
-            return f"At {peak} it is {way}: {abs(size):.2f} {side}, on the data's log scale."
+            return f"At {peak} it is {way}: {abs(size):.2f} {self.scale} {side}."
         return f"At {peak} it is {way}: {2 ** abs(size):.2f} times {side} ({size:+.2f} log2)."
 
 
 class _OfArms(Wording):
+    def way(self, row: Row) -> str:
+        arms = f"in {row['condition']} than in {self.result.decisions.reference_arm}"
+        return f"{_COMPARED[row['direction']]} {arms}"
+
+    def since(self, origin: Any) -> str:
+        return f"{super().since(origin)} It is these changes that are compared between the arms."
+
     def measure(self, row: Row, origin: Any) -> str:
         return (
             f"{super().measure(row, origin)} in {row['condition']} less that in {self.result.decisions.reference_arm}"
@@ -126,6 +180,12 @@ class _OfArms(Wording):
 
 
 class _OfOutcome(Wording):
+    def way(self, row: Row) -> str:
+        return f"{_COMPARED[row['direction']]} where {self.key} is higher"
+
+    def since(self, origin: Any) -> str:
+        return f"{super().since(origin)} The sizes are the extra change for one standard deviation of {self.key}."
+
     def measure(self, row: Row, origin: Any) -> str:
         return f"{super().measure(row, origin)} that goes with one standard deviation of {self.key}"
 
@@ -133,7 +193,7 @@ class _OfOutcome(Wording):
         return f"Rising or falling with {self.key}"
 
     def axis(self) -> str:
-        return f"Extra log2 change per SD of {self.key}"
+        return f"Extra {self.log} change per SD of {self.key}"
 
     def shown(self, change: str) -> str:
         return f"Shown is the extra {change} for one standard deviation of {self.key}."
@@ -144,7 +204,7 @@ class _OfOutcome(Wording):
         over = "samples" if self.result.question.unit.key is None else "subjects"
         return (
             f"We tested whether the change followed {self.key}, which was standardised over {over}: "
-            f"reported changes are the extra log2 change for one standard deviation ({outcome.sd:.3g} in its own units)."
+            f"reported changes are the extra {self.log} change for one standard deviation ({outcome.sd:.3g} in its own units)."
         ) + (f" We left out {n_left:,} of the samples, which had no value of {self.key}." if n_left else "")
 
     def _relation(self) -> str:

@@ -81,7 +81,7 @@ def _join(parts: list[Part], spell: Callable[[Part], str]) -> str:
     text, is_open = "", False
     for part in parts:
         words = part if isinstance(part, str) else spell(part)
-        if isinstance(part, Name) and words == part.plain and text[-1:] in ("", "."):
+        if isinstance(part, Name | Argument) and words.startswith("the ") and text[-1:] in ("", "."):
             words = words[0].upper() + words[1:]
         if is_open and words.startswith("\n"):
             text += "."
@@ -99,8 +99,17 @@ def message_of(said: object) -> Message:
 
 
 def in_plain_words(part: Part) -> str:
-    """Spell a part for the reader of a report."""
-    return part.plain if isinstance(part, Name) else str(part)
+    """Spell a part for the reader of a report, who need not write code. A line of Python is left out."""
+    if not isinstance(part, Argument):
+        return part.plain if isinstance(part, Name) else "" if isinstance(part, Line) else part
+    option, value = f"the option “{part.name.removesuffix('_key').replace('_', ' ')}”", part.value
+    if value is NO_VALUE or value is ...:
+        return option
+    if value is None or isinstance(value, bool):
+        return f"{option} turned {'on' if value else 'off'}"
+    if isinstance(value, dict):
+        value = [f"{level} for {column}" for column, level in value.items()]
+    return f"{option} set to {', '.join(map(str, value)) if isinstance(value, list) else value}"
 
 
 def value_error(*parts: Part) -> ValueError:

@@ -8,9 +8,10 @@ from anndata import AnnData
 
 from .._expression.source import MIN_COUNT
 from .._result.model_wording import describe_models, once_or_by_group
+from .._result.responses import start_at_first_samples
 from .._result.result import Result
 from .._result.storage import load_result
-from .._result.wording import describe_matching
+from .._result.wording import describe_matching, wording
 from .._stats.corrections import ALPHA
 from .._support.phrases import joined, require
 
@@ -50,9 +51,9 @@ _COMPARISONS = {
 
 
 _ALSO = {
-    "responses": (
-        "A subject's response in a set was the mean, over the set's genes, of its normalised log2 difference from its own "
-        "sample at the reference time, without adjustment for covariates."
+    "timeline": (
+        "To describe the order of events, the significant sets were ranked at each time by the enrichment of their genes' "
+        "changes then, passing over those that showed no clear change then or that repeated a better set."
     ),
     "across_groups": (
         "To compare the levels, a set's change was taken over the genes that were tested in all of them, at a time that all "
@@ -84,7 +85,7 @@ def methods(adata: AnnData, *, key: str = "tcgsaseq", group: Any = None, also: s
     group
         Give the numbers of this level of `groupby` alone.
     also
-        Any of `"responses"`, `"across_groups"` and `"power"`, to describe those accessors if you report their numbers.
+        Any of `"timeline"`, `"responses"`, `"across_groups"` and `"power"`, to describe those accessors if you report them.
 
     Returns
     -------
@@ -102,15 +103,28 @@ def methods(adata: AnnData, *, key: str = "tcgsaseq", group: Any = None, also: s
     result = load_result(adata, key, group)
     also = [also] if isinstance(also, str) else list(also)
     for name in also:
-        require(name, list(_ALSO), "also")
+        require(name, ["responses", *_ALSO], "also")
     if "across_groups" in also and len(result.groups) < 2:
         raise ValueError(
             "also='across_groups' describes a comparison of groups, and this analysis has no two. Leave it out."
         )
     parts = (_samples, _expression, _design, _weights, _sets, _test, _competitive, _estimates, _correction)
     sentences = [sentence for part in parts for sentence in part(result)]
-    text = " ".join(sentences + [_ALSO[name] for name in dict.fromkeys(also)])
+    for name in dict.fromkeys(also):
+        sentences += _by_group(result, _responses) if name == "responses" else [_ALSO[name]]
+    text = " ".join(sentences)
     return f"{text} References: {'; '.join(f'{who}, {where}' for who, where in _REFERENCES.items() if who in text)}."
+
+
+def _responses(result: Result) -> str:
+    result.require("times")
+    origin = "its own first sample" if start_at_first_samples(result) else "its own sample at the reference time"
+    members = result.table("members")
+    signs = ", each turned by its sign" if "sign" in members and (members["sign"] < 0).any() else ""
+    return (
+        f"A subject's response in a set was the mean, over the set's genes{signs}, of its normalised {wording(result).log} "
+        f"difference from {origin}, without adjustment for covariates."
+    )
 
 
 def _tested_samples(result: Result) -> pd.DataFrame:
@@ -148,7 +162,7 @@ def _expression(result: Result) -> Iterator[str]:
         )
         return
     if options.transform is None:
-        yield "Expression values were taken to be on a log scale, and were not transformed."
+        yield "Expression values were taken to be on a log scale, and were not transformed, so changes are in its log units."
     else:
         sizes = _library_sizes(options.library_size)
         yield f"Counts were converted to log2 counts per million, with a prior count of 0.5 and {sizes}."

@@ -5,7 +5,9 @@ from ._diagnostics import calibration, mean_variance, pvalue_histogram, sample_w
 from ._heatmap import heatmap
 from ._phases import phases
 from ._pvalues import pvalues
+from ._samples import samples
 from ._subjects import responses, sample_checks
+from ._timeline import timeline
 from ._trajectories import trajectories
 
 __all__ = [
@@ -18,6 +20,8 @@ __all__ = [
     "responses",
     "sample_checks",
     "sample_weights",
+    "samples",
     "time_course",
+    "timeline",
     "trajectories",
 ]

@@ -30,7 +30,7 @@ def choose_rows(result: Result, gene_sets: str | Iterable[str] | None, n_sets: i
     """Return the sets asked for, or else the highlights, or else those that come nearest."""
     table, title, are_misses = find_courses(result, gene_sets), "", False
     if gene_sets is None:
-        best, title, are_misses = _default_sets(result, n_sets, alpha)
+        best, title, are_misses = default_sets(result, n_sets, alpha)
         table = in_order_of(table, "set_index", best["set_index"].unique()[:n_sets])
     if table.empty:
         raise ValueError("gene_sets names no set. Leave it out to plot the highlights.")
@@ -39,7 +39,8 @@ def choose_rows(result: Result, gene_sets: str | Iterable[str] | None, n_sets: i
     return Rows(table.join(by_way), title, are_misses)
 
 
-def _default_sets(result: Result, n_sets: int, alpha: float) -> tuple[pd.DataFrame, str, bool]:
+def default_sets(result: Result, n_sets: int, alpha: float) -> tuple[pd.DataFrame, str, bool]:
+    """Return the findings or else the nearest misses, a title for the best `n_sets`, and whether they are misses."""
     if result.record.gene_wise:
         ranked = numbered_results(result).dropna(subset="pval").sort_values("pval", kind="stable")
         found, nearest, feature = ranked[ranked["padj"] < alpha], ranked, result.record.feature
@@ -52,7 +53,8 @@ def _default_sets(result: Result, n_sets: int, alpha: float) -> tuple[pd.DataFra
         if result.is_competitive:
             words = ("Sets that stand out", "No set stands out")
     if len(found):
-        return found, words[0], False
+        n_found = found["set_index"].nunique()
+        return found, words[0] + (f": the best {n_sets} of {n_found:,}" if n_found > n_sets else ""), False
     return nearest, f"{words[1]} at {alpha:g}.\nThese come nearest, and are not significant", True
 
 

@@ -7,6 +7,7 @@ from anndata import AnnData
 from scipy.special import betaincinv
 
 from .._result.storage import load_result
+from .._result.wording import wording
 from .._support.options import check_count
 from ._style import BLUE, GREY, ORANGE, axes, colours, label, set_title, side_legend
 
@@ -46,7 +47,7 @@ def mean_variance(adata: AnnData, *, key: str = "tcgsaseq", group: Any = None, a
         dots = colour if several else GREY
         ax.scatter(genes["mean"], genes["variance"], 5, color=dots, alpha=faint, lw=0, rasterized=True)
         lines += ax.plot(trend["mean"], trend["variance"], color=colour, lw=2)
-    unit = "log2 CPM" if result.options.transform else "log scale"
+    unit = "log2 CPM" if result.options.transform else wording(result).scale
     ax.set(xlabel=f"Mean expression ({unit})", ylabel="Residual variance", yscale="log")
     set_title(ax, "", result)
     if several:
@@ -105,7 +106,11 @@ def pvalue_histogram(
     else:
         ax.hist(pvalues, bins, range=(0, 1), color=BLUE, edgecolor="white")
         ax.axhline(n / bins, color=GREY, ls="--", lw=1, label="If nothing changed")
-        ax.set(xlabel="p-value", ylabel="Genes" if result.record.gene_wise else "Gene sets", xlim=(0, 1))
+        ax.set(
+            xlabel="p-value",
+            ylabel=f"{result.record.feature.capitalize()}s" if result.record.gene_wise else "Gene sets",
+            xlim=(0, 1),
+        )
         ax.locator_params(axis="y", integer=True)
     ax.legend(frameon=False, fontsize="small")
     set_title(ax, "", result)

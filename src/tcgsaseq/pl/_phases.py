@@ -6,12 +6,15 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from .._design.samples import Question
-from .._result.peaks import describe_sets
-from .._result.sets import set_members, tested_rows
+from .._result.peaks import describe_sets, phase_shares
+from .._result.result import Result
+from .._result.sets import display_names, set_members, tested_rows
 from .._result.storage import load_result
+from .._result.wording import wording
+from .._stats.corrections import ALPHA
 from .._support.options import check_count
-from ._style import BLUE, GREY, ORANGE, label, name_points, set_title
+from ._course_rows import default_sets
+from ._style import BLUE, GREY, ORANGE, axes, label, name_points, room_for, set_title
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,10 +22,11 @@ if TYPE_CHECKING:
 
 def phases(
     adata: AnnData,
-    gene_set: str,
+    gene_set: str | None = None,
     *,
     key: str = "tcgsaseq",
     n_labels: int = 10,
+    n_sets: int = 15,
     group: Any = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
@@ -31,14 +35,19 @@ def phases(
     The leading genes are named. If the genes peak together, a dashed line marks when. Where arms are compared, or with an
     outcome, phase and amplitude are those of the difference in rhythm.
 
+    Without a set it is an overview of the highlights: a row for each, with the share of its genes' summed amplitudes that
+    peaks in each twelfth of the cycle.
+
     Parameters
     ----------
     adata, key
         As in :func:`pvalues`. The analysis must have `time_basis="rhythm"`.
     gene_set
-        The name of a tested set.
+        The name of a tested set. `None` gives the overview.
     n_labels
         Name up to this many genes.
+    n_sets
+        How many sets the overview shows.
     group
         The level of `groupby`, if there is one.
     ax
@@ -61,6 +70,9 @@ def phases(
     result = load_result(adata, key, group)
     if (rhythm := result.question.rhythm) is None:
         raise ValueError("This analysis has no phases. Run tg.tl.tcgsaseq with time_basis='rhythm'.")
+    if gene_set is None:
+        check_count("n_sets", n_sets, 1)
+        return _overview(result, n_sets, ax)
     result, period = result.single(), rhythm.period
     genes = result.table("genes").iloc[set_members(result, gene_set)["gene_index"]].dropna(subset="phase")
     described = describe_sets(result, tested_rows(result, gene_set))
@@ -73,23 +85,48 @@ def phases(
     if pd.notna(peak := described.table["peak_time"].iloc[0]):
         ax.axvline(peak * scale, color=ORANGE, ls="--", lw=1.5, label=f"The set peaks at {round(peak, 1) % period:g}")
         ax.legend(frameon=False, fontsize="small", loc="upper right", bbox_to_anchor=(1.15, 1.08))
-    _draw_scales(ax, genes, result.question, period)
+    _draw_scales(ax, genes, result, period)
     set_title(ax, label(gene_set, 48), result)
     named = leading[:n_labels]
     name_points(ax, named["phase"] * scale, named["amplitude"], result.gene_names[named.index])
     return ax
 
 
-def _draw_scales(ax: "Axes", genes: pd.DataFrame, question: Question, period: float) -> None:
+def _name_phases(result: Result) -> str:
+    what = "Phase" if result.question.moderator.key is None else "Phase of the difference"
+    return f"{what} ({label(result.question.time_keys[0], 20, 1)}, {wording(result).phase_unit.strip('()')})"
+
+
+def _overview(result: Result, n_sets: int, ax: "Axes | None") -> "Axes":
+    best, title, _ = default_sets(result, n_sets, ALPHA)
+    best, words = best[:n_sets], wording(result)
+    shares, period = phase_shares(result, best), words.rhythm.period if words.rhythm else 1
+    names = pd.Index(display_names(result)[best["set_index"]]) + (
+        "" if len(result.parts) == 1 else ", " + best["group"].astype(str).to_numpy()
+    )
+    ax = axes(ax, *room_for(names, 5.4))
+    extent = (0, period, len(names) - 0.5, -0.5)
+    image = ax.imshow(
+        100 * shares.to_numpy(), cmap="Blues", vmin=0, extent=extent, aspect="auto", interpolation="nearest"
+    )
+    ax.figure.colorbar(
+        image, ax=ax, label="% of the genes'\nsummed amplitudes", shrink=min(1, 9 / len(names)), aspect=14
+    )
+    ax.set_yticks(range(len(names)), [label(name) for name in names], fontsize="small")
+    ax.set(xticks=np.linspace(0, period, 7), xlabel=f"{_name_phases(result)}\nat which the genes peak")
+    set_title(ax, title, result)
+    return ax
+
+
+def _draw_scales(ax: "Axes", genes: pd.DataFrame, result: Result, period: float) -> None:
     from matplotlib.projections.polar import PolarAxes
     from matplotlib.ticker import MaxNLocator
 
-    is_difference = question.moderator.key is not None
     ticks = np.linspace(0, period, 7 if period % 6 == 0 else 5)
-    what = f"{'Phase of the difference' if is_difference else 'Phase'} ({label(question.time_keys[0], 20, 1)})"
+    what, amplitude = _name_phases(result), f"Amplitude ({wording(result).scale})"
     ax.set_ylim(0, 1.2 * np.max(genes["amplitude"].to_numpy(), initial=1e-3))
     if not isinstance(ax, PolarAxes):
-        ax.set(xlim=(0, period), xticks=ticks, xlabel=what, ylabel="Amplitude (log2)")
+        ax.set(xlim=(0, period), xticks=ticks, xlabel=what, ylabel=amplitude)
         return
     ax.set_theta_zero_location("N")
     ax.set_theta_direction(-1)
@@ -101,4 +138,4 @@ def _draw_scales(ax: "Axes", genes: pd.DataFrame, question: Question, period: fl
     ax.tick_params(axis="y", labelsize="small", labelcolor="0.35")
     ax.grid(color="0.88")
     ax.spines[:].set_color("0.7")
-    ax.set_xlabel(f"{what} around the circle\nAmplitude (log2) from the centre")
+    ax.set_xlabel(f"{what} around the circle\n{amplitude} from the centre")

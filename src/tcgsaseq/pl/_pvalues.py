@@ -11,6 +11,7 @@ from .._result.peaks import describe_sets
 from .._result.result import Result
 from .._result.sets import display_names, numbered_results
 from .._result.storage import load_result
+from .._result.wording import wording
 from .._stats.sets import Sets
 from .._stats.standing_out.redundancy import group_redundant_sets
 from .._support.options import check_count, check_level
@@ -95,6 +96,7 @@ def pvalues(
         best = _distinct(result, table, alpha if competitive else None, n_sets)
     names = pd.Index(best["gene_set"][:n_sets])
     shown = table[table["gene_set"].isin(names)]
+    shown = shown.assign(scale=wording(result).scale)
     if color_by == "direction":
         shown = shown.join(_peaks(result, shown))
     ax = _by_group(shown, names, result.table("groups"), alpha, ax) if by_group else _ranked(shown, alpha, ax)
@@ -144,7 +146,7 @@ def _colour_dots(ax: "Axes", x: pd.Series, y: np.ndarray, table: pd.DataFrame, *
     colours = mpl.colormaps["RdBu_r" if signed else "viridis"].with_extremes(bad=GREY)
     scale = {"c": values, "cmap": colours, "vmin": -largest * signed, "vmax": largest}
     dots = ax.scatter(x, y, plotnonfinite=True, zorder=3, clip_on=False, **scale, **style)  # type: ignore[arg-type]
-    title = "Peak change (log2)" if signed else "Effect (log2)"
+    title = f"{'Peak change' if signed else 'Effect'} ({table['scale'].iloc[0]})"
     if signed and (mixed := ((table["direction"] == "mixed") & table["significant"]).to_numpy()).any():
         title += "\n± mixed"
         for place in zip(x[mixed], y[mixed], strict=True):

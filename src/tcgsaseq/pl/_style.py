@@ -109,7 +109,7 @@ def name_points(ax: "Axes", x: Iterable[float], y: Iterable[float], names: Itera
     taken = [Bbox([spot - 2, spot + 2]) for spot in spots[-_MOST_AVOIDED:]]
     offsets = [(side * dx, dy) for dx, dy in _LABEL_OFFSETS for side in (1, -1)]
     for point, name in zip(points, names, strict=True):
-        text = ax.annotate(label(name, 28, 1), point, (0, 0), textcoords="offset points", va="center", fontsize="small")
+        text = ax.annotate(label(name, 44, 1), point, (0, 0), textcoords="offset points", va="center", fontsize="small")
         text.set_in_layout(False)
         for offset in offsets:
             text.set(position=offset, ha="left" if offset[0] > 0 else "right")

@@ -88,11 +88,11 @@ def responses(
             table = _at_peak(table, result, gene_set) if is_regular else table.drop_duplicates("subject", keep="last")
         ax = _against_number(table, ax)
         end = label(words.time(table["time"].iloc[0]), 30, 1) if table["time"].nunique() == 1 else "its last"
-        ax.set(xlabel=label(by), ylabel=f"Mean log2 change\nfrom {origin} to {end}")
+        ax.set(xlabel=label(by), ylabel=f"Mean {words.log} change\nfrom {origin} to {end}")
     else:
         table = table if by is not None else table.assign(by=pd.Categorical([""] * len(table)))
         ax = _over_time(table, colours(adata, by, list(table["by"].cat.categories)), by, ax, is_regular=is_regular)
-        ax.set(xlabel=label(result.question.time_keys[0], 20, 1), ylabel=f"Mean log2 change\nfrom {origin}")
+        ax.set(xlabel=label(result.question.time_keys[0], 20, 1), ylabel=f"Mean {words.log} change\nfrom {origin}")
     ax.axhline(0, color=GREY, lw=1, zorder=0)
     set_title(ax, label(gene_set, 48), result)
     return ax
@@ -199,7 +199,7 @@ def sample_checks(adata: AnnData, *, key: str = "tcgsaseq", group: Any = None, a
     set_title(ax, "" if table["identity_checked"].any() else "Subjects cannot be told apart", result)
     named = table[table["flag"] != ""][:_MOST_NAMED]
     names = [
-        f"{row.sample}: {row.subject} like {row.resembles}" if row.resembles else row.sample
+        f"{row.sample} (subject {row.subject}, like {row.resembles})" if row.resembles else row.sample
         for row in named.itertuples()
     ]
     name_points(ax, named["x"], named["y"], names)

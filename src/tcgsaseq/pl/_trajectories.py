@@ -88,7 +88,7 @@ def trajectories(
     levels = dict.fromkeys(level for own in drawn for level in own.samples["condition"].cat.categories)
     plot = _Plot(
         colours(adata, drawn[0].condition_key, list(levels)),
-        "log2" if in_log2 else "Standardised",
+        wording(parts[0]).log if in_log2 else "Standardised",
         subjects=subjects,
         # All panels must draw the same thing.
         one_way=any(own.is_one_way for own in tested),

@@ -56,15 +56,21 @@ def compare(study: Study) -> Across | None:
         )
     if len(by_set) > _MOST_SETS:
         notes.append(f"These are {_MOST_SETS} of the {len(by_set):,} compared sets. The workbook has all.")
-    header = [str(study.result.samples.groupby), "Its best finding", "Samples", "Tested", "Change"]
-    header += ["Stand out"] if study.result.is_competitive else []
+    header = [str(study.result.samples.groupby), "Its best finding", "Samples", "Tested", "That change"]
+    header += ["That stand out"] if study.result.is_competitive else []
     return Across(
         sets, notes, Table("What was found in each, on its own", header, list(_groups(study, len(header))), 2)
     )
 
 
 def _changes(study: Study, rows: pd.DataFrame) -> Table:
-    header = [str(study.result.samples.groupby), "Change", "95% interval", "Less the others", "Adjusted p of that"]
+    header = [
+        str(study.result.samples.groupby),
+        "Change",
+        "95% interval",
+        "Less the others",
+        "Adjusted p for that difference",
+    ]
     cells = [
         [
             row.group,

@@ -1,14 +1,19 @@
 """The data behind the page's table of all sets."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from .._result.peaks import gene_peaks
+from .._result.wording import spell
 from .._stats.corrections import ALPHA
 from ._study import Study
 
 _DIGITS = 6
+_MOST_GENES = 100_000
+"""This bounds the page's size: with more tested genes over all groups, only the sets' members can be looked up."""
 
 
 class Column(NamedTuple):
@@ -28,19 +33,47 @@ def list_columns(study: Study) -> list[Column]:
         columns.append(Column("description", "", "hidden"))
     if study.result.groups:
         columns.append(Column("group", str(study.result.samples.groupby), "text"))
+    if "direction" in study.results:
+        columns += _of_peaks(study)
     if study.result.is_competitive:
         meaning = "The adjusted p-value for changing more than other genes that are expressed as highly."
-        columns += [Column("pval_competitive", "", "hidden"), Column("padj_competitive", "Stands out", "p", meaning)]
+        columns += [
+            Column("pval_competitive", "", "hidden"),
+            Column("padj_competitive", "Adjusted\u00a0p, stands out", "p", meaning),
+        ]
     meaning = f"The adjusted p-value for any change. Those below {ALPHA:g} are in bold."
-    columns += [Column("pval", "", "hidden"), Column("padj", "Changes", "p", meaning)]
+    columns += [Column("pval", "", "hidden"), Column("padj", "Adjusted\u00a0p, changes", "p", meaning)]
     if study.result.is_competitive and "enrichment" in study.results:
         columns.append(Column("enrichment", "Enrichment", "number", "How far it stands out; larger is more."))
-    columns.append(Column("effect", "Effect", "number", "The typical size of a gene's log2 change, up or down."))
+    columns.append(
+        Column("effect", "Effect", "number", f"The typical size of a gene's {study.words.log} change, up or down.")
+    )
     if is_sets:
         columns.append(Column("n_genes", "Genes", "count", "How many of its genes were tested."))
     if study.has_highlights:
-        columns.append(Column("highlight", "", "hidden"))
+        columns += [Column("highlight", "", "hidden"), Column("relation", "", "hidden")]
     return columns
+
+
+def _of_peaks(study: Study) -> list[Column]:
+    """Return the columns that say which way a set goes, when and how far."""
+    words, caveat = study.words, "It is given for every tested row, and means little unless the row changes."
+    if words.rhythm:
+        when = f"When its genes peak, if they do so together, in {words.phase_unit.strip('()')}. {caveat}"
+        columns = [Column("direction", "", "hidden"), Column("peak_time", "Peak", "time", when)]
+        size = f"The height of the mean curve then, in {words.scale}."
+    else:
+        ways = f"Up or down; both ways if some genes rise and others fall; unclear if the data cannot tell. {caveat}"
+        when = f"The {', '.join(study.result.question.time_keys)} at which it changes most."
+        columns = [Column("direction", "Direction", "direction", ways), Column("peak_time", "Peak", "time", when)]
+        size = f"{words.axis()} then."
+    hidden = [Column(name, "", "hidden") for name in ("mixed_reason",) if name in study.results]
+    arms = (
+        [Column("condition", str(words.key), "text", "The arm that differs most.")]
+        if "condition" in study.results
+        else []
+    )
+    return [*columns, Column("peak_change", "Change", "signed", size), *arms, *hidden]
 
 
 def gather_sets(study: Study) -> dict[str, Any]:
@@ -54,6 +87,11 @@ def gather_sets(study: Study) -> dict[str, Any]:
         table = table.loc[order]
     data = {"columns": [column._asdict() for column in columns], "alpha": ALPHA}
     values = {column.name: _as_json(table[column.name]) for column in columns}
+    data |= {
+        "groups": study.result.groups,
+        "times": list(map(spell, study.result.tables.get("times", {"time": []})["time"])),
+    }
+    data["finding"] = "A highlight" if study.result.is_competitive else "Listed above"
     return data | {"values": values} | _membership(study, table["gene_set"])
 
 
@@ -64,13 +102,46 @@ def _as_json(column: pd.Series) -> list[Any]:
 
 
 def _membership(study: Study, names: pd.Series) -> dict[str, Any]:
-    """Return each gene's names, each set's genes as places among those, and the set of each row."""
+    """Return each gene's names and own changes, each set's genes as places among those, and the set of each row."""
     members = study.result.table("members").astype({"gene_set": object}).drop_duplicates(["gene_set", "gene_index"])
-    used, places = np.unique(members["gene_index"], return_inverse=True)
-    genes = study.result.parts[0].table("genes").iloc[used].filter(["symbol", "gene"]).astype(object)
-    of_sets = pd.Series(places).groupby(members["gene_set"].to_numpy(), sort=False).agg(list)
+    genes = [part.remember(("gene peaks", part.group), partial(gene_peaks, part)) for part in study.result.parts]
+    used = np.flatnonzero(np.any([own["tested"] for own in genes], axis=0))
+    if len(used) * len(genes) > _MOST_GENES:
+        used = np.unique(members["gene_index"])
+    spellings = genes[0].iloc[used].filter(["symbol", "gene"]).astype(object).fillna("")
+    of_sets = (
+        pd.Series(np.searchsorted(used, members["gene_index"]))
+        .groupby(members["gene_set"].to_numpy(), sort=False)
+        .agg(list)
+    )
     return {
-        "genes": [list(dict.fromkeys(spellings)) for spellings in genes.fillna("").itertuples(index=False)],
+        "genes": [list(dict.fromkeys(own)) for own in spellings.itertuples(index=False)],
+        "of_genes": [_own_changes(study, own.iloc[used]) for own in genes],
+        "gene_words": _gene_words(study),
         "members": of_sets.tolist(),
         "sets": of_sets.index.get_indexer(names.astype(object)).tolist(),
     }
+
+
+def _own_changes(study: Study, genes: pd.DataFrame) -> dict[str, list[Any]]:
+    """Return one group's genes' sizes and errors, and their times as places among the distinct `names` of those."""
+    words = study.words
+    keys = genes.filter(["time", "condition"]).astype(object).where(genes["tested"])
+    codes = keys.groupby(list(keys), dropna=False, sort=False).ngroup()
+    distinct = keys[~codes.duplicated()].rename(columns={"time": "peak_time"}).to_dict("records")
+    names = [
+        " in ".join(filter(None, [words.peak(row), row.get("condition") if pd.notna(row.get("condition")) else ""]))
+        for row in distinct
+    ]
+    sizes = genes["amplitude" if words.rhythm else "log2_change"].round(2)
+    errors = [] if words.rhythm else _as_json(genes["log2_change_se"].round(2))
+    return {"sizes": _as_json(sizes), "errors": errors, "times": codes.tolist(), "names": names}
+
+
+def _gene_words(study: Study) -> dict[str, str]:
+    """Return the words around a gene's size and time."""
+    words = study.words
+    whose = "" if words.key is None else f" that goes with {words.key}"
+    if words.rhythm:
+        return {"size": f"its rhythm{whose} has an amplitude of", "scale": words.scale, "time": "and peaks at"}
+    return {"size": f"its largest change{whose} is", "scale": words.scale, "time": "at"}

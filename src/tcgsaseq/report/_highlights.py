@@ -8,15 +8,21 @@ from typing import Any
 import pandas as pd
 
 from .. import get, pl
+from .._result.peaks import BOTH_WAYS, describe_sets, gene_peaks
+from .._result.responses import start_at_first_samples
+from .._result.sets import tested_rows
 from .._result.wording import Row, spell
 from .._stats.arrays import Array
+from ..pl._members import read_genes
 from ._blocks import Figure, Table, draw
+from ._overview import meaning
 from ._study import Study
 from ._summary import deciding_p, spell_p
 
 MOST_DRAWN = 30
 """Later highlights have their tables alone, which bounds the page's size and the wait."""
-_MOST_GENES = 10
+_MOST_GENES = 200
+"""A rhythm's table has up to this many of the set's genes, since each has a phase of its own."""
 _SORTED = "These same data chose which genes rise and which fall, so some gap between them is expected."
 
 
@@ -30,20 +36,7 @@ class Highlight:
     sentence: str
     figures: list[Figure] = field(default_factory=list)
     tables: list[Table] = field(default_factory=list)
-    more_genes: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
-
-
-def draw_overview(study: Study) -> list[Figure]:
-    """Draw the best sets side by side."""
-    figures = []
-    if study.has_courses:
-        caption = f"The best at a glance. {_meaning(study)}"
-        figures.append(draw(study, pl.time_course, caption))
-    if not study.has_courses or len(study.result.groups) > 1:
-        caption = "The strongest evidence, by adjusted p-value. The colour is the typical size of a gene's change."
-        figures.append(draw(study, pl.pvalues, caption, competitive=study.result.is_competitive))
-    return figures
 
 
 def open_highlights(study: Study) -> Iterator[Highlight]:
@@ -62,7 +55,7 @@ def open_highlights(study: Study) -> Iterator[Highlight]:
             highlight.notes.append(
                 f"Only the {MOST_DRAWN} best highlights are drawn{', or the best of each group' * bool(study.result.groups)}."
             )
-        if courses is not None and row["gene_set"] not in namesakes:
+        if courses is not None and row["gene_set"] not in namesakes and _has_course(study, row):
             highlight.tables.append(_course_table(study, of_sets[row["gene_set"]], row))
         if not study.result.record.gene_wise:
             _add_genes(study, highlight)
@@ -77,9 +70,19 @@ def _are_drawn(findings: pd.DataFrame) -> Array:
     return ((turns == 0) | (turns.rank(method="first") <= MOST_DRAWN)).to_numpy()
 
 
-def _meaning(study: Study) -> str:
-    """Say what a change is in this design."""
-    return study.words.shown("log2 change" if study.result.record.gene_wise else "mean log2 change of a set's genes")
+def _has_course(study: Study, row: Row) -> bool:
+    """Tell whether a set's mean says anything. In a rhythm it does not if the genes peak at different times."""
+    return study.words.rhythm is None or study.result.record.gene_wise or pd.notna(row.get("peak_time"))
+
+
+def _of_mixed(row: Row) -> str:
+    """Explain the broken lines of a mixed set, whose mean may well differ from 0."""
+    if row.get("direction") != "mixed":
+        return ""
+    reason = "Some of its genes rise and others fall, and the mean is only their balance."
+    if row.get("mixed_reason") != BOTH_WAYS:
+        reason = "Its genes are too noisy to say that they go one way, whatever their mean does."
+    return f" {reason} Any broken lines show the two kinds apart. {_SORTED}"
 
 
 def _add_figures(study: Study, highlight: Highlight) -> None:
@@ -90,17 +93,20 @@ def _add_figures(study: Study, highlight: Highlight) -> None:
 
     if study.words.rhythm:
         add(pl.phases, "Each dot is a gene, at the time of its peak. The further out, the stronger its rhythm.")
-    if study.has_courses:
-        caption = f"The time course, with 95% intervals. {_meaning(study)}"
-        if highlight.row.get("direction") == "mixed" or (study.words.rhythm and not highlight.peak):
-            caption += f" Rises and falls cancel in the mean, so any broken lines show them apart. {_SORTED}"
-        add(pl.time_course, caption, kind="lines")
+    if study.has_courses and _has_course(study, highlight.row):
+        add(
+            pl.time_course,
+            f"The time course, with 95% intervals. {meaning(study)}{_of_mixed(highlight.row)}",
+            kind="lines",
+        )
     of_expression = []
     if not study.has_courses or study.result.decisions.reference_arm:
-        caption = f"The rising and the falling genes, with 95% intervals. {_SORTED}"
+        whose = "Each arm's own course" if study.result.decisions.reference_arm else "The course"
+        caption = f"{whose}, with 95% intervals. Rising and falling genes may be drawn apart. {_SORTED}"
         of_expression.append(partial(add, pl.trajectories, caption, units="log2"))
     if study.has_responses:
-        caption = "Who responds: each dot is a subject's change from its own start."
+        start = "first sample" if start_at_first_samples(study.result.of(group)) else "sample at the reference time"
+        caption = f"Who responds: each dot is a subject's change from its own {start}."
         of_expression.append(partial(add, pl.responses, caption))
     elif not study.words.rhythm and not study.result.record.gene_wise:
         caption = "The genes that count most. Red is up and blue is down."
@@ -121,21 +127,41 @@ def _course_table(study: Study, courses: pd.DataFrame, row: Row) -> Table:
     for point in own.dropna(subset="pval").to_dict("records"):
         change, interval = f"{point['change']:+z.2f}", f"{point['ci_low']:+z.2f} to {point['ci_high']:+z.2f}"
         rows.append([*(spell(point[column]) for column in labels), change, interval, spell_p(point["padj"])])
-    return Table("Time course", [*labels.values(), "log2 change", "95% interval", "Adjusted p"], rows, len(labels))
+    return Table(
+        "Time course",
+        [*labels.values(), f"{study.words.log} change", "95% interval", "Adjusted p for the mean then"],
+        rows,
+        len(labels),
+    )
 
 
 def _add_genes(study: Study, highlight: Highlight) -> None:
-    row = highlight.row
-    genes = get.genes(study.adata, row["gene_set"], key=study.key, group=row.get("group"))
-    genes = genes.assign(name=genes["symbol" if "symbol" in genes else "gene"].astype(object))
-    names = row["leading_genes"] if "leading_genes" in row else genes["name"][genes["leading"]].tolist()
-    shown = pd.DataFrame({"name": names[:_MOST_GENES]}, dtype=object).merge(genes.drop_duplicates("name"))
-    if rhythm := study.words.rhythm:
-        header = ["Amplitude (log2)", "Peak"]
-        cells = [shown["amplitude"].map("{:.2f}".format), (shown["phase"].round(1) % rhythm.period).map(spell)]
+    """Add the table of a set's leading genes, and for a rhythm of its others too."""
+    row, words = highlight.row, study.words
+    part = study.result.of(row.get("group"))
+    (members,), genes = (
+        read_genes([part], row["gene_set"])[1],
+        part.remember(("gene peaks", part.group), lambda: gene_peaks(part)),
+    )
+    n_leading = len(describe_sets(part, tested_rows(part, row["gene_set"])).leading.genes)
+    shown = genes.iloc[members.rows].assign(name=part.gene_names.to_numpy()[members.rows])
+    if words.rhythm:
+        shown = pd.concat([shown[:n_leading], shown[n_leading:].sort_values("amplitude", ascending=False)])[
+            :_MOST_GENES
+        ]
+        caption = f"{len(shown):,} of its {len(members.rows):,} genes, the {n_leading} leading ones first"
+        columns = {
+            f"Peak, {words.phase_unit.strip('()')}": shown["time"].map(spell),
+            f"Amplitude, {words.scale}": shown["amplitude"].map("{:.2f}".format),
+        }
     else:
-        header = ["Largest log2 change", "Standard error"]
-        cells = [shown["log2_change"].map("{:+z.2f}".format), shown["log2_change_se"].map("{:.2f}".format)]
-    caption = f"Leading genes: {len(names):,} of its {len(genes):,}"
-    highlight.tables.append(Table(caption, ["Gene", *header], list(zip(shown["name"], *cells, strict=True))))
-    highlight.more_genes = names[_MOST_GENES:]
+        shown, caption = shown[:n_leading], f"Leading genes: {n_leading:,} of its {len(members.rows):,}"
+        columns = {f"Largest {words.log} change": shown["log2_change"].map("{:+z.2f}".format)}
+        columns["Standard error"] = shown["log2_change_se"].map("{:.2f}".format)
+        if shown["time"].notna().any():
+            columns["At"] = shown["time"].map(words.time) + (", " + shown["condition"] if "condition" in shown else "")
+    if members.signs.min() < 0:
+        columns["Its sign in the set"] = pd.Series(members.signs, members.rows)[shown.index].map("{:+.0f}".format)
+    highlight.tables.append(
+        Table(caption, ["Gene", *columns], list(zip(shown["name"], *columns.values(), strict=True)))
+    )

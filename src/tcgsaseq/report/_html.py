@@ -2,6 +2,7 @@
 
 import os
 import platform
+import re
 from datetime import date
 from importlib.metadata import version
 from importlib.resources import files
@@ -17,11 +18,14 @@ from ._across import compare
 from ._all_sets import gather_sets, list_columns
 from ._blocks import plain_style
 from ._call import python_call, shell_command
-from ._highlights import draw_overview, open_highlights
+from ._highlights import open_highlights
+from ._overview import draw_overview, draw_timeline
 from ._study import Study, open_study
-from ._summary import describe_study, summarise
+from ._summary import describe_study, name_deciding_p, summarise
 from ._trust import check_study
 
+_CODE = re.compile(r"=|\s--\w")
+"""What shows that a warning has an argument, a line of Python or a flag."""
 _LIBRARIES = ("anndata", "numpy", "scipy", "pandas", "matplotlib")
 
 
@@ -89,6 +93,9 @@ def _sections(study: Study) -> dict[str, Any]:
         "summary": summarise(study),
         "warnings": study.warnings["plain"].tolist(),
         "kept_warnings": "warnings" in study.result.tables,
+        "fixes": [row.text for row in study.warnings.itertuples() if _CODE.search(row.text) and row.text != row.plain],
+        "timeline": draw_timeline(study),
+        "deciding_p": name_deciding_p(study),
         "across": compare(study),
         "overview": draw_overview(study),
         "highlights": highlights,

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
 import pandas as pd
 from anndata import AnnData
 
@@ -14,12 +15,16 @@ from .. import get
 from .._result.across import Comparison, compare_groups
 from .._result.highlights import N_NEAREST
 from .._result.result import Result
+from .._result.sets import read_sets
 from .._result.storage import holding, load_result, warnings_table
-from .._result.wording import Wording, wording
+from .._result.timeline import find_timeline, has_timeline
+from .._result.wording import Row, Wording, wording
 from .._stats.corrections import ALPHA
 from .._support.messages import Message, logger, message_of, record_warnings
 
-_MOST_WITHOUT_HIGHLIGHTS = 10
+_MOST_WITHOUT_HIGHLIGHTS, _MOST_CLOSE = 10, 2
+_FEWEST_SHARED = 8
+"""A judgement: a tiny set inside a large one says nothing about it, so a close set shares at least this many genes."""
 
 
 @dataclass(frozen=True)
@@ -83,23 +88,45 @@ class Study:
             nothing = pd.DataFrame(columns=["set_index", "verdict"])
             return Comparison(nothing, None, [Message("The groups cannot be compared.", message_of(error))])
 
+    @cached_property
+    def timeline(self) -> pd.DataFrame:
+        """`get.timeline`, with `set_index`. It is empty unless there are several times after the reference."""
+        if has_timeline(self.result) and max(part.table("times")["time"].nunique() for part in self.result.parts) > 2:
+            return find_timeline(self.result, ALPHA)
+        return pd.DataFrame()
+
     def also_described(self, *, responses: bool) -> list[str]:
         """Name the accessors whose numbers a report has, for its methods."""
-        return ["responses"] * responses + ["across_groups"] * (not self.comparison.table.empty)
+        used = {"timeline": len(self.timeline), "responses": responses, "across_groups": len(self.comparison.table)}
+        return [name for name, is_used in used.items() if is_used]
 
     @cached_property
     def results_with_highlights(self) -> pd.DataFrame:
-        """The results, with the `highlight` that each set is or is folded into; empty for the others."""
+        """The results, with the `highlight` that each set is or is folded into, and its `relation` to it; empty for others."""
         if not self.has_highlights:
             return self.results
-        heads = {
-            (name, row.get("group")): row["gene_set"]
-            for row in self.findings.query("stands_out").to_dict("records")
-            for name in (row["gene_set"], *row["similar"])
-        }
-        groups = self.results.get("group", [None] * len(self.results))
-        pairs = zip(self.results["gene_set"], groups, strict=True)
-        return self.results.assign(highlight=[heads.get(pair, "") for pair in pairs])
+        roles: dict[tuple[str, str | None], tuple[str, str]] = {}
+        for row in self.findings.query("stands_out").to_dict("records"):
+            folded = {"itself": [row["gene_set"]], "similar": row["similar"], "explained with others": row["explained"]}
+            roles |= {
+                (name, row.get("group")): (row["gene_set"], role) for role, names in folded.items() for name in names
+            }
+        pairs = zip(self.results["gene_set"], self.results.get("group", [None] * len(self.results)), strict=True)
+        heads, relations = zip(*(roles.get(pair, ("", "")) for pair in pairs), strict=True)
+        return self.results.assign(highlight=heads, relation=relations)
+
+    def close_sets(self, row: Row) -> list[str]:
+        """Name up to two of a highlight's similar sets that share most genes with it, since one name alone can mislead."""
+        part, own = self.result.of(row.get("group")), self.findings[self.findings["gene_set"] == row["gene_set"]]
+        if "similar" not in own or (own := part.rows_of(own)).empty:
+            return []
+        names = [row["gene_set"], *own["similar"].iloc[0]]
+        sets = read_sets(part, pd.Index(part.table("results")["gene_set"]).get_indexer(names))
+        shared = sets.overlaps(0)
+        is_close = (2 * shared > np.minimum(sets.sizes, sets.sizes[0])) & (
+            shared >= min(_FEWEST_SHARED, sets.sizes[0] / 2)
+        )
+        return [names[k] for k in np.argsort(-shared, kind="stable") if k and is_close[k]][:_MOST_CLOSE]
 
 
 @contextmanager

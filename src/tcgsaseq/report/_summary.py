@@ -10,6 +10,7 @@ from .._result.sets import deciding_suffix
 from .._result.wording import Row, spell
 from .._stats.corrections import ALPHA
 from .._support.phrases import joined
+from ._story import tell_story
 from ._study import Study
 
 _MOST_LISTED, _MOST_NAMED = 8, 3
@@ -17,7 +18,7 @@ _MOST_LISTED, _MOST_NAMED = 8, 3
 
 def summarise(study: Study) -> list[str]:
     """Return the finding first, and then how many sets are behind it."""
-    return [*filter(None, [summarise_groups(study)]), *_summarise_sets(study)]
+    return [*filter(None, [summarise_groups(study), tell_story(study)]), *_summarise_sets(study)]
 
 
 def summarise_groups(study: Study) -> str:
@@ -55,7 +56,7 @@ def describe_comparison(study: Study, rows: pd.DataFrame, start: str = "The") ->
         others = f"{row['change'] - row['difference']:+z.2f} in the {'others on average' if len(rows) > 2 else 'other'}"
         p = f"adjusted p = {spell_p(row['padj_difference'])}"
         return f"{measure} is {row['change']:+z.2f} {scale} in {row['group']}, and {others} ({p} for the difference)."
-    mean = f"{first['mean_change']:+z.2f} {scale} on average (adjusted p = {spell_p(first['padj_mean'])})"
+    mean = f"{first['mean_change']:+z.2f} {scale} on average (adjusted p of the mean = {spell_p(first['padj_mean'])})"
     span = f"{rows['change'].min():+z.2f} to {rows['change'].max():+z.2f}"
     return f"{measure} is {mean}. The {len(rows)} levels run from {span}, and none clearly differs from the others."
 
@@ -67,7 +68,7 @@ def _summarise_sets(study: Study) -> list[str]:
     verb = "stands out" if study.result.is_competitive else f"clearly {study.words.verb(1)}"
     sentences = [f"No {_unit(study)} {verb}.", " ".join(_counts(study))]
     if rows:
-        misses = (f"{name_of(row)} (adjusted p = {spell_p(deciding_p(study, row))})" for row in rows)
+        misses = (f"{name_of(row)} ({name_deciding_p(study)} = {spell_p(deciding_p(study, row))})" for row in rows)
         caveat = "At most they are leads for another study, not findings."
         sentences.append(f"Nearest, but not significant: {joined(misses)}. {caveat}")
     return sentences
@@ -107,6 +108,11 @@ def deciding_p(study: Study, row: Row) -> float:
     return row[f"padj{deciding_suffix(study.result)}"]
 
 
+def name_deciding_p(study: Study) -> str:
+    """Say which adjusted p-value that is."""
+    return "adjusted p for standing out" if study.result.is_competitive else "adjusted p for change"
+
+
 def name_of(row: Row) -> str:
     """Name a set, with its group."""
     name = f"“{row['gene_set']}”"
@@ -120,7 +126,9 @@ def _best(study: Study, rows: list[Any]) -> Iterator[str]:
         yield change
     if genes := best.get("leading_genes"):
         yield f"It is led by {joined(genes[:3])}."
-    if others := rows[1:3]:
+    if close := study.close_sets(best):
+        yield f"Similar sets include {joined(f'“{name}”' for name in close)}."
+    if study.timeline.empty and (others := rows[1:3]):
         yield f"Next {'come' if len(others) > 1 else 'comes'} {joined(map(name_of, others))}."
 
 
@@ -146,6 +154,6 @@ def _counts(study: Study) -> Iterator[str]:
         yield f"{n_out:,} {verb} so more than other genes."
         if (n_rows := len(study.findings)) < n_out:
             left = f"{n_rows:,} highlights" if n_rows > 1 else "one highlight"
-            yield f"Sets that tell the same story are folded together, which leaves {left}."
+            yield f"Sets that only repeat better ones are folded into those, which leaves {left}."
     else:
         yield "But none does so clearly more than other genes: the response may be broad, or the study small."

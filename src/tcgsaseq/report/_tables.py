@@ -13,17 +13,8 @@ from ._spreadsheets import write_csv, write_workbook
 from ._study import Study, open_study
 from ._summary import summarise
 
-_NAMES = (
-    "highlights",
-    "across_groups",
-    "results",
-    "time_courses",
-    "genes",
-    "responses",
-    "sample_checks",
-    "calibration",
-    "about",
-)
+_NAMES: tuple[str, ...] = ("highlights", "timeline", "across_groups", "results", "time_courses", "genes", "responses")
+_NAMES += ("sample_checks", "calibration", "about")
 _OTHER_FORMATS = (".csv", ".tsv", ".txt", ".gz", ".xls", ".xlsm", ".ods")
 
 
@@ -56,7 +47,7 @@ def write_tables(adata: AnnData, path: str | os.PathLike[str], *, key: str = "tc
     >>> tg.tl.tcgsaseq(adata, "day", "subject", ["batch"], adata.uns["gene_sets"])
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     sorted(file.stem for file in tg.report.write_tables(adata, folder).iterdir())
-    ['about', 'genes', 'highlights', 'responses', 'results', 'sample_checks', 'time_courses']
+    ['about', 'genes', 'highlights', 'responses', 'results', 'sample_checks', 'time_courses', 'timeline']
     """
     path = Path(path).expanduser()
     if path.suffix.lower() in _OTHER_FORMATS and not path.is_dir():
@@ -87,7 +78,10 @@ def _collect(study: Study) -> dict[str, pd.DataFrame]:
     about = [("Finding", sentence) for sentence in summarise(study)]
     about += [("Warning", message) for message in study.warnings["text"]]
     if study.has_highlights:
-        tables["highlights"] = study.findings.query("stands_out")
+        found = study.findings.query("stands_out")
+        tables["highlights"] = found if result.is_competitive else found.drop(columns="stands_out")
+    if len(study.timeline):
+        tables["timeline"] = study.timeline.drop(columns=["set_index", "time_index"])
     if len(result.groups) > 1:
         about += [("Across groups", note) for note in study.comparison.notes]
     if len(study.comparison.table):

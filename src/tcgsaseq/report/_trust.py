@@ -1,7 +1,8 @@
 """The section on whether the analysis can be trusted: a card for each check, with how to read it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import pandas as pd
 
@@ -12,6 +13,13 @@ from ._blocks import Figure, Table, draw
 from ._study import Study
 
 _MOST_TIMES, _MOST_SUBJECTS, _MOST_COLUMNS = 16, 500, 12
+_COVERAGE = {
+    0.5: "That is usual, and enough.",
+    0.2: "That is enough to test, but much of each set is missing, so read its leading genes as well as its name.",
+    0: "That is too few to take the sets' names at their word. Unless the data are a panel, check the species and the ids.",
+}
+"""Judgements: what it means if a typical set keeps at least this share of its genes."""
+_MOST_PANELS = 9
 _FLAGS = {"sex": "Differs in sex from its subject's other samples", "quality": "Low quality"}
 
 
@@ -29,7 +37,7 @@ class Card:
 
 def check_study(study: Study) -> list[Card]:
     """Return the checks that this analysis has."""
-    parts = (_design, _samples, _variance_shares, _weights, _variance, _pvalues, _genes, _calibration)
+    parts = (_design, _samples, _components, _variance_shares, _weights, _variance, _pvalues, _genes, _calibration)
     return [card for part in parts for card in part(study)]
 
 
@@ -46,13 +54,14 @@ def _design(study: Study) -> Iterator[Card]:
     samples["time"] = [", ".join(map(spell, time)) for time in samples[columns].itertuples(index=False)]
     times, by_row = samples["time"].unique().tolist(), samples.groupby(list(labels), observed=True)["time"]
     if len(times) <= _MOST_TIMES:
-        rows = [[*map(spell, row), *(str((own == time).sum() or "–") for time in times)] for row, own in by_row]
+        rows = [[*_named(labels, row), *(str((own == time).sum() or "–") for time in times)] for row, own in by_row]
         if len(rows) > 1:
             totals = samples["time"].value_counts()[times].map(str)
             rows.insert(0, ["In all", *[""] * (len(labels) - 1), *totals])
-        table = Table(f"Samples at each {time_key}", [*labels.values(), *times], rows, len(labels))
+        header = [*labels.values(), *(f"{time_key} {time}" if _is_number(time) else time for time in times)]
+        table = Table(f"The number of samples at each {time_key}", header, rows, len(labels))
     else:
-        rows = [[*map(spell, row), _some(own.unique().tolist()), f"{len(own):,}"] for row, own in by_row]
+        rows = [[*_named(labels, row), _some(own.unique().tolist()), f"{len(own):,}"] for row, own in by_row]
         table = Table("The times of the samples", [*labels.values(), time_key, "Samples"], rows, len(labels) + 1)
     facts = [f"{line}." for line in study.result.samples.coding]
     facts += describe_models(study.result)
@@ -62,6 +71,18 @@ def _design(study: Study) -> Iterator[Card]:
         facts += [f"{row.group} could not be tested. {row.reason}" for row in skipped.itertuples()]
     reading = "Check that this is the study that you ran. A time with few samples says little."
     yield Card("The design", reading, facts, table)
+
+
+def _is_number(text: str) -> bool:
+    return pd.notna(pd.to_numeric(text, errors="coerce"))
+
+
+def _named(labels: dict[str, str], row: Iterable[Any]) -> list[str]:
+    """Spell a row's labels. One that is a number gets its column's name, or it would pass for a count."""
+    return [
+        f"{title} {text}" if _is_number(text) else text
+        for title, text in zip(labels.values(), map(spell, row), strict=True)
+    ]
 
 
 def _some(times: list[str]) -> str:
@@ -85,9 +106,32 @@ def _samples(study: Study) -> Iterator[Card]:
         where = "In some groups, subjects" if checks["identity_checked"].any() else "Subjects"
         facts.append(f"{where} cannot be told apart by their expression, so a swap would not show.")
     if checks["identity_checked"].any():
-        figure = draw(study, pl.sample_checks, "Each dot is a sample. Sound ones lie below the diagonal.")
+        caption = "Each dot is a sample, and sound ones lie below the diagonal. Coloured ones are flagged, and named by sample."
+        figure = draw(study, pl.sample_checks, caption)
+    if flagged["flag"].isin(["identity", "sex"]).any():
+        facts.append(
+            "If the records show a swap, correct the sample sheet and have the analysis run again. If they cannot settle it, "
+            "have it run without those samples too, and see whether the finding holds."
+        )
     reading = "A flag marks a sample that may be swapped, contaminated or poor. Look it up in the lab's records."
     yield Card("Sample checks", reading, facts, table, figure)
+
+
+def _components(study: Study) -> Iterator[Card]:
+    groups, sizes = study.result.groups, [len(part.table("samples")) for part in study.result.parts]
+    caption = f"Each dot is a sample, coloured by {study.result.question.time_keys[0]}."
+    if len(groups) > _MOST_PANELS:
+        groups = pd.Series(sizes, groups).nlargest(_MOST_PANELS).index.tolist()
+        caption += f" These are the {_MOST_PANELS} groups with most samples."
+    try:
+        figure = draw(study, pl.samples, caption, group=groups if len(groups) > 1 else None)
+    except ValueError:  # the expression is gone or has changed, which the highlights say
+        return
+    reading = (
+        "Samples that are alike lie together. If time has a broad effect, the colours separate; a narrow one need not show. A "
+        "sample far from all others may be faulty, and clumps of mixed colours hint at a batch."
+    )
+    yield Card("The samples' main variation", reading, figure=figure)
 
 
 def _variance_shares(study: Study) -> Iterator[Card]:
@@ -114,12 +158,27 @@ def _variance_shares(study: Study) -> Iterator[Card]:
 def _weights(study: Study) -> Iterator[Card]:
     if study.result.options.sample_weights:
         reading = "Noisy samples count less in the tests. Some spread is usual; one far below the rest may be faulty."
-        yield Card("Sample weights", reading, figure=draw(study, pl.sample_weights, "Each sample's weight."))
+        yield Card(
+            "Sample weights",
+            reading,
+            figure=draw(
+                study,
+                pl.sample_weights,
+                "Each dot is a sample. Orange ones are the noisiest, with under half the usual weight.",
+            ),
+        )
 
 
 def _variance(study: Study) -> Iterator[Card]:
+    trend = "the orange line" if len(study.result.groups) < 2 else "each group's line"
     reading = "Weakly expressed genes are usually noisier. The line should run through the middle of the cloud."
-    yield Card("Mean and variance", reading, figure=draw(study, pl.mean_variance, "Each dot is a tested gene."))
+    yield Card(
+        "Mean and variance",
+        reading,
+        figure=draw(
+            study, pl.mean_variance, f"Each dot is a tested {study.result.record.feature}, and {trend} is their trend."
+        ),
+    )
 
 
 def _pvalues(study: Study) -> Iterator[Card]:
@@ -127,7 +186,7 @@ def _pvalues(study: Study) -> Iterator[Card]:
         "A peak at the left is real change, and in a strong study holds nearly everything. Flat bars mean no change. A hump "
         "elsewhere, among hundreds of sets, hints at something that the model lacks, such as a batch."
     )
-    figure = draw(study, pl.pvalue_histogram, "The p-values for change, before adjustment.")
+    figure = draw(study, pl.pvalue_histogram, "The p-values for change, before any adjustment.")
     yield Card("The p-value histogram", reading, figure=figure)
 
 
@@ -140,8 +199,11 @@ def _genes(study: Study) -> Iterator[Card]:
     if not study.result.record.gene_wise:
         share = (results["n_genes"] / results["n_genes_given"])[results["pval"].notna()].median()
         n_untested = results["pval"].isna().sum()
-        facts.append(f"A typical tested set keeps {share:.0%} of its genes. Sets not tested: {n_untested:,}.")
-    reading = "Most of the sets' genes should be found, unless the data are a panel. If few are, check the species and the ids."
+        verdict = next(words for least, words in _COVERAGE.items() if share >= least)
+        facts.append(f"A typical tested set keeps {share:.0%} of its genes. {verdict} Sets not tested: {n_untested:,}.")
+    reading = (
+        "No study has all of the sets' genes, since many are not expressed. What matters is how much of a set is left."
+    )
     yield Card("Genes matched", reading, facts)
 
 

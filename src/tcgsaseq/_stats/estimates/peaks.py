@@ -121,7 +121,7 @@ def mark_leading(sizes: Array, owners: Array) -> Array:
 
 
 def near_peaks(sets: Sets, genes: Courses, means: Array, peaks: Peaks, n_arms: int) -> Array:
-    """Mark the part of the course (sets, points) in which each set peaks: the unbroken run of times at which it is near its peak.
+    """Mark the part of the course (sets, points) in which each set peaks: the unbroken run of times near its peak.
 
     A set with a direction is measured by its mean, and any other by the root mean square of its genes' changes.
     """

@@ -3,19 +3,18 @@
 
 const FIRST_ROWS = 25;
 const MORE_ROWS = 200;
+const WAYS = { "both ways": "both ways", "too little evidence": "unclear" };
 const PNG_SCALE = 300 / 96; // 300 dots to the inch
 
 const byId = (id) => document.getElementById(id);
 const data = JSON.parse(byId("data").textContent);
 const allRows = data.sets.map((_, row) => row);
-const view = { rows: allRows, matchedGenes: new Map(), column: null, descending: false, length: FIRST_ROWS };
+const view = { rows: allRows, matches: new Map(), byName: false, column: null, descending: false, length: FIRST_ROWS };
 
 // Searching
 
 const plain = (text) => (text ?? "").toLowerCase().replaceAll("_", " ");
-const searchedText = allRows.map((row) =>
-  ["gene_set", "description", "group"].map((name) => plain(data.values[name]?.[row])).join("\n"),
-);
+const searchedText = allRows.map((row) => ["gene_set", "description"].map((name) => plain(data.values[name]?.[row])).join("\n"));
 
 function findGenes(word) {
   const withoutVersion = (name) => name.replace(/^(ens\w+)\.\d+$/, "$1");
@@ -23,22 +22,58 @@ function findGenes(word) {
   return new Set(data.genes.flatMap((names, gene) => (names.some(isWord) ? [gene] : [])));
 }
 
-// Each word must be in a row's text, or be one of its genes.
-function search(query) {
-  const whole = query.trim().toLowerCase();
-  const words = findGenes(whole).size ? [whole] : whole.split(/[\s,;]+/);
-  view.rows = allRows;
-  view.matchedGenes = new Map();
-  for (const word of words.filter(Boolean)) {
-    const genes = findGenes(word);
-    view.rows = view.rows.filter((row) => {
-      const gene = genes.size ? data.members[data.sets[row]]?.find((member) => genes.has(member)) : undefined;
-      if (gene !== undefined) {
-        view.matchedGenes.set(row, [...(view.matchedGenes.get(row) ?? []), data.genes[gene][0]]);
-      }
-      return gene !== undefined || searchedText[row].includes(plain(word));
-    });
+// A group's name in the query, such as "B cells", chooses that group. A very short one must be the whole query.
+function takeGroup(query) {
+  const isNamed = (name) => plain(query) === plain(name) || (name.length > 2 && ` ${plain(query)} `.includes(` ${plain(name)} `));
+  const [group] = data.groups.filter(isNamed).sort((first, second) => second.length - first.length);
+  if (group === undefined) return [undefined, query];
+  const start = ` ${plain(query)} `.indexOf(` ${plain(group)} `);
+  return [group, (query.slice(0, start) + query.slice(start + group.length)).trim()];
+}
+
+// Each word must be one of a row's genes, or else be in its text. A word that is a gene is only looked for as that gene,
+// unless the reader asks for the names instead.
+function search() {
+  const [named, query] = takeGroup(byId("search").value.trim().toLowerCase());
+  const groups = [named, data.groups[(byId("group")?.value || 0) - 1]].filter((group) => group !== undefined);
+  const words = (findGenes(query).size ? [query] : query.split(/[\s,;]+/)).filter(Boolean);
+  const genes = words.map(findGenes);
+  const hasText = (row, word) => `${searchedText[row]}\n${plain(data.values.group?.[row])}`.includes(plain(word));
+  const heldGene = (row, k) => data.members[data.sets[row]]?.find((gene) => genes[k].has(gene) && isTested(gene, row));
+
+  const inGroup = groups.length ? allRows.filter((row) => groups.every((group) => data.values.group[row] === group)) : allRows;
+  const byName = inGroup.filter((row) => words.every((word) => hasText(row, word)));
+  const byGene = inGroup.filter((row) => words.every((word, k) => (genes[k].size ? heldGene(row, k) !== undefined : hasText(row, word))));
+  const hasGenes = genes.some((found) => found.size);
+  const useNames = !hasGenes || view.byName || !byGene.length;
+  const held = (row) => words.flatMap((_, k) => (genes[k].size ? data.genes[heldGene(row, k)][0] : []));
+  view.rows = !words.length ? inGroup : useNames ? byName : byGene;
+  view.matches = new Map(useNames ? [] : byGene.map((row) => [row, held(row).join(", ")]));
+  view.matchedBy = !words.length ? "" : useNames ? "name" : "gene";
+
+  const other = useNames ? `${byGene.length} that hold the gene` : `${byName.length} that have it in their names`;
+  byId("by-name").hidden = !(hasGenes && byGene.length && byName.length);
+  byId("by-name").textContent = `Show the ${other} instead`;
+  byId("gene-facts").replaceChildren();
+  for (const gene of genes.flatMap((found) => [...found])) {
+    for (const fact of describeGene(gene, groups)) addElement(byId("gene-facts"), "li", fact);
   }
+}
+
+function isTested(gene, row) {
+  const part = data.of_genes[data.values.group ? data.groups.indexOf(data.values.group[row]) : 0];
+  return (part?.sizes[gene] ?? null) !== null;
+}
+
+function describeGene(gene, groups) {
+  const words = data.gene_words;
+  return data.of_genes.flatMap((part, k) => {
+    if (part.sizes[gene] === null || !groups.every((group) => group === data.groups[k])) return [];
+    const [where, time] = [data.groups.length ? ` in ${data.groups[k]}` : "", part.names[part.times[gene]]];
+    const size = `${spell(part.sizes[gene], part.errors.length ? "signed" : "number")} ${words.scale}`;
+    const error = part.errors.length ? ` (standard error ${spell(part.errors[gene], "number")})` : "";
+    return `${data.genes[gene][0]}${where}: ${words.size} ${size}${error}${time ? ` ${words.time} ${time}` : ""}.`;
+  });
 }
 
 // Sorting and showing
@@ -51,7 +86,8 @@ function sortedRows() {
   return [...view.rows].sort((first, second) => {
     const [a, b] = [values[first], values[second]];
     if (a === null || b === null) return (a === null) - (b === null); // untested sets stay last
-    const order = typeof a === "string" ? collator.compare(a, b) : a - b;
+    const isVisit = view.column === "peak_time" && typeof a === "string";
+    const order = isVisit ? data.times.indexOf(a) - data.times.indexOf(b) : typeof a === "string" ? collator.compare(a, b) : a - b;
     return view.descending ? -order : order;
   });
 }
@@ -59,6 +95,8 @@ function sortedRows() {
 function spell(value, kind) {
   if (value === null) return "–";
   if (kind === "number") return value.toFixed(2);
+  if (kind === "signed") return `${value >= 0.005 ? "+" : ""}${value.toFixed(2).replace("-0.00", "0.00")}`;
+  if (kind === "time" && typeof value === "number") return String(Number(value.toPrecision(Number.isInteger(value) ? 12 : 3)));
   if (kind !== "p") return String(value);
   if (value < 0.001) return value.toExponential(1);
   return value.toPrecision(Number(value.toPrecision(2)) === data.alpha ? 4 : 2);
@@ -71,17 +109,17 @@ function addElement(parent, tag, text) {
 }
 
 function notesOn(row) {
-  const [head, genes] = [data.values.highlight?.[row], view.matchedGenes.get(row)];
-  const role = head === data.values.gene_set[row] ? "A highlight" : `Similar to ${head}`;
-  return [data.values.description?.[row], head && role, genes && `Has ${genes.join(", ")}`].filter(Boolean);
+  const [head, genes] = [data.values.highlight?.[row], view.matches.get(row)];
+  const roles = { itself: data.finding, similar: `Similar to ${head}`, "explained with others": "Explained by several better sets together" };
+  return [data.values.description?.[row], roles[data.values.relation?.[row]], genes && `Has ${genes}`].filter(Boolean);
 }
 
 function tableRow(row) {
   const line = document.createElement("tr");
   for (const { name, kind } of data.columns.filter((column) => column.kind !== "hidden")) {
-    const value = data.values[name][row];
+    const value = (kind === "direction" && WAYS[data.values.mixed_reason?.[row]]) || data.values[name][row];
     const cell = addElement(line, kind === "name" ? "th" : "td", spell(value, kind));
-    cell.classList.toggle("number", kind !== "name" && kind !== "text");
+    cell.classList.toggle("number", !["name", "text", "direction"].includes(kind));
     cell.classList.toggle("significant", kind === "p" && value !== null && value < data.alpha);
     if (kind === "name") {
       cell.scope = "row";
@@ -98,12 +136,12 @@ function show() {
   byId("more").hidden = shown.length === view.rows.length;
   if (!shown.length) byId("count").textContent = "Nothing matches. A gene is found by its whole name, if it was tested.";
   else if (view.rows === allRows) byId("count").textContent = `Showing ${nShown} of ${nAll}.`;
-  else byId("count").textContent = `Showing ${nShown} of the ${nFound} that match, out of ${nAll}.`;
+  else byId("count").textContent = `Showing ${nShown} of the ${nFound} that ${view.matchedBy === "gene" ? "hold the gene" : "match"}, out of ${nAll}.`;
 }
 
 function sortBy(header) {
   const { name, kind } = data.columns.find((column) => column.name === header.dataset.column);
-  view.descending = view.column === name ? !view.descending : kind === "number" || kind === "count";
+  view.descending = view.column === name ? !view.descending : ["number", "signed", "count"].includes(kind);
   view.column = name;
   for (const other of header.parentElement.children) other.removeAttribute("aria-sort");
   header.setAttribute("aria-sort", view.descending ? "descending" : "ascending");
@@ -127,7 +165,9 @@ function csvCell(value) {
 
 function saveCsv() {
   const names = data.columns.map((column) => column.name);
-  const rows = [names, ...sortedRows().map((row) => names.map((name) => data.values[name][row]))];
+  const match = (row) => (view.matchedBy ? [view.matchedBy, view.matches.get(row) ?? ""] : []);
+  const header = [...names, ...(view.matchedBy ? ["matched_by", "matched_genes"] : [])];
+  const rows = [header, ...sortedRows().map((row) => [...names.map((name) => data.values[name][row]), ...match(row)])];
   const text = rows.map((cells) => `${cells.map(csvCell).join(",")}\r\n`).join("");
   save(new Blob(["\ufeff", text], { type: "text/csv" }), "gene_sets.csv");
 }
@@ -145,17 +185,36 @@ function saveFigure(figure, format) {
   canvas.toBlob((blob) => save(blob, name));
 }
 
+async function copyMethods() {
+  const paragraph = byId("paragraph");
+  try {
+    await navigator.clipboard.writeText(paragraph.textContent);
+    byId("copied").textContent = "Copied.";
+  } catch {
+    getSelection().selectAllChildren(paragraph);
+    byId("copied").textContent = "The browser does not allow copying, so the paragraph is selected for you to copy.";
+  }
+}
+
 // Wiring
 
-byId("search").addEventListener("input", (event) => {
-  search(event.target.value);
-  view.length = FIRST_ROWS;
+function searchAgain(byName) {
+  Object.assign(view, { byName, length: FIRST_ROWS });
+  search();
   show();
-});
+}
+
+byId("search").addEventListener("input", () => searchAgain(false));
+byId("group")?.addEventListener("change", () => searchAgain(view.byName));
+byId("by-name").addEventListener("click", () => searchAgain(!view.byName));
 byId("more").addEventListener("click", () => {
+  const firstNew = view.length;
   view.length += MORE_ROWS;
   show();
+  // The button may be gone now, and the reader goes on where the table had ended.
+  Object.assign(byId("sets").tBodies[0].rows[firstNew].cells[0], { tabIndex: -1 }).focus();
 });
+byId("copy").addEventListener("click", copyMethods);
 byId("save-csv").addEventListener("click", saveCsv);
 for (const header of document.querySelectorAll("[data-column]")) {
   header.addEventListener("click", () => sortBy(header));

@@ -1,0 +1,148 @@
+"""The sets that lead, over time."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+
+from .._result.result import Result
+from .._result.storage import load_result
+from .._result.timeline import find_timeline, passing_moments, times_in_order
+from .._result.wording import spell, wording
+from .._stats.standing_out.timeline import LEAST_ENRICHMENT
+from .._support.options import check_count, check_level
+from ._style import GREY, axes, diverging, label, room_for, set_title
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_LEAST_AREA, _MOST_AREA = 8, 260
+
+
+def timeline(
+    adata: AnnData,
+    alpha: float = 0.05,
+    *,
+    n_top: int = 3,
+    n_sets: int = 30,
+    key: str = "tcgsaseq",
+    group: Any = None,
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """Plot the sets of :func:`~tcgsaseq.get.timeline` over time, in the order in which they set in.
+
+    A dot's size is the set's enrichment then, and its colour the mean change. A ring marks where the set leads, and ± where it
+    leads with genes that go both ways. Each arm and group has rows of its own.
+
+    Parameters
+    ----------
+    adata, alpha, n_top
+        As in :func:`~tcgsaseq.get.timeline`.
+    n_sets
+        The most rows to draw. The title says if the least enriched are left out.
+    key, group, ax
+        As in :func:`pvalues`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import tcgsaseq as tg
+    >>> adata = tg.datasets.simulate(effect=1)
+    >>> tg.tl.tcgsaseq(adata, "day", "subject", ["batch"], adata.uns["gene_sets"], time_basis="factor")
+    >>> ax = tg.pl.timeline(adata)
+    """
+    check_level("alpha", alpha)
+    check_count("n_top", n_top, 1)
+    check_count("n_sets", n_sets, 1)
+    result = load_result(adata, key, group)
+    leads, times = find_timeline(result, alpha, n_top), pd.Index(times_in_order(result))
+    if leads.empty:
+        ax = axes(ax, 5, 1.6)
+        ax.set_axis_off()
+        set_title(ax, "No set leads at any one time", result)
+        return ax
+    dots = pd.concat((_dots(part, own, alpha) for part, own in result.split(leads)), ignore_index=True)
+    dots = dots.assign(x=times.get_indexer(dots["time"]), onset=times.get_indexer(dots["onset"]))
+    rows = dots.groupby("row", sort=False).agg(
+        onset=("onset", "first"), best=("enrichment", "max"), name=("name", "first")
+    )
+    shown = rows.nlargest(n_sets, "best").sort_values("onset", kind="stable")
+    dots = dots.assign(y=shown.index.get_indexer(dots["row"])).query("y >= 0")
+
+    width, height = room_for(pd.Index(shown["name"]), 3.4 + max(0.45 * len(times), 1.6))
+    ax, words = axes(ax, width, max(height + 0.3, 3.2)), wording(result)
+    origins = {part.origin for part in result.parts}
+    origin = label(words.time(origins.pop()), 24, 1) if len(origins) == 1 else "each level's first time"
+    _draw(ax, dots, f"{label(words.axis(), 48, 1)} from {origin}")
+    names = [label(spell(time), 14) for time in times]
+    ax.set_xticks(range(len(times)), names, rotation=90 * (len(times) * max(map(len, names)) > 40))
+    ax.set_yticks(range(len(shown)), [label(name) for name in shown["name"]], fontsize="small")
+    ax.set(
+        xlim=(-0.6, len(times) - 0.4), ylim=(len(shown) - 0.4, -0.6), xlabel=label(", ".join(result.question.time_keys))
+    )
+    set_title(
+        ax, "What leads when" + (f": the best {len(shown)} of {len(rows)}" if len(shown) < len(rows) else ""), result
+    )
+    return ax
+
+
+def _dots(result: Result, leads: pd.DataFrame, alpha: float) -> pd.DataFrame:
+    """Return one group's leading sets at all times, each in the arm in which it leads, with the `direction` where it does."""
+    moments, parts = passing_moments(result, alpha), []
+    keys = leads.filter(["set_index", "condition"]).columns.tolist()
+    for row in leads.drop_duplicates(keys).to_dict("records"):
+        k, arm = int(np.searchsorted(moments.rows, row["set_index"])), row.get("condition")
+        onset = moments.onsets(None if arm is None else pd.Series([arm] * len(moments.rows))).iloc[k]
+        own = moments.points.assign(
+            enrichment=moments.enrichments[k], change=moments.changes[k], set_index=row["set_index"]
+        )
+        several_arms = arm is not None and moments.points["condition"].nunique() > 1
+        name = ", ".join(filter(None, [row["gene_set"], arm * several_arms if arm else "", result.group]))
+        own = own.assign(
+            name=name, row=f"{result.group}, {row['set_index']}, {arm}", onset=row["time"] if pd.isna(onset) else onset
+        )
+        parts.append(own if arm is None else own[own["condition"] == arm])
+    return pd.concat(parts).merge(leads[[*keys, "time", "direction"]], how="left")
+
+
+def _draw(ax: "Axes", dots: pd.DataFrame, scale: str) -> None:
+    from matplotlib.lines import Line2D
+
+    top, limit = dots["enrichment"].max(), np.nanmax(np.abs(dots["change"].to_numpy()), initial=1e-3)
+
+    def area(enrichment: Any) -> Any:
+        return _LEAST_AREA + (_MOST_AREA - _LEAST_AREA) * np.fmax(enrichment, 0) / top
+
+    leads = dots["direction"].notna().to_numpy()
+    style: dict[str, Any] = {
+        "edgecolors": np.where(leads, "black", "0.7"),
+        "linewidths": np.where(leads, 1.5, 0.5),
+        "zorder": 3,
+    }
+    colours = {"c": dots["change"], "cmap": diverging(), "vmin": -limit, "vmax": limit}
+    drawn = ax.scatter(dots["x"], dots["y"], area(dots["enrichment"].to_numpy()), **colours, **style)
+    ax.hlines(dots["y"].unique(), 0, dots["x"].max(), color="0.88", lw=1)
+    for dot in dots[dots["direction"] == "mixed"].to_dict("records"):
+        ax.annotate("±", (dot["x"], dot["y"]), ha="center", va="center_baseline", fontsize="x-small")
+    ax.figure.colorbar(drawn, ax=ax, label=scale, location="bottom", shrink=0.8, aspect=24, pad=0.02)
+    sizes = sorted({LEAST_ENRICHMENT, int(top)})
+    legend = {
+        f"Enrichment {size}": Line2D([], [], ls="", marker="o", ms=area(size) ** 0.5, color=GREY, mew=0)
+        for size in sizes
+    }
+    legend["Leads then"] = Line2D([], [], ls="", marker="o", ms=9, mfc="white", mec="black", mew=1.5)
+    if (dots["direction"] == "mixed").any():
+        legend["Both ways"] = Line2D([], [], ls="", marker=r"$\pm$", ms=7, color="black", mew=0)
+    ax.legend(
+        legend.values(),
+        legend,
+        loc="upper left",
+        bbox_to_anchor=(1, 1),
+        frameon=False,
+        fontsize="small",
+        labelspacing=1.2,
+    )

@@ -1,0 +1,127 @@
+"""The findings at a glance: as figures, and for a narrow screen as tables of coloured cells."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from .. import pl
+from .._result.courses import find_courses
+from .._result.peaks import phase_shares
+from .._result.sets import numbered_results
+from .._result.wording import spell
+from ._blocks import Figure, Table, draw
+from ._study import Study
+
+_MOST_SHOWN = 15
+_MOST_NUMBERS = 7
+"""More cells than this in a row have no room for their numbers on a phone."""
+
+
+@dataclass(frozen=True)
+class Strip:
+    """One set over time: a name above a row of cells, each with its time, its text and its colour."""
+
+    name: str
+    cells: list[tuple[str, str, str]]
+
+
+@dataclass(frozen=True)
+class Overview:
+    """What stands above the highlights."""
+
+    figures: list[Figure]
+    strips: list[Strip]
+    """The first figure again, for a phone; empty if that has no such form."""
+
+
+def meaning(study: Study) -> str:
+    """Say what a change is in this design."""
+    log = study.words.log
+    return study.words.shown(
+        f"{log} change" if study.result.record.gene_wise else f"mean {log} change of a set's genes"
+    )
+
+
+def draw_overview(study: Study) -> Overview:
+    """Draw the best findings side by side."""
+    figures, findings, strips = [], study.findings, []
+    is_by_phase = study.words.rhythm is not None and study.has_courses
+    names = findings["gene_set"] if is_by_phase else findings["gene_set"].drop_duplicates()
+    caption = "The best at a glance."
+    if len(names) > _MOST_SHOWN:
+        caption = f"The best {_MOST_SHOWN} of the {len(names):,} at a glance; the list below has all."
+    if is_by_phase:
+        caption += " The darker a cell, the more of the set's rhythm comes from genes that peak then."
+        figures, strips = (
+            [draw(study, pl.phases, caption, n_sets=_MOST_SHOWN)],
+            _by_phase(study, findings[:_MOST_SHOWN]),
+        )
+    elif study.has_courses:
+        figures = [draw(study, pl.time_course, f"{caption} {meaning(study)}", n_sets=_MOST_SHOWN)]
+        strips = _by_time(study, findings[findings["gene_set"].isin(names[:_MOST_SHOWN])])
+    if not study.has_courses or len(study.result.groups) > 1:
+        question = "standing out" if study.result.is_competitive else "change"
+        caption = f"The strongest evidence, by the adjusted p-value for {question}. The colour is the typical size of a change."
+        figures.append(draw(study, pl.pvalues, caption, competitive=study.result.is_competitive))
+    return Overview(figures, strips)
+
+
+def draw_timeline(study: Study) -> tuple[Figure, Table] | None:
+    """Return the timeline's figure and its table; None if there is none."""
+    if (table := study.timeline).empty:
+        return None
+    caption = f"The sets that lead, in the order in which they set in. A larger dot is more enriched. {meaning(study)}"
+    keys = {"group": study.result.samples.groupby, "condition": study.result.question.moderator.key}
+    keys = {name: key for name, key in keys.items() if name in table}
+    header = [", ".join(study.result.question.time_keys), *map(str, keys.values()), "Gene set", "Direction"]
+    header += [study.words.axis(), "Leading genes"]
+    rows = []
+    for row in table.to_dict("records"):
+        what = [spell(row["time"]), *(row[name] for name in keys), row["gene_set"], row["direction"]]
+        rows.append([*what, f"{row['change']:+z.2f}", ", ".join(row["leading_genes"][:3])])
+    return draw(study, pl.timeline, caption), Table("What leads at each time", header, rows, len(header))
+
+
+def _name(row: pd.Series) -> str:
+    return ", ".join(str(row[name]) for name in ("gene_set", "group", "condition") if name in row)
+
+
+def _shade(value: float, limit: float) -> str:
+    """Return a colour that is light enough for dark text: red above 0, and blue below."""
+    strength = 0 if np.isnan(value) else 0.7 * abs(value) / max(limit, 1e-3)
+    return f"rgba({'214, 96, 77' if value > 0 else '67, 147, 195'}, {strength:.2f})"
+
+
+def _by_time(study: Study, findings: pd.DataFrame) -> list[Strip]:
+    courses = find_courses(study.result, findings["gene_set"]).query("not is_reference")
+    courses = findings.filter(["gene_set", "group"]).drop_duplicates().merge(courses)
+    limit, strips = courses["change"].abs().max(), []
+    for _, own in courses.groupby(
+        courses.filter(["set_index", "group", "condition"]).columns.tolist(), observed=True, sort=False
+    ):
+        texts = [
+            f"{change:+z.2f}" if len(own) <= _MOST_NUMBERS and pd.notna(change) else "" for change in own["change"]
+        ]
+        step = -(-len(own) // _MOST_NUMBERS)
+        times = ["" if k % step else spell(time) for k, time in enumerate(own["time"])]
+        strips.append(
+            Strip(
+                _name(own.iloc[0]),
+                list(zip(times, texts, (_shade(change, limit) for change in own["change"]), strict=True)),
+            )
+        )
+    return strips
+
+
+def _by_phase(study: Study, findings: pd.DataFrame) -> list[Strip]:
+    keys = findings.filter(["gene_set", "group"]).drop_duplicates()
+    table = keys.merge(numbered_results(study.result).dropna(subset="pval")[[*keys.columns, "set_index"]])
+    shares = phase_shares(study.result, table)
+    return [
+        Strip(
+            _name(table.loc[k]),
+            [(f"{start:.3g}", "", _shade(-share, shares.max(axis=None))) for start, share in own.items()],
+        )
+        for k, own in shares.iterrows()
+    ]

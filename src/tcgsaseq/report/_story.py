@@ -1,0 +1,97 @@
+"""The timeline in sentences."""
+
+from collections.abc import Iterator
+from itertools import groupby
+from typing import Any
+
+import pandas as pd
+
+from .._result.timeline import N_LEADERS, times_in_order
+from .._result.wording import Row
+from .._support.phrases import joined
+from ._study import Study
+
+_MOST_SENTENCES = 8
+"""A paragraph of more times than this is not read. The figure has the rest."""
+
+
+def tell_story(study: Study) -> str:
+    """Go through the times in order, each with what leads then, which way and by how much. Empty without a timeline."""
+    if study.timeline.empty:
+        return ""
+    origins, named = {part.origin for part in study.result.parts}, set[tuple[str, Any]]()
+    spans = list(_spans(study))
+    sentences = [_sentence(study, when, rows, named) for when, rows in spans[:_MOST_SENTENCES]]
+    if len(spans) > _MOST_SENTENCES:
+        sentences.append("The timeline below has the later times.")
+    return " ".join([*sentences, study.words.since(origins.pop() if len(origins) == 1 else None)])
+
+
+def _spans(study: Study) -> Iterator[tuple[str, list[Row]]]:
+    """Yield the words for a time, and its rows. Times in a row with the same sets, going the same ways, are told as one."""
+    table, words = study.timeline, study.words
+    if [course.name for course in study.result.question.courses] == ["linear"]:
+        ends = table.drop_duplicates(table.filter(["gene_set", "group", "condition"]).columns, keep="last")
+        ends = _best(ends.sort_values("enrichment", ascending=False))
+        end = words.time(ends["time"].iloc[0]) if ends["time"].nunique() == 1 else "the last time"
+        yield (
+            f"The course was fitted as a straight line, which shows no order of events. By {end}",
+            ends.to_dict("records"),
+        )
+        return
+    by_time = [(time, _best(table[table["time"] == time]).to_dict("records")) for time in times_in_order(study.result)]
+
+    def story(item: tuple[Any, list[Row]]) -> set[tuple[Any, ...]]:
+        return {(row["gene_set"], row.get("group"), row.get("condition"), row["direction"]) for row in item[1]}
+
+    for _, run in groupby(by_time, story):
+        times, rows = zip(*run, strict=True)
+        if len(times) == 1:
+            yield f"At {words.time(times[0])}", rows[0]
+        else:
+            yield (
+                f"From {words.time(times[0])} to {words.time(times[-1])}",
+                _at_largest([row for own in rows for row in own]),
+            )
+
+
+def _best(rows: pd.DataFrame) -> pd.DataFrame:
+    """Keep the first rows of one time. A set that goes the same way in several groups is named once, and these are counted."""
+    keys = rows.filter(["gene_set", "condition", "direction"]).columns.tolist()
+    rows = rows.assign(n_other_groups=rows.groupby(keys, observed=True)["gene_set"].transform("size") - 1)
+    return rows.drop_duplicates(keys)[:N_LEADERS]
+
+
+def _at_largest(rows: list[Row]) -> list[Row]:
+    """Keep each set's row with the largest change, in the order of the first time."""
+    by_set: dict[tuple[Any, ...], list[Row]] = {}
+    for row in rows:
+        by_set.setdefault((row["gene_set"], row.get("group"), row.get("condition")), []).append(row)
+    return [{**max(own, key=lambda row: abs(row["change"])), "is_largest": True} for own in by_set.values()]
+
+
+def _sentence(study: Study, when: str, rows: list[Row], named: set[tuple[str, Any]]) -> str:
+    """Word one time. `named` holds the sets that have come up before, whose close sets need not be named again."""
+    clauses = []
+    for row in rows:
+        details = [_size(study, row)]
+        if (key := (row["gene_set"], row.get("group"))) not in named and (close := study.close_sets(row)):
+            details.append(f"similar to “{close[0]}”")
+        named.add(key)
+        where = f" in {row['group']}" if "group" in row else ""
+        if n_others := row.get("n_other_groups"):
+            details.append(f"also in {n_others} other level{'s' * (n_others > 1)}")
+        brackets = f" ({'; '.join(filter(None, details))})" if any(details) else ""
+        clauses.append(f"“{row['gene_set']}”{where} {study.words.way(row)}{brackets}")
+    if len(clauses) > 1:
+        clauses[-1] = f"and {clauses[-1]}"
+    return f"{when}, {', '.join(clauses) or 'no set clearly leads'}."
+
+
+def _size(study: Study, row: Row) -> str:
+    """Give a set's mean change, unless that would misstate what its leading genes do."""
+    way, genes = {"up": 1, "down": -1, "mixed": 0}[row["direction"]], joined(row["leading_genes"][:3] or ["its genes"])
+    signs = ", allowing for its genes' signs" if study.words.has_signs(row) else ""
+    if not way * row["change"] > 0:
+        return f"such as {genes}{signs}" if not way else f"through {genes}, though its mean is not{signs}"
+    return f"{'up to ' if row.get('is_largest') else ''}{row['change']:+z.2f} {study.words.scale}{signs}"
