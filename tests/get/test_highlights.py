@@ -40,7 +40,7 @@ def test_redundant_sets_are_folded_and_second_findings_are_kept(trajectory, way)
     table = tg.get.highlights(adata)
     assert results["padj_competitive"]["part of both"] < 0.05
     assert table["gene_set"].tolist() == ["first", "second", "partly its own", "small and apart"]
-    assert table["similar"].tolist() == [["part of both"], [], [], []]
+    assert (table["similar"] + table["explained"]).tolist() == [["part of both"], [], [], []]
     assert table["enrichment"].tolist() == results["enrichment"][table["gene_set"]].tolist()
     assert set(table["direction"]) == {"up" if way > 0 else "down"}
 
@@ -57,11 +57,20 @@ def test_enrichment_and_not_the_p_value_gives_the_order():
 def test_every_set_is_folded_into_an_earlier_highlight_that_it_shares_a_gene_with(members, seed):
     sets = Sets(np.array([gene for own in members for gene in own]), np.array(list(map(len, members))), 40)
     scores = MemberScores(np.random.default_rng(seed).exponential(size=(1, 40)), np.zeros_like(sets.genes), 0.01)
-    heads = group_redundant_sets(sets, scores=scores)
+    heads = group_redundant_sets(sets, scores=scores).heads
     for k, head in enumerate(heads):
         assert 0 <= head <= k
         assert heads[head] == head
         assert members[k] & members[head]
+
+
+@pytest.mark.parametrize(("shared", "together"), [([*range(8), *range(20, 27)], True), ([*range(15)], False)])
+def test_a_set_that_takes_two_highlights_to_explain_is_similar_to_neither(shared, together):
+    members = [[*range(20), *range(60, 80)], [*range(20, 60)], [*shared, *range(100, 120)]]
+    sets = Sets(np.concatenate(members), np.array(list(map(len, members))), 1000)
+    scores = np.random.default_rng(0).exponential(size=(1, 1000)) + 8 * (np.arange(1000) < 80)
+    folding = group_redundant_sets(sets, scores=MemberScores(scores, np.zeros_like(sets.genes), 0.001))
+    assert (folding.heads.tolist(), folding.together.tolist()) == ([0, 1, 0], [False, False, together])
 
 
 @pytest.fixture
@@ -82,8 +91,9 @@ def test_an_empty_answer_names_lists_and_draws_the_nearest_sets(quiet, options, 
     assert len(messages) == 2
     suffix, table = "" if "competitive" in options else "_competitive", tg.get.highlights(quiet, min_rows=3)
     assert table["stands_out"].tolist() == [False] * 3
-    assert table["gene_set"][0] == results["gene_set"][results[f"pval{suffix}"].idxmin()]
-    assert table[f"padj{suffix}"].is_monotonic_increasing
+    promising = results[results[f"pval{suffix}"] < 0.1]
+    best = promising["enrichment"].idxmax() if suffix and len(promising) else results[f"pval{suffix}"].idxmin()
+    assert table["gene_set"][0] == results["gene_set"][best]
     for name, padj in zip(table["gene_set"], table[f"padj{suffix}"], strict=True):
         assert all(f"{name!r}" in message and f"{padj:.2g})" in message for message in messages)
     ax = tg.pl.time_course(quiet)

@@ -55,7 +55,10 @@ def test_a_swap_is_flagged_told_stored_and_drawn_but_changes_nothing(tmp_path):
         == adata.obs[["subject", "day"]].reset_index().to_numpy().tolist()
     )
     assert " for identity." in tg.get.methods(adata)
-    assert {text.get_text() for text in tg.pl.sample_checks(adata).texts} - {""} == {"s1: P2 like P0", "s7: P0 like P2"}
+    assert {text.get_text() for text in tg.pl.sample_checks(adata).texts} - {""} == {
+        "s1 (subject P2, like P0)",
+        "s7 (subject P0, like P2)",
+    }
 
 
 def test_with_two_visits_both_of_each_subject_are_in_doubt():

@@ -4,7 +4,7 @@ import xml.etree.ElementTree as ET
 from html.parser import HTMLParser
 
 import pytest
-from helpers import AWKWARD, analyse, awkward_study
+from helpers import AWKWARD, analyse, awkward_study, crossed, planted
 
 import tcgsaseq as tg
 
@@ -52,6 +52,17 @@ def ordinary(write):
     sets = adata.uns["gene_sets"].groupby("source", sort=False, observed=True)["target"].agg(list).to_dict()
     analyse(adata, gene_sets=sets | {"echo": sets["changing_1"][:-2], "empty": []})
     tg.tl.calibrate(adata, n_runs=2, progress=False)
+    return adata, write(adata)
+
+
+@pytest.fixture(scope="session")
+def searchable(write):
+    """Two cell types, and a gene, CAT, whose name is also within other sets' names. It doubles on day 7 in B cells."""
+    obs = crossed(subject=range(6), day=(0, 7), type=("B cells", "NK cells"))
+    adata = planted(obs, (obs["day"] == 7) & (obs["type"] == "B cells"), "subject", noise=0.02, level=9)
+    adata.var_names = ["CAT", *adata.var_names[1:]]
+    sets = {"peroxisome": ["CAT", *adata.var_names[1:20]], "cation binding": adata.var_names[20:40]}
+    analyse(adata, gene_sets=sets | dict(list(adata.uns["gene_sets"].items())[2:]), groupby="type")
     return adata, write(adata)
 
 

@@ -59,6 +59,7 @@ def test_searching_sorting_and_saving(browser, ordinary):
         page.click("#more")
         assert sorted(names(page)) == sorted(results.index)
         assert page.locator("#more").is_hidden()
+        assert page.evaluate("document.activeElement.firstChild.textContent") == names(page)[25]
         for ascending in (False, True):
             page.get_by_role("button", name="Enrichment").click()
             assert names(page) == results["enrichment"].sort_values(ascending=ascending).index.tolist()
@@ -77,8 +78,55 @@ def test_searching_sorting_and_saving(browser, ordinary):
         saved = pd.read_csv(download(page, page.locator("#save-csv")), index_col="gene_set")
         assert len(saved) == 38
         assert saved.index[:25].tolist() == names(page)
-        columns = ["pval", "padj", "padj_competitive", "enrichment", "effect", "n_genes"]
+        columns = ["pval", "padj", "padj_competitive", "enrichment", "effect", "n_genes", "peak_time", "peak_change"]
         np.testing.assert_allclose(saved[columns], results.loc[saved.index, columns], rtol=1e-5)
+
+
+def test_a_gene_is_told_from_names_and_a_group_can_be_chosen(browser, searchable):
+    adata, report = searchable
+    with visit(browser, report) as page:
+        page.fill("#search", "cat")
+        assert names(page) == ["peroxisome"] * 2
+        gene = tg.get.genes(adata, group="B cells").iloc[0]
+        fact = f"CAT in B cells: its largest change is {gene.log2_change:+.2f} log2 (standard error {gene.log2_change_se:.2f})"
+        assert f"{fact} at day 7." in page.inner_text("#gene-facts")
+        saved = pd.read_csv(download(page, page.locator("#save-csv")))
+        assert saved[["matched_by", "matched_genes", "direction"]].iloc[0].tolist() == ["gene", "CAT", "up"]
+        page.click("#by-name")
+        assert names(page) == ["cation binding"] * 2
+        assert pd.read_csv(download(page, page.locator("#save-csv")))["matched_by"].tolist() == ["name"] * 2
+
+        for query, label, group in (("B cells", "Every type", "B cells"), ("", "NK cells", "NK cells")):
+            page.fill("#search", query)
+            page.select_option("#group", label=label)
+            assert pd.read_csv(download(page, page.locator("#save-csv")))["group"].tolist() == [group] * 40
+
+
+def test_the_methods_are_copied(browser, ordinary):
+    with visit(browser, ordinary[1], permissions=["clipboard-read", "clipboard-write"]) as page:
+        page.click("#copy")
+        page.wait_for_selector("#copied:not(:empty)")
+        assert page.evaluate("navigator.clipboard.readText()") == tg.get.methods(
+            ordinary[0], also=["timeline", "responses"]
+        )
+
+
+def test_on_a_phone_every_time_shows_and_rows_keep_their_names_and_headings(browser, ordinary):
+    with visit(browser, ordinary[1], viewport={"width": 390, "height": 700}) as page:
+        best = tg.get.highlights(ordinary[0])["gene_set"][0]
+        strip = page.locator(".strips table").first
+        changes = [f"{change:+.2f}" for change in tg.get.time_course(ordinary[0], best)["change"][1:]]
+        assert strip.inner_text().split() == [best, "7", "14", *changes]
+        assert 0 <= strip.bounding_box()["x"] <= 390 - strip.bounding_box()["width"]
+        frame = page.locator(".tall")
+        frame.evaluate("frame => { frame.scrollIntoView(); frame.scrollTo(9999, 300); }")
+        assert frame.evaluate("frame => frame.scrollLeft > 0 && frame.scrollTop > 0")
+        assert page.locator("#sets tbody th").last.bounding_box()["x"] == pytest.approx(
+            frame.bounding_box()["x"], abs=1
+        )
+        assert page.locator("#sets thead th").last.bounding_box()["y"] == pytest.approx(
+            frame.bounding_box()["y"], abs=1
+        )
 
 
 def test_a_highlight_opens_by_keyboard_and_its_figure_is_saved(browser, ordinary):
@@ -86,7 +134,7 @@ def test_a_highlight_opens_by_keyboard_and_its_figure_is_saved(browser, ordinary
         highlight = page.locator("details").first
         image = highlight.locator("img").first
         assert image.is_hidden()
-        for _ in range(8):  # five links, and the overview's two buttons
+        for _ in range(12):  # six links, the timeline's table, and two figures with two buttons each
             page.keyboard.press("Tab")
         page.keyboard.press("Enter")
         assert image.is_visible()

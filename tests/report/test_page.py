@@ -22,7 +22,7 @@ def finding(adata):
 def test_the_sections_tell_what_the_accessors_do(ordinary):
     adata, page = ordinary
     sections = [attributes["id"] for tag, attributes in page.tags if tag == "section"]
-    assert sections == ["finding", "highlights", "all-sets", "trust", "methods"]
+    assert sections == ["finding", "timeline", "highlights", "all-sets", "trust", "methods"]
     highlights, results = tg.get.highlights(adata), tg.get.results(adata)
     best = highlights.iloc[0]
     assert f"“{best['gene_set']}” stands out most" in page.texts["finding"]
@@ -37,7 +37,7 @@ def test_the_sections_tell_what_the_accessors_do(ordinary):
     assert {"sample_checks", "sample_weights", "mean_variance", "pvalue_histogram", "calibration"} <= set(page.figures)
     assert "In all|8|7|8|" in page.texts["trust"]
     assert "S02|1|–|1|" in page.texts["trust"]
-    assert tg.get.methods(adata, also="responses") in page.texts["methods"]
+    assert tg.get.methods(adata, also=["timeline", "responses"]) in page.texts["methods"]
     shown = pd.DataFrame(page.data["values"]).set_index("gene_set")
     assert shown.index[0] == best["gene_set"]
     for column in ("padj", "padj_competitive", "enrichment", "n_genes"):
@@ -94,7 +94,7 @@ def test_the_sentence_has_the_planted_direction_time_and_size(moderator, sign):
     }[moderator]
     adata = planted(obs, sign * share * (obs["day"] == 3), "subject", noise=0.05)
     analyse(adata, time_basis="factor", **{moderator: column} if moderator else {})
-    assert finding(adata).startswith("“set0” stands out most")
+    assert finding(adata).startswith("At day 3, “set0” is")
     said, change = float(re.search(sentence, finding(adata))[1]), tg.get.highlights(adata)["peak_change"][0]
     assert said == pytest.approx(size, rel=0.05)
     assert abs(said) == round(abs(change) if moderator else 2 ** abs(change), 2)
@@ -150,7 +150,7 @@ def test_warnings_are_kept_even_if_they_were_silenced(study, write, tmp_path):
     analyse(study, n_perms=5)
     study.write_h5ad(tmp_path / "study.h5ad")
     study = ad.read_h5ad(tmp_path / "study.h5ad")
-    assert "n_perms has no effect" in write(study).texts["finding"]
+    assert "“n perms” has no effect" in write(study).texts["finding"]
     analyse(study)
     assert study.uns["tcgsaseq"]["warnings"].empty
 
@@ -185,7 +185,7 @@ def test_without_the_expression_and_with_many_highlights(ordinary, write, monkey
     page = write(ad.AnnData(obs=adata.obs, var=adata.var, uns=adata.uns))
     assert [name for name in page.figures if name.endswith((first, second))] == [f"time_course_{first}"]
     assert "own values cannot be drawn" in page.texts["highlights"]
-    assert "Only the first 1 highlights are drawn" in page.texts["highlights"]
+    assert "Only the 1 best highlights are drawn" in page.texts["highlights"]
     assert page.data == ordinary[1].data
 
 

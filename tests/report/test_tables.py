@@ -15,25 +15,27 @@ def test_both_forms_hold_the_accessors_tables(ordinary, tmp_path):
     adata = ordinary[0]
     book = pd.read_excel(tg.report.write_tables(adata, tmp_path / "new" / "all.xlsx"), sheet_name=None)
     folder = tg.report.write_tables(adata, str(tmp_path / "csv"))
-    names = ["Highlights", "Results", "Time courses", "Genes", "Responses", "Sample checks", "Calibration", "About"]
-    assert list(book) == names
+    names = ["Highlights", "Timeline", "Results", "Time courses", "Genes", "Responses", "Sample checks", "Calibration"]
+    assert list(book) == [*names, "About"]
     highlights = tg.get.highlights(adata)
     expected = {
         "Highlights": highlights.assign(leading_genes=highlights["leading_genes"].str.join("; ")).drop(
-            columns="similar"
+            columns=["similar", "explained", "mixed_reason"]
         ),
-        "Results": tg.get.results(adata),
+        "Timeline": tg.get.timeline(adata).drop(columns="leading_genes"),
+        "Results": tg.get.results(adata).drop(columns="mixed_reason"),
         "Time courses": tg.get.time_course(adata),
         "Genes": tg.get.genes(adata).query("tested").drop(columns="tested").reset_index(drop=True),
         "Responses": tg.get.responses(adata).astype({"subject": object}),
     }
     for name, table in expected.items():
+        table = table.where(table.notna())
         for found in (book[name], pd.read_csv(folder / f"{name.lower().replace(' ', '_')}.csv")):
             pd.testing.assert_frame_equal(found[table.columns], table, check_dtype=False, rtol=1e-12, atol=0)
     heads = book["Results"].set_index("gene_set")["highlight"]
     assert heads["echo"] == heads["changing_1"]
     assert heads.count() == (book["Results"]["padj_competitive"] < 0.05).sum()
-    assert tg.get.methods(adata, also="responses") in book["About"]["text"].tolist()
+    assert tg.get.methods(adata, also=["timeline", "responses"]) in book["About"]["text"].tolist()
 
 
 def test_names_stay_text(awkward, tmp_path):

@@ -15,13 +15,23 @@ ACCESSORS = {
     "across_groups": tg.get.across_groups,
     "highlights": tg.get.highlights,
     "time_course": tg.get.time_course,
+    "timeline": tg.get.timeline,
     "responses": tg.get.responses,
     "sample_checks": tg.get.sample_checks,
     "genes": lambda adata, group: tg.get.genes(adata, "set0", group=group),
     "methods": lambda adata, group: pd.Series([tg.get.methods(adata, group=group)]),
     "power": lambda adata, group: tg.get.power(adata, n_subjects=10, group=group),
 }
-PLOTS = ["mean_variance", "pvalue_histogram", "pvalues", "sample_checks", "sample_weights", "time_course"]
+PLOTS = [
+    "mean_variance",
+    "pvalue_histogram",
+    "pvalues",
+    "sample_checks",
+    "sample_weights",
+    "samples",
+    "time_course",
+    "timeline",
+]
 PLOTS_OF_A_SET = ["heatmap", "phases", "responses", "trajectories"]
 
 

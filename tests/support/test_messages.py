@@ -25,7 +25,11 @@ def test_each_front_end_spells_a_fix_its_own_way():
     assert message.spelt(in_flags) == (
         "The sample sheet has no order. Pass --time-basis factor, or leave two samples out: --exclude 'a b' c"
     )
-    assert message.spelt(in_plain_words).startswith("The sample sheet has no order. Pass time_basis='factor',")
+    assert message.spelt(in_plain_words) == (
+        "The sample sheet has no order. Pass the option “time basis” set to factor, or leave two samples out."
+    )
+    off = Message(Argument("sample_weights", False), "counts them.")
+    assert off.spelt(in_plain_words) == "The option “sample weights” turned off counts them."
 
 
 def test_a_line_that_ends_in_an_argument_has_its_full_stop():

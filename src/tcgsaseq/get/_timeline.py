@@ -25,7 +25,7 @@ def timeline(
     adata, alpha, key, group
         As in :func:`highlights`.
     n_top
-        The most rows for one time, in each arm and group. The first three are always highlights.
+        The most rows for one time, in each arm and group. The sets in the first three are always highlights.
 
     Returns
     -------

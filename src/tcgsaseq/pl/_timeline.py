@@ -101,7 +101,7 @@ def _dots(result: Result, leads: pd.DataFrame, alpha: float) -> pd.DataFrame:
             enrichment=moments.enrichments[k], change=moments.changes[k], set_index=row["set_index"]
         )
         several_arms = arm is not None and moments.points["condition"].nunique() > 1
-        name = ", ".join(filter(None, [row["gene_set"], arm * several_arms if arm else "", result.group]))
+        name = ", ".join(filter(None, [row["gene_set"], arm if several_arms else "", result.group]))
         own = own.assign(
             name=name, row=f"{result.group}, {row['set_index']}, {arm}", onset=row["time"] if pd.isna(onset) else onset
         )

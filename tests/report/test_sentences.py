@@ -1,0 +1,187 @@
+"""Each sentence of the report, in a design that has it and in one that does not. Figures give only their captions."""
+
+import re
+import warnings
+from functools import cache
+from html import unescape
+
+import numpy as np
+import pytest
+from helpers import analyse, crossed, planted
+
+import tcgsaseq as tg
+from tcgsaseq.report import _across, _highlights, _html, _overview, _trust
+from tcgsaseq.report._blocks import Figure
+from tcgsaseq.report._study import open_study
+
+pytestmark = pytest.mark.slow
+
+
+def design(name):
+    """Return a study and its call. In the plain one `set0` rises on day 1, and `set1` falls on day 7."""
+    days = {"two times": (0, 1), "rhythm": (0, 4, 8, 12, 16, 20), "many times": range(12), "cycle": (0, 1, 2, 3)}.get(
+        name, (0, 1, 7)
+    )
+    obs = crossed(subject=range(12), day=days, type=list("BT") if "groups" in name else ["B"])
+    obs = obs.assign(arm=np.where(obs["subject"] % 2, "drug", "placebo"), titre=obs["subject"] * 1.5)
+    share = {
+        "arms": obs["arm"] == "drug",
+        "outcome": obs["subject"] / 6,
+        "groups that differ": obs["type"] == "T",
+        "quiet": 0,
+    }.get(name, 1)
+    early, late = (np.asarray(share * (obs["day"] == day), dtype=float) for day in (1, 7))
+    if name in ("line", "irregular"):
+        obs["day"] += (name == "irregular") * np.random.default_rng(0).random(len(obs))
+        early, late = obs["day"] / 7, 0 * late
+    if name in ("rhythm", "cycle"):
+        early = np.cos(2 * np.pi * obs["day"] / (24 if name == "rhythm" else 4))
+    adata = planted(
+        obs.assign(zt=obs["day"]) if name == "rhythm" else obs, early + late * (name == "lasting"), "subject", level=7
+    )
+    adata.X[:, 20:40] = np.round(adata.X[:, 20:40] * 2 ** (-late * (name not in ("lasting", "early")))[:, None])
+    sets, options = adata.uns["gene_sets"], {"time_basis": "factor"}
+    if name in ("mixed", "rhythm"):
+        adata.X[:, 10:20] = np.round(
+            adata.X[:, 10:20] * 2 ** (-(1.6 if name == "mixed" else 2) * np.asarray(early))[:, None]
+        )
+    if name == "many times":
+        for day in range(2, 12):
+            adata.X[(obs["day"] == day).to_numpy(), 40 * day : 40 * day + 40] *= 2
+    if name == "swapped":
+        adata.X[[2, 5]] = adata.X[[5, 2]]
+    if name == "outlier":
+        adata.X[4] = np.round(adata.X[4] * np.random.default_rng(0).lognormal(0, 1.2, 800))
+    if name == "logs":
+        adata.X = np.log(adata.X)
+    sets |= {
+        "signs": {"set0": dict.fromkeys(sets["set0"], -1)},
+        "copies": {"copy": sets["set0"][:-2], "echo": sets["set1"][3:]},
+        "few found": {
+            title: [*genes, *(f"{gene}_{k}" for gene in genes for k in range(2))] for title, genes in sets.items()
+        },
+    }.get(name, {})
+    return adata, options | {
+        "arms": {"condition_key": "arm"},
+        "outcome": {"outcome_key": "titre"},
+        "groups": {"groupby": "type"},
+        "groups that differ": {"groupby": "type"},
+        "line": {"time_basis": "linear"},
+        "irregular": {"time_basis": "linear"},
+        "rhythm": {"time_key": "zt", "time_basis": "rhythm"},
+        "cycle": {"time_basis": "rhythm", "period": 4},
+        "logs": {"transform": None},
+        "not competitive": {"competitive": False},
+        "genes": {"gene_sets": None},
+        "independent": {"subject_key": None},
+        "unchecked": {"check_samples": False, "sample_weights": False},
+    }.get(name, {})
+
+
+@cache
+def text(name):
+    adata, options = design(name)
+    with pytest.MonkeyPatch.context() as patch, warnings.catch_warnings(action="ignore", category=UserWarning):
+        analyse(adata, **options)
+        for module in (_across, _highlights, _overview, _trust):
+            patch.setattr(module, "draw", lambda _, plot, caption, *__, **___: Figure(plot.__name__, caption, "", 1, 1))
+        with open_study(adata, "tcgsaseq") as study:
+            page = _html._render(_html._sections(study) | {"title": _html._default_title(study)})
+    page = re.sub(r"(?s)<(style|script).*?</\1>", "", page)
+    return " ".join(unescape(re.sub(r"<[^>]+>", " ", page)).split())
+
+
+SENTENCES = [
+    (r"At day 1, “set0” is up \(\+[01]\.\d\d log2\)\. At day 7, “set1” is down \(-", "plain", "two times"),
+    (r"From day 1 to day 7, “set0” is up \(up to \+", "lasting", "plain"),
+    ("At day 7, no set clearly leads", "early", "plain"),
+    ("Changes are from day 0", "plain", "two times"),
+    ("straight line, which shows no order of events. By day 7", "line", "plain"),
+    ("The timeline below has the later times", "many times", "plain"),
+    (r"The best 15 of the \d+ at a glance", "many times", "plain"),
+    ("“set0” is higher in drug than in placebo", "arms", "plain"),
+    ("these changes that are compared between the arms", "arms", "outcome"),
+    ("less that in placebo", "arms", "plain"),
+    ("Each arm's own course", "arms", "outcome"),
+    ("have a course over day that differs by arm", "arms", "outcome"),
+    ("“set0” is higher where titre is higher", "outcome", "arms"),
+    ("for one standard deviation of titre", "outcome", "arms"),
+    ("has genes that go both ways", "mixed", "plain"),
+    ("where some rise and others fall", "mixed", "quiet"),
+    ("the mean is only their balance", "mixed", "quiet"),
+    ("too noisy to tell which way", "quiet", "mixed"),
+    ("whatever their mean does", "quiet", "mixed"),
+    ("similar to “(copy|echo|set0)”", "copies", "plain"),
+    ("Similar sets include", "copies", "plain"),
+    ("folded into those, which leaves 2 highlights", "copies", "plain"),
+    ("times (higher|lower) than at day 0", "plain", "logs"),
+    ("log2", "plain", "logs"),
+    (r"\d log units", "logs", "plain"),
+    ("negative weight counts as up when it falls", "signs", "plain"),
+    ("allowing for its genes' signs", "signs", "plain"),
+    ("each turned by its sign", "signs", "plain"),
+    ("At day 1 it is down, by", "signs", "plain"),
+    ("Its sign in the set", "signs", "plain"),
+    ("(?i)stand(s|ing)? out|highlight", "plain", "not competitive"),
+    ("adjusted p for change =", "not competitive", "plain"),
+    ("does not say that they change more than other genes", "not competitive", "plain"),
+    ("Next comes? “", "genes", "plain"),
+    ("No gene set stands out", "quiet", "plain"),
+    ("the study may be too small to tell", "quiet", "plain"),
+    ("Nearest, but not significant", "quiet", "plain"),
+    ("This may be chance", "quiet", "plain"),
+    ("What happens, in what order", "plain", "quiet"),
+    ("To describe the order of events", "plain", "two times"),
+    ("Of 800 genes tested", "genes", "plain"),
+    ("Shared by the levels of type", "groups", "groups that differ"),
+    ("none clearly differs from the others", "groups", "groups that differ"),
+    ("also in 1 other level", "groups", "groups that differ"),
+    ("Different between levels of type", "groups that differ", "groups"),
+    ("No finding is clearly shared", "groups that differ", "groups"),
+    ("counted once in each type", "groups", "plain"),
+    ("Each type has samples of its own", "groups", "plain"),
+    ("Bell and McCaffrey", "groups", "plain"),
+    ("each group's line is their trend", "groups", "plain"),
+    ("its genes have no common peak", "rhythm", "cycle"),
+    ("Its genes peak together, at day", "cycle", "rhythm"),
+    ("Peak, hours", "rhythm", "cycle"),
+    ("20 of its 20 genes", "rhythm", "plain"),
+    ("from genes that peak then", "rhythm", "plain"),
+    ("from its own first sample, without", "irregular", "line"),
+    ("from its own sample at the reference time", "line", "irregular"),
+    ("The times of the samples", "irregular", "plain"),
+    ("Who responds", "plain", "independent"),
+    ("The genes that count most", "independent", "plain"),
+    ("subject 11 1 1 1", "plain", "independent"),
+    ("so a swap would not show", "independent", "plain"),
+    ("correct the sample sheet", "swapped", "outlier"),
+    ("Resembles subject 1", "swapped", "plain"),
+    ("The analysis gave no warnings", "plain", "swapped"),
+    (
+        "the option “sample weights” turned off.*The warnings, with their code.*sample_weights=False",
+        "outlier",
+        "swapped",
+    ),
+    ("Options are set by whoever runs the analysis", "outlier", "swapped"),
+    ("The samples were not checked", "unchecked", "plain"),
+    ("Orange ones are the noisiest", "plain", "unchecked"),
+    ("keeps 100% of its genes. That is usual, and enough", "plain", "few found"),
+    ("keeps 33% of its genes. That is enough to test, but", "few found", "plain"),
+]
+
+
+@pytest.mark.parametrize(("sentence", "having", "lacking"), SENTENCES)
+def test_a_sentence_follows_the_design(sentence, having, lacking):
+    assert re.search(sentence, text(having))
+    assert not re.search(sentence, text(lacking))
+
+
+def test_the_reader_of_the_finding_is_shown_no_code():
+    assert "=" not in text("outlier").partition("The finding")[2].partition("What happens")[0]
+
+
+def test_proportions_are_not_called_genes(cells, tmp_path):
+    adata = tg.pp.cell_proportions(cells, "sample", "cell_type")
+    analyse(adata, gene_sets=None, transform=None)
+    page = tg.report.write_html(adata, tmp_path / "report.html").read_text("utf-8")
+    assert "Of 3 cell types tested" in page
