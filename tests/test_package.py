@@ -29,9 +29,8 @@ def needs_downloads(name):
     return (name.startswith("datasets.") and "simulate" not in name) or name == "pp.annotate_genes"
 
 
-@pytest.mark.parametrize(
-    "name", [pytest.param(name, marks=pytest.mark.slow) if needs_downloads(name) else name for name in PUBLIC]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("name", PUBLIC)
 def test_every_public_function_has_an_example_that_runs(name, request):
     if needs_downloads(name):
         request.getfixturevalue("published")
@@ -43,6 +42,7 @@ def test_every_public_function_has_an_example_that_runs(name, request):
     assert f"   {name}\n" in (ROOT / "docs/api.md").read_text()
 
 
+@pytest.mark.slow
 def test_import_leaves_the_heavy_libraries_alone():
     heavy = {"scanpy", "matplotlib", "statsmodels", "formulaic", "pooch", "numba", "openpyxl", "scipy.stats", "jinja2"}
     code = f"import sys, anndata; old = set(sys.modules); from tcgsaseq import *; print(*{heavy} & (set(sys.modules) - old))"

@@ -154,6 +154,16 @@ def folding(_):
         ours(adata, "pval_competitive", time_key="time", subject_key="id", gene_sets=shared(f"gene_sets/{file}"))
         results, found = tg.get.results(adata), tg.get.highlights(adata)
         top = [set(tg.get.genes(adata, title)["gene"]) for title in found["gene_set"][:20]]
+        stories, leads = (
+            list(zip(found["direction"], found["peak_time"], strict=True)),
+            set(tg.get.timeline(adata)["gene_set"]),
+        )
+        alike = [
+            (top[k], top[j])
+            for k in range(len(top))
+            for j in range(k)
+            if stories[k] == stories[j] and found["gene_set"][k] not in leads
+        ]
         yield {
             "collection": name,
             "tested": results["pval"].count(),
@@ -161,7 +171,7 @@ def folding(_):
             "stand out": (results["padj_competitive"] < 0.05).sum(),
             "highlights": len(found),
             "top 20: median size": np.median([len(genes) for genes in top]),
-            "top 20: most shared": max(len(a & b) / min(len(a), len(b)) for k, a in enumerate(top) for b in top[:k]),
+            "top 20: most shared": max(len(a & b) / min(len(a), len(b)) for a, b in alike),
         }
 
 

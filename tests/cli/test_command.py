@@ -76,6 +76,7 @@ def test_every_option_of_the_call_has_a_flag():
     assert [name for name in names if not in_flags(Argument(name)).startswith("--")] == []
 
 
+@pytest.mark.slow
 def test_from_files_to_a_report_and_again(files, capsys):
     Path("samples.csv").write_text("".join(Path("samples.csv").read_text().splitlines(keepends=True)[:-1]))
     assert main([*RUN, "--title", "Our trial"]) == 0
@@ -124,6 +125,7 @@ def test_from_files_to_a_report_and_again(files, capsys):
     ],
     ids=["covariates", "arms", "outcome", "rhythm", "permutation", "controls"],
 )
+@pytest.mark.slow
 def test_flags_give_the_calls_numbers(files, flags, options, attempt):
     assert main([*RUN, *shlex.split(flags)]) == 0
     assert attempt(analyse, files, **options).error is None

@@ -28,6 +28,7 @@ SPELLINGS = {
 
 @pytest.mark.parametrize("test", ["finite_sample", "asymptotic"])
 @pytest.mark.parametrize("spelling", SPELLINGS)
+@pytest.mark.slow
 def test_time_in_any_spelling(study, spelling, test):
     study.obs["time"] = SPELLINGS[spelling](study.obs)
     np.testing.assert_allclose(pvalues(study, "time", test=test), pvalues(study, test=test), rtol=1e-8)

@@ -166,6 +166,12 @@ def test_logs_of_sums_are_what_transform_none_is_for():
     run(samples[:, 10:].copy(), transform=None)
 
 
+def test_scaled_samples_are_no_logs(attempt):
+    samples = log_normalised(paired())
+    samples.X = (samples.X - samples.X.mean(axis=0)) / samples.X.std(axis=0, ddof=1)
+    assert attempt(run, samples, transform=None).says("mean 0 and variance 1", "layer='counts'")
+
+
 def test_means_of_counts_are_named_and_can_be_turned_back():
     sums = paired(level=6)
     sums.obs["n_cells"] = np.random.default_rng(1).integers(50, 400, 16)

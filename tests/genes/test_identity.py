@@ -105,6 +105,7 @@ SPELLINGS = [lambda gene, among: gene, lambda gene, among: ensembl(gene, among) 
 @pytest.mark.parametrize("in_sets", SPELLINGS)
 @pytest.mark.parametrize("in_data", SPELLINGS)
 @pytest.mark.parametrize(("data", "sets"), [(HUMANS, HUMANS), (MICE, HUMANS), (HUMANS, MICE), (FLIES, MICE)])
+@pytest.mark.slow
 def test_any_names_of_any_species_give_the_result_of_equal_names(data, sets, in_data, in_sets):
     expected = analyse(named(data), gene_sets={"first": data[:20], "second": data[20:60]})
     given = {"first": [in_sets(g, sets) for g in sets[:20]], "second": [in_sets(g, sets) for g in sets[20:60]]}

@@ -89,6 +89,7 @@ def test_irregular_times_and_missed_samples_against_the_dense_version(irregular,
     table, spans = tg.get.across_groups(irregular, "set0"), irregular.obs.groupby("type")["day"]
     span = spans.max().min() - spans.min().max()
     assert table["time"].tolist() == [spans.max().min()] * 3
+    assert table["from_time"].tolist() == [spans.min().max()] * 3
     for k, row in enumerate(table.itertuples()):
         change, se, df = dense(scores(irregular), np.eye(3)[k], span)
         assert (row.change, row.ci_high) == pytest.approx((change, change + stats.t.ppf(0.975, df) * se))
@@ -164,10 +165,18 @@ def test_a_group_that_would_cost_most_genes_or_times_is_left_out():
     adata = logs(obs)
     adata.X[np.ix_(adata.obs["type"] == "c", [0, 1, 2, 3, 5])] = np.nan
     run(adata, time_basis="factor")
-    with pytest.warns(UserWarning, match="'d' are left out, since they cover|- 'c', for 'set0'") as caught:
+    with pytest.warns(UserWarning, match="'d' are left out, since they lack|- 'c', for 'set0'") as caught:
         table = tg.get.across_groups(adata, ["set0", "set1"])
     assert len(caught) == 2
     assert table[["group", "n_genes"]].to_numpy().tolist() == [["a", 5], ["b", 5], ["a", 4], ["b", 4], ["c", 4]]
+
+
+def test_a_group_without_the_baseline_does_not_move_the_others_reference(attempt):
+    adata = logs(grid((0, 1, 3, 7)).query("type != 'c' or day > 0"))
+    attempt(run, adata, time_basis="factor")
+    with pytest.warns(UserWarning, match="'c' are left out, since they lack the others' baseline"):
+        table = tg.get.across_groups(adata, "set0", time=3)
+    np.testing.assert_allclose(table["change"], tg.get.time_course(adata, "set0").query("time == 3")["change"][:2])
 
 
 def test_without_subjects_the_cell_types_of_one_sample_are_still_paired():

@@ -89,6 +89,7 @@ def test_methods_are_true_of_the_run(study, options, said, unsaid):
     ],
     ids=lambda value: str(value) if isinstance(value, dict) else "",
 )
+@pytest.mark.slow
 def test_each_sentence_follows_the_call(study, options, said, unsaid):
     study.obs["depth"], study.layers["own"] = study.X.sum(axis=1), np.full(study.shape, 2.0)
     study.obs["wait, with is read as"] = pd.to_timedelta(study.obs["day"], "D")

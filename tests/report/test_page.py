@@ -235,6 +235,7 @@ def test_every_kind_of_analysis_has_a_report(study, write, options, tmp_path):
     ],
     ids=["formula", "arms", "permutation", "genes"],
 )
+@pytest.mark.slow
 def test_the_call_repeats_the_analysis(study, options, tmp_path):
     key, expected = options.get("key_added", "tcgsaseq"), analyse(study, **options)
     study.write_h5ad(tmp_path / "study.h5ad")

@@ -71,6 +71,7 @@ def test_an_accessor_takes_a_group_as_a_number_or_as_text(numbered, name):
 
 
 @pytest.mark.parametrize("name", PLOTS + PLOTS_OF_A_SET)
+@pytest.mark.slow
 def test_a_plot_takes_a_group_as_a_number_or_as_text(numbered, name):
     adata = two_groups([0, 1], (0, 6, 12, 18), time_basis="rhythm") if name == "phases" else numbered
     plot, sets = getattr(tg.pl, name), ["set0"] if name in PLOTS_OF_A_SET else []
@@ -91,6 +92,7 @@ def test_a_plot_takes_a_group_as_a_number_or_as_text(numbered, name):
     ],
     ids=["integers", "floats", "booleans", "float32", "subclusters", "dates"],
 )
+@pytest.mark.slow
 def test_a_group_of_any_type_has_its_own_highlights(levels):
     adata = two_groups(levels)
     quiet, responding = adata.obs["cluster"].drop_duplicates()

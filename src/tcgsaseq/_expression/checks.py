@@ -4,7 +4,7 @@ import numpy as np
 from anndata import AnnData
 
 from .._stats.arrays import Array, Map
-from .._support.contents import LARGEST_LOG, N_JUDGED, Contents, Holds, Summary, judge, judged_rows
+from .._support.contents import LARGEST_LOG, N_JUDGED, Contents, Holds, Summary, are_standardised, judge, judged_rows
 from .._support.messages import Argument, Line, Message, logger, value_error, warn
 from .._support.phrases import leaving_out, listing
 from .matrix import Matrix, describe_place, has_raw_counts, layer_names, layers_of_counts, looks_like_counts
@@ -107,6 +107,7 @@ def check_log_scale(adata: AnnData, matrix: Matrix, layer: str | None, run: Map)
     matrix.refuse(np.isinf(least) | np.isinf(largest), np.isinf, "infinite values", fix)
     matrix.refuse(np.isnan(largest), np.isnan, "nothing but NaN", "Leave these samples out.")
     holds, evidence, _ = _judge(adata, matrix, summary)
+    first_genes = np.arange(min(adata.n_vars, 100))
     if holds in (Holds.MEANS_OF_COUNTS, Holds.SUMS_OF_LOGS, Holds.MEANS_OF_LOGS):
         finding = f"looks like {holds.value}, not the logs of samples' counts: {evidence}."
         harm = "A change in the cells' depth then passes for a change in most sets."
@@ -122,6 +123,13 @@ def check_log_scale(adata: AnnData, matrix: Matrix, layer: str | None, run: Map)
     elif least.min() >= 0 and (largest.max() > 4 * LARGEST_LOG or looks_like_counts(matrix.rows(slice(3)))):
         finding = f"looks like raw counts or intensities (it reaches {largest.max():,.0f}). Take log2 first, or for counts use"
         warn(_NO_TRANSFORM, "is for data on a log scale, but", matrix.place, finding, Argument("transform", "log_cpm"))
+    elif holds is Holds.SCALED and are_standardised(matrix.cells(np.arange(adata.n_obs), first_genes)):
+        warn(
+            matrix.place,
+            "has genes of mean 0 and variance 1, as after scanpy's scale. Changes are then in each gene's standard deviations "
+            "and not in logs, and weakly expressed genes cannot be told from others. Test the values as they were before.",
+            _way_to_counts(adata, layer, holds),
+        )
     else:
         _check_fill_value(matrix, least)
 

@@ -87,7 +87,9 @@ def _compare_all(adata: AnnData, result: Result, time: Any) -> Comparison:
     notes, names = [] if guess is None else [guess], [part.group for part in schedule.parts]
     if short := [group for group in result.groups if group not in names]:
         notes.append(
-            Message(f"The groups {listing(short)} are left out, since they cover under half of the others' times.")
+            Message(
+                f"The groups {listing(short)} are left out, since they lack the others' baseline or most of their times."
+            )
         )
     sets, compared = common_genes(schedule.parts)
     if not len(rows := np.flatnonzero(sets.sizes)):
@@ -109,6 +111,8 @@ def _compare_all(adata: AnnData, result: Result, time: Any) -> Comparison:
     labels = points.iloc[table.pop("point")].reset_index(drop=True)
     labels.insert(0, "gene_set", schedule.parts[0].table("results")["gene_set"].to_numpy()[rows[of_row]])
     labels.insert(1, "group", pd.Categorical.from_codes(of_group, pd.Index(names, dtype=object)))
+    if any(part.origin != schedule.origin for part in schedule.parts):
+        labels["from_time"] = schedule.origin
     table = labels.assign(n_genes=sets.sizes[of_row], set_index=rows[of_row]).join(table)[compared.ravel()]
     return Comparison(_with_verdicts(table, result.options.corr_method), schedule.origin, notes)
 
@@ -189,7 +193,7 @@ def _with_verdicts(table: pd.DataFrame, method: str) -> pd.DataFrame:
     is_shared = (padj_mean < ALPHA) & by_set["holds_without"].transform("all") & ~may_differ
     verdicts = np.select([by_set["padj_difference"].transform("min") < ALPHA, is_shared], [DIFFERS, SHARED], UNCLEAR)
     columns = (
-        "gene_set group time condition n_genes change ci_low ci_high difference pval_difference padj_difference mean_change "
-        "pval_mean padj_mean verdict set_index"
+        "gene_set group time from_time condition n_genes change ci_low ci_high difference pval_difference "
+        "padj_difference mean_change pval_mean padj_mean verdict set_index"
     )
     return table.assign(verdict=verdicts.astype(object)).filter(columns.split())

@@ -1,5 +1,6 @@
 """What the groups of an analysis have in common: the times that they cover, the genes that they test, and their units."""
 
+from collections import Counter
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -34,15 +35,13 @@ class Schedule(NamedTuple):
 def common_schedule(result: Result, time: Any) -> Schedule:
     """Find the times that all groups cover, or only the `time` that is asked for. A group that covers few is left out."""
     course, *others = result.question.courses
-    parts, times = result.parts, [part.table("times")["time"] for part in result.parts]
     is_curve = not (others or course.is_factor)
-    covered = np.array([np.ptp(own) if is_curve else own.nunique() - 1 for own in times])
-    kept = np.flatnonzero(2 * covered > np.sort(covered)[-2] - (0 if is_curve else 1))
-    parts, times = [parts[k] for k in kept], [times[k] for k in kept]
+    are_planned = all(are_visits(part.table("samples")[["time_0"]], [course]) for part in result.parts)
+    parts = _covering(result.parts, is_curve=is_curve, are_planned=are_planned)
+    times = [part.table("times")["time"] for part in parts]
     shared = [value for value in times[0].unique() if all((own == value).any() for own in times)]
     if is_curve and result.question.rhythm is None:
         first, last = max(own.min() for own in times), min(own.max() for own in times)
-        are_planned = all(are_visits(part.table("samples")[["time_0"]], [course]) for part in parts)
         if first < last and not (are_planned and len(shared) > 1):
             shared = spread_times(first, last).tolist()
     origins = {part.origin for part in parts}
@@ -60,6 +59,16 @@ def common_schedule(result: Result, time: Any) -> Schedule:
     if not others:
         course = replace(course, reference=as_text(origin), reported=tuple(later) if is_curve else ())
     return Schedule(parts, origin, later, (course, *others))
+
+
+def _covering(parts: list[Result], *, is_curve: bool, are_planned: bool) -> list[Result]:
+    """Leave out the groups that would cost the others their baseline visit, or most of their times."""
+    origin, n_sharing = Counter(part.origin for part in parts).most_common(1)[0]
+    if are_planned and n_sharing > max(1, len(parts) / 2):
+        parts = [part for part in parts if (part.table("times")["time"] == origin).any()]
+    times = [part.table("times")["time"] for part in parts]
+    covered = np.array([np.ptp(own) if is_curve else own.nunique() - 1 for own in times])
+    return [part for part, own in zip(parts, covered, strict=True) if 2 * own >= np.sort(covered)[-2]]
 
 
 def _chosen_time(time: Any, origin: Any, later: list[Any], span: tuple[float, float] | None) -> Any:

@@ -111,6 +111,12 @@ def judge(values: Array, summary: Summary | None = None, *, of_cells: bool = Fal
     return suspected or Contents(Holds.COUNTS if is_whole else Holds.ESTIMATED_COUNTS)
 
 
+def are_standardised(values: Array) -> bool:
+    """Tell whether most genes have a mean of 0 and a variance of 1, given all samples of some genes (samples, genes)."""
+    is_unit = [np.abs(values.std(axis=0, ddof=ddof) - 1) < 1e-3 for ddof in (0, 1)]
+    return bool(np.mean((np.abs(values.mean(axis=0)) < 1e-3) & np.logical_or(*is_unit)) > 0.5)
+
+
 def _suspect(values: Array, totals: Array, *, of_cells: bool) -> Contents | None:
     """Look for signs against counts, where neither the range nor the totals rule them out."""
     if np.ptp(totals) > 0 and np.abs(totals / 1e6 - 1).max() < 0.01 and values.shape[1] > 1000:

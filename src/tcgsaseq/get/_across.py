@@ -24,8 +24,8 @@ def across_groups(
 
     A set can stand out in one cell type and not in another only because the second is noisier. This tests the difference
     itself, with the groups paired by subject. A set is the mean of its genes that are tested in all the groups compared, so
-    the changes can differ from those of :func:`time_course`. A group that would cost most of these genes, or that covers
-    under half of the others' times, is left out with a warning. The expression is read again; see :doc:`/method`.
+    the changes can differ from those of :func:`time_course`. A group that would cost most of these genes, or of the
+    others' times, or their baseline visit, is left out with a warning. The expression is read again; see :doc:`/method`.
 
     Parameters
     ----------
@@ -35,7 +35,7 @@ def across_groups(
         The name of a set, or several. `None` is the :func:`highlights` of all groups.
     time
         A time that all groups cover. By default it is that of the set's largest mean change, and the p-values are corrected
-        for that choice. Changes are from the reference time, or from the first that all groups cover.
+        for that choice. Changes are from the reference time, or else from the first that all cover, in `from_time`.
     key
         The `key_added` of the analysis.
     group
@@ -65,7 +65,7 @@ def across_groups(
     table, origin, notes = compare_groups(adata, result, gene_sets, time)
     for note in notes:
         warn_of_design(note)
-    if any(part.origin != origin for part in result.of(None).parts):
+    if "from_time" in table:
         logger.warning(
             f"The groups start at different times, so all changes are from {as_text(origin)}, which they share."
         )
