@@ -93,7 +93,7 @@ def text(name):
 
 SENTENCES = [
     (r"At day 1, “set0” is up \(\+[01]\.\d\d log2\)\. At day 7, “set1” is down \(-", "plain", "two times"),
-    (r"From day 1 to day 7, “set0” is up \(up to \+", "lasting", "plain"),
+    (r"From day 1 to day 7, “set0” is up \(reaching \+", "lasting", "plain"),
     ("At day 7, no set clearly leads", "early", "plain"),
     ("Changes are from day 0", "plain", "two times"),
     ("straight line, which shows no order of events. By day 7", "line", "plain"),
@@ -131,6 +131,7 @@ SENTENCES = [
     ("Nearest, but not significant", "quiet", "plain"),
     ("This may be chance", "quiet", "plain"),
     ("What happens, in what order", "plain", "quiet"),
+    ("What happens, in what order", "plain", "line"),
     ("To describe the order of events", "plain", "two times"),
     ("Of 800 genes tested", "genes", "plain"),
     ("Shared by the levels of type", "groups", "groups that differ"),

@@ -65,8 +65,13 @@ def gene_courses(result: Result, *columns: str) -> list[Array]:
 
 def later_courses(result: Result, rows: Array) -> tuple[pd.DataFrame, Courses, Courses]:
     """Return one group's times but the reference, the genes' changes then, and those of the sets at `rows`."""
+    times, genes, sets = result.remember(("later courses", result.group), lambda: _later_courses(result))
+    return times, genes, sets.take(rows)
+
+
+def _later_courses(result: Result) -> tuple[pd.DataFrame, Courses, Courses]:
     times = result.table("times")
     later = ~times["is_reference"].to_numpy()
     genes = Courses(*(values[:, later] for values in gene_courses(result, *Courses._fields)))
-    sets = Courses(*(values[rows][:, later] for values in set_courses(result, *Courses._fields)))
+    sets = Courses(*(values[:, later] for values in set_courses(result, *Courses._fields)))
     return times.filter(["time", "condition"])[later], genes, sets

@@ -126,8 +126,8 @@ class Result:
         table = self.remember(name, compute)
         if self.group is None:
             return self.rows_of(table)
-        rows = self.remember((name, "rows"), lambda: table.groupby("group", observed=True).indices)
-        return table.iloc[rows.get(self.group, [])]
+        rows = self.remember(("rows by group", name), lambda: table.groupby("group", observed=True).indices)
+        return self.remember(("rows", name, self.group), lambda: table.iloc[rows.get(self.group, [])])
 
     def split(self, table: pd.DataFrame) -> list[tuple["Result", pd.DataFrame]]:
         """Return each part that has rows in a table, with those rows."""
@@ -149,11 +149,15 @@ class Result:
         """What was decided for this group. Of several, it is the first's, which suits what is the same in all."""
         return Decisions.from_row(self.table("decisions")[:1].to_dict("records")[0])
 
-    @cached_property
+    @property
     def is_competitive(self) -> bool:
         """Whether any set was compared with the other genes."""
-        results = self.table("results")
-        return "pval_competitive" in results and bool(results["pval_competitive"].count())
+
+        def compute() -> bool:
+            results = self.table("results")
+            return "pval_competitive" in results and bool(results["pval_competitive"].count())
+
+        return self.remember(("is competitive", self.group, self.only), compute)
 
     @property
     def origin(self) -> Any:

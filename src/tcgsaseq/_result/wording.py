@@ -44,10 +44,17 @@ class Wording:
         """What the scale is called before a noun, and after a number. Data that came as logs do not say their base."""
 
     def time(self, time: Any) -> str:
-        """Name a time, as in "day 7"; empty if there is none."""
+        """Name a time, as in "day 7" or "6 hours"; empty if there is none."""
         if pd.isna(time):
             return ""
-        return time if isinstance(time, str) else f"{self.result.question.time_keys[0]} {spell(time)}"
+        if isinstance(time, str):
+            return time
+        key = self.result.question.time_keys[0]
+        return (
+            f"{spell(time)} {key}"
+            if re.fullmatch("(minute|hour|day|week|month|year)s", key, re.I)
+            else f"{key} {spell(time)}"
+        )
 
     def peak(self, row: Row) -> str:
         """Name the time at which a highlight peaks; empty if it has none."""

@@ -101,6 +101,6 @@ def _groups(study: Study, n_columns: int) -> Iterator[list[str]]:
             )
         else:
             found = own[own[column] < ALPHA]
-            finding = found["gene_set"].iloc[0] if len(found) else "None"
+            finding = found["gene_set"].iloc[0] if len(found) else "None on its own"
         counts = [group.n_samples, own["padj"].count(), (own["padj"] < ALPHA).sum(), (own[column] < ALPHA).sum()]
         yield [group.group, finding, *(f"{count:,}" for count in counts)][:n_columns]

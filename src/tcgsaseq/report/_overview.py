@@ -68,8 +68,8 @@ def draw_overview(study: Study) -> Overview:
 
 
 def draw_timeline(study: Study) -> tuple[Figure, Table] | None:
-    """Return the timeline's figure and its table; None if there is none."""
-    if (table := study.timeline).empty:
+    """Return the timeline's figure and its table; None if there is no order to show."""
+    if (table := study.timeline).empty or study.is_line:
         return None
     caption = f"The sets that lead, in the order in which they set in. A larger dot is more enriched. {meaning(study)}"
     keys = {"group": study.result.samples.groupby, "condition": study.result.question.moderator.key}

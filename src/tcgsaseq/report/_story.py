@@ -30,7 +30,7 @@ def tell_story(study: Study) -> str:
 def _spans(study: Study) -> Iterator[tuple[str, list[Row]]]:
     """Yield the words for a time, and its rows. Times in a row with the same sets, going the same ways, are told as one."""
     table, words = study.timeline, study.words
-    if [course.name for course in study.result.question.courses] == ["linear"]:
+    if study.is_line:
         ends = table.drop_duplicates(table.filter(["gene_set", "group", "condition"]).columns, keep="last")
         ends = _best(ends.sort_values("enrichment", ascending=False))
         end = words.time(ends["time"].iloc[0]) if ends["time"].nunique() == 1 else "the last time"
@@ -94,4 +94,4 @@ def _size(study: Study, row: Row) -> str:
     signs = ", allowing for its genes' signs" if study.words.has_signs(row) else ""
     if not way * row["change"] > 0:
         return f"such as {genes}{signs}" if not way else f"through {genes}, though its mean is not{signs}"
-    return f"{'up to ' if row.get('is_largest') else ''}{row['change']:+z.2f} {study.words.scale}{signs}"
+    return f"{'reaching ' if row.get('is_largest') else ''}{row['change']:+z.2f} {study.words.scale}{signs}"

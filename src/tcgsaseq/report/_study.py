@@ -52,6 +52,11 @@ class Study:
         return "courses" in self.result.tables
 
     @property
+    def is_line(self) -> bool:
+        """Whether the course is one straight line, along which every time has the same sets."""
+        return [course.name for course in self.result.question.courses] == ["linear"]
+
+    @property
     def has_highlights(self) -> bool:
         """Whether `get.highlights` applies."""
         return self.has_courses and not self.result.record.gene_wise
