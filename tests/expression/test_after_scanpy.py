@@ -147,6 +147,7 @@ def test_sums_and_means_of_log_normalised_cells_are_named(attempt):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:The argument layer is deprecated")  # older releases of scanpy have only that one
 def test_the_same_through_scanpy_itself(attempt):
     import scanpy as sc
 

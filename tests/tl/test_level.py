@@ -9,6 +9,8 @@ from scipy import stats
 import tcgsaseq as tg
 
 pytestmark = pytest.mark.slow
+ONLY_CHANGE = {"competitive": False, "n_jobs": 1}
+"""Neither bears on `pval`, and both save time."""
 
 
 def assert_within(rates, low, high):
@@ -20,7 +22,7 @@ def assert_within(rates, low, high):
 def test_simulated_designs():
     found = []
     for number, design in enumerate(DESIGNS.values()):
-        found.append([pvalues(draw(design, [7, number, k]), **design.arguments(), n_jobs=1) for k in range(25)])
+        found.append([pvalues(draw(design, [7, number, k]), **design.arguments(), **ONLY_CHANGE) for k in range(25)])
         assert_within(np.mean(np.array(found[-1]) <= 0.05, axis=1), 0.035, 0.065)
     assert 0.04 <= np.mean(np.array(found) <= 0.05) <= 0.06
     assert np.mean(np.array(found) <= 0.005) <= 0.008
@@ -32,7 +34,9 @@ def test_simulated_designs():
 @pytest.mark.filterwarnings("ignore:Some samples may be swapped.*'GSM6107(913|999)'")  # and resemble each other
 def test_shuffled_exercise_data(name):
     studies = (draw_exercise(name, [7, k]) for k in range(200))
-    assert_within([np.mean(pvalues(adata, **arguments) <= 0.05) for adata, _, arguments in studies], 0.03, 0.07)
+    assert_within(
+        [np.mean(pvalues(adata, **arguments, **ONLY_CHANGE) <= 0.05) for adata, _, arguments in studies], 0.03, 0.07
+    )
 
 
 def test_unexpressed_genes_give_no_trend_when_depth_rises():
