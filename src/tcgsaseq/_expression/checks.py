@@ -16,6 +16,9 @@ USE_RAW = Line("adata = adata.raw.to_adata()")
 _NO_TRANSFORM = Argument("transform", None)
 _WIDEST_GAP = 3
 """On the log2 scale. Between counts of 0 and 1, log2(x + 1) leaves a gap of 1."""
+_FOR_LOGS = Message("For data on a log scale, pass", _NO_TRANSFORM)
+_BADLY_POOLED = (Holds.MEANS_OF_COUNTS, Holds.SUMS_OF_LOGS, Holds.MEANS_OF_LOGS)
+_DEPTH_PASSES_FOR_CHANGE = "A change in the cells' depth then passes for a change in most sets."
 _SUM_AGAIN = "Go back to the cells and sum their raw counts: name the layer of counts when you sum them."
 
 
@@ -28,10 +31,9 @@ def is_made_of_cells(adata: AnnData) -> bool:
 def refuse_unless_counts(adata: AnnData, layer: str | None, contents: Contents, *, can_test_logs: bool) -> None:
     """Raise if the values cannot be counts."""
     if contents.rules_out_counts:
-        way_out = Message("For data on a log scale, pass", _NO_TRANSFORM)
         is_of_cells = contents.holds in (Holds.MEANS_OF_COUNTS, Holds.MEANS_OF_LOGS)
         finding, fix = f"does not hold counts: {contents.evidence}.", _way_to_counts(adata, layer, contents.holds)
-        raise value_error(describe_place(layer), finding, fix, way_out if can_test_logs and not is_of_cells else "")
+        raise value_error(describe_place(layer), finding, fix, _FOR_LOGS if can_test_logs and not is_of_cells else "")
 
 
 def warn_unless_counts(adata: AnnData, layer: str | None, contents: Contents) -> None:
@@ -44,15 +46,14 @@ def warn_unless_counts(adata: AnnData, layer: str | None, contents: Contents) ->
         otherwise = Message("If there are none, take log2(x + 1), keep the expressed genes and pass", _NO_TRANSFORM)
         warn(place, finding, _way_to_counts(adata, layer, contents.holds), otherwise)
     elif contents.holds is Holds.INTENSITIES:
-        frame = "adata.to_df()" if layer is None else f"adata.to_df({layer!r})"
         finding = (
             f"looks like {contents.holds.value}: {contents.evidence}. Taken for counts, the zeros drown any change."
         )
-        line = Line(f"{place} = np.log2({frame}.replace(0, np.nan).to_numpy())")
+        line = Line(f"{place} = np.log2({_as_frame(layer)}.replace(0, np.nan).to_numpy())")
         warn(place, finding, "Pass", _NO_TRANSFORM, "after taking logs, with NaN for the missing values", line)
     elif not contents.are_counts:
         harms = {
-            Holds.SUMS_OF_LOGS: "A change in the cells' depth then passes for a change in most sets.",
+            Holds.SUMS_OF_LOGS: _DEPTH_PASSES_FOR_CHANGE,
             Holds.MEANS_OF_COUNTS: "The gene filter and the weights take them for counts, so most genes are lost.",
         }
         finding = f"looks like {contents.holds.value}, not raw counts: {contents.evidence}."
@@ -66,12 +67,16 @@ def _way_to_counts(adata: AnnData, layer: str | None, holds: Holds) -> Message:
     if has_raw_counts(adata):
         return Message("The AnnData's raw looks like counts, so use that", USE_RAW, ".")
     if holds is Holds.MEANS_OF_COUNTS and (sizes := [name for name in CELL_COUNTS if name in adata.obs.columns]):
-        frame = "adata.to_df()" if layer is None else f"adata.to_df({layer!r})"
-        sums = f"{frame}.mul(adata.obs[{sizes[0]!r}], axis=0).round().to_numpy()"
+        sums = f"{_as_frame(layer)}.mul(adata.obs[{sizes[0]!r}], axis=0).round().to_numpy()"
         return Message("Turn the means back into sums", Line(f"{describe_place(layer)} = {sums}"))
-    if holds in (Holds.MEANS_OF_COUNTS, Holds.SUMS_OF_LOGS, Holds.MEANS_OF_LOGS):
+    if holds in _BADLY_POOLED:
         return Message(_SUM_AGAIN)
     return Message("Put the raw counts in a layer, and name it with", Argument("layer", ...), ".")
+
+
+def _as_frame(layer: str | None) -> str:
+    """Return the code that gives a layer as a DataFrame."""
+    return "adata.to_df()" if layer is None else f"adata.to_df({layer!r})"
 
 
 def _judge(adata: AnnData, matrix: Matrix, summary: Summary) -> Contents:
@@ -83,13 +88,10 @@ def check_counts(adata: AnnData, matrix: Matrix, layer: str | None, run: Map) ->
     totals, least, _ = summary = matrix.summary(run)
     contents = _judge(adata, matrix, summary)
     refuse_unless_counts(adata, layer, contents, can_test_logs=True)
-    drop, way_out = (
-        "Correct them, or leave out those samples or genes.",
-        ("For data on a log scale, pass", _NO_TRANSFORM),
-    )
+    drop = "Correct them, or leave out those samples or genes."
     matrix.refuse(np.isnan(totals), np.isnan, "NaN (missing) counts", drop, "Only", _NO_TRANSFORM, "allows NaN.")
     matrix.refuse(np.isinf(totals), np.isinf, "infinite counts", drop)
-    matrix.refuse(least < 0, lambda values: values < 0, "negative counts", drop, *way_out)
+    matrix.refuse(least < 0, lambda values: values < 0, "negative counts", drop, _FOR_LOGS)
     if len(empty := matrix.samples[totals == 0]):
         raise value_error(
             f"All counts are zero for the samples {listing(empty)}; pseudobulk tools add such rows for combinations that "
@@ -108,13 +110,12 @@ def check_log_scale(adata: AnnData, matrix: Matrix, layer: str | None, run: Map)
     matrix.refuse(np.isnan(largest), np.isnan, "nothing but NaN", "Leave these samples out.")
     holds, evidence, _ = _judge(adata, matrix, summary)
     first_genes = np.arange(min(adata.n_vars, 100))
-    if holds in (Holds.MEANS_OF_COUNTS, Holds.SUMS_OF_LOGS, Holds.MEANS_OF_LOGS):
+    if holds in _BADLY_POOLED:
         finding = f"looks like {holds.value}, not the logs of samples' counts: {evidence}."
-        harm = "A change in the cells' depth then passes for a change in most sets."
         warn(
             matrix.place,
             finding,
-            harm,
+            _DEPTH_PASSES_FOR_CHANGE,
             "Test counts, with",
             Argument("transform", "log_cpm"),
             ".",

@@ -19,17 +19,15 @@ _KEPT_SHARE, _KEPT_COUNTS = 0.5, 0.8
 """Judgements. Variable genes are under half of the expressed ones; dropping rare genes keeps over 80% of the counts."""
 _AVERAGE_VARIABILITY = {"dispersions_norm": 0, "variances_norm": 1, "residual_variances": 1}
 """scanpy's measures of a gene's variability, each with its value for an ordinary gene."""
-_HARMS = {
-    "sizes": "Library sizes made from these genes can shift every change",
-    "background": "sets are compared with a background that is not typical",
-}
+_OF_SIZES = "Library sizes made from these genes can shift every change"
+_OF_BACKGROUND = "sets are compared with a background that is not typical"
 
 
 def sign_of_lost_genes(adata: AnnData, counts: Array | None, rows: slice) -> str:
     """Say what shows that most expressed genes are gone; empty if nothing does. `counts` holds the matrix's `rows`."""
-    var, obs = get_frame(adata, "var"), get_frame(adata, "obs").iloc[rows]
     if LOST_GENES in adata.uns:
         return str(in_memory(adata.uns[LOST_GENES]))
+    var, obs = get_frame(adata, "var"), get_frame(adata, "obs").iloc[rows]
     if adata.raw is not None and adata.raw.n_vars > adata.n_vars:
         means = pd.Series(peek(adata.raw.X).mean(axis=0), adata.raw.var_names)
         highest = means[means > 0].nlargest(np.count_nonzero(means > 0) // 4).index
@@ -67,7 +65,7 @@ def warn_of_lost_genes(adata: AnnData, sign: str, options: Options | None = None
     """Warn if the lost genes bear on an analysis with these options; without any, on whichever follows."""
     has_sizes = options is None or (options.transform is not None and options.library_size in ("tmm", "total"))
     has_background = options is None or options.is_on(options.competitive)
-    harms = [harm for harm, applies in zip(_HARMS.values(), (has_sizes, has_background), strict=True) if applies]
+    harms = [harm for harm, applies in ((_OF_SIZES, has_sizes), (_OF_BACKGROUND, has_background)) if applies]
     if not sign or not harms:
         return
     fix = Message("Go back to all genes: scanpy's highly_variable_genes need only mark them, with subset=False.")

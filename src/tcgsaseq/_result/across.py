@@ -121,24 +121,16 @@ def _estimate(
     adata: AnnData, result: Result, schedule: Schedule, sets: Sets, compared: Array, units: pd.Series
 ) -> _Group:
     """Fit one group's sets as the analysis fitted its reported changes. Sets that it is not `compared` in have 0."""
-    own = sets.select(compared)
-    genes, members = np.unique(own.genes, return_inverse=True)
+    genes, own = sets.select(compared).compact()
     samples, values = recall_expression(adata, result, genes)
-    design, observation = (
-        Design.of(samples.asking(courses=schedule.courses)),
-        recall_observation(adata, result, samples, genes, values),
-    )
+    observation = recall_observation(adata, result, samples, genes, values)
+    design = Design.of(samples.asking(courses=schedule.courses))
     model, weights = design.model(absorb=result.decisions.within_subjects), recall_estimate_weights(samples)
-    contrasts, means = (
-        design.tested.changes,
-        Sets(members, own.sizes, len(genes), own.signs).signed / own.sizes[:, None],
-    )
+    contrasts, means = design.tested.changes, own.signed / own.sizes[:, None]
     # Without missing values the fit is the same for all genes, so they can be averaged first.
     regression = Regression(model, means @ values if observation is None else values, weights, observation)
-    changes, errors = (
-        np.zeros((len(compared), len(contrasts))),
-        np.zeros((len(compared), len(contrasts), model.units.n)),
-    )
+    changes = np.zeros((len(compared), len(contrasts)))
+    errors = np.zeros((*changes.shape, model.units.n))
     if compared.any():
         found = contributions(regression, contrasts)
         for out, rows in zip((changes, errors), found, strict=True):

@@ -10,7 +10,7 @@ from .._stats.standing_out.redundancy import Folding, group_redundant_sets
 from .._support.messages import logger
 from .courses import find_courses
 from .peaks import Described, describe_sets, member_scores
-from .result import Result
+from .result import Result, stack_tables
 from .sets import deciding_suffix, numbered_results, read_sets
 from .timeline import N_LEADERS, Moments, has_timeline, passing_moments, read_moments
 
@@ -43,7 +43,7 @@ def _highlights(result: Result, alpha: float, min_rows: int) -> pd.DataFrame:
     if len(table) < min_rows:
         misses = nearest_misses(result, results, table, alpha, min_rows - len(table))
         parts = [_described(part, part.rows_of(misses)) for part in result.parts]
-        table = _stacked([table, _in_order(parts, misses).assign(stands_out=False)])
+        table = stack_tables([table, _in_order(parts, misses).assign(stands_out=False)])
     return table.reset_index(drop=True)
 
 
@@ -70,13 +70,9 @@ def _by_pvalue(results: pd.DataFrame, suffix: str) -> pd.DataFrame:
     return results.sort_values([f"pval{suffix}", ties], ascending=[True, False], kind="stable")
 
 
-def _stacked(parts: list[pd.DataFrame]) -> pd.DataFrame:
-    return pd.concat([part for part in parts if len(part)] or parts[:1])
-
-
 def _in_order(parts: list[pd.DataFrame], ranked: pd.DataFrame) -> pd.DataFrame:
     """Put the groups' rows back in the order that they have in `ranked`."""
-    table = _stacked(parts)
+    table = stack_tables(parts)
     return table.iloc[np.argsort(ranked.index.get_indexer(table.index))]
 
 

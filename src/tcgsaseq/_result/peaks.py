@@ -163,10 +163,8 @@ def phase_shares(result: Result, table: pd.DataFrame) -> pd.DataFrame:
     edges = np.linspace(0, result.question.rhythm.period, _N_PHASE_BINS + 1)
     shares = pd.DataFrame(0.0, table.index, edges[:-1])
     for part, own in result.split(table):
-        sets, genes = (
-            read_sets(part, own["set_index"].to_numpy()),
-            part.table("genes")[["phase", "amplitude"]].fillna(0),
-        )
+        sets = read_sets(part, own["set_index"].to_numpy())
+        genes = part.table("genes")[["phase", "amplitude"]].fillna(0)
         in_bin = np.digitize(genes["phase"], edges[1:-1])[:, None] == np.arange(_N_PHASE_BINS)
         sums = sets.matrix @ (in_bin * genes[["amplitude"]].to_numpy())
         shares.loc[own.index] = ratio(sums, sums.sum(axis=1, keepdims=True))
@@ -175,14 +173,19 @@ def phase_shares(result: Result, table: pd.DataFrame) -> pd.DataFrame:
 
 def gene_peaks(result: Result) -> pd.DataFrame:
     """Return one group's genes with the `time` and any `condition` of their largest change; for a rhythm, their phase."""
+    return result.remember(("gene peaks", result.group), lambda: _gene_peaks(result))
+
+
+def _gene_peaks(result: Result) -> pd.DataFrame:
     genes = result.table("genes")
     if result.question.rhythm is not None:
         return genes.assign(time=genes["phase"].round(1) % result.question.rhythm.period)
     if "gene_courses" not in result.tables:
         return genes.assign(time=np.nan)
-    times, (changes,) = result.table("times").filter(["time", "condition"]), gene_courses(result, "change")
+    times = result.table("times").filter(["time", "condition"])
+    changes, errors = gene_courses(result, "change", "se")
     points = np.nan_to_num(np.abs(changes), nan=-1).argmax(axis=1)
     # A curve's largest change can lie between the reported times, so the change is read at the time that is named.
-    at_peak = {name: gene_courses(result, name)[0][np.arange(len(points)), points] for name in ("change", "se")}
-    genes = genes.assign(log2_change=at_peak["change"], log2_change_se=at_peak["se"])
+    at_peak = np.arange(len(points)), points
+    genes = genes.assign(log2_change=changes[at_peak], log2_change_se=errors[at_peak])
     return genes.join(times.iloc[points].reset_index(drop=True))

@@ -7,8 +7,7 @@ import pandas as pd
 from anndata import AnnData
 
 from .._design.samples import Samples
-from .._stats.arrays import Array, ratio
-from .._stats.sets import Sets
+from .._stats.arrays import Array
 from .._support.messages import logger
 from .._support.phrases import as_text
 from .highlights import choose_sets
@@ -43,15 +42,12 @@ def start_at_first_samples(result: Result) -> bool:
 
 
 def _of_group(adata: AnnData, result: Result, chosen: pd.DataFrame) -> pd.DataFrame:
-    sets = read_sets(result, chosen["set_index"].to_numpy())
-    genes, members = np.unique(sets.genes, return_inverse=True)
+    genes, sets = read_sets(result, chosen["set_index"].to_numpy()).compact()
     samples, values = recall_expression(adata, result, genes)
     visits, levels = _visits(samples, values)
     pairs = _pair(visits, samples, result.table("times"), from_first=start_at_first_samples(result))
     differences = levels[:, pairs.pop("end")] - levels[:, pairs.pop("start")]
-    sets = Sets(members, sets.sizes, len(genes), sets.signs)
-    changes = ratio(sets.signed @ np.nan_to_num(differences), sets.matrix @ (1.0 * ~np.isnan(differences)), np.nan)
-    return chosen.merge(pairs, how="cross").assign(change=changes.ravel())
+    return chosen.merge(pairs, how="cross").assign(change=sets.signed_means(differences).ravel())
 
 
 def _visits(samples: Samples, values: Array) -> tuple[pd.DataFrame, Array]:

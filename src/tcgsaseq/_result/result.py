@@ -173,3 +173,8 @@ class Result:
 
 PeakRule = Callable[[Result, Sets, Array], tuple[Peaks, pd.DataFrame, Array]]
 """Gives, for some rows of a group's results, the peaks, the times that these index, and the sets' changes then."""
+
+
+def stack_tables(parts: list[pd.DataFrame]) -> pd.DataFrame:
+    """Join tables of the same columns. Empty ones are passed over, so that they do not decide the columns' types."""
+    return pd.concat([part for part in parts if len(part)] or parts[:1])

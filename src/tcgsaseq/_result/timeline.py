@@ -13,7 +13,7 @@ from .._stats.standing_out.timeline import Moment, describe_moment, find_leaders
 from .._support.messages import value_error
 from .courses import later_courses, set_courses
 from .peaks import DIRECTIONS
-from .result import RUN_AGAIN, Result
+from .result import RUN_AGAIN, Result, stack_tables
 from .sets import deciding_suffix, read_sets
 
 N_LEADERS = 3
@@ -66,10 +66,8 @@ def read_moments(result: Result, rows: Array) -> Moments:
     levels, moments = Levels(table["mean"].to_numpy()[tested]), []
     directed = set_courses(result, "enrichment")[0][rows] if "enrichment" in result.tables["courses"] else None
     for k, point in enumerate(points.index):
-        of_genes, of_sets = (
-            Courses(*(values[tested, k] for values in genes)),
-            Courses(*(values[:, k] for values in means)),
-        )
+        of_genes = Courses(*(values[tested, k] for values in genes))
+        of_sets = Courses(*(values[:, k] for values in means))
         moment = describe_moment(sets, of_genes, of_sets, levels)
         if directed is not None:  # as for the enrichment over all times, the trajectory says which kinds count
             mixed = moment.enrichment if result.options.trajectory == "both" else np.nan
@@ -90,7 +88,7 @@ def passing_moments(result: Result, alpha: float) -> Moments:
 
 
 def find_timeline(result: Result, alpha: float, n_top: int = N_LEADERS) -> pd.DataFrame:
-    """Return the table of `get.timeline`, with `set_index` and `time_index`."""
+    """Return the table of `get.timeline`, with `set_index`."""
     if result.record.gene_wise:
         raise ValueError(
             "A timeline is of gene sets, and this analysis tested single genes. See tg.get.results(adata)."
@@ -99,8 +97,7 @@ def find_timeline(result: Result, alpha: float, n_top: int = N_LEADERS) -> pd.Da
         raise ValueError("A rhythm has no first event. See tg.pl.phases(adata) for when the sets' genes peak.")
     if not has_timeline(result):
         raise value_error(f"The analysis {result.key!r} was stored before each gene's course was.", RUN_AGAIN)
-    parts = [_of_group(part, alpha, n_top) for part in result.parts]
-    table = pd.concat([part for part in parts if len(part)] or parts[:1])
+    table = stack_tables([_of_group(part, alpha, n_top) for part in result.parts])
     table = table.assign(place=pd.Index(times_in_order(result)).get_indexer(table["time"]))
     return table.sort_values(["place", "enrichment"], ascending=[True, False], ignore_index=True).drop(columns="place")
 
@@ -118,7 +115,7 @@ def _of_group(result: Result, alpha: float, n_top: int) -> pd.DataFrame:
     moments, names = passing_moments(result, alpha), result.gene_names.to_numpy()
     pairs = moments.leaders(n_top)
     points, places = np.array(pairs, dtype=int).reshape(-1, 2).T
-    table = moments.points.iloc[points].rename_axis("time_index").reset_index()
+    table = moments.points.iloc[points].reset_index(drop=True)
     sets = result.table("results").iloc[moments.rows[places]].reset_index(drop=True)
     genes = [names[moments.tested[leading_genes(moments.sets, moments.at[point], k)]].tolist() for point, k in pairs]
     table = table.join(sets.filter(["gene_set", "group"])).assign(
@@ -128,5 +125,5 @@ def _of_group(result: Result, alpha: float, n_top: int) -> pd.DataFrame:
         change=moments.changes[places, points],
         leading_genes=pd.Series(genes, dtype=object),
     )
-    columns = "time gene_set enrichment direction change leading_genes condition group set_index time_index"
+    columns = "time gene_set enrichment direction change leading_genes condition group set_index"
     return table.filter(columns.split())

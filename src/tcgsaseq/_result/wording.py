@@ -23,7 +23,7 @@ Row = Mapping[Any, Any]
 """A row of the highlights, or of the results."""
 
 
-TURNED = (
+_TURNED = (
     "That allows for its signs: a gene with a negative weight counts as up when it falls, and as down when it rises."
 )
 _COMPARED = {"up": "is higher", "down": "is lower", "mixed": "has some genes higher and others lower"}
@@ -96,7 +96,7 @@ class Wording:
         """Say in a sentence when a set changes, which way and how much; empty if that is not known."""
         if pd.isna(direction := row.get("direction")):
             return ""
-        peak, signs = self.peak(row), f" {TURNED}" if self.has_signs(row) else ""
+        peak, signs = self.peak(row), f" {_TURNED}" if self.has_signs(row) else ""
         if self.rhythm:
             return self._rhythm(row, peak) + signs
         if direction == "mixed":

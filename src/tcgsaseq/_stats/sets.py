@@ -77,6 +77,16 @@ class Sets:
         signs = None if self.signs is None else self.signs[kept]
         return Sets(self.genes[kept], self.sizes[chosen], self.n_genes, signs)
 
+    def compact(self) -> tuple[Array, "Sets"]:
+        """Return the genes that some set holds, and the same sets as places among those, so that no others need be read."""
+        genes, places = np.unique(self.genes, return_inverse=True)
+        return genes, Sets(places, self.sizes, len(genes), self.signs)
+
+    def signed_means(self, values: Array) -> Array:
+        """Average values (G, n) within each set, turned by the members' signs and skipping NaN, to shape (sets, n)."""
+        known = ~np.isnan(values)
+        return ratio(self.signed @ np.where(known, values, 0), self.matrix @ known.astype(float), np.nan)
+
     def mean(self, values: Array) -> Array:
         """Average values (G,) within each set, skipping NaN. The result has shape (sets,)."""
         known = ~np.isnan(values)

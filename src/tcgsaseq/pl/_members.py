@@ -29,6 +29,8 @@ class Members(NamedTuple):
     """Their `log2_change` in the table of genes."""
     has_direction: bool = False
     """Whether the tables call the set "up" or "down"."""
+    n_leading: int = 0
+    """How many of the first genes lead the set; 0 for a list."""
 
     @property
     def ways(self) -> Array:
@@ -68,7 +70,8 @@ def _of_set(result: Result, name: str) -> Members:
     members = members.iloc[np.argsort(np.where(ranks < 0, len(members), ranks), kind="stable")]
     rows = members["gene_index"].to_numpy()
     signs = members["sign"].to_numpy() if "sign" in members else np.ones(len(rows))
-    return Members(rows, signs, _changes(result, rows), described.table["direction"].isin(["up", "down"]).all())
+    has_direction = described.table["direction"].isin(["up", "down"]).all()
+    return Members(rows, signs, _changes(result, rows), has_direction, len(described.leading.genes))
 
 
 def _find(result: Result, names: list[str]) -> pd.Series:

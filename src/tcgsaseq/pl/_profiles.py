@@ -24,7 +24,6 @@ _TIME_BINS = 6
 class Profiles:
     """Some genes, in samples sorted by subject and time."""
 
-    names: Array
     values: Array
     """(genes, samples), as changes from the reference time: standardised, or in log2."""
     samples: pd.DataFrame
@@ -91,10 +90,9 @@ def read_profiles(
     named = [place for place, name in ticks.items() if name == decisions.origin[0]]
     start = named[0] if named else float(decisions.origin[0])
     values, drawn["origin"] = _from_reference(values, drawn, start, by_arm=absorbed)
-    names = result.gene_names.to_numpy()[members]
     is_factor = isinstance(table["time_0"].dtype, pd.CategoricalDtype)
     split_by = condition_key or question.moderator.key
-    return Profiles(names, values, drawn, ticks, is_factor, question.time_keys[0], split_by, samples)
+    return Profiles(values, drawn, ticks, is_factor, question.time_keys[0], split_by, samples)
 
 
 def weighted_means(values: Array, weights: Array | pd.Series) -> Array:

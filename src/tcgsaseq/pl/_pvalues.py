@@ -93,7 +93,7 @@ def pvalues(
     by_group = "group" in table and group is None
     best = table.drop_duplicates("set_index")
     if distinct and not result.record.gene_wise:
-        best = _distinct(result, table, alpha if competitive else None, n_sets)
+        best = _distinct(result, best, alpha if competitive else None, n_sets)
     names = pd.Index(best["gene_set"][:n_sets])
     shown = table[table["gene_set"].isin(names)]
     shown = shown.assign(scale=wording(result).scale)
@@ -110,19 +110,16 @@ def pvalues(
     return ax
 
 
-def _distinct(result: Result, ranked: pd.DataFrame, alpha: float | None, n_sets: int) -> pd.DataFrame:
-    """Return a row for each of the best sets that are no near copies. With an `alpha`, they are the highlights at it."""
-    best = ranked.drop_duplicates("set_index")
+def _distinct(result: Result, best: pd.DataFrame, alpha: float | None, n_sets: int) -> pd.DataFrame:
+    """Of the sets' `best` rows, keep those that are no near copies. With an `alpha`, they are the highlights at it."""
     if alpha is not None and "times" in result.tables:
         return best[best["set_index"].isin(find_highlights(result, alpha, n_sets)["set_index"])]
     # Each set is taken as it was tested in the group where it does best.
     parts = result.split(best)
     found = [describe_sets(part, own["set_index"].to_numpy()) for part, own in parts]
     places = best.index.get_indexer(np.concatenate([own.index for _, own in parts]))
-    sets, leading = (
-        Sets.merged([own.sets for own in found], places),
-        Sets.merged([own.leading for own in found], places),
-    )
+    sets = Sets.merged([own.sets for own in found], places)
+    leading = Sets.merged([own.leading for own in found], places)
     heads = group_redundant_sets(sets, leading, most=n_sets).heads
     return best[heads == np.arange(len(best))]
 

@@ -1,6 +1,5 @@
 """The data behind the page's table of all sets."""
 
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -104,7 +103,7 @@ def _as_json(column: pd.Series) -> list[Any]:
 def _membership(study: Study, names: pd.Series) -> dict[str, Any]:
     """Return each gene's names and own changes, each set's genes as places among those, and the set of each row."""
     members = study.result.table("members").astype({"gene_set": object}).drop_duplicates(["gene_set", "gene_index"])
-    genes = [part.remember(("gene peaks", part.group), partial(gene_peaks, part)) for part in study.result.parts]
+    genes = [gene_peaks(part) for part in study.result.parts]
     used = np.flatnonzero(np.any([own["tested"] for own in genes], axis=0))
     if len(used) * len(genes) > _MOST_GENES:
         used = np.unique(members["gene_index"])

@@ -8,9 +8,8 @@ from typing import Any
 import pandas as pd
 
 from .. import get, pl
-from .._result.peaks import BOTH_WAYS, describe_sets, gene_peaks
+from .._result.peaks import BOTH_WAYS, gene_peaks
 from .._result.responses import start_at_first_samples
-from .._result.sets import tested_rows
 from .._result.wording import Row, spell
 from .._stats.arrays import Array
 from ..pl._members import read_genes
@@ -139,12 +138,9 @@ def _add_genes(study: Study, highlight: Highlight) -> None:
     """Add the table of a set's leading genes, and for a rhythm of its others too."""
     row, words = highlight.row, study.words
     part = study.result.of(row.get("group"))
-    (members,), genes = (
-        read_genes([part], row["gene_set"])[1],
-        part.remember(("gene peaks", part.group), lambda: gene_peaks(part)),
-    )
-    n_leading = len(describe_sets(part, tested_rows(part, row["gene_set"])).leading.genes)
-    shown = genes.iloc[members.rows].assign(name=part.gene_names.to_numpy()[members.rows])
+    _, (members,) = read_genes([part], row["gene_set"])
+    n_leading = members.n_leading
+    shown = gene_peaks(part).iloc[members.rows].assign(name=part.gene_names.to_numpy()[members.rows])
     if words.rhythm:
         shown = pd.concat([shown[:n_leading], shown[n_leading:].sort_values("amplitude", ascending=False)])[
             :_MOST_GENES

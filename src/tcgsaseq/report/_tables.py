@@ -81,7 +81,7 @@ def _collect(study: Study) -> dict[str, pd.DataFrame]:
         found = study.findings.query("stands_out")
         tables["highlights"] = found if result.is_competitive else found.drop(columns="stands_out")
     if len(study.timeline):
-        tables["timeline"] = study.timeline.drop(columns=["set_index", "time_index"])
+        tables["timeline"] = study.timeline.drop(columns="set_index")
     if len(result.groups) > 1:
         about += [("Across groups", note) for note in study.comparison.notes]
     if len(study.comparison.table):

@@ -10,8 +10,6 @@ from anndata import AnnData, ImplicitModificationWarning
 from .._result.recall import recall_expression
 from .._result.sets import display_names, named_rows, numbered_results, read_sets
 from .._result.storage import load_result
-from .._stats.arrays import ratio
-from .._stats.sets import Sets
 from .._support.containers import check_writable, storable_names, target
 from .._support.messages import logger
 from .._support.phrases import listing
@@ -63,12 +61,9 @@ def score_sets(
     require_memory(2 * adata.n_obs * len(rows), f"Scoring {len(rows):,} sets", "Name fewer, with gene_sets.")
     scores = np.full((adata.n_obs, len(rows)), np.nan)
     for part in result.parts:
-        sets = read_sets(part, rows)
-        genes, members = np.unique(sets.genes, return_inverse=True)
+        genes, sets = read_sets(part, rows).compact()
         samples, values = recall_expression(adata, part, genes)
-        sets, seen = Sets(members, sets.sizes, len(genes), sets.signs), ~np.isnan(values)
-        centred = np.where(seen, values - np.nanmean(values, axis=1, keepdims=True), 0)
-        scores[samples.table.index] = ratio(sets.signed @ centred, sets.matrix @ (1.0 * seen), np.nan).T
+        scores[samples.table.index] = sets.signed_means(values - np.nanmean(values, axis=1, keepdims=True)).T
     names = display_names(result)[rows]
     columns = storable_names(names)
     if (is_renamed := columns != names).any():
