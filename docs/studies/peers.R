@@ -53,6 +53,12 @@ deseq2_minimum <- function(study) {
   })
 }
 
+# A p-value for each gene, by the moderated F test of all tested columns.
+moderated <- function(study, y) {
+  columns <- seq(ncol(study$design) - study$n_tested + 1, ncol(study$design))
+  topTable(eBayes(lmFit(y, study$design)), columns, number = Inf, sort.by = "none")$P.Value
+}
+
 run <- function(study, method) {
   normalised <- function() calcNormFactors(DGEList(study$values))
   once <- function(name, value) {
@@ -62,6 +68,7 @@ run <- function(study, method) {
   plain <- function() once("plain", voom(normalised(), study$design))
   quality <- function() once("quality", voomWithQualityWeights(normalised(), study$design))
   switch(method,
+    "limma" = moderated(study, plain()),
     "mroast" = rotate(study, plain()),
     "fry" = fried(study, plain()),
     "mroast, quality weights" = rotate(study, quality()),

@@ -145,10 +145,10 @@ def as_format_3(adata):
 )
 def test_the_migration_finds_the_decisions_that_an_analysis_stores(study, attempt, options):
     assert attempt(analyse, study, **options).error is None
-    stored, since = as_format_3(study), ["data_chose_basis", "shared_course"]
+    stored, since = as_format_3(study), ["data_chose_basis", "shared_course", "moderated_genes"]
     found = load_result(study, "tcgsaseq").tables["decisions"]
     assert found.drop(columns=since).to_dict("records") == stored.drop(columns=since).to_dict("records")
-    assert not found[since].any(axis=None)  # format 3 chose no basis and freed no course
+    assert not found[since].any(axis=None)  # format 3 chose no basis, freed no course and tested no genes
 
 
 def test_warnings_of_format_3_get_their_plain_words(study):

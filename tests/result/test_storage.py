@@ -136,8 +136,8 @@ def test_an_interrupt_changes_nothing(study, monkeypatch, module, name, rerun):
         analyse(study)
     entry, layer, original = study.uns.get("tcgsaseq"), study.layers.get("tcgsaseq_weights"), getattr(module, name)
 
-    def interrupted(*arguments):
-        original(*arguments)
+    def interrupted(*arguments, **options):
+        original(*arguments, **options)
         raise KeyboardInterrupt
 
     monkeypatch.setattr(module, name, interrupted)

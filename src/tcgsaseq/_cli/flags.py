@@ -130,6 +130,7 @@ def add_flags_of_run(parser: argparse.ArgumentParser) -> list[argparse.Action]:
     add("--min-genes", type=int, metavar="N", help="skip smaller sets")
     add("--max-genes", type=int, metavar="N", help="skip larger sets")
     add("--trajectory", metavar="NAME", help="heterogeneous, homogeneous or both")
+    add("--gene-correlation", **_SWITCH, help="allow for noise that a set's genes share")
     add("--test", metavar="NAME", help="finite_sample, asymptotic or permutation")
     add("--n-perms", type=int, metavar="N", help="the number of permutations")
     add("--adaptive", **_SWITCH, help="stop permuting sets that are clearly null")

@@ -91,12 +91,23 @@ class Analysis:
         recenter(expression, models.within, options, run)
         weights, genes = tell_outliers(test.weights(expression, models, run), design, expression), expression.genes
         var_names = self.source.matrix.genes
-        data = Prepared(design, models, expression, weights, sets.select(chosen), var_names, options, where, run)
+        data = Prepared(
+            design,
+            models,
+            expression,
+            weights,
+            sets.select(chosen),
+            collection.gene_wise,
+            var_names,
+            options,
+            where,
+            run,
+        )
 
         caution(data)
         check_composition(data, self.shares)
-        estimates = estimate(data)
-        inference, standing = test.infer(data), Standing()
+        estimates = estimate(data, moderate=test.moderates(data))
+        inference, standing = test.infer(data, estimates), Standing()
         if not collection.gene_wise:
             if options.is_on(options.competitive):
                 standing = stand_out(data, inference, estimates)

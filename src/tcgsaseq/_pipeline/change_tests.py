@@ -9,20 +9,24 @@ import numpy as np
 from .._design.design import Design
 from .._design.models import Models, choose_models
 from .._expression.source import Expression
-from .._stats.arrays import Array, Map, row_squares
+from .._stats.arrays import Array, Map, row_squares, spread
 from .._stats.change.asymptotic import AsymptoticNull
+from .._stats.change.correlation import CorrelatedNull, Whitenable
 from .._stats.change.finite_sample import FiniteSampleNull
 from .._stats.change.null import Null
 from .._stats.change.parts import JoinedNull
 from .._stats.change.permutation import PermutationNull, excess_over_shuffles, serial_correlation
 from .._stats.change.rotation import RotationNull
+from .._stats.change.single_genes import FEWEST_MODERATED
 from .._stats.model.linear import Model, build_model
 from .._stats.model.scores import Scores
 from .._stats.model.subjects import Subjects
+from .._stats.sets import Sets
 from .._stats.tails.combining import NEARLY_ONE, cauchy_combination
 from .._support.messages import Argument, Message, UntestableError, value_error, warn, warn_of_design
 from .._support.options import Options
 from .covariances import working_model
+from .estimates import Estimates
 from .prepared import Prepared
 from .weights import Weights, article_weights, finite_sample_weights
 
@@ -54,8 +58,15 @@ class ChangeTest(ABC):
     chooses_course: ClassVar[bool] = False
     """Whether `time_basis="auto"` lets the data choose. The article's tests keep its line."""
 
+    whitens: ClassVar[bool] = False
+    """Whether the test can have a working correlation between genes."""
+
     def __init__(self, options: Options, seed: int) -> None:
         self._options, self._seed = options, seed
+        if options.gene_correlation and not self.whitens:
+            raise value_error(
+                Argument("gene_correlation", True), "is not built for the article's tests. Use", _DEFAULT_TEST
+            )
         self._check_options(Argument("test", options.test))
 
     def _check_options(self, test: Argument) -> None:
@@ -72,34 +83,56 @@ class ChangeTest(ABC):
         """Return how many numbers the p-value of a set holds in memory, given each subject's number of scores."""
         return 2 * n_scores * n_subjects + 6 * min(n_scores, n_subjects) ** 2
 
+    def moderates(self, data: Prepared) -> bool:
+        """Tell whether single genes get a moderated F test, rather than the test of a set of one gene."""
+        return False
+
     @abstractmethod
     def weights(self, expression: Expression, models: Models, run: Map) -> Weights:
         """Estimate the precision weights."""
 
     @abstractmethod
-    def infer(self, data: Prepared) -> Inference:
+    def infer(self, data: Prepared, estimates: Estimates) -> Inference:
         """Test whether each set changes, and warn if the data break what the test assumes."""
 
     def _refer(
-        self, data: Prepared, null: Null, name: str, largest: Callable[[], Any] = lambda: NEARLY_ONE
+        self,
+        data: Prepared,
+        null: Null,
+        name: str,
+        of_genes: Array | None = None,
+        largest: Callable[[], Any] = lambda: NEARLY_ONE,
     ) -> Inference:
-        """Refer the statistics of the chosen trajectories to a null distribution, whose p-values reach at most `largest`."""
-        sets, n_subjects = data.sets, data.design.subjects.units.n
-        homogeneous = self._options.trajectory == "homogeneous"
-        statistics, shares = sets.statistics(null.totals, homogeneous=homogeneous)
-        pvalues = null.pvalues(sets, statistics, homogeneous=homogeneous)
+        """Refer the statistics of the chosen trajectories to a null distribution, whose p-values reach at most `largest`.
+
+        Single genes are referred to it too, unless their p-values are given as `of_genes`.
+        """
+        sets, n_subjects, trajectory = data.sets, data.design.subjects.units.n, self._options.trajectory
+
+        def pvalues_of(statistics: Array, *, homogeneous: bool) -> Array:
+            if data.gene_wise and of_genes is not None:
+                return of_genes[sets.genes]
+            return null.pvalues(sets, statistics, homogeneous=homogeneous)
+
+        statistics, shares = sets.statistics(null.totals, homogeneous=trajectory == "homogeneous")
+        pvalues = pvalues_of(statistics, homogeneous=trajectory == "homogeneous")
         columns = {"stat": statistics / n_subjects, "pval": pvalues}
-        if self._options.trajectory == "both":
-            common = null.pvalues(sets, sets.statistics(null.totals, homogeneous=True)[0], homogeneous=True)
+        if trajectory == "both":
+            common = pvalues_of(sets.statistics(null.totals, homogeneous=True)[0], homogeneous=True)
             columns["pval"] = cauchy_combination(pvalues, common, largest())
             columns |= {"pval_heterogeneous": pvalues, "pval_homogeneous": common}
-        return Inference(columns, {"stat": row_squares(null.totals) / n_subjects}, shares, name)
+        squares = row_squares(null.totals)
+        if data.gene_wise:
+            of_genes = spread(columns["pval"], sets.genes, sets.n_genes)
+        elif of_genes is None:
+            of_genes = null.pvalues(Sets.singles(sets.n_genes), squares, homogeneous=False)
+        return Inference(columns, {"stat": squares / n_subjects, "pval": of_genes}, shares, name)
 
 
 class FiniteSample(ChangeTest):
     """The package's own test, and the default."""
 
-    absorbs_subjects = chooses_course = True
+    absorbs_subjects = chooses_course = whitens = True
 
     def _check_options(self, test: Argument) -> None:
         for name in ("sigma_a", "sigma_xi"):
@@ -108,11 +141,15 @@ class FiniteSample(ChangeTest):
                 raise value_error(Argument(name), "has no meaning under", test, reason, Argument("test", "asymptotic"))
         super()._check_options(test)
 
+    def moderates(self, data: Prepared) -> bool:
+        """Tell whether genes borrow from each other's variances: the call has weights, and there are enough genes."""
+        return self._options.has_weights and len(data.expression.genes) >= FEWEST_MODERATED
+
     def weights(self, expression: Expression, models: Models, run: Map) -> Weights:
         """Estimate the weights of samples, subjects and genes under the null."""
         return finite_sample_weights(expression, models.within, self._options, run)
 
-    def infer(self, data: Prepared) -> Inference:
+    def infer(self, data: Prepared, estimates: Estimates) -> Inference:
         """Judge each set by the subjects' own scatter, or by a rotation where small groups pool theirs."""
         weights, models = data.weights, data.models
 
@@ -122,16 +159,19 @@ class FiniteSample(ChangeTest):
 
         def null_of(scores: Scores) -> Null:
             assert weights.moderated is not None
-            return FiniteSampleNull(scores, weights.moderated, data.run)
+            plain: Whitenable = (
+                RotationNull(scores, data.run) if pools else FiniteSampleNull(scores, weights.moderated, data.run)
+            )
+            return CorrelatedNull(plain) if self._options.gene_correlation else plain
 
+        pools, of_genes = models.summaries is not None, estimates.moderated_pvalues
         scores = scores_of(models.within, for_test=not models.parts)
-        if models.summaries is not None:
-            return self._refer(data, RotationNull(scores, data.run), "rotation")._replace(scores=scores)
         if models.parts:
             null: Null = JoinedNull(models.parts, lambda model: null_of(scores_of(model)), scores.totals)
         else:
             null = null_of(scores)
-        return self._refer(data, null, "finite sample")._replace(scores=scores)
+        name = "moderated F" if data.gene_wise and of_genes is not None else "rotation" if pools else "finite sample"
+        return self._refer(data, null, name, of_genes)._replace(scores=scores)
 
 
 class Asymptotic(ChangeTest):
@@ -141,7 +181,7 @@ class Asymptotic(ChangeTest):
         """Estimate the trend from the residuals on X and Φ."""
         return article_weights(expression, models, self._options, run, with_tested=True)
 
-    def infer(self, data: Prepared) -> Inference:
+    def infer(self, data: Prepared, estimates: Estimates) -> Inference:
         """Refer each set to a mixture of chi-square variables."""
         working, estimated = working_model(data)
         inference = self._refer(data, AsymptoticNull(working, data.run), "chi-square mixture")
@@ -182,14 +222,16 @@ class Permutation(ChangeTest):
         """Estimate the trend from the residuals on X alone, which shuffling Φ leaves as they are."""
         return article_weights(expression, models, self._options, run, with_tested=False)
 
-    def infer(self, data: Prepared) -> Inference:
+    def infer(self, data: Prepared, estimates: Estimates) -> Inference:
         """Count the shuffles that reach each set's statistic."""
         options, within = self._options, _shuffled_within(data.design)
         _caution_shuffling(data, within)
         working, estimated = working_model(data)
         null = PermutationNull(working, within, options.n_perms, self._seed, data.run, adaptive=options.adaptive)
         name = "all permutations" if null.arrangements.exhaustive else "random permutations"
-        inference = self._refer(data, null, name, largest=lambda: 1 - 0.5 / null.draws)
+        # Permuting every gene for the sake of a few sets could take hundreds of times as long.
+        of_genes = None if data.gene_wise else np.full(data.sets.n_genes, np.nan)
+        inference = self._refer(data, null, name, of_genes, largest=lambda: 1 - 0.5 / null.draws)
         return inference._replace(sets=inference.sets | {"n_perms": null.draws}, genes=inference.genes | estimated)
 
 

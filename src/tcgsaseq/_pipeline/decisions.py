@@ -39,7 +39,8 @@ class Decisions:
     """Whether the reported changes are made within subjects."""
     intercepts_in_test: bool
     null: str
-    """One of "finite sample", "rotation", "chi-square mixture", "all permutations" and "random permutations"."""
+    """One of "finite sample", "rotation", "chi-square mixture", "all permutations", "random permutations" and, for single
+    genes, "moderated F"."""
     moderated: bool
     """Whether genes were weighted by their moderated variances."""
     min_samples: int
@@ -59,6 +60,8 @@ class Decisions:
     """The times at which arms were not compared, because some arm lacks them."""
     in_parts: bool = False
     """Whether the times were tested in parts, because different units inform them."""
+    moderated_genes: bool = False
+    """Whether the single genes' p-values are from a moderated F test, rather than from the test of the sets."""
 
     def as_row(self) -> dict[str, Any]:
         """Return the columns of the stored table."""

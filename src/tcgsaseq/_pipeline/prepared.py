@@ -23,6 +23,8 @@ class Prepared:
     weights: Weights
     sets: Sets
     """The tested sets, as rows of the expression."""
+    gene_wise: bool
+    """Whether each gene is a set of its own."""
     var_names: pd.Index
     options: Options
     where: str

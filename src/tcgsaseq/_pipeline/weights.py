@@ -100,8 +100,7 @@ def finite_sample_weights(expression: Expression, model: Model, options: Options
         some = regression.thinned(expression.means)
         regression = regression.reweighted(subject_weights(some.reweighted(sample_weights(some, run)), run))
     remaining, moderated = moderated_variances(regression, expression.means, run)
-    unweighted = options.weights is None and options.weights_layer is None
-    gene = np.ones(len(moderated)) if unweighted else 1 / moderated
+    gene = 1 / moderated if options.has_weights else np.ones(len(moderated))
     return Weights(gene, regression.sample, regression.observation, trend or remaining, moderated)
 
 

@@ -24,6 +24,11 @@ class Sets:
     """1 or -1 for each entry of `genes`, if some are expected to move against their set."""
 
     @classmethod
+    def singles(cls, n_genes: int) -> "Sets":
+        """Make each gene a set of its own."""
+        return cls(np.arange(n_genes), np.ones(n_genes, dtype=int), n_genes)
+
+    @classmethod
     def merged(cls, parts: Sequence["Sets"], places: Array) -> "Sets":
         """Join collections over the same genes, without their signs. The k-th of all their sets goes to `places[k]`."""
         owners = np.repeat(places, np.concatenate([part.sizes for part in parts]))
@@ -117,6 +122,10 @@ class Sets:
         for run in np.split(chosen, np.flatnonzero(np.diff(self.sizes[chosen])) + 1):
             yield run, self.genes[self.starts[run, None] + np.arange(self.sizes[run[0]])]
 
+    def signs_of(self, alike: Array) -> Array:
+        """Return the signs of the members of some equally large sets, shape (sets, size)."""
+        return self.signed.data[self.starts[alike, None] + np.arange(self.sizes[alike[0]])]
+
     def stacked(
         self, chosen: Array, rows_of: Callable[[Array], Array], *, summed: bool = False
     ) -> Iterator[tuple[Array, Array]]:
@@ -155,7 +164,7 @@ def set_scores(scores: Array, sets: Sets, alike: Array, *, homogeneous: bool = F
     if not homogeneous:
         return stacked.reshape(len(alike), -1, scores.shape[-1])
     if sets.signs is not None:
-        stacked = stacked * sets.signs[sets.starts[alike, None] + np.arange(stacked.shape[1])][:, :, None, None]
+        stacked = stacked * sets.signs_of(alike)[:, :, None, None]
     return stacked.sum(axis=1)
 
 

@@ -56,6 +56,7 @@ class Options:
     period: float = 24
     harmonics: int = 1
     check_samples: bool = True
+    gene_correlation: bool = False
 
     def checked(self) -> "Options":
         """Return the options with the correction under its usual name, or raise if any is wrong.
@@ -73,7 +74,15 @@ class Options:
             raise value_error(Argument("period", self.period), "must be a positive number, in the unit of the times.")
         if self.max_genes is not None:
             check_count("max_genes", self.max_genes, max(self.min_genes, 1))
-        for name in ("filter_genes", "adaptive", "sample_weights", "competitive", "recenter", "check_samples"):
+        for name in (
+            "filter_genes",
+            "adaptive",
+            "sample_weights",
+            "competitive",
+            "recenter",
+            "check_samples",
+            "gene_correlation",
+        ):
             value = getattr(self, name)
             if not isinstance(value, bool | np.bool_) and value is not getattr(Options, name):
                 raise TypeError(f"{name} must be True or False, not {type(value).__name__}.")
@@ -95,6 +104,11 @@ class Options:
             warn(Argument("time_df"), "has no effect with", basis, ", only with 'polynomial' or 'spline'.")
         if (self.period, self.harmonics) != (Options.period, Options.harmonics) and self.time_basis != "rhythm":
             warn("The period and harmonics have no effect with", basis, ", only with 'rhythm'.")
+
+    @property
+    def has_weights(self) -> bool:
+        """Whether genes or observations are weighted, by a trend or by the user."""
+        return self.weights is not None or self.weights_layer is not None
 
     def is_on(self, switch: bool | None) -> bool:
         """Resolve `sample_weights`, `competitive` or `recenter`. The article has none of them, so None is off for its tests."""

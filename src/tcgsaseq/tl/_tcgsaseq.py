@@ -60,6 +60,7 @@ def tcgsaseq(
     competitive: bool | None = None,
     recenter: bool | None = None,
     trajectory: Literal["heterogeneous", "homogeneous", "both"] = "heterogeneous",
+    gene_correlation: bool = False,
     test: Literal["finite_sample", "asymptotic", "permutation"] = "finite_sample",
     n_perms: int = 9999,
     adaptive: bool = False,
@@ -94,7 +95,8 @@ def tcgsaseq(
         A column, a list of columns, or a formula that starts with `~`. Only a formula is evaluated as code.
     gene_sets
         A mapping from name to genes, a long table (`source`, `target`), a file that
-        :func:`~tcgsaseq.io.read_gene_sets` reads, or one list of genes. `None` tests every gene on its own.
+        :func:`~tcgsaseq.io.read_gene_sets` reads, or one list of genes. `None` tests every gene on its own, and
+        gives the p-values that :func:`~tcgsaseq.get.genes` also has beside sets.
         The signs of a table's `weight` column say which genes move against their set.
     layer
         Where the counts are. `None` is `X`.
@@ -151,6 +153,9 @@ def tcgsaseq(
     trajectory
         `"heterogeneous"` lets each gene go its own way, `"homogeneous"` looks for a change that the genes share, and
         `"both"` combines the two p-values.
+    gene_correlation
+        Give the test for change a working correlation between a set's genes. That finds changes which shared noise, such
+        as the blood's make-up, would hide. It gains most from about a dozen subjects on.
     test
         `"finite_sample"`, or the article's `"asymptotic"` or `"permutation"`. See :doc:`/choosing`.
     n_perms
@@ -233,6 +238,7 @@ def tcgsaseq(
             competitive=competitive,
             recenter=recenter,
             check_samples=check_samples,
+            gene_correlation=gene_correlation,
         ).checked()
         obs, seed = get_obs(adata), read_seed(rng)
         change_test = choose_test(options, seed)
@@ -258,6 +264,8 @@ def tcgsaseq(
         collection = read_collection(gene_sets, genes)
         if competitive and collection.gene_wise:
             raise ValueError("competitive=True compares sets with the other genes. Give gene_sets, or leave it out.")
+        if gene_correlation and collection.gene_wise:
+            raise ValueError("gene_correlation=True is about the genes of a set. Give gene_sets, or leave it out.")
 
         with workers(n_jobs, progress=progress) as run:
             source, groupings = Source(adata, options, run), read_groupings(obs, adata.uns)

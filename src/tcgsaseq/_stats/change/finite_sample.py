@@ -15,6 +15,7 @@ from ..model.scores import OwnCovariances, Scores
 from ..sets import Sets, set_scores
 from ..tails import moments, spectrum
 from .batches import Problem, mixture_pvalues
+from .correlation import inverse_roots, whiten
 
 _EXACT_SUBJECTS, _EXACT_GENES = 500, 8
 """With more subjects and more genes than these, a set's genes share the low-rank parts of their D.
@@ -36,6 +37,10 @@ class _Covariance(NamedTuple):
     low_rank: Array
     last_sign: int = 1
     """-1 if the last row of B adds to D."""
+
+    def dense(self) -> Array:
+        """Return D itself, shape (sets or 1, n, n)."""
+        return -spectrum.matrices(self.low_rank, self.diagonal, self.last_sign)
 
 
 class FiniteSampleNull:
@@ -82,6 +87,38 @@ class FiniteSampleNull:
             pvalues[rest] = self._by_eigenvalues(sets.select(rest), statistics[rest], homogeneous=homogeneous)
         return pvalues
 
+    def whitened_pvalues(self, sets: Sets, *, homogeneous: bool) -> Array:
+        """Return the sets' p-values under a working correlation between their genes, by the same formula."""
+        is_zero = np.zeros(len(sets.sizes), dtype=bool)
+        common_roots = inverse_roots(self._common.dense()) if self._scores.shared else None
+
+        def problems_of(chosen: Array, genes: Array) -> Problem:
+            covariance = self._covariance(genes)
+            roots = inverse_roots(covariance.dense()) if common_roots is None else common_roots
+            rows = set_scores(self._scores.subject_scores(genes.ravel()), sets, chosen)
+            rows = whiten(rows, rows @ roots, sets.signs_of(chosen) if homogeneous else None)
+            rows, is_zero[chosen] = _scale(rows, row_squares(rows @ self._scores.summing), covariance.total)
+            return self._problem(rows, covariance)
+
+        n_rows = self.totals.shape[1] + (not self._scores.shared) * self._common.low_rank.shape[1]
+        footprints = 3 * (sets.sizes * n_rows + self._n) * self._n
+        return np.where(is_zero, 1.0, mixture_pvalues(sets, problems_of, np.zeros(len(is_zero)), footprints, self._run))
+
+    def _covariance(self, genes: Array) -> _Covariance:
+        """Return D for sets whose genes have shape (sets, size)."""
+        return (
+            self._common if self._scores.shared else self._average(genes, self._scores.own_covariances(genes.ravel()))
+        )
+
+    def _problem(self, rows: Array, covariance: _Covariance) -> Problem:
+        """Return M / c − D for scores (sets, m, n) that are divided by √c, in the form that is quickest to solve."""
+        _, diagonal, low_rank, last_sign = covariance
+        if low_rank.size:
+            rows = np.concatenate([rows, np.broadcast_to(low_rank, (len(rows), *low_rank.shape[1:]))], axis=1)
+        if spectrum.is_narrow(rows.shape[1], self._n):
+            return spectrum.Narrow(rows, diagonal, self._background, last_sign)
+        return spectrum.matrices(rows, diagonal, last_sign)
+
     def _by_moments(self, sets: Sets, statistics: Array, *, homogeneous: bool) -> Array:
         """Return the p-values (sets,) from the traces of powers of M − cD, or NaN where those do not suffice.
 
@@ -102,11 +139,9 @@ class FiniteSampleNull:
     def _scaled_scores(
         self, sets: Sets, chosen: Array, genes: Array, statistics: Array, total: Array | int, *, homogeneous: bool
     ) -> tuple[Array, Array]:
-        """Return U / √c for some sets of one size, and mark those whose statistic is zero up to rounding, which have p = 1."""
+        """Return U / √c for some sets of one size, and mark those whose statistic is zero."""
         rows = set_scores(self._scores.subject_scores(genes.ravel()), sets, chosen, homogeneous=homogeneous)
-        is_zero = statistics <= 1e-14 * row_squares(rows).sum(axis=1)
-        rows *= np.sqrt(ratio(total * ~is_zero, statistics))[:, None, None]
-        return rows, is_zero
+        return _scale(rows, statistics, total)
 
     def _sums_covariances(self, sets: Sets) -> bool:
         """Tell whether it pays to compute each gene's own D once for many sets, rather than anew for each of its sets."""
@@ -172,16 +207,11 @@ class FiniteSampleNull:
         is_zero = np.zeros(len(statistics), dtype=bool)
 
         def problems_of(chosen: Array, genes: Array) -> Problem:
-            own = None if self._scores.shared else self._scores.own_covariances(genes.ravel())
-            total, diagonal, low_rank, last_sign = self._common if own is None else self._average(genes, own)
+            covariance = self._covariance(genes)
             rows, is_zero[chosen] = self._scaled_scores(
-                sets, chosen, genes, statistics[chosen], total, homogeneous=homogeneous
+                sets, chosen, genes, statistics[chosen], covariance.total, homogeneous=homogeneous
             )
-            if low_rank.size:
-                rows = np.concatenate([rows, np.broadcast_to(low_rank, (len(rows), *low_rank.shape[1:]))], axis=1)
-            if spectrum.is_narrow(rows.shape[1], self._n):
-                return spectrum.Narrow(rows, diagonal, self._background, last_sign)
-            return spectrum.matrices(rows, diagonal, last_sign)
+            return self._problem(rows, covariance)
 
         n_tested, n_low_rank = self.totals.shape[1], self._common.low_rank.shape[1]
         widths = sets.sizes * (n_tested + (not self._scores.shared) * n_low_rank) + n_low_rank
@@ -189,3 +219,10 @@ class FiniteSampleNull:
         # Narrow problems go in larger tasks, for threads to run side by side.
         footprints = np.where(spectrum.is_narrow(stacked, self._n), widths // 3 + 3, widths + self._n) * self._n
         return np.where(is_zero, 1.0, mixture_pvalues(sets, problems_of, np.zeros(len(is_zero)), footprints, self._run))
+
+
+def _scale(rows: Array, statistics: Array, total: Array | int) -> tuple[Array, Array]:
+    """Divide U (sets, m, n) by √c, in place. Also mark the sets whose statistic is zero up to rounding, which have p = 1."""
+    is_zero = statistics <= 1e-14 * row_squares(rows).sum(axis=1)
+    rows *= np.sqrt(ratio(total * ~is_zero, statistics))[:, None, None]
+    return rows, is_zero

@@ -8,10 +8,11 @@ gene in independent samples this is the F test.
 import numpy as np
 from scipy.special import betainc
 
-from ..arrays import Array, Map, ratio
+from ..arrays import Array, Map, ratio, row_squares
 from ..model.scores import Scores
 from ..sets import Sets, set_scores, small_gram
 from ..tails.mixture import SMALLEST_P, Mixtures, tail
+from .correlation import whiten
 
 
 class RotationNull:
@@ -22,7 +23,16 @@ class RotationNull:
 
     def pvalues(self, sets: Sets, statistics: Array, *, homogeneous: bool) -> Array:
         """Return the sets' p-values (sets,), given their statistics tr(PA)."""
+        return self._pvalues(sets, statistics, homogeneous=homogeneous)
+
+    def whitened_pvalues(self, sets: Sets, *, homogeneous: bool) -> Array:
+        """Return the sets' p-values under a working correlation between their genes."""
+        return self._pvalues(sets, None, homogeneous=homogeneous)
+
+    def _pvalues(self, sets: Sets, plain: Array | None, *, homogeneous: bool) -> Array:
+        """Return the p-values of the `plain` statistics, or without them those of the whitened scores."""
         scores, k = self._scores, self._scores.n_between
+        statistics = np.zeros(len(sets.sizes)) if plain is None else plain
         n_errors = scores.errors(slice(1)).shape[2]
         # Gaps cost degrees of freedom, but A cannot have more rank than there are dimensions.
         ranks = scores.noise.n_rows * (np.ones_like(sets.sizes) if homogeneous else sets.sizes)
@@ -34,7 +44,11 @@ class RotationNull:
             for alike, genes in sets.by_size(chosen):
                 errors = scores.errors(genes.ravel()) * np.sqrt(np.repeat(df[alike], genes.shape[1]))[:, None, None]
                 both = np.concatenate([self.totals[genes.ravel()].reshape(len(errors), -1, k), errors], axis=2)
-                found = np.linalg.eigvalsh(small_gram(set_scores(both, sets, alike, homogeneous=homogeneous)))
+                rows = set_scores(both, sets, alike, homogeneous=homogeneous and plain is not None)
+                if plain is None:
+                    rows = whiten(rows, rows, sets.signs_of(alike) if homogeneous else None)
+                    statistics[alike] = row_squares(rows[:, :, :k]).sum(axis=1)
+                found = np.linalg.eigvalsh(small_gram(rows))
                 values[done : done + len(alike), : found.shape[1]] = np.maximum(found[:, ::-1], 0)
                 done += len(alike)
             return rotation_tail(values, statistics[chosen], k, k + df[chosen])

@@ -1,4 +1,4 @@
-"""A moderated F test for each gene, which settles questions of the design and never enters a set's p-value.
+"""Moderated F tests for each gene (Smyth 2004), and the one that settles questions of the design.
 
 See "The choice of the course" in docs/method.md.
 """
@@ -7,8 +7,8 @@ import numpy as np
 from scipy.special import fdtrc
 
 from ..arrays import Array, Map, join, ratio, row_squares
-from .linear import Regression
-from .noise import OwnScatter
+from .linear import Fit, Regression
+from .noise import OwnScatter, PooledScatter
 from .smoothing import Smoother
 from .sphericity import effective_dimensions
 from .trend import PRIOR_GENES, gene_trend, moderate
@@ -18,6 +18,27 @@ GENE_FDR, FEWEST_DISCOVERIES = 0.01, 10
 
 Both are judgements. "The choice of the course" in docs/studies.md measures how often that happens by chance.
 """
+
+
+def moderated_f(squares: Array, variances: Array, means: Array, tested_df: Array, df: Array) -> Array:
+    """Return the p-values (G,) of mean squares, over variances on `df` degrees of freedom that are shrunk to their trend."""
+    moderated, prior_df = moderate(gene_trend(means, variances, Smoother(), prior_genes=PRIOR_GENES), df)
+    return fdtrc(tested_df, np.minimum(df + prior_df, df.sum()), ratio(squares, moderated))
+
+
+def summed_covariance(errors: Array) -> Array:
+    """Return the sum (L, L) of the genes' covariances eeᵀ, each scaled to a trace of 1, for errors (genes, L, r)."""
+    scales = np.sqrt(ratio(1.0, row_squares(errors).sum(axis=1)))
+    scaled = (errors * scales[:, None, None]).swapaxes(0, 1).reshape(errors.shape[1], -1)
+    return scaled @ scaled.T
+
+
+def scatter_df(fit: Fit, scatter: OwnScatter | PooledScatter, df_shares: Array, epsilon: float) -> Array:
+    """Return the degrees of freedom (G,) of the genes' summed squared errors, given Greenhouse and Geisser's ε."""
+    of_unit: float = scatter.n_rows
+    if isinstance(scatter, OwnScatter):  # a unit's errors have as many dimensions as its share of the information has
+        of_unit = np.sum(np.einsum("kkn->n", fit.information[0]) ** 2) / np.square(fit.information[0]).sum()
+    return np.maximum(scatter.df * np.minimum(df_shares, 1) * max(of_unit * epsilon, 1), 1)
 
 
 def moderated_pvalues(regression: Regression, means: Array, run: Map) -> Array:
@@ -35,9 +56,8 @@ def moderated_pvalues(regression: Regression, means: Array, run: Map) -> Array:
         totals = scores.sum(axis=2)
         errors, df_shares = scatter.errors(fit, scores, totals)
         squares, noise = row_squares(totals), row_squares(errors).sum(axis=1)
-        scaled = (errors * np.sqrt(ratio(1.0, noise))[:, None, None]).swapaxes(0, 1).reshape(n_tested, -1)
         by_gene = squares, fit.tested_rank, row_squares(residuals) - squares, fit.df - fit.tested_rank, noise, df_shares
-        return [(scaled @ scaled.T)[None], *np.broadcast_arrays(*by_gene)]
+        return [summed_covariance(errors)[None], *np.broadcast_arrays(*by_gene)]
 
     covariances, *by_gene = join(run(block, regression.blocks, "Checks"))
     pvalues, usable = np.ones(len(means)), np.all(np.array(by_gene) > 0, axis=0)
@@ -45,17 +65,10 @@ def moderated_pvalues(regression: Regression, means: Array, run: Map) -> Array:
         return pvalues
     squares, ranks, rest, rest_df, noise, df_shares = (values[usable] for values in by_gene)
 
-    def f_test(variances: Array, df: Array, tested_df: Array) -> Array:
-        moderated, prior_df = moderate(gene_trend(means[usable], variances, Smoother(), prior_genes=PRIOR_GENES), df)
-        return fdtrc(tested_df, np.minimum(df + prior_df, df.sum()), ratio(squares / ranks, moderated))
-
     epsilon = effective_dimensions(covariances.sum(axis=0)) / n_tested if regression.model.units.repeated else 1.0
-    # A unit's errors have as many dimensions as its share of the information has.
-    information = regression.common.information[0]
-    of_unit = np.sum(np.einsum("kkn->n", information) ** 2) / np.square(information).sum()
-    own_df = np.maximum(scatter.df * np.minimum(df_shares, 1) * max(of_unit * epsilon, 1), 1)
-    by_scatter = f_test(noise / ranks, own_df, np.maximum(ranks * epsilon, 1))
-    pvalues[usable] = np.maximum(f_test(rest / rest_df, rest_df, ranks), by_scatter)
+    own_df, mean_squares = scatter_df(regression.common, scatter, df_shares, epsilon), squares / ranks
+    by_scatter = moderated_f(mean_squares, noise / ranks, means[usable], np.maximum(ranks * epsilon, 1), own_df)
+    pvalues[usable] = np.maximum(moderated_f(mean_squares, rest / rest_df, means[usable], ranks, rest_df), by_scatter)
     return pvalues
 
 

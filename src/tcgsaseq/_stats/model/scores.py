@@ -116,6 +116,11 @@ class Scores:
         return self._table.get(genes, "scores")[0]
 
     @property
+    def summing(self) -> Array:
+        """(n,): what turns `subject_scores` into totals. It is all ones, unless the scores are kept in the basis of D."""
+        return np.ones(self.regression.model.units.n) if self._rotation is None else self._rotation.sum(axis=0)
+
+    @property
     def keeps_covariances(self) -> bool:
         """Whether the genes' own covariances are at hand, or must be computed for each use."""
         return self._table.keeps("low_ranks")

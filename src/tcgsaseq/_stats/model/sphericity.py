@@ -10,6 +10,16 @@ def effective_dimensions(covariance: Array) -> float:
     return float(np.trace(covariance) ** 2 / np.square(covariance).sum())
 
 
+def tail_dimensions(covariance: Array) -> float:
+    """Return tr(E²)³ / tr(E³)², the degrees of freedom of the chi-square variable with the same skewness (Imhof 1961).
+
+    They are never more than Box's, with which small p-values would be about half of what they should be.
+    """
+    scaled = covariance / np.trace(covariance)
+    squared = scaled @ scaled
+    return float(np.trace(squared) ** 3 / np.sum(squared * scaled) ** 2)
+
+
 def huynh_feldt(dimensions: Array | float, df: Array | float) -> Array:
     """Correct effective dimensions for E being estimated with `df` degrees of freedom, as Huynh & Feldt (1976) do.
 
