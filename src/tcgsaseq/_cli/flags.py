@@ -24,6 +24,9 @@ _EXAMPLES_OF_RUN = """examples:
   Do two arms differ in their course?
     tcgsaseq run counts.csv --samples samples.csv --time day --subject patient \\
         --condition arm --reference arm=placebo --gene-sets hallmark --out results
+  The arms at each visit:
+    tcgsaseq run counts.csv --samples samples.csv --time day --subject patient \\
+        --condition arm --contrasts arms --gene-sets hallmark --out results
   A daily rhythm in mice, from Ensembl ids:
     tcgsaseq run counts.csv --samples samples.csv --time zt --time-basis rhythm \\
         --species mouse --gene-sets hallmark --out results
@@ -96,7 +99,13 @@ def add_flags_of_run(parser: argparse.ArgumentParser) -> list[argparse.Action]:
     )
     add("--within-subjects", **_SWITCH, help="judge changes within subjects only, or also between them")
     add("--covariates", **_LIST, metavar="COLUMN", help="what to adjust for")
-    add("--condition", dest="condition_key", metavar="COLUMN", help="test whether these arms differ in their course")
+    arms = "test whether these arms differ in their course; twice for two factors"
+    add("--condition", dest="condition_key", action="append", metavar="COLUMN", help=arms)
+    add(
+        "--contrasts",
+        metavar="WHICH",
+        help="times, steps, arms, or a file of weights: test these, not the whole course",
+    )
     add("--outcome", dest="outcome_key", metavar="COLUMN", help="test whether the change follows this number")
     add("--groupby", metavar="COLUMN", help="analyse each level, such as a cell type, on its own")
     add("--reference", **_LIST, metavar="COLUMN=LEVEL", help="the time or arm that changes are measured from")

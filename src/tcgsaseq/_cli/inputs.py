@@ -11,8 +11,10 @@ import pandas as pd
 from anndata import AnnData
 
 from .. import datasets, io, pp, tl
+from .._design.contrasts import RULES
 from .._support.messages import Argument, value_error, warn
 from .._support.phrases import as_text, listing, require, require_column
+from ..io._sheet import read_sheet
 from .flags import LOADERS
 
 Given = dict[str, Any]
@@ -41,7 +43,7 @@ def check_flags(given: Given) -> None:
 
 def list_inputs(given: Given) -> list[Path]:
     """Return every path that the run may read."""
-    names = (given[name] for name in ("samples_path", "gene_sets", "transcript_to_gene") if name in given)
+    names = (given[name] for name in ("samples_path", "gene_sets", "contrasts", "transcript_to_gene") if name in given)
     return [*given["counts"], *(Path(name).expanduser() for name in names)]
 
 
@@ -116,12 +118,24 @@ def arguments_of_test(given: Given, adata: AnnData) -> Given:
     arguments["covariates"] = _columns(given["covariates"], adata) if "covariates" in given else given.get("formula")
     if "control_genes" in given:
         arguments["library_size"] = given["control_genes"]
+    if "condition_key" in given:
+        arguments["condition_key"] = _columns(given["condition_key"], adata)
+    if given.get("contrasts", RULES[0]) not in RULES:
+        arguments["contrasts"] = _read_contrasts(given["contrasts"], given.get("encoding"))
     if "reference" in given:
-        keys = [*given["time_key"], *filter(None, [given.get("condition_key")])]
+        keys = [*given["time_key"], *arguments.get("condition_key", [])]
         arguments["reference"] = dict(_reference(pair, keys) for pair in given["reference"])
     if "sum_replicates" in given or "pseudobulk" in given:
         arguments.pop("layer", None)  # the sums are in X
     return arguments
+
+
+def _read_contrasts(name: str, encoding: str | None) -> pd.DataFrame:
+    """Read a file of weights. It stays text, so that an arm such as 007 keeps its name. A comma is a decimal mark."""
+    if not (path := Path(name).expanduser()).is_file():
+        raise ValueError(f"--contrasts {name!r} is no file, and none of {listing(RULES)}.")
+    table = read_sheet(path, encoding)
+    return table.assign(weight=table["weight"].str.replace(",", ".")) if "weight" in table else table
 
 
 def _columns(words: list[str], adata: AnnData) -> list[str]:

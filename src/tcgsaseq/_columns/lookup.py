@@ -1,6 +1,7 @@
 """Finding a column of `obs`, and reading it as labels."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,7 @@ from natsort import natsorted
 from .._stats.arrays import Array
 from .._support.containers import R_INTEGER_NA, get_frame, in_memory
 from .._support.messages import OBS, Argument, Name, value_error, warn
-from .._support.phrases import as_text, assignment, leaving_out, listing, require_column
+from .._support.phrases import as_text, assignment, find_level, leaving_out, listing, require, require_column
 from .._support.resources import require_memory
 from .labels import NOT_GIVEN, Order, lookalikes, suggest_order
 
@@ -147,3 +148,15 @@ def indicators(labels: pd.Categorical) -> Array:
     levels = np.unique(labels.codes)
     check_levels_fit(len(levels), len(labels))
     return (labels.codes == levels[1:, None]).astype(float)
+
+
+def reference_level(labels: pd.Categorical, key: str, wanted: Any) -> str:
+    """Return the level that `reference` names for a column, or raise."""
+    level = find_level(wanted, labels.categories)
+    require(level, list(labels.categories), Argument("reference", {key: wanted}), f"the levels of {key!r}")
+    return level
+
+
+def moved_first(labels: pd.Categorical, level: str) -> pd.Categorical:
+    """Return the same labels with one level ahead of the others."""
+    return labels.reorder_categories(pd.Index(sorted(labels.categories, key=level.__ne__), dtype=object))

@@ -86,8 +86,9 @@ def _summing(adata: AnnData, obs: pd.DataFrame, layer: str | None, samples: Samp
         )
         times = [binned, *times[1:]]
     replicates = [unit.key] if unit.key else [name for name in map(str, obs) if _REPLICATES.fullmatch(name)]
-    arms = [str(question.moderator.key)] if question.moderator.factors else []
-    keys = list(dict.fromkeys([*(replicates or filter(None, [unit.cluster_key])), *times, *arms]))
+    keys = list(
+        dict.fromkeys([*(replicates or filter(None, [unit.cluster_key])), *times, *question.moderator.arm_keys])
+    )
     types = (name for name in map(str, obs) if CELL_TYPES.search(name) and name not in keys)
     if groupby := samples.groupby or next((name for name in types if obs[name].nunique() < len(obs) / 10), None):
         options += f", groupby={groupby!r}"

@@ -1,4 +1,4 @@
-"""The time course: how expression may depend on a tested column. It is one of the three parts of a `Question`."""
+"""The time course: how expression may depend on a tested column. It is one of the four parts of a `Question`."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field

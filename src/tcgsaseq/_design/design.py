@@ -23,7 +23,7 @@ SHARED_COURSE = "the shared time course"
 class Design:
     """A question, applied to one group's samples. The samples are sorted by unit and time.
 
-    The parts of the question give the columns: its time courses and its moderator give Φ, and its unit gives the subjects.
+    The parts of the question give the columns: its courses, moderator and comparison give Φ, and its unit gives the subjects.
     """
 
     samples: Samples
@@ -56,7 +56,7 @@ class Design:
         """Build the columns, with nothing beside an interaction but its own main effects and the user's covariates."""
         question = samples.question
         subjects = question.unit.subjects(samples.table)
-        tested = question.moderator.tested(samples.table, question.courses, subjects)
+        tested = question.comparison.tested(samples.table, question.courses, question.moderator, subjects)
         TESTED_COLUMNS.check(len(tested.names), f"{question.label}, with {len(tested.names):,} columns,")
         covariates = np.vstack([samples.covariates, *(rows for _, rows in tested.nuisance)])
         terms = samples.covariate_terms + [term for term, rows in tested.nuisance for _ in rows]
@@ -69,6 +69,7 @@ class Design:
         if all(course.is_factor for course in self.question.courses):
             return replace(self, shared_course="factor")
         kind, rows = free_course(self.samples)
+        rows = np.vstack([rows, *(rows * own for own in self.question.moderator.lower_order(self.samples.table))])
         wider = replace(self._with_rows(SHARED_COURSE, rows), shared_course=kind)
         return replace(self, shared_course="as tested") if wider._obstacle(absorb=self.absorbs) else wider
 
@@ -109,8 +110,8 @@ class Design:
         return build_model(self.covariates[chosen], self.tested.rows, self.subjects, absorb=absorb)
 
     def keeps_rank(self, model: Model) -> bool:
-        """Tell whether a model can estimate all of Φ."""
-        return len(model.tested) == len(self.tested.rows)
+        """Tell whether a model can estimate as much of Φ as it must, which is nearly always all."""
+        return len(model.tested) >= (1 if self.tested.may_lose_rank else len(self.tested.rows))
 
     def confounders(self, *, absorb: bool) -> list[str]:
         """Return a smallest list of covariates that still confounds Φ."""

@@ -54,7 +54,11 @@ def choose_models(design: Design, *, test_absorbs: bool) -> Models:
 def _parts(design: Design, model: Model) -> list[Part]:
     """Split the test of visits that different units inform. A spline that the data chose must not lose what a line finds."""
     course, *others = design.question.courses
-    if others or not (isinstance(course, FreedLine) or are_visits(design.samples.table[["time_0"]], [course])):
+    if (
+        design.question.comparison.of_cells
+        or others
+        or not (isinstance(course, FreedLine) or are_visits(design.samples.table[["time_0"]], [course]))
+    ):
         return []
     is_curve = course.name in ("polynomial", "spline")
     places = design.tested.points["time"].unique().astype(float) if is_curve else None

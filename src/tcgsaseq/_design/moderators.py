@@ -1,6 +1,6 @@
-"""The moderator: what the time course is asked to differ by. It is one of the three parts of a `Question`."""
+"""The moderator: what the time course is asked to differ by. It is one of the four parts of a `Question`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
@@ -30,7 +30,7 @@ class Moderator:
     """No moderator: the time course itself is tested. The moderators override what differs."""
 
     key: str | None = None
-    """The column of `obs`."""
+    """The column of `obs`, as messages name it."""
     reference: str = ""
     """The arm that the others are compared with, if there are arms."""
     column: ClassVar[str | None] = None
@@ -42,9 +42,35 @@ class Moderator:
     blind_spot: ClassVar[str] = "unequal variances between arms"
     """What relabelling whole subjects cannot reveal."""
 
+    @property
+    def arm_keys(self) -> tuple[str, ...]:
+        """The columns of `obs` whose levels make the arms."""
+        return ()
+
+    @property
+    def reference_levels(self) -> tuple[str, ...]:
+        """The reference arm's level of each of these."""
+        return (self.reference,) * len(self.arm_keys)
+
     def tested(self, table: pd.DataFrame, courses: Sequence[Course], subjects: Subjects) -> Tested:
-        """Return what is tested in these samples."""
+        """Return what is tested in these samples, if it is the whole course."""
         return over_time(table, courses)
+
+    def of_cells(self, indicators: Array, table: pd.DataFrame, subjects: Subjects) -> tuple[Array, Array]:
+        """Return the rows (cells, N) whose coefficients a contrast weighs, and the main effects that these need."""
+        return indicators, indicators[:0]
+
+    def levels_of(self, table: pd.DataFrame) -> list[tuple[str, ...]]:
+        """Return each sample's level of each of the `arm_keys`."""
+        return [()] * len(table)
+
+    def at_baseline(self, levels: tuple[str, ...]) -> tuple[str, ...]:
+        """Return what is left of an arm's levels at a shared baseline. A level that does not yet matter is empty."""
+        return ("",) * len(levels)
+
+    def lower_order(self, table: pd.DataFrame) -> Array:
+        """Return the rows (m, N) of the groups that may each have a course of their own under the null."""
+        return np.empty((0, len(table)))
 
     def why_inestimable(self, table: pd.DataFrame) -> str:
         """Say why the interaction can be confounded with its own main effects, and what to do about it."""
@@ -77,6 +103,23 @@ class Arms(Moderator):
     key: str
     column, factors = "condition", ("condition",)
 
+    @property
+    def arm_keys(self) -> tuple[str, ...]:
+        """The one column."""
+        return (self.key,)
+
+    def levels_of(self, table: pd.DataFrame) -> list[tuple[str, ...]]:
+        """Return each sample's arm."""
+        return [(arm,) for arm in table["condition"]]
+
+    def indicators(self, table: pd.DataFrame) -> Array:
+        """Return the indicators (compared, N) of the arms that are compared with the reference."""
+        return (table["condition"].to_numpy() == np.array(self.compared(table), dtype=object)[:, None]).astype(float)
+
+    def _between(self, table: pd.DataFrame) -> Contrasts:
+        """Return the differences between arms, in terms of the compared ones."""
+        return between_levels(len(self.compared(table)))
+
     def compared(self, table: pd.DataFrame) -> list[str]:
         """Return the arms of these samples that are compared with the reference."""
         levels = table["condition"][after_baseline(table)].cat.remove_unused_categories().cat.categories
@@ -90,9 +133,10 @@ class Arms(Moderator):
     def tested(self, table: pd.DataFrame, courses: Sequence[Course], subjects: Subjects) -> Tested:
         """Return the products of the time columns with the centred indicators of the arms."""
         compared, later, shared = self.compared(table), after_baseline(table), self._at_shared_times(table, courses)
-        indicators = (table["condition"].to_numpy() == np.array(compared, dtype=object)[:, None]).astype(float)
-        time = over_time(table, courses)
+        indicators, time = self.indicators(table), over_time(table, courses)
         nuisance = [(courses[0].key, time.rows)]
+        if len(lower := self.lower_order(table)):
+            nuisance.append((self.key, np.vstack([lower, *(lower * row for row in time.rows)])))
         if not (shared & later).all():
             time = over_time(table[shared], courses, baseline=None if later.all() else ~later[shared])
         time_rows = np.zeros((len(time.rows), len(table)))
@@ -106,13 +150,12 @@ class Arms(Moderator):
             cells = table.groupby(["time_0", "condition"], observed=True).ngroup().to_numpy()
             nuisance.append((courses[0].key, 1.0 * (cells == np.unique(cells[~shared])[:, None])))
         rows = (rows[:, None] * (indicators - indicators[:, later].mean(axis=1, keepdims=True))).reshape(-1, len(table))
-        coding = np.eye(len(compared) + 1)[:, 1:]
         return Tested(
             rows=rows - rows.mean(axis=1, keepdims=True),
             names=[f"{name}:{self.key}[{arm}]" for name in time.names for arm in compared],
             points=time.points.merge(pd.DataFrame({"condition": compared}), how="cross"),
-            changes=np.kron(time.changes, coding[1:]),
-            contrasts=time.contrasts.interaction(Contrasts.between(coding, coding[0])),
+            changes=np.kron(time.changes, np.eye(len(compared))),
+            contrasts=time.contrasts.interaction(self._between(table)),
             time_rows=time_rows,
             nuisance=tuple(nuisance),
             unshared=tuple(table["time_0"][~shared].sort_values().unique()),
@@ -155,9 +198,9 @@ class Arms(Moderator):
         return arms if np.array_equal(arms[units.codes[later]], codes[later]) else None
 
     def n_between(self, table: pd.DataFrame, unit: Unit) -> int:
-        """Count the compared arms, unless most subjects are their own controls."""
+        """Count the arms beside the reference, unless most subjects are their own controls."""
         in_one_arm = table.groupby(unit.name, observed=True)["condition"].nunique().median() == 1
-        return len(self.compared(table)) if in_one_arm else 0
+        return table["condition"][after_baseline(table)].nunique() - 1 if in_one_arm else 0
 
     def as_params(self) -> dict[str, Any]:
         """Return `condition_key`."""
@@ -176,13 +219,21 @@ class Outcome(Moderator):
 
     def tested(self, table: pd.DataFrame, courses: Sequence[Course], subjects: Subjects) -> Tested:
         """Return the products of the time columns with the standardised outcome."""
-        time, outcome = over_time(table, courses), table["outcome"].to_numpy()
-        if not np.ptp(outcome):
-            raise UntestableError(f"The outcome {self.key!r} is {outcome[0]:g} for all these samples.")
-        standardised = (outcome - outcome[subjects.starts].mean()) / self.sd
+        time, standardised = over_time(table, courses), self._standardised(table, subjects)
         rows, names = time.rows * standardised, [f"{name}:{self.key}" for name in time.names]
         nuisance = (courses[0].key, time.rows), (self.key, standardised[None])
         return replace(time, rows=rows - rows.mean(axis=1, keepdims=True), names=names, nuisance=nuisance)
+
+    def of_cells(self, indicators: Array, table: pd.DataFrame, subjects: Subjects) -> tuple[Array, Array]:
+        """Return each time's slope on the outcome, beside the times' means and the slope that they share."""
+        standardised = self._standardised(table, subjects)
+        return indicators * standardised, np.vstack([indicators[1:], standardised])
+
+    def _standardised(self, table: pd.DataFrame, subjects: Subjects) -> Array:
+        outcome = table["outcome"].to_numpy()
+        if not np.ptp(outcome):
+            raise UntestableError(f"The outcome {self.key!r} is {outcome[0]:g} for all these samples.")
+        return (outcome - outcome[subjects.starts].mean()) / self.sd
 
     def why_inestimable(self, table: pd.DataFrame) -> str:
         """Point to the times at which the outcome does not vary."""
@@ -215,8 +266,7 @@ class Outcome(Moderator):
         return super().as_params() | {"outcome_key": self.key, "outcome_sd": self.sd}
 
 
-def restore_moderator(params: Mapping[str, Any], reference_arm: str) -> Moderator:
-    """Undo `as_params`."""
-    if params.get("condition_key") is not None:
-        return Arms(params["condition_key"], reference_arm)
-    return Moderator() if params.get("outcome_key") is None else Outcome(params["outcome_key"], sd=params["outcome_sd"])
+def between_levels(n_compared: int) -> Contrasts:
+    """Return the differences between a factor's levels, in terms of the indicators of all but its reference."""
+    coding = np.eye(n_compared + 1)[:, 1:]
+    return Contrasts.between(coding, coding[0])

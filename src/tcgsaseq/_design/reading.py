@@ -7,25 +7,36 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._columns.baseline import find_shared_baseline, share_baseline
 from .._columns.cycles import read_phases
 from .._columns.formula import is_formula, read_formula
 from .._columns.labels import starts_elsewhere
-from .._columns.lookup import Keys, as_list, get_column, guessed_order, indicators, read_labels
+from .._columns.lookup import (
+    Keys,
+    as_list,
+    get_column,
+    guessed_order,
+    indicators,
+    moved_first,
+    read_labels,
+    reference_level,
+)
 from .._columns.outcome import read_outcome
 from .._columns.variables import check_arms_are_groups, check_one_unit, read_covariate, read_time
 from .._stats.arrays import Array
 from .._stats.estimates.rhythms import wrap
 from .._support.messages import Argument, logger, value_error, warn
 from .._support.options import Options
-from .._support.phrases import as_text, assignment, find_level, listing, require
+from .._support.phrases import as_text, assignment, listing, require
+from .arms import settle_arms
+from .comparisons import Comparison
+from .contrasts import GivenContrasts, read_contrasts
 from .courses import choose_basis, new_course
-from .moderators import Arms, Moderator, Outcome
+from .moderators import Moderator, Outcome
 from .samples import Question, Samples
 from .units import choose_unit
 
 Reference = Mapping[str, Any] | None
-_LABELS = {"subject": "subject_key", "cluster": "cluster_key", "condition": "condition_key", "group": "groupby"}
+_LABELS = {"subject": "subject_key", "cluster": "cluster_key", "group": "groupby"}
 """The columns of labels in the table of samples, and the arguments that name them."""
 
 
@@ -35,19 +46,21 @@ class Roles(NamedTuple):
     time_key: Keys
     subject_key: str | None
     covariates: Keys
-    condition_key: str | None = None
+    condition_key: Keys = None
     outcome_key: str | None = None
     groupby: str | None = None
     reference: Reference = None
     cluster_key: str | None = None
     within_subjects: bool | None = None
+    contrasts: GivenContrasts = None
 
 
 def read_samples(obs: pd.DataFrame, roles: Roles, options: Options, *, directed: bool = True) -> Samples:
     """Read and check the variables of a call. Unless it is `directed`, the order of the times does not matter."""
-    time_keys, arms_key = as_list(roles.time_key, "time_key"), roles.condition_key
+    time_keys, arm_keys = as_list(roles.time_key, "time_key"), as_list(roles.condition_key, "condition_key")
     period = options.period if options.time_basis == "rhythm" else None
-    _check_roles(time_keys, roles, is_rhythm=period is not None)
+    _check_roles(time_keys, arm_keys, roles, is_rhythm=period is not None)
+    time_basis = options.time_basis if roles.contrasts is None else _basis_of_contrasts(time_keys, options)
     table, moderator = pd.DataFrame({"sample": obs.index.astype(str).to_numpy(dtype=object)}), Moderator()
     left_out = []
     if roles.outcome_key is not None:
@@ -61,11 +74,13 @@ def read_samples(obs: pd.DataFrame, roles: Roles, options: Options, *, directed:
             columns[name] = read_labels(get_column(obs, key, argument))
     if "cluster" in columns and "subject" in columns:
         _check_nesting(columns["subject"], columns["cluster"], roles)
-    wanted = _check_reference(roles.reference, time_keys + ([] if arms_key is None else [arms_key]))
-    series = pd.DataFrame({name: columns[name] for name in ("subject", "condition") if name in columns})
-    series.attrs = {"subject": roles.subject_key, "condition": arms_key}
-    if arms_key is not None:
-        check_arms_are_groups(arms_key, series)
+    factors = {key: read_labels(get_column(obs, key, "condition_key")) for key in arm_keys}
+    wanted = _check_reference(roles.reference, time_keys + arm_keys)
+    series = pd.DataFrame({name: columns[name] for name in ("subject",) if name in columns})
+    for key, labels in factors.items():  # dates count from each series' start, and a treatment is named last
+        series["condition"] = labels
+        check_arms_are_groups(key, series)
+    series.attrs = {"subject": roles.subject_key, "condition": arm_keys[-1] if arm_keys else None}
 
     courses, coding, terms = [], [], list[str]()
     for k, key in enumerate(time_keys):
@@ -75,39 +90,59 @@ def read_samples(obs: pd.DataFrame, roles: Roles, options: Options, *, directed:
         columns[f"time_{k}"], origin = _settle_time(column, times, wanted.get(key)) if directed else (times, "")
         if period is not None and origin:
             origin = as_text(wrap(np.array(float(origin)), period).item())
-        basis = choose_basis(pd.Series(columns[f"time_{k}"]), key, options.time_basis)
+        basis = choose_basis(pd.Series(columns[f"time_{k}"]), key, time_basis)
         courses.append(new_course(key, basis, origin, unit, options))
         coding.append(f"{key!r} is read as {description}" + (f", with {origin!r} as the reference" if origin else ""))
     for term, values, description in _read_covariates(obs, roles):
         columns |= {f"covariate_{len(terms) + k}": row for k, row in enumerate(values)}
         terms += [term] * len(values)
         coding.append(f"The covariate {term!r} is read as {description}")
-    _check_terms(terms, time_keys, arms_key or roles.outcome_key)
+    _check_terms(terms, time_keys, arm_keys if roles.outcome_key is None else [roles.outcome_key])
     table = table.join(pd.DataFrame(columns, table.index))
 
     if roles.outcome_key is not None:
         coding.append(f"Changes are for one standard deviation of {roles.outcome_key!r}, which is {sd:.4g}")
-    if arms_key is not None:
-        if len(time_keys) == 1 and period is None and (shared := find_shared_baseline(table, arms_key)).any():
-            coding.append(share_baseline(table, shared, arms_key))
-        table["condition"] = _settle_arms(obs[arms_key], table["condition"].array, wanted.get(arms_key))
-        moderator = Arms(arms_key, table["condition"].cat.categories[0])
-        coding.append(f"The reference level of {arms_key!r} is {moderator.reference!r}")
+    if factors:
+        moderator, lines = settle_arms(table, obs, factors, wanted, may_share=len(time_keys) == 1 and period is None)
+        coding += lines
     for line in coding:
         logger.info(line)
-    question = Question(tuple(courses), moderator, choose_unit(roles._asdict()))
+    comparison = Comparison()
+    if roles.contrasts is not None:
+        levels = [list(labels.categories) for labels in factors.values()]
+        comparison = read_contrasts(roles.contrasts, table, courses[0], moderator, levels)
+    question = Question(tuple(courses), moderator, choose_unit(roles._asdict()), comparison)
     return Samples(table, question, roles.groupby, terms, coding, left_out)
 
 
-def _check_roles(time_keys: list[str], roles: Roles, *, is_rhythm: bool) -> None:
-    if roles.condition_key is not None and roles.outcome_key is not None:
+def _basis_of_contrasts(time_keys: list[str], options: Options) -> str:
+    """Return "factor", since contrasts weigh the means of visits; or raise if the call asks for another course."""
+    if len(time_keys) != 1:
+        finding = f"are over one time, not {listing(time_keys) or 'none'}. Name one as"
+        raise value_error(
+            Argument("contrasts"), finding, Argument("time_key"), ", and any other as", Argument("condition_key")
+        )
+    if options.time_basis not in ("auto", "factor"):
+        basis = Argument("time_basis", options.time_basis)
+        raise value_error(
+            Argument("contrasts"), "compare the means of visits, which", basis, "does not fit. Leave one out."
+        )
+    return "factor"
+
+
+def _check_roles(time_keys: list[str], arm_keys: list[str], roles: Roles, *, is_rhythm: bool) -> None:
+    if len(arm_keys) > 2:
+        finding = f"takes one column or two, not {listing(arm_keys)}. Join some into one, or give one as"
+        raise value_error(Argument("condition_key"), finding, Argument("groupby"))
+    if arm_keys and roles.outcome_key is not None:
         finding = "An outcome and a condition are two questions. Ask one at a time; to follow an outcome within each arm, pass"
-        raise value_error(finding, Argument("groupby", roles.condition_key))
+        raise value_error(finding, Argument("groupby", arm_keys[0]))
     if not isinstance(roles.within_subjects, bool | np.bool_ | None):
         raise TypeError(f"within_subjects must be True, False or None, not {type(roles.within_subjects).__name__}.")
     taken = dict.fromkeys(time_keys, "time_key")
-    for argument in (*_LABELS.values(), "outcome_key"):
-        if isinstance(key := getattr(roles, argument), str) and taken.setdefault(key, argument) != argument:
+    named = [(argument, getattr(roles, argument)) for argument in (*_LABELS.values(), "outcome_key")]
+    for argument, key in [*named[:2], *(("condition_key", key) for key in arm_keys), *named[2:]]:
+        if isinstance(key, str) and taken.setdefault(key, argument) != argument:
             first, second = Argument(taken[key]), Argument(argument)
             raise value_error(f"The column {key!r} is both", first, "and", second, ". Give it one role.")
     if is_rhythm and len(time_keys) > 1:
@@ -134,11 +169,11 @@ def _read_covariates(obs: pd.DataFrame, roles: Roles) -> Iterator[tuple[str, Arr
         yield key, indicators(values) if isinstance(values, pd.Categorical) else values[None], description
 
 
-def _check_terms(terms: list[str], time_keys: list[str], moderator: str | None) -> None:
+def _check_terms(terms: list[str], time_keys: list[str], moderators: list[str]) -> None:
     """Refuse the tested effect among the covariates, where a design written for DESeq2 or limma has it."""
     factors = {term: {re.sub(r"^C\(|\)$|`", "", part) for part in term.split(":")} for term in terms}
     for key in time_keys:
-        tested = {key} if moderator is None else {key, moderator}
+        tested = {key, *moderators}
         if found := [term for term in factors if factors[term] == tested or {term} == tested]:
             arms = [other for parts in factors.values() if key in parts for other in parts - tested]
             hint = ("To test whether the time course differs, pass", Argument("condition_key", arms[0])) if arms else ()
@@ -154,16 +189,6 @@ def _check_reference(reference: Reference, keys: list[str]) -> Mapping[str, Any]
     return reference or {}
 
 
-def _level(labels: pd.Categorical, key: str, wanted: Any) -> str:
-    level = find_level(wanted, labels.categories)
-    require(level, list(labels.categories), Argument("reference", {key: wanted}), f"the levels of {key!r}")
-    return level
-
-
-def _moved_first(labels: pd.Categorical, level: str) -> pd.Categorical:
-    return labels.reorder_categories(pd.Index(sorted(labels.categories, key=level.__ne__), dtype=object))
-
-
 def _settle_time(column: pd.Series, times: Array | pd.Categorical, wanted: Any) -> tuple[Array | pd.Categorical, str]:
     """Return the times, and the reference time as text if one was given. Warn where the order is a guess."""
     key = str(column.name)
@@ -176,8 +201,8 @@ def _settle_time(column: pd.Series, times: Array | pd.Categorical, wanted: Any) 
     guessed = (order := guessed_order(column, times)) is not None and not order.is_clear
     guessed |= order is not None and starts_elsewhere(list(times.categories), list(pd.unique(times)))
     if wanted is not None:
-        level = _level(times, key, wanted)
-        return _moved_first(times, level) if guessed else times, level
+        level = reference_level(times, key, wanted)
+        return moved_first(times, level) if guessed else times, level
     if guessed:
         levels = list(times.categories)
         warn(
@@ -188,20 +213,3 @@ def _settle_time(column: pd.Series, times: Array | pd.Categorical, wanted: Any) 
             assignment(key, "pd.Categorical(COLUMN, [...], ordered=True)", Argument("time_order", ...)),
         )
     return times, ""
-
-
-def _settle_arms(column: pd.Series, arms: pd.Categorical, wanted: Any) -> pd.Categorical:
-    """Put the reference arm first. Warn where it is a guess."""
-    key = str(column.name)
-    if wanted is not None:
-        return _moved_first(arms, _level(arms, key, wanted))
-    if (order := guessed_order(column, arms)) is not None and not order.first_is_clear:
-        first, second = arms.categories[:2]
-        warn(
-            f"The reference level of {key!r} is a guess: changes are those of {listing(arms.categories[1:])} less that "
-            f"of {first!r}. Name it, as in",
-            Argument("reference", {key: first}),
-            "or",
-            Argument("reference", {key: second}),
-        )
-    return arms

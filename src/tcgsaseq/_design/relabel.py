@@ -1,12 +1,16 @@
 """Relabelling samples so that the null hypothesis is true."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
 from .._stats.arrays import Array
+from .comparisons import Comparison
 from .design import Design
+from .moderators import Moderator
 from .samples import Samples
-from .units import codes_of
+from .units import Unit, codes_of
 
 
 def _split(samples: Samples) -> tuple[list[str], list[str]]:
@@ -22,10 +26,41 @@ def _split(samples: Samples) -> tuple[list[str], list[str]]:
 
 
 def relabel(samples: Samples, generator: np.random.Generator) -> Samples:
-    """Return the samples with the tested variable drawn anew."""
+    """Return the samples with the tested variable drawn anew, and with the times too if a contrast would else stay true."""
+    samples = _relabel_tested(samples, generator)
+    if not _also_times(samples):
+        return samples
+    table, of_times = samples.table, _of_times(samples)
+    times = _relabel_tested(of_times, generator).table["time_0"]
+    if "baseline" in table:
+        table = table.assign(baseline=times.isin(table["time_0"][table["baseline"]]))
+    return samples.with_table(table.assign(time_0=times))
+
+
+def _also_times(samples: Samples) -> bool:
+    """Tell whether some contrast holds a change over time that all arms have, which relabelling the arms would leave."""
+    if not samples.question.moderator.arm_keys:
+        return False
+    weights = (pd.Series(one.weights) for one in samples.question.comparison.contrasts)
+    return any(own.groupby(level=-1).sum().abs().max() > 1e-9 * own.abs().max() for own in weights)
+
+
+def _of_times(samples: Samples) -> Samples:
+    """Return the samples as if time alone were tested. Arms with other schedules would keep them within subjects."""
+    table = samples.table.drop(columns="baseline", errors="ignore")
+    samples = samples.with_table(table).asking(moderator=Moderator())
+    schedules = table.groupby("condition", observed=True)["time_0"].apply(lambda times: frozenset(times))
+    if schedules.nunique() == 1:
+        return samples
+    return samples.with_table(table.drop(columns=["subject", "cluster"], errors="ignore")).asking(unit=Unit())
+
+
+def _relabel_tested(samples: Samples, generator: np.random.Generator) -> Samples:
     table, question = samples.table.copy(), samples.question
     if "baseline" in table:  # a shared baseline belongs to no arm
-        table.loc[~table["baseline"], "condition"] = relabel(_after_baseline(samples), generator).table["condition"]
+        table.loc[~table["baseline"], "condition"] = _relabel_tested(_after_baseline(samples), generator).table[
+            "condition"
+        ]
         return samples.with_table(table)
     if "cluster" in table:
         return _relabel_clusters(samples, generator)
@@ -102,28 +137,45 @@ def _after_baseline(samples: Samples) -> Samples:
 
 
 class Likeness:
-    """Compares relabellings with the true labelling, by the space that each would test in one group."""
+    """Compares relabellings with the true labelling, by the space that each would test in one group.
 
-    def __init__(self, samples: Samples, group: str | None, *, absorb: bool) -> None:
-        self._group, self._absorb = group, absorb
-        self._true = self._space(samples)
-        self._probe = np.random.default_rng(0).standard_normal(self._true.shape[1])
+    `tested` holds each comparison that was made in the group, and whether it was made within subjects.
+    """
 
-    def _space(self, samples: Samples) -> Array:
-        """Return an orthonormal basis of the tested columns, in the order of `obs`."""
+    def __init__(self, samples: Samples, group: str | None, tested: Sequence[tuple[Comparison, bool]]) -> None:
+        self._group, self._tested = group, tested
+        self._true = self._spaces(samples)
+        self._probe = np.random.default_rng(0).standard_normal(self._true[0].shape[1])
+
+    def _spaces(self, samples: Samples) -> list[Array]:
+        """Return an orthonormal basis of each comparison's tested columns, in the order of `obs`."""
         own = dict(samples.groups())[self._group]
-        return Design.of(own).model(absorb=self._absorb).tested[:, np.argsort(own.table.index)]
+        models = (Design.of(own.asking(comparison=one)).model(absorb=absorb) for one, absorb in self._tested)
+        return [model.tested[:, np.argsort(own.table.index)] for model in models]
 
     def __call__(self, samples: Samples) -> tuple[float, float]:
         """Return the share of the true tested space that this one has too, and a number that tells it from others."""
-        space = self._space(samples)
-        shared = np.square(space @ self._true.T).sum() / len(self._true)
-        fingerprint = np.square(space @ self._probe).sum()
+        spaces = self._spaces(samples)
+        shared = np.mean(
+            [np.square(space @ true.T).sum() / len(true) for space, true in zip(spaces, self._true, strict=True)]
+        )
+        fingerprint = np.square(np.vstack(spaces) @ self._probe).sum()
         return float(shared), float(f"{fingerprint:.7g}")
 
 
 def describe_relabelling(samples: Samples) -> tuple[str, str]:
     """Say what is relabelled, and what that cannot reveal."""
+    what, blind_spot = _describe_tested(samples)
+    if _also_times(samples):
+        times, of_times = _describe_tested(_of_times(samples))
+        return (
+            f"{what}, and {times.replace('the tested variable', 'times')}",
+            f"{samples.question.moderator.blind_spot}, {of_times}",
+        )
+    return what, blind_spot
+
+
+def _describe_tested(samples: Samples) -> tuple[str, str]:
     samples = _after_baseline(samples) if "baseline" in samples.table else samples
     within, between = _split(samples)
     moderator, confounding = samples.question.moderator, "confounding with anything that is not among the covariates"

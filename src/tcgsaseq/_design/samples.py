@@ -10,20 +10,23 @@ from .._columns.baseline import after_baseline
 from .._stats.arrays import Array
 from .._support.options import Options, from_fields
 from .._support.phrases import listing
+from .comparisons import Cells, Comparison
 from .courses import Course, Rhythm, new_course
-from .moderators import Moderator, restore_moderator
+from .crossed import Crossed
+from .moderators import Arms, Moderator, Outcome
 from .timeline import are_visits
 from .units import Unit, choose_unit
 
 
 @dataclass(frozen=True)
 class Question:
-    """What is tested, as three independent parts. Each part answers for itself, so no step asks which kind it is."""
+    """What is tested, as four independent parts. Each part answers for itself, so no step asks which kind it is."""
 
     courses: tuple[Course, ...]
     """The time course of each tested column. Nearly always there is one."""
     moderator: Moderator
     unit: Unit
+    comparison: Comparison
 
     @property
     def time_keys(self) -> list[str]:
@@ -48,6 +51,8 @@ class Question:
     @property
     def label(self) -> str:
         """The tested effect, as messages name it."""
+        if self.comparison.name is not None:
+            return repr(self.comparison.name)
         return listing(self.time_keys) + ("" if self.moderator.key is None else f" by {self.moderator.key!r}")
 
 
@@ -114,6 +119,8 @@ class Samples:
         params |= {"covariate_terms": self.covariate_terms, "coding": self.coding}
         params["reference_time"] = [course.reference for course in question.courses]
         params["time_units"] = [course.unit for course in question.courses]
+        if isinstance(question.comparison, Cells):
+            params["contrasts"] = question.comparison.rule
         return params | question.moderator.as_params() | ({"left_out": self.left_out} if self.left_out else {})
 
     @classmethod
@@ -124,13 +131,21 @@ class Samples:
         bases: list[str],
         reference_arm: str,
         n_departing: int | None = None,
+        contrasts: pd.DataFrame | None = None,
     ) -> "Samples":
-        """Undo `as_params`, given what was decided about the bases and the arms."""
+        """Undo `as_params`, given what was decided about the bases and the arms, and the stored `contrasts`."""
         described = zip(params["time_key"], bases, params["reference_time"], params["time_units"], strict=True)
         courses = tuple(
             new_course(*course, from_fields(Options, params), chosen=n_departing is not None) for course in described
         )
-        question = Question(courses, restore_moderator(params, reference_arm), choose_unit(params))
+        comparison = Comparison() if contrasts is None else Cells.from_table(contrasts, params["contrasts"])
+        question = Question(courses, _restore_moderator(params, reference_arm), choose_unit(params), comparison)
         return from_fields(
             cls, {"groupby": None, **params, "table": table, "question": question, "n_departing": n_departing}
         )
+
+
+def _restore_moderator(params: Mapping[str, Any], reference_arm: str) -> Moderator:
+    if (keys := params.get("condition_key")) is not None:
+        return Arms(keys, reference_arm) if isinstance(keys, str) else Crossed.from_params(params)
+    return Moderator() if params.get("outcome_key") is None else Outcome(params["outcome_key"], sd=params["outcome_sd"])

@@ -35,6 +35,8 @@ class Tested:
     """The main effects that an interaction needs among the covariates, each with the name of its variable."""
     unshared: tuple[Any, ...] = ()
     """The times that are not compared, because some arm lacks them."""
+    may_lose_rank: bool = False
+    """Whether it is enough that some of Φ can be estimated."""
 
     @property
     def changes_by_time(self) -> Array:

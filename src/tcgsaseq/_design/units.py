@@ -1,4 +1,4 @@
-"""The unit: what is independent of what. It is one of the three parts of a `Question`."""
+"""The unit: what is independent of what. It is one of the four parts of a `Question`."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass

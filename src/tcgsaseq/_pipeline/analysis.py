@@ -1,10 +1,11 @@
 """An analysis from checked inputs to tables: normalise, weights, estimates, scores, p-values, standing out."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
+from .._design.comparisons import Cells
 from .._design.design import Design
 from .._design.samples import Samples
 from .._expression.source import Expression, Source, drop_uninformative, recenter
@@ -12,22 +13,24 @@ from .._genes.sex import find_sex_genes
 from .._sets.collection import Collection
 from .._stats.arrays import Array, Map
 from .._stats.corrections import adjust
+from .._stats.estimates.outliers import equal_but_for_outliers
 from .._stats.sets import Sets
 from .._support.messages import Argument, Message, UntestableError, logger, message_of, warn_of_design
 from .._support.options import Options
 from .._support.resources import require_memory
-from .cautions import caution, caution_filter, caution_groups, caution_hidden_genes
+from .cautions import caution_design, caution_filter, caution_groups, caution_hidden_genes, caution_samples
 from .change_tests import ChangeTest
 from .composition import check_composition
 from .course_choice import choose_course
-from .design_notes import note_design
 from .estimates import estimate
 from .groupings import check_groupings
+from .plan import Planned, make_plan
 from .prepared import Prepared
 from .sample_checks import check_samples
+from .stacking import stack_contrasts, stack_groups, untested
 from .standing_out import Standing, stand_out
-from .tables import Findings, Tables, combine, untested
-from .weights import tell_outliers
+from .tables import Findings, Tables, members_table, samples_table
+from .weights import POOLED_GENES_OF_CONTRAST, tell_outliers
 
 _NUMBERS_PER_POINT = 12
 """About how many numbers a gene or a set holds for each reported time, in the estimates and in their tables."""
@@ -58,71 +61,102 @@ class Analysis:
             except UntestableError as error:
                 if group is None:
                     raise
-                parts[group], reasons[group] = untested(self.collection, members), message_of(error)
+                parts[group], reasons[group] = untested(self.collection, members, str(error)), message_of(error)
         skipped = [Message(f"\n- {group}:", reason) for group, reason in reasons.items() if reason]
         if all(reasons.values()):
             raise UntestableError(f"No level of {samples.groupby!r} can be tested.", *skipped)
         if skipped:
             warn_of_design(f"Some levels of {samples.groupby!r} cannot be tested, and have NaN as results.", *skipped)
-        combined = combine(parts, list(map(str, reasons.values())))
+        combined = stack_groups(parts, list(map(str, reasons.values())))
         results = combined["results"]
         for suffix in ("", "_competitive"):
             if f"pval{suffix}" in results:
                 results[f"padj{suffix}"] = adjust(results[f"pval{suffix}"].to_numpy(), self.options.corr_method)
+        if isinstance(cells := samples.question.comparison, Cells):
+            combined["contrasts"] = cells.as_table()
         caution_groups(combined, samples)
         caution_filter(results, self.collection, self.options)
         return combined
 
     def _of_group(self, samples: Samples, group: str | None, layer: Array | None) -> Tables:
-        options, collection, test, run = self.options, self.collection, self.test, self.run
-        design, rows = Design.of(samples), samples.table.index.to_numpy()
-        models = test.models(design)
-        where = "" if group is None else f" in {group!r}"
-        note_design(design, models, where, test_absorbs=test.absorbs_subjects)
-        expression = self.source.read(rows, samples.smallest_group)
-        _require_memory_for_courses(design, expression, len(collection.names))
-        expression = drop_uninformative(expression, models.of_test, run)
-        if expression.min_samples:
-            logger.info(
-                f"{len(expression.genes):,} of {len(self.source.matrix.genes):,} genes have enough counts{where}."
+        where, rows = "" if group is None else f" in {group!r}", samples.table.index.to_numpy()
+        plan = make_plan(samples, self.test, where)
+        data, sets = self._prepare(plan.whole, where)
+        caution_samples(data)
+        if samples.question.comparison.of_cells:
+            found = {
+                str(own.design.question.comparison.name): self._of_contrast(data, sets, own) for own in plan.tested
+            }
+            tables = stack_contrasts(found, plan.refused, self.collection, samples)
+            tables["members"] = members_table(data, sets, self.collection.names)
+        else:
+            tables = self._test(data, sets)
+        tables["samples"] = samples_table(data)
+        if self.groupings is not None:
+            tables["variance_shares"] = check_groupings(data, plan.of_all_tested, self.groupings.iloc[rows])
+        if self.options.check_samples:
+            tables["sample_checks"] = check_samples(
+                data, self.source, find_sex_genes(data.var_names, self.collection.symbols)
             )
+        weights, genes = data.weights, data.expression.genes
+        del data  # the expression makes room for the layer
+        if layer is not None:
+            weights.fill(layer, rows, genes, self.run)
+        return tables
+
+    def _prepare(self, whole: Planned, where: str) -> tuple[Prepared, Sets]:
+        """Read, filter, normalise and weight one group's samples. Also return all sets, whether or not they are tested."""
+        (design, models), options, collection, run = whole, self.options, self.collection, self.run
+        expression = self.source.read(design.samples.table.index.to_numpy(), design.samples.smallest_group)
+        _require_memory_for_courses(design, expression, len(collection.names))
+        expression, var_names = drop_uninformative(expression, models.of_test, run), self.source.matrix.genes
+        if expression.min_samples:
+            logger.info(f"{len(expression.genes):,} of {len(var_names):,} genes have enough counts{where}.")
         sets = collection.among(expression.genes, expression.means)
         chosen = self._within_limits(sets, design)
         recenter(expression, models.within, options, run)
-        weights, genes = tell_outliers(test.weights(expression, models, run), design, expression), expression.genes
-        var_names = self.source.matrix.genes
-        data = Prepared(
-            design,
-            models,
-            expression,
-            weights,
-            sets.select(chosen),
-            collection.gene_wise,
-            var_names,
-            options,
-            where,
-            run,
+        weights = tell_outliers(self.test.weights(expression, models, run), design, expression)
+        return Prepared(
+            design=design,
+            models=models,
+            expression=expression,
+            weights=weights,
+            estimate_weights=equal_but_for_outliers(weights.sample, design.subjects),
+            sets=sets.select(chosen),
+            gene_wise=collection.gene_wise,
+            var_names=var_names,
+            options=options,
+            where=where,
+            run=run,
+        ), sets
+
+    def _of_contrast(self, whole: Prepared, sets: Sets, planned: Planned) -> Tables:
+        """Test one contrast, in the genes whose missing values do not hide it.
+
+        Its weights are estimated under its own null. Under that of all cells, a change at another time would pass for noise.
+        """
+        (design, models), expression = planned, whole.expression
+        if expression.observation is not None:
+            expression = drop_uninformative(expression, models.of_test, self.run)
+            sets = sets.of_genes(np.isin(whole.expression.genes, expression.genes))
+        weights = self.test.weights(expression, models, self.run, POOLED_GENES_OF_CONTRAST)
+        tested = sets.select(self._within_limits(sets, design))
+        return self._test(
+            replace(whole, design=design, models=models, expression=expression, weights=weights, sets=tested), sets
         )
 
-        caution(data)
+    def _test(self, data: Prepared, sets: Sets) -> Tables:
+        """Estimate and test what the design asks, and return its tables. `sets` are all, whether or not they are tested."""
+        options, collection, chosen = self.options, self.collection, self._within_limits(sets, data.design)
+        caution_design(data)
         check_composition(data, self.shares)
-        estimates = estimate(data, moderate=test.moderates(data))
-        inference, standing = test.infer(data, estimates), Standing()
+        estimates = estimate(data, moderate=self.test.moderates(data))
+        inference, standing = self.test.infer(data, estimates), Standing()
         if not collection.gene_wise:
             if options.is_on(options.competitive):
                 standing = stand_out(data, inference, estimates)
             caution_hidden_genes(data, collection.names[chosen], estimates, inference)
-
-        found = Findings(data, collection, chosen, inference, estimates, standing)
-        tables = found.tables(sets.sizes)
-        if self.groupings is not None:
-            tables["variance_shares"] = check_groupings(data, self.groupings.iloc[rows])
-        if options.check_samples:
-            tables["sample_checks"] = check_samples(data, self.source, find_sex_genes(var_names, collection.symbols))
-        del found, inference, data, expression  # the scores and the expression make room for the layer
-        if layer is not None:
-            weights.fill(layer, rows, genes, run)
-        return tables
+        return Findings(data, collection, chosen, inference, estimates, standing).tables(sets.sizes)
 
     def _within_limits(self, sets: Sets, design: Design) -> Array:
         """Mark the sets that are tested."""

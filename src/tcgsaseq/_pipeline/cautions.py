@@ -9,7 +9,7 @@ from .._stats.arrays import Array
 from .._stats.checks.depth import false_change
 from .._stats.checks.replicates import find_technical_replicates
 from .._stats.corrections import ALPHA
-from .._stats.estimates.outliers import OUTLYING, are_very_noisy, equal_but_for_outliers
+from .._stats.estimates.outliers import OUTLYING, are_very_noisy
 from .._stats.model.linear import Regression
 from .._stats.normalising.counts import counts_of
 from .._support.messages import Argument, Line, Message, Name, warn_of_design, warn_of_samples
@@ -36,14 +36,19 @@ _LEAST_KEPT, _MANY_MEMBERS = 0.1, 50
 """A judgement: the filter gets a warning if it keeps under a tenth of at least 50 members."""
 
 
-def caution(data: Prepared) -> None:
-    """Warn where the data or the design break what every test assumes."""
+def caution_samples(data: Prepared) -> None:
+    """Warn where the samples or their covariates break what every test assumes, whatever is asked of them."""
     if (library_sizes := data.expression.library_sizes) is not None:
-        _of_depth(data, library_sizes)
         _of_technical_replicates(data, library_sizes[:_MOST_COMPARED])
     caution_misfits(data)
-    caution_first_time(data)
     _of_noisy_samples(data)
+
+
+def caution_design(data: Prepared) -> None:
+    """Warn where the data make what this design tests misleading."""
+    if (library_sizes := data.expression.library_sizes) is not None:
+        _of_depth(data, library_sizes)
+    caution_first_time(data)
     question = data.design.question
     question.moderator.caution(data.design.samples.table, data.models.within, question.unit, data.where)
 
@@ -96,7 +101,7 @@ def _of_noisy_samples(data: Prepared) -> None:
     """Name the very noisy samples, and say how they count in the reported changes."""
     weights, order = data.weights, np.argsort(data.weights.sample, kind="stable")
     names, noisy = data.design.samples.table["sample"].to_numpy()[order], are_very_noisy(weights.sample)[order]
-    left_aside = equal_but_for_outliers(weights.sample, data.design.subjects)[order] < 1
+    left_aside = data.estimate_weights[order] < 1
     finding = f"over {OUTLYING} times as noisy as the median"
     if left_aside.any():
         warn_of_samples(

@@ -18,7 +18,7 @@ from .._stats.change.parts import JoinedNull
 from .._stats.change.permutation import PermutationNull, excess_over_shuffles, serial_correlation
 from .._stats.change.rotation import RotationNull
 from .._stats.change.single_genes import FEWEST_MODERATED
-from .._stats.model.linear import Model, build_model
+from .._stats.model.linear import POOLED_GENES, Model, build_model
 from .._stats.model.scores import Scores
 from .._stats.model.subjects import Subjects
 from .._stats.sets import Sets
@@ -42,6 +42,8 @@ class Inference(NamedTuple):
     """Columns with a value for each tested set."""
     genes: dict[str, Array]
     """Columns with a value for each tested gene."""
+    totals: Array
+    """(G, K): each gene's scores, summed over the units."""
     shares: Array
     """Each member's share of its set's statistic."""
     null: str
@@ -88,8 +90,8 @@ class ChangeTest(ABC):
         return False
 
     @abstractmethod
-    def weights(self, expression: Expression, models: Models, run: Map) -> Weights:
-        """Estimate the precision weights."""
+    def weights(self, expression: Expression, models: Models, run: Map, pooled_genes: int = POOLED_GENES) -> Weights:
+        """Estimate the precision weights. A test may take those of the samples from about `pooled_genes` genes."""
 
     @abstractmethod
     def infer(self, data: Prepared, estimates: Estimates) -> Inference:
@@ -126,7 +128,7 @@ class ChangeTest(ABC):
             of_genes = spread(columns["pval"], sets.genes, sets.n_genes)
         elif of_genes is None:
             of_genes = null.pvalues(Sets.singles(sets.n_genes), squares, homogeneous=False)
-        return Inference(columns, {"stat": squares / n_subjects, "pval": of_genes}, shares, name)
+        return Inference(columns, {"stat": squares / n_subjects, "pval": of_genes}, null.totals, shares, name)
 
 
 class FiniteSample(ChangeTest):
@@ -145,9 +147,9 @@ class FiniteSample(ChangeTest):
         """Tell whether genes borrow from each other's variances: the call has weights, and there are enough genes."""
         return self._options.has_weights and len(data.expression.genes) >= FEWEST_MODERATED
 
-    def weights(self, expression: Expression, models: Models, run: Map) -> Weights:
+    def weights(self, expression: Expression, models: Models, run: Map, pooled_genes: int = POOLED_GENES) -> Weights:
         """Estimate the weights of samples, subjects and genes under the null."""
-        return finite_sample_weights(expression, models.within, self._options, run)
+        return finite_sample_weights(expression, models.within, self._options, run, pooled_genes)
 
     def infer(self, data: Prepared, estimates: Estimates) -> Inference:
         """Judge each set by the subjects' own scatter, or by a rotation where small groups pool theirs."""
@@ -177,7 +179,7 @@ class FiniteSample(ChangeTest):
 class Asymptotic(ChangeTest):
     """The article's test for many subjects."""
 
-    def weights(self, expression: Expression, models: Models, run: Map) -> Weights:
+    def weights(self, expression: Expression, models: Models, run: Map, pooled_genes: int = POOLED_GENES) -> Weights:
         """Estimate the trend from the residuals on X and Φ."""
         return article_weights(expression, models, self._options, run, with_tested=True)
 
@@ -196,6 +198,9 @@ class Permutation(ChangeTest):
 
     def models(self, design: Design) -> Models:
         """Refuse, beside what every test refuses, a variable that shuffling would leave as it is."""
+        if design.question.comparison.of_cells:
+            reason = "shuffles all of a subject's visits, so a change at one would count for every contrast. With"
+            raise value_error(_PERMUTATION, reason, Argument("contrasts"), ", use", _DEFAULT_TEST)
         if design.question.unit.cluster_key is not None:
             raise value_error(
                 _PERMUTATION,
@@ -218,7 +223,7 @@ class Permutation(ChangeTest):
         """Return 0, since permutations are drawn in blocks of a fixed size."""
         return 0
 
-    def weights(self, expression: Expression, models: Models, run: Map) -> Weights:
+    def weights(self, expression: Expression, models: Models, run: Map, pooled_genes: int = POOLED_GENES) -> Weights:
         """Estimate the trend from the residuals on X alone, which shuffling Φ leaves as they are."""
         return article_weights(expression, models, self._options, run, with_tested=False)
 

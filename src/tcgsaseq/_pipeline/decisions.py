@@ -106,7 +106,7 @@ def decide(design: Design, *, within_subjects: bool, intercepts_in_test: bool, *
         intercepts_in_test=intercepts_in_test,
         data_chose_basis=design.samples.n_departing is not None,
         n_departing=design.samples.n_departing or 0,
-        shared_course=design.shared_course,
+        shared_course="" if question.comparison.of_cells else design.shared_course,
         unshared_times=joined(design.tested.unshared) if design.tested.unshared else "",
         **of_steps,
     )

@@ -8,7 +8,6 @@ from .._stats.arrays import Array
 from .._stats.change.single_genes import gene_pvalues, gene_pvalues_in_parts
 from .._stats.estimates.courses import Courses, fit_courses
 from .._stats.estimates.effects import Effects, gene_effects
-from .._stats.estimates.outliers import equal_but_for_outliers
 from .._stats.model.linear import Model, Regression
 from .._stats.model.scores import Scores
 from .prepared import Prepared
@@ -18,8 +17,6 @@ from .prepared import Prepared
 class Estimates:
     """Changes on the log2 scale, of the tested genes and sets."""
 
-    sample_weights: Array
-    """(N,): 1, or less for an outlier."""
     effects: Effects
     genes: Courses
     sets: Courses
@@ -30,12 +27,11 @@ class Estimates:
 def estimate(data: Prepared, *, moderate: bool) -> Estimates:
     """Fit the time courses by least squares. Of the precision weights, only those that the user gave are kept."""
     expression, tested, run = data.expression, data.design.tested, data.run
-    sample_weights = equal_but_for_outliers(data.weights.sample, data.design.subjects)
-    regression = Regression(data.models.within, expression.values, sample_weights, expression.observation)
+    regression = Regression(data.models.within, expression.values, data.estimate_weights, expression.observation)
     scores = Scores(regression, np.ones(len(expression.genes)), data.models.summaries, run, for_test=False)
     effects = gene_effects(scores, tested.contrasts, run)
     pvalues = _moderated_pvalues(data, scores) if moderate else None
-    return Estimates(sample_weights, effects, *fit_courses(scores, data.sets, tested.changes, run), pvalues)
+    return Estimates(effects, *fit_courses(scores, data.sets, tested.changes, run), pvalues)
 
 
 def _moderated_pvalues(data: Prepared, of_changes: Scores) -> Array:

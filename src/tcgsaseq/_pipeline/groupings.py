@@ -14,7 +14,7 @@ from .._design.design import Design
 from .._design.timeline import are_visits
 from .._stats.arrays import Array
 from .._stats.checks.shared_noise import SharedNoise, Sharing, variance_share
-from .._stats.model.linear import Fit, Regression, build_model
+from .._stats.model.linear import Fit, Model, Regression, build_model
 from .._support.messages import Argument, Message, warn_of_design
 from .prepared import Prepared
 
@@ -77,13 +77,14 @@ class _Finding(NamedTuple):
         return max([1, *(own.inflation for own in (self.in_mean, self.in_change) if own.pvalue < _LEVEL)])
 
 
-def check_groupings(data: Prepared, groupings: pd.DataFrame) -> pd.DataFrame:
-    """Return the table `variance_shares`, and warn of the column that inflates the tested effect's variance most."""
+def check_groupings(data: Prepared, model: Model, groupings: pd.DataFrame) -> pd.DataFrame:
+    """Return the table `variance_shares`, and warn of the column that inflates the variance of what `model` tests most."""
     design, expression, question = data.design, data.expression, data.design.question
     genes = expression.spread_genes(_GENES)
     values, n_samples = expression.values[genes], len(groupings)
-    noise = _shared_noise(data, genes) if len(genes) >= _FEWEST_GENES else None
+    noise = _shared_noise(data, model, genes) if len(genes) >= _FEWEST_GENES else None
     modelled = {*question.time_keys, question.moderator.key, question.unit.key, question.unit.cluster_key}
+    modelled |= set(question.moderator.arm_keys)
     terms = design.samples.covariate_terms
     # A number's own check is whether genes follow its line.
     modelled |= {term for term in terms if terms.count(term) == 1}
@@ -113,9 +114,9 @@ def check_groupings(data: Prepared, groupings: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=list(kinds)).astype(kinds)
 
 
-def _shared_noise(data: Prepared, genes: Array) -> SharedNoise | None:
+def _shared_noise(data: Prepared, model: Model, genes: Array) -> SharedNoise | None:
     """Take the residuals from a free time course, so that a course that fits badly cannot pass for shared noise."""
-    design, model, weights = data.design, data.models.within, data.weights
+    design, weights = data.design, data.weights
     course, arms = free_course(design.samples)[1], design.question.moderator.factors
     cells = [
         course * (design.samples.table[name] == level).to_numpy()
@@ -151,7 +152,11 @@ def _warn(data: Prepared, finding: _Finding) -> None:
     covariates = np.vstack([design.covariates, 1.0 * (codes == np.arange(1, n_levels)[:, None])])
     adjusted = build_model(covariates, design.tested.rows, design.subjects, absorb=data.models.within.absorbed)
     cures = []
-    if design.keeps_rank(adjusted) and finding.in_mean.pvalue < _LEVEL and finding.in_mean.inflation >= _INFLATED:
+    if (
+        len(adjusted.tested) == len(data.models.within.tested)
+        and finding.in_mean.pvalue < _LEVEL
+        and finding.in_mean.inflation >= _INFLATED
+    ):
         cause = f"Expression differs between the levels of {column!r}, and they are spread unevenly over {label}."
         cures.append(Message(f"Add {column!r} to the covariates, unless it is itself a result of what is tested."))
     else:

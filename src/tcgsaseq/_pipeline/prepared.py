@@ -7,7 +7,7 @@ import pandas as pd
 from .._design.design import Design
 from .._design.models import Models
 from .._expression.source import Expression
-from .._stats.arrays import Map
+from .._stats.arrays import Array, Map
 from .._stats.sets import Sets
 from .._support.options import Options
 from .weights import Weights
@@ -21,6 +21,8 @@ class Prepared:
     models: Models
     expression: Expression
     weights: Weights
+    estimate_weights: Array
+    """(N,): the samples' weights in the reported changes, which are 1 but for outliers."""
     sets: Sets
     """The tested sets, as rows of the expression."""
     gene_wise: bool

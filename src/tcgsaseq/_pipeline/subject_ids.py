@@ -31,7 +31,7 @@ def check_subject_ids(obs: pd.DataFrame, matrix: Matrix, samples: Samples, *, is
         is_trait = _TRAIT.search(str(key))
         may_be_arm = key in samples.covariate_terms or is_trait or _ARM.search(str(key))
         named = may_be_arm and not _TECHNICAL.search(str(key))
-        if not (named or key == question.moderator.key) or obs[key].nunique() > 10:
+        if not (named or key in (question.moderator.key, *question.moderator.arm_keys)) or obs[key].nunique() > 10:
             continue
         mixed = obs[key].groupby(visits).transform("nunique").to_numpy() > 1
         if not mixed.any():

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from .._design.samples import Samples
 from .._sets.collection import Collection
 from .._stats.arrays import Array, spread
+from .._stats.sets import Sets
 from .change_tests import Inference
 from .decisions import decide
 from .estimates import Estimates
@@ -22,7 +22,8 @@ def _spread(columns: dict[str, Array], places: Array, length: int) -> dict[str, 
     return {name: spread(values, places, length) for name, values in columns.items()}
 
 
-def _set_names(collection: Collection, sizes: Array) -> dict[str, Array]:
+def set_columns(collection: Collection, sizes: Array) -> dict[str, Array]:
+    """Return the columns of the results that every set has, whether or not it was tested."""
     described = {} if collection.descriptions is None else {"description": collection.descriptions}
     return {"gene_set": collection.names, **described, "n_genes": sizes, "n_genes_given": collection.n_given}
 
@@ -41,19 +42,30 @@ class Findings:
 
     def tables(self, sizes: Array) -> Tables:
         """Return the tables of the findings. `sizes` counts the tested genes of every set of the collection."""
-        tables = {"results": self.results(sizes), "genes": self.genes(), "samples": self.samples()}
-        tables |= {"trend": self.trend(), "members": self.members(), "terms": self.terms(), "times": self.times()}
-        return tables | {"courses": self.courses(), "gene_courses": self.gene_courses(), "decisions": self.decisions()}
+        tables = {"results": self.results(sizes), "genes": self.genes(), "trend": self.trend()}
+        tables |= {"terms": self.terms(), "times": self.times()}
+        tables |= {"courses": self.courses(), "gene_courses": self.gene_courses(), "decisions": self.decisions()}
+        if not self._is_contrast:  # the contrasts share one table, and their shares follow from the genes' scores
+            members = members_table(self.data, self.data.sets, self.collection.names[self.chosen])
+            members.insert(2, "share", self.inference.shares)
+            tables["members"] = members
+        return tables
+
+    @property
+    def _is_contrast(self) -> bool:
+        return self.data.design.question.comparison.of_cells
 
     def results(self, sizes: Array) -> pd.DataFrame:
         """Return a row for each set, in the order given. The corrections are filled in once all groups are done."""
         sets, effects, uncorrected = self.data.sets, self.estimates.effects, np.full(len(self.data.sets.sizes), np.nan)
         columns = {name: self.inference.sets[name] for name in ("stat", "pval")} | {"padj": uncorrected}
+        if self._is_contrast:
+            columns["change"] = self.estimates.sets.change[:, 0]
         columns["effect"] = np.sqrt(np.maximum(sets.mean(effects.excess_square), 0))
         columns |= {"frac_up": sets.frac_up(effects.change)} | self.inference.sets
         if self.standing.sets:
             columns |= {"pval_competitive": uncorrected, "padj_competitive": uncorrected} | self.standing.sets
-        return pd.DataFrame(_set_names(self.collection, sizes) | _spread(columns, self.chosen, len(self.chosen)))
+        return pd.DataFrame(set_columns(self.collection, sizes) | _spread(columns, self.chosen, len(self.chosen)))
 
     def genes(self) -> pd.DataFrame:
         """Return a row for each gene of the AnnData."""
@@ -62,34 +74,17 @@ class Findings:
         columns |= {"log2_change": effects.change, "log2_change_se": effects.change_se} | self.inference.genes
         columns |= {f"coef_{k}": values for k, values in enumerate(effects.coefficients.T)} | self.standing.genes
         columns |= self.data.design.question.courses[0].describe_genes(effects.coefficients)
+        if self._is_contrast:
+            columns["score"] = self.inference.totals[:, 0]
         rows, symbols = self.data.expression.genes, self.collection.symbols
         labels = {"gene": names.to_numpy(dtype=object)} | ({} if symbols is None else {"symbol": symbols})
         labels["tested"] = np.bincount(rows, minlength=len(names)) > 0
         return pd.DataFrame(labels | _spread(columns, rows, len(names)))
 
-    def samples(self) -> pd.DataFrame:
-        """Return a row for each sample: its variables as they were coded, and how it was normalised and weighted."""
-        expression, observation = self.data.expression, self.data.expression.observation
-        return self.data.design.samples.table.assign(
-            library_size=np.nan if expression.library_sizes is None else expression.library_sizes,
-            weight=self.data.weights.sample,
-            offset=expression.offsets,
-            estimate_weight=self.estimates.sample_weights,
-            n_missing=0.0 if observation is None else len(observation) - np.count_nonzero(observation, axis=0) * 1.0,
-        )
-
     def trend(self) -> pd.DataFrame:
         """Return points along the mean-variance curve."""
         trend = self.data.weights.trend
         return pd.DataFrame({"mean": trend.curve_means, "variance": trend.curve_variances})
-
-    def members(self) -> pd.DataFrame:
-        """Return a row for each tested gene of each tested set; its name is in `genes`, at `gene_index`."""
-        sets, (codes, names) = self.data.sets, pd.factorize(self.collection.names[self.chosen])
-        labels = pd.Categorical.from_codes(codes[sets.owners], pd.Index(names, dtype=object))
-        columns = {"gene_set": labels, "gene_index": self.data.expression.genes[sets.genes]}
-        columns["share"] = self.inference.shares
-        return pd.DataFrame(columns | ({} if sets.signs is None else {"sign": sets.signs}))
 
     def terms(self) -> pd.DataFrame:
         """Return a row for each tested column."""
@@ -134,32 +129,27 @@ class Findings:
         return pd.DataFrame([decisions.as_row()])
 
 
+def samples_table(data: Prepared) -> pd.DataFrame:
+    """Return a row for each sample: its variables as they were coded, and how it was normalised and weighted."""
+    expression, observation = data.expression, data.expression.observation
+    return data.design.samples.table.assign(
+        library_size=np.nan if expression.library_sizes is None else expression.library_sizes,
+        weight=data.weights.sample,
+        offset=expression.offsets,
+        estimate_weight=data.estimate_weights,
+        n_missing=0.0 if observation is None else len(observation) - np.count_nonzero(observation, axis=0) * 1.0,
+    )
+
+
+def members_table(data: Prepared, sets: Sets, names: Array) -> pd.DataFrame:
+    """Return a row for each tested gene of each of these sets; its name is in `genes`, at `gene_index`."""
+    codes, distinct = pd.factorize(names)
+    labels = pd.Categorical.from_codes(codes[sets.owners], pd.Index(distinct, dtype=object))
+    columns = {"gene_set": labels, "gene_index": data.expression.genes[sets.genes]}
+    return pd.DataFrame(columns | ({} if sets.signs is None else {"sign": sets.signs}))
+
+
 def by_time(index_name: str, rows: Array, points: Array, columns: dict[str, Array]) -> pd.DataFrame:
     """Turn columns of shape (rows, all points) into a long table of the given points."""
     places = {index_name: np.repeat(rows, len(points)), "time_index": np.tile(points, len(rows))}
     return pd.DataFrame(places | {name: values[:, points].ravel() for name, values in columns.items()})
-
-
-def untested(collection: Collection, group: Samples) -> Tables:
-    """Return the rows of a group that could not be tested."""
-    sizes = np.zeros(len(collection.names), dtype=int)
-    return {"results": pd.DataFrame(_set_names(collection, sizes)), "samples": group.table}
-
-
-def combine(parts: dict[str | None, Tables], reasons: list[str]) -> Tables:
-    """Stack the groups' tables, with the samples back in the order of `obs`."""
-    if None in parts:
-        combined = parts[None]
-    else:
-        levels = pd.Index(list(parts), dtype=object)
-        combined = {}
-        for name, model in max(parts.values(), key=len).items():
-            present = {code: part[name] for code, part in enumerate(parts.values()) if name in part}
-            table = pd.concat(present.values(), ignore_index=name != "samples")
-            table = table[[*model.columns, *table.columns.difference(model.columns)]]
-            codes = np.repeat(list(present), [len(part) for part in present.values()])
-            combined[name] = table.assign(group=pd.Categorical.from_codes(codes, levels))
-        combined["members"]["gene_set"] = combined["members"]["gene_set"].astype("category")
-        sizes, tested = [len(part["samples"]) for part in parts.values()], [not reason for reason in reasons]
-        combined["groups"] = pd.DataFrame({"group": levels, "n_samples": sizes, "tested": tested, "reason": reasons})
-    return combined | {"samples": combined["samples"].sort_index().reset_index(drop=True)}

@@ -23,6 +23,8 @@ from .._stats.model.trend import (
 )
 from .._support.options import Options
 
+POOLED_GENES_OF_CONTRAST = 1500
+"""A speed setting: each contrast weights the samples anew, by this many genes. Independent ones give a standard error of 4%."""
 _COMPARED_GENES = 1000
 """A speed setting: samples are compared with each other in this many genes."""
 
@@ -90,14 +92,19 @@ def article_weights(
     return weights
 
 
-def finite_sample_weights(expression: Expression, model: Model, options: Options, run: Map) -> Weights:
-    """Estimate everything under the null, so that no weight knows in which direction a gene changes."""
+def finite_sample_weights(
+    expression: Expression, model: Model, options: Options, run: Map, pooled_genes: int
+) -> Weights:
+    """Estimate everything under the null, so that no weight knows in which direction a gene changes.
+
+    The samples' weights come from about `pooled_genes` genes.
+    """
     regression, trend = Regression(model, expression.values, observation=expression.observation), None
     if options.weights in ("voom", "loclin_obs"):
         first = trend_weights(expression, model, options.weights, Smoother(), run, with_tested=False)
         regression, trend = first.regression(model, expression), first.trend
     if options.is_on(options.sample_weights):
-        some = regression.thinned(expression.means)
+        some = regression.thinned(expression.means, pooled_genes)
         regression = regression.reweighted(subject_weights(some.reweighted(sample_weights(some, run)), run))
     remaining, moderated = moderated_variances(regression, expression.means, run)
     gene = 1 / moderated if options.has_weights else np.ones(len(moderated))

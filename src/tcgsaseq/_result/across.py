@@ -23,7 +23,7 @@ from .._stats.model.linear import Regression
 from .._stats.sets import Sets
 from .._support.messages import Argument, Message, UntestableError
 from .._support.phrases import listing
-from .common_ground import Schedule, common_genes, common_schedule, unit_codes
+from .common_ground import Schedule, common_genes, common_schedules, unit_codes
 from .highlights import choose_sets
 from .recall import recall_estimate_weights, recall_expression, recall_observation
 from .result import Result
@@ -32,7 +32,7 @@ from .sets import in_order_of
 SHARED, DIFFERS, UNCLEAR = "shared", "differs", "unclear"
 
 
-class Comparison(NamedTuple):
+class GroupComparison(NamedTuple):
     """The groups of an analysis, compared."""
 
     table: pd.DataFrame
@@ -54,17 +54,17 @@ class _Group(NamedTuple):
 
 def compare_groups(
     adata: AnnData, result: Result, gene_sets: str | Iterable[str] | None, time: Any = None
-) -> Comparison:
+) -> GroupComparison:
     """Compare some sets, by default the highlights. The corrections are over all sets, whichever are asked for."""
     result.require("times")
     if len(result.groups) < 2:
         finding = f"The analysis {result.key!r} has no two groups to compare. That takes two tested levels of"
         raise UntestableError(finding, Argument("groupby"))
-    whole = result.of(None)
-    chosen = choose_sets(whole, gene_sets).drop_duplicates("set_index")
+    whole, of_all_groups = result.whole, result.of(None)
+    chosen = choose_sets(of_all_groups, gene_sets).drop_duplicates("set_index")
     table, origin, notes = whole.remember(("across", str(time)), lambda: _compare_all(adata, whole, time))
-    shown = in_order_of(table, "set_index", chosen["set_index"]).reset_index(drop=True)
-    return Comparison(shown, origin, [*notes, *_of_left_out(shown, chosen, list(table["group"].cat.categories))])
+    shown = in_order_of(of_all_groups.rows_of(table), "set_index", chosen["set_index"]).reset_index(drop=True)
+    return GroupComparison(shown, origin, [*notes, *_of_left_out(shown, chosen, list(table["group"].cat.categories))])
 
 
 def _of_left_out(table: pd.DataFrame, chosen: pd.DataFrame, groups: list[str]) -> list[Message]:
@@ -82,15 +82,21 @@ def _of_left_out(table: pd.DataFrame, chosen: pd.DataFrame, groups: list[str]) -
     return notes
 
 
-def _compare_all(adata: AnnData, result: Result, time: Any) -> Comparison:
-    schedule, (units, guess) = common_schedule(result, time), unit_codes(adata, result)
-    notes, names = [] if guess is None else [guess], [part.group for part in schedule.parts]
-    if short := [group for group in result.groups if group not in names]:
-        notes.append(
-            Message(
-                f"The groups {listing(short)} are left out, since they lack the others' baseline or most of their times."
-            )
-        )
+def _compare_all(adata: AnnData, result: Result, time: Any) -> GroupComparison:
+    schedules, (units, guess) = common_schedules(result, time), unit_codes(adata, result)
+    notes, seen = [] if guess is None else [guess], {part.group for schedule in schedules for part in schedule.parts}
+    if short := [group for group in result.groups if group not in seen]:
+        reason = "since they lack the others' baseline or most of their times"
+        notes.append(Message(f"The groups {listing(short)} are left out, {reason}."))
+    table = pd.concat((_compare(adata, schedule, units) for schedule in schedules), ignore_index=True)
+    table["group"] = pd.Categorical(
+        table["group"], pd.Index([group for group in result.groups if group in seen], dtype=object)
+    )
+    return GroupComparison(_with_verdicts(table, result.options.corr_method), schedules[0].origin, notes)
+
+
+def _compare(adata: AnnData, schedule: Schedule, units: pd.Series) -> pd.DataFrame:
+    """Return a row for each set and group of one schedule, with the p-values yet to be corrected."""
     sets, compared = common_genes(schedule.parts)
     if not len(rows := np.flatnonzero(sets.sizes)):
         raise UntestableError("No set has genes that are tested in two groups, so the groups cannot be compared.")
@@ -110,11 +116,12 @@ def _compare_all(adata: AnnData, result: Result, time: Any) -> Comparison:
     of_row, of_group = np.divmod(np.arange(len(table)), len(groups))
     labels = points.iloc[table.pop("point")].reset_index(drop=True)
     labels.insert(0, "gene_set", schedule.parts[0].table("results")["gene_set"].to_numpy()[rows[of_row]])
-    labels.insert(1, "group", pd.Categorical.from_codes(of_group, pd.Index(names, dtype=object)))
-    if any(part.origin != schedule.origin for part in schedule.parts):
+    labels.insert(1, "group", np.array([part.group for part in schedule.parts], dtype=object)[of_group])
+    if (contrast := schedule.parts[0].contrast) is not None:
+        labels["contrast"] = contrast
+    elif any(part.origin != schedule.origin for part in schedule.parts):
         labels["from_time"] = schedule.origin
-    table = labels.assign(n_genes=sets.sizes[of_row], set_index=rows[of_row]).join(table)[compared.ravel()]
-    return Comparison(_with_verdicts(table, result.options.corr_method), schedule.origin, notes)
+    return labels.assign(n_genes=sets.sizes[of_row], set_index=rows[of_row]).join(table)[compared.ravel()]
 
 
 def _estimate(
@@ -124,7 +131,7 @@ def _estimate(
     genes, own = sets.select(compared).compact()
     samples, values = recall_expression(adata, result, genes)
     observation = recall_observation(adata, result, samples, genes, values)
-    design = Design.of(samples.asking(courses=schedule.courses))
+    design = Design.of(samples.asking(courses=schedule.courses, comparison=result.question.comparison))
     model, weights = design.model(absorb=result.decisions.within_subjects), recall_estimate_weights(samples)
     contrasts, means = design.tested.changes, own.signed / own.sizes[:, None]
     # Without missing values the fit is the same for all genes, so they can be averaged first.
@@ -174,18 +181,23 @@ def _test(combination: Combination, compared: Array, n_choices: int) -> pd.DataF
     return pd.DataFrame({name: np.broadcast_to(values, compared.shape).ravel() for name, values in columns.items()})
 
 
+def number_tests(table: pd.DataFrame) -> Array:
+    """Give the rows that are compared with each other one number: those of a set, or of a set in one contrast."""
+    return table.groupby([name for name in ("set_index", "contrast") if name in table], sort=False).ngroup().to_numpy()
+
+
 def _with_verdicts(table: pd.DataFrame, method: str) -> pd.DataFrame:
     """Correct the p-values, and say of each set whether its change is shared."""
-    of_sets = table.drop_duplicates("set_index").set_index("set_index")["pval_mean"]
-    padj_mean = table["set_index"].map(pd.Series(adjust(of_sets.to_numpy(), method), of_sets.index))
+    tests = number_tests(table)
+    padj_mean = adjust(table["pval_mean"].groupby(tests).first().to_numpy(), method)[tests]
     table = table.assign(padj_difference=adjust(table["pval_difference"].to_numpy(), method), padj_mean=padj_mean)
-    by_set = table.groupby("set_index")
+    by_set = table.groupby(tests)
     # A difference that would be clear if this were the only set is no finding, but it forbids calling the change shared.
     may_differ = by_set["pval_difference"].transform("min") * by_set["group"].transform("size") < ALPHA
     is_shared = (padj_mean < ALPHA) & by_set["holds_without"].transform("all") & ~may_differ
     verdicts = np.select([by_set["padj_difference"].transform("min") < ALPHA, is_shared], [DIFFERS, SHARED], UNCLEAR)
     columns = (
-        "gene_set group time from_time condition n_genes change ci_low ci_high difference pval_difference "
+        "gene_set contrast group time from_time condition n_genes change ci_low ci_high difference pval_difference "
         "padj_difference mean_change pval_mean padj_mean verdict set_index"
     )
     return table.assign(verdict=verdicts.astype(object)).filter(columns.split())

@@ -32,7 +32,22 @@ class Schedule(NamedTuple):
     """The analysis's courses, set to measure from that origin and to report at those times."""
 
 
-def common_schedule(result: Result, time: Any) -> Schedule:
+def common_schedules(result: Result, time: Any) -> list[Schedule]:
+    """Return the one schedule of the whole course, or one for each contrast that was tested in several groups."""
+    if not result.contrasts:
+        return [_common_schedule(result, time)]
+    if time is not None:
+        raise ValueError(f"time={time!r} was given, but this analysis tested contrasts. Name one with contrast=.")
+    by_contrast = {name: [part for part in result.parts if part.contrast == name] for name in result.contrasts}
+    schedules = [
+        Schedule(parts, None, [name], result.question.courses) for name, parts in by_contrast.items() if len(parts) > 1
+    ]
+    if not schedules:
+        raise UntestableError("No contrast was tested in two groups, so the groups cannot be compared.")
+    return schedules
+
+
+def _common_schedule(result: Result, time: Any) -> Schedule:
     """Find the times that all groups cover, or only the `time` that is asked for. A group that covers few is left out."""
     course, *others = result.question.courses
     is_curve = not (others or course.is_factor)

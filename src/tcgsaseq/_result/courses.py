@@ -8,19 +8,44 @@ import pandas as pd
 from .._stats.arrays import Array
 from .._stats.corrections import adjust
 from .._stats.estimates.courses import Courses
-from .result import Result
-from .sets import named_rows
+from .result import PART_LABELS, Result
+from .sets import in_order_of, named_rows
 
 
 def find_courses(result: Result, gene_sets: str | Iterable[str] | None) -> pd.DataFrame:
     """Return the table of `get.time_course`, with each row's `set_index`, `time_index` and `is_reference`."""
-    table = result.own_rows("corrected courses", lambda: _corrected_courses(result.of(None)))
+    table = result.own_rows("corrected courses", lambda: _corrected_courses(result.whole))
     if gene_sets is not None:
         table = named_rows(result, table, gene_sets)
-    margin = _as_courses(table).margins()
-    table = table.assign(ci_low=table["change"] - margin, ci_high=table["change"] + margin)
-    columns = ["gene_set", "time", "change", "ci_low", "ci_high", "pval", "padj", "n_genes", "condition", "group"]
+    table = _with_intervals(table)
+    columns = ["gene_set", "time", "change", "ci_low", "ci_high", "pval", "padj", "n_genes", "condition", *PART_LABELS]
     return table.filter([*columns, "set_index", "time_index", "is_reference"]).reset_index(drop=True)
+
+
+def find_gene_courses(result: Result, rows: Array) -> pd.DataFrame:
+    """Return the table of `get.gene_course`, for the genes at some rows of `var`."""
+    corrected, tables = result.own_rows("corrected gene courses", lambda: _corrected_gene_courses(result.whole)), []
+    for part, own in result.split(corrected[corrected["gene_index"].isin(rows)]):
+        times = part.table("times").filter(["time", "condition", "is_reference", *PART_LABELS])
+        genes = part.table("genes").filter(["gene", "symbol"]).iloc[own["gene_index"].unique()]
+        grid = genes.reset_index(names="gene_index").merge(times.reset_index(names="time_index"), how="cross")
+        table = grid.merge(own[["gene_index", "time_index", *Courses._fields, "pval", "padj"]], how="left")
+        table.loc[table["is_reference"], list(Courses._fields)] = 0
+        tables.append(table)
+    table = _with_intervals(in_order_of(pd.concat(tables), "gene_index", rows))
+    columns = ["gene", "symbol", "time", "change", "ci_low", "ci_high", "pval", "padj", "condition", *PART_LABELS]
+    return table.filter(columns).reset_index(drop=True)
+
+
+def _corrected_gene_courses(result: Result) -> pd.DataFrame:
+    table = result.table("gene_courses")
+    pvalues = _as_courses(table).pvalues()
+    return table.assign(pval=pvalues, padj=adjust(pvalues, result.options.corr_method))
+
+
+def _with_intervals(table: pd.DataFrame) -> pd.DataFrame:
+    margin = _as_courses(table).margins()
+    return table.assign(ci_low=table["change"] - margin, ci_high=table["change"] + margin)
 
 
 def _corrected_courses(result: Result) -> pd.DataFrame:
@@ -65,7 +90,7 @@ def gene_courses(result: Result, *columns: str) -> list[Array]:
 
 def later_courses(result: Result, rows: Array) -> tuple[pd.DataFrame, Courses, Courses]:
     """Return one group's times but the reference, the genes' changes then, and those of the sets at `rows`."""
-    times, genes, sets = result.remember(("later courses", result.group), lambda: _later_courses(result))
+    times, genes, sets = result.remember(("later courses", result.scope), lambda: _later_courses(result))
     return times, genes, sets.take(rows)
 
 

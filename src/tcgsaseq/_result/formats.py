@@ -23,12 +23,14 @@ from .._stats.sets import Sets
 from .courses import later_courses
 from .result import PeakRule, Result
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 ENTRIES = {1: {"params", "results", "genes", "samples", "trend", "members", "terms"}}
 """What an analysis of each format always holds."""
 ENTRIES[2] = ENTRIES[1] | {"times", "courses"}
 ENTRIES[3] = ENTRIES[2] | {"gene_courses"}
-ENTRIES[4] = ENTRIES[3] | {"decisions", "warnings"}
+ENTRIES[4] = ENTRIES[5] = ENTRIES[3] | {"decisions", "warnings"}
+OF_CONTRASTS = {"contrasts", "comparisons"}
+"""What an analysis of contrasts also holds. Format 5 brought these and two factors, which no earlier one needs."""
 
 _POINTER = r"(?<=See )(tg\.(get|pl)\.sample_\w+\(adata\)( and (?=tg))?)+|(?<=See )the report"
 """How the warnings of format 3 point to the checks of the samples."""

@@ -10,7 +10,7 @@ from .._stats.standing_out.redundancy import Folding, group_redundant_sets
 from .._support.messages import logger
 from .courses import find_courses
 from .peaks import Described, describe_sets, member_scores
-from .result import Result, stack_tables
+from .result import PART_LABELS, Result, stack_tables
 from .sets import deciding_suffix, numbered_results, read_sets
 from .timeline import N_LEADERS, Moments, has_timeline, passing_moments, read_moments
 
@@ -23,7 +23,7 @@ _PROMISING = 0.1
 def find_highlights(result: Result, alpha: float, min_rows: int = 0) -> pd.DataFrame:
     """Return the table of `get.highlights`, with all the columns of the results and `set_index`."""
     return result.remember(
-        ("highlights", result.group, result.only, alpha, min_rows), lambda: _highlights(result, alpha, min_rows)
+        ("highlights", result.scope, alpha, min_rows), lambda: _highlights(result, alpha, min_rows)
     ).copy()
 
 
@@ -119,9 +119,9 @@ def _heads(ranked: pd.DataFrame, folding: Folding) -> pd.DataFrame:
 
 
 def choose_sets(result: Result, gene_sets: str | Iterable[str] | None) -> pd.DataFrame:
-    """Return `gene_set`, `set_index` and any `group` of the sets that are named, or else of the highlights."""
+    """Return `gene_set`, `set_index` and any `contrast` and `group` of the sets that are named, or else of the highlights."""
     if gene_sets is not None:
         table = find_courses(result, gene_sets)
     elif (table := find_highlights(result, ALPHA)).empty:
         logger.warning("No set stands out, so the table is empty. Name sets with gene_sets.")
-    return table.filter(["gene_set", "set_index", "group"]).drop_duplicates().reset_index(drop=True)
+    return table.filter(["gene_set", "set_index", *PART_LABELS]).drop_duplicates().reset_index(drop=True)

@@ -18,13 +18,15 @@ def describe_models(result: Result) -> list[str]:
 
 
 def once_or_by_group(result: Result, forms: Iterable[str]) -> Iterator[str]:
-    """Say a sentence once if it holds for all groups, and otherwise say where each form of it does. It may be empty."""
-    groups: dict[str, list[str | None]] = {}
-    for part, form in zip(result.parts, forms, strict=True):
-        groups.setdefault(form, []).append(part.group)
-    for text, where in groups.items():
-        if text:
-            yield text if len(groups) == 1 else f"{text.removesuffix('.')} (in {joined(where)})."
+    """Say a sentence once if it holds for all parts, and otherwise say where each form of it does. It may be empty."""
+    parts, forms = result.parts, list(forms)
+    for label in ("group", "contrast", "name"):  # the plainest that tells the forms apart
+        places = dict.fromkeys(zip((getattr(part, label) for part in parts), forms, strict=True))
+        if len(places) == len({place for place, _ in places}):
+            break
+    for text in filter(None, dict.fromkeys(forms)):
+        where = [place if label == "group" else f"“{place}”" for place, form in places if form == text]
+        yield text if len(where) == len(places) else f"{text.removesuffix('.')} (in {joined(where)})."
 
 
 def _describe_model(result: Result) -> list[str]:
@@ -52,9 +54,10 @@ def _course(result: Result, k: int) -> str:
         more = _why_this_course(result)
     if course.unit:
         shape += f" ({course.unit})"
-    if decisions.baseline_end:
+    if decisions.baseline_end and not result.contrasts:
         shape += f", in which the arms could part only after {decisions.baseline_end}"
-    return f"The variable {course.key} was modelled as {shape}, with changes measured from {decisions.origin[k]}.{more}"
+    start = "" if result.contrasts else f", with changes measured from {decisions.origin[k]}"
+    return f"The variable {course.key} was modelled as {shape}{start}.{more}"
 
 
 def _why_this_course(result: Result) -> str:

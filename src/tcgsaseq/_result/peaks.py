@@ -173,7 +173,7 @@ def phase_shares(result: Result, table: pd.DataFrame) -> pd.DataFrame:
 
 def gene_peaks(result: Result) -> pd.DataFrame:
     """Return one group's genes with the `time` and any `condition` of their largest change; for a rhythm, their phase."""
-    return result.remember(("gene peaks", result.group), lambda: _gene_peaks(result))
+    return result.remember(("gene peaks", result.scope), lambda: _gene_peaks(result))
 
 
 def _gene_peaks(result: Result) -> pd.DataFrame:

@@ -25,10 +25,11 @@ def find_responses(adata: AnnData, result: Result, gene_sets: str | Iterable[str
             "A response is a subject's change from its own sample at the reference time, so the analysis needs subject_key "
             "and a single time_key. For the change of the whole study, see tg.get.time_course(adata)."
         )
-    chosen = choose_sets(result, gene_sets).rename_axis("place").reset_index()
+    chosen = choose_sets(result, gene_sets).drop(columns="contrast", errors="ignore").drop_duplicates()
     if chosen.empty:
         return pd.DataFrame(columns=_COLUMNS)
-    parts = [_of_group(adata, part, own) for part, own in result.split(chosen)]
+    chosen = chosen.rename_axis("place").reset_index()
+    parts = [_of_group(adata, part, own) for part in result.one_per_group if len(own := part.rows_of(chosen))]
     table = pd.concat(parts).sort_values("place", kind="stable", ignore_index=True)
     return table.filter([*_COLUMNS, "from_time", "condition", "outcome", "group"])
 
@@ -45,7 +46,7 @@ def _of_group(adata: AnnData, result: Result, chosen: pd.DataFrame) -> pd.DataFr
     genes, sets = read_sets(result, chosen["set_index"].to_numpy()).compact()
     samples, values = recall_expression(adata, result, genes)
     visits, levels = _visits(samples, values)
-    pairs = _pair(visits, samples, result.table("times"), from_first=start_at_first_samples(result))
+    pairs = _pair(visits, samples, result.visits, from_first=start_at_first_samples(result))
     differences = levels[:, pairs.pop("end")] - levels[:, pairs.pop("start")]
     return chosen.merge(pairs, how="cross").assign(change=sets.signed_means(differences).ravel())
 

@@ -1,12 +1,13 @@
 """A stored analysis, as every accessor, plot and report sees it."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, TypeVar
 
 import pandas as pd
 
+from .._columns.baseline import after_baseline
 from .._design.samples import Question, Samples
 from .._pipeline.decisions import Decisions
 from .._stats.arrays import Array
@@ -14,13 +15,15 @@ from .._stats.estimates.peaks import Peaks
 from .._stats.sets import Sets
 from .._support.messages import THE_TEST, Argument, Message, value_error
 from .._support.options import Options
-from .._support.phrases import find_level, require
+from .._support.phrases import as_text, find_level, require
 
 RUN_AGAIN = Message("Run", THE_TEST, "again on this AnnData.")
 PROPORTIONS = "cell_proportions"
 """Where `uns` says that the AnnData holds the proportions of cell types."""
 
 
+PART_LABELS = ("contrast", "group")
+"""The columns that say which part of an analysis a row belongs to."""
 Derived = TypeVar("Derived")
 
 
@@ -48,7 +51,10 @@ class Record:
 
 @dataclass(frozen=True)
 class Result:
-    """An analysis in the current format, whichever format it was stored in. It may be narrowed to one of its groups."""
+    """An analysis in the current format, whichever format it was stored in. It may be narrowed to a group and a contrast.
+
+    A *part* is what was tested on its own: one group and one contrast, as far as the analysis has either.
+    """
 
     key: str
     options: Options
@@ -65,6 +71,8 @@ class Result:
     """The level of `groupby` that this result is narrowed to."""
     only: tuple[str, ...] = ()
     """The levels that it is narrowed to, if they are several."""
+    contrast: str | None = None
+    """The contrast that it is narrowed to."""
     _memory: dict[Hashable, Any] = field(default_factory=dict, repr=False, compare=False)
     """What has been worked out from the tables. Results that are narrowed from one another share it."""
 
@@ -76,8 +84,34 @@ class Result:
 
     @property
     def question(self) -> Question:
-        """The time courses, the moderator and the unit."""
-        return self.samples.question
+        """What was asked of all contrasts, or of the one that this result is narrowed to."""
+        question = self.samples.question
+        own = [one for one in question.comparison.contrasts if one.name == self.contrast]
+        return replace(question, comparison=own[0]) if own else question
+
+    @property
+    def contrasts(self) -> list[str]:
+        """The names of all contrasts; empty if the whole course was tested."""
+        return [contrast.name for contrast in self.samples.question.comparison.contrasts]
+
+    @property
+    def scope(self) -> Hashable:
+        """What this result is narrowed to, as a key for `remember`."""
+        return self.group, self.only, self.contrast
+
+    @property
+    def name(self) -> str:
+        """The group and the contrast that it is narrowed to, in words."""
+        return ", ".join(filter(None, [self.group, self.contrast]))
+
+    @property
+    def whole(self) -> "Result":
+        """The result of all groups and contrasts."""
+        return replace(self, group=None, only=(), contrast=None)
+
+    def at(self, row: Mapping[Any, Any]) -> "Result":
+        """Return the part that a row of one of the tables belongs to."""
+        return replace(self, group=row.get("group"), only=(), contrast=row.get("contrast"))
 
     @cached_property
     def groups(self) -> list[str]:
@@ -96,7 +130,21 @@ class Result:
         if name in reasons and name not in self.groups:
             raise ValueError(f"The group {group!r} could not be tested. {reasons[name]}")
         require(name, self.groups, Argument("group", group), "the tested groups")
-        return replace(self, group=name, only=())
+        return replace(self, group=name, only=()).of_contrast(self.contrast)
+
+    def of_contrast(self, contrast: Any) -> "Result":
+        """Narrow the result to a contrast, given by its name; None gives all."""
+        if contrast is None:
+            return replace(self, contrast=None)
+        if not self.contrasts:
+            raise ValueError(
+                f"contrast={contrast!r} was given, but the analysis {self.key!r} was run without contrasts."
+            )
+        require(name := as_text(contrast), self.contrasts, Argument("contrast", contrast), "the contrasts")
+        narrowed = replace(self, contrast=name)
+        if not (rows := narrowed.table("comparisons"))["tested"].any():
+            raise ValueError(f"The contrast {name!r} could not be tested. {rows['reason'].iloc[0]}")
+        return narrowed
 
     def among(self, parts: Sequence["Result"]) -> "Result":
         """Return a result of some groups only. Its corrections for multiple testing are still those over all."""
@@ -104,30 +152,49 @@ class Result:
 
     @property
     def parts(self) -> list["Result"]:
-        """A result for each tested group that this one covers; without `groupby`, only itself."""
+        """A result for each tested group and contrast that this one covers; without either, only itself."""
+        if self.contrasts:
+            rows = self.remember(
+                ("parts", self.scope), lambda: self.table("comparisons").query("tested").to_dict("records")
+            )
+            return [self.at(row) for row in rows]
         if not self.groups or self.group is not None:
             return [self]
         return [replace(self, group=group, only=()) for group in self.only or self.groups]
 
+    @property
+    def one_per_group(self) -> list["Result"]:
+        """The first part of each group, for what all contrasts share: the samples, their values and their checks."""
+        first: dict[str | None, Result] = {}
+        for part in self.parts:
+            first.setdefault(part.group, part)
+        return list(first.values())
+
     def single(self) -> "Result":
-        """Return the one part, for views that have room for only one."""
-        if len(parts := self.parts) > 1:
+        """Return the one group's first part, for views that have room for only one group."""
+        if len(parts := self.one_per_group) > 1:
             raise ValueError(f"This analysis has groups, so name one, as in group={self.groups[0]!r}: {self.groups}.")
         return parts[0]
 
     def rows_of(self, table: pd.DataFrame) -> pd.DataFrame:
-        """Return those of a table's rows that belong to this result's group."""
+        """Return those of a table's rows that belong to this result. A table without contrasts holds for all of them."""
+        if self.contrast is not None and "contrast" in table:
+            table = table[table["contrast"] == self.contrast]
         if self.group is None:
             return table[table["group"].isin(self.only)] if self.only else table
         return table[table["group"] == self.group]
 
     def own_rows(self, name: str, compute: Callable[[], pd.DataFrame]) -> pd.DataFrame:
-        """Return this group's rows of a table of all groups, which is computed and split by group only once."""
+        """Return this part's rows of a table of all parts, which is computed and split into parts only once."""
         table = self.remember(name, compute)
         if self.group is None:
-            return self.rows_of(table)
+            return (
+                self.rows_of(table)
+                if self.contrast is None
+                else self.remember((name, self.scope), lambda: self.rows_of(table))
+            )
         rows = self.remember(("rows by group", name), lambda: table.groupby("group", observed=True).indices)
-        return self.remember(("rows", name, self.group), lambda: table.iloc[rows.get(self.group, [])])
+        return self.remember((name, self.scope), lambda: self.rows_of(table.iloc[rows.get(self.group, [])]))
 
     def split(self, table: pd.DataFrame) -> list[tuple["Result", pd.DataFrame]]:
         """Return each part that has rows in a table, with those rows."""
@@ -140,13 +207,13 @@ class Result:
             raise value_error(f"The analysis {self.key!r} {lack}.", RUN_AGAIN)
 
     def table(self, name: str) -> pd.DataFrame:
-        """Return a copy of a table, or of its rows for this result's group."""
+        """Return a copy of a table, or of its rows for this result's group and contrast."""
         self.require(name)
         return self.own_rows(name, lambda: self.tables[name]).reset_index(drop=True)
 
     @cached_property
     def decisions(self) -> Decisions:
-        """What was decided for this group. Of several, it is the first's, which suits what is the same in all."""
+        """What was decided for this part. Of several, it is the first's, which suits what is the same in all."""
         return Decisions.from_row(self.table("decisions")[:1].to_dict("records")[0])
 
     @property
@@ -157,12 +224,30 @@ class Result:
             results = self.table("results")
             return "pval_competitive" in results and bool(results["pval_competitive"].count())
 
-        return self.remember(("is competitive", self.group, self.only), compute)
+        return self.remember(("is competitive", self.scope), compute)
+
+    @property
+    def visits(self) -> pd.DataFrame:
+        """Each reported `time`, and whether it `is_reference`. With contrasts, they are those of the samples."""
+        if not self.contrasts:
+            return self.table("times")
+        samples = self.table("samples").sort_values("time_0").drop_duplicates("time_0")
+        is_origin = samples["time_0"].astype(object).map(as_text) == self.decisions.origin[0]
+        return pd.DataFrame({"time": samples["time_0"], "is_reference": is_origin | ~after_baseline(samples)})
 
     @property
     def origin(self) -> Any:
-        """The row of `times` that changes are measured from. Of a shared baseline's times, it is the last."""
-        return self.table("times").query("is_reference")["time"].iloc[-1]
+        """The time that changes are measured from. Of a shared baseline's times, it is the last."""
+        times = self.visits.query("is_reference")["time"]
+        return times.iloc[-1] if len(times) else None
+
+    def public(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Return a table as the user gets it. A contrast is stored as if it were a time, and is not shown as one."""
+        if not self.contrasts:
+            return table
+        table = table.drop(columns=["time", "peak_time"], errors="ignore")
+        first = table.filter(["gene_set", "gene", "symbol", "contrast"]).columns
+        return table[[*first, *table.columns.drop(first)]]
 
     @property
     def gene_names(self) -> pd.Series:

@@ -11,7 +11,7 @@ def find_sample_checks(result: Result) -> pd.DataFrame:
     if "sample_checks" not in result.tables and not result.options.check_samples:
         raise ValueError("This analysis did not check its samples. Run tg.tl.tcgsaseq again with check_samples=True.")
     parts = []
-    for part in result.parts:
+    for part in result.one_per_group:
         table, times = part.table("sample_checks"), part.table("samples")[result.question.time_columns]
         if "subject" not in table:
             table.insert(1, "subject", table["sample"])

@@ -10,13 +10,14 @@ from .._stats.arrays import Array
 from .._stats.sets import Sets
 from .._support.messages import UnknownNameError
 from .._support.phrases import find_level, listing, require
-from .result import Result
+from .result import PART_LABELS, Result
 
 
 def numbered_results(result: Result) -> pd.DataFrame:
     """Return the results, with each set's `set_index`."""
     table = result.table("results")
-    rows = table.groupby("group", observed=True).cumcount() if result.groups else np.arange(len(table))
+    labels = [name for name in PART_LABELS if name in table]
+    rows = table.groupby(labels, observed=True).cumcount() if labels else np.arange(len(table))
     return table.assign(set_index=rows)
 
 
@@ -32,9 +33,34 @@ def display_names(result: Result) -> Array:
     return names.to_numpy()
 
 
+def members_of(part: Result) -> pd.DataFrame:
+    """Return one part's `members`. Contrasts share that table, so each one's tested members and their shares are found here."""
+    if part.contrast is None:
+        return part.table("members")
+    return part.remember(("members", part.scope), lambda: _members_of_contrast(part))
+
+
+def _members_of_contrast(part: Result) -> pd.DataFrame:
+    members, genes, results = part.table("members"), part.table("genes"), part.table("results")
+    is_kept = genes["tested"].to_numpy()[members["gene_index"]] & members["gene_set"].isin(
+        results.dropna(subset="pval")["gene_set"]
+    )
+    members = members[is_kept].reset_index(drop=True)
+    sizes = (
+        np.ones(len(members), dtype=int) if part.record.gene_wise else np.bincount(pd.factorize(members["gene_set"])[0])
+    )
+    sets = Sets(
+        members["gene_index"].to_numpy(), sizes, len(genes), members["sign"].to_numpy() if "sign" in members else None
+    )
+    shares = sets.statistics(
+        genes[["score"]].fillna(0).to_numpy(), homogeneous=part.options.trajectory == "homogeneous"
+    )[1]
+    return members.assign(share=shares, contrast=part.contrast)
+
+
 def read_sets(result: Result, rows: Array) -> Sets:
     """Return one group's tested sets at these rows of its results, over all rows of `var`."""
-    members, results = result.table("members"), result.table("results")
+    members, results = members_of(result), result.table("results")
     if result.record.gene_wise:
         owners = pd.Index(rows).get_indexer(members["gene_index"])
     else:
@@ -98,8 +124,8 @@ def in_order_of(table: pd.DataFrame, column: str, values: Iterable[Any]) -> pd.D
 
 def set_members(result: Result, gene_set: str) -> pd.DataFrame:
     """Return a tested set's rows of `members`, the largest share first."""
-    members, name = result.table("members"), set_name(result, gene_set)
-    members = members[members["gene_set"] == name]
+    name, tables = set_name(result, gene_set), map(members_of, result.parts if result.contrasts else [result])
+    members = pd.concat(table[table["gene_set"] == name] for table in tables)
     require_tested(result, name, "gene_set", tested=not members.empty)
     order = np.argsort(-members["share"].to_numpy(), kind="stable")
     members = members.iloc[order]

@@ -27,7 +27,7 @@ from .._support.messages import (
 )
 from .._support.options import Options, from_fields
 from .._support.phrases import listing, require
-from .formats import ENTRIES, FORMAT_VERSION, migrate
+from .formats import ENTRIES, FORMAT_VERSION, OF_CONTRASTS, migrate
 from .result import RUN_AGAIN, Record, Result
 
 _HELD: ContextVar[tuple[AnnData, Result] | None] = ContextVar("held", default=None)
@@ -53,13 +53,15 @@ def store_result(
         raise
 
 
-def load_result(adata: AnnData, key: str, group: Any = None, *, check_samples: bool = True) -> Result:
-    """Read an analysis or one of its groups, whether it was just made or has been through a file.
+def load_result(
+    adata: AnnData, key: str, group: Any = None, contrast: Any = None, *, check_samples: bool = True
+) -> Result:
+    """Read an analysis, or one of its groups and contrasts, whether it was just made or has been through a file.
 
     Callers that find the tested samples again, and so have more to say about a change, need not `check_samples`.
     """
     if (held := _HELD.get()) is not None and held[0] is adata and held[1].key == key:
-        return held[1].of(group)
+        return held[1].of(group).of_contrast(contrast)
     check_anndata(adata)
     if not (analyses := stored_keys(adata)):
         raise UnknownNameError(_entry(key), "holds no results. Run", THE_TEST, "first.")
@@ -69,7 +71,8 @@ def load_result(adata: AnnData, key: str, group: Any = None, *, check_samples: b
     if (version := int(entry["format_version"])) > FORMAT_VERSION:
         limit = f"this tcgsaseq reads up to {FORMAT_VERSION}"
         raise value_error(_entry(key), f"has format version {version}, and {limit}. Upgrade tcgsaseq.")
-    if lost := sorted(ENTRIES[version] - set(entry)):
+    needed = ENTRIES[version] | (OF_CONTRASTS if "contrasts" in entry.get("params", ()) else set())
+    if lost := sorted(needed - set(entry)):
         raise value_error(_entry(key), f"has lost {listing(lost, 9)}, as happens in anndata.concat.", RUN_AGAIN)
     tables = {name: table for name, table in entry.items() if isinstance(table, pd.DataFrame)}
     params: dict[str, Any] = {"transform": None, "weights": None}  # some programs leave None out when they save
@@ -78,12 +81,14 @@ def load_result(adata: AnnData, key: str, group: Any = None, *, check_samples: b
     peak_rule = migrate(version, params, tables)
     decided = Decisions.from_row(tables["decisions"].to_dict("records")[0])
     n_departing = decided.n_departing if decided.data_chose_basis else None
-    samples = Samples.from_params(tables["samples"], params, decided.basis, decided.reference_arm, n_departing)
+    samples = Samples.from_params(
+        tables["samples"], params, decided.basis, decided.reference_arm, n_departing, tables.get("contrasts")
+    )
     if check_samples:
         now = pd.Index(adata.obs_names)
         _check_samples(now[~now.isin(samples.left_out)], samples.table["sample"], key)
     options, record = from_fields(Options, params), from_fields(Record, params)
-    return Result(key, options, samples, record, tables, analyses, peak_rule).of(group)
+    return Result(key, options, samples, record, tables, analyses, peak_rule).of(group).of_contrast(contrast)
 
 
 @contextmanager

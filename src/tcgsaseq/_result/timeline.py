@@ -55,7 +55,8 @@ class Moments:
 
 def has_timeline(result: Result) -> bool:
     """Tell whether an analysis is of sets, has times that follow each other, and stored each gene's error at each."""
-    return result.peak_rule is None and not result.record.gene_wise and result.question.rhythm is None
+    follow_each_other = result.question.rhythm is None and not result.contrasts
+    return result.peak_rule is None and not result.record.gene_wise and follow_each_other
 
 
 def read_moments(result: Result, rows: Array) -> Moments:
@@ -81,10 +82,10 @@ def passing_moments(result: Result, alpha: float) -> Moments:
 
     def compute() -> Moments:
         return read_moments(
-            result, np.flatnonzero(result.table("results")[f"padj{deciding_suffix(result.of(None))}"] < alpha)
+            result, np.flatnonzero(result.table("results")[f"padj{deciding_suffix(result.whole)}"] < alpha)
         )
 
-    return result.remember(("moments", result.group, alpha), compute)
+    return result.remember(("moments", result.scope, alpha), compute)
 
 
 def find_timeline(result: Result, alpha: float, n_top: int = N_LEADERS) -> pd.DataFrame:
@@ -95,6 +96,11 @@ def find_timeline(result: Result, alpha: float, n_top: int = N_LEADERS) -> pd.Da
         )
     if result.question.rhythm is not None:
         raise ValueError("A rhythm has no first event. See tg.pl.phases(adata) for when the sets' genes peak.")
+    if result.contrasts:
+        raise ValueError(
+            "A timeline is of the whole course, and this analysis tested contrasts. See tg.get.highlights(adata) for what "
+            "stands out in each, or test again without contrasts."
+        )
     if not has_timeline(result):
         raise value_error(f"The analysis {result.key!r} was stored before each gene's course was.", RUN_AGAIN)
     table = stack_tables([_of_group(part, alpha, n_top) for part in result.parts])

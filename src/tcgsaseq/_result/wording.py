@@ -1,23 +1,19 @@
 """A result in words, for the log, the methods, the plots and the report. Each kind of design is worded only here."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from .._design.comparisons import Cells, Contrast
+from .._design.crossed import Crossed
 from .._design.moderators import Arms, Moderator, Outcome
-from .._genes.building import LEAST_SUPPORT
-from .._genes.matching import MOST_ORTHOLOGS, ORTHOLOG
-from .._stats.corrections import ALPHA
-from .._support.messages import Message, Name
 from .._support.options import Options
 from .._support.phrases import as_text, joined
-from .highlights import N_NEAREST, nearest_misses
 from .peaks import BOTH_WAYS, TOO_LITTLE
 from .result import Result
-from .sets import deciding_suffix, numbered_results
 
 Row = Mapping[Any, Any]
 """A row of the highlights, or of the results."""
@@ -26,6 +22,7 @@ Row = Mapping[Any, Any]
 _TURNED = (
     "That allows for its signs: a gene with a negative weight counts as up when it falls, and as down when it rises."
 )
+_MOST_CONTRASTS = 12
 _COMPARED = {"up": "is higher", "down": "is lower", "mixed": "has some genes higher and others lower"}
 
 
@@ -103,7 +100,7 @@ class Wording:
             reasons = {BOTH_WAYS: "some rise and others fall", TOO_LITTLE: "the data are too noisy to tell which way"}
             reason = reasons.get(row.get("mixed_reason", ""), "no one way is clear")
             return f"Its genes differ most at {peak}, where {reason}.{signs}"
-        return self._directed(row, self.time(self.result.of(row.get("group")).origin), peak) + signs
+        return self._directed(row, self.time(self.result.at(row).origin), peak) + signs
 
     def way(self, row: Row) -> str:
         """Say which way a row of the timeline goes, as in "is up"."""
@@ -124,6 +121,10 @@ class Wording:
     def measure(self, row: Row, origin: Any) -> str:
         """Say what the change in a row of `get.across_groups` is."""
         return f"the change from {self.time(origin)} to {self.time(row['time'])}"
+
+    def versus(self, arm: str) -> str:
+        """Name the difference that an arm of the tables stands for."""
+        return f"{arm} − {self.result.decisions.reference_arm}"
 
     def rising(self) -> str:
         """Say what rising and falling genes are sorted by, if not by their own change."""
@@ -186,6 +187,154 @@ class _OfArms(Wording):
         )
 
 
+class _OfCrossed(Wording):
+    """An arm of the tables stands for the second factor's effect in that level of the first, less that in its reference."""
+
+    def _levels(self, arm: str) -> tuple[str, str, str, str]:
+        """Return an arm's level of the first factor and that factor's reference, and then the same of the second."""
+        crossed = self.result.question.moderator
+        assert isinstance(crossed, Crossed)
+        (first, second), (of_first, of_second) = crossed.pairs[arm], crossed.levels
+        return first, of_first[0], second, of_second[0]
+
+    def versus(self, arm: str) -> str:
+        return "{} vs {} × {} vs {}".format(*self._levels(arm))
+
+    def _effect(self, arm: str, relation: str) -> str:
+        first, first_reference, second, second_reference = self._levels(arm)
+        return f"effect of {second} against {second_reference} {relation} in {first} than in {first_reference}"
+
+    def way(self, row: Row) -> str:
+        ways = {
+            "up": "more positive",
+            "down": "more negative",
+            "mixed": "more positive in some genes and less in others",
+        }
+        return f"has an {self._effect(row['condition'], 'that is ' + ways[row['direction']])}"
+
+    def since(self, origin: Any) -> str:
+        return f"{super().since(origin)} The sizes are differences between two effects on these changes."
+
+    def measure(self, row: Row, origin: Any) -> str:
+        return f"the interaction {self.versus(row['condition'])} in {super().measure(row, origin)}"
+
+    def rising(self) -> str:
+        return "Rising or falling in the interaction"
+
+    def axis(self) -> str:
+        return f"Interaction in {self.log} change"
+
+    def shown(self, change: str) -> str:
+        first, second = self.result.question.moderator.arm_keys
+        return f"Shown is how much the effect of {second} on the fitted {change} differs between the levels of {first}."
+
+    def method(self) -> str:
+        decisions, (first, second) = self.result.decisions, self.result.question.moderator.arm_keys
+        whose = "its" if len(decisions.basis) == 1 else "their"
+        shared = ", from a shared baseline" if decisions.baseline_end else ""
+        return (
+            f"We tested {whose} three-way interaction with {first} and {second}, which is whether the effect of {second} "
+            f"on the course differed by {first}{shared}. The reference levels were {decisions.reference_arm}."
+        )
+
+    def _relation(self) -> str:
+        first, second = self.result.question.moderator.arm_keys
+        return f"{second} alters differently by {first}"
+
+    def _rhythm(self, row: Row, peak: str) -> str:
+        difference = f"In its rhythm, the {self._effect(row['condition'], 'is different')}"
+        return f"{difference}, and most positively so at {peak}." if peak else f"{difference}, {_NO_COMMON_PEAK}"
+
+    def _directed(self, row: Row, start: str, peak: str) -> str:
+        effect = self._effect(row["condition"], f"is more {'positive' if row['direction'] == 'up' else 'negative'}")
+        size = f"{abs(row['peak_change']):.2f} {self.scale}"
+        return f"In its change from {start} to {peak}, the {effect}, by {size} on average."
+
+
+class _OfContrasts(Wording):
+    """A contrast says itself which arms and times it compares, so the moderator has no words of its own."""
+
+    def peak(self, row: Row) -> str:
+        return ""
+
+    def verb(self, n_sets: int) -> str:
+        return (
+            f"{'differs' if n_sets == 1 else 'differ'} in {'a' if len(self.result.contrasts) > 1 else 'the'} contrast"
+        )
+
+    def change(self, row: Row) -> str:
+        if pd.isna(direction := row.get("direction")):
+            return ""
+        where, signs = f"In the contrast “{row['contrast']}”", f" {_TURNED}" if self.has_signs(row) else ""
+        if direction == "mixed":
+            is_clear = row.get("mixed_reason") == BOTH_WAYS
+            reason = (
+                "some of its genes are up and others down"
+                if is_clear
+                else "the data are too noisy to tell which way it goes"
+            )
+            return f"{where}, {reason}.{signs}"
+        return f"{where} it is {direction}: {row['peak_change']:+.2f} {self.scale} on average{self._per_unit()}.{signs}"
+
+    def _per_unit(self) -> str:
+        return (
+            f", for each standard deviation of {self.key}"
+            if isinstance(self.result.question.moderator, Outcome)
+            else ""
+        )
+
+    def axis(self) -> str:
+        return f"Mean {self.log} difference" if self.result.record.proportions_of is None else "Difference in log2 odds"
+
+    def shown(self, change: str) -> str:
+        return f"Shown is the {change} in each contrast{self._per_unit()}."
+
+    def measure(self, row: Row, origin: Any) -> str:
+        return f"the contrast “{row['contrast']}”"
+
+    def rising(self) -> str:
+        return "Rising or falling in the contrast"
+
+    def method(self) -> str:
+        question = self.result.whole.question
+        cells, keys = question.comparison, [*question.moderator.arm_keys, *question.time_keys]
+        assert isinstance(cells, Cells)
+        count = f"{len(cells.members):,} contrasts" if len(cells.members) > 1 else "one contrast"
+        if cells.rule:
+            what = f"{self._rule(cells.rule)} ({'; '.join(self.result.contrasts[:_MOST_CONTRASTS])}"
+            what += "; and so on)" if len(cells.members) > _MOST_CONTRASTS else ")"
+        else:
+            what = "; ".join(f"{contrast.name} = {spell_weights(contrast)}" for contrast in cells.members)
+        fitted = f"A mean was fitted for each {joined(keys)}"
+        if isinstance(outcome := question.moderator, Outcome):
+            fitted += f", with a slope on {self.key} (per standard deviation, {outcome.sd:.3g} in its own units)"
+        if self.result.decisions.baseline_end:
+            fitted += ", with one for the baseline that the arms share"
+        of = "slopes" if isinstance(outcome, Outcome) else "means"
+        return f"{fitted}, and we tested {count} of these {of}{', each on its own' * (len(cells.members) > 1)}: {what}."
+
+    def _rule(self, rule: str) -> str:
+        if rule == "arms":
+            return "each arm against the reference arm at each time"
+        times = f"each time against the {'reference' if rule == 'times' else 'one before'}"
+        n_factors = len(self.result.question.moderator.arm_keys)
+        return (
+            times
+            + ["", ", as a difference between the arms' changes", ", as the two factors' interaction in that change"][
+                n_factors
+            ]
+        )
+
+
+def spell_weights(contrast: Contrast) -> str:
+    """Write a contrast as a sum of its cells, as in "0.5 [7] + 0.5 [14] − [1]"."""
+    terms = [
+        f"{'+' if weight > 0 else '−'} {'' if np.isclose(abs(weight), 1) else f'{abs(weight):.4g} '}[{', '.join(cell)}]"
+        for cell, weight in sorted(contrast.weights.items(), key=lambda item: item[1] < 0)
+    ]
+    return " ".join(terms).removeprefix("+ ")
+
+
 class _OfOutcome(Wording):
     def way(self, row: Row) -> str:
         return f"{_COMPARED[row['direction']]} where {self.key} is higher"
@@ -229,58 +378,14 @@ class _OfOutcome(Wording):
 
 
 _NO_COMMON_PEAK = "but its genes do not share a time at which that difference is largest."
-_WORDINGS: dict[type[Moderator], type[Wording]] = {Moderator: Wording, Arms: _OfArms, Outcome: _OfOutcome}
+_WORDINGS: dict[type[Moderator], type[Wording]] = {
+    Moderator: Wording,
+    Arms: _OfArms,
+    Crossed: _OfCrossed,
+    Outcome: _OfOutcome,
+}
 
 
 def wording(result: Result) -> Wording:
     """Return the words for a result."""
-    return _WORDINGS[type(result.question.moderator)](result)
-
-
-def describe_matching(result: Result) -> Iterator[str]:
-    """Yield the sentences on how genes were matched; none for an analysis that did not store this."""
-    if (table := result.tables.get("matching")) is None:
-        return
-    record, data, sets = result.record, table[table["side"] == "data"], table[table["side"] == "sets"]
-    if len(data):
-        yield (
-            f"Of the {data['n_genes'].sum():,} {record.species} genes in the data, {_counted(data, 'identified')}, in "
-            f"the tables of {record.gene_tables}."
-        )
-    if len(sets):
-        species = f"{record.gene_set_species} " if len(data) else ""
-        yield f"Of the {sets['n_genes'].sum():,} {species}genes in the sets, {_counted(sets, 'found in the data')}."
-    if (sets["by"] == ORTHOLOG).any():
-        support = f"Orthologs needed the support of {LEAST_SUPPORT} databases"
-        yield f"{support}, and a gene stood for at most its {MOST_ORTHOLOGS} best ones."
-
-
-def _counted(rows: pd.DataFrame, verb: str) -> str:
-    rows = rows[rows["by"] != ""]
-    total = f"{rows['n_genes'].sum():,} were {verb}"
-    if len(rows) > 1:
-        return f"{total} ({', '.join(f'{row.n_genes:,} by {row.by}' for row in rows.itertuples())})"
-    return f"{total} by {rows['by'].iloc[0]}" if len(rows) else total
-
-
-def name_the_nearest(result: Result, alpha: float) -> str:
-    """Return the sentence that names the nearest sets, for where none passes `alpha`."""
-    results, column, names = numbered_results(result), f"padj{deciding_suffix(result)}", []
-    for row in nearest_misses(result, results, results[:0], alpha, N_NEAREST).to_dict("records"):
-        where = f" in {row['group']!r}" if result.groups else ""
-        names.append(f"{row['gene_set']!r}{where} ({column} {row[column]:.2g})")
-    return f"Nearest, but not significant: {', '.join(names)}."
-
-
-def closing_line(result: Result) -> Message:
-    """Return the log's last line, which counts the findings and says where to see them."""
-    results, gene_wise = result.tables["results"], result.record.gene_wise
-    n_found = (results["padj"] < ALPHA).sum()
-    line = f"Of {results['padj'].count():,} tested {result.record.feature if gene_wise else 'set'}s, {n_found:,} change"
-    if result.is_competitive:
-        n_found = (results["padj_competitive"] < ALPHA).sum()
-        line += f" and {n_found:,} stand out"
-    arguments = "adata" if result.key == "tcgsaseq" else f"adata, key={result.key!r}"
-    accessor = Name(f"tg.get.{'results' if gene_wise else 'highlights'}({arguments})", "the report")
-    nearest = "" if n_found or gene_wise else name_the_nearest(result, ALPHA)
-    return Message(f"{line} at an adjusted p-value below {ALPHA:g}. See", accessor, ".", nearest)
+    return (_OfContrasts if result.contrasts else _WORDINGS[type(result.question.moderator)])(result)

@@ -82,6 +82,13 @@ class Sets:
         signs = None if self.signs is None else self.signs[kept]
         return Sets(self.genes[kept], self.sizes[chosen], self.n_genes, signs)
 
+    def of_genes(self, kept: Array) -> "Sets":
+        """Return the same sets among the genes marked True."""
+        entries = kept[self.genes]
+        sizes, signs = np.bincount(self.owners[entries], minlength=len(self.sizes)), self.signs
+        places = (np.cumsum(kept) - 1)[self.genes[entries]]
+        return Sets(places, sizes, int(kept.sum()), None if signs is None else signs[entries])
+
     def compact(self) -> tuple[Array, "Sets"]:
         """Return the genes that some set holds, and the same sets as places among those, so that no others need be read."""
         genes, places = np.unique(self.genes, return_inverse=True)

@@ -26,4 +26,5 @@ WORKBOOK_ROWS = Limit(1_048_576, "rows in a workbook", "No spreadsheet writes mo
 WORKBOOK_CELLS = Limit(50_000_000, "cells in a workbook, empty ones too", "Clear what lies past the table, or use CSV.")
 SETS = Limit(1_000_000, "gene sets", "Check which column names the sets, or split the collection.")
 TESTED_COLUMNS = Limit(250, "tested columns", "Use a spline for so many times, or fewer arms.")
+CONTRASTS = Limit(250, "contrasts", "Name those that matter, or test the whole course.")
 FORMULA_TERMS = Limit(2_000, "terms in a formula, once multiplied out", "Use a lower power, or fewer interactions.")

@@ -1,7 +1,7 @@
 """Accessors: stored results as tables and text."""
 
 from ._across import across_groups
-from ._course import time_course
+from ._course import gene_course, time_course
 from ._highlights import highlights
 from ._methods import methods
 from ._power import power
@@ -12,6 +12,7 @@ from ._timeline import timeline
 
 __all__ = [
     "across_groups",
+    "gene_course",
     "genes",
     "highlights",
     "methods",

@@ -19,6 +19,7 @@ def across_groups(
     time: Any = None,
     key: str = "tcgsaseq",
     group: Any = None,
+    contrast: str | None = None,
 ) -> pd.DataFrame:
     """After `groupby`, tell whether a set's change is shared by the groups, such as cell types, or differs between them.
 
@@ -40,6 +41,8 @@ def across_groups(
         The `key_added` of the analysis.
     group
         Only this group's rows. It is still compared with all others.
+    contrast
+        Only this one of the `contrasts`.
 
     Returns
     -------
@@ -50,6 +53,7 @@ def across_groups(
         does, `"shared"` if none does and the mean changes whichever group is left out, and otherwise `"unclear"`. No evidence
         of a difference is not proof of none, so read the intervals too. P-values are adjusted over all sets, whichever are
         asked for. Under `condition_key`, the changes are those of the arm in `condition` less the reference arm's.
+        With `contrasts`, the groups are compared in each, and `contrast` takes the place of `time`.
 
     Examples
     --------
@@ -61,7 +65,7 @@ def across_groups(
     >>> table.nlargest(1, "difference")[["group", "verdict"]].to_numpy().tolist()
     [['Monocyte', 'differs']]
     """
-    result = load_result(adata, key, group, check_samples=False)
+    result = load_result(adata, key, group, contrast, check_samples=False)
     table, origin, notes = compare_groups(adata, result, gene_sets, time)
     for note in notes:
         warn_of_design(note)
@@ -69,4 +73,4 @@ def across_groups(
         logger.warning(
             f"The groups start at different times, so all changes are from {as_text(origin)}, which they share."
         )
-    return result.rows_of(table).drop(columns="set_index").reset_index(drop=True)
+    return result.public(result.rows_of(table).drop(columns="set_index").reset_index(drop=True))

@@ -6,19 +6,25 @@ import pandas as pd
 from anndata import AnnData
 
 from .._result.highlights import find_highlights
+from .._result.log_lines import name_the_nearest
 from .._result.storage import load_result
-from .._result.wording import name_the_nearest
 from .._support.messages import logger
 from .._support.options import check_count, check_level
 
 _COLUMNS = (
-    "gene_set description n_genes enrichment padj_competitive padj direction peak_time peak_change leading_genes similar "
-    "stands_out onset mixed_reason explained condition group"
+    "gene_set contrast description n_genes enrichment padj_competitive padj direction change peak_time peak_change "
+    "leading_genes similar stands_out onset mixed_reason explained condition group"
 )
 
 
 def highlights(
-    adata: AnnData, alpha: float = 0.05, *, min_rows: int = 0, key: str = "tcgsaseq", group: Any = None
+    adata: AnnData,
+    alpha: float = 0.05,
+    *,
+    min_rows: int = 0,
+    key: str = "tcgsaseq",
+    group: Any = None,
+    contrast: str | None = None,
 ) -> pd.DataFrame:
     """Return the sets that stand out: which way they go, when, and through which genes.
 
@@ -41,6 +47,8 @@ def highlights(
         The `key_added` of the analysis.
     group
         Only this level of `groupby`.
+    contrast
+        Only this one of the `contrasts`.
 
     Returns
     -------
@@ -54,7 +62,8 @@ def highlights(
         it has `description`, `condition` (the arm that peaks) and
         `group`. Under `outcome_key`, `"up"` means that the change is the more positive the higher the outcome. For a rhythm
         the direction is `"rhythmic"`; if the genes peak together, `peak_time` is the phase of their mean curve and
-        `peak_change` its height above its own mean, and otherwise both are NaN.
+        `peak_change` its height above its own mean, and otherwise both are NaN. With `contrasts`, each has highlights of its
+        own, with the `contrast` and the set's `change` in it, and without `peak_time` and `onset`.
 
     Examples
     --------
@@ -66,7 +75,7 @@ def highlights(
     """
     check_level("alpha", alpha)
     check_count("min_rows", min_rows, 0)
-    result = load_result(adata, key, group)
+    result = load_result(adata, key, group, contrast)
     table, results = find_highlights(result, alpha, min_rows), result.table("results")
     if result.is_competitive:
         del table["padj"]
@@ -74,7 +83,7 @@ def highlights(
         logger.warning("There are no competitive p-values, so these are sets that change; they need not stand out.")
     if not table["stands_out"].any():
         logger.warning(f"{_why_empty(results, alpha)} {name_the_nearest(result, alpha)}")
-    return table.filter(_COLUMNS.split())
+    return result.public(table.filter(_COLUMNS.split()))
 
 
 def _why_empty(results: pd.DataFrame, alpha: float) -> str:

@@ -7,11 +7,13 @@ import pandas as pd
 from anndata import AnnData
 
 from .._expression.source import MIN_COUNT
+from .._result.log_lines import describe_matching
 from .._result.model_wording import describe_models, once_or_by_group
 from .._result.responses import start_at_first_samples
 from .._result.result import Result
 from .._result.storage import load_result
-from .._result.wording import describe_matching, wording
+from .._result.wording import wording
+from .._stats.change.correlation import RIDGE
 from .._stats.corrections import ALPHA
 from .._support.phrases import joined, require
 
@@ -138,7 +140,7 @@ def _samples(result: Result) -> Iterator[str]:
     elif "cluster" in samples:
         units = "samples"
     else:  # nothing was assumed about samples of different groups
-        units = "independent samples" if len(result.parts) == 1 else "samples, independent within each level,"
+        units = "independent samples" if len(result.one_per_group) == 1 else "samples, independent within each level,"
     if "cluster" in samples:
         units += f" in {samples['cluster'].nunique():,} clusters"
     yield f"We analysed {len(samples):,} {units} with tcgsaseq {result.record.version}."
@@ -216,6 +218,12 @@ def _checks(result: Result) -> str:
 
 def _weights(result: Result) -> Iterator[str]:
     own = result.options.weights_layer is not None
+    if (
+        all(part.decisions.null == "moderated F" for part in result.parts)
+        and not own
+        and result.options.weights == "loclin"
+    ):
+        return  # a gene's own weight cancels, and the samples count as they do in the reported changes
     sentence = "Observations had the precision weights that we supplied" if own else _WEIGHTS[result.options.weights]
     if result.decisions.moderated:
         sentence += ", with each gene's variance moderated by empirical Bayes (Smyth 2004)"
@@ -227,7 +235,7 @@ def _sample_weights(result: Result) -> str:
     if (result.table("samples")["weight"] - 1).abs().max() < 1e-9:
         return ""
     also = "" if result.decisions.equal_weights else " and in the reported changes"
-    return f"Noisy samples were down-weighted in the tests{also}."
+    return f"Noisy samples were down-weighted in the tests{also}." if result.decisions.null != "moderated F" else ""
 
 
 def _sets(result: Result) -> Iterator[str]:
@@ -246,13 +254,37 @@ def _sets(result: Result) -> Iterator[str]:
 def _test(result: Result) -> Iterator[str]:
     how = "" if result.record.gene_wise else f", {_TRAJECTORIES[result.options.trajectory]}"
     test = f"{_TESTS[result.options.test]} version of the variance component score test (Agniel and Hejblum 2017)"
-    yield f"Change was tested with {test}{how}."
+    yield from _by_group(
+        result, lambda part: "" if part.decisions.null == "moderated F" else f"Change was tested with {test}{how}."
+    )
+    if result.options.gene_correlation:
+        yield (
+            "The test was repeated with each set's scores whitened by their covariance under the null, with a ridge of "
+            f"{RIDGE:g} times its mean nonzero eigenvalue. The two p-values were combined by the Cauchy rule "
+            "(Liu and Xie 2020)."
+        )
     yield from _by_group(result, _null)
     working = {"sigma_a": "variance of the subjects' intercepts", "sigma_xi": "covariance of the subjects' slopes"}
     for name, what in working.items():
         if (value := getattr(result.options, name)) is not None:
             given = f"set to {value:g}" if isinstance(value, float) else "supplied"
             yield f"The working {what} was {'estimated for each gene' if isinstance(value, str) else given}."
+    yield from _by_group(result, _single_genes)
+
+
+def _single_genes(result: Result) -> str:
+    """Say how single genes were tested. Under `gene_sets=None` that is the test itself, unless it was moderated."""
+    decisions, genes = result.decisions, result.table("genes")
+    if not decisions.moderated_genes:
+        has_own = "pval" in genes and genes["pval"].count() and not result.record.gene_wise
+        return "Single genes were tested in the same way, as sets of one gene." if has_own else ""
+    is_pooled = result.table("terms")["pooled_scatter"].any()
+    scatter = "the pooled scatter of all groups" if is_pooled else f"the scatter between {decisions.unit}s"
+    allowing = ", and with degrees of freedom that allow for correlation between times" if decisions.rank > 1 else ""
+    return (
+        f"Single {result.record.feature}s were tested by moderated F tests on {scatter}, with variances shrunk to their "
+        f"trend over mean expression (Smyth 2004){allowing}."
+    )
 
 
 def _null(result: Result) -> str:
@@ -298,8 +330,8 @@ def _estimates(result: Result) -> Iterator[str]:
 def _correction(result: Result) -> Iterator[str]:
     name, everything, results = result.options.corr_method, result.tables["results"], result.table("results")
     over = f"all {everything['pval'].count():,} tests"
-    if result.groups:
-        over += " of all levels together"
+    if together := ["levels"] * bool(result.groups) + ["contrasts"] * (len(result.contrasts) > 1):
+        over += f" of all {joined(together)} together"
     found = f"{(results['padj'] < ALPHA).sum():,} showed a change"
     if result.is_competitive:
         over += f", and likewise over the {everything['pval_competitive'].count():,} competitive ones,"
@@ -307,6 +339,12 @@ def _correction(result: Result) -> Iterator[str]:
     where = "" if result.group is None else f" in {result.group}"
     procedure = _CORRECTIONS.get(name, f"the {name.title()} procedure")
     yield f"P-values were adjusted over {over} by {procedure}; at {ALPHA:g}, {found}{where}."
+    if (
+        not result.record.gene_wise
+        and "pval" in (genes := result.tables["genes"])
+        and (n_genes := genes["pval"].count())
+    ):
+        yield f"Those of single genes were adjusted likewise, over their own {n_genes:,} tests."
 
 
 def _by_group(result: Result, sentence: Callable[[Result], str]) -> Iterator[str]:

@@ -10,7 +10,7 @@ from anndata import AnnData
 
 from .._result.courses import labelled_courses
 from .._result.highlights import choose_sets
-from .._result.result import Result
+from .._result.result import PART_LABELS, Result
 from .._result.storage import load_result
 from .._stats.estimates.power import detectable_ratio, t_power
 from .._support.options import check_count, check_level
@@ -27,6 +27,7 @@ def power(
     alpha: float = 0.05,
     key: str = "tcgsaseq",
     group: Any = None,
+    contrast: str | None = None,
 ) -> pd.DataFrame:
     """Plan a study like this one with another number of subjects.
 
@@ -51,12 +52,15 @@ def power(
         The `key_added` of the analysis.
     group
         Only this level of `groupby`.
+    contrast
+        Only this one of the `contrasts`.
 
     Returns
     -------
     pandas.DataFrame
         A row for each set, later time and number of subjects: `gene_set`, `time`, `n_subjects`, the `detectable_change`
-        at a power of 80%, and the `power` if `change` is given. Where they apply it has `condition` and `group`.
+        at a power of 80%, and the `power` if `change` is given. Where they apply it has `condition` and `group`,
+        and `contrast` in place of `time`.
 
     Examples
     --------
@@ -72,7 +76,7 @@ def power(
     check_level("alpha", alpha)
     if change is not None and not (isinstance(change, Real) and np.isfinite(change)):
         raise ValueError(f"change must be a number, the true mean log2 change; got {change!r}.")
-    result = load_result(adata, key, group)
+    result = load_result(adata, key, group, contrast)
     chosen = choose_sets(result, gene_sets)
     pilots = pd.concat(map(_pilot, result.parts))
     table = chosen.merge(pilots).merge(pd.DataFrame({"n_subjects": sizes}), how="cross")
@@ -84,7 +88,8 @@ def power(
     table["detectable_change"] = detectable_ratio(df, alpha, _USUAL_POWER) * se
     if change is not None:
         table["power"] = t_power(abs(change) / np.maximum(se, 1e-6 * abs(change) + 1e-300), df, alpha)
-    return table.filter(["gene_set", "time", "n_subjects", "detectable_change", "power", "condition", "group"])
+    columns = ["gene_set", "time", "n_subjects", "detectable_change", "power", "condition", *PART_LABELS]
+    return result.public(table.filter(columns))
 
 
 def _pilot(result: Result) -> pd.DataFrame:

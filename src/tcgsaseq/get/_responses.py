@@ -11,7 +11,12 @@ from .._result.storage import load_result
 
 
 def responses(
-    adata: AnnData, gene_sets: str | Iterable[str] | None = None, *, key: str = "tcgsaseq", group: Any = None
+    adata: AnnData,
+    gene_sets: str | Iterable[str] | None = None,
+    *,
+    key: str = "tcgsaseq",
+    group: Any = None,
+    contrast: str | None = None,
 ) -> pd.DataFrame:
     """Return each subject's change in each set, to be joined to clinical data.
 
@@ -29,6 +34,8 @@ def responses(
         The `key_added` of the analysis.
     group
         Only this level of `groupby`.
+    contrast
+        Take the highlights of this one of the `contrasts`. Responses are still changes from the reference time.
 
     Returns
     -------
@@ -46,4 +53,4 @@ def responses(
     >>> tg.get.responses(adata, "changing_1").pivot(index="subject", columns="time", values="change").shape
     (12, 3)
     """
-    return find_responses(adata, load_result(adata, key, group, check_samples=False), gene_sets)
+    return find_responses(adata, load_result(adata, key, group, contrast, check_samples=False), gene_sets)

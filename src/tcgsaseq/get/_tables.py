@@ -5,12 +5,13 @@ from typing import Any
 import pandas as pd
 from anndata import AnnData
 
+from .._result.genes import corrected_genes
 from .._result.peaks import describe_all, describe_sets
 from .._result.sets import set_members, tested_rows
 from .._result.storage import load_result
 
 
-def results(adata: AnnData, key: str = "tcgsaseq", *, group: Any = None) -> pd.DataFrame:
+def results(adata: AnnData, key: str = "tcgsaseq", *, group: Any = None, contrast: str | None = None) -> pd.DataFrame:
     """Return the results, best first: by p-value, then by effect, with untested sets last.
 
     Parameters
@@ -21,13 +22,16 @@ def results(adata: AnnData, key: str = "tcgsaseq", *, group: Any = None) -> pd.D
         Its `key_added`; give it by name.
     group
         Only this level of `groupby`.
+    contrast
+        Only this one of the `contrasts`.
 
     Returns
     -------
     pandas.DataFrame
         A copy, with the columns described in :doc:`/stored`. Every tested set also has the `direction`, `peak_time`,
         `peak_change`, `mixed_reason` and any `condition` of :func:`highlights`. These describe the data whether or not the set
-        changes: the evidence is `padj`.
+        changes: the evidence is `padj`. With `contrasts` there is a row for each set and `contrast`, with the set's mean
+        log2 `change` in it and no `peak_time`.
 
     Examples
     --------
@@ -37,18 +41,25 @@ def results(adata: AnnData, key: str = "tcgsaseq", *, group: Any = None) -> pd.D
     >>> list(tg.get.results(adata).columns[:8])
     ['gene_set', 'n_genes', 'n_genes_given', 'stat', 'pval', 'padj', 'effect', 'frac_up']
     """
-    result = load_result(adata, key, group)
+    result = load_result(adata, key, group, contrast)
     table = result.table("results")
     if "courses" in result.tables:
         described = [describe_all(part).set_axis(part.rows_of(table).index) for part in result.parts]
         table = table.join(
             pd.concat(described).filter(["direction", "peak_time", "peak_change", "mixed_reason", "condition"])
         )
-    return table.sort_values(["pval", "effect"], ascending=[True, False], ignore_index=True)
+    return result.public(table).sort_values(["pval", "effect"], ascending=[True, False], ignore_index=True)
 
 
-def genes(adata: AnnData, gene_set: str | None = None, key: str = "tcgsaseq", *, group: Any = None) -> pd.DataFrame:
-    """Return per-gene estimates; for a set, its tested genes with their shares of the statistic, largest first.
+def genes(
+    adata: AnnData,
+    gene_set: str | None = None,
+    key: str = "tcgsaseq",
+    *,
+    group: Any = None,
+    contrast: str | None = None,
+) -> pd.DataFrame:
+    """Return each gene's estimates and p-value; for a set, its tested genes with their shares of the statistic, largest first.
 
     Parameters
     ----------
@@ -60,12 +71,16 @@ def genes(adata: AnnData, gene_set: str | None = None, key: str = "tcgsaseq", *,
         The `key_added` of the analysis; give it by name.
     group
         Only this level of `groupby`.
+    contrast
+        Only this one of the `contrasts`.
 
     Returns
     -------
     pandas.DataFrame
         A copy, with the columns described in :doc:`/stored` and the coefficients named after their terms. For a set,
-        `leading` marks the few genes that carry its change at its peak.
+        `leading` marks the few genes that carry its change at its peak. `pval` is the gene's own, as under `gene_sets=None`:
+        by default from a moderated F test, and NaN where sets were tested by permutation. `padj` is corrected over all tested
+        genes of all groups and contrasts, whichever are asked for.
 
     Examples
     --------
@@ -75,10 +90,10 @@ def genes(adata: AnnData, gene_set: str | None = None, key: str = "tcgsaseq", *,
     >>> print(tg.get.genes(adata, "changing_1")["share"].sum().round(6))
     1.0
     """
-    result = load_result(adata, key, group)
+    result = load_result(adata, key, group, contrast)
     members, tables = None if gene_set is None else set_members(result, gene_set), []
     for part in result.parts:
-        table, terms = part.table("genes"), part.table("terms")["term"]
+        table, terms = corrected_genes(part).drop(columns="score", errors="ignore"), part.table("terms")["term"]
         names = {f"{kind}_{k}": f"{kind}[{term}]" for kind in ("coef", "sigma_xi") for k, term in enumerate(terms)}
         table = table.rename(columns=names).filter(regex=r"^(?!(coef|sigma_xi)_\d+$)")
         if members is None:
@@ -89,4 +104,4 @@ def genes(adata: AnnData, gene_set: str | None = None, key: str = "tcgsaseq", *,
             leading = describe_sets(part, tested_rows(part, gene_set)).leading.genes
             table["leading"] = own["gene_index"].isin(leading).to_numpy()
             tables.append(table.assign(sign=own["sign"].to_numpy()) if "sign" in own else table)
-    return pd.concat(tables, ignore_index=True)
+    return result.public(pd.concat(tables, ignore_index=True))

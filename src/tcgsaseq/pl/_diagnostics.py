@@ -15,7 +15,9 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def mean_variance(adata: AnnData, *, key: str = "tcgsaseq", group: Any = None, ax: "Axes | None" = None) -> "Axes":
+def mean_variance(
+    adata: AnnData, *, key: str = "tcgsaseq", group: Any = None, contrast: str | None = None, ax: "Axes | None" = None
+) -> "Axes":
     """Plot each tested gene's residual variance against its mean, with the fitted trend.
 
     Parameters
@@ -24,6 +26,8 @@ def mean_variance(adata: AnnData, *, key: str = "tcgsaseq", group: Any = None, a
         As in :func:`pvalues`.
     group
         Show only this level of `groupby`. By default each has its own colour.
+    contrast
+        Each of the `contrasts` has variances of its own, under its own null. By default it is the first.
 
     Returns
     -------
@@ -36,9 +40,9 @@ def mean_variance(adata: AnnData, *, key: str = "tcgsaseq", group: Any = None, a
     >>> tg.tl.tcgsaseq(adata, "day", "subject", ["batch"], adata.uns["gene_sets"])
     >>> ax = tg.pl.mean_variance(adata)
     """
-    result = load_result(adata, key, group)
-    groups = [part.group for part in result.parts]
-    parts = [(part.group, part.table("genes").query("tested"), part.table("trend")) for part in result.parts]
+    result = load_result(adata, key, group, contrast)
+    parts = [(part.group, part.table("genes").query("tested"), part.table("trend")) for part in result.one_per_group]
+    groups = [name for name, *_ in parts]
     palette = colours(adata, result.samples.groupby, result.groups)
     ax, lines, several = axes(ax, 5 + 1.2 * (len(groups) > 1)), [], len(groups) > 1
     for one, genes, trend in parts:
@@ -49,7 +53,7 @@ def mean_variance(adata: AnnData, *, key: str = "tcgsaseq", group: Any = None, a
         lines += ax.plot(trend["mean"], trend["variance"], color=colour, lw=2)
     unit = "log2 CPM" if result.options.transform else wording(result).scale
     ax.set(xlabel=f"Mean expression ({unit})", ylabel="Residual variance", yscale="log")
-    set_title(ax, "", result)
+    set_title(ax, "", result if several else result.single())
     if several:
         side_legend(ax, lines, [label(one, 24) for one in groups])
     else:
@@ -67,13 +71,14 @@ def pvalue_histogram(
     quantiles: bool = False,
     bins: int = 20,
     group: Any = None,
+    contrast: str | None = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
     """Plot the unadjusted p-values against what they would be if nothing changed.
 
     Parameters
     ----------
-    adata, key, group, ax
+    adata, key, group, contrast, ax
         As in :func:`pvalues`.
     quantiles
         Draw a quantile plot of −log10 p instead. Its 95% band is for independent sets; overlapping ones stray further.
@@ -92,7 +97,7 @@ def pvalue_histogram(
     >>> ax = tg.pl.pvalue_histogram(adata, quantiles=True)
     """
     check_count("bins", bins, 1)
-    result = load_result(adata, key, group)
+    result = load_result(adata, key, group, contrast)
     pvalues = np.sort(result.table("results")["pval"].dropna().to_numpy())
     ax, n = axes(ax), len(pvalues)
     if quantiles:

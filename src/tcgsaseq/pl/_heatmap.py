@@ -10,8 +10,8 @@ from .._result.result import Result
 from .._result.storage import load_result
 from .._stats.arrays import Array, spread
 from .._support.options import check_count
-from ._members import Genes, Members, read_genes
-from ._panels import choose_parts, finish, is_several, leave_empty, make_panels, panel_title
+from ._members import Genes, Members, in_best_contrast, read_genes
+from ._panels import choose_parts, finish, is_several, leave_empty, make_panels, panel_title, panels_heading
 from ._profiles import Profiles, means_by, name_scale, read_profiles
 from ._style import axes, diverging, label, label_blocks, set_title
 
@@ -27,6 +27,7 @@ def heatmap(
     n_genes: int = 25,
     condition_key: str | None = None,
     group: Any = None,
+    contrast: str | None = None,
     ax: Any = None,
 ) -> Any:
     """Plot the change at each time of a set's leading genes, and then of those with the largest shares of its statistic.
@@ -36,7 +37,7 @@ def heatmap(
 
     Parameters
     ----------
-    adata, gene_set, key, condition_key, group, ax
+    adata, gene_set, key, condition_key, group, contrast, ax
         As in :func:`trajectories`, which also says how genes are adjusted.
     n_genes
         How many of a set's genes to show. A list is shown whole.
@@ -54,7 +55,8 @@ def heatmap(
     >>> ax = tg.pl.heatmap(adata, "changing_2", n_genes=10)
     """
     check_count("n_genes", n_genes, 1)
-    parts = choose_parts(load_result(adata, key, check_samples=False), group)
+    result = load_result(adata, key, contrast=contrast, check_samples=False)
+    parts = choose_parts(in_best_contrast(result, gene_set, group), group)
     title, members = read_genes(parts, gene_set)
     rows = _choose_rows(members, None if pd.api.types.is_list_like(gene_set) else n_genes)
     found = [
@@ -74,7 +76,9 @@ def heatmap(
             leave_empty(panel)
         else:
             _draw(axes(panel), names, *own)
-    return finish(panels, list(map(panel_title, parts)), label(title, 60), "", is_own_figure=ax is None)
+    return finish(
+        panels, list(map(panel_title, parts)), panels_heading(parts[0], label(title, 60)), "", is_own_figure=ax is None
+    )
 
 
 def _choose_rows(members: list[Members], n_genes: int | None) -> Array:

@@ -1,18 +1,19 @@
 """The genes that a plot draws, and which way the tables say that they go."""
 
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from .._result.genes import find_genes, find_rows
 from .._result.peaks import describe_sets
 from .._result.result import Result
 from .._result.sets import require_tested, set_members, set_name, set_names, tested_rows
 from .._stats.arrays import Array
 from .._stats.estimates.peaks import AGREEING_SHARE
-from .._support.messages import UnknownNameError, warn
-from .._support.phrases import as_text, joined, listing
+from .._support.phrases import as_text, joined
+from ._panels import choose_parts
 
 Genes = str | Iterable[str]
 """The name of a set or of one gene, or a list of genes."""
@@ -46,12 +47,23 @@ class Members(NamedTuple):
         )
 
 
+def in_best_contrast(result: Result, genes: Genes, group: Any) -> Result:
+    """Narrow a result that has several contrasts to the one with most evidence for a set, in the groups that are asked for."""
+    if not result.contrasts or result.contrast is not None:
+        return result
+    shown = result if group is None else result.among(choose_parts(result, group))
+    table = shown.table("results").dropna(subset="pval")
+    if not pd.api.types.is_list_like(genes) and len(own := table[table["gene_set"] == set_name(result, genes)]):
+        table = own.sort_values("pval", kind="stable")
+    return result.of_contrast(table["contrast"].iloc[0])
+
+
 def read_genes(parts: list[Result], genes: Genes) -> tuple[str, list[Members]]:
     """Return a title, and each group's members. Some group must have tested some."""
     if pd.api.types.is_list_like(genes):
         return _of_list(parts, list(dict.fromkeys(map(as_text, genes))))
     name = set_name(parts[0], genes)
-    if name in set_names(parts[0]) or not any(len(_find(part, [name]).dropna()) for part in parts):
+    if name in set_names(parts[0]) or not any(len(find_rows(part, [name]).dropna()) for part in parts):
         found = [_of_set(part, name) for part in parts]
         require_tested(parts[0], name, "gene_set", tested=any(len(members.rows) for members in found))
         return name, found
@@ -74,33 +86,13 @@ def _of_set(result: Result, name: str) -> Members:
     return Members(rows, signs, _changes(result, rows), has_direction, len(described.leading.genes))
 
 
-def _find(result: Result, names: list[str]) -> pd.Series:
-    """Return the row of each id or symbol; NaN if it was not tested. Of namesakes, it is the most expressed."""
-    genes = result.table("genes").query("tested").sort_values("mean", ascending=False, kind="stable")
-    spellings = genes.filter(["gene", "symbol"]).astype(object).melt(ignore_index=False)["value"].drop_duplicates()
-    return pd.Series(spellings.index, spellings.to_numpy()).reindex(names)
-
-
 def _of_list(parts: list[Result], names: list[str]) -> tuple[str, list[Members]]:
-    found = pd.concat([_find(part, names) for part in parts], axis=1)
-    is_lost = found.isna().all(axis=1)
-    if is_lost.all():
-        are_sets = any(name in set_names(parts[0]) for name in names)
-        fix = (
-            "A list holds genes; plot sets one at a time."
-            if are_sets
-            else "See tg.get.genes(adata) for those that are."
-        )
-        raise UnknownNameError(
-            f"None of the genes {listing(names) or 'of the empty list'} is among the tested genes. {fix}"
-        )
-    if is_lost.any():
-        warn(f"The genes {listing(found.index[is_lost])} are not in the data or were not tested, and are left out.")
+    found = find_genes(parts, names, of_sets="A list holds genes; plot sets one at a time.")
     members = []
     for part, (_, column) in zip(parts, found.items(), strict=True):
         rows = column.dropna().unique().astype(int)
         members.append(Members(rows, np.ones(len(rows)), _changes(part, rows)))
-    shown = found.index[~is_lost].tolist()
+    shown = found.index.tolist()
     if len(shown) > _MOST_IN_TITLE:
         shown = [*shown[: _MOST_IN_TITLE - 1], f"{len(shown) - _MOST_IN_TITLE + 1} more"]
     return joined(shown), members

@@ -23,12 +23,12 @@ def is_several(group: Any) -> bool:
 
 
 def choose_parts(result: Result, group: Any) -> list[Result]:
-    """Return the one group that is asked for, or each of a list."""
+    """Return the one group that is asked for, or each of a list; of several contrasts, in the first."""
     if not is_several(group):
         return [result.of(group).single()]
     if not (groups := list(group)) or None in groups:
         raise ValueError(f"A list of groups must name at least one, and nothing else. There are: {result.groups}.")
-    return [result.of(name) for name in groups]
+    return [result.of(name).single() for name in groups]
 
 
 def make_panels(ax: Any, n_panels: int, width: float, height: float, margin: float = 1.2) -> Array:
@@ -69,6 +69,11 @@ def finish(panels: Array, titles: Sequence[str], heading: str, shared: str, *, i
         _share_legend(drawn)
         _drop_repeated_labels(drawn)
     return panels
+
+
+def panels_heading(result: Result, text: str) -> str:
+    """Put the name of the contrast, if the panels show only one, above a heading."""
+    return "\n".join(filter(None, [result.contrast and label(f"contrast: {result.contrast}", 60, 1), text]))
 
 
 def panel_title(result: Result, remark: str = "") -> str:

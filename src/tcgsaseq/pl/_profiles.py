@@ -36,6 +36,8 @@ class Profiles:
     condition_key: str | None
     tested: Samples
     """The same samples, as the analysis coded them."""
+    start_arm: str
+    """The arm that all are measured from; empty if each is measured from its own start."""
 
     @property
     def is_binned(self) -> bool:
@@ -89,10 +91,22 @@ def read_profiles(
         values = ratio(values, np.sqrt(weighted_means(values**2, drawn["weight"]))[:, None], np.nan)
     named = [place for place, name in ticks.items() if name == decisions.origin[0]]
     start = named[0] if named else float(decisions.origin[0])
-    values, drawn["origin"] = _from_reference(values, drawn, start, by_arm=absorbed)
+    from_one_arm = (
+        question.comparison.compares_levels and not absorbed and condition_key in (None, question.moderator.key)
+    )
+    values, drawn["origin"] = _from_reference(values, drawn, start, by_arm=absorbed, from_one_arm=from_one_arm)
     is_factor = isinstance(table["time_0"].dtype, pd.CategoricalDtype)
     split_by = condition_key or question.moderator.key
-    return Profiles(values, drawn, ticks, is_factor, question.time_keys[0], split_by, samples)
+    return Profiles(
+        values,
+        drawn,
+        ticks,
+        is_factor,
+        question.time_keys[0],
+        split_by,
+        samples,
+        _first_arm(drawn) if from_one_arm else "",
+    )
 
 
 def weighted_means(values: Array, weights: Array | pd.Series) -> Array:
@@ -109,10 +123,13 @@ def means_by(values: Array, drawn: pd.DataFrame, columns: list[str]) -> pd.DataF
     return pd.DataFrame(means, cells.size().index)
 
 
-def _from_reference(values: Array, drawn: pd.DataFrame, place: float, *, by_arm: bool) -> tuple[Array, Array]:
+def _from_reference(
+    values: Array, drawn: pd.DataFrame, place: float, *, by_arm: bool, from_one_arm: bool
+) -> tuple[Array, Array]:
     """Subtract each gene's mean at the measured time nearest to the reference, arm by arm, and mark the samples of that time.
 
     An arm that lacks the time is measured from the others' samples, unless only changes `by_arm` can be estimated.
+    `from_one_arm` measures all from the first, which keeps the differences between them.
     """
     out, origin = values.copy(), np.zeros(len(drawn), dtype=bool)
     points, weights = drawn["point"].to_numpy(), drawn["weight"].to_numpy()
@@ -122,12 +139,16 @@ def _from_reference(values: Array, drawn: pd.DataFrame, place: float, *, by_arm:
     def nearest(rows: Array) -> Array:
         return rows[points[rows] == points[rows[np.argmin(distances[rows])]]]
 
-    of_all = nearest(np.arange(len(drawn)))
+    of_all = nearest(np.flatnonzero(drawn["condition"] == _first_arm(drawn)) if from_one_arm else np.arange(len(drawn)))
     for rows in drawn.groupby("condition", observed=True).indices.values():
         start = nearest(rows) if by_arm or np.isin(rows, of_all).any() else of_all
         out[:, rows] -= weighted_means(values[:, start], weights[start])[:, None]
         origin[start] = True
     return out, origin
+
+
+def _first_arm(drawn: pd.DataFrame) -> str:
+    return str(drawn["condition"].sort_values().iloc[0])
 
 
 def _time_axis(time: pd.Series) -> tuple[Array, Array, dict[float, str]]:
@@ -171,4 +192,5 @@ def name_scale(profiles: Profiles, unit: str) -> str:
     if len(starts) > 1:
         return f"{unit} change\nfrom each arm's start"
     name = label(profiles.ticks[starts[0]], 16, 1)
-    return f"{unit} change\nfrom {name if profiles.is_factor else f'{label(profiles.time_key, 16, 1)} {name}'}"
+    name = name if profiles.is_factor else f"{label(profiles.time_key, 16, 1)} {name}"
+    return f"{unit} change\nfrom {name}" + (f" in {label(profiles.start_arm, 16, 1)}" if profiles.start_arm else "")

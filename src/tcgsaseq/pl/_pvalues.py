@@ -35,9 +35,10 @@ def pvalues(
     color_by: str = "effect",
     distinct: bool = True,
     group: Any = None,
+    contrast: str | None = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
-    """Plot the top sets' adjusted p-values and effects; under `groupby`, as a dot plot of sets by group.
+    """Plot the top sets' adjusted p-values and effects; with several groups or contrasts, as a dot plot of sets by those.
 
     Parameters
     ----------
@@ -62,6 +63,8 @@ def pvalues(
         :func:`~tcgsaseq.get.highlights` folds into others. The title counts all.
     group
         Show only this level of `groupby`.
+    contrast
+        Show only this one of the `contrasts`.
     ax
         Where to draw; a new figure by default.
 
@@ -81,7 +84,7 @@ def pvalues(
     if sort_by not in ("pval", "effect"):
         raise ValueError(f"sort_by must be 'pval' or 'effect'; got {sort_by!r}.")
     require(color_by, ("effect", "direction"), "color_by")
-    result = load_result(adata, key, group)
+    result = load_result(adata, key, group, contrast)
     table, suffix = numbered_results(result), "_competitive" if competitive else ""
     table["gene_set"] = display_names(result)[table["set_index"]]
     if competitive and not result.is_competitive:
@@ -90,7 +93,8 @@ def pvalues(
     table = table.assign(significant=table[f"padj{suffix}"] <= alpha, strength=-np.log10(table[f"padj{suffix}"]))
     if sort_by == "effect":
         table = table.sort_values(["significant", "effect"], ascending=False)
-    by_group = "group" in table and group is None
+    across = [name for name, given in (("group", group), ("contrast", contrast)) if name in table and given is None]
+    across = [name for name in across if name == "group" or len(result.contrasts) > 1]
     best = table.drop_duplicates("set_index")
     if distinct and not result.record.gene_wise:
         best = _distinct(result, best, alpha if competitive else None, n_sets)
@@ -99,7 +103,11 @@ def pvalues(
     shown = shown.assign(scale=wording(result).scale)
     if color_by == "direction":
         shown = shown.join(_peaks(result, shown))
-    ax = _by_group(shown, names, result.table("groups"), alpha, ax) if by_group else _ranked(shown, alpha, ax)
+    if across:
+        columns = result.table("comparisons" if result.contrasts else "groups")[[*across, "tested"]]
+        ax = _by_part(shown, names, columns.set_index(across)["tested"], alpha, ax)
+    else:
+        ax = _ranked(shown, alpha, ax)
     ax.set_yticks(range(len(names)), [label(name) for name in names], fontsize="small")
     ax.set_ylim(len(names) - 0.4, -0.6)
     verb = "stand out" if competitive else "significant"
@@ -134,7 +142,7 @@ def _peaks(result: Result, table: pd.DataFrame) -> pd.DataFrame:
     return pd.concat([part[["direction", "peak_change"]] for part in peaks])
 
 
-def _colour_dots(ax: "Axes", x: pd.Series, y: np.ndarray, table: pd.DataFrame, **style: object) -> None:
+def _colour_dots(ax: "Axes", x: pd.Series | np.ndarray, y: np.ndarray, table: pd.DataFrame, **style: object) -> None:
     import matplotlib as mpl
 
     signed = "peak_change" in table
@@ -143,7 +151,9 @@ def _colour_dots(ax: "Axes", x: pd.Series, y: np.ndarray, table: pd.DataFrame, *
     colours = mpl.colormaps["RdBu_r" if signed else "viridis"].with_extremes(bad=GREY)
     scale = {"c": values, "cmap": colours, "vmin": -largest * signed, "vmax": largest}
     dots = ax.scatter(x, y, plotnonfinite=True, zorder=3, clip_on=False, **scale, **style)  # type: ignore[arg-type]
-    title = f"{'Peak change' if signed else 'Effect'} ({table['scale'].iloc[0]})"
+    title = (
+        f"{'Effect' if not signed else 'Change' if 'contrast' in table else 'Peak change'} ({table['scale'].iloc[0]})"
+    )
     if signed and (mixed := ((table["direction"] == "mixed") & table["significant"]).to_numpy()).any():
         title += "\n± mixed"
         for place in zip(x[mixed], y[mixed], strict=True):
@@ -160,10 +170,11 @@ def _ranked(table: pd.DataFrame, alpha: float, ax: "Axes | None") -> "Axes":
     return ax
 
 
-def _by_group(table: pd.DataFrame, names: pd.Index, groups: pd.DataFrame, alpha: float, ax: "Axes | None") -> "Axes":
+def _by_part(table: pd.DataFrame, names: pd.Index, tested: pd.Series, alpha: float, ax: "Axes | None") -> "Axes":
+    """Draw a column for each group or contrast. These are the index of `tested`."""
     from matplotlib.lines import Line2D
 
-    width, height = room_for(names, 3.8 + 0.45 * len(groups))
+    width, height = room_for(names, 3.8 + 0.45 * len(tested))
     ax = axes(ax, width, max(height + 0.8, 3.6))
     top = max(np.ceil(table["strength"].max()), 2)
 
@@ -172,10 +183,14 @@ def _by_group(table: pd.DataFrame, names: pd.Index, groups: pd.DataFrame, alpha:
 
     rings = np.where(table["significant"], "black", "none")
     y = names.get_indexer(table["gene_set"])
-    _colour_dots(ax, table["group"].cat.codes, y, table, s=area(table["strength"]), edgecolors=rings, linewidths=1.3)
-    titles = [label(row.group, 24) + ("" if row.tested else " (not tested)") for row in groups.itertuples()]
-    ax.set_xticks(range(len(groups)), titles, rotation=40, ha="right", rotation_mode="anchor", fontsize="small")
-    ax.set_xlim(-0.6, len(groups) - 0.4)
+    x = tested.index.get_indexer(table.set_index(list(tested.index.names)).index)
+    parts = tested.index.to_frame().astype(str).agg(", ".join, axis=1)
+    _colour_dots(ax, x, y, table, s=area(table["strength"]), edgecolors=rings, linewidths=1.3)
+    titles = [
+        label(name, 24) + ("" if is_tested else " (not tested)") for name, is_tested in zip(parts, tested, strict=True)
+    ]
+    ax.set_xticks(range(len(tested)), titles, rotation=40, ha="right", rotation_mode="anchor", fontsize="small")
+    ax.set_xlim(-0.6, len(tested) - 0.4)
     shown = np.array([0, top // 2, top])
     handles = [Line2D([], [], ls="", marker="o", ms=size**0.5, color=GREY, mew=0) for size in area(shown)]
     handles.append(Line2D([], [], ls="", marker="o", ms=8, mfc="white", mec="black", mew=1.3))

@@ -72,7 +72,7 @@ def samples(
         return finish(panels, list(map(panel_title, parts)), title, "", is_own_figure=ax is None)
     (own, scores, _), weights = found[0], recall_estimate_weights(found[0][0])
     outliers = np.argsort(weights, kind="stable")[: min(np.sum(weights < 1), _MOST_NAMED)]
-    set_title(panels[0], title, parts[0])
+    set_title(panels[0], title, parts[0].of_contrast(None))
     name_points(panels[0], scores[outliers, 0], scores[outliers, 1], own.table["sample"].to_numpy()[outliers])
     return panels[0]
 

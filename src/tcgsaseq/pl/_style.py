@@ -69,10 +69,15 @@ def side_legend(ax: "Axes", handles: Sequence[Any], labels: Sequence[str], title
 
 
 def set_title(ax: "Axes", text: str, result: Result) -> None:
-    """Give a plot its title, under the name of its group if it shows only one."""
-    first, *others = result.parts
-    heading = label(f"{result.samples.groupby}: {first.group}", 48, 1) if result.groups and not others else ""
-    ax.set_title("\n".join(filter(None, [heading, text])), fontsize="medium")
+    """Give a plot its title, under the names of its group and its contrast if it shows only one."""
+    headings = []
+    for key, names in (
+        (result.samples.groupby, {part.group for part in result.parts}),
+        ("contrast", {part.contrast for part in result.parts}),
+    ):
+        if len(names) == 1 and None not in names:
+            headings.append(label(f"{key}: {names.pop()}", 48, 1))
+    ax.set_title("\n".join(filter(None, [*headings, text])), fontsize="medium")
 
 
 def room_for(names: pd.Index, width: float) -> tuple[float, float]:

@@ -17,6 +17,7 @@ from .._result.storage import load_result
 from .._result.wording import spell, wording
 from .._support.messages import Argument
 from .._support.phrases import as_text, find_level, listing, require
+from ._members import in_best_contrast
 from ._style import BLUE, GREY, ORANGE, PALETTE, axes, colours, label, name_points, set_title, side_legend
 
 if TYPE_CHECKING:
@@ -35,6 +36,7 @@ def responses(
     time: Any = None,
     key: str = "tcgsaseq",
     group: Any = None,
+    contrast: str | None = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
     """Plot each subject's change in a set, as :func:`~tcgsaseq.get.responses` has it.
@@ -54,6 +56,8 @@ def responses(
         Show only this time. Against a number, the default is the set's peak; with irregular times, each subject's last.
     group
         The level of `groupby`, if there is one.
+    contrast
+        Show only the times that this one of the `contrasts` names. Responses are still changes from the reference time.
 
     Returns
     -------
@@ -66,9 +70,13 @@ def responses(
     >>> tg.tl.tcgsaseq(adata, "day", "subject", ["batch"], adata.uns["gene_sets"])
     >>> ax = tg.pl.responses(adata, "changing_1", by="sex")
     """
-    result = load_result(adata, key, group, check_samples=False).single()
+    asked = load_result(adata, key, group, contrast, check_samples=False)
+    result = in_best_contrast(asked, gene_set, group).single()
     moderator, words = result.question.moderator, wording(result)
     table = find_responses(adata, result, [gene_set]).dropna(subset="change")
+    if contrast is not None:
+        named = {cell[-1] for one in result.question.comparison.contrasts for cell in one.weights}
+        table = table[table["time"].astype(object).map(as_text).isin(named)]
     if time is not None:
         names = table["time"].astype(object).map(as_text)
         require(name := find_level(time, set(names)), list(names.unique()), Argument("time", time), "the later times")
@@ -82,7 +90,7 @@ def responses(
         also = f" and a value of {by!r}" if by else ""
         raise ValueError(f"No subject has a response in {gene_set!r}{also}.")
     origin = "the subject's first sample" if "from_time" in table else label(words.time(result.origin), 30, 1)
-    is_regular = "from_time" not in table and table["time"].isin(result.table("times")["time"]).all()
+    is_regular = "from_time" not in table and table["time"].isin(result.visits["time"]).all()
     if by is not None and pd.api.types.is_float_dtype(table["by"]):
         if time is None:
             table = _at_peak(table, result, gene_set) if is_regular else table.drop_duplicates("subject", keep="last")
@@ -94,7 +102,7 @@ def responses(
         ax = _over_time(table, colours(adata, by, list(table["by"].cat.categories)), by, ax, is_regular=is_regular)
         ax.set(xlabel=label(result.question.time_keys[0], 20, 1), ylabel=f"Mean {words.log} change\nfrom {origin}")
     ax.axhline(0, color=GREY, lw=1, zorder=0)
-    set_title(ax, label(gene_set, 48), result)
+    set_title(ax, label(gene_set, 48), result.of_contrast(None))
     return ax
 
 

@@ -14,8 +14,8 @@ from .._result.wording import wording
 from .._stats.arrays import Array
 from .._support.phrases import require
 from ._fitted import fit_curves
-from ._members import Genes, Members, read_genes
-from ._panels import choose_parts, finish, is_several, leave_empty, make_panels, panel_title
+from ._members import Genes, Members, in_best_contrast, read_genes
+from ._panels import choose_parts, finish, is_several, leave_empty, make_panels, panel_title, panels_heading
 from ._profiles import Profiles, means_by, name_scale, read_profiles, weighted_means
 from ._style import BLUE, ORANGE, axes, colours, label, set_title, side_legend
 
@@ -34,6 +34,7 @@ def trajectories(
     units: Literal["standardised", "log2"] = "standardised",
     condition_key: str | None = None,
     group: Any = None,
+    contrast: str | None = None,
     ax: Any = None,
 ) -> Any:
     """Plot the mean change of a set's genes from the reference time, in one group or in a panel for each of several.
@@ -61,6 +62,9 @@ def trajectories(
         A column of `obs` to split by. By default, the analysis's `condition_key`, or its `outcome_key` at the median.
     group
         The level of `groupby`, if there is one. A list gives a panel for each, on shared scales.
+    contrast
+        The one of the `contrasts` that sorts the genes; by default that with the set's smallest p-value. If it compares the
+        arms' own levels, all arms are measured from the reference arm's start.
     ax
         Where to draw, or for a list of groups as many Axes; a new figure by default.
 
@@ -77,7 +81,8 @@ def trajectories(
     >>> ax = tg.pl.trajectories(adata, "changing_2", condition_key="arm")
     """
     require(units, ("standardised", "log2"), "units")
-    parts = choose_parts(load_result(adata, key, check_samples=False), group)
+    result = load_result(adata, key, contrast=contrast, check_samples=False)
+    parts = choose_parts(in_best_contrast(result, gene_set, group), group)
     title, members = read_genes(parts, gene_set)
     in_log2, tested = units == "log2", [own for own in members if len(own.rows)]
     profiles = [
@@ -108,7 +113,13 @@ def trajectories(
         titles.append(panel_title(part, "" if max(len(own.rows) for own in tested) == 1 else plot.count(genes)))
     # Where groups have different visits, each keeps its own axis of time.
     same_times = not drawn[0].is_factor and len({own.is_binned or tuple(own.ticks) for own in drawn}) == 1
-    return finish(panels, titles, label(title, 60), "xy" if same_times else "y", is_own_figure=ax is None)
+    return finish(
+        panels,
+        titles,
+        panels_heading(parts[0], label(title, 60)),
+        "xy" if same_times else "y",
+        is_own_figure=ax is None,
+    )
 
 
 class _Line(NamedTuple):
@@ -188,7 +199,7 @@ class _Plot:
             ylabel=scale + ("\nturned by the genes' signs" if members.signs.min() < 0 else ""),
         )
         if any(legend):
-            is_sorted = result.question.moderator.key is not None and any(
+            is_sorted = bool(wording(result).rising()) and any(
                 line.name.endswith("ing") for line in self.lines(members)
             )
             side_legend(

@@ -42,15 +42,16 @@ def compare(study: Study) -> Across | None:
     """Return the section; None unless there are several groups."""
     if len(study.result.groups) < 2:
         return None
-    table, _, messages = study.comparison
-    notes, sets = [message.spelt(in_plain_words) for message in messages], []
-    by_set = [rows for _, rows in table.groupby("set_index", sort=False)]
-    by_set.sort(key=lambda rows: rows["verdict"].iloc[0] not in (SHARED, DIFFERS))
+    notes, sets = [message.spelt(in_plain_words) for message in study.comparison.notes], []
+    by_set = sorted(study.compared_sets, key=lambda rows: rows["verdict"].iloc[0] not in (SHARED, DIFFERS))
     for k, rows in enumerate(by_set[:_MOST_SETS]):
-        name, figure = rows["gene_set"].iloc[0], None
+        name, contrast, figure = rows["gene_set"].iloc[0], rows.iloc[0].get("contrast"), None
         if k < _MOST_DRAWN and len(rows) <= _MOST_PANELS:
             caption = "The set in each group, with 95% intervals. Here each has all of its own tested genes."
-            figure = draw(study, pl.time_course, caption, name, kind="lines", group=rows["group"].tolist())
+            figure = draw(
+                study, pl.time_course, caption, name, kind="lines", group=rows["group"].tolist(), contrast=contrast
+            )
+        name += f", in {contrast}" if contrast else ""
         sets.append(
             Compared(name, rows["verdict"].iloc[0], describe_comparison(study, rows), _changes(study, rows), figure)
         )
@@ -97,7 +98,14 @@ def _groups(study: Study, n_columns: int) -> Iterator[list[str]]:
             finding = "Could not be tested"
         elif row := best.get(group.group):
             finding = ", ".join(
-                filter(None, [row["gene_set"], row.get("direction") if pd.notna(row.get("direction")) else ""])
+                filter(
+                    None,
+                    [
+                        row["gene_set"],
+                        row.get("contrast"),
+                        row.get("direction") if pd.notna(row.get("direction")) else "",
+                    ],
+                )
             )
         else:
             found = own[own[column] < ALPHA]

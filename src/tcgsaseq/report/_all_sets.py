@@ -12,7 +12,7 @@ from ._study import Study
 
 _DIGITS = 6
 _MOST_GENES = 100_000
-"""This bounds the page's size: with more tested genes over all groups, only the sets' members can be looked up."""
+"""This bounds the page's size: with more tested genes over all parts, only the sets' members can be looked up."""
 
 
 class Column(NamedTuple):
@@ -32,6 +32,8 @@ def list_columns(study: Study) -> list[Column]:
         columns.append(Column("description", "", "hidden"))
     if study.result.groups:
         columns.append(Column("group", str(study.result.samples.groupby), "text"))
+    if study.result.contrasts:
+        columns.append(Column("contrast", "Contrast", "text"))
     if "direction" in study.results:
         columns += _of_peaks(study)
     if study.result.is_competitive:
@@ -65,14 +67,20 @@ def _of_peaks(study: Study) -> list[Column]:
         ways = f"Up or down; both ways if some genes rise and others fall; unclear if the data cannot tell. {caveat}"
         when = f"The {', '.join(study.result.question.time_keys)} at which it changes most."
         columns = [Column("direction", "Direction", "direction", ways), Column("peak_time", "Peak", "time", when)]
-        size = f"{words.axis()} then."
+        size = f"{words.axis()}{' then' * ('peak_time' in study.results)}."
     hidden = [Column(name, "", "hidden") for name in ("mixed_reason",) if name in study.results]
     arms = (
         [Column("condition", str(words.key), "text", "The arm that differs most.")]
         if "condition" in study.results
         else []
     )
-    return [*columns, Column("peak_change", "Change", "signed", size), *arms, *hidden]
+    columns = [column for column in columns if column.name in study.results]
+    return [
+        *columns,
+        Column("change" if study.result.contrasts else "peak_change", "Change", "signed", size),
+        *arms,
+        *hidden,
+    ]
 
 
 def gather_sets(study: Study) -> dict[str, Any]:
@@ -88,6 +96,7 @@ def gather_sets(study: Study) -> dict[str, Any]:
     values = {column.name: _as_json(table[column.name]) for column in columns}
     data |= {
         "groups": study.result.groups,
+        "contrasts": study.result.contrasts,
         "times": list(map(spell, study.result.tables.get("times", {"time": []})["time"])),
     }
     data["finding"] = "A highlight" if study.result.is_competitive else "Listed above"
@@ -116,6 +125,7 @@ def _membership(study: Study, names: pd.Series) -> dict[str, Any]:
     return {
         "genes": [list(dict.fromkeys(own)) for own in spellings.itertuples(index=False)],
         "of_genes": [_own_changes(study, own.iloc[used]) for own in genes],
+        "parts": [{"group": part.group, "contrast": part.contrast, "name": part.name} for part in study.result.parts],
         "gene_words": _gene_words(study),
         "members": of_sets.tolist(),
         "sets": of_sets.index.get_indexer(names.astype(object)).tolist(),
@@ -123,7 +133,7 @@ def _membership(study: Study, names: pd.Series) -> dict[str, Any]:
 
 
 def _own_changes(study: Study, genes: pd.DataFrame) -> dict[str, list[Any]]:
-    """Return one group's genes' sizes and errors, and their times as places among the distinct `names` of those."""
+    """Return one part's genes' sizes and errors, and their times as places among the distinct `names` of those."""
     words = study.words
     keys = genes.filter(["time", "condition"]).astype(object).where(genes["tested"])
     codes = keys.groupby(list(keys), dropna=False, sort=False).ngroup()
@@ -141,6 +151,8 @@ def _gene_words(study: Study) -> dict[str, str]:
     """Return the words around a gene's size and time."""
     words = study.words
     whose = "" if words.key is None else f" that goes with {words.key}"
+    if study.result.contrasts:
+        return {"size": "its difference is", "scale": words.scale, "time": ""}
     if words.rhythm:
         return {"size": f"its rhythm{whose} has an amplitude of", "scale": words.scale, "time": "and peaks at"}
     return {"size": f"its largest change{whose} is", "scale": words.scale, "time": "at"}

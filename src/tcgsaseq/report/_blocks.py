@@ -77,6 +77,11 @@ def draw(study: Study, plot: Callable[..., Any], caption: str, *sets: str, **opt
     plt.close(figure)
     svg = _FONTS.sub(r"\1'DejaVu Sans', Verdana, Arial, sans-serif", NOT_IN_XML.sub("\ufffd", text.getvalue()))
     name = re.sub(
-        r"\W+", "_", " ".join([plot.__name__, "groups" if isinstance(group, list) else group or "", *sets]), flags=re.A
+        r"\W+",
+        "_",
+        " ".join(
+            [plot.__name__, "groups" if isinstance(group, list) else group or "", options.get("contrast") or "", *sets]
+        ),
+        flags=re.A,
     )[:80].strip("_")
     return Figure(name, caption, f"data:image/svg+xml;base64,{base64.b64encode(svg.encode()).decode()}", width, height)

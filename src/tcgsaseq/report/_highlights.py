@@ -8,10 +8,13 @@ from typing import Any
 import pandas as pd
 
 from .. import get, pl
+from .._result.genes import corrected_genes
 from .._result.peaks import BOTH_WAYS, gene_peaks
 from .._result.responses import start_at_first_samples
+from .._result.result import PART_LABELS
 from .._result.wording import Row, spell
 from .._stats.arrays import Array
+from .._support.phrases import joined
 from ..pl._members import read_genes
 from ._blocks import Figure, Table, draw
 from ._overview import meaning
@@ -43,17 +46,17 @@ def open_highlights(study: Study) -> Iterator[Highlight]:
     rows = study.findings.to_dict("records")
     courses = get.time_course(study.adata, study.findings["gene_set"], key=study.key) if study.has_courses else None
     # Single genes can share a symbol. The figures tell them apart, and a table by name would not.
-    names = study.results.filter(["gene_set", "group"])
+    names = study.results.filter(["gene_set", *PART_LABELS])
     namesakes = set(names["gene_set"][names.duplicated()])
     of_sets = {} if courses is None else dict(list(courses.groupby("gene_set", sort=False)))
+    kinds = study.findings.filter(PART_LABELS).columns
+    also = f", or the best of each {joined(kinds[::-1])}" if len(kinds) else ""
     for row, is_drawn in zip(rows, _are_drawn(study.findings), strict=True):
         highlight = Highlight(row, spell_p(deciding_p(study, row)), study.words.peak(row), study.words.change(row))
         if is_drawn:
             _add_figures(study, highlight)
         else:
-            highlight.notes.append(
-                f"Only the {MOST_DRAWN} best highlights are drawn{', or the best of each group' * bool(study.result.groups)}."
-            )
+            highlight.notes.append(f"Only the {MOST_DRAWN} best highlights are drawn{also}.")
         if courses is not None and row["gene_set"] not in namesakes and _has_course(study, row):
             highlight.tables.append(_course_table(study, of_sets[row["gene_set"]], row))
         if not study.result.record.gene_wise:
@@ -62,10 +65,9 @@ def open_highlights(study: Study) -> Iterator[Highlight]:
 
 
 def _are_drawn(findings: pd.DataFrame) -> Array:
-    """Mark the findings that get figures. Groups take turns, so that a strong one leaves room for the best of each other."""
-    turns = (
-        findings.groupby("group", observed=True).cumcount() if "group" in findings else pd.Series(range(len(findings)))
-    )
+    """Mark the findings that get figures. Groups and contrasts take turns, so that a strong one leaves room for the others."""
+    labels = findings.filter(PART_LABELS).columns.tolist()
+    turns = findings.groupby(labels, observed=True).cumcount() if labels else pd.Series(range(len(findings)))
     return ((turns == 0) | (turns.rank(method="first") <= MOST_DRAWN)).to_numpy()
 
 
@@ -81,11 +83,11 @@ def _of_mixed(row: Row) -> str:
     reason = "Some of its genes rise and others fall, and the mean is only their balance."
     if row.get("mixed_reason") != BOTH_WAYS:
         reason = "Its genes are too noisy to say that they go one way, whatever their mean does."
-    return f" {reason} Any broken lines show the two kinds apart. {_SORTED}"
+    return f" {reason} Any broken lines or arrows show the two kinds apart. {_SORTED}"
 
 
 def _add_figures(study: Study, highlight: Highlight) -> None:
-    name, group = highlight.row["gene_set"], highlight.row.get("group")
+    name, group, part = highlight.row["gene_set"], highlight.row.get("group"), study.result.at(highlight.row)
 
     def add(plot: Any, caption: str, **options: Any) -> None:
         highlight.figures.append(draw(study, plot, caption, name, group=group, **options))
@@ -95,21 +97,22 @@ def _add_figures(study: Study, highlight: Highlight) -> None:
     if study.has_courses and _has_course(study, highlight.row):
         add(
             pl.time_course,
-            f"The time course, with 95% intervals. {meaning(study)}{_of_mixed(highlight.row)}",
+            f"{'The set in each contrast' if part.contrast else 'The time course'}, with 95% intervals. {meaning(study)}"
+            f"{_of_mixed(highlight.row)}",
             kind="lines",
         )
     of_expression = []
-    if not study.has_courses or study.result.decisions.reference_arm:
+    if not study.has_courses or part.decisions.reference_arm or part.contrast:
         whose = "Each arm's own course" if study.result.decisions.reference_arm else "The course"
         caption = f"{whose}, with 95% intervals. Rising and falling genes may be drawn apart. {_SORTED}"
-        of_expression.append(partial(add, pl.trajectories, caption, units="log2"))
-    if study.has_responses:
-        start = "first sample" if start_at_first_samples(study.result.of(group)) else "sample at the reference time"
+        of_expression.append(partial(add, pl.trajectories, caption, units="log2", contrast=part.contrast))
+    if study.has_responses and not part.question.comparison.compares_levels:
+        start = "first sample" if start_at_first_samples(part) else "sample at the reference time"
         caption = f"Who responds: each dot is a subject's change from its own {start}."
-        of_expression.append(partial(add, pl.responses, caption))
+        of_expression.append(partial(add, pl.responses, caption, contrast=part.contrast))
     elif not study.words.rhythm and not study.result.record.gene_wise:
         caption = "The genes that count most. Red is up and blue is down."
-        of_expression.append(partial(add, pl.heatmap, caption, n_genes=20))
+        of_expression.append(partial(add, pl.heatmap, caption, n_genes=20, contrast=part.contrast))
     for add_figure in of_expression:
         try:
             add_figure()
@@ -121,14 +124,19 @@ def _add_figures(study: Study, highlight: Highlight) -> None:
 def _course_table(study: Study, courses: pd.DataFrame, row: Row) -> Table:
     own = courses[courses["group"] == row["group"]] if "group" in row else courses
     labels = {"condition": str(study.result.question.moderator.key), "time": ", ".join(study.result.question.time_keys)}
-    labels = {column: title for column, title in labels.items() if column in own}
+    labels = {column: title for column, title in (labels | {"contrast": "Contrast"}).items() if column in own}
     rows = []
     for point in own.dropna(subset="pval").to_dict("records"):
         change, interval = f"{point['change']:+z.2f}", f"{point['ci_low']:+z.2f} to {point['ci_high']:+z.2f}"
         rows.append([*(spell(point[column]) for column in labels), change, interval, spell_p(point["padj"])])
     return Table(
-        "Time course",
-        [*labels.values(), f"{study.words.log} change", "95% interval", "Adjusted p for the mean then"],
+        "Contrasts" if "contrast" in own else "Time course",
+        [
+            *labels.values(),
+            f"{study.words.log} change",
+            "95% interval",
+            "Adjusted p for the mean" + " then" * ("time" in own),
+        ],
         rows,
         len(labels),
     )
@@ -137,7 +145,7 @@ def _course_table(study: Study, courses: pd.DataFrame, row: Row) -> Table:
 def _add_genes(study: Study, highlight: Highlight) -> None:
     """Add the table of a set's leading genes, and for a rhythm of its others too."""
     row, words = highlight.row, study.words
-    part = study.result.of(row.get("group"))
+    part = study.result.at(row)
     _, (members,) = read_genes([part], row["gene_set"])
     n_leading = members.n_leading
     shown = gene_peaks(part).iloc[members.rows].assign(name=part.gene_names.to_numpy()[members.rows])
@@ -152,10 +160,16 @@ def _add_genes(study: Study, highlight: Highlight) -> None:
         }
     else:
         shown, caption = shown[:n_leading], f"Leading genes: {n_leading:,} of its {len(members.rows):,}"
-        columns = {f"Largest {words.log} change": shown["log2_change"].map("{:+z.2f}".format)}
+        columns = {
+            f"{words.log} difference" if part.contrast else f"Largest {words.log} change": shown["log2_change"].map(
+                "{:+z.2f}".format
+            )
+        }
         columns["Standard error"] = shown["log2_change_se"].map("{:.2f}".format)
-        if shown["time"].notna().any():
+        if shown["time"].notna().any() and not part.contrast:
             columns["At"] = shown["time"].map(words.time) + (", " + shown["condition"] if "condition" in shown else "")
+    if "padj" in (genes := corrected_genes(part)) and genes["padj"].count():
+        columns["The gene's adjusted p"] = genes["padj"][shown.index].map(spell_p)
     if members.signs.min() < 0:
         columns["Its sign in the set"] = pd.Series(members.signs, members.rows)[shown.index].map("{:+.0f}".format)
     highlight.tables.append(

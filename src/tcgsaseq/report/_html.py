@@ -12,6 +12,7 @@ from typing import Any
 from anndata import AnnData
 
 from .. import get
+from .._support.phrases import joined
 from .._support.writing import staged
 from .._version import __version__
 from ._across import compare
@@ -81,6 +82,8 @@ def _default_title(study: Study) -> str:
         study.result.question,
     )
     time, moderator = ", ".join(question.time_keys), question.moderator.key
+    if study.result.contrasts:
+        return f"{what} in contrasts of {joined(filter(None, [moderator, time]))}"
     return f"{what} over {time}" if moderator is None else f"{what} over {time}, by {moderator}"
 
 

@@ -33,6 +33,8 @@ class Overview:
     figures: list[Figure]
     strips: list[Strip]
     """The first figure again, for a phone; empty if that has no such form."""
+    above_cells: str
+    """What the strips' headers are."""
 
 
 def meaning(study: Study) -> str:
@@ -60,11 +62,14 @@ def draw_overview(study: Study) -> Overview:
     elif study.has_courses:
         figures = [draw(study, pl.time_course, f"{caption} {meaning(study)}", n_sets=_MOST_SHOWN)]
         strips = _by_time(study, findings[findings["gene_set"].isin(names[:_MOST_SHOWN])])
-    if not study.has_courses or len(study.result.groups) > 1:
+    if not study.has_courses or len(study.result.parts) > 1:
         question = "standing out" if study.result.is_competitive else "change"
         caption = f"The strongest evidence, by the adjusted p-value for {question}. The colour is the typical size of a change."
         figures.append(draw(study, pl.pvalues, caption, competitive=study.result.is_competitive))
-    return Overview(figures, strips)
+    above = f"the values of {', '.join(study.result.question.time_keys)}"
+    if contrasts := study.result.contrasts:
+        above = "the contrasts: " + "; ".join(f"{k + 1} is {name}" for k, name in enumerate(contrasts))
+    return Overview(figures, strips, f"Above the cells are {above}.")
 
 
 def draw_timeline(study: Study) -> tuple[Figure, Table] | None:
@@ -105,6 +110,8 @@ def _by_time(study: Study, findings: pd.DataFrame) -> list[Strip]:
         ]
         step = -(-len(own) // _MOST_NUMBERS)
         times = ["" if k % step else spell(time) for k, time in enumerate(own["time"])]
+        if study.result.contrasts:  # their names are too long to stand above a phone's cells
+            times = [str(study.result.contrasts.index(name) + 1) for name in own["contrast"]]
         strips.append(
             Strip(
                 _name(own.iloc[0]),

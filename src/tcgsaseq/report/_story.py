@@ -1,4 +1,4 @@
-"""The timeline in sentences."""
+"""The timeline, or the contrasts, in sentences."""
 
 from collections.abc import Iterator
 from itertools import groupby
@@ -25,6 +25,28 @@ def tell_story(study: Study) -> str:
     if len(spans) > _MOST_SENTENCES:
         sentences.append("The timeline below has the later times.")
     return " ".join([*sentences, study.words.since(origins.pop() if len(origins) == 1 else None)])
+
+
+def tell_contrasts(study: Study) -> str:
+    """Go through several contrasts in order, each with its best findings. Empty if there are none."""
+    if (
+        len(study.result.contrasts) < 2
+        or not study.has_highlights
+        or (found := study.findings.query("stands_out")).empty
+    ):
+        return ""
+    sentences, named, quiet = [], set[tuple[str, Any]](), []
+    for name in dict.fromkeys(part.contrast for part in study.result.parts):
+        if len(rows := _best(found[found["contrast"] == name])):
+            sentences.append(_sentence(study, f"In “{name}”", rows.to_dict("records"), named))
+        else:
+            quiet.append(f"“{name}”")
+    if len(sentences) > _MOST_SENTENCES:
+        sentences[_MOST_SENTENCES:] = ["The highlights below have the other contrasts."]
+    if quiet:
+        where = joined(quiet) if len(quiet) <= _MOST_SENTENCES else f"the other {len(quiet):,} contrasts"
+        sentences.append(f"No set {'stands out' if study.result.is_competitive else 'clearly differs'} in {where}.")
+    return " ".join(sentences)
 
 
 def _spans(study: Study) -> Iterator[tuple[str, list[Row]]]:

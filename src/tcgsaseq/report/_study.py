@@ -6,15 +6,16 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
 
 from .. import get
-from .._result.across import Comparison, compare_groups
+from .._result.across import GroupComparison, compare_groups, number_tests
 from .._result.highlights import N_NEAREST
-from .._result.result import Result
+from .._result.result import PART_LABELS, Result
 from .._result.sets import read_sets
 from .._result.storage import holding, load_result, warnings_table
 from .._result.timeline import find_timeline, has_timeline
@@ -85,13 +86,22 @@ class Study:
         return table[table["stands_out"]][:_MOST_WITHOUT_HIGHLIGHTS] if table["stands_out"].any() else table[:N_NEAREST]
 
     @cached_property
-    def comparison(self) -> Comparison:
+    def comparison(self) -> GroupComparison:
         """The findings across the groups. Where these cannot be compared the table is empty, and a note says why."""
         try:
-            return compare_groups(self.adata, self.result, self.findings["gene_set"])
+            found = compare_groups(self.adata, self.result, self.findings["gene_set"])
         except ValueError as error:  # there are no groups or no courses, or the expression is gone
             nothing = pd.DataFrame(columns=["set_index", "verdict"])
-            return Comparison(nothing, None, [Message("The groups cannot be compared.", message_of(error))])
+            return GroupComparison(nothing, None, [Message("The groups cannot be compared.", message_of(error))])
+        if self.result.contrasts:  # a set is compared in the contrasts in which it was found
+            return found._replace(table=found.table.merge(self.findings[["gene_set", "contrast"]].drop_duplicates()))
+        return found
+
+    @cached_property
+    def compared_sets(self) -> list[pd.DataFrame]:
+        """The rows of that comparison, for one set after another."""
+        table = self.comparison.table
+        return [rows for _, rows in table.groupby(number_tests(table))] if len(table) else []
 
     @cached_property
     def timeline(self) -> pd.DataFrame:
@@ -110,19 +120,22 @@ class Study:
         """The results, with the `highlight` that each set is or is folded into, and its `relation` to it; empty for others."""
         if not self.has_highlights:
             return self.results
-        roles: dict[tuple[str, str | None], tuple[str, str]] = {}
+        roles: dict[tuple[Any, ...], tuple[str, str]] = {}
+        labels = self.results.filter(PART_LABELS).columns
         for row in self.findings.query("stands_out").to_dict("records"):
             folded = {"itself": [row["gene_set"]], "similar": row["similar"], "explained with others": row["explained"]}
             roles |= {
-                (name, row.get("group")): (row["gene_set"], role) for role, names in folded.items() for name in names
+                (name, *(row[label] for label in labels)): (row["gene_set"], role)
+                for role, names in folded.items()
+                for name in names
             }
-        pairs = zip(self.results["gene_set"], self.results.get("group", [None] * len(self.results)), strict=True)
+        pairs = self.results[["gene_set", *labels]].itertuples(index=False, name=None)
         heads, relations = zip(*(roles.get(pair, ("", "")) for pair in pairs), strict=True)
         return self.results.assign(highlight=heads, relation=relations)
 
     def close_sets(self, row: Row) -> list[str]:
         """Name up to two of a highlight's similar sets that share most genes with it, since one name alone can mislead."""
-        part, own = self.result.of(row.get("group")), self.findings[self.findings["gene_set"] == row["gene_set"]]
+        part, own = self.result.at(row), self.findings[self.findings["gene_set"] == row["gene_set"]]
         if "similar" not in own or (own := part.rows_of(own)).empty:
             return []
         names = [row["gene_set"], *own["similar"].iloc[0]]

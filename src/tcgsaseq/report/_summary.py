@@ -10,7 +10,7 @@ from .._result.sets import deciding_suffix
 from .._result.wording import Row, spell
 from .._stats.corrections import ALPHA
 from .._support.phrases import joined
-from ._story import tell_story
+from ._story import tell_contrasts, tell_story
 from ._study import Study
 
 _MOST_LISTED, _MOST_NAMED = 8, 3
@@ -18,7 +18,7 @@ _MOST_LISTED, _MOST_NAMED = 8, 3
 
 def summarise(study: Study) -> list[str]:
     """Return the finding first, and then how many sets are behind it."""
-    return [*filter(None, [summarise_groups(study), tell_story(study)]), *_summarise_sets(study)]
+    return [*filter(None, [summarise_groups(study), tell_story(study), tell_contrasts(study)]), *_summarise_sets(study)]
 
 
 def summarise_groups(study: Study) -> str:
@@ -31,8 +31,8 @@ def summarise_groups(study: Study) -> str:
         (SHARED, f"Shared by the levels of {groupby}"),
         (DIFFERS, f"Different between levels of {groupby}"),
     ):
-        if sets := [rows for _, rows in table[table["verdict"] == verdict].groupby("set_index", sort=False)]:
-            names = [f"“{rows['gene_set'].iloc[0]}”" for rows in sets]
+        if sets := [rows for rows in study.compared_sets if rows["verdict"].iloc[0] == verdict]:
+            names = [name_of(rows.filter(["gene_set", "contrast"]).iloc[0].to_dict()) for rows in sets]
             more = [f"{len(names) - _MOST_NAMED:,} more"] if len(names) > _MOST_NAMED else []
             sentences.append(f"{lead}: {joined([*names[:_MOST_NAMED], *more])}.")
             sentences.append(describe_comparison(study, sets[0], f"For {names[0]}, the" if len(names) > 1 else "The"))
@@ -86,6 +86,8 @@ def describe_study(study: Study) -> str:
     for column, key in keys.items():
         if column in samples:
             parts.append(f"{key}: {_levels(samples[column])}")
+    if n_contrasts := len(study.result.contrasts):
+        parts.append(f"{n_contrasts:,} contrast{'s' * (n_contrasts > 1)}")
     return " · ".join(parts)
 
 
@@ -114,21 +116,24 @@ def name_deciding_p(study: Study) -> str:
 
 
 def name_of(row: Row) -> str:
-    """Name a set, with its group."""
-    name = f"“{row['gene_set']}”"
-    return f"{name} in {row['group']}" if "group" in row else name
+    """Name a set, with its group and its contrast."""
+    name = f"“{row['gene_set']}”" + (f" in {row['group']}" if "group" in row else "")
+    return f"{name} ({row['contrast']})" if "contrast" in row else name
 
 
 def _best(study: Study, rows: list[Any]) -> Iterator[str]:
     best = rows[0]
-    yield f"{name_of(best)} {'stands out most' if study.result.is_competitive else 'has the strongest evidence'}."
+    name = name_of(
+        {key: best[key] for key in ("gene_set", "group") if key in best}
+    )  # the next sentence has its contrast
+    yield f"{name} {'stands out most' if study.result.is_competitive else 'has the strongest evidence'}."
     if change := study.words.change(best):
         yield change
     if genes := best.get("leading_genes"):
         yield f"It is led by {joined(genes[:3])}."
     if close := study.close_sets(best):
         yield f"Similar sets include {joined(f'“{name}”' for name in close)}."
-    if study.timeline.empty and (others := rows[1:3]):
+    if study.timeline.empty and not tell_contrasts(study) and (others := rows[1:3]):
         yield f"Next {'come' if len(others) > 1 else 'comes'} {joined(map(name_of, others))}."
 
 
@@ -140,8 +145,10 @@ def _counts(study: Study) -> Iterator[str]:
     results = study.results
     n_tested, n_changing = results["padj"].count(), int((results["padj"] < ALPHA).sum())
     tested = f"{_unit(study)}{'' if n_tested == 1 else 's'} tested"
-    if study.result.groups:
-        tested += f" (counted once in each {study.result.samples.groupby})"
+    if kinds := [study.result.samples.groupby] * bool(study.result.groups) + ["contrast"] * (
+        len(study.result.contrasts) > 1
+    ):
+        tested += f" (counted once in each {joined(kinds)})"
     count = f"{n_changing:,}" if n_changing else "none clearly"
     yield f"Of {n_tested:,} {tested}, {count} {study.words.verb(n_changing or 1)}, at an adjusted p-value below {ALPHA:g}."
     if not n_changing:

@@ -13,8 +13,8 @@ from ._spreadsheets import write_csv, write_workbook
 from ._study import Study, open_study
 from ._summary import summarise
 
-_NAMES: tuple[str, ...] = ("highlights", "timeline", "across_groups", "results", "time_courses", "genes", "responses")
-_NAMES += ("sample_checks", "calibration", "about")
+_NAMES: tuple[str, ...] = ("highlights", "timeline", "across_groups", "results", "time_courses", "contrasts", "genes")
+_NAMES += ("responses", "sample_checks", "calibration", "about")
 _OTHER_FORMATS = (".csv", ".tsv", ".txt", ".gz", ".xls", ".xlsm", ".ods")
 
 
@@ -87,7 +87,7 @@ def _collect(study: Study) -> dict[str, pd.DataFrame]:
     if len(study.comparison.table):
         tables["across_groups"] = study.comparison.table.drop(columns="set_index")
     if study.has_courses:
-        tables["time_courses"] = get.time_course(adata, key=key)
+        tables["contrasts" if result.contrasts else "time_courses"] = get.time_course(adata, key=key)
     if study.has_responses and len(tables.get("highlights", ())):
         try:
             tables["responses"] = get.responses(adata, key=key)

@@ -7,8 +7,9 @@ from typing import Any
 import pandas as pd
 
 from .. import get, pl
+from .._result.log_lines import describe_matching
 from .._result.model_wording import describe_models
-from .._result.wording import describe_matching, spell
+from .._result.wording import spell
 from ._blocks import Figure, Table, draw
 from ._study import Study
 
@@ -69,6 +70,12 @@ def _design(study: Study) -> Iterator[Card]:
         facts.append(f"Each {groupby} has samples of its own, and is analysed on its own.")
         skipped = study.result.tables["groups"].query("not tested")
         facts += [f"{row.group} could not be tested. {row.reason}" for row in skipped.itertuples()]
+    if study.result.contrasts:
+        skipped = study.result.tables["comparisons"].query("not tested")
+        skipped = skipped[skipped["group"].isin(study.result.groups)] if study.result.groups else skipped
+        facts += [
+            f"{study.result.at(row).name} could not be tested. {row['reason']}" for row in skipped.to_dict("records")
+        ]
     reading = "Check that this is the study that you ran. A time with few samples says little."
     yield Card("The design", reading, facts, table)
 
@@ -118,7 +125,7 @@ def _samples(study: Study) -> Iterator[Card]:
 
 
 def _components(study: Study) -> Iterator[Card]:
-    groups, sizes = study.result.groups, [len(part.table("samples")) for part in study.result.parts]
+    groups, sizes = study.result.groups, [len(part.table("samples")) for part in study.result.one_per_group]
     caption = f"Each dot is a sample, coloured by {study.result.question.time_keys[0]}."
     if len(groups) > _MOST_PANELS:
         groups = pd.Series(sizes, groups).nlargest(_MOST_PANELS).index.tolist()
@@ -193,7 +200,7 @@ def _pvalues(study: Study) -> Iterator[Card]:
 def _genes(study: Study) -> Iterator[Card]:
     result, results = study.result, study.results
     facts = list(describe_matching(result))
-    for part in result.parts:
+    for part in result.one_per_group:
         tested, where = part.table("genes")["tested"], "" if part.group is None else f" in {part.group}"
         facts.append(f"Of the {len(tested):,} genes in the data, {tested.sum():,} were tested{where}.")
     if not study.result.record.gene_wise:

@@ -43,9 +43,10 @@ def calibrate(
 
     What is relabelled follows the design. Times are shuffled among each subject's visits, a variable that is constant
     within subjects is shuffled between whole subjects, and independent samples are shuffled freely. With `condition_key`
-    or `outcome_key`, those are relabelled and the times stay. Clusters are relabelled as wholes. Covariates stay with their
-    samples, and `time_basis="auto"` chooses again in each run. A relabelling that is close to the true one would show the
-    true changes again, so it is passed over. With very few subjects the verdict says that there are too few to tell.
+    or `outcome_key`, those are relabelled, and the times stay unless a contrast holds a change that the arms may share.
+    Clusters are relabelled as wholes. Covariates stay with their samples, and `time_basis="auto"` chooses again in each run.
+    A relabelling that is close to the true one would show the true changes again, so it is passed over. With very few
+    subjects the verdict says that there are too few to tell.
 
     Relabelling cannot detect what it destroys. Shuffled visits have no serial correlation, so the permutation test looks
     sound here even where that breaks it. Nor does a good rate rule out confounding, such as a batch or a sequencing depth
@@ -89,14 +90,15 @@ def calibrate(
     check_writable(adata, copy=False)
     result = load_result(adata, key, check_samples=False)
     samples, collection = recall_samples(adata, result), recall_collection(adata, result)
-    for part in result.parts:  # a few genes show whether the values are still those that were tested
+    for part in result.one_per_group:  # a few genes show whether the values are still those that were tested
         recall_expression(adata, part, part.table("genes").query("tested").index[:50].to_numpy())
     generator, bar = np.random.default_rng(read_seed(rng)), Progress(enabled=progress)
     all_levels = np.concatenate([levels, _PLOTTED_LEVELS])
 
     options = replace(result.options, check_samples=False)
     largest = max(result.parts, key=lambda part: len(part.table("samples")))
-    likeness = Likeness(samples, largest.group, absorb=largest.decisions.within_subjects)
+    tested = [(part.question.comparison, part.decisions.within_subjects) for part in result.of(largest.group).parts]
+    likeness = Likeness(samples, largest.group, tested)
     suffixes = ["", "_competitive"] if result.is_competitive else [""]
 
     rates: list[list[Array]] = []

@@ -60,7 +60,7 @@ def score_sets(
     rows = (tested if gene_sets is None else named_rows(result, tested, gene_sets))["set_index"].to_numpy()
     require_memory(2 * adata.n_obs * len(rows), f"Scoring {len(rows):,} sets", "Name fewer, with gene_sets.")
     scores = np.full((adata.n_obs, len(rows)), np.nan)
-    for part in result.parts:
+    for part in result.one_per_group:
         genes, sets = read_sets(part, rows).compact()
         samples, values = recall_expression(adata, part, genes)
         scores[samples.table.index] = sets.signed_means(values - np.nanmean(values, axis=1, keepdims=True)).T

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from .._columns.lookup import as_list, get_obs
 from .._design.cells import check_inferred_time, refuse_cells
+from .._design.contrasts import GivenContrasts
 from .._design.reading import Roles, read_samples
 from .._expression.library_sizes import name_controls
 from .._expression.source import Source
@@ -20,10 +21,10 @@ from .._pipeline.change_tests import choose_test
 from .._pipeline.composition import read_shares
 from .._pipeline.groupings import read_groupings
 from .._pipeline.subject_ids import check_subject_ids
+from .._result.log_lines import closing_line, describe_matching
 from .._result.model_wording import describe_models
 from .._result.result import PROPORTIONS, Record
 from .._result.storage import load_result, store_result, warnings_table, weights_key
-from .._result.wording import closing_line, describe_matching
 from .._sets.collection import GeneSets, read_collection
 from .._support.containers import check_key, check_writable, get_frame, target
 from .._support.messages import Message, Name, logger, record_warnings
@@ -51,7 +52,8 @@ def tcgsaseq(
     time_df: int = 3,
     period: float = 24,
     harmonics: int = 1,
-    condition_key: str | None = None,
+    condition_key: str | Sequence[str] | None = None,
+    contrasts: GivenContrasts = None,
     outcome_key: str | None = None,
     cluster_key: str | None = None,
     within_subjects: bool | None = None,
@@ -129,6 +131,13 @@ def tcgsaseq(
     condition_key
         Test whether the time course differs between this column's levels. The course that they share is left free,
         and a covariate of the subjects, such as age, may bear on their change too. A factor compares the times that all share.
+        Two columns, as in `["genotype", "drug"]`, ask whether the drug's effect on the course differs between the genotypes.
+    contrasts
+        Test these comparisons, each on its own, in place of the whole course. `"times"` is each time against the reference,
+        and `"steps"` each against the one before; with arms, both are differences between the arms' changes. `"arms"` is each
+        arm against the reference arm at each time. Or name your own, with weights that sum to 0, as in
+        `{"late": {7: 0.5, 14: 0.5, 1: -1}}`, or with arms `{"recovered": {("patient", 28): 1, ("healthy", 0): -1}}`. A table
+        has the columns `contrast`, those of the arms and the time, and `weight`. See :doc:`/contrasts`.
     outcome_key
         Test whether the change over time follows this column, which has one number for each subject. Changes are then
         for one standard deviation of it. Subjects without it are left out, with a warning. It is adjusted as arms are.
@@ -199,7 +208,8 @@ def tcgsaseq(
         The copy, if `copy` is set. Nothing is written unless the whole call succeeds. Then
         `layers[f"{key_added}_weights"]` holds the precision weights, and `uns[key_added]` holds `format_version`, `params`
         and the tables `results`, `genes`, `samples`, `trend`, `members`, `terms`, `times`, `courses`, `gene_courses`,
-        `decisions`, `matching`, `sample_checks`, `variance_shares`, `warnings` and, under `groupby`, `groups`.
+        `decisions`, `matching`, `sample_checks`, `variance_shares`, `warnings`, under `groupby` `groups`, and under `contrasts`
+        `contrasts` and `comparisons`.
         See :doc:`/stored`.
 
     Examples
@@ -255,6 +265,7 @@ def tcgsaseq(
             reference,
             cluster_key,
             within_subjects,
+            contrasts,
         )
         samples = read_samples(obs, roles, options)
         if not samples.question.courses:

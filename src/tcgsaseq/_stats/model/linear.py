@@ -18,7 +18,7 @@ _LEAST_CHOLESKY, _RIDGE, _ILL_CONDITIONED = 4, 1e-14, 1e4
 trace of their inverse shows that they may lack rank."""
 _LEAST_PRODUCT = 8
 """A speed setting: from this many tested columns on, each unit's information comes from a matrix product."""
-_THINNED_GENES = 4000
+POOLED_GENES = 4000
 """A speed setting. A variance that is pooled over this many independent genes has a standard error of 2%."""
 
 
@@ -311,11 +311,11 @@ class Regression:
         n_samples = self.values.shape[1]
         return self.common.scores(self.common.residuals(np.eye(n_samples))).reshape(n_samples, -1)
 
-    def thinned(self, means: Array) -> "Regression":
+    def thinned(self, means: Array, n_genes: int = POOLED_GENES) -> "Regression":
         """Return the regression of a few thousand genes, evenly spread in mean expression, for estimates that pool genes."""
-        if len(means) < 2 * _THINNED_GENES:
+        if len(means) < 2 * n_genes:
             return self
-        genes = np.argsort(means)[:: len(means) // _THINNED_GENES]
+        genes = np.argsort(means)[:: len(means) // n_genes]
         observation = None if self.observation is None else self.observation[genes]
         return Regression(self.model, self.values[genes], self.sample, observation)
 

@@ -36,12 +36,14 @@ function takeGroup(query) {
 function search() {
   const [named, query] = takeGroup(byId("search").value.trim().toLowerCase());
   const groups = [named, data.groups[(byId("group")?.value || 0) - 1]].filter((group) => group !== undefined);
+  const contrast = data.contrasts[(byId("contrast")?.value || 0) - 1];
+  const isChosen = (part) => groups.every((group) => part.group === group) && (contrast ?? part.contrast) === part.contrast;
   const words = (findGenes(query).size ? [query] : query.split(/[\s,;]+/)).filter(Boolean);
   const genes = words.map(findGenes);
   const hasText = (row, word) => `${searchedText[row]}\n${plain(data.values.group?.[row])}`.includes(plain(word));
   const heldGene = (row, k) => data.members[data.sets[row]]?.find((gene) => genes[k].has(gene) && isTested(gene, row));
 
-  const inGroup = groups.length ? allRows.filter((row) => groups.every((group) => data.values.group[row] === group)) : allRows;
+  const inGroup = allRows.filter((row) => isChosen(labelsOf(row)));
   const byName = inGroup.filter((row) => words.every((word) => hasText(row, word)));
   const byGene = inGroup.filter((row) => words.every((word, k) => (genes[k].size ? heldGene(row, k) !== undefined : hasText(row, word))));
   const hasGenes = genes.some((found) => found.size);
@@ -56,20 +58,25 @@ function search() {
   byId("by-name").textContent = `Show the ${other} instead`;
   byId("gene-facts").replaceChildren();
   for (const gene of genes.flatMap((found) => [...found])) {
-    for (const fact of describeGene(gene, groups)) addElement(byId("gene-facts"), "li", fact);
+    for (const fact of describeGene(gene, isChosen)) addElement(byId("gene-facts"), "li", fact);
   }
 }
 
+// A part is what was tested on its own: one group and one contrast, as far as the analysis has either.
+const labelsOf = (row) => ({ group: data.values.group?.[row] ?? null, contrast: data.values.contrast?.[row] ?? null });
+const keyOf = (part) => JSON.stringify([part.group, part.contrast]);
+const genesOfParts = new Map(data.parts.map((part, k) => [keyOf(part), data.of_genes[k]]));
+
 function isTested(gene, row) {
-  const part = data.of_genes[data.values.group ? data.groups.indexOf(data.values.group[row]) : 0];
+  const part = genesOfParts.get(keyOf(labelsOf(row)));
   return (part?.sizes[gene] ?? null) !== null;
 }
 
-function describeGene(gene, groups) {
+function describeGene(gene, isChosen) {
   const words = data.gene_words;
   return data.of_genes.flatMap((part, k) => {
-    if (part.sizes[gene] === null || !groups.every((group) => group === data.groups[k])) return [];
-    const [where, time] = [data.groups.length ? ` in ${data.groups[k]}` : "", part.names[part.times[gene]]];
+    if (part.sizes[gene] === null || !isChosen(data.parts[k])) return [];
+    const [where, time] = [data.parts[k].name && ` in ${data.parts[k].name}`, part.names[part.times[gene]]];
     const size = `${spell(part.sizes[gene], part.errors.length ? "signed" : "number")} ${words.scale}`;
     const error = part.errors.length ? ` (standard error ${spell(part.errors[gene], "number")})` : "";
     return `${data.genes[gene][0]}${where}: ${words.size} ${size}${error}${time ? ` ${words.time} ${time}` : ""}.`;
@@ -205,7 +212,7 @@ function searchAgain(byName) {
 }
 
 byId("search").addEventListener("input", () => searchAgain(false));
-byId("group")?.addEventListener("change", () => searchAgain(view.byName));
+for (const id of ["group", "contrast"]) byId(id)?.addEventListener("change", () => searchAgain(view.byName));
 byId("by-name").addEventListener("click", () => searchAgain(!view.byName));
 byId("more").addEventListener("click", () => {
   const firstNew = view.length;

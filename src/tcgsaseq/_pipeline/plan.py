@@ -1,0 +1,74 @@
+"""What can be tested in one group of samples: the whole course, or each of the contrasts."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .._design.comparisons import Cells
+from .._design.design import Design
+from .._design.models import Models
+from .._design.samples import Samples
+from .._stats.model.linear import Model, build_model
+from .._support.messages import Message, UntestableError, message_of, warn_of_design
+from .change_tests import ChangeTest
+from .design_notes import note_design
+
+
+class Planned(NamedTuple):
+    """A design that can be tested."""
+
+    design: Design
+    models: Models
+
+
+class Plan(NamedTuple):
+    """One group's designs."""
+
+    whole: Planned
+    """That by which the samples are prepared and checked. Without contrasts, it is also the one that is tested."""
+    tested: list[Planned]
+    refused: dict[str, Message]
+    """The contrasts that cannot be tested here, each with the reason."""
+
+    @property
+    def of_all_tested(self) -> Model:
+        """The model whose tested columns span those of all the designs, and nothing else."""
+        design, models = self.whole
+        if self.tested[0] is self.whole:
+            return models.within
+        tested = np.vstack([own.models.within.tested for own in self.tested])
+        return build_model(design.covariates, tested, design.subjects, absorb=models.within.absorbed)
+
+
+def make_plan(samples: Samples, test: ChangeTest, where: str) -> Plan:
+    """Build a group's designs, and say where they fall short. Raise if none can be tested."""
+
+    def planned(own: Samples) -> Planned:
+        return Planned(design := Design.of(own), test.models(design))
+
+    if not isinstance(cells := samples.question.comparison, Cells):
+        plan = Plan(whole := planned(samples), [whole], {})
+    else:
+        kept, refused = {}, {}
+        for contrast in cells.members:
+            try:
+                kept[contrast.name] = planned(samples.asking(comparison=contrast))
+            except UntestableError as error:
+                if not cells.rule and samples.groupby is None:  # the call asked for this one by name
+                    raise
+                refused[contrast.name] = message_of(error)
+        reasons = [Message(f"\n- {name}:", reason) for name, reason in refused.items()]
+        if not kept:
+            raise UntestableError("None of the contrasts can be tested.", *reasons)
+        if refused:
+            warn_of_design(f"Some contrasts{where} cannot be tested, and have NaN as results.", *reasons)
+        unit, members = samples.question.unit, tuple(one for one in cells.members if one.name in kept)
+        if not all(one.design.absorbs for one in kept.values()):
+            unit = replace(unit, within=False)
+        plan = Plan(
+            planned(samples.asking(comparison=replace(cells, members=members), unit=unit)), list(kept.values()), refused
+        )
+    for design, models in plan.tested:
+        note_design(design, models, where, test_absorbs=test.absorbs_subjects)
+    return plan

@@ -1,0 +1,48 @@
+"""The genes of a stored analysis: finding them by name, and their own p-values."""
+
+import pandas as pd
+
+from .._stats.corrections import adjust
+from .._support.messages import UnknownNameError, warn
+from .._support.phrases import listing
+from .result import Result
+from .sets import set_names
+
+
+def corrected_genes(part: Result) -> pd.DataFrame:
+    """Return one part's `genes`, with `padj` over the genes of all parts if the format has their p-values."""
+
+    def compute() -> pd.DataFrame:
+        table = part.whole.table("genes")
+        if "pval" in table:
+            table.insert(
+                list(table).index("pval") + 1, "padj", adjust(table["pval"].to_numpy(), part.options.corr_method)
+            )
+        return table
+
+    return part.own_rows("corrected genes", compute).reset_index(drop=True)
+
+
+def find_rows(part: Result, names: list[str]) -> pd.Series:
+    """Return the row of each id or symbol; NaN if it was not tested. Of namesakes, it is the most expressed."""
+    genes = part.table("genes").query("tested").sort_values("mean", ascending=False, kind="stable")
+    spellings = genes.filter(["gene", "symbol"]).astype(object).melt(ignore_index=False)["value"].drop_duplicates()
+    return pd.Series(spellings.index, spellings.to_numpy()).reindex(names)
+
+
+def find_genes(parts: list[Result], names: list[str], of_sets: str) -> pd.DataFrame:
+    """Return the rows (names, parts) of the genes that some part tested, and warn of the rest.
+
+    `of_sets` says what to do if the names turn out to be those of sets.
+    """
+    found = pd.concat([find_rows(part, names) for part in parts], axis=1)
+    is_lost = found.isna().all(axis=1)
+    if is_lost.all():
+        are_sets = not parts[0].record.gene_wise and any(name in set_names(parts[0]) for name in names)
+        fix = of_sets if are_sets else "See tg.get.genes(adata) for those that are."
+        raise UnknownNameError(
+            f"None of the genes {listing(names) or 'of the empty list'} is among the tested genes. {fix}"
+        )
+    if is_lost.any():
+        warn(f"The genes {listing(found.index[is_lost])} are not in the data or were not tested, and are left out.")
+    return found[~is_lost]

@@ -1,0 +1,105 @@
+"""Changes in a row for each set: as estimates with intervals, or as a heat map."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from .._result.wording import spell
+from .._support.phrases import as_text
+from ._course_rows import WAYS
+from ._style import BLUE, GREY, ORANGE, PALETTE, axes, diverging, label, label_blocks, room_for
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_INK = "0.15"
+
+
+_TITLES = 0.8
+"""Inches, for the title and the name of the axis."""
+
+
+def intervals(table: pd.DataFrame, rows: pd.Series, palette: dict[str, str], alpha: float, ax: "Axes | None") -> "Axes":
+    """Draw a row for each name in `rows`, with an estimate for each `block`, such as a group or an arm."""
+    from matplotlib.lines import Line2D
+
+    names, blocks = pd.Index(rows.unique()), table["block"].unique()
+    width, height = room_for(names, 5.8)
+    ax, legend = axes(ax, width, height + 0.3 + 0.1 * len(names) * (len(blocks) - 1)), {}
+    ax.axvline(0, color=GREY, lw=1)
+    for k, block in enumerate(blocks):
+        part = table[table["block"] == block]
+        colour = palette.get(block, PALETTE[k % len(PALETTE)]) if len(blocks) > 1 else _INK
+        y = names.get_indexer(rows[part.index]) + 0.7 * ((k + 0.5) / len(blocks) - 0.5)
+        ax.hlines(y, part["ci_low"], part["ci_high"], color=colour, lw=1.5)
+        faces = [colour if marked else "white" for marked in part["marked"]]
+        ax.scatter(part["change"], y, 30, facecolors=faces, edgecolors=colour, zorder=3)
+        if block:
+            legend[label(block, 24)] = Line2D([], [], color=colour)
+        for way, marker, own_colour in zip(WAYS, "><", (ORANGE, BLUE), strict=True):
+            if (mixed := part[way].notna().to_numpy()).any():
+                ink = colour if len(blocks) > 1 else own_colour
+                (line,) = ax.plot(part[way][mixed], y[mixed], ls="", marker=marker, ms=6, color=ink)
+                legend[f"{way.capitalize()} genes of\na mixed set"] = line
+    for face, text in ((_INK, f"Differs from 0\n(adjusted p < {alpha:g})"), ("white", "Does not")):
+        legend[text] = Line2D([], [], ls="", marker="o", ms=5.5, mec=_INK, mfc=face)
+    ax.legend(legend.values(), legend, loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, fontsize="small")
+    ax.set_yticks(range(len(names)), [label(name) for name in names], fontsize="small")
+    ax.set_ylim(len(names) - 0.4, -0.6)
+    return ax
+
+
+def _cells(table: pd.DataFrame) -> pd.DataFrame:
+    """Return the heat map's cells, with the name of their `row`: a mixed set has one for each way, in place of its mean."""
+    cells = []
+    for name, own in table.groupby("gene_set", sort=False):
+        mixed = own[own["n_rising"].notna()]
+        if len(mixed) < len(own):
+            cells.append(own.assign(row=label(name), key=name))
+        for way in WAYS if len(mixed) else ():
+            counts = mixed[f"n_{way}"].unique()
+            genes = f"{as_text(counts[0])} {way}" if len(counts) == 1 else way
+            row, key = f"{label(name)}: {genes}", f"{name}\n{way}"
+            cells.append(mixed.assign(row=row, key=key, change=mixed[way], marked=False))
+    return pd.concat(cells, ignore_index=True)
+
+
+def heat_map(table: pd.DataFrame, scale: str, ax: "Axes | None") -> "Axes":
+    """Draw a row for each set and a column for each time or contrast, with the blocks side by side."""
+    cells = _cells(table)
+    places = [name for name in ("group", "contrast", "condition", "time_index") if name in cells]
+    x = cells.groupby(places, observed=True).ngroup().to_numpy()
+    y, columns = pd.factorize(cells["key"])[0], cells.groupby(x).first()
+    names = pd.Index(cells["row"].groupby(y).first())
+    changes = np.full((len(names), len(columns)), np.nan)
+    changes[y, x] = cells["change"]
+
+    has_blocks = bool(columns["block"].iloc[0])
+    width, height = room_for(names, 2.2 + max(0.36 * len(columns), 2.4))
+    is_own_figure = ax is None
+    ax, limit = axes(ax, width, height + 0.3 + 0.5 * has_blocks), np.nanmax(np.abs(changes), initial=1e-3)
+    image = ax.imshow(changes, cmap=diverging(), vmin=-limit, vmax=limit, aspect="auto", interpolation="nearest")
+    marked = cells["marked"].to_numpy()
+    ink = np.where(cells["change"].abs()[marked] > 0.6 * limit, "white", "black")
+    ax.scatter(x[marked], y[marked], 12, c=list(ink), lw=0)
+    ax.figure.colorbar(image, ax=ax, label=scale, shrink=min(1, 9 / len(names)), aspect=14)
+    ax.set_yticks(range(len(names)), names, fontsize="small")
+    ticks = [label(spell(time), 20, 2 if "contrast" in cells else 1) for time in columns["time"]]
+    upright = max(map(len, ticks)) > (10 if len(ticks) < 4 else 4)
+    ax.set_xticks(range(len(ticks)), ticks, rotation=90 if upright else 0, fontsize="small")
+    if has_blocks:
+        label_blocks(ax, columns["block"])
+    ax.spines[:].set_visible(False)
+    ax.tick_params(length=0)
+    if is_own_figure:
+        _grow_for_labels(ax, len(names))
+    return ax
+
+
+def _grow_for_labels(ax: "Axes", n_rows: int) -> None:
+    """Keep long upright names of times and blocks from squeezing the rows flat."""
+    figure: Any = ax.figure
+    if (box := ax.get_tightbbox()) is not None:
+        of_labels = (box.height - ax.bbox.height) / figure.dpi
+        figure.set_figheight(max(figure.get_figheight(), of_labels + _TITLES + max(0.2 * n_rows, 1.2)))
