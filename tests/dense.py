@@ -17,8 +17,8 @@ def residual_maker(x):
     return np.eye(len(x)) - basis @ basis.T
 
 
-def finite_sample(y, weights, x, phi, subjects, homogeneous=False, intercepts=True):
-    """Steps 4 and 5, given the final weights. Returns Q and p."""
+def finite_sample(y, weights, x, phi, subjects, homogeneous=False, intercepts=True, whitened=False):
+    """Steps 5 and 6, given the final weights, and if `whitened` under the working correlation. Returns Q and p."""
     z = indicators(subjects)
     with_subjects = np.column_stack([x, z])
     if intercepts and np.linalg.matrix_rank(residual_maker(with_subjects) @ phi, 1e-8) == phi.shape[1]:
@@ -30,9 +30,19 @@ def finite_sample(y, weights, x, phi, subjects, homogeneous=False, intercepts=Tr
         f = linalg.polar(rest @ (root[:, None] * phi))[0]
         scores.append(z.T @ (f * (rest @ (root * values))[:, None]))
         d = d + sum((z.T * column) @ rest @ (z.T * column).T for column in f.T)
+    if whitened:
+        scores = np.split(whiten(np.hstack(scores), d, homogeneous), len(scores), axis=1)
     u = sum(scores) if homogeneous else np.hstack(scores)
     m = u @ u.T
     return m.sum() / len(m), tail(Mixtures.of(np.linalg.eigvalsh(m - m.sum() / d.sum() * d)[None]))[0]
+
+
+def whiten(u, d, homogeneous):
+    """Multiply scores (subjects, columns) by the inverse root of their covariance with its ridge; or by its inverse."""
+    covariance = u.T @ linalg.pinvh(d, rtol=1e-9) @ u
+    ridge = 0.3 * np.trace(covariance) / np.linalg.matrix_rank(covariance, hermitian=True, rtol=1e-9)
+    inverse = linalg.inv(covariance + ridge * np.eye(len(covariance)))
+    return u @ (inverse if homogeneous else linalg.sqrtm(inverse).real)
 
 
 def _per_gene(y, weights, x, subjects, sigma_a):

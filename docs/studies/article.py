@@ -10,6 +10,7 @@ import tcgsaseq as tg
 
 COMPETITORS = ["ROAST, given weights", "ROAST, voom", "edgeR-ROAST", "DESeq2-min"]
 OURS_PER_PEER = 4
+TOTALS = {"library_size": "total", "filter_genes": False}
 # Each study: its sample sizes, the effects of its sets, the number of genes, and R's methods.
 STUDIES = {
     "weights": (
@@ -53,7 +54,8 @@ def small_sample(beta, heterogeneous, rng):
     return rng.poisson(rates), subject, time, np.empty((18, 0))
 
 
-def replicate(name, n, planted, with_peers, number):
+def draw(name, n, planted, number):
+    """Return a simulated study, the call that analyses it, its sets as positions, and its design for R."""
     rng = np.random.default_rng([list(STUDIES).index(name), n, planted, number])
     _, effects, n_genes, _ = STUDIES[name]
     sizes = (
@@ -72,8 +74,12 @@ def replicate(name, n, planted, with_peers, number):
     obs = pd.DataFrame(x, columns=covariates, index=map(str, range(len(x)))).assign(subject=subject, time=time)
     adata = AnnData(counts, obs=obs)
     sets = {k: adata.var_names[genes] for k, genes in enumerate(members)}
-    normalisation = {"library_size": "total", "filter_genes": False}
-    call = {"time_key": "time", "subject_key": "subject", "covariates": covariates, "gene_sets": sets, **normalisation}
+    call = {"time_key": "time", "subject_key": "subject", "covariates": covariates, "gene_sets": sets, **TOTALS}
+    return adata, call, members, np.column_stack([np.ones(len(x)), x, time])
+
+
+def replicate(name, n, planted, with_peers, number):
+    adata, call, members, design = draw(name, n, planted, number)
     pvalues = {"finite_sample": ours(adata, **call), "asymptotic": ours(adata, **call, test="asymptotic")}
     weights = np.maximum(adata.layers["tcgsaseq_weights"], 1e-9)
     if name == "weights":
@@ -83,10 +89,8 @@ def replicate(name, n, planted, with_peers, number):
         pvalues["permutation"] = ours(adata, **call, test="permutation")
     if not with_peers:
         return pvalues, None
-    tg.pp.log_cpm(adata, **normalisation)
-    return pvalues, for_r(
-        counts, np.column_stack([np.ones(len(x)), x, time]), members, 1, adata.layers["log_cpm"], weights
-    )
+    tg.pp.log_cpm(adata, **TOTALS)
+    return pvalues, for_r(adata.X, design, members, 1, adata.layers["log_cpm"], weights)
 
 
 def run_study(name, n_replicates):

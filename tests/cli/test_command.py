@@ -312,3 +312,30 @@ def test_the_readme_shows_what_its_command_prints():
     assert "TNFA_SIGNALING_VIA_NFKB" in printed[3]
     assert "\n".join(printed[2:6]) in (Path(__file__).parents[2] / "README.md").read_text("utf-8")
     assert sorted(os.listdir("tcgsaseq_demo")) == sorted([*OUTPUTS, "counts.csv", "samples.csv", "gene_sets.gmt"])
+
+
+@pytest.mark.usefixtures("_no_reports")
+def test_contrasts_come_by_their_rule_or_from_a_file(files, capsys):
+    main(
+        [
+            *RUN,
+            "--condition",
+            "sex",
+            "--condition",
+            "arm",
+            "--reference",
+            "sex=F",
+            "--contrasts",
+            "steps",
+            "--gene-correlation",
+        ]
+    )
+    analyse(files, condition_key=["sex", "arm"], reference={"sex": "F"}, contrasts="steps", gene_correlation=True)
+    assert_same_numbers(analysed(), files)
+    Path("late.csv").write_text("contrast;day;weight\nlate;7;0,5\nlate;14;1/2\nlate;0;-1\n")
+    main([*RUN, "--contrasts", "late.csv", "--overwrite"])
+    analyse(files, contrasts={"late": {7: 0.5, 14: 0.5, 0: -1}})
+    assert_same_numbers(analysed(), files)
+    assert " late " in capsys.readouterr().out
+    assert main([*RUN, "--contrasts", "step", "--overwrite"]) == 1
+    assert "'step' is no file, and none of 'times', 'steps', 'arms'" in capsys.readouterr().err

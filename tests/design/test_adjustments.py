@@ -127,9 +127,9 @@ def test_a_covariate_that_names_the_subjects_or_is_balanced_costs_nothing():
 def test_a_drug_that_has_acted_by_the_first_time_is_pointed_out(hours):
     obs = crossed(treatment=["vehicle", "drug"], hour=hours, dish=range(4))
     adata = planted(obs, (obs["treatment"] == "drug") * np.where(obs["hour"] == hours[0], 2, 1))
-    with pytest.warns(UserWarning, match="already differ at the first time.*time_key='treatment'.*groupby='hour'"):
+    with pytest.warns(UserWarning, match="already differ at the first time.*contrasts='arms'"):
         analyse(adata, "hour", None, condition_key="treatment", time_basis="factor")
-    analyse(adata, "treatment", None, groupby="hour")
+    analyse(adata, "hour", None, condition_key="treatment", contrasts="arms")
     assert tg.get.highlights(adata)[["gene_set", "direction"]].to_numpy().tolist() == [["set0", "up"]] * 3
 
 

@@ -67,6 +67,15 @@ def searchable(write):
 
 
 @pytest.fixture(scope="session")
+def contrasted(write):
+    """Two contrasts. The first set doubles on day 1, and is back on day 7."""
+    obs = crossed(subject=range(6), day=(0, 1, 7))
+    adata = planted(obs, obs["day"] == 1, "subject", noise=0.02, level=9)
+    analyse(adata, contrasts="times")
+    return adata, write(adata)
+
+
+@pytest.fixture(scope="session")
 def awkward(write):
     adata, sets = awkward_study()
     with pytest.warns(UserWarning, match="'#N/A', which is used as a level"):

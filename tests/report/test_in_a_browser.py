@@ -1,4 +1,5 @@
 import os
+import re
 import shutil
 import xml.etree.ElementTree as ET
 from contextlib import contextmanager
@@ -169,3 +170,17 @@ def test_names_stay_text(browser, awkward):
         assert f"Has {AWKWARD[2]}" in page.inner_text("#sets")
         assert page.evaluate("window.hacked") is None
         assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
+
+
+def test_a_contrast_narrows_the_table_and_a_genes_facts(browser, contrasted):
+    _, report = contrasted
+    assert "In “day 1 vs 0”, “set0” is up (+" in report.texts["finding"]
+    assert "No set stands out in “day 7 vs 0”." in report.texts["finding"]
+    with visit(browser, report) as page:
+        page.fill("#search", "G3")
+        assert names(page) == ["set0", "set0"]
+        first, second = page.locator("#gene-facts li").all_text_contents()
+        assert re.match(r"G3 in day 1 vs 0: its difference is \+(0\.9|1\.0)\d log2", first)
+        page.select_option("#contrast", label="day 7 vs 0")
+        assert names(page) == ["set0"]
+        assert page.locator("#gene-facts li").all_text_contents() == [second]

@@ -19,6 +19,7 @@ ACCESSORS = {
     "responses": tg.get.responses,
     "sample_checks": tg.get.sample_checks,
     "genes": lambda adata, group: tg.get.genes(adata, "set0", group=group),
+    "gene_course": lambda adata, group: tg.get.gene_course(adata, "G0", group=group),
     "methods": lambda adata, group: pd.Series([tg.get.methods(adata, group=group)]),
     "power": lambda adata, group: tg.get.power(adata, n_subjects=10, group=group),
 }

@@ -22,7 +22,7 @@ def test_groups_run_alone_and_are_corrected_together(bulk):
         alone = bulk[rows].copy()
         np.testing.assert_array_equal(results["pval"][results["group"] == group], pvalues(alone))
         np.testing.assert_array_equal(bulk.layers["tcgsaseq_weights"][rows], alone.layers["tcgsaseq_weights"])
-        expected = tg.get.genes(alone, "changing_1")
+        expected = tg.get.genes(alone, "changing_1").drop(columns="padj")
         assert tg.get.genes(bulk, "changing_1", group=group)[expected.columns].equals(expected)
     np.testing.assert_allclose(tg.get.genes(bulk, "changing_1").groupby("group", observed=True)["share"].sum(), 1)
 

@@ -30,7 +30,7 @@ from .sample_checks import check_samples
 from .stacking import stack_contrasts, stack_groups, untested
 from .standing_out import Standing, stand_out
 from .tables import Findings, Tables, members_table, samples_table
-from .weights import POOLED_GENES_OF_CONTRAST, tell_outliers
+from .weights import tell_outliers
 
 _NUMBERS_PER_POINT = 12
 """About how many numbers a gene or a set holds for each reported time, in the estimates and in their tables."""
@@ -139,7 +139,8 @@ class Analysis:
         if expression.observation is not None:
             expression = drop_uninformative(expression, models.of_test, self.run)
             sets = sets.of_genes(np.isin(whole.expression.genes, expression.genes))
-        weights = self.test.weights(expression, models, self.run, POOLED_GENES_OF_CONTRAST)
+        is_only_one = len(whole.design.tested.rows) == 1 and expression is whole.expression  # two cells have one null
+        weights = whole.weights if is_only_one else self.test.weights(expression, models, self.run, of_contrast=True)
         tested = sets.select(self._within_limits(sets, design))
         return self._test(
             replace(whole, design=design, models=models, expression=expression, weights=weights, sets=tested), sets

@@ -18,7 +18,7 @@ from .._stats.change.parts import JoinedNull
 from .._stats.change.permutation import PermutationNull, excess_over_shuffles, serial_correlation
 from .._stats.change.rotation import RotationNull
 from .._stats.change.single_genes import FEWEST_MODERATED
-from .._stats.model.linear import POOLED_GENES, Model, build_model
+from .._stats.model.linear import Model, build_model
 from .._stats.model.scores import Scores
 from .._stats.model.subjects import Subjects
 from .._stats.sets import Sets
@@ -90,8 +90,8 @@ class ChangeTest(ABC):
         return False
 
     @abstractmethod
-    def weights(self, expression: Expression, models: Models, run: Map, pooled_genes: int = POOLED_GENES) -> Weights:
-        """Estimate the precision weights. A test may take those of the samples from about `pooled_genes` genes."""
+    def weights(self, expression: Expression, models: Models, run: Map, *, of_contrast: bool = False) -> Weights:
+        """Estimate the precision weights. Those `of_contrast` are for one of several that the cells could have."""
 
     @abstractmethod
     def infer(self, data: Prepared, estimates: Estimates) -> Inference:
@@ -147,9 +147,9 @@ class FiniteSample(ChangeTest):
         """Tell whether genes borrow from each other's variances: the call has weights, and there are enough genes."""
         return self._options.has_weights and len(data.expression.genes) >= FEWEST_MODERATED
 
-    def weights(self, expression: Expression, models: Models, run: Map, pooled_genes: int = POOLED_GENES) -> Weights:
+    def weights(self, expression: Expression, models: Models, run: Map, *, of_contrast: bool = False) -> Weights:
         """Estimate the weights of samples, subjects and genes under the null."""
-        return finite_sample_weights(expression, models.within, self._options, run, pooled_genes)
+        return finite_sample_weights(expression, models, self._options, run, of_contrast=of_contrast)
 
     def infer(self, data: Prepared, estimates: Estimates) -> Inference:
         """Judge each set by the subjects' own scatter, or by a rotation where small groups pool theirs."""
@@ -179,7 +179,7 @@ class FiniteSample(ChangeTest):
 class Asymptotic(ChangeTest):
     """The article's test for many subjects."""
 
-    def weights(self, expression: Expression, models: Models, run: Map, pooled_genes: int = POOLED_GENES) -> Weights:
+    def weights(self, expression: Expression, models: Models, run: Map, *, of_contrast: bool = False) -> Weights:
         """Estimate the trend from the residuals on X and Φ."""
         return article_weights(expression, models, self._options, run, with_tested=True)
 
@@ -223,7 +223,7 @@ class Permutation(ChangeTest):
         """Return 0, since permutations are drawn in blocks of a fixed size."""
         return 0
 
-    def weights(self, expression: Expression, models: Models, run: Map, pooled_genes: int = POOLED_GENES) -> Weights:
+    def weights(self, expression: Expression, models: Models, run: Map, *, of_contrast: bool = False) -> Weights:
         """Estimate the trend from the residuals on X alone, which shuffling Φ leaves as they are."""
         return article_weights(expression, models, self._options, run, with_tested=False)
 

@@ -72,10 +72,12 @@ class Findings:
         trend, effects, names = self.data.weights.trend, self.estimates.effects, self.data.var_names
         columns = {"mean": trend.means, "variance": trend.variances}
         columns |= {"log2_change": effects.change, "log2_change_se": effects.change_se} | self.inference.genes
-        columns |= {f"coef_{k}": values for k, values in enumerate(effects.coefficients.T)} | self.standing.genes
-        columns |= self.data.design.question.courses[0].describe_genes(effects.coefficients)
-        if self._is_contrast:
+        if self._is_contrast:  # its one coefficient is the change
             columns["score"] = self.inference.totals[:, 0]
+        else:
+            columns |= {f"coef_{k}": values for k, values in enumerate(effects.coefficients.T)}
+        columns |= self.standing.genes
+        columns |= self.data.design.question.courses[0].describe_genes(effects.coefficients)
         rows, symbols = self.data.expression.genes, self.collection.symbols
         labels = {"gene": names.to_numpy(dtype=object)} | ({} if symbols is None else {"symbol": symbols})
         labels["tested"] = np.bincount(rows, minlength=len(names)) > 0

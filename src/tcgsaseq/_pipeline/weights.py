@@ -7,10 +7,11 @@ import numpy as np
 from .._design.design import Design
 from .._design.models import Models
 from .._expression.source import Expression
-from .._stats.arrays import Array, Map, blocks, ratio
+from .._stats.arrays import Array, Map, blocks, ratio, row_squares
 from .._stats.estimates.outliers import blame_within_pairs
-from .._stats.model.linear import Model, Regression
+from .._stats.model.linear import POOLED_GENES, Model, Regression
 from .._stats.model.sample_weights import sample_weights, subject_weights
+from .._stats.model.scores import Scores
 from .._stats.model.smoothing import Smoother
 from .._stats.model.trend import (
     PRIOR_GENES,
@@ -23,7 +24,7 @@ from .._stats.model.trend import (
 )
 from .._support.options import Options
 
-POOLED_GENES_OF_CONTRAST = 1500
+_POOLED_GENES_OF_CONTRAST = 1500
 """A speed setting: each contrast weights the samples anew, by this many genes. Independent ones give a standard error of 4%."""
 _COMPARED_GENES = 1000
 """A speed setting: samples are compared with each other in this many genes."""
@@ -93,20 +94,21 @@ def article_weights(
 
 
 def finite_sample_weights(
-    expression: Expression, model: Model, options: Options, run: Map, pooled_genes: int
+    expression: Expression, models: Models, options: Options, run: Map, *, of_contrast: bool
 ) -> Weights:
-    """Estimate everything under the null, so that no weight knows in which direction a gene changes.
-
-    The samples' weights come from about `pooled_genes` genes.
-    """
+    """Estimate everything under the null, so that no weight knows in which direction a gene changes."""
+    model = models.within
     regression, trend = Regression(model, expression.values, observation=expression.observation), None
     if options.weights in ("voom", "loclin_obs"):
         first = trend_weights(expression, model, options.weights, Smoother(), run, with_tested=False)
         regression, trend = first.regression(model, expression), first.trend
     if options.is_on(options.sample_weights):
-        some = regression.thinned(expression.means, pooled_genes)
+        some = regression.thinned(expression.means, _POOLED_GENES_OF_CONTRAST if of_contrast else POOLED_GENES)
         regression = regression.reweighted(subject_weights(some.reweighted(sample_weights(some, run)), run))
-    remaining, moderated = moderated_variances(regression, expression.means, run)
+    if of_contrast:
+        remaining, moderated = _variances_along_contrast(regression, models, expression.means, run)
+    else:
+        remaining, moderated = moderated_variances(regression, expression.means, run)
     gene = 1 / moderated if options.has_weights else np.ones(len(moderated))
     return Weights(gene, regression.sample, regression.observation, trend or remaining, moderated)
 
@@ -114,6 +116,21 @@ def finite_sample_weights(
 def moderated_variances(regression: Regression, means: Array, run: Map) -> tuple[Trend, Array]:
     """Return the trend of the genes' variances under the null, and s², each variance shrunk to it."""
     squares, df, _ = residual_squares(regression, run, with_tested=False)
+    return _shrunk(squares, df, means)
+
+
+def _variances_along_contrast(regression: Regression, models: Models, means: Array, run: Map) -> tuple[Trend, Array]:
+    """Return the same from the units' own values of a contrast alone.
+
+    The residuals of other times would not do. The arms' differences are fitted there, and they go with the tested one, so a
+    gene would get more weight the more of its variance happens to lie between the arms.
+    """
+    scores = Scores(regression, np.ones(len(means)), models.summaries, run, for_test=False)
+    df = scores.noise.df * np.minimum(scores.df_shares, 1)
+    return _shrunk(row_squares(scores.totals) + df * scores.squared_noise, df + 1, means)
+
+
+def _shrunk(squares: Array, df: Array, means: Array) -> tuple[Trend, Array]:
     trend = gene_trend(means, ratio(squares, df), Smoother(), prior_genes=PRIOR_GENES)
     return trend, moderate(trend, np.maximum(df, 1))[0]
 
