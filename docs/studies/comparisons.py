@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 import real
 from anndata import AnnData
-from common import below, parts, share
+from common import below, for_r, ours, parts, peers, share, simulate
 
 import tcgsaseq as tg
+from tcgsaseq._stats.change import correlation
 from tcgsaseq._stats.corrections import adjust
-from tcgsaseq.datasets._simulated import simulate
 
 
 def analyse(adata, **call):
@@ -128,9 +128,8 @@ def counted(name):
 def beside_limma(adata):
     """Return the genes' p-values, and the same genes packed for limma, with the subjects as fixed effects."""
     subject_key = "subject" if "subject" in adata.obs else None
-    pvalues = analyse(adata, time_key="time", subject_key=subject_key, time_basis="factor")["results"][
-        "pval"
-    ].to_numpy()
+    call = {"time_key": "time", "subject_key": subject_key, "time_basis": "factor"} | adata.uns.get("options", {})
+    pvalues = analyse(adata, **call)["results"]["pval"].to_numpy()
     times = pd.get_dummies(adata.obs["time"], drop_first=True)
     levels = pd.get_dummies(adata.obs["subject"].astype(str)) if subject_key else np.ones((adata.n_obs, 1))
     tested = ~np.isnan(pvalues)
@@ -151,6 +150,9 @@ def gene_counts(effort):
     cells, muscle, rng = counted("T cells"), counted("exercise"), np.random.default_rng(0)
     studies["exercise, without its two faulty samples"] = [
         muscle[~muscle.obs_names.isin(["GSM6107999", "GSM6107913"])].copy()
+    ]
+    studies["exercise, with sample_weights=False"] = [
+        AnnData(muscle.X, muscle.obs, uns={"options": {"sample_weights": False}})
     ]
     threes = [cells[cells.obs["subject"].isin(donors)] for donors in combinations(complete_subjects(cells), 3)]
     studies["T cells, three donors"] = [adata.copy() for adata in threes]

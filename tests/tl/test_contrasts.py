@@ -150,6 +150,46 @@ def test_a_cluster_is_the_unit_of_a_contrast():
     )
 
 
+def test_cages_that_lie_within_arms_are_noticed():
+    obs = trial(12).assign(cage=lambda obs: obs["arm"] + (pd.factorize(obs["subject"])[0] // 4).astype(str))
+    with pytest.warns(UserWarning, match=r"'cage' are not independent.*pass cluster_key='cage'"):
+        analyse(planted(obs, None, "cage"), condition_key="arm", contrasts="arms")
+
+
+@pytest.mark.parametrize(("ruined", "noise"), [("s5", 1.2), ("s70", 4)])
+def test_an_outlier_is_judged_within_its_subject_or_else_beside_the_others(attempt, ruined, noise):
+    """The patient's sample is no outlier beside what subjects differ by, and the healthy one has no second sample."""
+    adata = planted(pd.concat([trial(16, ["patient"]), trial(8, ["healthy"], [0])]), None, "subject")
+    row = adata.obs_names.get_loc(ruined)
+    adata.X[row] = np.round(adata.X[row] * np.random.default_rng(1).lognormal(0, noise, 800))
+    contrasts = {"ill": {("patient", 1): 1, ("healthy", 0): -1}}
+    assert attempt(analyse, adata, condition_key="arm", contrasts=contrasts).says(f"include outliers.*: '{ruined}'\\.")
+
+
+def test_contrasts_of_arms_are_recentred_as_their_whole_course_is():
+    """A third of the genes fall under the drug, and every gene follows a course that the arms share."""
+    obs = trial(5)
+    adata = planted(obs, None, "subject", course=np.sqrt(obs["day"]))
+    adata.X[:, :270] = np.round(adata.X[:, :270] / (1 + (obs["arm"] == "drug") * obs["day"] / 7).to_numpy()[:, None])
+    analyse(adata, condition_key="arm", time_basis="factor")
+    assert adata.uns["tcgsaseq"]["decisions"]["recentred"].item()
+    expected = tg.get.time_course(adata).dropna().sort_values("time", kind="stable")
+    analyse(adata, condition_key="arm", contrasts="times")
+    np.testing.assert_allclose(
+        tg.get.time_course(adata)[["change", "ci_low"]], expected[["change", "ci_low"]], atol=1e-6
+    )
+
+
+def test_no_shift_is_taken_from_a_mode_that_a_few_genes_make(published):
+    """Nearly every gene of activated T cells changes at some time. Recentring would give intervals of ±1 log2."""
+    adata = tg.io.read_counts(published / "rade2023/counts.csv.gz", published / "rade2023/samples.csv")
+    own = {f"{arm} {time}": {(arm, time): 1, (arm, 0): -1} for arm in ("act", "ctr") for time in (6, 12, 24, 48, 72)}
+    analyse(adata, "hours", gene_sets=tg.datasets.hallmark(), condition_key="condition", contrasts=own)
+    table = tg.get.time_course(adata, "HALLMARK_E2F_TARGETS")
+    assert (table["ci_high"] - table["change"]).max() < 0.5
+    assert not adata.uns["tcgsaseq"]["decisions"]["recentred"].any()
+
+
 def test_a_contrast_of_an_outcome_is_the_slope_of_the_subjects_own():
     obs = crossed(subject=range(20), day=(0, 1, 7))
     titre = np.random.default_rng(1).normal(size=20)

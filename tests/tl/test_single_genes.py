@@ -84,6 +84,13 @@ def test_the_level_holds_under_serial_correlation(n_subjects, correlation):
     assert np.mean(found < 0.005) < 0.007
 
 
+def test_noise_that_genes_share_does_not_make_the_prior_certain():
+    adata = log_study(crossed(subject=range(4), day=(0, 1)))
+    adata.X += np.array([0, 3, 0, -3, 0, 1, 0, -1])[:, None]
+    adata.X[1::2, 0] += 100
+    assert 1e-60 < pvalues(adata, gene_sets=None, transform=None, sample_weights=False)[0] < 1e-20
+
+
 def test_the_reference_does_not_change_a_genes_p_value(study):
     first, last = (pvalues(study, gene_sets=None, time_basis="factor", reference={"day": day}) for day in (0, 14))
     np.testing.assert_allclose(first, last, rtol=1e-6)

@@ -11,7 +11,7 @@ import pandas as pd
 from .._columns.baseline import after_baseline
 from .._support.limits import CONTRASTS
 from .._support.messages import Argument, UntestableError, value_error, warn_of_design
-from .._support.phrases import as_text, find_level, listing, require
+from .._support.phrases import as_text, find_level, listing, name_time, require
 from .comparisons import Cell, Cells, Contrast, Grid, name_cell
 from .courses import Course
 from .moderators import Moderator
@@ -135,7 +135,7 @@ def _by_rule(rule: str, table: pd.DataFrame, course: Course, moderator: Moderato
     grid = Grid(table, moderator)
 
     def spell(time: str) -> str:
-        return time if table["time_0"].dtype == "category" else f"{course.key} {time}"
+        return time if table["time_0"].dtype == "category" else name_time(course.key, time)
 
     if rule == "arms":
         if not moderator.arm_keys:
@@ -149,7 +149,7 @@ def _by_rule(rule: str, table: pd.DataFrame, course: Course, moderator: Moderato
         start = _reference(course, times, grid)
         pairs = pairwise(times) if rule == "steps" else ((start, time) for time in times if time != start)
         gap = ": " * bool(moderator.arm_keys)
-        over_time = {f"{gap}{spell(later)} vs {earlier}": {later: 1.0, earlier: -1.0} for earlier, later in pairs}
+        over_time = {gap + spell(f"{later} vs {earlier}"): {later: 1.0, earlier: -1.0} for earlier, later in pairs}
     CONTRASTS.check(len(differences) * len(over_time), f"contrasts={rule!r}")
     contrasts = [
         Contrast(

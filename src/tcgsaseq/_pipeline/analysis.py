@@ -24,7 +24,7 @@ from .composition import check_composition
 from .course_choice import choose_course
 from .estimates import estimate
 from .groupings import check_groupings
-from .plan import Planned, make_plan
+from .plan import Plan, Planned, make_plan
 from .prepared import Prepared
 from .sample_checks import check_samples
 from .stacking import stack_contrasts, stack_groups, untested
@@ -81,7 +81,7 @@ class Analysis:
     def _of_group(self, samples: Samples, group: str | None, layer: Array | None) -> Tables:
         where, rows = "" if group is None else f" in {group!r}", samples.table.index.to_numpy()
         plan = make_plan(samples, self.test, where)
-        data, sets = self._prepare(plan.whole, where)
+        data, sets = self._prepare(plan, where)
         caution_samples(data)
         if samples.question.comparison.of_cells:
             found = {
@@ -104,9 +104,9 @@ class Analysis:
             weights.fill(layer, rows, genes, self.run)
         return tables
 
-    def _prepare(self, whole: Planned, where: str) -> tuple[Prepared, Sets]:
+    def _prepare(self, plan: Plan, where: str) -> tuple[Prepared, Sets]:
         """Read, filter, normalise and weight one group's samples. Also return all sets, whether or not they are tested."""
-        (design, models), options, collection, run = whole, self.options, self.collection, self.run
+        (design, models), options, collection, run = plan.whole, self.options, self.collection, self.run
         expression = self.source.read(design.samples.table.index.to_numpy(), design.samples.smallest_group)
         _require_memory_for_courses(design, expression, len(collection.names))
         expression, var_names = drop_uninformative(expression, models.of_test, run), self.source.matrix.genes
@@ -114,8 +114,12 @@ class Analysis:
             logger.info(f"{len(expression.genes):,} of {len(var_names):,} genes have enough counts{where}.")
         sets = collection.among(expression.genes, expression.means)
         chosen = self._within_limits(sets, design)
-        recenter(expression, models.within, options, run)
+        recenter(expression, plan.to_recenter, options, run)
         weights = tell_outliers(self.test.weights(expression, models, run), design, expression)
+        if (within := plan.within_subjects) is not None:  # an outlier shows best beside its own subject's other samples
+            own = tell_outliers(self.test.weights(expression, within.models, run), within.design, expression).sample
+            is_alone = design.subjects.spread(design.subjects.sizes == 1)
+            weights = replace(weights, sample=np.where(is_alone, weights.sample, own))
         return Prepared(
             design=design,
             models=models,

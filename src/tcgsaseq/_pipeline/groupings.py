@@ -109,7 +109,7 @@ def check_groupings(data: Prepared, model: Model, groupings: pd.DataFrame) -> pd
     largest = max((finding.inflation for finding in findings.values()), default=1)
     if largest >= _INFLATED:  # of columns that do about as well, the finest is the cause and the others only hold it
         alike = (finding for finding in findings.values() if finding.inflation >= max(_ALIKE * largest, _INFLATED))
-        _warn(data, max(alike, key=lambda finding: (finding.codes.max(), finding.inflation)))
+        _warn(data, model, max(alike, key=lambda finding: (finding.codes.max(), finding.inflation)))
     kinds = {"column": object, "n_levels": int, "share": float, "inflation": float}
     return pd.DataFrame(rows, columns=list(kinds)).astype(kinds)
 
@@ -144,16 +144,16 @@ def _names_visits(design: Design, codes: Array) -> bool:
     return variance_share(table["time_0"].rank().to_numpy()[None], codes, None) >= _SAME_TIMES
 
 
-def _warn(data: Prepared, finding: _Finding) -> None:
+def _warn(data: Prepared, model: Model, finding: _Finding) -> None:
     """Name the column, and each argument that would cure it in this design."""
     design, column, codes = data.design, finding.column, finding.codes
     unit, label, n_levels = design.question.unit, design.question.label, finding.codes.max() + 1
     holds_units = pd.Series(codes).groupby(design.subjects.units.codes).nunique().max() == 1
     covariates = np.vstack([design.covariates, 1.0 * (codes == np.arange(1, n_levels)[:, None])])
-    adjusted = build_model(covariates, design.tested.rows, design.subjects, absorb=data.models.within.absorbed)
+    adjusted = build_model(covariates, model.tested, design.subjects, absorb=model.absorbed)
     cures = []
     if (
-        len(adjusted.tested) == len(data.models.within.tested)
+        len(adjusted.tested) == len(model.tested)
         and finding.in_mean.pvalue < _LEVEL
         and finding.in_mean.inflation >= _INFLATED
     ):

@@ -1,6 +1,7 @@
 """What can be tested in one group of samples: the whole course, or each of the contrasts."""
 
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ from .._design.comparisons import Cells
 from .._design.design import Design
 from .._design.models import Models
 from .._design.samples import Samples
-from .._stats.model.linear import Model, build_model
+from .._stats.model.linear import Model, build_model, leaves_scatter
 from .._support.messages import Message, UntestableError, message_of, warn_of_design
 from .change_tests import ChangeTest
 from .design_notes import note_design
@@ -32,13 +33,30 @@ class Plan(NamedTuple):
     """The contrasts that cannot be tested here, each with the reason."""
 
     @property
+    def within_subjects(self) -> Planned | None:
+        """The whole design with an intercept for each subject, if it has none only because a contrast is between subjects."""
+        design, models = self.whole
+        unit = self.tested[0].design.question.unit
+        if unit == design.question.unit or not (design := Design.of(design.samples.asking(unit=unit))).absorbs:
+            return None
+        within = design.model(absorb=True)
+        return Planned(design, models._replace(within=within)) if leaves_scatter(within) else None
+
+    @property
     def of_all_tested(self) -> Model:
-        """The model whose tested columns span those of all the designs, and nothing else."""
+        """The model whose tested columns span those of all the designs. Whatever else the cells differ by is fitted."""
         design, models = self.whole
         if self.tested[0] is self.whole:
             return models.within
-        tested = np.vstack([own.models.within.tested for own in self.tested])
-        return build_model(design.covariates, tested, design.subjects, absorb=models.within.absorbed)
+        build = partial(build_model, subjects=design.subjects, absorb=models.within.absorbed)
+        tested = build(design.covariates, np.vstack([own.models.within.tested for own in self.tested])).tested
+        others = build(np.vstack([design.covariates, tested]), design.tested.rows).tested
+        return build(np.vstack([design.covariates, others]), tested)
+
+    @property
+    def to_recenter(self) -> Model:
+        """The model in whose tested columns the samples are recentred. It leaves out the course that arms share."""
+        return self.whole.models.within if self.whole.design.question.moderator.key is None else self.of_all_tested
 
 
 def make_plan(samples: Samples, test: ChangeTest, where: str) -> Plan:

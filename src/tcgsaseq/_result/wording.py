@@ -11,7 +11,7 @@ from .._design.comparisons import Cells, Contrast
 from .._design.crossed import Crossed
 from .._design.moderators import Arms, Moderator, Outcome
 from .._support.options import Options
-from .._support.phrases import as_text, joined
+from .._support.phrases import as_text, joined, name_time
 from .peaks import BOTH_WAYS, TOO_LITTLE
 from .result import Result
 
@@ -46,12 +46,7 @@ class Wording:
             return ""
         if isinstance(time, str):
             return time
-        key = self.result.question.time_keys[0]
-        return (
-            f"{spell(time)} {key}"
-            if re.fullmatch("(minute|hour|day|week|month|year)s", key, re.I)
-            else f"{key} {spell(time)}"
-        )
+        return name_time(self.result.question.time_keys[0], spell(time))
 
     def peak(self, row: Row) -> str:
         """Name the time at which a highlight peaks; empty if it has none."""

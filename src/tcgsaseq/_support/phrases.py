@@ -20,6 +20,11 @@ def as_text(value: Any) -> str:
     return str(value)
 
 
+def name_time(key: str, number: str) -> str:
+    """Put a time beside the name of its column, as in "day 7" or "6 hours"."""
+    return f"{number} {key}" if re.fullmatch("(minute|hour|day|week|month|year)s", key, re.I) else f"{key} {number}"
+
+
 def listing(names: Iterable[Any], most: int = 5) -> str:
     """Quote the first few names, and count the rest."""
     names = list(names)

@@ -187,7 +187,7 @@ class _Plot:
                 name = ", ".join(filter(None, [label(level, 20), line.name]))
                 (legend[name],) = ax.plot(curve["x"], curve["y"], **style)
         places = list(profiles.ticks)
-        if profiles.is_factor or (not profiles.is_binned and np.diff(places).min() > np.ptp(places) / 15):
+        if profiles.is_factor or (not profiles.is_binned and np.all(np.diff(places) > np.ptp(places) / 15)):
             ax.set_xticks(places, [label(name, 14) for name in profiles.ticks.values()])
         scale = (
             f"{self.unit} change\nfrom {label(wording(result).time(float(result.decisions.origin[0])), 24, 1)}"

@@ -118,7 +118,7 @@ def name_deciding_p(study: Study) -> str:
 def name_of(row: Row) -> str:
     """Name a set, with its group and its contrast."""
     name = f"“{row['gene_set']}”" + (f" in {row['group']}" if "group" in row else "")
-    return f"{name} ({row['contrast']})" if "contrast" in row else name
+    return f"{name} for “{row['contrast']}”" if "contrast" in row else name
 
 
 def _best(study: Study, rows: list[Any]) -> Iterator[str]:

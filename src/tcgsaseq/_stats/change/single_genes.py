@@ -17,6 +17,11 @@ FEWEST_MODERATED = 50
 """A judgement: fewer genes say too little about the spread of their variances. See "Single genes" in docs/studies.md."""
 
 
+_MOST_PRIOR_DF = 50
+"""A judgement. Real genes' variances give a prior of a few degrees of freedom, unless noise that they share makes them seem
+alike. Without a limit, four donors could then give a p-value of 1e-100."""
+
+
 def gene_pvalues(scores: Scores, means: Array) -> Array:
     """Return each gene's p-value (G,) by a moderated F test on the units' scatter; NaN for a gene that has none.
 
@@ -32,7 +37,9 @@ def gene_pvalues(scores: Scores, means: Array) -> Array:
     df = scatter_df(scores.regression.common, scores.noise, scores.df_shares, effective_dimensions(covariance) / n_rows)
     tested_df = np.maximum(ranks * tail_dimensions(covariance) / n_rows, 1)
     squares, noise = (ratio(sums[usable], ranks) for sums in (row_squares(scores.totals), scores.squared_noise))
-    pvalues[usable] = np.maximum(moderated_f(squares, noise, means[usable], tested_df, df[usable]), SMALLEST_P)
+    pvalues[usable] = np.maximum(
+        moderated_f(squares, noise, means[usable], tested_df, df[usable], _MOST_PRIOR_DF), SMALLEST_P
+    )
     return pvalues
 
 

@@ -20,9 +20,11 @@ Both are judgements. "The choice of the course" in docs/studies.md measures how 
 """
 
 
-def moderated_f(squares: Array, variances: Array, means: Array, tested_df: Array, df: Array) -> Array:
+def moderated_f(
+    squares: Array, variances: Array, means: Array, tested_df: Array, df: Array, most_prior_df: float = np.inf
+) -> Array:
     """Return the p-values (G,) of mean squares, over variances on `df` degrees of freedom that are shrunk to their trend."""
-    moderated, prior_df = moderate(gene_trend(means, variances, Smoother(), prior_genes=PRIOR_GENES), df)
+    moderated, prior_df = moderate(gene_trend(means, variances, Smoother(), prior_genes=PRIOR_GENES), df, most_prior_df)
     return fdtrc(tested_df, np.minimum(df + prior_df, df.sum()), ratio(squares, moderated))
 
 

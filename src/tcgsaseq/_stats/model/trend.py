@@ -139,7 +139,7 @@ def voom_weights(
     return out, Trend(means, variances, np.interp(means, knots, roots) ** 4, grid, np.interp(grid, knots, roots) ** 4)
 
 
-def moderate(trend: Trend, df: Array) -> tuple[Array, float]:
+def moderate(trend: Trend, df: Array, most_prior_df: float = np.inf) -> tuple[Array, float]:
     """Return s² (G,), the genes' variances on `df` degrees of freedom shrunk to the trend, and the prior's degrees of freedom.
 
     The prior's scale and degrees of freedom come from the moments of the log variances, as in Smyth (2004), section
@@ -151,7 +151,7 @@ def moderate(trend: Trend, df: Array) -> tuple[Array, float]:
     log_ratios = np.log(np.maximum(trend.variances / trend.fitted, 1e-5)) - digamma(half) + np.log(half)
     distinct, counts = np.unique(half, return_counts=True)
     excess = log_ratios.var(ddof=1) - np.average(polygamma(1, distinct), weights=counts)
-    if excess <= 1e-6:
+    if (excess := max(excess, polygamma(1, most_prior_df / 2))) <= 1e-6:
         return trend.fitted * np.exp(log_ratios.mean()), np.inf
     prior_half = 0.5 + 1 / excess
     for _ in range(20):  # Newton's method for trigamma(prior_half) = excess, on the reciprocal, which is nearly linear

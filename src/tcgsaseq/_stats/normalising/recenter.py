@@ -20,18 +20,24 @@ _OFF_MODE_LEVEL, _ONSET_SHARE, _FULL_SHARE = 0.01, 0.02, 0.04
 """Recentring sets in as the share of the genes that are off the mode, at p < 0.01, goes from 2% to 4%."""
 _MIN_CURVATURE = 0.4
 """The least curvature that the mode is granted; unchanged genes alone give about 0.7."""
+_MOST_INFLATION, _TRIED_GENES = 2, 500
+"""The offsets are not used if they double the noise of the median gene, among this many.
+
+Where nearly all genes change at one time or another, the mode rests on a few, and is known less well than any one of them.
+"""
 
 
 def offsets(regression: Regression, run: Map) -> Array:
     """Return the log2 offset of each sample, shape (N,), that puts the mode of the genes' changes at 0.
 
-    The regression is unweighted. Where hardly any gene changes there is no shift to take out, and the offsets are 0.
+    The regression is unweighted. Where hardly any gene changes there is no shift to take out, and where hardly any
+    stays there is no mode to go by. The offsets are then 0.
     """
     basis, none = regression.common.tested[0], np.zeros(len(regression.sample))
     scatter, n_tested = OwnScatter(regression.common), len(basis)
 
-    def block(genes: slice) -> list[Array]:
-        fit, scores = regression.scores(genes)
+    def block(genes: slice, fitted: Regression = regression) -> list[Array]:
+        fit, scores = fitted.scores(genes)
         totals = scores.sum(axis=2)
         noise = row_squares(scatter.errors(fit, scores, totals)[0]).sum(axis=1) / n_tested
         return [totals, noise * (fit.tested_rank == n_tested)]
@@ -52,7 +58,11 @@ def offsets(regression: Regression, run: Map) -> Array:
     influence[usable] = shares - pull * min(1, (1 - _MIN_CURVATURE) / max(pull.sum(), 1e-9))
     shift = _mean_residual(regression, influence / influence.sum(), run)
     shift += (mode - basis @ shift) @ basis
-    return (shift - shift.mean()) * min((off_mode - _ONSET_SHARE) / (_FULL_SHARE - _ONSET_SHARE), 1)
+    shift = (shift - shift.mean()) * min((off_mode - _ONSET_SHARE) / (_FULL_SHARE - _ONSET_SHARE), 1)
+    some = np.flatnonzero(usable)[:: -(-usable.sum() // _TRIED_GENES)]
+    seen = None if regression.observation is None else regression.observation[some]
+    _, after = block(slice(None), Regression(regression.model, regression.values[some] - shift, observation=seen))
+    return shift if np.median(after / noise[some]) <= _MOST_INFLATION else none
 
 
 def _find_mode(totals: Array, variances: Array) -> tuple[Array, Array]:
