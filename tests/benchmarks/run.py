@@ -14,7 +14,7 @@ from collections import defaultdict
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import nullcontext, suppress
 from functools import partial
-from itertools import product
+from itertools import combinations, product
 from multiprocessing import get_context
 from pathlib import Path
 from statistics import median
@@ -210,6 +210,32 @@ def report():
     return pd.DataFrame(rows, columns=["File", "Seconds", "Times the analysis", "Megabytes"])
 
 
+def comparisons():
+    """Take turns between the whole course, ten contrasts, and the whole course with a working correlation."""
+    tdap, pairs = tg.datasets.tdap(), {f"{b} vs {a}": {b: 1, a: -1} for a, b in combinations((0, 1, 3, 7, 14), 2)}
+    vaccine = {"time_key": "day", "subject_key": "subject", "transform": None, "gene_symbols": "symbol"}
+    muscle = {"time_key": "time", "subject_key": "id", "condition_key": "group", "reference": {"group": "NGT"}}
+    cells = list(product(("NGT", "T2D"), ("basal", "post", "rec")))
+    of_cells = {f"{b} vs {a}": {b: 1, a: -1} for a, b in list(combinations(cells, 2))[:10]}
+    go, (visits, call) = tg.io.read_gene_sets(GO), planned(20, 11)
+    studies = {
+        "20 subjects at 11 visits, 3,000 sets": (visits, call, "times"),
+        "Tdap, 346 modules": (tdap, vaccine | {"gene_sets": tg.datasets.btm()}, pairs),
+        "Tdap, GO": (tdap, vaccine | {"gene_sets": go}, pairs),
+        "Exercise by diabetes, Hallmark": (exercise(), muscle | {"gene_sets": tg.datasets.hallmark()}, of_cells),
+        "Exercise by diabetes, GO": (exercise(), muscle | {"gene_sets": go}, of_cells),
+    }
+    rows = []
+    for name, (adata, call, contrasts) in studies.items():
+        variants = [{}, {"contrasts": contrasts}, {"gene_correlation": True}]
+        tests = [partial(tg.tl.tcgsaseq, adata, **call | own | {"progress": False}) for own in variants]
+        whole, *others = np.median([[timings(test, 1)[0] for test in tests] for _ in range(7)], axis=0)
+        rows.append((name, whole, *(seconds / whole for seconds in others)))
+    return pd.DataFrame(
+        rows, columns=["Study", "The whole course, seconds", "Ten contrasts, ratio", "Gene correlation, ratio"]
+    )
+
+
 def cell_types():
     """Four cell types and forty, in turns."""
     studies, seconds = {n_types: many_types(n_types) for n_types in (4, 40)}, defaultdict(list)
@@ -258,7 +284,20 @@ def atlas():
 if __name__ == "__main__":
     parts = {
         part.__name__: part
-        for part in (peer, reading, growth, stalls, scaling, cohorts, designs, checks, report, cell_types, atlas)
+        for part in (
+            peer,
+            reading,
+            growth,
+            stalls,
+            scaling,
+            cohorts,
+            designs,
+            checks,
+            report,
+            comparisons,
+            cell_types,
+            atlas,
+        )
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)

@@ -171,3 +171,16 @@ def test_a_reference_that_format_3_lost_to_rounding_is_mended():
     entry["times"].loc[0, ["contrast_0", "is_reference"]] = 4e-16, False
     entry["courses"].loc[entry["courses"]["time_index"] == 0, ["change", "se", "df"]] = 1e-16, 1e-17, 7
     pd.testing.assert_frame_equal(tg.get.time_course(adata), expected)
+
+
+def test_format_5_opens():
+    adata = ad.read_h5ad(DATA / "format_5.h5ad")
+    best = tg.get.highlights(adata).iloc[0]
+    assert best[["gene_set", "contrast", "direction"]].tolist() == ["signed", "late", "up"]
+    assert tg.get.genes(adata, "signed", contrast="late")["share"].sum() == pytest.approx(1)
+    np.testing.assert_array_equal(tg.get.genes(adata)["pval"], adata.uns["tcgsaseq"]["genes"]["pval"])
+    assert "late = 0.5 [drug, 7] + 0.5 [drug, 14] − [drug, 0]" in tg.get.methods(adata)
+    assert tg.get.time_course(adata, "signed", key="factors")["condition"].unique().tolist() == ["M, drug"]
+    assert "three-way interaction with sex and arm" in tg.get.methods(adata, key="factors")
+    assert tg.pl.trajectories(adata, "signed").has_data()
+    assert "rate_competitive" in tg.tl.calibrate(adata, n_runs=2)

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator
 from .._design.courses import CHOSEN_SPLINE_DF, Curve, Rhythm
 from .._stats.model.moderated import FEWEST_DISCOVERIES, GENE_FDR
 from .._support.phrases import joined
+from .design_wording import wording
 from .result import Result
-from .wording import wording
 
 _CURVES = {"polynomial": "a polynomial of degree {}", "spline": "a natural cubic spline with {} degrees of freedom"}
 

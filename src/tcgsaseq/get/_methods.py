@@ -7,12 +7,12 @@ import pandas as pd
 from anndata import AnnData
 
 from .._expression.source import MIN_COUNT
+from .._result.design_wording import wording
 from .._result.log_lines import describe_matching
 from .._result.model_wording import describe_models, once_or_by_group
 from .._result.responses import start_at_first_samples
 from .._result.result import Result
 from .._result.storage import load_result
-from .._result.wording import wording
 from .._stats.change.correlation import RIDGE
 from .._stats.corrections import ALPHA
 from .._support.phrases import joined, require

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any, Literal
 import pandas as pd
 from anndata import AnnData
 
+from .._result.design_wording import wording
 from .._result.result import Result
 from .._result.storage import load_result
-from .._result.wording import wording
 from .._support.options import check_count, check_level
 from .._support.phrases import require
 from ._course_grids import heat_map, intervals

@@ -6,8 +6,8 @@ import numpy as np
 from anndata import AnnData
 from scipy.special import betaincinv
 
+from .._result.design_wording import wording
 from .._result.storage import load_result
-from .._result.wording import wording
 from .._support.options import check_count
 from ._style import BLUE, GREY, ORANGE, axes, colours, label, set_title, side_legend
 

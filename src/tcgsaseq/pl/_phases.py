@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from .._result.design_wording import wording
 from .._result.peaks import describe_sets, phase_shares
 from .._result.result import Result
 from .._result.sets import display_names, set_members, tested_rows
 from .._result.storage import load_result
-from .._result.wording import wording
 from .._stats.corrections import ALPHA
 from .._support.options import check_count
 from ._course_rows import default_sets

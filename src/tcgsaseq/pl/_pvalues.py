@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from .._result.design_wording import wording
 from .._result.highlights import find_highlights
 from .._result.peaks import describe_sets
 from .._result.result import Result
 from .._result.sets import display_names, numbered_results
 from .._result.storage import load_result
-from .._result.wording import wording
 from .._stats.sets import Sets
 from .._stats.standing_out.redundancy import group_redundant_sets
 from .._support.options import check_count, check_level

@@ -7,6 +7,7 @@ import pandas as pd
 from anndata import AnnData
 
 from .._columns.lookup import as_labels, find_column, find_missing, get_obs
+from .._result.design_wording import wording
 from .._result.peaks import describe_sets
 from .._result.recall import recall_samples
 from .._result.responses import find_responses
@@ -14,7 +15,7 @@ from .._result.result import Result
 from .._result.sample_checks import find_sample_checks
 from .._result.sets import tested_rows
 from .._result.storage import load_result
-from .._result.wording import spell, wording
+from .._result.wording import spell
 from .._support.messages import Argument
 from .._support.phrases import as_text, find_level, listing, require
 from ._members import in_best_contrast

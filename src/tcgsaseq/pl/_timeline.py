@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from .._result.design_wording import wording
 from .._result.result import Result
 from .._result.storage import load_result
 from .._result.timeline import find_timeline, passing_moments, times_in_order
-from .._result.wording import spell, wording
+from .._result.wording import spell
 from .._stats.standing_out.timeline import LEAST_ENRICHMENT
 from .._support.options import check_count, check_level
 from ._style import GREY, axes, diverging, label, room_for, set_title

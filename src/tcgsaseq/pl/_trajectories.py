@@ -8,9 +8,9 @@ import pandas as pd
 from anndata import AnnData
 from scipy.special import stdtrit
 
+from .._result.design_wording import wording
 from .._result.result import Result
 from .._result.storage import load_result
-from .._result.wording import wording
 from .._stats.arrays import Array
 from .._support.phrases import require
 from ._fitted import fit_curves

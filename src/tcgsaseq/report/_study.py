@@ -14,12 +14,13 @@ from anndata import AnnData
 
 from .. import get
 from .._result.across import GroupComparison, compare_groups, number_tests
+from .._result.design_wording import wording
 from .._result.highlights import N_NEAREST
 from .._result.result import PART_LABELS, Result
 from .._result.sets import read_sets
 from .._result.storage import holding, load_result, warnings_table
 from .._result.timeline import find_timeline, has_timeline
-from .._result.wording import Row, Wording, wording
+from .._result.wording import Row, Wording
 from .._stats.corrections import ALPHA
 from .._support.messages import Message, logger, message_of, record_warnings
 
