@@ -359,6 +359,23 @@ def test_a_contrast_that_a_group_cannot_test_has_no_results_there():
         tg.get.results(adata, group="B", contrast="day 7 vs 0")
 
 
+def test_a_time_without_any_value_costs_only_its_own_contrast():
+    adata = normal(crossed(subject=range(8), day=(0, 1, 7)))
+    adata.X[adata.obs["day"] == 7, :4] = np.nan
+    with pytest.warns(UserWarning, match=r"cannot be tested(.|\n)*day 7 vs 0: No gene set can be tested"):
+        results = analyse(adata, contrasts="times", **PLAIN | {"gene_sets": {"two": ["g0", "g1"]}})
+    assert results["pval"].isna().tolist() == [False, True]
+
+
+def test_weights_of_ones_own_need_no_reference_and_no_order():
+    adata = normal(trial(arms=("left", "right"), days=("rosette", "flower")))
+    contrasts = {"side": {("left", "flower"): 1, ("right", "flower"): -1}}
+    assert analyse(adata, condition_key="arm", contrasts=contrasts, **PLAIN)["pval"].count() == 5  # warnings are errors
+    with pytest.warns(UserWarning, match="is a guess") as caught:
+        analyse(adata, condition_key="arm", contrasts="times", **PLAIN)
+    assert len(caught) == 2
+
+
 def test_a_gene_counts_only_in_the_contrasts_that_its_missing_values_leave():
     adata = normal(crossed(subject=range(8), day=(0, 1, 7)))
     adata.X[adata.obs["day"] == 7, 0] = np.nan

@@ -51,8 +51,8 @@ def share_baseline(table: pd.DataFrame, shared: Array, condition_key: str) -> st
     table["condition"], table["baseline"] = filled.fillna(later.cat.categories[0]), shared
     return (
         f"The {shared.sum()} samples at {listing(map(as_text, times))} (labelled {arm[shared].iloc[0]!r}) are read as a "
-        f"baseline that the levels {listing(later.cat.categories)} of {condition_key!r} share. The test asks whether "
-        "these part after it"
+        f"baseline that the levels {listing(later.cat.categories)} of {condition_key!r} share, and from which they "
+        "may part"
     )
 
 

@@ -20,22 +20,26 @@ def settle_arms(
     wanted: Mapping[str, Any],
     *,
     may_share: bool,
+    warn_of_guess: bool,
 ) -> tuple[Arms, list[str]]:
     """Return the arms and how they were read. The table gets `condition`, and `baseline` if they `may_share` one and do.
 
     `factors` holds the labels of each column, and `wanted` the reference levels that the call names.
     """
     settled, shares, coding = {}, {}, []
-    for key, labels in reversed(
-        list(factors.items())
-    ):  # of two factors, it is nearly always the second that is a treatment
+    # Of two factors, it is nearly always the second that is a treatment, and so may share the baseline.
+    for key, labels in reversed(list(factors.items())):
         own = table.drop(columns="baseline", errors="ignore").assign(condition=labels)
         shared = find_shared_baseline(own, key) if may_share else None
         shares[key] = shared is not None and shared.any() and (shared == table.get("baseline", shared)).all()
         if shared is not None and shares[key]:
             coding.append(share_baseline(own, shared, key))
             table["baseline"] = shared
-        settled[key] = _reference_first(obs[key], own["condition"].array, wanted.get(key))
+        arms = settled[key] = own["condition"].array
+        if wanted.get(key) is not None:
+            settled[key] = moved_first(arms, reference_level(arms, key, wanted[key]))
+        elif warn_of_guess:
+            _warn_of_guessed_reference(obs[key], arms)
     coding += [f"The reference level of {key!r} is {settled[key].categories[0]!r}" for key in factors]
     if len(factors) == 1:
         ((key, table["condition"]),) = settled.items()
@@ -50,11 +54,8 @@ def settle_arms(
     return crossed, coding
 
 
-def _reference_first(column: pd.Series, arms: pd.Categorical, wanted: Any) -> pd.Categorical:
-    """Put the reference arm first. Warn where it is a guess."""
+def _warn_of_guessed_reference(column: pd.Series, arms: pd.Categorical) -> None:
     key = str(column.name)
-    if wanted is not None:
-        return moved_first(arms, reference_level(arms, key, wanted))
     if (order := guessed_order(column, arms)) is not None and not order.first_is_clear:
         first, second = arms.categories[:2]
         warn(
@@ -64,4 +65,3 @@ def _reference_first(column: pd.Series, arms: pd.Categorical, wanted: Any) -> pd
             "or",
             Argument("reference", {key: second}),
         )
-    return arms

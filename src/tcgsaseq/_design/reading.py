@@ -57,6 +57,7 @@ class Roles(NamedTuple):
 
 def read_samples(obs: pd.DataFrame, roles: Roles, options: Options, *, directed: bool = True) -> Samples:
     """Read and check the variables of a call. Unless it is `directed`, the order of the times does not matter."""
+    has_reference = isinstance(roles.contrasts, str | None)  # contrasts that are spelt out name both of their sides
     time_keys, arm_keys = as_list(roles.time_key, "time_key"), as_list(roles.condition_key, "condition_key")
     period = options.period if options.time_basis == "rhythm" else None
     _check_roles(time_keys, arm_keys, roles, is_rhythm=period is not None)
@@ -87,7 +88,11 @@ def read_samples(obs: pd.DataFrame, roles: Roles, options: Options, *, directed:
         column = get_column(obs, key, "time_key")
         check_one_unit(obs, key)
         times, description, unit = read_time(column, series) if period is None else read_phases(column, period)
-        columns[f"time_{k}"], origin = _settle_time(column, times, wanted.get(key)) if directed else (times, "")
+        columns[f"time_{k}"], origin = (
+            _settle_time(column, times, wanted.get(key))
+            if directed and (has_reference or key in wanted)
+            else (times, "")
+        )
         if period is not None and origin:
             origin = as_text(wrap(np.array(float(origin)), period).item())
         basis = choose_basis(pd.Series(columns[f"time_{k}"]), key, time_basis)
@@ -103,7 +108,9 @@ def read_samples(obs: pd.DataFrame, roles: Roles, options: Options, *, directed:
     if roles.outcome_key is not None:
         coding.append(f"Changes are for one standard deviation of {roles.outcome_key!r}, which is {sd:.4g}")
     if factors:
-        moderator, lines = settle_arms(table, obs, factors, wanted, may_share=len(time_keys) == 1 and period is None)
+        moderator, lines = settle_arms(
+            table, obs, factors, wanted, may_share=len(time_keys) == 1 and period is None, warn_of_guess=has_reference
+        )
         coding += lines
     for line in coding:
         logger.info(line)

@@ -1,6 +1,7 @@
 """An analysis from checked inputs to tables: normalise, weights, estimates, scores, p-values, standing out."""
 
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -24,7 +25,7 @@ from .composition import check_composition
 from .course_choice import choose_course
 from .estimates import estimate
 from .groupings import check_groupings
-from .plan import Plan, Planned, make_plan
+from .plan import Plan, Planned, make_plan, try_contrasts
 from .prepared import Prepared
 from .sample_checks import check_samples
 from .stacking import stack_contrasts, stack_groups, untested
@@ -84,10 +85,9 @@ class Analysis:
         data, sets = self._prepare(plan, where)
         caution_samples(data)
         if samples.question.comparison.of_cells:
-            found = {
-                str(own.design.question.comparison.name): self._of_contrast(data, sets, own) for own in plan.tested
-            }
-            tables = stack_contrasts(found, plan.refused, self.collection, samples)
+            designs = {str(own.design.question.comparison.name): own for own in plan.tested}
+            found, refused = try_contrasts(partial(self._of_contrast, data, sets), designs, samples, where)
+            tables = stack_contrasts(found, plan.refused | refused, self.collection, samples)
             tables["members"] = members_table(data, sets, self.collection.names)
         else:
             tables = self._test(data, sets)

@@ -1,5 +1,6 @@
 """What can be tested in one group of samples: the whole course, or each of the contrasts."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -10,6 +11,7 @@ from .._design.comparisons import Cells
 from .._design.design import Design
 from .._design.models import Models
 from .._design.samples import Samples
+from .._stats.arrays import Output, Task
 from .._stats.model.linear import Model, build_model, leaves_scatter
 from .._support.messages import Message, UntestableError, message_of, warn_of_design
 from .change_tests import ChangeTest
@@ -65,28 +67,38 @@ def make_plan(samples: Samples, test: ChangeTest, where: str) -> Plan:
     def planned(own: Samples) -> Planned:
         return Planned(design := Design.of(own), test.models(design))
 
-    if not isinstance(cells := samples.question.comparison, Cells):
-        plan = Plan(whole := planned(samples), [whole], {})
-    else:
-        kept, refused = {}, {}
-        for contrast in cells.members:
-            try:
-                kept[contrast.name] = planned(samples.asking(comparison=contrast))
-            except UntestableError as error:
-                if not cells.rule and samples.groupby is None:  # the call asked for this one by name
-                    raise
-                refused[contrast.name] = message_of(error)
-        reasons = [Message(f"\n- {name}:", reason) for name, reason in refused.items()]
-        if not kept:
-            raise UntestableError("None of the contrasts can be tested.", *reasons)
-        if refused:
-            warn_of_design(f"Some contrasts{where} cannot be tested, and have NaN as results.", *reasons)
+    if isinstance(cells := samples.question.comparison, Cells):
+        asked = {contrast.name: samples.asking(comparison=contrast) for contrast in cells.members}
+        kept, refused = try_contrasts(planned, asked, samples, where)
         unit, members = samples.question.unit, tuple(one for one in cells.members if one.name in kept)
         if not all(one.design.absorbs for one in kept.values()):
             unit = replace(unit, within=False)
-        plan = Plan(
-            planned(samples.asking(comparison=replace(cells, members=members), unit=unit)), list(kept.values()), refused
-        )
+        whole = planned(samples.asking(comparison=replace(cells, members=members), unit=unit))
+        plan = Plan(whole, list(kept.values()), refused)
+    else:
+        plan = Plan(whole := planned(samples), [whole], {})
     for design, models in plan.tested:
         note_design(design, models, where, test_absorbs=test.absorbs_subjects)
     return plan
+
+
+def try_contrasts(
+    step: Callable[[Task], Output], tasks: Mapping[str, Task], samples: Samples, where: str
+) -> tuple[dict[str, Output], dict[str, Message]]:
+    """Take a step for each contrast, by its name. Return what it gave, and the reasons of those that cannot be tested.
+
+    These get a warning. It is an error if none is left, or if the call spelt one out and has no other group to test it in.
+    """
+    cells, done, refused = samples.question.comparison, {}, {}
+    assert isinstance(cells, Cells)
+    for name, task in tasks.items():
+        try:
+            done[name] = step(task)
+        except UntestableError as error:
+            refused[name] = message_of(error)
+    reasons = [Message(f"\n- {name}:", reason) for name, reason in refused.items()]
+    if not done or (refused and not cells.rule and samples.groupby is None):
+        raise UntestableError(f"{'Some' if done else 'The'} contrasts cannot be tested.", *reasons)
+    if refused:
+        warn_of_design(f"Some contrasts{where} cannot be tested, and have NaN as results.", *reasons)
+    return done, refused

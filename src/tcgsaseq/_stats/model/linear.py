@@ -12,7 +12,10 @@ from .subjects import Subjects
 RANK_TOLERANCE = 1e-7
 """A tolerance, which is that of R's `lm`. A column is lost if less than this share of its length survives a projection."""
 _MAX_DENSE_SAMPLES = 160
-"""A speed setting: up to this many samples, one product with the matrix I − H is the fastest way to residuals."""
+"""A speed setting: up to this many samples, one product with the matrix I − H is the fastest way to residuals.
+
+The same holds for up to this many scores.
+"""
 _LEAST_CHOLESKY, _RIDGE, _ILL_CONDITIONED = 4, 1e-14, 1e4
 """A speed setting and two tolerances: from four covariates on, Gram matrices are factored with this ridge, unless the
 trace of their inverse shows that they may lack rank."""
@@ -297,9 +300,9 @@ class Regression:
         return fit, fit.residuals(values if self.observation is None else np.where(fit.root > 0, values, 0))
 
     def scores(self, genes: Rows) -> tuple[Fit, Array]:
-        """Return the fit and u, shape (genes, K, n). With few samples that is one product, which skips the residuals."""
+        """Return the fit and u, shape (genes, K, n). If they are few, that is one product, which skips the residuals."""
         n_scores = len(self.model.tested) * self.model.units.n
-        if self.observation is None and n_scores <= self.values.shape[1] <= _MAX_DENSE_SAMPLES:
+        if self.observation is None and n_scores <= min(self.values.shape[1], _MAX_DENSE_SAMPLES):
             values = self.values[genes]
             return self.common, (values @ self._score_maker).reshape(len(values), -1, self.model.units.n)
         fit, residuals = self(genes)
@@ -308,8 +311,9 @@ class Regression:
     @cached_property
     def _score_maker(self) -> Array:
         """(N, K · n): the matrix that turns values into the subjects' scores."""
-        n_samples = self.values.shape[1]
-        return self.common.scores(self.common.residuals(np.eye(n_samples))).reshape(n_samples, -1)
+        fit, units = self.common, self.model.units
+        by_unit = fit.tested[0][:, None] * (units.codes == np.arange(units.n)[:, None])
+        return np.ascontiguousarray((fit.project(by_unit.reshape(1, -1, len(units.codes)))[0] * fit.root).T)
 
     def thinned(self, means: Array, n_genes: int = POOLED_GENES) -> "Regression":
         """Return the regression of a few thousand genes, evenly spread in mean expression, for estimates that pool genes."""
