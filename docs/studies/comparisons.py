@@ -1,8 +1,8 @@
 """Contrasts, single genes and the working correlation between genes."""
 
 import warnings
-from functools import cache
-from itertools import combinations
+from functools import cache, partial
+from itertools import chain, combinations
 from multiprocessing import Pool
 
 import article
@@ -36,15 +36,40 @@ def rates(name, outcomes):
     return {name: mean, f"{name} SE": error}
 
 
-def draw_subjects(name, n_subjects, rng):
-    """Draw subjects with all their visits. Past the study's own number they are drawn with replacement, under new ids."""
+@cache
+def of_sets(name):
+    """Return a study with the genes of its sets alone, and its call."""
     adata, call = real.repeated(name)
+    return adata[:, sorted({gene for genes in call["gene_sets"].values() for gene in genes})].copy(), call
+
+
+def draw_subjects(name, n_subjects, rng, stand_ins=False):
+    """Draw subjects with all their visits. Past the study's own number they are drawn with replacement, under new ids.
+
+    With `stand_ins`, a subject who is drawn again brings the values of other sets' genes, so that no two are copies.
+    """
+    adata, call = of_sets(name)
     rows = adata.obs.reset_index(drop=True).groupby("subject", observed=True).indices
     visits = [own for own in rows.values() if n_subjects > 12 or len(own) == adata.obs["time"].nunique()]
     chosen = [visits[k] for k in rng.choice(len(visits), n_subjects, replace=n_subjects > len(visits))]
     subjects, rows = np.repeat(np.arange(n_subjects), list(map(len, chosen))), np.concatenate(chosen)
     obs = pd.DataFrame({"subject": subjects, "time": adata.obs["time"].to_numpy()[rows]}).rename(index=str)
-    return AnnData(adata.X[rows].astype(float), obs=obs, var=adata.var), call
+    values = adata.X[rows].astype(float)
+    if stand_ins:
+        repeats = pd.Series(rows).groupby(rows).cumcount().to_numpy()
+        by_set = adata.var_names.get_indexer(list(dict.fromkeys(chain(*call["gene_sets"].values()))))
+        means = adata.X.mean(axis=0)
+        for repeat in range(1, repeats.max() + 1):
+            donors, again = (
+                np.roll(by_set, repeat * len(by_set) // (repeats.max() + 1)),
+                np.ix_(repeats == repeat, by_set),
+            )
+            given = values[np.ix_(repeats == repeat, donors)]
+            is_log = "transform" in call
+            values[again] = (
+                given - means[donors] + means[by_set] if is_log else np.round(given / means[donors] * means[by_set])
+            )
+    return AnnData(values, obs=obs, var=adata.var), call
 
 
 @cache
@@ -57,14 +82,14 @@ def cultures():
     return adata, {"time_key": "time", "gene_sets": sets}
 
 
-def with_random_arms(name, question, n_in_arm, rng):
+def with_random_arms(name, question, n_in_arm, rng, stand_ins=False):
     """Return the p-values of a question about arms that were drawn at random. The real course stays in the data."""
     if name == "yeast":
         adata, call = cultures()
         adata = adata.copy()
         adata.obs["arm"] = adata.obs.groupby("time")["strain"].transform(rng.permutation)
     else:
-        adata, call = draw_subjects(name, n_in_arm * (4 if "two factors" in question else 2), rng)
+        adata, call = draw_subjects(name, n_in_arm * (4 if "two factors" in question else 2), rng, stand_ins)
         adata.obs = adata.obs.assign(arm=adata.obs["subject"] % 2, other=adata.obs["subject"] // 2 % 2)
     if question.startswith("two factors"):
         asked = {"condition_key": ["other", "arm"], "contrasts": question.partition(", ")[2] or None}
@@ -73,12 +98,21 @@ def with_random_arms(name, question, n_in_arm, rng):
     return analyse(adata, **call | asked)["results"]["pval"].to_numpy()
 
 
+QUESTIONS = ["times", "steps", "arms", "two factors", "two factors, times"]
+
+
 def contrast_level(effort):
     real.load("Tdap", "exercise")
-    questions = ["times", "steps", "arms", "two factors", "two factors, times"]
-    scenarios = [(name, question, n) for name in ("Tdap", "exercise") for question in questions for n in (3, 8, 30)]
-    scenarios += [("yeast", question, 3) for question in questions[:3]]
-    for (name, question, n), runs in replicated(with_random_arms, scenarios, effort(120)):
+    scenarios = [(name, question, n) for name in ("Tdap", "exercise") for question in QUESTIONS for n in (3, 8, 30)]
+    scenarios += [("yeast", question, 3) for question in QUESTIONS[:3]]
+    for (name, question, n), runs in replicated(with_random_arms, scenarios, effort(200)):
+        yield {"study": name, "question": question, "in an arm": n} | rates("level", below(np.array(runs)))
+
+
+def contrast_level_large(effort):
+    real.load("Tdap", "exercise")
+    scenarios = [(name, question, 30) for name in ("Tdap", "exercise") for question in QUESTIONS]
+    for (name, question, n), runs in replicated(partial(with_random_arms, stand_ins=True), scenarios, effort(100)):
         yield {"study": name, "question": question, "in an arm": n} | rates("level", below(np.array(runs)))
 
 
@@ -217,6 +251,19 @@ def gene_level(effort):
         yield row
 
 
+def shuffled_cohort(name, rng):
+    adata, call = real.shuffled(name, 40, rng)
+    pvalues = analyse(adata, **call | {"gene_sets": None})["results"]["pval"].dropna().to_numpy()
+    return np.mean(pvalues < 0.05), np.mean(pvalues < 0.001), n_found(pvalues) > 0
+
+
+def gene_level_large(effort):
+    real.load("Tdap", "exercise")
+    for (name,), runs in replicated(shuffled_cohort, [("Tdap",), ("exercise",)], effort(100)):
+        columns = zip(("below 0.05", "below 0.001", "any gene"), np.transpose(runs), strict=True)
+        yield {"study": name} | {key: value for title, own in columns for key, value in rates(title, own).items()}
+
+
 def serially_correlated(n_subjects, kind, n_genes, rng):
     """Return the genes' p-values where nothing changes, and the noise of six visits is autoregressive."""
     rho = {"none": 0, "0.8": 0.8, "0 to 0.95": rng.uniform(0, 0.95, n_genes)}[kind]
@@ -255,7 +302,8 @@ def shuffled_sets(name, n_subjects, rng):
     if name == "Tdap, days 0 and 7":
         adata, call = days_0_and_7(n_subjects, rng)
         return plain_and_joined(real.with_shuffled_visits(adata, adata.obs["subject"], rng), call)
-    return plain_and_joined(*real.shuffled(name, n_subjects, rng))
+    adata, call = real.shuffled(name, n_subjects, rng)
+    return plain_and_joined(adata[:, of_sets(name)[0].var_names].copy(), call)
 
 
 def correlation_level(effort):
@@ -294,7 +342,7 @@ def in_the_article(name, n, planted, number):
 
 def correlation_article(effort):
     studies = [(name, sizes[0]) for name, (sizes, *_) in article.STUDIES.items()]
-    tasks = [(*study, planted, number) for study in studies for planted in (0, 1) for number in range(effort(60))]
+    tasks = [(*study, planted, number) for study in studies for planted in (0, 1) for number in range(effort(40))]
     for (name, n, planted), found in simulate(in_the_article, tasks, ["mroast"]).items():
         row = {"study": name, "subjects": n, "effects": "planted" if planted else "none"}
         yield row | {key: value for method, own in found.items() for key, value in rates(method, below(own)).items()}
@@ -306,9 +354,11 @@ if __name__ == "__main__":
         gene_counts,
         gene_serial,
         gene_level,
+        gene_level_large,
         correlation_power,
         correlation_level,
         correlation_article,
         contrast_leak,
         contrast_level,
+        contrast_level_large,
     )

@@ -91,6 +91,24 @@ def test_noise_that_genes_share_does_not_make_the_prior_certain():
     assert 1e-60 < pvalues(adata, gene_sets=None, transform=None, sample_weights=False)[0] < 1e-20
 
 
+def test_a_large_study_with_noisy_samples_keeps_its_power():
+    adata = log_study(crossed(subject=range(24), day=(0, 1)))
+    adata.X[1:16:2] += np.random.default_rng(1).normal(0, 1, (8, 2000))
+    adata.X[1::2, :200] += 0.45
+    weighted, equal = (
+        analyse(adata, gene_sets=None, transform=None, sample_weights=on)["padj"] < 0.05 for on in (True, False)
+    )
+    assert weighted[:200].sum() > 1.3 * equal[:200].sum()
+    assert weighted[200:].sum() <= 0.1 * weighted.sum()
+
+
+def test_two_subjects_who_agree_at_a_sparse_visit_make_no_discoveries():
+    adata = log_study(crossed(subject=range(12), day=(0, 1, 28)).query("day < 28 or subject < 2"))
+    adata.X[5] = adata.X[3:5].mean(axis=0) + 1.01 * (adata.X[2] - adata.X[:2].mean(axis=0))
+    with pytest.warns(UserWarning, match="rests on only 2 subjects"):
+        assert (analyse(adata, gene_sets=None, transform=None, time_basis="factor")["padj"] < 0.05).sum() < 20
+
+
 def test_the_reference_does_not_change_a_genes_p_value(study):
     first, last = (pvalues(study, gene_sets=None, time_basis="factor", reference={"day": day}) for day in (0, 14))
     np.testing.assert_allclose(first, last, rtol=1e-6)

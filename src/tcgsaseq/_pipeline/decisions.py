@@ -62,6 +62,8 @@ class Decisions:
     """Whether the times were tested in parts, because different units inform them."""
     moderated_genes: bool = False
     """Whether the single genes' p-values are from a moderated F test, rather than from the test of the sets."""
+    weighted_genes: bool = False
+    """Whether that test was repeated under the samples' weights."""
 
     def as_row(self) -> dict[str, Any]:
         """Return the columns of the stored table."""

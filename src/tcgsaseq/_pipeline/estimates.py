@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._stats.arrays import Array
-from .._stats.change.single_genes import gene_pvalues, gene_pvalues_in_parts
+from .._stats.change.single_genes import FEWEST_WEIGHTED, gene_pvalues, gene_pvalues_in_parts
 from .._stats.estimates.courses import Courses, fit_courses
 from .._stats.estimates.effects import Effects, gene_effects
-from .._stats.model.linear import Model, Regression
+from .._stats.model.linear import Regression
 from .._stats.model.scores import Scores
+from .._stats.tails.combining import simes
 from .prepared import Prepared
 
 
@@ -35,14 +36,23 @@ def estimate(data: Prepared, *, moderate: bool) -> Estimates:
 
 
 def _moderated_pvalues(data: Prepared, of_changes: Scores) -> Array:
-    """Test each gene under the samples' weights in the reported changes, and the test's weights of single observations."""
-    expression, models, fitted = data.expression, data.models, of_changes.regression
+    """Test each gene with the samples weighted as in the reported changes, and in a large study also as in the sets' test."""
+    expression, models, observation = data.expression, data.models, data.weights.observation
 
-    def scores_of(model: Model) -> Scores:
-        regression = Regression(model, expression.values, fitted.sample, data.weights.observation)
-        return Scores(regression, of_changes.scales, models.summaries, data.run, for_test=False)
+    def under(sample: Array) -> Array:
+        regression = Regression(models.within, expression.values, sample, observation)
+        if models.parts:
+            return gene_pvalues_in_parts(models.parts, regression, expression.means, data.run)
+        if sample is of_changes.regression.sample and observation is of_changes.regression.observation:
+            return gene_pvalues(of_changes, expression.means)
+        scores = Scores(regression, of_changes.scales, models.summaries, data.run, for_test=False)
+        return gene_pvalues(scores, expression.means)
 
-    if models.parts:
-        return gene_pvalues_in_parts(models.parts, scores_of, expression.means)
-    is_same_fit = data.weights.observation is fitted.observation
-    return gene_pvalues(of_changes if is_same_fit else scores_of(models.within), expression.means)
+    pvalues = under(data.estimate_weights)
+    return simes(np.array([pvalues, under(data.weights.sample)])) if also_weighted(data) else pvalues
+
+
+def also_weighted(data: Prepared) -> bool:
+    """Tell whether the moderated test of single genes is repeated under the samples' weights."""
+    is_large = data.models.summaries is None and data.models.within.units.n >= FEWEST_WEIGHTED
+    return is_large and bool(np.ptp(data.weights.sample))

@@ -10,7 +10,7 @@ from .._stats.arrays import Array, spread
 from .._stats.sets import Sets
 from .change_tests import Inference
 from .decisions import decide
-from .estimates import Estimates
+from .estimates import Estimates, also_weighted
 from .prepared import Prepared
 from .standing_out import Standing
 
@@ -115,14 +115,15 @@ class Findings:
 
     def decisions(self) -> pd.DataFrame:
         """Return the group's one row of decisions."""
-        data, options = self.data, self.data.options
+        data, options, is_moderated = self.data, self.data.options, self.estimates.moderated_pvalues is not None
         decisions = decide(
             data.design,
             within_subjects=data.models.within.absorbed,
             intercepts_in_test=data.models.of_test.absorbed,
             null=self.inference.null,
             moderated=data.weights.moderated is not None and options.has_weights,
-            moderated_genes=self.estimates.moderated_pvalues is not None,
+            moderated_genes=is_moderated,
+            weighted_genes=is_moderated and also_weighted(data),
             min_samples=data.expression.min_samples,
             recentred=bool(data.expression.offsets.any()),
             scale="as given" if options.transform is None else "log2",

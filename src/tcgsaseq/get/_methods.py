@@ -281,9 +281,13 @@ def _single_genes(result: Result) -> str:
     is_pooled = result.table("terms")["pooled_scatter"].any()
     scatter = "the pooled scatter of all groups" if is_pooled else f"the scatter between {decisions.unit}s"
     allowing = ", and with degrees of freedom that allow for correlation between times" if decisions.rank > 1 else ""
+    twice = (
+        " This was done with and without weights for noisy samples, joined by Simes' rule (Simes 1986)."
+        * decisions.weighted_genes
+    )
     return (
         f"Single {result.record.feature}s were tested by moderated F tests on {scatter}, with variances shrunk to their "
-        f"trend over mean expression (Smyth 2004){allowing}."
+        f"trend over mean expression (Smyth 2004){allowing}.{twice}"
     )
 
 

@@ -15,7 +15,10 @@ from ..tails.combining import cauchy_combination
 from .null import Null
 
 RIDGE = 0.3
-"""This share of the covariance's mean nonzero eigenvalue is added to each. See "Gene correlation" in docs/studies.md."""
+"""This share of the covariance's mean nonzero eigenvalue is added to each.
+
+It is a judgement. "Gene correlation" in docs/studies.md finds nearly the same power from 0.1 to 1.
+"""
 _ZERO = 1e-9
 """A tolerance: an eigenvalue below this share of the largest is 0."""
 

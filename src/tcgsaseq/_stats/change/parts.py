@@ -21,7 +21,7 @@ from .null import Null
 
 _HIGHEST_FLOOR = 1e-3
 """The test is split if the joint p-value of a change at one time could not fall below this, as for small groups."""
-_FEW_UNITS, _FEW_SHARE = 10, 1 / 3
+FEW_UNITS, _FEW_SHARE = 10, 1 / 3
 """It is also split if a time is sparse: it has under ten units, and at most a third of those of another.
 
 All three are judgements. "Sparse visits" in docs/studies.md measures the level and the power.
@@ -61,7 +61,7 @@ def split_times(model: Model, changes: Array, places: Array | None) -> list[Part
     shares = {time: own for time, rows in enumerate(directions) if (own := shares_of(rows)).any()}
     counts = {time: float(effective_number(own)) for time, own in shares.items()}
     most = max(counts.values())
-    attended = [time for time, count in counts.items() if count >= _FEW_UNITS or count > _FEW_SHARE * most + 1e-6]
+    attended = [time for time, count in counts.items() if count >= FEW_UNITS or count > _FEW_SHARE * most + 1e-6]
     if len(attended) == len(shares) and _floor(model, np.array(list(shares.values()))) <= _HIGHEST_FLOOR:
         return []
     alike: dict[int, list[int]] = {}

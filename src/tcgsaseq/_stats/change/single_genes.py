@@ -1,22 +1,22 @@
 """The p-value of a single gene: "Single genes" in docs/method.md. It never enters a set's p-value."""
 
-from collections.abc import Callable
-
 import numpy as np
 
-from ..arrays import Array, ratio, row_squares
-from ..model.linear import Model
-from ..model.moderated import moderated_f, scatter_df, summed_covariance
+from ..arrays import Array, Map, ratio, row_squares
+from ..model.linear import Regression
+from ..model.moderated import moderated_f, moderated_pvalues, scatter_df, summed_covariance
 from ..model.scores import Scores
 from ..model.sphericity import effective_dimensions, tail_dimensions
 from ..tails.combining import simes
 from ..tails.mixture import SMALLEST_P
-from .parts import Part
+from .parts import FEW_UNITS, Part
 
 FEWEST_MODERATED = 50
 """A judgement: fewer genes say too little about the spread of their variances. See "Single genes" in docs/studies.md."""
 
 
+FEWEST_WEIGHTED = 20
+"""A judgement: from this many units on, genes are also tested under the samples' weights. With few, those make it liberal."""
 _MOST_PRIOR_DF = 50
 """A judgement. Real genes' variances give a prior of a few degrees of freedom, unless noise that they share makes them seem
 alike. Without a limit, four donors could then give a p-value of 1e-100."""
@@ -43,8 +43,17 @@ def gene_pvalues(scores: Scores, means: Array) -> Array:
     return pvalues
 
 
-def gene_pvalues_in_parts(parts: list[Part], scores_of: Callable[[Model], Scores], means: Array) -> Array:
-    """Join the parts of a test of sparse visits by Simes' rule, as the sets' p-values are joined."""
+def gene_pvalues_in_parts(parts: list[Part], regression: Regression, means: Array, run: Map) -> Array:
+    """Join the parts of a test of sparse visits by Simes' rule, as the sets' p-values are joined.
+
+    A visit's few subjects may agree by chance in all genes at once, so there a gene must also stand out from all residuals.
+    """
+
+    def of_part(part: Part) -> Array:
+        own = regression.with_model(part.model)
+        if part.n_units < FEW_UNITS:
+            return moderated_pvalues(own, means, run)
+        return gene_pvalues(Scores(own, np.ones(len(means)), None, run, for_test=False), means)
+
     parts = [part for part in parts if part.is_testable]
-    pvalues = [gene_pvalues(scores_of(part.model), means) for part in parts]
-    return simes(np.repeat(pvalues, [len(part.times) for part in parts], axis=0))
+    return simes(np.repeat([of_part(part) for part in parts], [len(part.times) for part in parts], axis=0))
