@@ -211,6 +211,7 @@ def test_a_covariate_of_the_subjects_adjusts_a_contrast_of_arms():
         assert analyse(adata, covariates=["age"], **asked).query("gene_set == 'set0'")["pval"].min() > 0.01
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("subject_key", ["subject", None])
 @pytest.mark.parametrize("size", [0.3, 3])
 def test_a_response_at_one_time_does_not_leak_into_a_contrast_that_leaves_it_out(subject_key, size):
@@ -257,6 +258,7 @@ def test_the_contrasts_of_times_are_the_factors_own_changes(study):
     np.testing.assert_allclose(results["padj"], stats.false_discovery_control(results["pval"]))
 
 
+@pytest.mark.slow
 @settings(max_examples=8)
 @given(st.lists(st.integers(-3, 3), min_size=2, max_size=2).filter(any), st.sampled_from([-1, 0.001, 250]))
 def test_scaling_a_contrast_scales_its_change_alone_whatever_stands_beside_it(weights, factor):

@@ -56,6 +56,7 @@ def test_the_fast_code_is_the_dense_version(time_key, subject_key, gaps, homogen
     np.testing.assert_allclose(found, expected, rtol=2e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("homogeneous", [False, True])
 def test_small_groups_agree_with_random_rotations(homogeneous):
     adata = with_shared_noise(normal_study(10, 1, 6), 1)
@@ -75,13 +76,13 @@ def test_small_groups_agree_with_random_rotations(homogeneous):
     assert found == pytest.approx(joined(plain, np.mean(statistics >= statistics[0])), rel=0.05)
 
 
-def test_a_change_across_the_shared_noise_is_found():
-    adata = with_shared_noise(normal_study(24, 2, 200))
-    adata.X[:, :20] += 0.6 * np.outer(adata.obs["day"], [1, -1] * 10)
-    plain, found = (
-        pvalues(adata, gene_sets=sets_of(adata, 20), transform=None, gene_correlation=on) for on in (False, True)
-    )
-    assert found[0] < 1e-4 < 0.01 < plain[0]
+@pytest.mark.parametrize("seed", range(3))
+def test_a_change_across_the_shared_noise_is_found(seed):
+    adata = with_shared_noise(normal_study(24, 2, 200, seed), 3, seed + 1)
+    adata.X[:, :20] += 0.8 * np.outer(adata.obs["day"], [1, -1] * 10)
+    options = {"gene_sets": sets_of(adata, 20), "transform": None, "check_samples": False}
+    plain, found = (pvalues(adata, **options, gene_correlation=on)[0] for on in (False, True))
+    assert found < min(1e-4, plain / 100)
     assert "whitened by their covariance" in tg.get.methods(adata)
 
 

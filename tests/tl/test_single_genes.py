@@ -39,6 +39,7 @@ def test_the_p_values_are_those_of_the_t_test_that_knows_the_prior():
     assert np.quantile(np.abs(np.log(found) / np.log(expected) - 1), 0.99) < 0.1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [{}, {"weights": None}, {"weights": "voom"}, {"test": "asymptotic"}, {"groupby": "sex"}, {"contrasts": "steps"}],

@@ -69,6 +69,7 @@ def test_the_change_is_a_difference_of_differences_of_changes():
     assert (len(names), names[-1]) == (9, "KO, drug vs WT, vehicle at day 7")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", ["subjects", "cultures", "shared baseline", "other schedules", "crossover"])
 def test_only_the_interaction_counts(design):
     """Each factor has a large curved effect of its own on every gene, and only the first set has their interaction."""
