@@ -107,8 +107,17 @@ class Contrast(Comparison):
     @property
     def compares_levels(self) -> bool:
         """Whether it compares the arms' own levels, and not only their changes."""
-        by_arm = pd.Series(self.weights.values()).groupby([str(cell[:-1]) for cell in self.weights]).sum()
-        return bool(by_arm.abs().max() > 1e-9 * max(map(abs, self.weights.values())))
+        return self._has_net_weight([str(cell[:-1]) for cell in self.weights])
+
+    @property
+    def compares_times(self) -> bool:
+        """Whether it holds a change over time that all arms have, and not only their differences."""
+        return self._has_net_weight([cell[-1] for cell in self.weights])
+
+    def _has_net_weight(self, labels: list[str]) -> bool:
+        """Tell whether the weights of the cells that share a label fail to cancel, for some label."""
+        sums = pd.Series(self.weights.values()).groupby(np.array(labels)).sum()
+        return bool(sums.abs().max() > 1e-9 * max(map(abs, self.weights.values())))
 
     def tested(
         self, table: pd.DataFrame, courses: Sequence[Course], moderator: Moderator, subjects: Subjects

@@ -14,6 +14,7 @@ from .._support.messages import Argument, UntestableError, value_error, warn_of_
 from .._support.phrases import as_text, find_level, listing, name_time, require
 from .comparisons import Cell, Cells, Contrast, Grid, name_cell
 from .courses import Course
+from .crossed import name_arm
 from .moderators import Moderator
 
 GivenContrasts: TypeAlias = str | Mapping[str, Mapping[Any, float]] | pd.DataFrame | None
@@ -142,7 +143,7 @@ def _by_rule(rule: str, table: pd.DataFrame, course: Course, moderator: Moderato
             raise value_error(
                 Argument("contrasts", rule), "needs", Argument("condition_key"), ", the column of the arms."
             )
-        differences = {f"{', '.join(arm)} vs {', '.join(arms[0])}": {arm: 1.0, arms[0]: -1.0} for arm in arms[1:]}
+        differences = {f"{name_arm(arm)} vs {name_arm(arms[0])}": {arm: 1.0, arms[0]: -1.0} for arm in arms[1:]}
         over_time = {f" at {spell(time)}": {time: 1.0} for time in times}
     else:
         differences = dict(_interactions(arms))

@@ -77,7 +77,7 @@ def read_samples(obs: pd.DataFrame, roles: Roles, options: Options, *, directed:
         _check_nesting(columns["subject"], columns["cluster"], roles)
     factors = {key: read_labels(get_column(obs, key, "condition_key")) for key in arm_keys}
     wanted = _check_reference(roles.reference, time_keys + arm_keys)
-    series = pd.DataFrame({name: columns[name] for name in ("subject",) if name in columns})
+    series = pd.DataFrame({"subject": columns["subject"]} if "subject" in columns else {})
     for key, labels in factors.items():  # dates count from each series' start, and a treatment is named last
         series["condition"] = labels
         check_arms_are_groups(key, series)

@@ -39,10 +39,8 @@ def relabel(samples: Samples, generator: np.random.Generator) -> Samples:
 
 def _also_times(samples: Samples) -> bool:
     """Tell whether some contrast holds a change over time that all arms have, which relabelling the arms would leave."""
-    if not samples.question.moderator.arm_keys:
-        return False
-    weights = (pd.Series(one.weights) for one in samples.question.comparison.contrasts)
-    return any(own.groupby(level=-1).sum().abs().max() > 1e-9 * own.abs().max() for own in weights)
+    question = samples.question
+    return bool(question.moderator.arm_keys) and any(one.compares_times for one in question.comparison.contrasts)
 
 
 def _of_times(samples: Samples) -> Samples:

@@ -91,9 +91,8 @@ def _own_contrasts(contrast: Contrast, grid: Grid, arms: Array, later: Array, *,
     )
     weights = np.zeros((arms.max() + 1, times.max() + 1))
     weights[arms[later], times[later]] = grid.weights(contrast)[grid.codes[later]]
-    if (
-        absorbed and not later.all()
-    ):  # within subjects, each arm is measured from its own samples of the shared baseline
+    # Within subjects, each arm is measured from its own samples of the shared baseline.
+    if absorbed and not later.all():
         baseline = np.unique(times[~later])
         weights[:, baseline] = -weights.sum(axis=1, keepdims=True) / len(baseline)
     is_named = np.count_nonzero(weights, axis=1) > 0
@@ -120,9 +119,8 @@ def _aligned(model: Model, time: Array, arms: Array) -> Model:
     """Turn the tested basis so that it is, as nearly as can be, the product of a basis of time and one of arms."""
     indicators = (arms == np.unique(arms)[1:, None]).astype(float)
     between = _orthonormal(indicators - indicators.mean(axis=1, keepdims=True))
-    if (n_between := len(model.tested) // len(time)) < len(
-        between
-    ):  # of two factors' arms, only the interaction is tested
+    n_between = len(model.tested) // len(time)
+    if n_between < len(between):  # of two factors' arms, only the interaction is tested
         overlaps = (between[:, None] * time) @ model.tested.T
         between = np.linalg.svd(overlaps.reshape(len(between), -1))[0][:, :n_between].T @ between
     product = (time[:, None] * between).reshape(-1, len(arms))

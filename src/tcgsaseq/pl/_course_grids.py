@@ -55,9 +55,8 @@ def _cells(table: pd.DataFrame) -> pd.DataFrame:
     cells = []
     for name, own in table.groupby("gene_set", sort=False):
         mixed = own[own["n_rising"].notna()]
-        if "contrast" in own and len(mixed) < len(
-            own
-        ):  # each contrast sorts the genes anew, which would leave rows of gaps
+        # Each contrast sorts the genes anew, which would leave rows of gaps.
+        if "contrast" in own and len(mixed) < len(own):
             mixed = mixed[:0]
         if len(mixed) < len(own):
             cells.append(own.assign(row=label(name), key=name))

@@ -123,9 +123,8 @@ def name_of(row: Row) -> str:
 
 def _best(study: Study, rows: list[Any]) -> Iterator[str]:
     best = rows[0]
-    name = name_of(
-        {key: best[key] for key in ("gene_set", "group") if key in best}
-    )  # the next sentence has its contrast
+    # The next sentence has its contrast.
+    name = name_of({key: best[key] for key in ("gene_set", "group") if key in best})
     yield f"{name} {'stands out most' if study.result.is_competitive else 'has the strongest evidence'}."
     if change := study.words.change(best):
         yield change
