@@ -83,7 +83,7 @@ def folder(tmp_path_factory):
 @pytest.fixture(autouse=True)
 def _tables(folder, monkeypatch):
     monkeypatch.setattr(pooch, "os_cache", lambda name: folder)
-    monkeypatch.setattr(cache, "read_tables", invented_tables)
+    monkeypatch.setattr(cache, "read_table", lambda name: invented_tables()[name])
 
 
 def named(genes):
@@ -205,9 +205,11 @@ def test_the_cache_is_made_once_and_again_if_damaged(tmp_path, monkeypatch, capl
     path = tmp_path / "genes" / "parsed.zip"
     expected = cache.load(path, "mouse")
     assert "first use" in caplog.text
+    assert "Reading table 5 of 5" in caplog.text
+    assert "Indexing species 17 of 20" in caplog.text
     path.write_bytes(path.read_bytes()[:1000])
     assert cache.load(path, "mouse") == expected
     assert list(path.parent.iterdir()) == [path]
     assert cache.load(path / "cannot_be_written.zip", "mouse") == expected
-    monkeypatch.delattr(cache, "read_tables")
+    monkeypatch.delattr(cache, "read_table")
     assert cache.load(path, "mouse") == expected

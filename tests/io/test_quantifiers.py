@@ -11,7 +11,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tcgsaseq.io import read_counts
-from tcgsaseq.io._table import text_table
+from tcgsaseq.io._delimited import delimited
+from tcgsaseq.io._table import find_header
 
 SAMPLES = ["S1", "S2", "S10"]
 COUNTS = pd.DataFrame([[5, 60, 7], [800, 90, 10], [11, 120, 130], [3, 2, 1]], ["FOS", "JUN", "MYC", "EGR1"], SAMPLES)
@@ -176,7 +177,7 @@ def test_geo_characteristics_go_by_their_labels(tmp_path, sheet):
 def test_cells_come_back_whatever_their_quotes(rows, separator):
     table = pd.DataFrame([[f"x{a}x", "1", f"y{b}y", "2", "3"] for a, b in rows], columns=list("abcde"))
     with warnings.catch_warnings(action="error"):
-        read = text_table(f"sep={separator}\n" + table.to_csv(sep=separator, index=False), "table")
+        read = find_header("table", delimited(f"sep={separator}\n" + table.to_csv(sep=separator, index=False), "table"), False)
     assert [cells for _, cells in read.rows] == table.to_numpy().tolist()
 
 

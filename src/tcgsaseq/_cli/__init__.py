@@ -1,38 +1,39 @@
 """The `tcgsaseq` command. Until there is work to do, it imports nothing heavy."""
 
-import os
+import gc
 import signal
 import sys
 from collections.abc import Sequence
 
 from .flags import build_parser
+from .signals import Stopped, stopping_at_signals
 from .terminal import Terminal
 
 _REFUSED, _KILLED_BY = 1, 128
 """Exit statuses: of bad input, and the number to which shells add a signal's."""
+_OBJECTS_BETWEEN_COLLECTIONS = 500_000
+"""A speed setting. With Python's own, a run spends a tenth of its time searching the libraries' objects for garbage."""
 
 
 def main(words: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status."""
     words = list(sys.argv[1:] if words is None else words)
     given = vars(build_parser().parse_args(words))
-    terminal = Terminal(given["command"], given.get("verbosity", "normal"))
-    # A scheduler stops a job with SIGTERM. As an exception, it lets unfinished files be removed.
-    on_term = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(_KILLED_BY + number))
+    terminal, thresholds = Terminal(given["command"], given.get("verbosity", "normal")), gc.get_threshold()
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     try:
-        from .commands import COMMANDS
+        with stopping_at_signals():
+            from .commands import COMMANDS
 
-        with terminal.listen():
-            COMMANDS[given["command"]](given, ["tcgsaseq", *words], terminal)
-        sys.stdout.flush()
-    except BrokenPipeError:  # as under `| head`; the files are written by then
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            with terminal.listen():
+                COMMANDS[given["command"]](given, ["tcgsaseq", *words], terminal)
     except (ValueError, TypeError, OSError, MemoryError) as error:
         terminal.refuse(error)
         return _REFUSED
-    except KeyboardInterrupt:
-        print("Interrupted.", file=sys.stderr)
-        return _KILLED_BY + signal.SIGINT
+    except Stopped as stop:
+        if stop.args[0] == signal.SIGINT:
+            terminal.say("Interrupted.")
+        return _KILLED_BY + stop.args[0]
     finally:
-        signal.signal(signal.SIGTERM, on_term)
+        gc.set_threshold(*thresholds)
     return 0

@@ -1,22 +1,28 @@
 """`run`, `report` and `demo`."""
 
 import shlex
-from collections.abc import Iterable
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from pathlib import Path
 
-import matplotlib
 import pandas as pd
 from anndata import AnnData
 
-from .. import report, tl
+from .. import tl
 from .._result.storage import add_tables, lines_table, warnings_table
 from .._result.wording import spell
-from .._support.writing import staged
-from ..report._study import open_study
+from .._support.workbook import packing
+from .._support.writing import staged, write_file
+from ..report._html import make_page
+from ..report._spreadsheets import as_sheets
+from ..report._study import Study, open_study
 from ..report._summary import summarise, summarise_groups
-from . import demo, inputs
+from ..report._tables import collect_tables
+from . import demo, inputs, study_file
 from .flags import build_parser
 from .inputs import Given
+from .signals import stop_if_asked
 from .terminal import Terminal
 
 _PAGE, _TABLES, _STUDY = "report.html", "results.xlsx", "study.h5ad"
@@ -26,52 +32,75 @@ _KEY = "tcgsaseq"
 def run(given: Given, words: list[str], terminal: Terminal) -> None:
     """Analyse a study's files."""
     inputs.check_flags(given)
-    _check_folder(given, (_PAGE, _TABLES, _STUDY), inputs.list_inputs(given))
-    with staged(given["out"]) as stage:
-        adata = _analyse_and_write(given, words, stage, terminal)
-    _print_findings(adata, _KEY, given["out"], terminal)
+    with _output(given, (_PAGE, _TABLES, _STUDY), inputs.list_inputs(given)) as stage:
+        findings = _analyse_and_write(given, words, stage, terminal)
+    _print_findings(findings, given["out"], terminal)
 
 
 def report_again(given: Given, _: list[str], terminal: Terminal) -> None:
     """Write the page and the tables of a stored analysis."""
-    _check_folder(given, (_PAGE, _TABLES), [given["study"]])
-    adata, key = inputs.read_h5ad(given["study"]), given.get("key", _KEY)
-    with staged(given["out"]) as stage:
-        _write_reports(adata, key, given, stage, terminal)
-    _print_findings(adata, key, given["out"], terminal)
+    with _output(given, (_PAGE, _TABLES), [given["study"]]) as stage:
+        adata = study_file.read_anndata(given["study"])
+        with open_study(adata, given.get("key", _KEY)) as study:
+            _refuse_another_run(given["out"] / _STUDY, adata)
+            _write_reports(study, given, stage, terminal)
+            findings = _findings_as_text(study)
+    _print_findings(findings, given["out"], terminal)
 
 
 def run_demo(given: Given, _: list[str], terminal: Terminal) -> None:
     """Write an example's files, and analyse them as `run` would."""
     folder = given["out"]
-    _check_folder(given, (_PAGE, _TABLES, _STUDY, *demo.FILES), [])
-    with staged(folder) as stage:
+    with _output(given, (_PAGE, _TABLES, _STUDY, *demo.FILES), []) as stage:
         terminal.step("Fetching the example")
         example = demo.load()
         example.write(stage)
         title = given.get("title", example.title)
         words = ["tcgsaseq", *example.command(folder, title), "--overwrite"]
         of_run = vars(build_parser().parse_args(example.command(stage, title)))
-        adata = _analyse_and_write(of_run, words, stage, terminal)
+        findings = _analyse_and_write(of_run, words, stage, terminal)
     terminal.result(f"{example.notice}\n")
-    _print_findings(adata, _KEY, folder, terminal)
+    _print_findings(findings, folder, terminal)
     terminal.result(f"\nThis repeats it, and shows how to run your own files:\n{shlex.join(words)}")
 
 
 COMMANDS = {"run": run, "report": report_again, "demo": run_demo}
 
 
-def _check_folder(given: Given, names: Iterable[str], read: list[Path]) -> None:
-    """Refuse, before any work, to replace an input, or earlier results unasked."""
-    taken = [path for name in names if (path := given["out"] / name).exists()]
-    for path in taken:
-        if any(source.exists() and source.samefile(path) for source in read):
-            raise FileExistsError(f"{str(path)!r} is an input of this run, and must stay. Choose another --out.")
-    if taken and not given.get("overwrite"):
-        raise FileExistsError(f"{str(taken[0])!r} exists. Add --overwrite to replace it, or choose another --out.")
+@contextmanager
+def _output(given: Given, names: Sequence[str], read: list[Path]) -> Iterator[Path]:
+    """Yield the folder to write in. Inputs are never replaced, and results only if asked.
+
+    That is checked before any work, and again at its end, since another run may have finished meanwhile.
+    """
+
+    def check() -> list[Path]:
+        stop_if_asked()
+        taken = [path for name in names if (path := given["out"] / name).exists()]
+        for path in taken:
+            if any(source.exists() and source.samefile(path) for source in read):
+                raise FileExistsError(f"{str(path)!r} is an input of this run, and must stay. Choose another --out.")
+        if taken and not given.get("overwrite"):
+            raise FileExistsError(f"{str(taken[0])!r} exists. Add --overwrite to replace it, or choose another --out.")
+        return []
+
+    check()
+    with staged(given["out"], check) as stage:
+        yield stage
 
 
-def _analyse_and_write(given: Given, words: list[str], stage: Path, terminal: Terminal) -> AnnData:
+def _refuse_another_run(path: Path, adata: AnnData) -> None:
+    """Raise if a report would come to lie beside the study of another run."""
+    if (theirs := study_file.results_of_a_run(path, _KEY)) is not None:
+        own = adata.uns.get(_KEY, {}).get("results", pd.DataFrame())
+        if not theirs.select_dtypes("floating").equals(own.select_dtypes("floating")):
+            raise FileExistsError(
+                f"{str(path)!r} is of another run, and would pass for this one. Choose another --out."
+            )
+
+
+def _analyse_and_write(given: Given, words: list[str], stage: Path, terminal: Terminal) -> str:
+    """Write the three files, and return the findings."""
     given = given | {"progress": terminal.shows_bar}
     terminal.step("Reading the files")
     gene_sets, adata = inputs.read_sets(given), inputs.read_study(given)
@@ -83,30 +112,34 @@ def _analyse_and_write(given: Given, words: list[str], stage: Path, terminal: Te
     # The report is to have the readers' warnings too, and all in the words of the command.
     warned = warnings_table(list(terminal.warnings.values())).assign(text=lines_table(terminal.warnings)["text"])
     add_tables(adata, _KEY, warnings=warned, command=lines_table(words))
-    _write_reports(adata, _KEY, given, stage, terminal)
-    inputs.rename_unsavable_columns(adata)
-    adata.write_h5ad(stage / _STUDY, compression="gzip", compression_opts=1)
-    return adata
+    with ThreadPoolExecutor(1) as pool:  # compressing leaves Python free to draw
+        content = pool.submit(study_file.as_h5ad, study_file.savable(adata))
+        with open_study(adata, _KEY) as study:
+            _write_reports(study, given, stage, terminal)
+            findings = _findings_as_text(study)
+        write_file(stage / _STUDY, content.result())
+    return findings
 
 
-def _write_reports(adata: AnnData, key: str, given: Given, stage: Path, terminal: Terminal) -> None:
-    matplotlib.use("agg")
+def _write_reports(study: Study, given: Given, stage: Path, terminal: Terminal) -> None:
     terminal.step("Writing the report")
-    report.write_html(adata, stage / _PAGE, key=key, title=given.get("title"))
-    report.write_tables(adata, stage / _TABLES, key=key)
+    with packing(as_sheets(collect_tables(study))) as workbook:
+        write_file(stage / _PAGE, make_page(study, given.get("title")))
+        write_file(stage / _TABLES, workbook())
 
 
-def _print_findings(adata: AnnData, key: str, folder: Path, terminal: Terminal) -> None:
-    with open_study(adata, key) as study:
-        table, sentences, of_groups = study.findings.query("stands_out"), summarise(study), summarise_groups(study)
-        timeline = study.timeline
-    if len(table):
-        highlights = _as_text(table, is_competitive=study.result.is_competitive)
-        paragraphs = [highlights, _timeline_as_text(timeline), of_groups, sentences[-1]]
-        terminal.result("\n\n".join(filter(None, paragraphs)))
-    else:
-        terminal.result("\n".join(sentences))
+def _print_findings(findings: str, folder: Path, terminal: Terminal) -> None:
+    terminal.result(findings)
     terminal.step(f"Open {folder / _PAGE}")
+
+
+def _findings_as_text(study: Study) -> str:
+    table, sentences = study.findings.query("stands_out"), summarise(study)
+    if table.empty:
+        return "\n".join(sentences)
+    highlights = _as_text(table, is_competitive=study.result.is_competitive)
+    paragraphs = [highlights, _timeline_as_text(study.timeline), summarise_groups(study), sentences[-1]]
+    return "\n\n".join(filter(None, paragraphs))
 
 
 def _timeline_as_text(table: pd.DataFrame) -> str:

@@ -40,7 +40,7 @@ def load() -> Example:
     """Return the exercise study, or a simulated one if that cannot be had."""
     try:
         adata, hallmark = datasets.pillon2022(), datasets.hallmark()
-    except OSError:
+    except (OSError, ValueError):  # there is no network, or a proxy answers with its own page
         return _simulated()
     return Example(
         AnnData(adata.X, obs=adata.obs[["id", "time", "group"]], var=adata.var),

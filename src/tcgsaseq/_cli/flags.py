@@ -5,9 +5,11 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from .._support.paths import as_path
 from .._version import __version__
 
-LOADERS = ("hallmark", "btm", "pbt")
+COLLECTIONS = ("hallmark", "btm", "pbt", "reactome", "go_bp", "go_mf", "go_cc", "wikipathways", "kegg_medicus")
+"""The names in `datasets`, which the help must not wait to import."""
 _SWITCH: dict[str, Any] = {"action": argparse.BooleanOptionalAction}
 _LIST: dict[str, Any] = {"nargs": "+", "action": "extend"}
 _EXAMPLES = """examples:
@@ -46,10 +48,6 @@ def _variance(text: str) -> float | str:
         raise argparse.ArgumentTypeError(f"give a number or 'estimate', not {text!r}") from None
 
 
-def _path(text: str) -> Path:
-    return Path(text).expanduser()
-
-
 def build_parser() -> argparse.ArgumentParser:
     """Return the parser. Each `dest` is the name of the library's argument, if there is one."""
     # Abbreviations would stop working as flags are added.
@@ -69,7 +67,7 @@ def build_parser() -> argparse.ArgumentParser:
     add_flags_of_run(run)
     example = "example:\n  tcgsaseq report results/study.h5ad --out for_mail"
     report = add("report", "Write report.html and results.xlsx of a stored analysis.", epilog=example)
-    report.add_argument("study", type=_path, metavar="STUDY.h5ad", help="an AnnData that has been analysed")
+    report.add_argument("study", type=as_path, metavar="STUDY.h5ad", help="an analysed AnnData, also as a .zarr")
     report.add_argument("--key", help="the analysis's name, if it is not tcgsaseq")
     _add_output(report)
     example = "example:\n  tcgsaseq demo --out demo"
@@ -86,9 +84,10 @@ def add_flags_of_run(parser: argparse.ArgumentParser) -> list[argparse.Action]:
         actions.append(group.add_argument(*flags, **options))
 
     group = parser.add_argument_group("inputs")
-    add("counts", nargs="+", type=_path, metavar="COUNTS", help="a table, a file for each sample, or an .h5ad")
-    add("--samples", dest="samples_path", type=_path, metavar="SHEET", help="the sample sheet; an .h5ad needs none")
-    add("--gene-sets", required=True, metavar="SETS", help=f"a file, such as a GMT, or one of: {', '.join(LOADERS)}")
+    add("counts", nargs="+", type=as_path, metavar="COUNTS", help="a table, a file a sample, an .h5ad or a .zarr")
+    add("--samples", dest="samples_path", type=as_path, metavar="SHEET", help="the sample sheet; an AnnData needs none")
+    sets = f"a file, such as a GMT or a workbook, or one of: {', '.join(COLLECTIONS)}; again for more"
+    add("--gene-sets", required=True, action="append", metavar="SETS", help=sets)
     add("--species", metavar="NAME", help="of the data, or auto: match ids, symbols and orthologs")
 
     group = parser.add_argument_group("the design")
@@ -127,6 +126,8 @@ def add_flags_of_run(parser: argparse.ArgumentParser) -> list[argparse.Action]:
     add("--sets-format", dest="format", metavar="FORMAT", help="gmt, gmx, grp, json, csv or tsv")
     add("--layer", metavar="NAME", help="where an .h5ad has its counts")
     add("--gene-symbols", metavar="COLUMN", help="the genes' column to match the sets against")
+    where = "keep only these samples or cells; again for more levels, or for other columns that must match too"
+    add("--where", action="append", metavar="COLUMN=LEVEL", help=where)
     add("--exclude", **_LIST, metavar="SAMPLE", help="leave these samples out")
     add("--sum-replicates", **_LIST, metavar="COLUMN", help="sum the lanes that agree in these columns")
     add("--pseudobulk", **_LIST, metavar="COLUMN", help="sum the cells that agree in these columns and --groupby")
@@ -162,7 +163,7 @@ def add_flags_of_run(parser: argparse.ArgumentParser) -> list[argparse.Action]:
 def _add_output(parser: argparse.ArgumentParser, default: Path | None = None) -> None:
     group = parser.add_argument_group("output")
     where = "where the files go" if default is None else f"where the files go; {default} by default"
-    group.add_argument("--out", type=_path, metavar="FOLDER", required=default is None, default=default, help=where)
+    group.add_argument("--out", type=as_path, metavar="FOLDER", required=default is None, default=default, help=where)
     group.add_argument("--overwrite", action="store_true", help="replace earlier results there")
     group.add_argument("--title", help="the report's heading")
     for verbosity, meaning in (("quiet", "show no progress"), ("verbose", "also say how the inputs were read")):

@@ -1,21 +1,23 @@
 """From the flags of `run` to an AnnData, gene sets, and the arguments of the test."""
 
 import inspect
-import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import anndata as ad
 import pandas as pd
 from anndata import AnnData
 
-from .. import datasets, io, pp, tl
+from .. import io, pp, tl
 from .._design.contrasts import RULES
-from .._support.messages import Argument, value_error, warn
-from .._support.phrases import as_text, listing, require, require_column
+from .._support.messages import Argument, ignoring, value_error
+from .._support.paths import as_path
+from .._support.phrases import as_text, listing, require_column
+from ..datasets._collections import LOADERS, collection_name
+from ..io._gene_sets import join_collections
 from ..io._sheet import read_sheet
-from .flags import LOADERS
+from .selection import rows_named, rows_where, split_pair
+from .study_file import is_anndata, read_anndata
 
 Given = dict[str, Any]
 """The flags that were given, by their `dest`."""
@@ -43,36 +45,26 @@ def check_flags(given: Given) -> None:
 
 def list_inputs(given: Given) -> list[Path]:
     """Return every path that the run may read."""
-    names = (given[name] for name in ("samples_path", "gene_sets", "contrasts", "transcript_to_gene") if name in given)
-    return [*given["counts"], *(Path(name).expanduser() for name in names)]
-
-
-def read_h5ad(path: Path) -> AnnData:
-    """Read an AnnData, or say why the file is none."""
-    path.open("rb").close()
-    try:
-        with warnings.catch_warnings(action="ignore"):  # of old formats and repeated names, which the test deals with
-            return ad.read_h5ad(path)
-    except MemoryError:
-        raise
-    except Exception as error:  # anndata and h5py raise all sorts
-        raise ValueError(f"{path} cannot be read as an .h5ad file. Is it whole, and from anndata? {error}") from error
+    names = (given[name] for name in ("samples_path", "contrasts", "transcript_to_gene") if name in given)
+    return [*given["counts"], *map(as_path, (*given["gene_sets"], *names))]
 
 
 def read_study(given: Given) -> AnnData:
     """Return the samples, as they are to be tested."""
     adata = _read_counts(given)
-    if "exclude" in given:
-        for name in given["exclude"]:
-            require(name, adata.obs_names, "exclude", "the samples")
-        adata = adata[~adata.obs_names.isin(given["exclude"])].copy()
+    keys = _columns(given.get("pseudobulk") or given.get("sum_replicates") or [], adata)
+    for key in keys if "pseudobulk" in given else ():
+        require_column(key, adata.obs, "pseudobulk")
+    if "where" in given or "exclude" in given:
+        kept = rows_where(adata.obs, given.get("where", []))
+        kept &= ~rows_named(adata.obs, given.get("exclude", []), keys, given.get("groupby"))
+        if not kept.any():
+            raise ValueError("No sample is left after --where and --exclude. Different columns must all match.")
+        with ignoring():  # of repeated names
+            adata = adata[kept].copy()
     if "sum_replicates" in given:
-        keys = _columns(given["sum_replicates"], adata)
         adata = pp.sum_replicates(adata, keys, **options_of(pp.sum_replicates, given))
     if "pseudobulk" in given:
-        keys = _columns(given["pseudobulk"], adata)
-        for key in keys:
-            require_column(key, adata.obs, "pseudobulk")
         adata = pp.pseudobulk(adata, keys, given.get("groupby"), **options_of(pp.pseudobulk, given))
     if "time_order" in given:
         _order_times(adata, given["time_key"][0], given["time_order"])
@@ -81,14 +73,17 @@ def read_study(given: Given) -> AnnData:
 
 def _read_counts(given: Given) -> AnnData:
     paths, options = given["counts"], options_of(io.read_counts, given)
-    if any(path.suffix.lower() == ".h5ad" for path in paths):
+    if any(map(is_anndata, paths)):
         if len(paths) > 1:
-            raise ValueError("COUNTS takes one .h5ad file, and nothing beside it.")
+            raise ValueError("COUNTS takes one .h5ad file or zarr store, and nothing beside it.")
         if unused := [name for name in ("samples_path", *options) if name in given and name != "encoding"]:
-            raise value_error(Argument(unused[0]), "is for tables. An .h5ad describes its samples, so leave it out.")
-        return read_h5ad(paths[0])
+            raise value_error(Argument(unused[0]), "is for tables. An AnnData describes its samples, so leave it out.")
+        return read_anndata(paths[0])
     if "samples_path" not in given:
-        raise ValueError("A table of counts needs a sheet with a row for each sample. Name it with --samples.")
+        raise ValueError(
+            "A table of counts needs a sheet with a row for each sample. Name it with --samples. For a DGEList or a "
+            "series matrix, which has one, that is the same file again."
+        )
     return io.read_counts(paths[0] if len(paths) == 1 else paths, given["samples_path"], **options)
 
 
@@ -101,13 +96,12 @@ def _order_times(adata: AnnData, key: str, order: list[str]) -> None:
 
 
 def read_sets(given: Given) -> dict[str, list[str]]:
-    """Read a file of gene sets, or else call the loader of that name."""
-    name = given["gene_sets"]
-    if (path := Path(name).expanduser()).exists() and not path.is_dir():
-        return io.read_gene_sets(path, **options_of(io.read_gene_sets, given))
-    if name.lower() not in LOADERS:
-        raise ValueError(f"--gene-sets {name!r} is no file, and none of the known collections: {listing(LOADERS)}.")
-    return getattr(datasets, name.lower())()
+    """Read each file of gene sets or known collection, and join them."""
+    collections, options = {}, options_of(io.read_gene_sets, given)
+    for name in given["gene_sets"]:
+        known = collection_name(name)
+        collections[name] = LOADERS[known]() if known else io.read_gene_sets(name, **options)
+    return join_collections(collections, "--gene-sets")
 
 
 def arguments_of_test(given: Given, adata: AnnData) -> Given:
@@ -124,7 +118,7 @@ def arguments_of_test(given: Given, adata: AnnData) -> Given:
         arguments["contrasts"] = _read_contrasts(given["contrasts"], given.get("encoding"))
     if "reference" in given:
         keys = [*given["time_key"], *arguments.get("condition_key", [])]
-        arguments["reference"] = dict(_reference(pair, keys) for pair in given["reference"])
+        arguments["reference"] = dict(split_pair(pair, keys, "--reference") for pair in given["reference"])
     if "sum_replicates" in given or "pseudobulk" in given:
         arguments.pop("layer", None)  # the sums are in X
     return arguments
@@ -132,7 +126,7 @@ def arguments_of_test(given: Given, adata: AnnData) -> Given:
 
 def _read_contrasts(name: str, encoding: str | None) -> pd.DataFrame:
     """Read a file of weights. It stays text, so that an arm such as 007 keeps its name. A comma is a decimal mark."""
-    if not (path := Path(name).expanduser()).is_file():
+    if not (path := as_path(name)).is_file():
         raise ValueError(f"--contrasts {name!r} is no file, and none of {listing(RULES)}.")
     table = read_sheet(path, encoding)
     return table.assign(weight=table["weight"].str.replace(",", ".")) if "weight" in table else table
@@ -141,22 +135,3 @@ def _read_contrasts(name: str, encoding: str | None) -> pd.DataFrame:
 def _columns(words: list[str], adata: AnnData) -> list[str]:
     """Read columns, which may be joined by commas."""
     return [name for word in words for name in ([word] if word in adata.obs else map(str.strip, word.split(",")))]
-
-
-def _reference(pair: str, keys: list[str]) -> tuple[str, str]:
-    """Split COLUMN=LEVEL, either of which may hold an equals sign."""
-    for key in sorted(keys, key=len, reverse=True):
-        if pair.startswith(f"{key}="):
-            return key, pair.removeprefix(f"{key}=")
-    raise ValueError(f"--reference takes COLUMN=LEVEL, where COLUMN is one of {listing(keys)}; got {pair!r}.")
-
-
-def rename_unsavable_columns(adata: AnnData) -> None:
-    """Give the columns names that an .h5ad file can hold. The analysis keeps them as they were."""
-    for frame in (adata.obs, adata.var):
-        for name in [name for name in frame.columns if "/" in name or name in (".", "_index")]:
-            new = name.replace("/", "_")
-            while new in frame:
-                new += "_"
-            frame.rename(columns={name: new}, inplace=True)
-            warn(f"An .h5ad file cannot have a column {name!r}, so in study.h5ad it is {new!r}.")

@@ -1,23 +1,30 @@
 """What the command says: results on standard output, and all else on standard error."""
 
 import logging
+import os
 import re
 import sys
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import TextIO
 
 from .._support.messages import Message, message_of
+from .signals import stop_if_asked
 from .spelling import in_flags
 
 _CONTROLS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 
 
 def _print(text: str, stream: TextIO) -> None:
-    """Print names as text, whatever they hold and whatever the stream can encode."""
+    """Print names as text, whatever they hold and whatever the stream can encode. A stream that fails is given up."""
     encoding = stream.encoding or "utf-8"
-    print(_CONTROLS.sub(" ", text).encode(encoding, "backslashreplace").decode(encoding), file=stream)
+    try:
+        print(_CONTROLS.sub(" ", text).encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
+    except OSError:
+        with open(os.devnull, "w") as nowhere:  # or Python would try again as it exits
+            os.dup2(nowhere.fileno(), stream.fileno())
+        raise
 
 
 class Terminal(logging.Handler):
@@ -36,19 +43,32 @@ class Terminal(logging.Handler):
 
     def result(self, text: str) -> None:
         """Print a result."""
-        _print(text, sys.stdout)
+        try:
+            _print(text, sys.stdout)
+        except BrokenPipeError:  # as under `| head`; the files are written by then
+            pass
+        except OSError as error:
+            raise OSError(error.errno, f"{error.strerror}. The files are written", "standard output") from None
+
+    def say(self, text: str) -> None:
+        """Print what is no result. The work goes on if nobody reads it."""
+        with suppress(OSError):
+            _print(text, sys.stderr)
 
     def step(self, text: str) -> None:
         """Report progress."""
+        stop_if_asked()
         if self._verbosity != "quiet":
-            _print(text, sys.stderr)
+            self.say(text)
 
     def refuse(self, error: Exception) -> None:
         """Say why the command stops."""
         message = message_of(error).spelt(in_flags) or type(error).__name__
         if isinstance(error, OSError) and error.filename is not None:
             message = f"{error.filename}: {error.strerror}."
-        _print(f"tcgsaseq {self._command}: error: {message}", sys.stderr)
+            if isinstance(error, PermissionError):
+                message += " If another program has it open, close that."
+        self.say(f"tcgsaseq {self._command}: error: {message}")
 
     def emit(self, record: logging.LogRecord) -> None:
         """Show a line of the library's log."""
@@ -57,7 +77,7 @@ class Terminal(logging.Handler):
     def _warn(self, message: Warning | str, *_: object, **__: object) -> None:
         if (text := message_of(message).spelt(in_flags)) not in self.warnings:
             self.warnings[text] = message_of(message)
-            _print(f"Warning: {text}", sys.stderr)
+            self.say(f"Warning: {text}")
 
     @contextmanager
     def listen(self) -> Iterator[None]:

@@ -13,9 +13,9 @@ from .._support.limits import FORMULA_TERMS
 from .._support.messages import Argument, Part, logger, value_error
 from .._support.phrases import as_text, listing, require_column
 from .lookup import get_column
+from .r_expressions import QUOTED, with_conditions_of_r
 from .variables import read_covariate
 
-_QUOTED = r"`[^`]*`|'[^']*'|\"[^\"]*\""
 _CALL = r"\w\((?:[^()]|\([^()]*\))*\)|\{.*?\}"
 _RANDOM = re.compile(r"\+?\s*\(([^()|]*)\|\|?([^()|]*)\)")
 _FROM_R = {
@@ -25,6 +25,13 @@ _FROM_R = {
     r"\bTRUE\b": "True",
     r"\bFALSE\b": "False",
 }
+_OF_R = {
+    "as_number": lambda column: column.astype(float),
+    "sqrt": np.sqrt,
+    "log": lambda values, base=math.e: np.log(values) / math.log(base),
+    "ifelse": np.where,
+}
+"""R's functions that formulaic lacks, or has with other arguments."""
 _R_NAME = re.compile(r"[^\W\d]\w*(\.\w+)+")
 _FUNCTIONS = "The functions are formulaic's, such as C, I, log, scale, poly and cr; for others, make a column first."
 _BACKTICKS = "Put names with spaces in backticks, as in '~ `body mass` + sex', or give a list of columns."
@@ -51,16 +58,18 @@ def read_formula(
     names = filter(_R_NAME.fullmatch, map(str, obs))
     dotted = {rf"(?<![\w.]){re.escape(name)}(?![\w.(])": f"`{name}`" for name in names}
     for pattern, replacement in (dotted | _FROM_R).items():
-        text = re.sub(f"({_QUOTED})|{pattern}", lambda found, new=replacement: found[1] or new, text)  # type: ignore[misc]
+        text = re.sub(f"({QUOTED})|{pattern}", lambda found, new=replacement: found[1] or new, text)  # type: ignore[misc]
+    booleans = [name for name, column in obs.items() if pd.api.types.is_bool_dtype(column)]
+    text = with_conditions_of_r(text, booleans)
     try:
         FORMULA_TERMS.check(_count_terms(text), f"The formula {formula[:80]!r}")
         parsed: Any = Formula(text)
         data = _variables(obs, text, parsed.required_variables)
         with np.errstate(all="ignore"):
-            context = {"as_number": lambda column: column.astype(float), "sqrt": np.sqrt}
-            matrix = parsed.get_model_matrix(data, na_action="ignore", context=context)
+            matrix = parsed.get_model_matrix(data, na_action="ignore", context=_OF_R)
     except (FormulaicError, SyntaxError) as error:
-        fix = _FUNCTIONS if "NameError" in str(error) or "%" in text else _BACKTICKS
+        unquoted = re.sub(QUOTED, "", text)
+        fix = _BACKTICKS if any(not str(name).isidentifier() and str(name) in unquoted for name in obs) else _FUNCTIONS
         raise ValueError(f"{problem}: {str(error).splitlines()[0]} {fix}") from None
     for term, part in matrix.model_spec.term_slices.items():
         values = matrix.to_numpy(dtype=float)[:, part].T
@@ -111,7 +120,7 @@ def _fixed_part(formula: str, subject_key: str | None, cluster_key: str | None) 
             )
         logger.info(f"The formula's random effect of {grouping.strip()!r} is covered already, as these are the units.")
     text = _RANDOM.sub(lambda term: term[0] if uncovered(term[2]) else "", formula)
-    if "|" in re.sub(f"{_QUOTED}|{_CALL}", "", text):
+    if "|" in re.sub(f"{QUOTED}|{_CALL}", "", text):
         finding = f"The formula {formula!r} has a '|', which means nothing here."
         raise value_error(finding, "Join covariates with '+', and name the subjects with", Argument("subject_key"))
     return "~ " + (text.strip().lstrip("~+ ") or "1")

@@ -14,12 +14,15 @@ from .._support.fetch import cache_folder
 from .._support.messages import logger
 from .._support.writing import staged
 from .building import build
-from .sources import FILES, read_tables
+from .sources import FILES, read_table
+from .species import SPECIES
 
 LAYOUT = 1
 NAMES = "names"
 """The member that lists every species' symbols and Entrez ids, to tell species apart without loading each."""
 _DAMAGE = (OSError, EOFError, KeyError, ValueError, RuntimeError, zipfile.BadZipFile, zlib.error)
+_SPECIES_A_LINE = 4
+"""Progress is logged about once a second, as warnings, which show without any setting."""
 _BUILDING = threading.Lock()
 _unsaved: dict[Path, bytes] = {}
 
@@ -37,7 +40,7 @@ def load(path: Path, member: str) -> dict[str, Any]:
             return _read(io.BytesIO(_unsaved[path]), member)
         with suppress(*_DAMAGE):
             return _read(path, member)
-        logger.warning(f"Preparing the gene tables. The first use takes about a minute; they are then kept in {path}.")
+        logger.warning(f"Preparing the gene tables. Only the first use does that; they are then kept in {path}.")
         content = _pack()
         try:
             with staged(path.parent) as stage:  # no other process ever sees half a file
@@ -54,9 +57,15 @@ def _read(file: Path | io.BytesIO, member: str) -> dict[str, Any]:
 
 
 def _pack() -> bytes:
-    packed, names = io.BytesIO(), {}
-    with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED) as archive:
-        for species, entry in build(read_tables()):
+    tables = {}
+    for name in FILES:
+        logger.warning(f"Reading table {len(tables) + 1} of {len(FILES)}, {name}.")
+        tables[name] = read_table(name)
+    packed, names = io.BytesIO(), dict[str, str]()
+    with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        for species, entry in build(tables):
+            if len(names) % _SPECIES_A_LINE == 0:
+                logger.warning(f"Indexing species {len(names) + 1} of {len(SPECIES)}.")
             archive.writestr(f"{species}.json", json.dumps(entry))
             names[species] = "\n".join([*entry["symbols"], *filter(str.isdecimal, entry["ids"])])
         archive.writestr(f"{NAMES}.json", json.dumps(names))

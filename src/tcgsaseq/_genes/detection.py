@@ -8,7 +8,7 @@ from .._support.phrases import listing
 from . import cache
 from .catalogue import OTHER_CASE, catalogue
 from .species import HUMAN, SPECIES, Species
-from .spelling import may_be_joined, split_joined, stem
+from .spelling import names_within, stem
 
 _IDS = re.compile("|".join(f"({species.ids})" for species in SPECIES))
 _SAMPLED = 5000
@@ -24,7 +24,8 @@ def _some(names: Sequence[str]) -> set[str]:
     """Return a few thousand of the names, without versions, whatever their order."""
     distinct = sorted(set(names) - {""})
     chosen = distinct[:: len(distinct) // _SAMPLED + 1]
-    return {stem(part) for name in chosen for part in (split_joined(name)[:1] if may_be_joined(name) else [name])}
+    within = names_within(chosen)
+    return {stem(part) for k, name in enumerate(chosen) for part in within.get(k, [name])[:1]}
 
 
 def _shares(names: set[str]) -> dict[Species, float]:

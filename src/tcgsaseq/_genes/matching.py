@@ -15,7 +15,7 @@ from .._support.phrases import listing
 from .catalogue import DATE, ENSEMBL, ENTREZ, Catalogue, Identity, catalogue
 from .detection import species_of_data, species_of_sets
 from .species import Species
-from .spelling import may_be_joined, split_joined, stem
+from .spelling import names_within, stem
 
 AS_IT_IS, ORTHOLOG = "name", "ortholog"
 MOST_ORTHOLOGS = 2
@@ -89,11 +89,8 @@ class NamedGenes:
     @cached_property
     def _in_groups(self) -> dict[str, int]:
         """For each name in a group, such as `A;B`, the group that lists it earliest, and of those the smallest."""
-        if not may_be_joined("".join(self.known)):
-            return {}
-        groups = {code: split_joined(label) for code, label in enumerate(self.known) if may_be_joined(label)}
         places = []
-        for code, parts in groups.items():
+        for code, parts in names_within(self.known.tolist()).items():
             places += [(k, len(parts), self.known[code], code, part) for k, part in enumerate(parts)]
         codes: dict[str, int] = {}
         for *_, code, part in sorted(places):

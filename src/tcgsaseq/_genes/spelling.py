@@ -16,6 +16,8 @@ _VERSIONED = re.compile(r"((?:ENS[A-Z]*|FBgn|WBGene)\d+)\.\d+(?:_\d+)?")
 _WHOLE = re.compile(r"(\d+)\.0+")
 _JOINT = re.compile(r"///|[;,|](?!\d{1,2}[A-Za-z]?\b)")
 """A short number after the mark is part of a name, as in `PIP1;2` and `ARG5,6`."""
+_APPENDED = re.compile(r"(ENS[A-Z]*\d{11}(?:\.\d+)?)(?:_PAR_Y)?[_ :](?!PAR_Y)([^\W\d]\S*|\d+[^\W\d]\S*)")
+"""An id and its symbol, as `rsem-calculate-expression --append-names` joins them."""
 _NUMBERS = re.compile(r"[\d;,| ]+")
 _SPELLINGS = "jan, feb, mar mär mrz, apr, may mai, jun, jul, aug, sep sept, oct okt, nov, dec dez"
 _MONTHS = {name: number for number, names in enumerate(_SPELLINGS.split(","), 1) for name in names.split()}
@@ -61,6 +63,15 @@ def split_joined(name: str) -> list[str]:
     """Split the genes of a protein group, an array probe or a cell of a table: `A;B`, `A /// B`, `A, B`."""
     parts = re.split("[;,|]", name) if _NUMBERS.fullmatch(name) else _JOINT.split(name)
     return [part for part in map(str.strip, parts) if part]
+
+
+def names_within(labels: Sequence[str]) -> dict[int, list[str]]:
+    """Return, by their places, the names in those labels that hold several: a group's genes, or an id and its symbol."""
+    text = "\t".join(labels)
+    if not may_be_joined(text) and not ("ENS" in text and _APPENDED.search(text)):
+        return {}
+    appended = {k: list(found.groups()) for k, label in enumerate(labels) if (found := _APPENDED.fullmatch(label))}
+    return appended | {k: split_joined(label) for k, label in enumerate(labels) if may_be_joined(label)}
 
 
 def may_be_joined(text: str) -> bool:

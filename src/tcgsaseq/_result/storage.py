@@ -1,6 +1,5 @@
 """Writing an analysis to `uns` and `layers`, and reading it back."""
 
-import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -20,6 +19,7 @@ from .._support.messages import (
     Argument,
     Name,
     UnknownNameError,
+    ignoring,
     in_plain_words,
     message_of,
     value_error,
@@ -123,7 +123,7 @@ def weights_key(key: str) -> str:
 
 def add_tables(adata: AnnData, key: str, **tables: pd.DataFrame) -> None:
     """Add tables to an analysis. The entry is replaced: setting a nested key on a view would change its parent."""
-    with warnings.catch_warnings(action="ignore", category=ImplicitModificationWarning):
+    with ignoring(ImplicitModificationWarning):
         adata.uns[key] = {**adata.uns[key], **tables}
 
 

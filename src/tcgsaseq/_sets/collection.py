@@ -18,8 +18,10 @@ from .._support.limits import SETS
 from .._support.messages import Argument, value_error
 from .._support.phrases import as_text
 from ..io._carriers import signed
-from ..io._gene_sets import read_gene_sets
-from ..io._long_table import falling_genes, from_long_table, from_member_table
+from ..io._gene_sets import join_collections, read_gene_sets
+from ..io._long_table import from_member_table, from_table
+from ..io._signs import falling_genes, may_end_in_signs, split_sign
+from .doubts import settle
 from .overlap import check_overlap
 
 GeneSets: TypeAlias = Mapping[Any, Iterable[Any]] | pd.DataFrame | str | os.PathLike[str] | Iterable[Any] | None
@@ -67,7 +69,8 @@ def _as_mapping(gene_sets: Any) -> dict[str, list[Any]]:
     if isinstance(gene_sets, str | os.PathLike):
         return read_gene_sets(gene_sets)
     if isinstance(gene_sets, pd.DataFrame):
-        return from_long_table(gene_sets, "The gene_sets table")
+        sets = from_table(gene_sets, "The gene_sets table", "gene_set")
+        return join_collections({f"column {k}": dict([one]) for k, one in enumerate(sets, 1)}, "The gene_sets table")
     if not np.iterable(gene_sets):
         raise TypeError(f"gene_sets must be a mapping, a table, a path or a list of genes; got {gene_sets!r}.")
     if not isinstance(gene_sets, Mapping):
@@ -120,7 +123,7 @@ def read_collection(gene_sets: GeneSets, genes: DataGenes) -> Collection:
     """Match gene sets to the data; a gene given twice in a set, by whatever names, counts once."""
     if gene_sets is None:
         return Collection.of_genes(genes.finder.labels if genes.symbols is None else genes.symbols, genes.symbols)
-    mapping = _as_mapping(gene_sets)
+    mapping = settle(_as_mapping(gene_sets), genes.finder)
     given, wanted = _members(mapping, genes)
     matches = genes.finder.match(wanted)
     named = _Members(given.owners, matches.synonyms[given.codes], np.ones_like(given.signs)).distinct()
@@ -154,6 +157,10 @@ def _members(mapping: dict[str, list[Any]], genes: DataGenes) -> tuple[_Members,
     signs = np.ones(len(given), dtype=np.int8)
     if any(falling):
         signs[[texts[code] in falling[owner] for owner, code in zip(owners.tolist(), given.tolist(), strict=True)]] = -1
+    if may_end_in_signs("\t".join(texts)):
+        ends = [(text, 1) if genes.finder.has(text) else split_sign(text) for text in texts]
+        texts = [text for text, _ in ends]
+        signs[np.array([sign for _, sign in ends])[given] < 0] = -1
     members = _Members(owners, given, signs)
     if may_be_joined("".join(texts)):
         parts = [[text] if genes.finder.has(text) else split_joined(text) for text in texts]

@@ -13,11 +13,20 @@ CORRECTIONS |= {name: name for name in ("holm", "hommel", "bonferroni", "sidak",
 
 def adjust(pvalues: Array, method: str) -> Array:
     """Return the adjusted p-values, in the same order. Untested sets have NaN, and do not count as tests."""
-    from statsmodels.stats.multitest import multipletests
-
     tested = ~np.isnan(pvalues)
     adjusted = np.full(len(pvalues), np.nan)
-    if tested.any():
+    if method == "benjamini-hochberg":
+        adjusted[tested] = _benjamini_hochberg(pvalues[tested])
+    elif tested.any():
+        from statsmodels.stats.multitest import multipletests
+
         with np.errstate(divide="ignore"):
             adjusted[tested] = multipletests(pvalues[tested], method=CORRECTIONS[method])[1]
     return adjusted
+
+
+def _benjamini_hochberg(pvalues: Array) -> Array:
+    """Return the default correction without statsmodels, which takes as long to import as a study takes to test."""
+    order, adjusted = np.argsort(pvalues)[::-1], np.empty(len(pvalues))
+    adjusted[order] = np.minimum.accumulate(pvalues[order] / (np.arange(len(order), 0, -1) / len(order)))
+    return np.minimum(adjusted, 1)

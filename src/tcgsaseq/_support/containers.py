@@ -1,6 +1,5 @@
 """Checking an AnnData, reading its frames and matrices wherever they live, and writing to it."""
 
-import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -11,6 +10,7 @@ from anndata.utils import make_index_unique
 from scipy import sparse
 
 from .._stats.arrays import Array
+from .messages import ignoring
 from .phrases import listing
 
 R_INTEGER_NA = -(2**31)
@@ -78,14 +78,14 @@ def target(adata: AnnData, *, copy: bool) -> AnnData:
 
 def write_layer(adata: AnnData, name: str, values: Array) -> None:
     """Add a layer. A view first becomes an AnnData of its own, so that its parent is untouched."""
-    with warnings.catch_warnings(action="ignore", category=ImplicitModificationWarning):
+    with ignoring(ImplicitModificationWarning):
         adata.layers[name] = values
 
 
 def write_var(adata: AnnData, columns: Mapping[str, Any], record: Mapping[str, Any]) -> None:
     """Add columns to `var`, and a record of them to `uns`. A view first becomes an AnnData of its own."""
     # anndata would warn of that, and of names that were duplicated before.
-    with warnings.catch_warnings(action="ignore", category=UserWarning):
+    with ignoring(UserWarning):
         adata.var = adata.var.assign(**columns)
     for key, entry in record.items():
         adata.uns[key] = entry

@@ -3,13 +3,23 @@
 import csv
 import hashlib
 import os
-import warnings
+import time
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from .messages import ignoring, logger
+from .paths import as_path
+from .writing import staged
+
 DATA_DIR = "TCGSASEQ_DATA_DIR"
 HOST = "https://raw.githubusercontent.com"
+_PAUSES = (0.5, 2)
+"""The seconds before a failed download is tried again. They are short, since a machine may have no network at all."""
+_NOT_FOUND, _FAULT_OF_THE_SERVER = 404, 500
+Check = Callable[[Path], None]
+"""Raises a ValueError, whose text starts with "it", unless a file has the expected content."""
 
 
 @dataclass(frozen=True)
@@ -21,6 +31,11 @@ class File:
     address: str
     sha256: str
 
+    def check(self, path: Path) -> None:
+        """Raise unless a file is this one."""
+        if hashlib.sha256(path.read_bytes()).hexdigest() != self.sha256:
+            raise ValueError("it does not have the expected checksum")
+
 
 def _read_registry() -> dict[str, File]:
     rows = csv.DictReader(Path(__file__).with_name("downloads.csv").read_text("utf-8").splitlines())
@@ -28,11 +43,11 @@ def _read_registry() -> dict[str, File]:
 
 
 DOWNLOADS = _read_registry()
-"""Every file that the package may download. A new one is a new row of downloads.csv."""
+"""Every file with a known checksum that the package may download. A new one is a new row of downloads.csv."""
 
 
 def _pooch() -> Any:
-    with warnings.catch_warnings(action="ignore"):  # it imports tqdm, which complains in a notebook without ipywidgets
+    with ignoring():  # it imports tqdm, which complains in a notebook without ipywidgets
         import pooch
     return pooch
 
@@ -44,20 +59,59 @@ def cache_folder() -> Path:
 
 def fetch(file: File) -> Path:
     """Return the path of a copy that has the right checksum."""
-    folder = os.environ.get(DATA_DIR)
-    if folder and (local := Path(folder).expanduser() / file.name).is_file():
-        if hashlib.sha256(local.read_bytes()).hexdigest() != file.sha256:
-            raise ValueError(f"{local} does not have the expected checksum. Replace it with {HOST}/{file.address}.")
-        return local
+    return fetch_unpinned(file.name, f"{HOST}/{file.address}", file.check)
 
-    pooch, cache, url = _pooch(), cache_folder() / file.name, f"{HOST}/{file.address}"
+
+def fetch_unpinned(name: str, url: str, check: Check, if_absent: str = "") -> Path:
+    """Return the path of a copy that passes the check. Nothing else enters the cache.
+
+    `if_absent` is the error for an address that the server does not know, where the user chose it.
+    """
+    folder = os.environ.get(DATA_DIR)
+    if folder and (local := as_path(folder) / name).is_file():
+        if fault := _fault(local, check):
+            raise ValueError(f"{local} cannot be used: {fault}. Replace it with {url}.")
+        return local
+    if (cached := cache_folder() / name).is_file() and not _fault(cached, check):
+        return cached
+
+    by_hand = f"save it as {cached}, or as {name} in the folder that the environment variable {DATA_DIR} names."
+    logger.warning(f"Downloading {cached.name} from {url}.")
     try:
-        downloader = pooch.HTTPDownloader(timeout=30)
-        return Path(pooch.retrieve(url, f"sha256:{file.sha256}", cache.name, cache.parent, downloader=downloader))
+        with staged(cached.parent) as stage:
+            _download(url, stage / cached.name)
+            if fault := _fault(stage / cached.name, check):
+                finding = f"The download from {url} was discarded: {fault}."
+                raise ValueError(f"{finding} A proxy may have answered with its own page. Get the file, and {by_hand}")
     except OSError as error:
-        raise OSError(
-            f"{cache.name} could not be downloaded ({type(error).__name__}). Get it from {url} and save it as {cache}, or "
-            f"as {file.name} in the folder that the environment variable {DATA_DIR} names."
-        ) from error
+        if if_absent and _status(error) == _NOT_FOUND:
+            raise ValueError(f"{if_absent} There is nothing at {url}.") from None
+        cause = error.strerror or _status(error) or type(error).__name__
+        raise OSError(f"{cached.name} could not be downloaded ({cause}). Get it from {url} and {by_hand}") from error
+    return cached
+
+
+def _fault(path: Path, check: Check) -> str:
+    try:
+        check(path)
     except ValueError as error:
-        raise ValueError(f"The download from {url} does not have the expected checksum, and was discarded.") from error
+        return str(error).rstrip(".")
+    return ""
+
+
+def _status(error: OSError) -> int | None:
+    """Return the HTTP status, if the server answered."""
+    return getattr(getattr(error, "response", None), "status_code", None)
+
+
+def _download(url: str, path: Path) -> None:
+    """Download a file, trying again after a dropped connection or a fault of the server."""
+    for pause in (*_PAUSES, None):
+        try:
+            _pooch().HTTPDownloader(timeout=30, chunk_size=2**16)(url, str(path), None)
+            return
+        except OSError as error:
+            is_final = error.errno is not None or (_status(error) or _FAULT_OF_THE_SERVER) < _FAULT_OF_THE_SERVER
+            if pause is None or is_final:
+                raise
+            time.sleep(pause)

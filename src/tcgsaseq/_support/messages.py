@@ -7,6 +7,7 @@ The text of a message suits any reader. What one reader would type and another w
 import inspect
 import logging
 import re
+import threading
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -20,6 +21,9 @@ from ..exceptions import DesignWarning, InputWarning, SampleWarning, TcgsaseqWar
 logger = logging.getLogger("tcgsaseq")
 _PACKAGE = str(Path(__file__).parents[1])
 _RECORD: ContextVar[list["Message"] | None] = ContextVar("warnings", default=None)
+_HUSHED: ContextVar[bool] = ContextVar("hushed", default=False)
+_FILTERING = threading.RLock()
+logger.addFilter(lambda _: not _HUSHED.get())
 NO_VALUE = inspect.Parameter.empty
 """Marks an argument that is only named. It is still itself after an error has been sent to another process."""
 
@@ -144,11 +148,30 @@ def record_warnings() -> Iterator[list[Message]]:
         _RECORD.reset(token)
 
 
+@contextmanager
+def hushed() -> Iterator[None]:
+    """Keep this package's warnings and log quiet, in this thread alone."""
+    token = _HUSHED.set(True)
+    try:
+        yield
+    finally:
+        _HUSHED.reset(token)
+
+
+@contextmanager
+def ignoring(category: type[Warning] = Warning) -> Iterator[None]:
+    """Ignore a library's warnings for a moment. All threads share the filters, so they take turns at changing them."""
+    with _FILTERING, warnings.catch_warnings(action="ignore", category=category):
+        yield
+
+
 def warn(*parts: Part, category: type[TcgsaseqWarning] = InputWarning) -> None:
     """Warn, pointing at the caller's line rather than ours."""
     message = Message(*parts)
     if (record := _RECORD.get()) is not None and message not in record:
         record.append(message)
+    if _HUSHED.get():
+        return
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1

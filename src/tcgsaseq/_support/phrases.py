@@ -38,14 +38,19 @@ def joined(words: Iterable[Any]) -> str:
     return f"{', '.join(first)} and {last}" if first else last
 
 
+def nearest_hint(name: Any, available: Iterable[Any]) -> str:
+    """Ask whether the nearest available name was meant, with a space after it; '' if none is near."""
+    by_lower = {str(option).lower(): option for option in available}
+    wanted = str(name).lower()
+    nearest = difflib.get_close_matches(wanted, by_lower, n=1) or [key for key in by_lower if wanted in key]
+    return f"Did you mean {by_lower[nearest[0]]!r}? " if nearest else ""
+
+
 def require(name: Any, available: Collection[Any], argument: str | Argument, *place: Part) -> None:
     """Raise unless `name` is available, suggesting the nearest name that is. `place` says what is on offer."""
     if isinstance(name, str | int | None) and name in available:
         return
-    by_lower = {str(option).lower(): option for option in available}
-    wanted = str(name).lower()
-    nearest = difflib.get_close_matches(wanted, by_lower, n=1) or [key for key in by_lower if wanted in key]
-    hint = f"Did you mean {by_lower[nearest[0]]!r}? " if nearest else ""
+    hint = nearest_hint(name, available)
     offer = f"There are: {listing(available, 12)}." if len(available) else "There are none."
     given = Argument(argument, name) if isinstance(argument, str) else argument
     raise UnknownNameError(given, "is not among", *(place or ["the choices"]), f". {hint}{offer}")

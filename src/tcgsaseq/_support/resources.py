@@ -3,7 +3,6 @@
 import os
 import threading
 import time
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
@@ -13,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from .._stats.arrays import Map, Output, Task
-from .messages import Argument, Message, Part, value_error
+from .messages import Argument, Message, Part, ignoring, value_error
 
 _QUIET_SECONDS = 2.0
 _DEFAULT_THREADS = 8
@@ -71,7 +70,7 @@ class Progress:
         if time.monotonic() < self._due:
             return
         if self._bar is None:
-            with warnings.catch_warnings(action="ignore"):  # without ipywidgets tqdm complains, then prints text
+            with ignoring():  # without ipywidgets tqdm complains, then prints text
                 from tqdm.auto import tqdm
             self._bar = tqdm(desc=label, total=total, initial=done, leave=False, unit="block")
         elif (label, total) != self._step or done <= self._bar.n:

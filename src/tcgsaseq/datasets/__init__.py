@@ -1,5 +1,6 @@
 """Simulated studies, which need no network, and published data, which are downloaded once."""
 
+from ._collections import msigdb
 from ._published import baduel2016, btm, hallmark, liver_clock, pbt, pillon2022, schulte2020, tdap
 from ._simulated import simulate, simulate_cells
 
@@ -8,6 +9,7 @@ __all__ = [
     "btm",
     "hallmark",
     "liver_clock",
+    "msigdb",
     "pbt",
     "pillon2022",
     "schulte2020",

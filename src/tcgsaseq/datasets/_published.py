@@ -1,6 +1,5 @@
 """Published studies and gene sets."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -9,17 +8,13 @@ from anndata import AnnData, concat
 from anndata.utils import make_index_unique
 
 from .._support.fetch import DOWNLOADS, fetch
+from .._support.r_data import RObject, read_r
 from ..io import read_gene_sets
-from ..io._carriers import named
 from ._simulated import long_table
 
 
-def _read_r(key: str) -> dict[str, Any]:
-    import rdata
-
-    path = fetch(DOWNLOADS[key])
-    with warnings.catch_warnings(action="ignore", category=UserWarning):  # about R classes that need no conversion
-        return (rdata.read_rds if path.suffix == ".rds" else rdata.read_rda)(path)
+def _read_r(key: str) -> RObject:
+    return read_r(fetch(DOWNLOADS[key]))
 
 
 def _obs(table: pd.DataFrame, index: str) -> pd.DataFrame:
@@ -54,7 +49,7 @@ def pillon2022() -> AnnData:
     (111, 37684)
     """
     study = _read_r("pillon")["pillon_counts"]
-    obs, counts = _obs(study["metadata"], "seq_sample_id"), study["countdata"]
+    obs, counts = _obs(study["metadata"].table(), "seq_sample_id"), study["countdata"].table()
     genes = make_index_unique(pd.Index([str(gene) for gene in counts["geneid"]]))
     values = np.ascontiguousarray(counts[obs.index].to_numpy(dtype=np.int32).T)
     return AnnData(values, obs=obs, var=pd.DataFrame(index=genes))
@@ -78,10 +73,10 @@ def baduel2016() -> AnnData:
     5
     """
     study = _read_r("baduel")
-    obs, matrix = _obs(study["design"], "sample"), study["expr_norm_corr"]
-    values = np.ascontiguousarray(matrix.to_pandas()[obs.index].to_numpy().T)
-    var = pd.DataFrame(index=[str(gene) for gene in matrix["dim_0"].to_numpy()])
-    sets = {str(name): [str(gene) for gene in genes] for name, genes in study["baduel_gmt"]["genesets"].items()}
+    obs, matrix = _obs(study["design"].table(), "sample"), study["expr_norm_corr"].table()
+    values = np.ascontiguousarray(matrix[obs.index].to_numpy().T)
+    var = pd.DataFrame(index=matrix.index.tolist())
+    sets = {name: genes.values().tolist() for name, genes in study["baduel_gmt"]["genesets"].entries}
     return AnnData(values, obs=obs, var=var, layers={"log2": np.log2(values + 1)}, uns={"gene_sets": long_table(sets)})
 
 
@@ -124,14 +119,17 @@ def tdap() -> AnnData:
     (180, 5000)
     """
     study = _read_r("tdap")["train_data"]
-    matrix, meta = study["geneExp"], study["meta"].rename(columns=lambda name: str(name).removeprefix("Meta."))
-    values = matrix.sel(dim_1=meta["specimen_id"].tolist()).to_numpy().T
+    matrix, meta = (
+        study["geneExp"].table(),
+        study["meta"].table().rename(columns=lambda name: str(name).removeprefix("Meta.")),
+    )
+    values = matrix[meta["specimen_id"].tolist()].to_numpy().T
     measured = ~np.isnan(values).all(axis=1)
     names = {"subject_id": "subject", "planned_day_relative_to_boost": "day", "biological_sex": "sex"}
     meta = meta[measured].astype({"subject_id": int, "planned_day_relative_to_boost": int}).astype({"subject_id": str})
     obs = _obs(meta[["specimen_id", *names, "infancy_vac"]].rename(columns=names), "specimen_id")
-    ids = [str(name).removeprefix("Expr.") for name in matrix["dim_0"].to_numpy()]
-    symbols = _read_r("ensembl63")["annotEnsembl63"]["Symbol"].reindex([id_.partition(".")[0] for id_ in ids])
+    ids = [name.removeprefix("Expr.") for name in matrix.index]
+    symbols = _read_r("ensembl63")["annotEnsembl63"].table()["Symbol"].reindex([id_.partition(".")[0] for id_ in ids])
     var = pd.DataFrame({"symbol": pd.Categorical([None if pd.isna(s) else str(s) or None for s in symbols])}, index=ids)
     return AnnData(np.ascontiguousarray(values[measured]), obs=obs.drop(columns="specimen_id"), var=var)
 
@@ -160,12 +158,12 @@ def schulte2020() -> AnnData:
     parts = {}
     for cell_type in (key.removeprefix("schulte: ") for key in DOWNLOADS if key.startswith("schulte: ")):
         study = _read_r(f"schulte: {cell_type}")
-        samples = study["samples"][["donor", "days_after_onset", "group", "sex", "n_barcodes"]]
+        samples = study["samples"].table()[["donor", "days_after_onset", "group", "sex", "n_barcodes"]]
         preparation = ["fresh" if "_Fresh" in name else "frozen" for name in samples.index]
         samples = samples.rename(columns={"n_barcodes": "n_cells"}).assign(preparation=preparation, name=samples.index)
         obs = _obs(samples, "name")
-        counts = study["counts"].sel(dim_1=list(obs.index))
-        var = pd.DataFrame(index=[str(gene) for gene in counts["dim_0"].to_numpy()])
+        counts = study["counts"].table()[obs.index]
+        var = pd.DataFrame(index=counts.index.tolist())
         parts[cell_type] = AnnData(counts.to_numpy().T.astype(np.int32), obs=obs.drop(columns="name"), var=var)
     adata = concat(parts, join="outer", label="cell_type", index_unique=" ", fill_value=0)
     adata.uns["licence"] = (
@@ -192,7 +190,7 @@ def liver_clock() -> AnnData:
     >>> tg.datasets.liver_clock().shape
     (36, 37310)
     """
-    counts = _read_r("liver")["high_fat_diet_rnaseq"].to_pandas().rename(index=str, columns=str)
+    counts = _read_r("liver")["high_fat_diet_rnaseq"].table()
     diets, times, _ = zip(*(name.split("_") for name in counts.columns), strict=True)
     obs = pd.DataFrame(
         {"diet": pd.Categorical(diets, ["NC", "HFD"]), "zt": [int(time.removeprefix("ZT")) for time in times]},
@@ -238,9 +236,4 @@ def pbt() -> dict[str, list[str]]:
     >>> len(tg.datasets.pbt())
     9
     """
-    sets = _read_r("pbt")["PBT_gmt"]
-    parts = zip(sets["geneset.name"], sets["geneset.description"], sets["genesets"], strict=True)
-    return {
-        named(str(name[0]), str(description[0]), ()): list(dict.fromkeys(str(gene) for gene in genes if gene))
-        for name, description, genes in parts
-    }
+    return read_gene_sets(fetch(DOWNLOADS["pbt"]))

@@ -1,12 +1,30 @@
 """What gene sets carry beside their genes, while they stay a plain dict of lists."""
 
-from collections.abc import Collection, Iterable
+import re
+from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
-from typing import Any
+from types import MappingProxyType
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from .._support.phrases import as_text
+
+SAYS_NOTHING = re.compile(
+    r"na|n/a|nan|null|none|dummy.*|no description|description|[\W\d_]*|(https?|ftp)://\S*|www\.\S*", re.I
+)
+"""What stands in for a description."""
+
+
+class Entry(NamedTuple):
+    """A set as its file has it."""
+
+    place: str
+    name: str
+    genes: list[str]
+    description: str = ""
+    falling: frozenset[str] = frozenset()
+    may_be_gene: str = ""
 
 
 class SetName(str):
@@ -14,6 +32,15 @@ class SetName(str):
 
     description: str = ""
     falling: frozenset[str] = frozenset()
+    may_be_gene: str = ""
+    """The cell that was read as its description or its name, but is its first gene if the file has no such cells."""
+    written: Mapping[str, str] = MappingProxyType({})
+    """The genes whose ends were read as signs, each as the file has it."""
+
+
+def is_part_of_name(cell: str, name: str) -> bool:
+    """Tell whether a cell is a word of its set's name, as a factor is of its targets', and so may well describe it."""
+    return re.search(rf"(?<![^\W_]){re.escape(cell)}(?![^\W_])", name) is not None
 
 
 class FallingGene(str):
@@ -34,13 +61,28 @@ class SignedGenes(list[Any]):
         return pd.DataFrame({"target": pd.Series(genes, dtype=object), "weight": pd.Series(signs, dtype=int)})
 
 
-def named(name: str, description: str, falling: Iterable[str]) -> str:
+def named(
+    name: str, description: str, falling: Iterable[str], may_be_gene: str = "", written: Mapping[str, str] | None = None
+) -> str:
     """Attach to a name whatever there is to attach."""
-    if not (falling := frozenset(falling)) and not description:
+    carried = {
+        "description": description,
+        "falling": frozenset(falling),
+        "may_be_gene": may_be_gene,
+        "written": written,
+    }
+    if not any(carried.values()):
         return name
     carrier = SetName(name)
-    carrier.description, carrier.falling = description, falling
+    vars(carrier).update({attribute: value for attribute, value in carried.items() if value})
     return carrier
+
+
+def renaming(old: str, new: str) -> str:
+    """Return a new name that carries what the old one did."""
+    if not isinstance(old, SetName):
+        return new
+    return named(new, old.description, old.falling, old.may_be_gene, old.written)
 
 
 def signed(genes: list[Any], falling: Collection[str]) -> list[Any]:
@@ -53,7 +95,7 @@ def signed(genes: list[Any], falling: Collection[str]) -> list[Any]:
 
 
 def _teach_anndata() -> None:
-    """Have anndata save `SignedGenes` as a table.
+    """Have anndata save `SignedGenes` as a table, and a name or a gene on its own as plain text.
 
     anndata chooses a writer by an object's exact type, and has no public way to add one. A plain list would be saved
     without its signs, and a table is not the list that `read_gene_sets` promises. So this is the package's one use of a
@@ -67,8 +109,13 @@ def _teach_anndata() -> None:
     def write(store: Any, key: str, genes: SignedGenes, *, _writer: Any, **options: Any) -> None:
         _writer.write_elem(store, key, genes.as_table(), **options)
 
+    def write_text(store: Any, key: str, text: str, *, _writer: Any, **options: Any) -> None:
+        _writer.write_elem(store, key, str(text), **options)
+
     for store in (h5py.Group, zarr.Group):
         _REGISTRY.register_write(store, SignedGenes, IOSpec("dataframe", "0.2.0"))(write)
+        for kind in (SetName, FallingGene):
+            _REGISTRY.register_write(store, kind, IOSpec("string", "0.2.0"))(write_text)
 
 
 # Should that interface change, anndata refuses to write the unknown type, so the signs are still not lost in silence.

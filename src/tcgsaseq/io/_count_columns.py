@@ -11,30 +11,33 @@ _SNIFFED = 50
 
 
 def count_columns(grid: Grid, count_column: str | None) -> list[int]:
-    """Return the column that was named, the tool's own, the one headed as counts are, or the only one that can be."""
+    """Return the column that was named, the tool's own, the one headed as counts are, or the only one of numbers."""
     lower = [title.lower() for title in grid.header]
     if count_column is not None:
         if str(count_column).lower() not in lower:
             require(count_column, grid.header, "count_column", f"the columns of {grid.name}")
         return [grid.header.index(count_column) if count_column in grid.header else lower.index(count_column.lower())]
+    if grid.layout is not None and grid.layout.advice:
+        raise ValueError(grid.layout.refusal(grid.name))
     if grid.layout is not None and grid.layout.counts:
         return [lower.index(title) for title in grid.layout.counts]
     head = grid.columns(range(len(lower)), range(min(len(grid.rows), _SNIFFED)))
     numeric = [k for k, cells in enumerate(head) if holds_numbers(cells) and not ANNOTATION.fullmatch(lower[k])]
-    is_raw = grid.layout is not None
-    possible = [k for k in numeric if is_raw or ALIGNMENTS.search(lower[k]) or not NORMALISED.fullmatch(lower[k])]
-    for found in ([k for k in possible if COUNTS.fullmatch(lower[k])], possible):
-        if len(found) == 1:
+    for is_headed in (COUNTS.fullmatch, ALIGNMENTS.search):
+        if len(found := [k for k in numeric if is_headed(lower[k])]) == 1:
             return found
     titles = [grid.header[k] for k in numeric]
+    are_normalised = grid.layout is None and all(map(NORMALISED.fullmatch, titles))
     if len(numeric) == 1:
-        warn(f"The only column of numbers, {titles[0]!r}, is normalised and no count. Use the tool's raw counts.")
+        if are_normalised:
+            warn(f"The only column of numbers, {titles[0]!r}, is normalised and no count. Use the tool's raw counts.")
         return numeric
-    if not possible:
+    if are_normalised or not numeric:
         finding = f"{grid.name} has no column of counts among {listing(grid.header, 12)}."
         raise value_error(finding, "Use the tool's raw counts, or name the column with", COUNT_COLUMN)
-    finding = f"{grid.name} has several columns that could be the counts: {listing(titles, 12)}. Name one with"
-    raise value_error(finding, COUNT_COLUMN, ". If they are samples, give the table alone and not in a list.")
+    finding = f"{grid.name} is of no known tool, and has several columns of numbers: {listing(titles, 12)}."
+    in_a_list = ". If they are samples, give the table alone and not in a list."
+    raise value_error(finding, "If one holds counts, name it with", COUNT_COLUMN, in_a_list)
 
 
 def holds_numbers(cells: list[str]) -> bool:

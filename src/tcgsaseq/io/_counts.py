@@ -2,9 +2,8 @@
 
 import os
 import re
-import warnings
 from collections.abc import Iterable
-from pathlib import Path
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -12,18 +11,18 @@ from anndata import AnnData
 
 from .._stats.arrays import Array
 from .._support.contents import judge, judged_rows
-from .._support.messages import logger, value_error, warn
+from .._support.messages import ignoring, logger, value_error, warn
+from .._support.paths import PathLike, as_path
 from .._support.phrases import listing, require
 from ._count_columns import COUNT_COLUMN, holds_numbers
+from ._count_formats import read_count_table
 from ._files import join_files
 from ._gene_sets import warn_of_dates
-from ._grid import SIZE_LIMIT, Grid
+from ._grid import Grid
 from ._layouts import ANNOTATION, NAME_COLUMN, ROW_NAMES, SUMMARY_ROW
 from ._long_counts import widen
 from ._matching import Matched, UnmatchedError, id_columns, match_samples
-from ._sheet import read_sheet, typed
-from ._table import read_table
-from ._text import PathLike
+from ._sheet import read_sheet, starts_with_units, typed
 from ._transcripts import GeneMap, sum_to_genes, warn_of_parts
 
 _REWRITTEN_BY_R = re.compile(r"(HLA|MT|mt|H2)\.[A-Z]\w*|NKX\d\.\d|\w+\.AS\d|X\d{7}[A-Z]\d\dRik")
@@ -41,17 +40,19 @@ def read_counts(
 ) -> AnnData:
     r"""Read a count table and a sample sheet, matched by sample id and never by position.
 
-    Both may be CSV, TSV or xlsx, plain or gzipped. See :doc:`/inputs` for the layouts, and :doc:`/limits` for the sizes.
+    Both may be CSV, TSV, xlsx or R's `.rds` and `.RData`, plain or compressed. See :doc:`/inputs` for the layouts,
+    and :doc:`/limits` for the sizes.
 
     Parameters
     ----------
     counts_path
         Genes x samples or samples x genes, with a column of names, or a long table with a row for each gene of each
         sample, as Olink writes. Or a list of files, one for each sample, from RSEM, kallisto, salmon, STAR,
-        featureCounts, HTSeq or the like; the files or their folders are named after the samples.
+        featureCounts, HTSeq or the like; the files or their folders are named after the samples. Or a
+        GCT file, a Matrix Market file, a series matrix with values, or R's matrix, data frame or `DGEList`.
     samples_path
-        A row for each sample or each lane, or GEO's series matrix. Samples that are only in the count table are left
-        out, with a warning.
+        A row for each sample or each lane, GEO's series matrix, an SDRF file, or the `DGEList` again. Samples that are
+        only in the count table are left out, with a warning.
     sample_key
         The sheet's column of sample ids. `None` finds the one that matches the count table.
     count_column
@@ -84,19 +85,17 @@ def read_counts(
     002   30   12
     """
     require(decimal, [None, ".", ","], "decimal")
-    sheet_path = Path(samples_path).expanduser()
+    sheet_path = as_path(samples_path)
     sheet = read_sheet(sheet_path, encoding)
     if isinstance(counts_path, str | os.PathLike):
-        table = read_table(Path(counts_path).expanduser(), SIZE_LIMIT, encoding)
-        grid = Grid.of(table.name, table.header, table.lines)
-        grid, matched = _match_either_shape(grid, sheet, sheet_path.name, sample_key, count_column)
+        grid = Grid.of(read_count_table(as_path(counts_path), encoding))
     else:
-        grid = join_files([Path(path).expanduser() for path in counts_path], encoding, count_column, decimal)
-        matched = match_samples(sheet, sheet_path.name, grid, sample_key)
-    sheet, sample_key, in_columns, positions = matched
+        grid = join_files(list(map(as_path, counts_path)), encoding, count_column, decimal)
+        count_column = None
+    grid, (sheet, sample_key, in_columns, positions) = _match(grid, sheet, sheet_path.name, sample_key, count_column)
 
     gene_names = grid.labels if in_columns else grid.header
-    of_samples = set() if in_columns else _repeated_from_sheet(grid, positions, sheet, decimal)
+    of_samples = _repeated_from_sheet(grid, positions, sheet, decimal, in_columns=in_columns)
     genes = [k for k, name in enumerate(gene_names) if not SUMMARY_ROW.fullmatch(name) and k not in of_samples]
     if not genes:
         raise ValueError(f"There are no genes in {grid.name}. Check that it is the table of counts.")
@@ -134,6 +133,23 @@ def _transposed(parts: list[Array], rows: Array) -> Array:
     return values
 
 
+def _match(
+    grid: Grid, sheet: pd.DataFrame, sheet_name: str, sample_key: str | None, count_column: str | None
+) -> tuple[Grid, Matched]:
+    """Match the samples. If that fails only for a row of units under the sheet's header, leave that row out."""
+    try:
+        return _match_either_shape(grid, sheet, sheet_name, sample_key, count_column)
+    except UnmatchedError:
+        with suppress(ValueError):
+            if len(sheet) > 2:
+                grid, matched = _match_either_shape(grid, sheet.iloc[1:], sheet_name, sample_key, count_column)
+                if starts_with_units(sheet, matched[1]):
+                    line, cells = sheet.index[0], listing(filter(None, sheet.iloc[0]))
+                    warn(f"{sheet_name}, line {line}: {cells} is read as a row of units or notes, and not as a sample.")
+                    return grid, matched
+        raise
+
+
 def _match_either_shape(
     grid: Grid, sheet: pd.DataFrame, sheet_name: str, sample_key: str | None, count_column: str | None
 ) -> tuple[Grid, Matched]:
@@ -150,19 +166,26 @@ def _match_either_shape(
     return wide, match_samples(sheet, sheet_name, wide, sample_key)
 
 
-def _repeated_from_sheet(grid: Grid, samples: list[int], sheet: pd.DataFrame, decimal: str | None) -> set[int]:
-    """Return the columns of samples x genes that describe the samples. A gene may be named as one of those, like CRP."""
-    namesakes = [k for k, title in enumerate(grid.header) if title in sheet]
-    repeated = {k for k, title in enumerate(grid.header) if title == ROW_NAMES}
-    for k, cells in zip(namesakes, grid.columns(namesakes, samples), strict=True):
+def _repeated_from_sheet(
+    grid: Grid, samples: list[int], sheet: pd.DataFrame, decimal: str | None, *, in_columns: bool
+) -> set[int]:
+    """Return the places among the genes of what describes the samples. A gene may be named as one of those, like CRP."""
+    names, titles = grid.labels if in_columns else grid.header, set(sheet.columns) - {""}
+    namesakes = [k for k, name in enumerate(names) if name in titles]
+    if in_columns:
+        repeated, rows = set(), (grid.rows[k].split("\t") for k in namesakes)
+        values = [[cells[position] for position in samples] for cells in rows]
+    else:
+        repeated, values = {k for k, name in enumerate(names) if name == ROW_NAMES}, grid.columns(namesakes, samples)
+    for k, cells in zip(namesakes, values, strict=True):
         own = typed(pd.Series(cells, dtype=object), decimal)
-        given = typed(pd.Series(sheet[grid.header[k]].tolist(), dtype=object), decimal)
+        given = typed(pd.Series(sheet[names[k]].tolist(), dtype=object), decimal)
         differs = (own != given) & ~(own.isna() & given.isna())
         if not holds_numbers(cells) or not differs.any():
             repeated.add(k)
-        else:
+        elif not in_columns:
             warn(
-                f"{grid.name} and the sample sheet both have {grid.header[k]!r}, with different values. It is kept as a "
+                f"{grid.name} and the sample sheet both have {names[k]!r}, with different values. It is kept as a "
                 "gene, beside the sheet's column. If it is none, remove it from the counts and check the sheet."
             )
     return repeated
@@ -194,7 +217,7 @@ def _assemble(values: Array, obs: pd.DataFrame, var: pd.DataFrame, source: str) 
         values = values.astype(np.int64)
     if values.size and not (contents := judge(values[judged_rows(len(values))])).are_counts:
         logger.info(f"{source} seems to hold {contents.holds.value}: {contents.evidence}.")
-    with warnings.catch_warnings(action="ignore", category=UserWarning):  # anndata's own note on duplicates
+    with ignoring(UserWarning):  # anndata's own note on duplicates
         return AnnData(np.ascontiguousarray(values), obs=obs, var=var)
 
 
@@ -204,7 +227,8 @@ def _other_columns(grid: Grid, samples: list[int], genes: list[int]) -> tuple[di
     annotation, unused = {}, []
     for k, cells in zip(others, grid.columns(others, genes), strict=True):
         column, title = typed(pd.Series(cells, dtype=object), None), grid.header[k]
-        if column.dtype != object and not (ANNOTATION.fullmatch(title) or (title and NAME_COLUMN.fullmatch(title))):
+        describes = title in grid.annotations or ANNOTATION.fullmatch(title) or (title and NAME_COLUMN.fullmatch(title))
+        if column.dtype != object and not describes:
             unused.append(title)
         elif column.notna().any():
             annotation[title or f"column_{k + 2}"] = column.to_numpy()

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from functools import cache
 from itertools import chain, islice
 
-from ._text import Line, filled_lines, join_cells
+from ._text import Line, filled_lines, join_cells, unquoted
 
 _SEPARATORS = "\t;,| "
 _SNIFFED = 200
@@ -40,6 +40,12 @@ def cut_lines(text: str, separator: str, name: str) -> Iterator[Line]:
             except csv.Error as error:
                 raise ValueError(f"{name}, line {number}: {error}. Look for a quote that is never closed.") from None
         yield number, join_cells(cells) + rest
+
+
+def unescaped_lines(text: str) -> Iterator[Line]:
+    """Yield the lines of a format that has a row in each and tabs between its cells, so that a lone quote is only text."""
+    for number, line in filled_lines(text):
+        yield number, join_cells(map(unquoted, line.split("\t")) if '"' in line else line.split("\t"))
 
 
 def _with_blank_lines(source: Iterator[Line], previous: int) -> Iterator[str]:

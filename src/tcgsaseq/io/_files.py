@@ -11,10 +11,10 @@ from .._support.limits import TABLE_CELLS
 from .._support.messages import logger, warn
 from .._support.phrases import listing
 from ._count_columns import COUNT_COLUMN, count_columns
-from ._grid import SIZE_LIMIT, Grid
+from ._count_formats import read_count_table
+from ._grid import Grid
 from ._layouts import NAME_COLUMN, SUMMARY_ROW, recognise, recognise_headless
 from ._numbers import is_number
-from ._table import read_table
 
 _STRANDED, _UNSTRANDED = 0.8, 0.6
 """A library is stranded if one strand has over the first share of the counts, and clearly not under the second."""
@@ -65,7 +65,7 @@ def join_files(paths: list[Path], encoding: str | None, count_column: str | None
 
 def _read(path: Path, name: str, encoding: str | None) -> Grid:
     """Read a file, giving names to its columns if it has no header."""
-    table = read_table(path, SIZE_LIMIT, encoding)
+    table = read_count_table(path, encoding)
     header, layout, top = table.header, recognise(table.header), []
     if len(header) < 2:
         raise ValueError(f"{name} needs a column of genes and a column of counts. Check its separator.")
@@ -78,7 +78,8 @@ def _read(path: Path, name: str, encoding: str | None) -> Grid:
         header = ["gene", *(layout.counts if layout else (f"column {k + 1}" for k in range(1, len(header))))]
     if layout is not None and "gene" in path.name.lower().replace("genes", "gene").split("."):
         layout = replace(layout, transcripts=False)
-    return Grid.of(name, header, chain(((number, "\t".join(cells)) for number, cells in top), table.lines), layout)
+    lines = chain(((number, "\t".join(cells)) for number, cells in top), table.lines)
+    return Grid.of(replace(table, name=name, header=header, lines=lines), layout)
 
 
 def _order(grid: Grid, first: Grid) -> list[int]:

@@ -1,39 +1,48 @@
-"""GEO's series matrix as a sample sheet."""
+"""GEO's series matrix: its samples, and its values."""
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
-from itertools import takewhile
+from dataclasses import replace
+from itertools import dropwhile, takewhile
 
 import pandas as pd
 
 from .._support.limits import SHEET_CELLS, SHEET_COLUMNS, SHEET_ROWS
-from ._delimited import cut_lines, delimited
-from ._text import Line, filled_lines, join_cells, unquoted
+from ._opening import File
+from ._table import Table, find_header
+from ._text import Line
 
 _KEPT = re.compile(r"title|geo_accession|source_name|description|organism|platform_id|instrument_model|library_name")
 _LABELLED = re.compile(r"([^:]+):\s*(.*)")
 
 
-def sheet_lines(text: str, name: str) -> Iterator[Line]:
-    """Cut a sheet into cells. A series matrix is too ragged to show its separator, and does not escape its quotes."""
-    if not (series := re.match(r'\s*"?![Ss](?:eries|ample)_\w+"?([\t,;])', text)):
-        return delimited(text, name)
-    if series[1] != "\t":  # saved again by a spreadsheet
-        return cut_lines(text, series[1], name)
-    return ((number, join_cells(map(unquoted, line.split("\t")))) for number, line in filled_lines(text))
+def _is_before_values(line: Line) -> bool:
+    return not line[1].lower().startswith("!series_matrix_table_begin")
 
 
-def is_series_matrix(line: str) -> bool:
-    """Tell by its first line."""
-    return line.lower().startswith(("!series_", "!sample_"))
+def series_values(file: File) -> Table:
+    """Return the table of values, which stands between two lines of its own."""
+    lines = list(dropwhile(_is_before_values, file.lines))[1:]
+    rows = list(takewhile(lambda line: not line[1].lower().startswith("!series_matrix_table_end"), lines))
+    if len(rows) < 2:
+        raise ValueError(
+            f"{file.name} is a GEO series matrix without values, as is usual for RNA-seq. It serves as the sample sheet; "
+            "the counts are among the series' supplementary files."
+        )
+    if len(rows) == len(lines):
+        raise ValueError(
+            f"{file.name} is a GEO series matrix whose table has no last line. It is cut short; get it again."
+        )
+    table = find_header(file.name, iter(rows), file.is_ragged)
+    return table if any("," in line for _, line in rows) else replace(table, decimal=".")
 
 
-def series_samples(lines: Iterable[Line], name: str) -> pd.DataFrame:
+def series_samples(file: File) -> pd.DataFrame:
     """Return a row for each sample. Characteristics go by their labels, as one line may mix several."""
+    name = file.name
     samples: list[dict[str, str]] = []
     repeats: Counter[tuple[int, str]] = Counter()
-    for _, line in takewhile(lambda line: not line[1].lower().startswith("!series_matrix_table_begin"), lines):
+    for _, line in takewhile(_is_before_values, file.lines):
         title, *cells = line.split("\t")
         if not title.lower().startswith("!sample_"):
             continue

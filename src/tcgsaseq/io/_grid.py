@@ -1,7 +1,7 @@
 """A count table as text, before it is known which way round it is."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from .._support.messages import Argument, logger, value_error
 from .._support.resources import workers
 from ._layouts import ANNOTATION, NAME_COLUMN, ROW_NAMES, Layout
 from ._numbers import DATE, UNNAMED, are_row_numbers, decimal_mark, is_number, parse_numbers, parse_plain
-from ._text import Line
+from ._table import Table
 
 SIZE_LIMIT = 2**30
 _SNIFFED = 50
@@ -32,12 +32,18 @@ class Grid:
     layout: Layout | None = None
     relabelled: bool = False
     """Whether the labels are not the first column."""
+    annotations: frozenset[str] = frozenset()
+    decimal: str | None = None
+    """These two are as in `Table`."""
 
     @classmethod
-    def of(cls, name: str, header: list[str], lines: Iterable[Line], layout: Layout | None = None) -> "Grid":
+    def of(cls, table: Table, layout: Layout | None = None) -> "Grid":
         """Collect a table's lines, with its column of names as the labels."""
-        grid = cls(name, header[0], header[1:], [], [], [], layout=layout)
-        for number, line in lines:
+        name, (corner, *header) = table.name, table.header
+        grid = cls(
+            name, corner, header, [], [], [], layout=layout, annotations=table.annotations, decimal=table.decimal
+        )
+        for number, line in table.lines:
             grid.add(number, line)
         if not grid.header or not grid.rows:
             raise ValueError(
@@ -79,7 +85,7 @@ class Grid:
         kept = [k for k, name in enumerate(header) if k not in dropped and not UNNAMED.fullmatch(name)]
         logger.info(f"The names in {self.name} are taken from its column {header[position]!r}.")
         titles = [header[k] for k in kept]
-        grid = Grid(self.name, header[position], titles, [], [], [], layout=self.layout, relabelled=True)
+        grid = replace(self, corner=header[position], header=titles, labels=[], rows=[], lines=[], relabelled=True)
         is_rest = kept == list(range(position + 1, len(self.header)))
         for number, label, row in zip(self.lines, self.labels, self.rows, strict=True):
             if is_rest:
@@ -107,6 +113,7 @@ class Grid:
             texts = [self.rows[row].split("\t", columns[0])[-1] for row in rows]
         else:
             texts = ["\t".join(map(self.rows[row].split("\t").__getitem__, columns)) for row in rows]
+        decimal = self.decimal or decimal
         if decimal is None and self.layout is not None and not any("," in text for text in texts):
             decimal = "."
         mark, example = (decimal, "") if decimal else decimal_mark(texts)

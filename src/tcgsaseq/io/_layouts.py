@@ -23,7 +23,18 @@ class Layout:
     transcripts: bool = False
     names: str = ""
     """In a long table: the column that names genes, though it may name two rows of a sample alike."""
+    kind: tuple[str, str] | None = None
+    """In a long table: the column that tells genes from the platform's own controls, and its value for genes."""
+    advice: str = ""
+    """If it holds no counts: where to get them."""
 
+    def refusal(self, name: str) -> str:
+        """Say why a file of this layout is not read."""
+        return f"{name} is from {self.tool}, and has no counts of reads. {self.advice}"
+
+
+_PREP_DE = "Its script prepDE.py estimates them from the coverage and the length of the reads; give that table."
+_COUNT_AGAIN = "Count the alignments with featureCounts or HTSeq."
 
 LAYOUTS = (
     Layout("RSEM", ("transcript_id(s)", "expected_count"), ("expected_count",), "rsem|genes?|results"),
@@ -45,7 +56,19 @@ LAYOUTS = (
         summary_rows="_{0,2}(no_feature|ambiguous|too_low_aQual|not_aligned|alignment_not_unique)",
     ),
     Layout("DEXSeq", endings="dexseq", summary_rows="_(ambiguous(_readpair_position)?|empty|lowaqual|notaligned)"),
-    Layout("Olink", ("assay",), ("npx",), names="assay"),
+    Layout("eXpress", ("bundle_id", "eff_counts"), ("est_counts",), "xprs", transcripts=True),
+    Layout(
+        "Olink",
+        ("assay",),
+        ("npx",),
+        summary_rows=r"(extension|incubation|amplification|detection) control( \d)?|(ext|inc|det|amp) ctrl( \d)?",
+        names="assay",
+        kind=("assaytype", "assay"),
+    ),
+    Layout("StringTie", ("t_name", "num_exons", "cov"), advice=_PREP_DE),
+    Layout("StringTie", ("reference", "coverage", "fpkm"), advice=_PREP_DE),
+    Layout("StringTie", ("rcount", "ucount", "mrcount"), advice=_PREP_DE),
+    Layout("Cufflinks", ("tracking_id", "class_code", "locus"), advice=_COUNT_AGAIN),
 )
 
 _ENDINGS = "|".join(layout.endings for layout in LAYOUTS if layout.endings)

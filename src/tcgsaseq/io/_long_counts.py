@@ -12,7 +12,7 @@ from .._support.messages import logger, warn
 from .._support.phrases import listing
 from ._count_columns import count_columns, holds_numbers
 from ._grid import Grid
-from ._layouts import NAME_COLUMN, recognise
+from ._layouts import NAME_COLUMN, NORMALISED, recognise
 from ._matching import finder
 
 _WIDEST = 100
@@ -26,7 +26,12 @@ def widen(grid: Grid, ids: pd.DataFrame, count_column: str | None) -> Grid | Non
     titles = [grid.corner, *grid.header]
     if not 3 <= len(titles) <= _WIDEST:
         return None
+    layout, lower = recognise(titles), [title.lower() for title in titles]
     table = _as_frame(grid)
+    if layout is not None and layout.kind and layout.kind[0] in lower:
+        is_gene = table[lower.index(layout.kind[0])].str.lower() == layout.kind[1]
+        logger.info(f"{(~is_gene).sum():,} rows of {grid.name} are {layout.tool}'s own controls, and are left out.")
+        table = table[is_gene]
     if (found := _find_samples(table, ids)) is None:
         return None
     sample, listed = found
@@ -36,10 +41,11 @@ def widen(grid: Grid, ids: pd.DataFrame, count_column: str | None) -> Grid | Non
     if (gene := _find_genes(table, codes, titles, sample, grid.name)) is None:
         return None
 
-    layout, lower = recognise(titles), [title.lower() for title in titles]
     named = lower.index(layout.names) if layout is not None and layout.names else gene
     of_genes = [k for k in codes if k != named and _follows(codes[k], codes[gene]) and codes[k].any()]
     varying = [k for k in codes if not _follows(codes[k], codes[gene]) and not _follows(codes[k], codes[sample])]
+    measured = [k for k in varying if holds_numbers(table[k][:_SNIFFED].tolist())]
+    varying = [k for k in measured if not NORMALISED.fullmatch(titles[k])] or varying
     candidates = list(codes) if count_column is not None or layout is not None else varying
     head = ["\t".join(row) for row in table[candidates][:_SNIFFED].to_numpy()]
     sniffed = Grid(grid.name, "", [titles[k] for k in candidates], [], head, [], layout=layout)
@@ -54,7 +60,16 @@ def widen(grid: Grid, ids: pd.DataFrame, count_column: str | None) -> Grid | Non
     described = [k for k in of_genes if NAME_COLUMN.fullmatch(titles[k]) or not holds_numbers(genes[k].tolist())]
     header = [titles[k] for k in described] + table[sample].unique().tolist()
     rows = list(map("\t".join, np.hstack([genes[described].to_numpy(dtype=object), cells])))
-    return Grid(grid.name, titles[named], header, genes[named].tolist(), rows, genes.index.tolist(), layout=layout)
+    return Grid(
+        grid.name,
+        titles[named],
+        header,
+        genes[named].tolist(),
+        rows,
+        genes.index.tolist(),
+        layout=layout,
+        decimal=grid.decimal,
+    )
 
 
 def _as_frame(grid: Grid) -> pd.DataFrame:

@@ -1,10 +1,8 @@
-"""Gene sets as a table with a row for each member."""
+"""Gene sets as a table whose header says what each column holds."""
 
 import re
-from collections.abc import Iterable
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from .._support.limits import SETS
@@ -13,13 +11,10 @@ from .._support.phrases import as_text, listing
 from ._annotations import from_annotations, split_terms
 from ._carriers import SetName as SetName  # where pickled gene sets look for it
 from ._carriers import named, signed
+from ._set_columns import DESCRIPTION_COLUMNS, GENE_COLUMNS, SET_COLUMNS, find_columns, long_columns
+from ._signs import falling_genes, is_sign_column, read_signs
+from ._wide_table import from_wide_table
 
-_SET_COLUMNS = (
-    "source geneset gsname set setname genesetname term termname pathway pathwayname signature module regulon tf"
-)
-_GENE_COLUMNS = "target genesymbol gene symbol genename genes geneid feature member"
-_WEIGHT_COLUMNS = "weight mor sign"
-_DESCRIPTION_COLUMNS = "description gsdescription"
 _LISTS = (
     (re.compile(r"\[.*\]"), re.compile(r"['\"]?, ?['\"]?")),  # a list that pandas saved
     (re.compile(r"[^/\s]+(/[^/\s]+)+"), re.compile("/")),  # as clusterProfiler writes them
@@ -28,34 +23,10 @@ _LISTS = (
 _SNIFFED = 200
 _DATABASE = re.compile(
     r"(kegg|reactome|reac|go([\W_]?(bp|mf|cc))?|msigdb|hallmark|wikipathways|wp|biocarta|pid|netpath|smpdb|panther|inoh)"
-    r"([\W_]+v?\d[\w.]*)?",
+    r"([ ._-]+v?\d{1,4}([._][\w.]*)?)?",
     re.I,
 )
-
-
-def falling_genes(genes: Iterable[Any], weights: Any, where: str) -> set[str]:
-    """Return the genes whose weight is negative. Of a gene given twice, the weights are added."""
-    weights = pd.to_numeric(pd.Series(list(weights), dtype=object), errors="coerce").astype(float)
-    if not (weights < 0).any():
-        return set()
-    totals = weights.groupby(np.array([as_text(gene).strip() for gene in genes], dtype=object)).sum()
-    if (totals == 0).any():
-        unsigned = listing(totals.index[totals == 0])
-        warn(f"In {where}, {unsigned} have no weight, or none in sum. They count as positive.")
-    return set(totals.index[totals < 0])
-
-
-def _find(header: Iterable[Any], names: str) -> list[int]:
-    plain = [re.sub(r"[\W_]", "", str(name)).lower() for name in header]
-    return [plain.index(name) for name in names.split() if name in plain]
-
-
-def long_columns(header: list[Any]) -> tuple[list[int], list[int]]:
-    """Return the positions of the columns that may name sets and genes, the likeliest first."""
-    sets, genes = _find(header, _SET_COLUMNS), _find(header, _GENE_COLUMNS)
-    if len(header) == 2 and bool(sets) != bool(genes):
-        return sets or [1 - genes[0]], genes or [1 - sets[0]]
-    return (sets, genes) if sets and genes else ([], [])
+"""A database's name, perhaps with its year or version, but not with the longer number of one of its terms."""
 
 
 def _set_column(table: pd.DataFrame, candidates: list[int], gene: int, source: str) -> int:
@@ -78,30 +49,51 @@ def _set_column(table: pd.DataFrame, candidates: list[int], gene: int, source: s
     return first
 
 
-def from_long_table(table: pd.DataFrame, source: str) -> dict[str, list[Any]]:
-    """Read sets from a table with a row for each member, for each set, or for each gene."""
+def from_table(table: pd.DataFrame, source: str, default_name: str) -> list[tuple[str, list[Any]]]:
+    """Read sets from a table with a row for each member, each set or each gene, or with a column for each set.
+
+    A table of genes and their signs alone is one set, which takes the default name.
+    """
+    header = list(table.columns)
+    for k in find_columns(header, "qualifier"):  # the gene was shown not to have the term
+        table = table[~table.iloc[:, k].astype(str).str.contains(r"\bNOT\b").to_numpy(dtype=bool)]
+    if _is_one_set(table):
+        return [(default_name, from_member_table(table, source))]
+    if long_columns(header)[0]:
+        return list(_from_long_table(table, source).items())
+    if (annotations := from_annotations(table, find_columns(header, f"query {GENE_COLUMNS}"))) is not None:
+        return list(_from_long_table(annotations, source).items())
+    if not find_columns(header, GENE_COLUMNS) and (sets := from_wide_table(table)) is not None:
+        return sets
+    raise ValueError(
+        f"{source} has the columns {listing(header, 8)}, which do not say where the sets and the genes are. It needs a row "
+        "for each gene of each set, under the names 'source' (the set) and 'target' (the gene); or a column for each set, "
+        "with its name above its genes."
+    )
+
+
+def _is_one_set(table: pd.DataFrame) -> bool:
+    genes = find_columns(table.columns, GENE_COLUMNS)
+    others = [table.iloc[:, k] for k in range(table.shape[1]) if k not in genes]
+    is_alone = len(genes) == 1 and not find_columns(table.columns, SET_COLUMNS)
+    return is_alone and all(is_sign_column(column.name, column) for column in others)
+
+
+def _from_long_table(table: pd.DataFrame, source: str) -> dict[str, list[Any]]:
     header = list(table.columns)
     candidates, genes = long_columns(header)
-    if not candidates:
-        if (annotations := from_annotations(table, _find(header, f"query {_GENE_COLUMNS}"))) is not None:
-            return from_long_table(annotations, source)
-        raise ValueError(
-            f"{source} has the columns {listing(header, 8)}, which do not say where the sets and the genes are. "
-            "It needs a row for each gene of each set, under the names 'source' (the set) and 'target' (the gene)."
-        )
     places = {"set": [_set_column(table, candidates, genes[0], source)], "gene": genes}
-    places |= {"weight": _find(header, _WEIGHT_COLUMNS), "description": _find(header, _DESCRIPTION_COLUMNS)}
-    table = table.iloc[:, [found[0] for found in places.values() if found]]
-    table = _one_set_a_row(_one_gene_a_row(table.set_axis([role for role, found in places.items() if found], axis=1)))
+    places |= {"description": find_columns(header, DESCRIPTION_COLUMNS)}
+    roles = {role: found[0] for role, found in places.items() if found}
+    weights = read_signs(table.iloc[:, [k for k in range(len(header)) if k not in roles.values()]], source)
+    table = table.iloc[:, list(roles.values())].set_axis(list(roles), axis=1).assign(weight=weights)
+    table = _one_set_a_row(_one_gene_a_row(table))
     codes, names = pd.factorize(table["set"])
     if (codes < 0).any():
         raise ValueError(f"{source} has no set name in the rows {listing(table.index[codes < 0])}. Drop or name them.")
     SETS.check(len(names), source)
     members, descriptions = table["gene"].to_numpy(dtype=object), table.get("description")
-    numbers = np.ones(len(table))
-    if "weight" in table:
-        numbers = _as_weights(table["weight"].rename(header[places["weight"][0]]), source)
-    sets = {}
+    numbers, sets = table["weight"].to_numpy(), {}
     for code, rows in pd.Series(codes).groupby(codes).indices.items():
         name, has_signs = as_text(names[code]), (numbers[rows] < 0).any()
         texts = [] if descriptions is None else descriptions.iloc[rows].dropna().unique()
@@ -144,22 +136,8 @@ def _one_set_a_row(table: pd.DataFrame) -> pd.DataFrame:
 
 def from_member_table(table: pd.DataFrame, source: str) -> list[Any]:
     """Read one set from a table with a row for each of its genes, which is how an AnnData saves a set with signs."""
-    if not (found := _find(table.columns, _GENE_COLUMNS)):
+    if not (found := find_columns(table.columns, GENE_COLUMNS)):
         raise ValueError(f"{source} is a table of {listing(table.columns, 8)}. Name its column of genes 'target'.")
     genes = table.iloc[:, found[0]].tolist()
-    if not (found := _find(table.columns, _WEIGHT_COLUMNS)):
-        return genes
-    return signed(genes, falling_genes(genes, _as_weights(table.iloc[:, found[0]], source), source))
-
-
-def _as_weights(column: pd.Series, source: str) -> Any:
-    if pd.api.types.is_numeric_dtype(column):
-        return column.to_numpy(dtype=float, na_value=np.nan)
-    words = {"+": "1", "-": "-1", "up": "1", "down": "-1", "activation": "1", "repression": "-1", "inhibition": "-1"}
-    texts = [str(value).strip().lower().replace("\u2212", "-").replace(",", ".") for value in column.dropna()]
-    numbers = np.full(len(column), np.nan)
-    numbers[column.notna().to_numpy()] = pd.to_numeric([words.get(text, text) for text in texts], errors="coerce")
-    if (odd := column[np.isnan(numbers) & column.notna() & ~column.isin(["NA", "nan", "NaN"])]).size:
-        strays = listing(odd.unique())
-        warn(f"In {source}, {column.name!r} holds {strays}, which are no numbers. They count as positive.")
-    return numbers
+    weights = read_signs(table.iloc[:, [k for k in range(table.shape[1]) if k != found[0]]], source)
+    return signed(genes, falling_genes(genes, weights, source))

@@ -137,6 +137,10 @@ def match_samples(sheet: pd.DataFrame, sheet_name: str, grid: Grid, sample_key: 
             f"{sheet_name}. Give samples and genes different names, and name the column with",
             Argument("sample_key", ...),
         )
+    if (nameless := sheet[key] == "").any():
+        raise UnmatchedError(
+            f"{sheet_name}, line {nameless.idxmax()}: there is no {key!r}. Remove notes, or add the id."
+        )
     hits = [places for places, repeated in zip(hits, sheet[key].duplicated(), strict=True) if not repeated]
     sheet = one_row_each(sheet.drop(columns=[name for name in numbered if name != key]), key, sheet_name)
     names = grid.header if in_columns else grid.labels
@@ -146,7 +150,10 @@ def match_samples(sheet: pd.DataFrame, sheet_name: str, grid: Grid, sample_key: 
 
 
 def _no_match(ids: pd.Series, sheet_name: str, grid: Grid) -> str:
-    if (layout := recognise([grid.corner, *grid.header])) is not None and layout.counts and not layout.names:
+    layout = recognise([grid.corner, *grid.header])
+    if layout is not None and layout.advice:
+        return layout.refusal(grid.name)
+    if layout is not None and layout.counts and not layout.names:
         return f"{grid.name} is {layout.tool}'s file for one sample. Give a list of all samples' files."
     return (
         f"No sample id of {sheet_name} ({listing(ids, 3)}) is in the header of {grid.name} ({listing(grid.header, 3)}) "

@@ -5,30 +5,18 @@ import re
 from collections.abc import Iterator
 from itertools import islice, pairwise
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-import pandas as pd
-
-from .._genes.spelling import may_be_joined, split_joined, without_decimals
 from .._support.limits import SETS
 from .._support.messages import warn
-from .._support.phrases import as_text
-from ._annotations import annotation_rows, as_table
-from ._long_table import from_long_table, long_columns
-from ._table import text_table
+from .._support.phrases import as_text, listing
+from ._carriers import SAYS_NOTHING, Entry, is_part_of_name
+from ._set_tables import entries_of_text
+from ._signs import split_sign
 from ._text import filled_lines, unquoted
 
 WEIGHT = re.compile(r",\s*[-+]?\d+([.,]\d*)?([eE][-+]?\d+)?$")
 """What Enrichr's files add to a gene."""
-
-
-class Entry(NamedTuple):
-    """A set as its file has it."""
-
-    place: str
-    name: str
-    genes: list[str]
-    description: str = ""
 
 
 def _cells(text: str) -> Iterator[tuple[int, list[str]]]:
@@ -48,21 +36,60 @@ def _gmt(text: str, path: Path) -> Iterator[Entry]:
                 f"{path.name}, line {number}: there is no tab in {cells[0][:40]!r}. A GMT line is a name, a description and "
                 "genes, separated by tabs. Remove a title or a note, or save the file again with tabs as the separator."
             )
-        yield Entry(f"line {number}", cells[0], cells[2:], cells[1])
     if len(rows) > 1 and not any(rows[0][1][1:]):
         warn(f"{path.name}, line {rows[0][0]}: {rows[0][1][0]!r} is read as an empty set. If it is a title, remove it.")
-    genes = {gene for _, cells in rows for gene in cells[2:]} - {""}
-    if sum(cells[1] in genes and cells[1] != cells[0] for _, cells in rows) > len(rows) / 2:
-        raise ValueError(
-            f"{path.name} has genes in its second column, where GMT has a description, so each set would lose one. "
-            "Insert a column of descriptions; they may be empty."
-        )
+    entries = [Entry(f"line {number}", cells[0], cells[2:], cells[1]) for number, cells in rows]
+    return _check_descriptions(entries, f"the second column of {path.name}")
+
+
+def _check_descriptions(entries: list[Entry], where: str) -> Iterator[Entry]:
+    """Read what stands in the place of the descriptions as each set's first gene, if the file itself shows that it is.
+
+    It does if most of these cells are genes of other sets, or ids like the next. Otherwise each cell that could be a gene
+    is kept with its set's name, since the data may show it.
+    """
+    cells = [WEIGHT.sub("", entry.description) for entry in entries]
+    # Numbers that count the sets or their genes are no Entrez ids.
+    sizes = [str(sum(map(bool, entry.genes))) for entry in entries]
+    are_counts = cells == sizes or all(cell.isdecimal() and float(cell) <= len(entries) for cell in cells)
+    in_doubt = [
+        cell != entry.name
+        and " " not in cell
+        and (not are_counts if cell.isdecimal() else not SAYS_NOTHING.fullmatch(cell))
+        for cell, entry in zip(cells, entries, strict=True)
+    ]
+    if not any(in_doubt):
+        return iter(entries)
+    genes = {gene for entry in entries for gene in entry.genes}
+
+    def is_gene(cell: str, entry: Entry) -> bool:
+        is_like_next = not cell.isdecimal() and _stem_of_id(cell) in map(_stem_of_id, entry.genes[:1])
+        return (cell in genes or is_like_next) and cell not in entry.genes and not is_part_of_name(cell, entry.name)
+
+    found = {
+        cell: None for cell, entry, own in zip(cells, entries, in_doubt, strict=True) if own and is_gene(cell, entry)
+    }
+    if len(found) <= len(entries) / 2:
+        pairs = zip(entries, in_doubt, strict=True)
+        return (entry._replace(may_be_gene=entry.description) if own else entry for entry, own in pairs)
+    warn(
+        f"There are no descriptions in {where}, but genes such as {listing(found, 3)}. These are read as each set's first "
+        "gene. To be sure, insert empty descriptions."
+    )
+    return (
+        entry._replace(genes=[entry.description, *entry.genes], description="") if own else entry
+        for entry, own in zip(entries, in_doubt, strict=True)
+    )
+
+
+def _stem_of_id(name: str) -> str:
+    return re.sub(r"\d+", "0", name)
 
 
 def _gmx(text: str, path: Path) -> Iterator[Entry]:
     rows = [(number, cells) for number, cells in _cells(text) if any(cells)]
     if len(rows) < 2:
-        return
+        return iter(())
     number, names = rows[0]
     SETS.check(len(names), path.name)
     second_line = text.split("\n", number + 1)[number]
@@ -74,21 +101,23 @@ def _gmx(text: str, path: Path) -> Iterator[Entry]:
         are_spaced = any(later - line > 1 for line, later in pairwise([number + 1, *(line for line, _ in genes)]))
         if are_spaced or second_line.count("\t") + 1 < len(names):
             raise ValueError(f"{path.name}, line {number + 1}: the descriptions belong here. Remove the blank lines.")
-    if len(names) == 1 and any(re.search(r"[;,| ]", WEIGHT.sub("", cells[0])) for _, cells in genes):
+    if len(names) == 1 and any(re.search(r"[;,| ]", split_sign(WEIGHT.sub("", cells[0]))[0]) for _, cells in genes):
         raise ValueError(f"{path.name}: GMX columns are separated by tabs, and this file has none. Save it with tabs.")
     columns: dict[int, list[str]] = {position: [] for position, name in enumerate(names) if name}
     for _, cells in genes:
         for position, gene in enumerate(cells):
             if gene:
                 columns.setdefault(position, []).append(gene)
+    entries = []
     for position, members in sorted(columns.items()):
         name, description = ("".join(row[position : position + 1]) for row in (names, descriptions))
         place = f"line {number}, column {position + 1}" + ("" if name else " (is this line a title?)")
-        yield Entry(place, name, members, description)
+        entries.append(Entry(place, name, members, description))
+    return _check_descriptions(entries, f"the second line of {path.name}")
 
 
 def _grp(text: str, path: Path) -> Iterator[Entry]:
-    name = re.sub(r"(\.grp)?(\.txt)?(\.gz)?$", "", path.name, count=1, flags=re.I)
+    name = set_named_after(path)
     rows = [(number, line.strip().strip('"')) for number, line in filled_lines(text)]
     remarks = [line[:1] in ("#", ">") for _, line in rows]
     # MSigDB starts with the set's name, and then a remark that describes it.
@@ -101,7 +130,8 @@ def _grp(text: str, path: Path) -> Iterator[Entry]:
     for number, cells in _cells(text):
         if number in skipped:
             continue
-        if any(cells[1:]) or any(re.search(r"\s", gene.strip()) for gene in WEIGHT.sub("", cells[0]).split("///")):
+        bare = split_sign(WEIGHT.sub("", cells[0]))[0]
+        if any(cells[1:]) or any(re.search(r"\s", gene.strip()) for gene in bare.split("///")):
             raise ValueError(
                 f"{path.name}, line {number}: a GRP file has one gene a line, not {' '.join(cells)[:40]!r}. "
                 "Start a title or a comment with #."
@@ -128,28 +158,13 @@ def _json(text: str, path: Path) -> Iterator[Entry]:
         yield Entry(f"entry {position}", name.strip(), [as_text(gene).strip() for gene in genes])
 
 
-def _long(text: str, path: Path) -> Iterator[Entry]:
-    table = _read_frame(text, path.name)
-    for name, genes in from_long_table(table.mask(table == ""), path.name).items():
-        cells = [gene for gene in genes if isinstance(gene, str)]
-        members = [part for cell in cells for part in split_joined(cell)] if may_be_joined("".join(cells)) else cells
-        members = list(map(without_decimals, members)) if ".0" in "".join(members) else members
-        yield Entry(f"the set {name!r}", name, members, getattr(name, "description", ""))
+def _table(text: str, path: Path) -> Iterator[Entry]:
+    return entries_of_text(text, path.name, set_named_after(path))
 
 
-def _read_frame(text: str, name: str) -> pd.DataFrame:
-    if (annotations := annotation_rows(text, name)) is not None:
-        titles = annotations[0] or []
-        if len(titles) <= 2 or not long_columns(titles)[0]:
-            return as_table(*annotations)
-    table = text_table(text, name)
-    header, rows = table.header, dict(table.rows)
-    if long_columns(header)[0]:
-        rows = {number: cells for number, cells in rows.items() if cells != header}  # where files were joined
-    elif len(header) == 2 and rows and next(iter(rows.values()))[0] == header[0]:
-        # Without a header, the first line is like the second: another gene of the same set.
-        header, rows = ["source", "target"], {1: header} | rows
-    return pd.DataFrame(list(rows.values()), index=list(rows), columns=header, dtype=object)
+def set_named_after(path: Path) -> str:
+    """Return the name of a file's only set."""
+    return re.sub(r"(\.(grp|csv|tsv|xlsx|rds|rda|rdata))?(\.txt)?(\.gz)?$", "", path.name, count=1, flags=re.I)
 
 
-READERS = {"gmt": _gmt, "gmx": _gmx, "grp": _grp, "json": _json, "csv": _long, "tsv": _long}
+READERS = {"gmt": _gmt, "gmx": _gmx, "grp": _grp, "json": _json, "csv": _table, "tsv": _table}

@@ -1,15 +1,15 @@
-"""From a text file or a workbook to a header and rows of text."""
+"""From lines of cells to a header and rows of text."""
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice, zip_longest
-from pathlib import Path
 
-from ._delimited import delimited
+import pandas as pd
+
+from .._support.phrases import as_text
 from ._numbers import is_number
-from ._text import Line, decode, read_bytes
-from ._workbook import workbook_lines
+from ._text import Line, join_cells
 
 Row = tuple[int, list[str]]
 """A line's number, and its cells."""
@@ -25,6 +25,21 @@ class Table:
     lines: Iterator[Line]
     top: Sequence[Row]
     """The header, and the rows that were passed over before it."""
+    annotations: frozenset[str] = frozenset()
+    """The columns that describe genes, where the format says so."""
+    decimal: str | None = None
+    """The decimal mark, where the format fixes it."""
+
+    @classmethod
+    def of_frame(cls, name: str, values: pd.DataFrame, described: pd.DataFrame | None = None) -> "Table":
+        """Spell a table from a binary file, after its row names, if it has any, and the columns that describe its rows."""
+        parts = [part.reset_index(drop=True) for part in (described, values) if part is not None]
+        if not isinstance(values.index, pd.RangeIndex):
+            parts.insert(0, pd.DataFrame({values.index.name or "": values.index}))
+        frame = pd.concat(parts, axis=1)
+        header = join_cells(map(str, frame.columns)).split("\t")
+        lines = enumerate(map("\t".join, zip(*(_spelt(column) for _, column in frame.items()), strict=True)), 2)
+        return cls(name, header, lines, [(1, header)], frozenset(() if described is None else described), ".")
 
     @property
     def rows(self) -> Iterator[Row]:
@@ -32,24 +47,13 @@ class Table:
         return ((number, line.split("\t")) for number, line in self.lines)
 
 
-def read_table(path: Path, limit: int, encoding: str | None) -> Table:
-    """Read CSV, TSV or xlsx, skipping titles, comments and empty rows and columns."""
-    return find_header(path.name, *read_lines(path, limit, encoding))
-
-
-def read_lines(
-    path: Path, limit: int, encoding: str | None, cut: Callable[[str, str], Iterator[Line]] = delimited
-) -> tuple[Iterator[Line], bool]:
-    """Return all lines of CSV, TSV or xlsx, and whether they may lack their last, empty cells."""
-    content = read_bytes(path, limit)
-    if content.startswith(b"PK\x03\x04"):
-        return workbook_lines(content, path, limit), True
-    return cut(decode(content, path, encoding), path.name), False
-
-
-def text_table(text: str, name: str) -> Table:
-    """Read delimited text, whatever its separator."""
-    return find_header(name, delimited(text, name), False)
+def _spelt(column: pd.Series) -> Iterator[str]:
+    if column.dtype.kind == "f" and (column % 1 == 0).all() and column.abs().max() < 2**53:
+        column = column.astype("int64")
+    if column.dtype.kind in "iu":
+        return map(str, column.tolist())
+    cells = column.astype(object).where(column.notna(), "").tolist()
+    return (cell.strip().replace("\t", " ") if isinstance(cell, str) else as_text(cell) for cell in cells)
 
 
 def find_header(name: str, source: Iterator[Line], ragged: bool) -> Table:

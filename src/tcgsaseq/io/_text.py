@@ -1,18 +1,14 @@
-"""From a file to text: compression, size limits, encodings and line ends."""
+"""From a file to text: encodings and line ends."""
 
 import codecs
-import gzip
-import os
 import re
 import unicodedata
-import zlib
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from .._support.limits import LINES
 from .._support.messages import Argument, value_error
 
-PathLike = str | os.PathLike[str]
 Line = tuple[int, str]
 """A line's number, and its cells joined by tabs."""
 _FILLED = re.compile(r"\S")
@@ -23,66 +19,20 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an old or encrypted Excel file; save it as .xlsx or CSV",
-    b"PK\x03\x04": "a zip archive or a workbook; unpack it, or save it as text",
-    b"\x89HDF": "an HDF5 file; try anndata.read_h5ad",
-    b"BZh9": "compressed with bzip2; unpack it",
-    b"\xfd7zXZ": "compressed with xz; unpack it",
-    b"%PDF": "a PDF; export the table as text",
-    b"{\\rtf": "rich text; save it as plain text",
-}
-
-
-def format_suffix(path: Path) -> str:
-    """Return the suffix that names the format, looking past .gz."""
-    return Path(path.name.lower().removesuffix(".gz")).suffix
-
-
-def refuse_size(path: Path, size: int, limit: int) -> None:
-    """Raise if a file is too large."""
-    if size > limit:
-        raise ValueError(
-            f"{path.name} is larger than the limit of {limit / 2**20:,.0f} MB, unpacked. Check that it is the right file; "
-            "single cells belong in an .h5ad."
-        )
-
-
-def read_bytes(path: Path, limit: int) -> bytes:
-    """Return a file's content, unpacked if it is gzipped. Nothing over the limit is ever held in memory."""
-    if path.is_dir():
-        raise FileNotFoundError(
-            f"{str(path)!r} is a folder. Name a file; or, for counts, list the samples' files, as in "
-            f"sorted(Path({str(path)!r}).glob('*/quant.sf'))."
-        )
-    if not path.is_file():
-        raise FileNotFoundError(f"There is no file {str(path)!r}. Relative paths start at {str(Path.cwd())!r}.")
-    refuse_size(path, path.stat().st_size, limit)
-    with path.open("rb") as file:
-        if file.read(2) != b"\x1f\x8b":
-            return path.read_bytes()
-    try:
-        # The size that a gzip file declares wraps around and covers only its last member, so the content is measured.
-        with gzip.open(path) as file:
-            while file.read(2**20):
-                refuse_size(path, file.tell(), limit)
-        with gzip.open(path) as file:
-            return file.read()
-    except (OSError, EOFError, zlib.error) as error:
-        raise ValueError(f"{path.name} is a damaged or incomplete gzip file ({error}). Get it again.") from None
 
 
 def decode(content: bytes, path: Path, encoding: str | None) -> str:
     """Decode as the file's byte-order mark says, or else as asked, or else as UTF-8. Line ends become newlines."""
-    for magic, advice in _OTHER_FORMATS.items():
-        if content.startswith(magic):
-            raise ValueError(f"{path.name} is {advice}.")
     marked = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
     if marked is None and encoding is None and content[:400].count(0) > len(content[:400]) / 4:
         marked = "utf-16-le" if content[1:400:2].count(0) > content[:400:2].count(0) else "utf-16-be"
     chosen = marked or encoding or "utf-8"
     try:
         text = content.decode(chosen)
+    except LookupError:
+        raise value_error(
+            Argument("encoding", encoding), "is no known encoding. That of Windows is 'cp1252'."
+        ) from None
     except UnicodeDecodeError as error:
         line = len(content[: error.start + 1].splitlines())
         raise value_error(

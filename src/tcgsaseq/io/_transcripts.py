@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -13,10 +13,14 @@ from scipy import sparse
 from .._stats.arrays import Array
 from .._support.limits import TABLE_CELLS
 from .._support.messages import Argument, logger, warn
+from .._support.paths import as_path
 from .._support.phrases import as_text, listing
+from ._formats import PLAIN, R_DATA, Format
 from ._grid import SIZE_LIMIT
 from ._layouts import Layout
-from ._table import read_lines
+from ._opening import File, open_table
+from ._r_files import r_sheet
+from ._text import Line
 
 GeneMap: TypeAlias = Mapping[str, str] | pd.Series | pd.DataFrame | str | os.PathLike[str]
 _TRANSCRIPT = re.compile(r"ENS[A-Z]*T\d{6}|[NX][MR]_\d{4}|FBtr\d|AT[1-5]G\d{5}\.\d|TRINITY_.*_i\d|uc\d{3}[a-z]{3}\.")
@@ -25,8 +29,8 @@ _EXON = re.compile(r'\S+:"?E?\d{3}"?$')
 _VERSION = re.compile(r"\.\d+(_\d+)?$")
 _VERSIONED = re.compile(r"ENS[A-Z]*\d{6}|[NX][MR]_\d|uc\d{3}[a-z]{3}\.")
 """Ids whose last number is surely a version. In a worm's B0024.1 it tells one gene from the next."""
-_AFTER_A_BAR = re.compile(r"(?<=\d)\|.*")
-"""What GENCODE adds to an id."""
+_ADDITIONS = re.compile(r"(?<=\d)(\|.*|_[A-Za-z][^_]*-\d{3}$)")
+"""What GENCODE adds to an id, and the transcript's name that RSEM appends."""
 _GENE_TITLE = re.compile(
     r"(.*[\W_])?(ens|ext)?(gene|symbol|entrez|locus)[\W_]?(stable[\W_]?)?(id|name|symbol|tag)?", re.I
 )
@@ -89,7 +93,7 @@ def _pairs(gene_map: Any, var: pd.DataFrame, encoding: str | None) -> pd.DataFra
     if isinstance(gene_map, str) and gene_map in var:
         gene_map = var[gene_map]
     if isinstance(gene_map, str | os.PathLike):
-        gene_map = _read_map(Path(gene_map).expanduser(), encoding)
+        gene_map = _read_map(as_path(gene_map), encoding)
     elif isinstance(gene_map, Mapping | pd.Series):
         gene_map = pd.DataFrame(list(gene_map.items()))
     if not isinstance(gene_map, pd.DataFrame):
@@ -102,13 +106,19 @@ def _pairs(gene_map: Any, var: pd.DataFrame, encoding: str | None) -> pd.DataFra
 
 def _read_map(path: Path, encoding: str | None) -> pd.DataFrame:
     """Read every line as a transcript's, since there may be no header. The first full one also names the columns."""
-    lines, ragged = read_lines(path, SIZE_LIMIT, encoding)
-    rows = [line.split("\t") for _, line in lines]
+    readers: dict[Format, Callable[[File], Iterable[Line]]] = {PLAIN: lambda file: file.lines, R_DATA: _lines_of_r}
+    file = open_table(path, SIZE_LIMIT, encoding)
+    rows, ragged = [line.split("\t") for _, line in file.read(readers, "a map of transcripts")], file.is_ragged
     width = max(map(len, rows[:_SNIFFED]), default=0)
     TABLE_CELLS.check(width * len(rows), path.name)
     titles = next((row for row in rows if len(row) >= max(width - (not ragged), 2)), [])
     titles = [""] * (width - len(titles)) + titles  # R leaves out the name of the column of row names
     return pd.DataFrame([(row + [""] * width)[:width] for row in rows], columns=titles, dtype=object)
+
+
+def _lines_of_r(file: File) -> list[Line]:
+    table = r_sheet(file)
+    return [(1, "\t".join(table.header)), *table.lines]
 
 
 def _choose_columns(pairs: pd.DataFrame, ids: pd.Series) -> tuple[pd.Series, pd.Series]:
@@ -134,7 +144,7 @@ def _spread(names: pd.Series) -> pd.Series:
 
 
 def _bare(names: pd.Series) -> pd.Series:
-    return names.str.replace(_AFTER_A_BAR, "", regex=True).str.replace(_VERSION, "", regex=True)
+    return names.str.replace(_ADDITIONS, "", regex=True).str.replace(_VERSION, "", regex=True)
 
 
 def _look_up(ids: pd.Series, transcripts: pd.Series, genes: pd.Series) -> pd.Series:
@@ -144,7 +154,7 @@ def _look_up(ids: pd.Series, transcripts: pd.Series, genes: pd.Series) -> pd.Ser
 
     def spellings() -> Iterator[tuple[pd.Series, pd.Series]]:
         yield ids, transcripts
-        own, keys = (names.str.replace(_AFTER_A_BAR, "", regex=True) for names in (ids, transcripts))
+        own, keys = (names.str.replace(_ADDITIONS, "", regex=True) for names in (ids, transcripts))
         yield own, keys
         bare, bare_keys = _bare(own), _bare(keys)
         yield bare, keys

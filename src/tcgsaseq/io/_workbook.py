@@ -2,78 +2,134 @@
 
 import datetime
 import io
+import re
 import unicodedata
-import warnings
 import zipfile
-import zlib
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
+from xml.etree import ElementTree
 
 import pandas as pd
 
+from .._support.compression import refuse_size
 from .._support.limits import WORKBOOK_CELLS, WORKBOOK_ROWS
-from .._support.messages import logger, warn
+from .._support.messages import ignoring, logger, warn
 from .._support.phrases import listing
-from ._text import Line, join_cells, refuse_size
+from ._text import Line, join_cells
 
 _SNIFFED = 200
-_DAMAGE = (zipfile.BadZipFile, zlib.error, SyntaxError, EOFError, OSError, LookupError, TypeError, ValueError)
-"""What the unpacker, the XML parser and openpyxl raise for a broken part."""
+_STRICT = re.compile(rb"purl\.oclc\.org/ooxml/(spreadsheetml|officeDocument|drawingml)")
+"""The namespaces of "Strict Open XML", which Excel also saves as .xlsx, and openpyxl does not know."""
+_MERGED = re.compile(rb'mergeCell ref="([A-Z]{1,3})(\d{1,7}):[A-Z]{1,3}(\d{1,7})"')
 
 
-def workbook_lines(content: bytes, path: Path, limit: int) -> Iterator[Line]:
-    """Yield the rows of the first visible sheet that holds a table."""
-    try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            members = archive.infolist()
-    except _DAMAGE as error:
-        raise _damaged(path, error) from None
-    if not any(member.filename.endswith("workbook.xml") for member in members):
-        raise ValueError(f"{path.name} is a zip archive but no .xlsx workbook. Unpack it, or save it again.")
-    refuse_size(path, sum(member.file_size for member in members), limit)
-    n_rows = widest = 0
-    for number, row in enumerate(_rows(content, path), 1):
-        if number > WORKBOOK_ROWS.most:
-            WORKBOOK_ROWS.check(number, path.name)
-        if row:
-            n_rows, widest = n_rows + 1, max(widest, len(row))
-            WORKBOOK_CELLS.check(n_rows * widest, path.name)
-            if n_filled := len(row) - row.count(None):
-                is_packed = None not in row[:n_filled]  # formatting can pad a row to the sheet's last column
-                yield number, join_cells(map(_cell_text, row[:n_filled] if is_packed else row)).rstrip("\t")
+class _Merged(NamedTuple):
+    """Cells that are merged downwards: the first column, counted from 0, and the last row."""
+
+    column: int
+    last_row: int
 
 
-def _rows(content: bytes, path: Path) -> Iterator[Sequence[Any]]:
-    import openpyxl
+class Workbook:
+    """The sheets of an .xlsx file."""
 
-    try:
-        with warnings.catch_warnings(action="ignore"):  # of styles and extensions that hold no values
-            workbook = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-        yield from _choose_sheet(workbook.worksheets, path).iter_rows(values_only=True)
-    except _DAMAGE as error:
-        raise _damaged(path, error) from None
+    def __init__(self, content: bytes, path: Path, limit: int) -> None:
+        import openpyxl
 
+        self._path = path
+        with self._naming_damage():
+            self._archive = zipfile.ZipFile(io.BytesIO(content))
+        main = [name for name in self._archive.namelist() if name.endswith("workbook.xml")]
+        if not main:
+            raise ValueError(f"{path.name} is a zip archive but no .xlsx workbook. Unpack it, or save it again.")
+        refuse_size(path, sum(member.file_size for member in self._archive.infolist()), limit)
+        with self._naming_damage(), ignoring():  # of styles and extensions that hold no values
+            self._main = main[0]
+            if _STRICT.search(self._archive.read(self._main)):
+                self._archive = zipfile.ZipFile(io.BytesIO(content := self._in_the_usual_dialect()))
+            self._sheets = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True).worksheets
+            for sheet in self._sheets:
+                sheet.reset_dimensions()  # some programs declare them wrongly, which would cut rows off
+            if not self._sheets:
+                raise LookupError("it has no sheet")
 
-def _damaged(path: Path, error: Exception) -> ValueError:
-    return ValueError(f"{path.name} is a damaged or incomplete workbook ({error}). Get it again, or save it as CSV.")
+    @contextmanager
+    def _naming_damage(self) -> Iterator[None]:
+        try:
+            yield
+        except MemoryError:
+            raise
+        except Exception as error:  # the unpacker, the XML parser and openpyxl raise all sorts
+            fault = f"{self._path.name} is a damaged or incomplete workbook ({error})."
+            raise ValueError(f"{fault} Get it again, or save it as CSV.") from None
 
+    def _in_the_usual_dialect(self) -> bytes:
+        with zipfile.ZipFile(content := io.BytesIO(), "w") as copy:
+            for name in self._archive.namelist():
+                copy.writestr(name, _STRICT.sub(rb"schemas.openxmlformats.org/\1/2006", self._archive.read(name)))
+        return content.getvalue()
 
-def _choose_sheet(sheets: list[Any], path: Path) -> Any:
-    for sheet in sheets:
-        sheet.reset_dimensions()  # some programs declare them wrongly, which would cut rows off
-    tables = list(filter(_holds_table, sheets))
-    visible = [sheet for sheet in tables or sheets if sheet.sheet_state == "visible"]
-    if not tables:
-        return (visible or sheets)[0]
-    if not visible:
-        warn(f"{path.name} has tables only on hidden sheets. {tables[0].title!r} is read; check that it is current.")
-        return tables[0]
-    if len(visible) > 1:
-        warn(f"{path.name} has tables in {listing(sheet.title for sheet in visible)}. Only the first is read.")
-    if len(visible) < len(tables):
-        logger.info(f"{path.name} has hidden sheets, which are passed over. {visible[0].title!r} is read.")
-    return visible[0]
+    def visible_sheets(self) -> dict[str, Iterator[Line]]:
+        """Return the lines of each sheet that is not hidden, by its title."""
+        return {sheet.title: self._lines(sheet) for sheet in self._sheets if sheet.sheet_state == "visible"}
+
+    def first_table(self) -> Iterator[Line]:
+        """Return the lines of the first visible sheet that holds a table."""
+        with self._naming_damage():
+            tables = list(filter(_holds_table, self._sheets))
+        visible, name = [sheet for sheet in tables or self._sheets if sheet.sheet_state == "visible"], self._path.name
+        if tables and not visible:
+            warn(f"{name} has tables only on hidden sheets. {tables[0].title!r} is read; check that it is current.")
+        if tables and len(visible) > 1:
+            warn(f"{name} has tables in {listing(sheet.title for sheet in visible)}. Only the first is read.")
+        if 0 < len(visible) < len(tables):
+            logger.info(f"{name} has hidden sheets, which are passed over. {visible[0].title!r} is read.")
+        return self._lines((visible or tables or self._sheets)[0])
+
+    def _lines(self, sheet: Any) -> Iterator[Line]:
+        n_rows = widest = 0
+        for number, row in enumerate(self._rows(sheet), 1):
+            if number > WORKBOOK_ROWS.most:
+                WORKBOOK_ROWS.check(number, self._path.name)
+            if row:
+                n_rows, widest = n_rows + 1, max(widest, len(row))
+                WORKBOOK_CELLS.check(n_rows * widest, self._path.name)
+                if n_filled := len(row) - row.count(None):
+                    is_packed = None not in row[:n_filled]  # formatting can pad a row to the sheet's last column
+                    yield number, join_cells(map(_cell_text, row[:n_filled] if is_packed else row)).rstrip("\t")
+
+    def _rows(self, sheet: Any) -> Iterator[Sequence[Any]]:
+        """Yield the rows. A cell that is merged over several of them is in each, as Excel shows it."""
+        with self._naming_damage():
+            merged, carried = self._merged_cells(sheet), dict[_Merged, Any]()
+            for number, row in enumerate(sheet.iter_rows(values_only=True), 1):
+                carried = {cell: value for cell, value in carried.items() if number <= cell.last_row}
+                if carried and any(value is not None for value in row):
+                    row = [*row, *[None] * (max(carried).column + 1 - len(row))]
+                    for cell, value in carried.items():
+                        row[cell.column] = value
+                carried |= {cell: row[cell.column] for cell in merged.get(number, ()) if cell.column < len(row)}
+                yield row
+
+    def _merged_cells(self, sheet: Any) -> dict[int, list[_Merged]]:
+        """Return them by their first row. openpyxl only tells if it may hold the whole workbook, at many times the cost."""
+        from openpyxl.utils import column_index_from_string
+
+        folder, _, main = self._main.rpartition("/")
+        links = ElementTree.fromstring(self._archive.read(f"{folder}/_rels/{main}.rels".lstrip("/")))
+        (entry,) = (
+            one
+            for one in ElementTree.fromstring(self._archive.read(self._main)).iterfind("{*}sheets/{*}sheet")
+            if one.get("name") == sheet.title
+        )
+        target = next(link.get("Target", "") for link in links if link.get("Id") in entry.attrib.values())
+        text = self._archive.read((target if target.startswith("/") else f"{folder}/{target}").lstrip("/"))
+        merged: dict[int, list[_Merged]] = {}
+        for column, first, last in _MERGED.findall(text, max(text.rfind(b"sheetData>"), 0)):
+            merged.setdefault(int(first), []).append(_Merged(column_index_from_string(column.decode()) - 1, int(last)))
+        return merged
 
 
 def _holds_table(sheet: Any) -> bool:

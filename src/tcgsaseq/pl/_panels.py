@@ -8,7 +8,7 @@ import pandas as pd
 
 from .._result.result import Result
 from .._stats.arrays import Array
-from ._style import GREY, label
+from ._style import GREY, label, new_figure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -39,11 +39,9 @@ def make_panels(ax: Any, n_panels: int, width: float, height: float, margin: flo
                 f"{n_panels} groups need {n_panels} Axes, and ax has {len(panels)}. Leave it out for a new figure."
             )
         return panels[:n_panels]
-    import matplotlib.pyplot as plt
-
     n_columns = 2 if n_panels == 4 else max(min(n_panels, _MOST_COLUMNS), int(np.ceil(np.sqrt(n_panels))))
     n_rows = -(-n_panels // n_columns)
-    figure = plt.figure(figsize=(margin + width * n_columns, 0.6 + height * n_rows), layout="constrained")
+    figure = new_figure(margin + width * n_columns, 0.6 + height * n_rows)
     return np.array([figure.add_subplot(n_rows, n_columns, k + 1) for k in range(n_panels)])
 
 

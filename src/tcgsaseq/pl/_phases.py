@@ -14,7 +14,7 @@ from .._result.storage import load_result
 from .._stats.corrections import ALPHA
 from .._support.options import check_count
 from ._course_rows import default_sets
-from ._style import BLUE, GREY, ORANGE, axes, label, name_points, room_for, set_title
+from ._style import BLUE, GREY, ORANGE, axes, label, name_points, new_figure, room_for, set_title
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -64,8 +64,6 @@ def phases(
     >>> tg.tl.tcgsaseq(adata, "day", "subject", None, adata.uns["gene_sets"], time_basis="rhythm")
     >>> ax = tg.pl.phases(adata, "changing_1")
     """
-    import matplotlib.pyplot as plt
-
     check_count("n_labels", n_labels, 0)
     result = load_result(adata, key, group)
     if (rhythm := result.question.rhythm) is None:
@@ -78,7 +76,7 @@ def phases(
     described = describe_sets(result, tested_rows(result, gene_set))
     leading = genes.loc[[gene for gene in described.leading.genes if gene in genes.index]]
 
-    ax = plt.subplots(figsize=(5.2, 5), layout="constrained", subplot_kw={"polar": True})[1] if ax is None else ax
+    ax = new_figure(5.2, 5).add_subplot(polar=True) if ax is None else ax
     scale = 2 * np.pi / period if ax.name == "polar" else 1
     for part, colour, size in ((genes.drop(leading.index), GREY, 14), (leading, BLUE, 30)):
         ax.scatter(part["phase"] * scale, part["amplitude"], size, color=colour, lw=0, zorder=3)

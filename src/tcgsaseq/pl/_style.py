@@ -2,7 +2,9 @@
 
 import re
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,20 +16,42 @@ from .._support.phrases import as_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 # Okabe and Ito's palette, which stays distinct under the common forms of colour blindness.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#F0E442")
 BLUE, ORANGE, GREY = PALETTE[0], PALETTE[1], "#8C8C8C"
 _MOST_AVOIDED = 500
 _LABEL_OFFSETS = [(6, 0), (4, 8), (4, -8), *((16, way * step) for step in range(17, 80, 11) for way in (1, -1))]
+_WINDOWLESS: ContextVar[bool] = ContextVar("windowless", default=False)
+
+
+@contextmanager
+def windowless() -> Iterator[None]:
+    """Have this thread's plots make figures that pyplot does not know of, so that none is shown or left open."""
+    token = _WINDOWLESS.set(True)
+    try:
+        yield
+    finally:
+        _WINDOWLESS.reset(token)
+
+
+def new_figure(width: float, height: float) -> "Figure":
+    """Return an empty figure of this size in inches."""
+    if not _WINDOWLESS.get():
+        import matplotlib.pyplot as plt
+
+        return plt.figure(figsize=(width, height), layout="constrained")
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+    from matplotlib.figure import Figure
+
+    return FigureCanvasAgg(Figure((width, height), layout="constrained")).figure
 
 
 def axes(ax: "Axes | None", width: float = 5, height: float = 3.6) -> "Axes":
     """Return the given Axes, or those of a new figure."""
     if ax is None:
-        import matplotlib.pyplot as plt
-
-        ax = plt.subplots(figsize=(width, height), layout="constrained")[1]
+        ax = new_figure(width, height).add_subplot()
     ax.spines[["top", "right"]].set_visible(False)
     ax.grid(False)
     return ax

@@ -3,6 +3,7 @@
 import base64
 import io
 import re
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -10,14 +11,19 @@ from typing import Any
 
 import numpy as np
 
+from .._support.messages import ignoring
+from ..pl._style import windowless
 from ._spreadsheets import NOT_IN_XML
 from ._study import Study
 
-_STYLE: Any = {"svg.fonttype": "none", "svg.hashsalt": "tcgsaseq", "interactive": False}
+_STYLE: Any = {"svg.fonttype": "none", "svg.hashsalt": "tcgsaseq"}
 """Text stays text, so it can be edited for an article, and the browser finds fonts for any script."""
 _FONTS = re.compile(r"""(style="[^"<>]*font[^"<>]*?)'DejaVu Sans'[^;"]*""")
 _PIXELS_PER_INCH, _DPI_OF_DOTS = 96, 200
 _MOST_SHAPES = 600
+_MARGIN = 0.8
+"""Around a plot's labels, in font sizes. It has room for one more digit, which ticks may gain as the plot is fitted."""
+_DRAWING = threading.RLock()
 
 
 @dataclass(frozen=True)
@@ -45,16 +51,11 @@ class Table:
 
 @contextmanager
 def plain_style() -> Iterator[None]:
-    """Draw alike whatever the user's settings, show no window, and leave no figure open."""
-    import matplotlib.pyplot as plt
+    """Draw alike whatever the user's settings, and show no window. All threads share the settings, so they take turns."""
+    import matplotlib.style
 
-    theirs = set(plt.get_fignums())
-    try:
-        with plt.style.context("default"), plt.rc_context(_STYLE), plt.ioff():
-            yield
-    finally:
-        for number in set(plt.get_fignums()) - theirs:
-            plt.close(number)
+    with _DRAWING, matplotlib.style.context(["default", _STYLE]), windowless():
+        yield
 
 
 def _rasterise_crowds(ax: Any) -> None:
@@ -64,17 +65,26 @@ def _rasterise_crowds(ax: Any) -> None:
             artist.set_rasterized(True)
 
 
+def _lay_out(figure: Any) -> None:
+    """Fix the margins, so that saving draws the figure once. Measuring labels is most of the time that a small plot takes."""
+    ax, *others = figure.axes
+    if not others and not ax.child_axes and ax.name == "rectilinear" and not figure.legends and not figure.texts:
+        # Nothing stands above such a plot, so the title need not look for its place, and one measurement is enough.
+        ax.set_title(ax.get_title(), y=1, fontsize=ax.title.get_fontsize())
+        figure.set_layout_engine("tight", pad=_MARGIN)
+    figure.get_layout_engine().execute(figure)
+    figure.set_layout_engine(None)
+
+
 def draw(study: Study, plot: Callable[..., Any], caption: str, *sets: str, **options: Any) -> Figure:
     """Call a function of `pl`, within `plain_style`."""
-    import matplotlib.pyplot as plt
-
-    group = options.get("group")
-    for ax in np.ravel(plot(study.adata, *sets, key=study.key, **options)):
-        _rasterise_crowds(ax)
-    figure, text = ax.figure, io.StringIO()
-    figure.savefig(text, format="svg", dpi=_DPI_OF_DOTS, metadata={"Date": None, "Creator": None})
-    width, height = (figure.get_size_inches() * _PIXELS_PER_INCH).round().astype(int)
-    plt.close(figure)
+    group, text = options.get("group"), io.StringIO()
+    with ignoring(UserWarning):  # of letters that matplotlib's font lacks, and the browser's fonts have
+        for ax in np.ravel(plot(study.adata, *sets, key=study.key, **options)):
+            _rasterise_crowds(ax)
+        _lay_out(ax.figure)
+        ax.figure.savefig(text, format="svg", dpi=_DPI_OF_DOTS, metadata={"Date": None, "Creator": None})
+    width, height = (ax.figure.get_size_inches() * _PIXELS_PER_INCH).round().astype(int)
     svg = _FONTS.sub(r"\1'DejaVu Sans', Verdana, Arial, sans-serif", NOT_IN_XML.sub("\ufffd", text.getvalue()))
     name = re.sub(
         r"\W+",

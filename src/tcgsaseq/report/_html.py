@@ -12,8 +12,9 @@ from typing import Any
 from anndata import AnnData
 
 from .. import get
+from .._support.paths import as_path
 from .._support.phrases import joined
-from .._support.writing import staged
+from .._support.writing import staged, write_file
 from .._version import __version__
 from ._across import compare
 from ._all_sets import gather_sets, list_columns
@@ -67,13 +68,19 @@ def write_html(
     >>> "“changing_1” stands out most" in page
     True
     """
-    path = Path(path).expanduser()
+    path, title = as_path(path), None if title is None else str(title)
     if path.is_dir():
         raise IsADirectoryError(f"{path} is a folder. Name the file, as in {path / 'report.html'}.")
-    with open_study(adata, key) as study, staged(path.parent) as stage, plain_style():
-        page = _render(_sections(study) | {"title": _default_title(study) if title is None else str(title)})
-        (stage / path.name).write_text(page, encoding="utf-8", errors="replace")
+    with open_study(adata, key) as study, staged(path.parent) as stage:
+        write_file(stage / path.name, make_page(study, title))
     return path
+
+
+def make_page(study: Study, title: str | None) -> bytes:
+    """Return the content of the page."""
+    with plain_style():
+        sections = _sections(study)
+    return _render(sections | {"title": _default_title(study) if title is None else title}).encode(errors="replace")
 
 
 def _default_title(study: Study) -> str:

@@ -1,7 +1,5 @@
 """The analysis that a report is about, and what can be asked of it."""
 
-import logging
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -22,7 +20,7 @@ from .._result.storage import holding, load_result, warnings_table
 from .._result.timeline import find_timeline, has_timeline
 from .._result.wording import Row, Wording
 from .._stats.corrections import ALPHA
-from .._support.messages import Message, logger, message_of, record_warnings
+from .._support.messages import Message, hushed, message_of, record_warnings
 
 _MOST_WITHOUT_HIGHLIGHTS, _MOST_CLOSE = 10, 2
 _FEWEST_SHARED = 8
@@ -153,14 +151,6 @@ def open_study(adata: AnnData, key: str) -> Iterator[Study]:
     """Read an analysis, and warn once if it is of other samples. The accessors would repeat that, so they are hushed."""
     with record_warnings() as changes:
         result = load_result(adata, key)
-
-    def hush(_: logging.LogRecord) -> bool:
-        return False
-
-    logger.addFilter(hush)
-    try:
-        with warnings.catch_warnings(action="ignore", category=UserWarning), holding(adata, result):
-            since = warnings_table(changes)
-            yield Study(adata, result, pd.concat([since, result.tables.get("warnings", since[:0]).astype(object)]))
-    finally:
-        logger.removeFilter(hush)
+    since = warnings_table(changes)
+    with hushed(), holding(adata, result):
+        yield Study(adata, result, pd.concat([since, result.tables.get("warnings", since[:0]).astype(object)]))

@@ -1,20 +1,39 @@
 """The tables of an analysis, for a spreadsheet or another program."""
 
 import os
+import re
+from collections.abc import Collection
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
 from anndata import AnnData
 
 from .. import get
-from .._support.writing import staged
+from .._support.messages import warn
+from .._support.paths import as_path
+from .._support.workbook import pack
+from .._support.writing import staged, write_file
 from ._call import python_call, shell_command
-from ._spreadsheets import write_csv, write_workbook
+from ._spreadsheets import as_csv, as_sheets
 from ._study import Study, open_study
 from ._summary import summarise
 
-_NAMES: tuple[str, ...] = ("highlights", "timeline", "across_groups", "results", "time_courses", "contrasts", "genes")
-_NAMES += ("responses", "sample_checks", "calibration", "about")
+_COLUMNS = {
+    "highlights": ("gene_set", "padj"),
+    "timeline": ("gene_set", "time", "leading_genes"),
+    "across_groups": ("gene_set", "padj_difference"),
+    "results": ("gene_set", "n_genes", "padj"),
+    "time_courses": ("gene_set", "change", "ci_low"),
+    "contrasts": ("gene_set", "change", "ci_low"),
+    "genes": ("gene", "mean", "variance"),
+    "responses": ("gene_set", "subject", "change"),
+    "sample_checks": ("sample", "own_likeness"),
+    "calibration": ("n_runs", "cannot_detect"),
+    "about": ("topic", "text"),
+}
+"""The tables in their order, each with some columns that it has in every analysis and release."""
+_LONGEST_HEADER = 2**16
 _OTHER_FORMATS = (".csv", ".tsv", ".txt", ".gz", ".xls", ".xlsm", ".ods")
 
 
@@ -30,7 +49,8 @@ def write_tables(adata: AnnData, path: str | os.PathLike[str], *, key: str = "tc
     adata
         An AnnData on which :func:`~tcgsaseq.tl.tcgsaseq` has run.
     path
-        A file that ends in `.xlsx`, or else a folder. Earlier tables there are replaced, once all are written.
+        A file that ends in `.xlsx`, or else a folder. Earlier tables there are replaced, once all are written. A file
+        of your own is never removed: one that has a table's name raises an error.
     key
         The `key_added` of the analysis.
 
@@ -49,29 +69,49 @@ def write_tables(adata: AnnData, path: str | os.PathLike[str], *, key: str = "tc
     ...     sorted(file.stem for file in tg.report.write_tables(adata, folder).iterdir())
     ['about', 'genes', 'highlights', 'responses', 'results', 'sample_checks', 'time_courses', 'timeline']
     """
-    path = Path(path).expanduser()
+    path = as_path(path)
     if path.suffix.lower() in _OTHER_FORMATS and not path.is_dir():
         raise ValueError(
             f"There are several tables, so they cannot go in {path.name}. Name a workbook, {path.stem}.xlsx, or a folder "
             "for CSV files."
         )
     with open_study(adata, key) as study:
-        tables = _collect(study)
+        tables = collect_tables(study)
     if path.suffix.lower() == ".xlsx":
-        sheets = {name.replace("_", " ").capitalize(): table for name, table in tables.items()}
         with staged(path.parent) as stage:
-            write_workbook(sheets, stage / path.name)
+            write_file(stage / path.name, pack(as_sheets(tables)))
         return path
-    with staged(path) as stage:
+    with staged(path, partial(_earlier_tables, path, tables)) as stage:
         for name, table in tables.items():
-            write_csv(table, stage / f"{name}.csv")
-    for name in set(_NAMES) - set(tables):  # an earlier analysis's table would pass for this one's
-        (path / f"{name}.csv").unlink(missing_ok=True)
+            write_file(stage / f"{name}.csv", as_csv(table))
     return path
 
 
-def _collect(study: Study) -> dict[str, pd.DataFrame]:
-    """Return the tables that this analysis has, in the order of `_NAMES`."""
+def _earlier_tables(folder: Path, replaced: Collection[str]) -> list[Path]:
+    """Return an earlier analysis's tables, which would pass for this one's. Raise if another file is in the way.
+
+    A table is known by its columns. One that a spreadsheet or a program saved is replaced if asked, but never just removed.
+    """
+    earlier = []
+    for name, columns in _COLUMNS.items():
+        if not (path := folder / f"{name}.csv").is_file():
+            continue
+        with path.open(encoding="utf-8", errors="replace") as file:
+            header = file.readline(_LONGEST_HEADER)
+        is_table = set(columns) <= set(re.findall(r"\w+", header))
+        if is_table and header.startswith('\ufeff"'):
+            earlier.append(path)
+        elif name in replaced and not is_table:
+            raise FileExistsError(
+                f"{path} is no table of an analysis, and would be lost. Move it, or name another folder."
+            )
+        elif name not in replaced and is_table:
+            warn(f"{path} is not of this analysis. It stays, since another program saved it.")
+    return earlier
+
+
+def collect_tables(study: Study) -> dict[str, pd.DataFrame]:
+    """Return the tables that this analysis has, in the order of `_COLUMNS`."""
     adata, key, result = study.adata, study.key, study.result
     tables = {"results": study.results_with_highlights}
     tables["genes"] = get.genes(adata, key=key).query("tested").drop(columns="tested")
@@ -101,4 +141,4 @@ def _collect(study: Study) -> dict[str, pd.DataFrame]:
     if command := shell_command(study):
         about.append(("Command", command))
     tables["about"] = pd.DataFrame([*about, ("Call", python_call(study))], columns=["topic", "text"])
-    return {name: tables[name] for name in _NAMES if name in tables}
+    return {name: tables[name] for name in _COLUMNS if name in tables}

@@ -1,6 +1,5 @@
 """The false-positive rate of a stored analysis, on the user's own data."""
 
-import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -19,7 +18,7 @@ from .._result.recall import recall_collection, recall_expression, recall_sample
 from .._result.storage import add_tables, load_result
 from .._stats.arrays import Array
 from .._support.containers import check_writable
-from .._support.messages import UntestableError, logger
+from .._support.messages import UntestableError, hushed, logger
 from .._support.options import Seed, check_count, check_level, read_seed
 from .._support.resources import Progress, workers
 
@@ -103,7 +102,7 @@ def calibrate(
 
     rates: list[list[Array]] = []
     # The analysis gave its warnings when it was first run.
-    with workers(n_jobs, progress=False) as run, warnings.catch_warnings(action="ignore", category=UserWarning), bar:
+    with workers(n_jobs, progress=False) as run, hushed(), bar:
         source, n_distinct = Source(adata, options, run), _count_relabellings(samples, likeness, generator)
         for _ in range(_ATTEMPTS * n_runs):
             try:

@@ -1,6 +1,5 @@
 """Each sample's score for each set."""
 
-import warnings
 from collections.abc import Iterable
 
 import numpy as np
@@ -11,7 +10,7 @@ from .._result.recall import recall_expression
 from .._result.sets import display_names, named_rows, numbered_results, read_sets
 from .._result.storage import load_result
 from .._support.containers import check_writable, storable_names, target
-from .._support.messages import logger
+from .._support.messages import ignoring, logger
 from .._support.phrases import listing
 from .._support.resources import require_memory
 
@@ -71,6 +70,6 @@ def score_sets(
             f"A file cannot hold the names {listing(names[is_renamed], 2)}, so they are {listing(columns[is_renamed], 2)}."
         )
     adata = target(adata, copy=copy)
-    with warnings.catch_warnings(action="ignore", category=ImplicitModificationWarning):
+    with ignoring(ImplicitModificationWarning):
         adata.obsm[f"{key}_scores"] = pd.DataFrame(scores, adata.obs_names, columns)
     return adata if copy else None

@@ -31,6 +31,7 @@ from .._support.messages import Message, Name, logger, record_warnings
 from .._support.options import Options, Seed, read_seed
 from .._support.resources import workers
 from .._version import __version__
+from ..datasets._collections import LOADERS, collection_name
 
 
 def tcgsaseq(
@@ -97,9 +98,11 @@ def tcgsaseq(
         A column, a list of columns, or a formula that starts with `~`. Only a formula is evaluated as code.
     gene_sets
         A mapping from name to genes, a long table (`source`, `target`), a file that
-        :func:`~tcgsaseq.io.read_gene_sets` reads, or one list of genes. `None` tests every gene on its own, and
-        gives the p-values that :func:`~tcgsaseq.get.genes` also has beside sets.
-        The signs of a table's `weight` column say which genes move against their set.
+        :func:`~tcgsaseq.io.read_gene_sets` reads, or one list of genes. Or a collection that is downloaded once, unless a file
+        has its name: `"hallmark"`, `"btm"`, `"pbt"`, or MSigDB's `"reactome"`, `"go_bp"`, `"go_mf"`, `"go_cc"`,
+        `"wikipathways"` and `"kegg_medicus"`. `None` tests every gene on its own, and gives the p-values that
+        :func:`~tcgsaseq.get.genes` also has beside sets. Signs say which genes move against their set: in a column such as
+        `weight` or `direction`, or after the gene, as in `TP53-`.
     layer
         Where the counts are. `None` is `X`.
     transform
@@ -272,7 +275,8 @@ def tcgsaseq(
             raise ValueError("time_key names no column. Give the column of adata.obs to test.")
         refuse_cells(adata, obs, layer, samples)
         check_inferred_time(adata, samples)
-        collection = read_collection(gene_sets, genes)
+        known = collection_name(gene_sets)
+        collection = read_collection(LOADERS[known]() if known else gene_sets, genes)
         if competitive and collection.gene_wise:
             raise ValueError("competitive=True compares sets with the other genes. Give gene_sets, or leave it out.")
         if gene_correlation and collection.gene_wise:

@@ -1,0 +1,98 @@
+"""Collections of gene sets by name."""
+
+import os
+import re
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from .._support.fetch import fetch_unpinned
+from .._support.messages import hushed, logger
+from .._support.paths import as_path
+from .._support.phrases import listing, nearest_hint
+from ..io import read_gene_sets
+from ._published import btm, hallmark, pbt
+
+MSIGDB = "https://data.broadinstitute.org/gsea-msigdb/msigdb/release"
+MSIGDB_VERSION = "2024.1.Hs"
+OF_MSIGDB = {
+    "reactome": "c2.cp.reactome",
+    "go_bp": "c5.go.bp",
+    "go_mf": "c5.go.mf",
+    "go_cc": "c5.go.cc",
+    "wikipathways": "c2.cp.wikipathways",
+    "kegg_medicus": "c2.cp.kegg_medicus",
+}
+_TERMS = "https://www.gsea-msigdb.org/gsea/msigdb_license_terms.jsp"
+_WITH_OWN_TERMS = re.compile(r"kegg_legacy|biocarta|\.kegg$|^[cm]2\.(all|cp)$|^msigdb$")
+"""The collections that are, or hold, the legacy sets of KEGG or those of BioCarta."""
+_NAME = re.compile(r"\w+(\.\w+)*", re.A)
+_SET_IN_A_GMT = re.compile(rb"[^\t<>]+\t[^\t]*(\t[^\t<>]*)+")
+
+
+def msigdb(collection: str, *, version: str = MSIGDB_VERSION) -> dict[str, list[str]]:
+    """Load any collection of MSigDB, as symbols. It is downloaded once.
+
+    Subramanian et al. (2005), PNAS 102:15545. MSigDB is CC BY 4.0, and its KEGG MEDICUS sets are CC BY-SA 4.0. The sets of
+    `kegg_legacy` and `biocarta` have `terms of their own <https://www.gsea-msigdb.org/gsea/msigdb_license_terms.jsp>`__.
+    MSigDB publishes no checksums, so a download is only checked to be a GMT file; see :doc:`/inputs`.
+
+    Parameters
+    ----------
+    collection
+        Its name as MSigDB's files have it, such as `"c2.cp.reactome"` or `"c5.go.bp"`. A whole collection ends in `.all`,
+        as `"h.all"` does.
+    version
+        The release. The mouse's collections, such as `"mh.all"`, are in those that end in `Mm`, such as `"2024.1.Mm"`.
+
+    Returns
+    -------
+    dict
+        From each set's name to its genes.
+
+    Examples
+    --------
+    >>> import tcgsaseq as tg
+    >>> reactome = tg.datasets.msigdb("c2.cp.reactome")
+    >>> mouse_hallmark = tg.datasets.msigdb("mh.all", version="2024.1.Mm")
+    """
+    for name, value, example in (("collection", collection, "c2.cp.reactome"), ("version", version, MSIGDB_VERSION)):
+        if not isinstance(value, str) or not _NAME.fullmatch(value):
+            raise ValueError(f"{name} must be spelt as in MSigDB's files, such as {example!r}; got {value!r}.")
+    collection = OF_MSIGDB.get(collection.lower(), collection.lower())
+    if _WITH_OWN_TERMS.search(collection):
+        logger.warning(f"The KEGG legacy and BioCarta sets in MSigDB have terms of their own: {_TERMS}")
+    file = f"{collection}.v{version}.symbols.gmt"
+    if_absent = (
+        f"MSigDB has no collection {collection!r} in the version {version!r}. A whole collection ends in '.all', as "
+        "'h.all' does, and those of the mouse are in versions such as '2024.1.Mm'."
+    )
+    return read_gene_sets(fetch_unpinned(f"msigdb/{file}", f"{MSIGDB}/{version}/{file}", _check_gmt, if_absent))
+
+
+def _check_gmt(path: Path) -> None:
+    """Raise unless every line is a set, as those of a proxy's page or of an error are not."""
+    lines = path.read_bytes().rstrip(b"\r\n").splitlines()
+    if not lines or not all(map(_SET_IN_A_GMT.fullmatch, lines)):
+        raise ValueError("it is no GMT file")
+    with hushed():
+        read_gene_sets(path, format="gmt")
+
+
+LOADERS: dict[str, Callable[[], dict[str, list[str]]]] = {"hallmark": hallmark, "btm": btm, "pbt": pbt}
+LOADERS |= {name: partial(msigdb, collection) for name, collection in OF_MSIGDB.items()}
+
+
+def collection_name(gene_sets: Any) -> str | None:
+    """Return the known collection that a text names; None if it names a file, which wins, or is no text."""
+    if not isinstance(gene_sets, str) or os.path.isfile(as_path(gene_sets)):
+        return None
+    if gene_sets.lower() in LOADERS:
+        return gene_sets.lower()
+    if not _NAME.fullmatch(gene_sets) or "." in gene_sets or os.path.isdir(gene_sets):
+        return None  # it is meant as a path, and the reader says what is wrong with it
+    raise FileNotFoundError(
+        f"{gene_sets!r} is no file, and none of the known collections: {listing(LOADERS, len(LOADERS))}. "
+        f"{nearest_hint(gene_sets, LOADERS)}".strip()
+    )

@@ -1,0 +1,164 @@
+"""Counts, sample sheets and gene sets among the objects of R's files."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._support.messages import logger
+from .._support.phrases import listing
+from .._support.r_data import RObject, parse_r, walk
+from ._carriers import named, signed
+from ._layouts import COUNTS
+from ._opening import File
+from ._signs import falling_genes
+from ._table import Table
+
+_OF_BIOCONDUCTOR = {"counts": "SummarizedExperiment::assay({})", "samples": "SummarizedExperiment::colData({})"}
+_GETTERS = {
+    "Experiment|DESeq": _OF_BIOCONDUCTOR,
+    "Seurat": {"counts": "SeuratObject::GetAssayData({}, layer = 'counts')", "samples": "{}@meta.data"},
+    "ExpressionSet": {"counts": "Biobase::exprs({})", "samples": "Biobase::pData({})"},
+    "GeneSet": {"sets": "GSEABase::geneIds({})"},
+}
+"""For the S4 classes whose names match, the R code that gives each part."""
+_EXPORTS = {
+    "counts": ("the counts", "write.csv(as.matrix({}), 'counts.csv')"),
+    "samples": ("the table", "write.csv(as.data.frame({}), 'samples.csv')"),
+    "sets": ("a named list of gene sets", "saveRDS(as.list({}), 'sets.rds')"),
+}
+"""Each part in words, and the R code that saves it."""
+
+
+@contextmanager
+def _naming_damage(file: File) -> Iterator[None]:
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    except MemoryError:
+        raise
+    except Exception as error:  # a damaged file can break any expectation of what follows what
+        raise ValueError(f"{file.name} is a damaged or incomplete file of R ({error}). Get it again.") from None
+
+
+def _objects(file: File) -> dict[str, RObject]:
+    """Return all objects by their names in R. That of an .rds file is x."""
+    with _naming_damage(file):
+        return dict(walk(parse_r(file.content), "" if file.content.startswith(b"RDX") else "x"))
+
+
+def _tables(file: File, objects: dict[str, RObject]) -> dict[str, pd.DataFrame]:
+    with _naming_damage(file):
+        return {name: one.table() for name, one in objects.items() if one.is_table}
+
+
+def _holds_counts(table: pd.DataFrame) -> bool:
+    """Tell counts from what describes samples: at least half of the columns are numbers."""
+    return 2 * sum(dtype.kind in "iuf" for dtype in table.dtypes) >= max(table.shape[1], 1)
+
+
+def _last_name(name: str) -> str:
+    return name.rpartition("$")[2]
+
+
+def _only(file: File, objects: dict[str, RObject], candidates: list[str], part: str) -> str:
+    """Return the one candidate, or say what the file holds and how to export the `part` that is wanted."""
+    wanted, export = _EXPORTS[part]
+    if len(candidates) == 1:
+        logger.info(f"In {file.name}, {candidates[0]} is read as {wanted}.")
+        return candidates[0]
+    load = f"load({file.name!r})" if file.content.startswith(b"RDX") else f"x <- readRDS({file.name!r})"
+    if candidates:
+        raise ValueError(
+            f"{file.name} has several objects that could be {wanted}: {listing(candidates, 8)}. In R, save the right one "
+            f"alone, as in: {load}; saveRDS({candidates[0]}, 'one.rds')"
+        )
+    for name, one in objects.items():
+        if one.data is None and one.classes:
+            getters = next((own for pattern, own in _GETTERS.items() if re.search(pattern, one.classes[0])), {})
+            line = export.format(getters.get(part, "{}").format(name))
+            raise ValueError(
+                f"{file.name} holds an S4 object of the class {one.classes[0]}, which only R can read. In R, export "
+                f"{wanted}: {load}; {line}"
+            )
+    held = [f"{name} ({one.classes[0]})" if one.classes else name for name, one in objects.items() if name]
+    raise ValueError(f"{file.name} is a file of R, and none of its objects can be {wanted}: {listing(held, 8)}.")
+
+
+def r_counts(file: File) -> Table:
+    """Read the table that is named as counts are, as a DGEList's is, or else the only one of numbers."""
+    objects = _objects(file)
+    tables = _tables(file, objects)
+    numeric = [name for name, table in tables.items() if _holds_counts(table) and _last_name(name) != "samples"]
+    by_name = [name for name in numeric if COUNTS.fullmatch(_last_name(name))]
+    name = _only(file, objects, by_name or numeric, "counts")
+    counts, genes = tables[name], tables.get(f"{name.rpartition('$')[0]}$genes", pd.DataFrame())
+    if isinstance(counts.columns, pd.RangeIndex):
+        raise ValueError(
+            f"The matrix in {file.name} has no names of columns. In R, set its colnames to the samples' ids."
+        )
+    if len(genes) != len(counts) or genes is counts:
+        return Table.of_frame(file.name, counts)
+    return Table.of_frame(file.name, counts, genes)
+
+
+def r_sheet(file: File) -> Table:
+    """Read a DGEList's samples, or else the only data frame, leaving aside one of counts."""
+    objects = _objects(file)
+    tables = {name: table for name, table in _tables(file, objects).items() if "data.frame" in objects[name].classes}
+    by_name = [name for name in tables if _last_name(name) in ("samples", "targets")]
+    described = [name for name, table in tables.items() if not _holds_counts(table)]
+    name = _only(file, objects, by_name or described or list(tables), "samples")
+    return Table.of_frame(file.name, tables[name])
+
+
+def r_sets(file: File) -> pd.DataFrame | list[tuple[str, list[Any]]]:
+    """Read a named list of vectors, a data frame, or the list that `GSA.read.gmt` makes."""
+    objects = _objects(file)
+    with _naming_damage(file):
+        lists = {name: one for name, one in objects.items() if _is_collection(one)}
+        lists = {name: one for name, one in lists.items() if name.rpartition("$")[0] not in lists.keys() - {""}}
+        frames = [name for name, one in objects.items() if "data.frame" in one.classes]
+    name = _only(file, objects, [*lists, *frames], "sets")
+    with _naming_damage(file):
+        return objects[name].table() if name in frames else _sets(objects[name])
+
+
+def _is_vector(one: RObject) -> bool:
+    return isinstance(one.data, np.ndarray) and not one.is_table
+
+
+def _is_collection(one: RObject) -> bool:
+    if "genesets" in dict(one.entries) and any(name.startswith("geneset.name") for name, _ in one.entries):
+        return True
+    are_sets = all(
+        name and (_is_vector(entry) or (entry.data is None and not entry.classes)) for name, entry in one.entries
+    )
+    return are_sets and not one.is_table and any(_is_vector(entry) for _, entry in one.entries)
+
+
+def _sets(collection: RObject) -> list[tuple[str, list[Any]]]:
+    entries = collection.entries
+    if isinstance((sets := dict(entries).get("genesets", RObject())).data, list):
+        names, descriptions = (_texts(collection, f"geneset.{word}") for word in ("name", "description"))
+        names = [named(name, "".join(descriptions[k : k + 1]), ()) for k, name in enumerate(names)]
+        entries = list(zip(names, sets.data, strict=True))
+    return [(name, _members(name, genes)) for name, genes in entries]
+
+
+def _texts(collection: RObject, start: str) -> list[str]:
+    """Return the entry whose name starts so, whether it is a vector or a list."""
+    data: Any = next((entry.data for name, entry in collection.entries if name.startswith(start)), [])
+    return [str(one.data[0] if isinstance(one, RObject) else one) for one in data]
+
+
+def _members(name: str, vector: RObject) -> list[Any]:
+    """Return a set's genes. Numbers that have names are the genes' weights, unless they are whole and positive, as ids are."""
+    values = [] if vector.data is None else vector.values().tolist()
+    names = vector.attribute("names")
+    if names and vector.data.dtype != object and not vector.classes and (np.any(vector.data % 1) or min(values) <= 1):
+        return signed(names, falling_genes(names, values, f"the set {name!r}"))
+    return values
