@@ -1,8 +1,11 @@
 import gc
 import os
 import re
+import threading
 import warnings
 from dataclasses import dataclass
+from functools import partial
+from http.server import HTTPServer, SimpleHTTPRequestHandler
 from pathlib import Path
 from typing import Any
 
@@ -11,15 +14,18 @@ import matplotlib
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
+import pooch
 import pytest
 from anndata import AnnData
-from helpers import DATA
+from helpers import DATA, tabbed
 
 import tcgsaseq as tg
-from tcgsaseq._support import resources
+from tcgsaseq._support import fetch, resources
+from tcgsaseq.datasets import _collections
 
 matplotlib.use("Agg")
 gc.set_threshold(100_000)  # with so many libraries loaded, the usual collections take a tenth of the time
+fetch._PAUSES = (0, 0)
 hypothesis.settings.register_profile("quick", derandomize=True, deadline=None, max_examples=25, database=None)
 hypothesis.settings.load_profile("quick")
 
@@ -54,6 +60,33 @@ def published():
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("TCGSASEQ_DATA_DIR", str(folder))
         yield folder
+
+
+@pytest.fixture
+def served(tmp_path, monkeypatch):
+    """A folder on a loopback server that stands in for the hosts of downloads, with an empty cache."""
+    with HTTPServer(("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=tmp_path)) as server:
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        monkeypatch.setattr(fetch, "HOST", f"http://127.0.0.1:{server.server_port}")
+        monkeypatch.setattr(_collections, "MSIGDB", fetch.HOST)
+        monkeypatch.setattr(pooch, "os_cache", lambda _: tmp_path / "cache")
+        monkeypatch.setenv("no_proxy", "127.0.0.1")
+        monkeypatch.delenv(fetch.DATA_DIR, raising=False)
+        yield tmp_path
+        server.shutdown()
+
+
+@pytest.fixture
+def msigdb_server(served):
+    """Two invented collections of the simulated genes, at the paths that MSigDB uses."""
+    rows = [
+        [name, "https://example.org", *(f"gene_{k + n}" for k in range(20))]
+        for name, n in (("FIRST", 1), ("SECOND", 21))
+    ]
+    for collection, version in (("c2.cp.reactome", "2024.1.Hs"), ("mh.all", "2024.1.Mm")):
+        (served / version).mkdir()
+        tabbed(served / version / f"{collection}.v{version}.symbols.gmt", rows)
+    return served
 
 
 @pytest.fixture(scope="session")

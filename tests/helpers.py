@@ -1,6 +1,7 @@
 from pathlib import Path
 
 import numpy as np
+import openpyxl
 import pandas as pd
 from anndata import AnnData
 
@@ -132,3 +133,18 @@ def follow(message, adata):
     names = {"adata": adata, "tg": tg, "np": np, "pd": pd}
     exec(line, names)
     return names["adata"]
+
+
+def tabbed(path, rows):
+    Path(path).write_text("".join("\t".join(map(str, row)) + "\n" for row in rows), "utf-8")
+    return Path(path)
+
+
+def save_workbook(file, rows, **more_sheets):
+    book = openpyxl.Workbook()
+    for title, own in {None: rows, **more_sheets}.items():
+        sheet = book.create_sheet(title) if title else book.active
+        for row in own:
+            sheet.append([None if cell == "" else cell for cell in row])
+    book.save(file)
+    return file

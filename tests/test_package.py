@@ -32,7 +32,9 @@ def needs_downloads(name):
 @pytest.mark.slow
 @pytest.mark.parametrize("name", PUBLIC)
 def test_every_public_function_has_an_example_that_runs(name, request):
-    if needs_downloads(name):
+    if name == "datasets.msigdb":
+        request.getfixturevalue("msigdb_server")
+    elif needs_downloads(name):
         request.getfixturevalue("published")
     module, function = name.split(".")
     examples = doctest.DocTestParser().get_doctest(getattr(getattr(tg, module), function).__doc__, {}, name, None, 0)
@@ -44,7 +46,18 @@ def test_every_public_function_has_an_example_that_runs(name, request):
 
 @pytest.mark.slow
 def test_import_leaves_the_heavy_libraries_alone():
-    heavy = {"scanpy", "matplotlib", "statsmodels", "formulaic", "pooch", "numba", "openpyxl", "scipy.stats", "jinja2"}
+    heavy = {
+        "scanpy",
+        "matplotlib",
+        "statsmodels",
+        "formulaic",
+        "pooch",
+        "numba",
+        "openpyxl",
+        "xlsxwriter",
+        "scipy.stats",
+        "jinja2",
+    }
     code = f"import sys, anndata; old = set(sys.modules); from tcgsaseq import *; print(*{heavy} & (set(sys.modules) - old))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == ""
 

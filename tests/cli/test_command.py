@@ -1,10 +1,8 @@
 import inspect
 import os
 import shlex
-import signal
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 import anndata as ad
@@ -12,51 +10,16 @@ import pandas as pd
 import pooch
 import pytest
 import requests
+from command import COMMAND, INPUTS, OUTPUTS, RUN, analysed, assert_same_numbers, save
 from helpers import AWKWARD, analyse, awkward_study
 
 import tcgsaseq as tg
-from tcgsaseq._cli import commands, main
+from tcgsaseq._cli import main
 from tcgsaseq._cli.spelling import in_flags
 from tcgsaseq._support.messages import OBS, Argument, Message
 from tcgsaseq._support.phrases import assignment, leaving_out
-
-COMMAND = [sys.executable, "-m", "tcgsaseq"]
-INPUTS = ["run", "counts.csv", "--samples", "samples.csv", "--gene-sets", "sets.csv", "--out", "out"]
-RUN = [*INPUTS, "--time", "day", "--subject", "subject"]
-OUTPUTS = ["report.html", "results.xlsx", "study.h5ad"]
-
-
-def save(adata, sets):
-    adata.to_df().T.to_csv("counts.csv", index_label="gene")
-    adata.obs.to_csv("samples.csv", index_label="sample")
-    sets.to_csv("sets.csv", index=False)
-
-
-def analysed(folder="out"):
-    return ad.read_h5ad(f"{folder}/study.h5ad")
-
-
-def assert_same_numbers(found, expected):
-    for accessor in (tg.get.results, tg.get.time_course):
-        tables = [accessor(adata).select_dtypes("number") for adata in (found, expected)]
-        pd.testing.assert_frame_equal(*tables, check_exact=True)
-
-
-@pytest.fixture(autouse=True)
-def _in_a_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
-@pytest.fixture
-def files(study):
-    save(study, study.uns["gene_sets"])
-    return study
-
-
-@pytest.fixture
-def _no_reports(monkeypatch):
-    """For tests of the numbers, which need not wait for the figures."""
-    monkeypatch.setattr(commands, "_write_reports", lambda *_: None)
+from tcgsaseq.datasets._collections import KNOWN
+from tcgsaseq.report._highlights import N_DRAWN
 
 
 def test_help_and_version_load_nothing_heavy():
@@ -68,6 +31,14 @@ def test_help_and_version_load_nothing_heavy():
         assert expected in done.stdout
         assert "argparse" in done.stderr
         assert not [name for name in ("numpy", "pandas", "anndata") if name in done.stderr]
+
+
+def test_the_help_names_the_collections_and_the_default_that_the_library_has(capsys):
+    with pytest.raises(SystemExit):
+        main(["run", "--help"])
+    printed = " ".join(capsys.readouterr().out.split())
+    assert ", ".join(KNOWN) in printed
+    assert f"figures; {N_DRAWN} by default" in printed
 
 
 def test_every_option_of_the_call_has_a_flag():
@@ -167,6 +138,11 @@ def test_preparing_steps(files, cells):
         ([*RUN, "--formula", "~ age", "--covariates", "sex"], "--formula and --covariates were both given"),
         ([*RUN, "--gene-sets", "halmark"], "'halmark' is no file, and none of the known collections: 'hallmark'"),
         ([*RUN, "--samples", "gone.csv"], "gone.csv"),
+        ([*RUN, "--samples", "~$samples.xlsx"], "There is no file '~$samples.xlsx'"),
+        ([*RUN, "--encoding", "ansi1"], "--encoding ansi1 is no known encoding"),
+        ([*RUN, "--where", "Arm=treated"], "--where takes COLUMN=LEVEL"),
+        ([*RUN, "--where", "arm=treat"], "--where arm=treat is not among the levels of 'arm'. Did you mean 'treated'?"),
+        ([*RUN, "--where", "subject=S01", "--exclude", "S01_d0", "S01_d7", "S01_d14"], "No sample is left"),
         ([*RUN, "--out", "sets.csv/below"], "sets.csv is a file"),
         (["run", "counts.csv", *RUN[4:]], "Name it with --samples"),
         (["run", "a.h5ad", *RUN[2:]], "--samples is for tables"),
@@ -251,29 +227,6 @@ def test_results_are_replaced_only_if_asked_and_inputs_never(files, capsys):
     Path("link.h5ad").symlink_to("out/study.h5ad")
     assert main(["run", "link.h5ad", *RUN[4:], "--overwrite"]) == 1
     assert "is an input of this run" in capsys.readouterr().err
-
-
-@pytest.mark.usefixtures("files", "_no_reports")
-def test_an_interruption_leaves_no_file(monkeypatch):
-    def interrupted(_, path, **__):
-        path.write_text("half")
-        raise KeyboardInterrupt
-
-    monkeypatch.setattr(ad.AnnData, "write_h5ad", interrupted)
-    assert main(RUN) == 130
-    assert not Path("out").exists()
-
-
-@pytest.mark.slow
-@pytest.mark.usefixtures("files")
-def test_a_job_that_is_stopped_leaves_no_file():
-    with subprocess.Popen([*COMMAND, *RUN], stderr=subprocess.PIPE, text=True) as process:
-        while not list(Path().glob("out/.*/report.html")) and process.poll() is None:
-            time.sleep(0.002)
-        process.send_signal(signal.SIGTERM)
-        assert "Traceback" not in process.stderr.read()
-    assert process.returncode == 143
-    assert not Path("out").exists()
 
 
 @pytest.mark.usefixtures("_no_reports")

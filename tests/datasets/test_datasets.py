@@ -1,30 +1,14 @@
 import hashlib
-import threading
-from functools import partial
-from http.server import HTTPServer, SimpleHTTPRequestHandler
 
 import numpy as np
-import pooch
 import pytest
 import requests
+from helpers import analyse
 
 import tcgsaseq as tg
 from tcgsaseq._support import fetch
 
 FILE = fetch.File("sets/a.gmt", "a.gmt", hashlib.sha256(b"content").hexdigest())
-
-
-@pytest.fixture
-def served(tmp_path, monkeypatch):
-    """A folder on a loopback server that stands in for the host, with an empty cache."""
-    with HTTPServer(("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=tmp_path)) as server:
-        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
-        monkeypatch.setattr(fetch, "HOST", f"http://127.0.0.1:{server.server_port}")
-        monkeypatch.setattr(pooch, "os_cache", lambda _: tmp_path / "cache")
-        monkeypatch.setenv("no_proxy", "127.0.0.1")
-        monkeypatch.delenv(fetch.DATA_DIR, raising=False)
-        yield tmp_path
-        server.shutdown()
 
 
 def test_a_file_is_downloaded_once(served):
@@ -53,6 +37,53 @@ def test_without_a_network_the_error_says_what_to_put_where(served, monkeypatch)
     monkeypatch.setattr(requests, "get", offline)
     with pytest.raises(OSError, match=r"Get it from http.*pillon_counts\.rda.*cache.*TCGSASEQ_DATA_DIR"):
         tg.datasets.pillon2022()
+
+
+def test_a_dropped_connection_is_tried_again(served, monkeypatch):
+    faults, get = [requests.ConnectionError(), requests.ReadTimeout()], requests.get
+
+    def unsteady(*arguments, **options):
+        if faults:
+            raise faults.pop()
+        return get(*arguments, **options)
+
+    monkeypatch.setattr(requests, "get", unsteady)
+    (served / "a.gmt").write_bytes(b"content")
+    assert fetch.fetch(FILE).read_bytes() == b"content"
+
+
+def test_msigdb_is_downloaded_once(msigdb_server):
+    sets = tg.datasets.msigdb("mh.all", version="2024.1.Mm")
+    assert sets["FIRST"] == [f"gene_{k}" for k in range(1, 21)]
+    (msigdb_server / "2024.1.Mm" / "mh.all.v2024.1.Mm.symbols.gmt").unlink()
+    assert tg.datasets.msigdb("mh.all", version="2024.1.Mm") == sets
+
+
+@pytest.mark.parametrize("content", ["<p>Please\tsign\tin</p>\n", '{"error": "busy"}', "", "A\tx\tFOS\nAccess denied"])
+def test_what_is_no_gmt_is_discarded(msigdb_server, content):
+    (msigdb_server / "2024.1.Hs" / "c2.cp.reactome.v2024.1.Hs.symbols.gmt").write_text(content)
+    with pytest.raises(ValueError, match="was discarded: it is no GMT file"):
+        tg.datasets.msigdb("c2.cp.reactome")
+    assert not list(msigdb_server.glob("cache/**/*.gmt"))
+
+
+@pytest.mark.usefixtures("msigdb_server")
+def test_names_that_msigdb_lacks():
+    with pytest.raises(ValueError, match=r"no collection 'h' .*ends in '\.all'"):
+        tg.datasets.msigdb("h")
+    with pytest.raises(ValueError, match="must be spelt as in MSigDB's files"):
+        tg.datasets.msigdb("../h.all")
+
+
+def test_the_call_takes_a_collection_by_name_unless_a_file_has_it(msigdb_server, study, monkeypatch):
+    monkeypatch.chdir(msigdb_server)
+    assert analyse(study, gene_sets="reactome")["gene_set"].tolist() == ["FIRST", "SECOND"]
+    assert "Reactome collection of MSigDB 2024.1.Hs" in tg.get.methods(study)
+    (msigdb_server / "reactome").write_text("gene_1\tGO:0000001\ngene_2\tGO:0000001\n")
+    assert analyse(study, gene_sets="reactome")["gene_set"].tolist() == ["GO:0000001"]
+    assert "MSigDB" not in tg.get.methods(study)
+    with pytest.raises(FileNotFoundError, match="Did you mean 'go_bp'"):
+        analyse(study, gene_sets="gobp")
 
 
 def test_pillon(exercise):

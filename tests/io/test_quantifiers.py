@@ -177,7 +177,9 @@ def test_geo_characteristics_go_by_their_labels(tmp_path, sheet):
 def test_cells_come_back_whatever_their_quotes(rows, separator):
     table = pd.DataFrame([[f"x{a}x", "1", f"y{b}y", "2", "3"] for a, b in rows], columns=list("abcde"))
     with warnings.catch_warnings(action="error"):
-        read = find_header("table", delimited(f"sep={separator}\n" + table.to_csv(sep=separator, index=False), "table"), False)
+        read = find_header(
+            "table", delimited(f"sep={separator}\n" + table.to_csv(sep=separator, index=False), "table"), False
+        )
     assert [cells for _, cells in read.rows] == table.to_numpy().tolist()
 
 

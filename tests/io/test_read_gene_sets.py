@@ -52,7 +52,6 @@ def test_a_code_page_is_never_guessed(tmp_path):
         ("a.json", '{"s": ["A"]', "line 1.*not valid JSON"),
         ("a.json", '{"s": {"genes": []}}', "no list of genes"),
         ("a.gmt", "s,d,A,B\n", "line 1.*no tab"),
-        ("a.gmt", "s\tA\tB\nt\tB\tA\n", "second column"),
         ("a.csv", "x,y,z\n1,2,3\n", "'source'"),
         ("a.txt", "s\t\tA\n", "format="),
         ("a.gmt", " \n", "empty"),

@@ -1,6 +1,9 @@
 import re
+import warnings
+from concurrent.futures import ThreadPoolExecutor
 
 import anndata as ad
+import matplotlib as mpl
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -8,7 +11,7 @@ import pytest
 from helpers import AWKWARD, DATA, analyse, crossed, planted
 
 import tcgsaseq as tg
-from tcgsaseq.report import _highlights, _html
+from tcgsaseq.report import _html
 from tcgsaseq.report._call import python_call
 from tcgsaseq.report._study import open_study
 from tcgsaseq.report._summary import spell_p, summarise
@@ -174,15 +177,15 @@ def test_earlier_formats_get_what_they_can(version, key, drawn, write, tmp_path)
     assert "were not checked" in page.texts["trust"]
     assert f"Analysed with tcgsaseq 0.{version}.0" in page.texts["methods"]
     assert len(page.data["sets"]) == len(tg.get.results(adata, key=key))
+    tg.report.write_tables(adata, tmp_path, key=key)  # the second call must know these tables for its own
     assert (tg.report.write_tables(adata, tmp_path, key=key) / "time_courses.csv").exists() == (version > 1)
 
 
 @pytest.mark.slow
-def test_without_the_expression_and_with_many_highlights(ordinary, write, monkeypatch):
-    monkeypatch.setattr(_highlights, "MOST_DRAWN", 1)
+def test_without_the_expression_and_with_many_highlights(ordinary, write):
     adata = ordinary[0]
     first, second = tg.get.highlights(adata)["gene_set"][:2]
-    page = write(ad.AnnData(obs=adata.obs, var=adata.var, uns=adata.uns))
+    page = write(ad.AnnData(obs=adata.obs, var=adata.var, uns=adata.uns), n_drawn=1)
     assert [name for name in page.figures if name.endswith((first, second))] == [f"time_course_{first}"]
     assert "own values cannot be drawn" in page.texts["highlights"]
     assert "Only the 1 best highlights are drawn" in page.texts["highlights"]
@@ -249,7 +252,7 @@ def test_the_call_repeats_the_analysis(study, options, tmp_path):
 
 
 def test_a_failure_leaves_the_earlier_page_and_the_users_figures(ordinary, tmp_path, monkeypatch):
-    def interrupted(_):
+    def interrupted(*_):
         plt.figure()
         raise KeyboardInterrupt
 
@@ -273,3 +276,12 @@ def test_the_exercise_study_with_go_can_be_mailed(exercise, published, write):
     assert "gene_sets='enrichr.GO_Biological_Process_2021.gmt'" in page.texts["call"]
     assert "'GSM6107999'" in page.texts["finding"]
     assert "tg.pl" not in page.texts["finding"]
+
+
+@pytest.mark.slow
+def test_reports_in_several_threads_leave_warnings_and_plot_settings_as_they_were(study, tmp_path):
+    analyse(study)
+    filters, paths = list(warnings.filters), [tmp_path / f"{k}.html" for k in range(3)]
+    with mpl.rc_context({"font.size": 17}), ThreadPoolExecutor() as pool:
+        pages = set(pool.map(lambda path: tg.report.write_html(study, path, n_drawn=1).read_bytes(), paths))
+        assert (len(pages), mpl.rcParams["font.size"], warnings.filters) == (1, 17, filters)

@@ -1,4 +1,6 @@
 import csv
+import io
+import sys
 
 import openpyxl
 import pandas as pd
@@ -8,13 +10,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import tcgsaseq as tg
+from tcgsaseq._support import workbook
 from tcgsaseq.report import _spreadsheets
 
 
 def test_both_forms_hold_the_accessors_tables(ordinary, tmp_path):
     adata = ordinary[0]
     book = pd.read_excel(tg.report.write_tables(adata, tmp_path / "new" / "all.xlsx"), sheet_name=None)
-    folder = tg.report.write_tables(adata, str(tmp_path / "csv"))
+    folder = tg.report.write_tables(adata, str(tg.report.write_tables(adata, tmp_path / "csv")))
     names = ["Highlights", "Timeline", "Results", "Time courses", "Genes", "Responses", "Sample checks", "Calibration"]
     assert list(book) == [*names, "About"]
     highlights = tg.get.highlights(adata)
@@ -50,7 +53,7 @@ def test_names_stay_text(awkward, tmp_path):
 @given(st.lists(st.text(st.sampled_from("=+-@\t\r\n ,;\"'a1é"), min_size=1), min_size=1))
 def test_any_text_is_read_back_from_csv_and_starts_no_formula(tmp_path_factory, names):
     path = tmp_path_factory.getbasetemp() / "names.csv"
-    _spreadsheets.write_csv(pd.DataFrame({"name": names, "change": -1.5}), path)
+    path.write_bytes(_spreadsheets.as_csv(pd.DataFrame({"name": names, "change": -1.5})))
     with path.open(encoding="utf-8-sig", newline="") as file:
         rows = list(csv.reader(file))[1:]
     for name, (cell, change) in zip(names, rows, strict=True):
@@ -62,7 +65,8 @@ def test_any_text_is_read_back_from_csv_and_starts_no_formula(tmp_path_factory, 
 def test_what_excel_cannot_hold(tmp_path, monkeypatch):
     monkeypatch.setattr(_spreadsheets, "_ROWS_OF_A_SHEET", 2)
     table = pd.DataFrame({"name": ["bell\x07", "x" * 40_000, None], "df": [1, float("inf"), float("nan")]})
-    _spreadsheets.write_workbook({"Long": table.assign(k=range(3)), "Empty": table[:0]}, tmp_path / "all.xlsx")
+    sheets = _spreadsheets.as_sheets({"long": table.assign(k=range(3)), "empty": table[:0]})
+    (tmp_path / "all.xlsx").write_bytes(workbook.pack(sheets))
     book = pd.read_excel(tmp_path / "all.xlsx", sheet_name=None)
     assert {name: len(sheet) for name, sheet in book.items()} == {"Long": 2, "Long 2": 1, "Empty": 0}
     assert book["Long"]["name"][0] == "bell\ufffd"
@@ -79,3 +83,32 @@ def test_no_table_of_an_earlier_analysis_stays(study, tmp_path):
     assert (tmp_path / "notes.csv").read_text() == "mine"
     with pytest.raises(ValueError, match=r"notes\.xlsx, or a folder"):
         tg.report.write_tables(study, tmp_path / "notes.csv")
+
+
+def test_a_file_that_we_did_not_write_is_neither_removed_nor_replaced(study, tmp_path):
+    analyse(study)
+    (tmp_path / "calibration.csv").write_text("standard,concentration\nA,0.5\n")
+    tg.get.time_course(study).to_csv(tmp_path / "contrasts.csv")
+    (tmp_path / "genes.csv").write_text("gene\nFOS\n")
+    with (
+        pytest.warns(UserWarning, match="contrasts.csv"),
+        pytest.raises(FileExistsError, match=r"genes\.csv is no table"),
+    ):
+        tg.report.write_tables(study, tmp_path)
+    assert sorted(path.stem for path in tmp_path.iterdir()) == ["calibration", "contrasts", "genes"]
+    (tmp_path / "genes.csv").unlink()
+    with pytest.warns(UserWarning, match="contrasts.csv is not of this analysis"):
+        tg.report.write_tables(study, tmp_path)
+    assert {"calibration", "contrasts", "results"} < {path.stem for path in tmp_path.iterdir()}
+
+
+@pytest.mark.parametrize("can_start", [True, False])
+def test_a_large_workbook_is_the_same_whether_or_not_a_second_process_packs_it(monkeypatch, can_start):
+    table = pd.DataFrame({"name": ["<r><t>x</t></r>", "_x0041_", "=1+1"], "change": [0.1, -2, 3e-300]})
+    monkeypatch.setattr(workbook, "_CELLS_WORTH_A_PROCESS", 0)
+    if can_start:
+        monkeypatch.delattr(workbook, "pack")
+    else:
+        monkeypatch.setattr(sys, "executable", "no such program")
+    with workbook.packing(_spreadsheets.as_sheets({"results": table})) as content:
+        pd.testing.assert_frame_equal(pd.read_excel(io.BytesIO(content())), table, check_exact=True)

@@ -3,9 +3,15 @@ import warnings
 import numpy as np
 import pytest
 from helpers import analyse, normal_study
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.optimize import isotonic_regression
 from statsmodels.regression.mixed_linear_model import MixedLM
+from statsmodels.stats.multitest import multipletests
 
 import tcgsaseq as tg
+from tcgsaseq._stats.corrections import adjust
+from tcgsaseq._stats.standing_out.squares import falling_ratios
 
 
 def mixed_model(adata, gene, random):
@@ -41,3 +47,18 @@ def test_estimate_is_unbiased_with_missing_values():
 def test_pairs_cannot_tell_slopes_from_errors():
     with pytest.raises(ValueError, match="sigma_xi cannot be estimated"):
         analyse(normal_study(10, 2, 5), gene_sets=None, transform=None, test="asymptotic", sigma_xi="estimate")
+
+
+@given(st.lists(st.tuples(st.floats(-5, 5), st.floats(0.1, 5)), min_size=1, max_size=20))
+def test_falling_ratios_are_scipys_isotonic_regression(pairs):
+    observed, expected = np.array(pairs).T
+    theirs = isotonic_regression(observed / expected, weights=expected, increasing=False).x
+    np.testing.assert_allclose(falling_ratios(observed, expected), theirs, atol=1e-12)
+
+
+@given(st.lists(st.floats(0, 1) | st.sampled_from([np.nan, 0.01]), min_size=1))
+def test_the_default_correction_is_statsmodels(pvalues):
+    pvalues = np.array([*pvalues, 0.5])
+    tested, adjusted = ~np.isnan(pvalues), adjust(pvalues, "benjamini-hochberg")
+    np.testing.assert_allclose(adjusted[tested], multipletests(pvalues[tested], method="fdr_bh")[1], rtol=1e-15)
+    assert np.isnan(adjusted[~tested]).all()

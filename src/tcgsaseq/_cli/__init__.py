@@ -1,5 +1,6 @@
 """The `tcgsaseq` command. Until there is work to do, it imports nothing heavy."""
 
+import atexit
 import gc
 import signal
 import sys
@@ -21,6 +22,7 @@ def main(words: Sequence[str] | None = None) -> int:
     given = vars(build_parser().parse_args(words))
     terminal, thresholds = Terminal(given["command"], given.get("verbosity", "normal")), gc.get_threshold()
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)  # or the same search takes most of a second as the process ends
     try:
         with stopping_at_signals():
             from .commands import COMMANDS

@@ -2,7 +2,6 @@
 
 import shlex
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -14,6 +13,7 @@ from .._result.storage import add_tables, lines_table, warnings_table
 from .._result.wording import spell
 from .._support.workbook import packing
 from .._support.writing import staged, write_file
+from ..report._highlights import N_DRAWN
 from ..report._html import make_page
 from ..report._spreadsheets import as_sheets
 from ..report._study import Study, open_study
@@ -43,8 +43,8 @@ def report_again(given: Given, _: list[str], terminal: Terminal) -> None:
         adata = study_file.read_anndata(given["study"])
         with open_study(adata, given.get("key", _KEY)) as study:
             _refuse_another_run(given["out"] / _STUDY, adata)
-            _write_reports(study, given, stage, terminal)
-            findings = _findings_as_text(study)
+            with _writing_reports(study, given, stage, terminal):
+                findings = _findings_as_text(study)
     _print_findings(findings, given["out"], terminal)
 
 
@@ -58,7 +58,7 @@ def run_demo(given: Given, _: list[str], terminal: Terminal) -> None:
         title = given.get("title", example.title)
         words = ["tcgsaseq", *example.command(folder, title), "--overwrite"]
         of_run = vars(build_parser().parse_args(example.command(stage, title)))
-        findings = _analyse_and_write(of_run, words, stage, terminal)
+        findings = _analyse_and_write(of_run | {"n_drawn": given.get("n_drawn", N_DRAWN)}, words, stage, terminal)
     terminal.result(f"{example.notice}\n")
     _print_findings(findings, folder, terminal)
     terminal.result(f"\nThis repeats it, and shows how to run your own files:\n{shlex.join(words)}")
@@ -103,28 +103,30 @@ def _analyse_and_write(given: Given, words: list[str], stage: Path, terminal: Te
     """Write the three files, and return the findings."""
     given = given | {"progress": terminal.shows_bar}
     terminal.step("Reading the files")
-    gene_sets, adata = inputs.read_sets(given), inputs.read_study(given)
+    (gene_sets, source), adata = inputs.read_sets(given), inputs.read_study(given)
     terminal.step(f"Testing {len(gene_sets):,} gene sets in {adata.n_obs:,} samples")
     tl.tcgsaseq(adata, gene_sets=gene_sets, **inputs.arguments_of_test(given, adata))
+    if source:
+        adata.uns[_KEY]["params"]["gene_sets_source"] = source
     if "n_runs" in given:
         terminal.step("Calibrating")
         tl.calibrate(adata, **inputs.options_of(tl.calibrate, given))
     # The report is to have the readers' warnings too, and all in the words of the command.
     warned = warnings_table(list(terminal.warnings.values())).assign(text=lines_table(terminal.warnings)["text"])
     add_tables(adata, _KEY, warnings=warned, command=lines_table(words))
-    with ThreadPoolExecutor(1) as pool:  # compressing leaves Python free to draw
-        content = pool.submit(study_file.as_h5ad, study_file.savable(adata))
-        with open_study(adata, _KEY) as study:
-            _write_reports(study, given, stage, terminal)
-            findings = _findings_as_text(study)
-        write_file(stage / _STUDY, content.result())
-    return findings
+    with study_file.packing_study(adata) as h5ad, open_study(adata, _KEY) as study:
+        with _writing_reports(study, given, stage, terminal):
+            write_file(stage / _STUDY, h5ad())
+        return _findings_as_text(study)
 
 
-def _write_reports(study: Study, given: Given, stage: Path, terminal: Terminal) -> None:
+@contextmanager
+def _writing_reports(study: Study, given: Given, stage: Path, terminal: Terminal) -> Iterator[None]:
+    """Write the page and the workbook. The block runs while another process may still be busy with the workbook."""
     terminal.step("Writing the report")
     with packing(as_sheets(collect_tables(study))) as workbook:
-        write_file(stage / _PAGE, make_page(study, given.get("title")))
+        write_file(stage / _PAGE, make_page(study, given.get("title"), given.get("n_drawn", N_DRAWN)))
+        yield
         write_file(stage / _TABLES, workbook())
 
 

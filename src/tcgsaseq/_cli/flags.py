@@ -48,6 +48,12 @@ def _variance(text: str) -> float | str:
         raise argparse.ArgumentTypeError(f"give a number or 'estimate', not {text!r}") from None
 
 
+def _count(text: str) -> int:
+    if not text.isdecimal() or not int(text):
+        raise argparse.ArgumentTypeError(f"give a whole number of at least 1, not {text!r}")
+    return int(text)
+
+
 def build_parser() -> argparse.ArgumentParser:
     """Return the parser. Each `dest` is the name of the library's argument, if there is one."""
     # Abbreviations would stop working as flags are added.
@@ -166,6 +172,9 @@ def _add_output(parser: argparse.ArgumentParser, default: Path | None = None) ->
     group.add_argument("--out", type=as_path, metavar="FOLDER", required=default is None, default=default, help=where)
     group.add_argument("--overwrite", action="store_true", help="replace earlier results there")
     group.add_argument("--title", help="the report's heading")
+    group.add_argument(
+        "--n-drawn", type=_count, metavar="N", help="give this many highlights their figures; 5 by default"
+    )
     for verbosity, meaning in (("quiet", "show no progress"), ("verbose", "also say how the inputs were read")):
         group.add_argument(f"--{verbosity}", dest="verbosity", action="store_const", const=verbosity, help=meaning)
 

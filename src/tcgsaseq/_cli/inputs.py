@@ -12,8 +12,8 @@ from .. import io, pp, tl
 from .._design.contrasts import RULES
 from .._support.messages import Argument, ignoring, value_error
 from .._support.paths import as_path
-from .._support.phrases import as_text, listing, require_column
-from ..datasets._collections import LOADERS, collection_name
+from .._support.phrases import as_text, joined, listing, require_column
+from ..datasets._collections import known_collection
 from ..io._gene_sets import join_collections
 from ..io._sheet import read_sheet
 from .selection import rows_named, rows_where, split_pair
@@ -95,13 +95,13 @@ def _order_times(adata: AnnData, key: str, order: list[str]) -> None:
     adata.obs[key] = pd.Categorical(labels, order, ordered=True)
 
 
-def read_sets(given: Given) -> dict[str, list[str]]:
-    """Read each file of gene sets or known collection, and join them."""
-    collections, options = {}, options_of(io.read_gene_sets, given)
-    for name in given["gene_sets"]:
-        known = collection_name(name)
-        collections[name] = LOADERS[known]() if known else io.read_gene_sets(name, **options)
-    return join_collections(collections, "--gene-sets")
+def read_sets(given: Given) -> tuple[dict[str, list[str]], str]:
+    """Read each file of gene sets or known collection, and join them. If any is known, also say where all are from."""
+    known = {name: known_collection(name) for name in given["gene_sets"]}
+    options = options_of(io.read_gene_sets, given)
+    collections = {name: own.load() if own else io.read_gene_sets(name, **options) for name, own in known.items()}
+    sources = [own.source if own else f"the file {Path(name).name}" for name, own in known.items()]
+    return join_collections(collections, "--gene-sets"), joined(sources) if any(known.values()) else ""
 
 
 def arguments_of_test(given: Given, adata: AnnData) -> Given:

@@ -1,17 +1,27 @@
 """Reading an AnnData from its file, and saving the analysed one."""
 
+import posixpath
+import zlib
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import anndata as ad
 import h5py
+import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from .._stats.arrays import Array
 from .._support.messages import ignoring, warn
 from .._support.phrases import as_text
 
 _MARKS_OF_ZARR = ("zarr.json", ".zgroup")
+_GZIP_LEVEL, _CHUNK_BYTES = 1, 2**21
+"""Speed settings. The fastest level makes a study 2.5 times as small, and a thread needs chunks this large to keep busy."""
 
 
 def is_zarr(path: Path) -> bool:
@@ -47,7 +57,7 @@ def results_of_a_run(path: Path, key: str) -> pd.DataFrame | None:
         return None
 
 
-def savable(adata: AnnData) -> AnnData:
+def _savable(adata: AnnData) -> AnnData:
     """Return the same study with columns that an .h5ad file can hold. It shares the matrices, and `adata` stays as it is."""
     obs, var = _savable_frame(adata.obs), _savable_frame(adata.var)
     raw = adata.raw and {"X": adata.raw.X, "var": _savable_frame(adata.raw.var), "varm": dict(adata.raw.varm)}
@@ -73,15 +83,51 @@ def _savable_frame(frame: pd.DataFrame) -> pd.DataFrame:
     return frame.rename_axis(None) if frame.index.name in frame.columns or "/" in str(frame.index.name) else frame
 
 
-def as_h5ad(adata: AnnData) -> bytes:
+@contextmanager
+def packing_study(adata: AnnData) -> Iterator[Callable[[], bytes]]:
+    """Compress a study's dense matrices on another core during the block, and yield a function that returns its .h5ad."""
+    saved, pool = _savable(adata), ThreadPoolExecutor(1)
+    matrices = {"X": saved.X} | {f"layers/{name}": layer for name, layer in saved.layers.items() if name is not None}
+    try:
+        compressed = {
+            place: [pool.submit(_compress, matrix, start) for start in range(0, len(matrix), _rows_of_a_chunk(matrix))]
+            for place, matrix in matrices.items()
+            if type(matrix) is np.ndarray and matrix.dtype.kind in "iuf"
+        }
+        yield partial(_as_h5ad, saved, compressed)
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _rows_of_a_chunk(matrix: Array) -> int:
+    return min(max(_CHUNK_BYTES // matrix[0].nbytes, 1), len(matrix))
+
+
+def _compress(matrix: Array, start: int) -> bytes:
+    """Return a chunk as HDF5's gzip filter stores it. The last one too has the full size."""
+    n_rows = _rows_of_a_chunk(matrix)
+    return zlib.compress(matrix[start : start + n_rows].tobytes().ljust(n_rows * matrix[0].nbytes, b"\0"), _GZIP_LEVEL)
+
+
+def _as_h5ad(adata: AnnData, compressed: dict[str, list[Future[bytes]]]) -> bytes:
     """Return the content of an .h5ad file. It is made in memory, since HDF5 crashes if the disk is full."""
-    in_memory: dict[str, Any] = {"driver": "core", "backing_store": False, "block_size": 2**22}
+    gzip = {"compression": "gzip", "compression_opts": _GZIP_LEVEL}
+
+    def write(usual: Any, store: Any, key: str, element: Any, dataset_kwargs: Any, iospec: Any) -> None:
+        if (chunks := compressed.get(posixpath.join(store.name, key).lstrip("/"))) is None:
+            if element is not None or key.lstrip("/") != "raw":  # as `write_h5ad` has it
+                usual(store, key, element, dataset_kwargs=dataset_kwargs)
+            return
+        shape = _rows_of_a_chunk(element), element.shape[1]
+        dataset = store.create_dataset(key, element.shape, element.dtype, chunks=shape, **gzip)
+        dataset.attrs.update({"encoding-type": iospec.encoding_type, "encoding-version": iospec.encoding_version})
+        for k, chunk in enumerate(chunks):
+            dataset.id.write_direct_chunk((k * shape[0], 0), chunk.result())
+
     with (
         ad.settings.override(allow_write_nullable_strings=True),
-        h5py.File(f"study-{id(adata)}", "w", **in_memory) as file,
+        h5py.File(f"study-{id(adata)}", "w", driver="core", backing_store=False, block_size=2**25) as file,
     ):
-        ad.io.write_elem(file, "/", adata, dataset_kwargs={"compression": "gzip", "compression_opts": 1})
-        if adata.raw is None and "raw" in file:  # as `write_h5ad` has it
-            del file["raw"]
+        ad.experimental.write_dispatched(file, "/", adata, write, dataset_kwargs=gzip)
         file.flush()
         return file.id.get_file_image()

@@ -9,7 +9,7 @@ from typing import ClassVar
 
 import numpy as np
 import pandas as pd
-from scipy.linalg import null_space
+import scipy
 
 from .._columns.baseline import after_baseline
 from .._columns.lookup import indicators
@@ -132,7 +132,7 @@ class Contrast(Comparison):
                 f"The contrast {self.name!r} compares arms at the baseline that they share, so it is 0."
             )
         rows, main_effects = moderator.of_cells(grid.indicators, table, subjects)
-        others = null_space(np.array([weights, np.ones(len(weights))])).T @ rows
+        others = scipy.linalg.null_space(np.array([weights, np.ones(len(weights))])).T @ rows
         tested = weights @ rows / (weights @ weights)
         return Tested(
             rows=(tested - tested.mean())[None],

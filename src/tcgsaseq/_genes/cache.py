@@ -57,7 +57,7 @@ def _read(file: Path | io.BytesIO, member: str) -> dict[str, Any]:
 
 
 def _pack() -> bytes:
-    tables = {}
+    tables: dict[str, Any] = {}
     for name in FILES:
         logger.warning(f"Reading table {len(tables) + 1} of {len(FILES)}, {name}.")
         tables[name] = read_table(name)

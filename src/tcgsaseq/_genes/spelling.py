@@ -37,9 +37,10 @@ Day = tuple[int, int]
 def as_names(values: Any) -> Array:
     """Spell genes as text without the space around it, with '' for a missing one."""
     values = np.asarray(values, dtype=object)
-    if pd.api.types.infer_dtype(values, skipna=False) != "string" or pd.isna(values).any():
-        values = ["" if pd.isna(value) else as_text(value) for value in values]
-    return np.array([value.strip() for value in values], dtype=object)
+    try:
+        return np.fromiter(map(str.strip, values.tolist()), object, len(values))
+    except TypeError:  # some are numbers, or missing
+        return np.array(["" if pd.isna(value) else as_text(value).strip() for value in values], dtype=object)
 
 
 def without_decimals(name: str) -> str:

@@ -44,9 +44,9 @@ def _moderated_pvalues(data: Prepared, of_changes: Scores) -> Array:
         if models.parts:
             return gene_pvalues_in_parts(models.parts, regression, expression.means, data.run)
         if sample is of_changes.regression.sample and observation is of_changes.regression.observation:
-            return gene_pvalues(of_changes, expression.means)
+            return gene_pvalues(of_changes, expression.means, data.run)
         scores = Scores(regression, of_changes.scales, models.summaries, data.run, for_test=False)
-        return gene_pvalues(scores, expression.means)
+        return gene_pvalues(scores, expression.means, data.run)
 
     pvalues = under(data.estimate_weights)
     return simes(np.array([pvalues, under(data.weights.sample)])) if also_weighted(data) else pvalues

@@ -45,19 +45,21 @@ def start_at_first_samples(result: Result) -> bool:
 def _of_group(adata: AnnData, result: Result, chosen: pd.DataFrame) -> pd.DataFrame:
     genes, sets = read_sets(result, chosen["set_index"].to_numpy()).compact()
     samples, values = recall_expression(adata, result, genes)
-    visits, levels = _visits(samples, values)
-    pairs = _pair(visits, samples, result.visits, from_first=start_at_first_samples(result))
-    differences = levels[:, pairs.pop("end")] - levels[:, pairs.pop("start")]
-    return chosen.merge(pairs, how="cross").assign(change=sets.signed_means(differences).ravel())
+    cells, pairs = result.remember(("pairs of visits", result.scope), lambda: _pairs_of_visits(result, samples))
+    # The last column, of NaN, is for no visit.
+    levels = np.column_stack([pd.DataFrame(values.T).groupby(cells).mean().to_numpy().T, np.full(len(values), np.nan)])
+    changes = sets.signed_means(levels[:, pairs["end"]] - levels[:, pairs["start"]])
+    return chosen.merge(pairs.drop(columns=["end", "start"]), how="cross").assign(change=changes.ravel())
 
 
-def _visits(samples: Samples, values: Array) -> tuple[pd.DataFrame, Array]:
-    """Return a row for each visit of each subject, and the genes' means there. A last column of NaN is for no visit."""
+def _pairs_of_visits(result: Result, samples: Samples) -> tuple[Array, pd.DataFrame]:
+    """Return the number of each sample's visit, and the pairs of visits whose differences are the responses."""
     table = samples.table.rename(columns={"time_0": "time"})
-    cells = table.groupby([name for name in ("subject", "condition", "time") if name in table], observed=True).ngroup()
-    visits = table.filter(["subject", "condition", "outcome", "time", "baseline"]).groupby(cells.to_numpy()).first()
-    levels = pd.DataFrame(values.T).groupby(cells.to_numpy()).mean().to_numpy().T
-    return visits.assign(visit=visits.index), np.column_stack([levels, np.full(len(levels), np.nan)])
+    keys = [name for name in ("subject", "condition", "time") if name in table]
+    cells = table.groupby(keys, observed=True).ngroup().to_numpy()
+    visits = table.filter(["subject", "condition", "outcome", "time", "baseline"]).groupby(cells).first()
+    from_first = start_at_first_samples(result)
+    return cells, _pair(visits.assign(visit=visits.index), samples, result.visits, from_first=from_first)
 
 
 def _pair(visits: pd.DataFrame, samples: Samples, times: pd.DataFrame, *, from_first: bool) -> pd.DataFrame:

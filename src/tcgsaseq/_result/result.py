@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, TypeVar
 
 import pandas as pd
@@ -37,6 +37,8 @@ class Record:
     gene_wise: bool
     covariates: str | list[str] | None = None
     gene_sets_file: str | None = None
+    gene_sets_source: str | None = None
+    """Where the sets are from, in words, if they were given by the name of a collection."""
     species: str | None = None
     gene_set_species: str | None = None
     gene_tables: str | None = None
@@ -214,7 +216,8 @@ class Result:
     @cached_property
     def decisions(self) -> Decisions:
         """What was decided for this part. Of several, it is the first's, which suits what is the same in all."""
-        return Decisions.from_row(self.table("decisions")[:1].to_dict("records")[0])
+        first = partial(self.table, "decisions")
+        return self.remember(("decided", self.scope), lambda: Decisions.from_row(first()[:1].to_dict("records")[0]))
 
     @property
     def is_competitive(self) -> bool:
@@ -238,7 +241,7 @@ class Result:
     @property
     def origin(self) -> Any:
         """The time that changes are measured from. Of a shared baseline's times, it is the last."""
-        times = self.visits.query("is_reference")["time"]
+        times = self.remember(("reference times", self.scope), lambda: self.visits.query("is_reference")["time"])
         return times.iloc[-1] if len(times) else None
 
     def public(self, table: pd.DataFrame) -> pd.DataFrame:
@@ -252,8 +255,9 @@ class Result:
     @property
     def gene_names(self) -> pd.Series:
         """What each gene of `var` is shown as."""
-        genes = self.parts[0].table("genes")
-        return genes["symbol" if "symbol" in genes else "gene"].astype(object)
+        first = self.parts[0]
+        genes = first.own_rows("genes", lambda: first.tables["genes"])
+        return genes["symbol" if "symbol" in genes else "gene"].astype(object).reset_index(drop=True)
 
 
 PeakRule = Callable[[Result, Sets, Array], tuple[Peaks, pd.DataFrame, Array]]

@@ -113,9 +113,10 @@ class _Members(NamedTuple):
 
     def distinct(self) -> "_Members":
         """Keep each gene once in a set. One that its names give both signs has no direction, and is left out."""
-        pairs = pd.Index(self.owners * (self.codes.max(initial=0) + 1) + self.codes)
-        if pairs.is_unique:
+        numbers = self.owners * (self.codes.max(initial=0) + 1) + self.codes
+        if np.diff(np.sort(numbers)).all():
             return self
+        pairs = pd.Index(numbers)
         return self.take(~pairs.duplicated() & ~(pairs.isin(pairs[self.signs < 0]) & pairs.isin(pairs[self.signs > 0])))
 
 

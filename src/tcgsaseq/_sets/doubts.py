@@ -9,7 +9,7 @@ from .._genes.matching import NamedGenes
 from .._genes.spelling import as_names
 from .._support.messages import hushed, record_warnings, warn
 from .._support.phrases import listing
-from ..io._carriers import is_part_of_name, named, signed
+from ..io._carriers import SetName, is_part_of_name, named, signed
 from ..io._signs import split_sign
 
 Named = dict[str, list[Any]]
@@ -17,9 +17,12 @@ Named = dict[str, list[Any]]
 
 def settle(sets: Named, finder: NamedGenes) -> Named:
     """Return the sets with any genes that were taken for descriptions, and any names whose ends were taken for signs."""
-    if any(getattr(name, "may_be_gene", "") for name in sets):
+    carriers = [name for name in sets if isinstance(name, SetName)]
+    if any(name.may_be_gene for name in carriers):
         sets = _with_first_genes(sets, finder)
-    return dict(_as_written(name, genes, finder) for name, genes in sets.items())
+    if any(name.written for name in carriers):
+        sets = dict(_as_written(name, genes, finder) for name, genes in sets.items())
+    return sets
 
 
 def _as_written(name: str, genes: list[Any], finder: NamedGenes) -> tuple[str, list[Any]]:

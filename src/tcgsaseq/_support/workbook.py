@@ -1,5 +1,6 @@
 """Plain rows as an Excel workbook. It needs no pandas, so that a second process can start on it at once."""
 
+import gc
 import io
 import pickle
 import subprocess
@@ -57,12 +58,11 @@ def _write_text(page: Any, row: int, column: int, text: str, look: Any) -> None:
 @contextmanager
 def packing(sheets: list[Sheet]) -> Iterator[Callable[[], bytes]]:
     """Pack a large workbook in a second process during the block, and yield a function that waits for its content."""
-    if sum(len(cells) for sheet in sheets for cells in sheet.columns) < _CELLS_WORTH_A_PROCESS:
+    n_cells = sum(len(cells) for sheet in sheets for cells in sheet.columns)
+    if n_cells < _CELLS_WORTH_A_PROCESS or (process := _start()) is None:
         yield lambda: pack(sheets)
         return
-    command = [sys.executable, "-P", "-c", f"from {__name__} import _serve; _serve()"]
-    streams: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
-    with subprocess.Popen(command, **streams) as process, ThreadPoolExecutor(1) as pool:
+    with process, ThreadPoolExecutor(1) as pool:
         output = pool.submit(process.communicate, pickle.dumps(sheets))
 
         def content() -> bytes:
@@ -75,5 +75,15 @@ def packing(sheets: list[Sheet]) -> Iterator[Callable[[], bytes]]:
             process.kill()
 
 
+def _start() -> subprocess.Popen[bytes] | None:
+    """Start the second process, if the system allows one. With -P, it imports nothing from the current folder."""
+    command = [sys.executable, "-P", "-c", f"from {__name__} import _serve; _serve()"]
+    try:
+        return subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
+    except OSError:
+        return None
+
+
 def _serve() -> None:
+    gc.disable()  # the cells are kept until the end anyway
     sys.stdout.buffer.write(pack(pickle.load(sys.stdin.buffer)))

@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from .._support.fetch import fetch_unpinned
 from .._support.messages import hushed, logger
@@ -16,14 +16,15 @@ from ._published import btm, hallmark, pbt
 
 MSIGDB = "https://data.broadinstitute.org/gsea-msigdb/msigdb/release"
 MSIGDB_VERSION = "2024.1.Hs"
-OF_MSIGDB = {
-    "reactome": "c2.cp.reactome",
-    "go_bp": "c5.go.bp",
-    "go_mf": "c5.go.mf",
-    "go_cc": "c5.go.cc",
-    "wikipathways": "c2.cp.wikipathways",
-    "kegg_medicus": "c2.cp.kegg_medicus",
+_OF_MSIGDB = {
+    "reactome": ("c2.cp.reactome", "Reactome"),
+    "go_bp": ("c5.go.bp", "GO Biological Process"),
+    "go_mf": ("c5.go.mf", "GO Molecular Function"),
+    "go_cc": ("c5.go.cc", "GO Cellular Component"),
+    "wikipathways": ("c2.cp.wikipathways", "WikiPathways"),
+    "kegg_medicus": ("c2.cp.kegg_medicus", "KEGG MEDICUS"),
 }
+"""The short names, each with MSigDB's name for its file, and its title."""
 _TERMS = "https://www.gsea-msigdb.org/gsea/msigdb_license_terms.jsp"
 _WITH_OWN_TERMS = re.compile(r"kegg_legacy|biocarta|\.kegg$|^[cm]2\.(all|cp)$|^msigdb$")
 """The collections that are, or hold, the legacy sets of KEGG or those of BioCarta."""
@@ -57,10 +58,13 @@ def msigdb(collection: str, *, version: str = MSIGDB_VERSION) -> dict[str, list[
     >>> reactome = tg.datasets.msigdb("c2.cp.reactome")
     >>> mouse_hallmark = tg.datasets.msigdb("mh.all", version="2024.1.Mm")
     """
-    for name, value, example in (("collection", collection, "c2.cp.reactome"), ("version", version, MSIGDB_VERSION)):
+    for argument, value, example in (
+        ("collection", collection, "c2.cp.reactome"),
+        ("version", version, MSIGDB_VERSION),
+    ):
         if not isinstance(value, str) or not _NAME.fullmatch(value):
-            raise ValueError(f"{name} must be spelt as in MSigDB's files, such as {example!r}; got {value!r}.")
-    collection = OF_MSIGDB.get(collection.lower(), collection.lower())
+            raise ValueError(f"{argument} must be spelt as in MSigDB's files, such as {example!r}; got {value!r}.")
+    collection = _OF_MSIGDB[name][0] if (name := collection.lower()) in _OF_MSIGDB else name
     if _WITH_OWN_TERMS.search(collection):
         logger.warning(f"The KEGG legacy and BioCarta sets in MSigDB have terms of their own: {_TERMS}")
     file = f"{collection}.v{version}.symbols.gmt"
@@ -80,19 +84,33 @@ def _check_gmt(path: Path) -> None:
         read_gene_sets(path, format="gmt")
 
 
-LOADERS: dict[str, Callable[[], dict[str, list[str]]]] = {"hallmark": hallmark, "btm": btm, "pbt": pbt}
-LOADERS |= {name: partial(msigdb, collection) for name, collection in OF_MSIGDB.items()}
+class Known(NamedTuple):
+    """A collection that can be given by its name."""
+
+    load: Callable[[], dict[str, list[str]]]
+    source: str
+    """For an article's methods."""
 
 
-def collection_name(gene_sets: Any) -> str | None:
+KNOWN = {
+    "hallmark": Known(hallmark, "the Hallmark collection of MSigDB 7.0"),
+    "btm": Known(btm, "the blood transcription modules of Li et al. (2014)"),
+    "pbt": Known(pbt, "the pathogenesis-based transcript sets of Halloran et al. (2010)"),
+} | {
+    name: Known(partial(msigdb, collection), f"the {title} collection of MSigDB {MSIGDB_VERSION}")
+    for name, (collection, title) in _OF_MSIGDB.items()
+}
+
+
+def known_collection(gene_sets: Any) -> Known | None:
     """Return the known collection that a text names; None if it names a file, which wins, or is no text."""
     if not isinstance(gene_sets, str) or os.path.isfile(as_path(gene_sets)):
         return None
-    if gene_sets.lower() in LOADERS:
-        return gene_sets.lower()
+    if gene_sets.lower() in KNOWN:
+        return KNOWN[gene_sets.lower()]
     if not _NAME.fullmatch(gene_sets) or "." in gene_sets or os.path.isdir(gene_sets):
         return None  # it is meant as a path, and the reader says what is wrong with it
     raise FileNotFoundError(
-        f"{gene_sets!r} is no file, and none of the known collections: {listing(LOADERS, len(LOADERS))}. "
-        f"{nearest_hint(gene_sets, LOADERS)}".strip()
+        f"{gene_sets!r} is no file, and none of the known collections: {listing(KNOWN, len(KNOWN))}. "
+        f"{nearest_hint(gene_sets, KNOWN)}".strip()
     )

@@ -76,7 +76,7 @@ _ALSO = {
 def methods(adata: AnnData, *, key: str = "tcgsaseq", group: Any = None, also: str | Iterable[str] = ()) -> str:
     """Return a paragraph for an article's methods, written from what the analysis stored.
 
-    It cannot know where the data and the gene sets came from; add that, with their versions.
+    It cannot know where the data came from, nor the gene sets unless they were given by name; add that, with versions.
 
     Parameters
     ----------
@@ -246,6 +246,8 @@ def _sets(result: Result) -> Iterator[str]:
     tables = [part.table("results") for part in result.parts]
     sizes = pd.concat([table.dropna(subset="pval")["n_genes"] for table in tables])
     n_tested = _span([table["pval"].count() for table in tables])
+    if result.record.gene_sets_source:
+        yield f"The gene sets came from {result.record.gene_sets_source}."
     yield f"Of {len(tables[0]):,} gene sets, {n_tested} were tested, with {_span(sizes)} genes each."
     if "sign" in (members := result.table("members")) and (members["sign"] < 0).any():
         yield "Directions followed the signs of the genes' weights in their sets."

@@ -39,7 +39,7 @@ _COUNT_AGAIN = "Count the alignments with featureCounts or HTSeq."
 LAYOUTS = (
     Layout("RSEM", ("transcript_id(s)", "expected_count"), ("expected_count",), "rsem|genes?|results"),
     Layout("RSEM", ("expected_count", "isopct"), ("expected_count",), "isoforms", transcripts=True),
-    Layout("kallisto", ("target_id", "est_counts"), ("est_counts",), "kallisto|abundances?", transcripts=True),
+    Layout("kallisto", ("target_id", "est_counts"), ("est_counts",), "kallisto|abundances?|h5", transcripts=True),
     Layout("salmon", ("name", "numreads"), ("numreads",), "salmon|quants?|sf", transcripts=True),
     Layout(
         "STAR",

@@ -12,7 +12,7 @@ from .._support.messages import logger, warn
 from .._support.phrases import listing
 from ._count_columns import count_columns, holds_numbers
 from ._grid import Grid
-from ._layouts import NAME_COLUMN, NORMALISED, recognise
+from ._layouts import COUNTS, NAME_COLUMN, NORMALISED, recognise
 from ._matching import finder
 
 _WIDEST = 100
@@ -43,10 +43,9 @@ def widen(grid: Grid, ids: pd.DataFrame, count_column: str | None) -> Grid | Non
 
     named = lower.index(layout.names) if layout is not None and layout.names else gene
     of_genes = [k for k in codes if k != named and _follows(codes[k], codes[gene]) and codes[k].any()]
-    varying = [k for k in codes if not _follows(codes[k], codes[gene]) and not _follows(codes[k], codes[sample])]
-    measured = [k for k in varying if holds_numbers(table[k][:_SNIFFED].tolist())]
-    varying = [k for k in measured if not NORMALISED.fullmatch(titles[k])] or varying
-    candidates = list(codes) if count_column is not None or layout is not None else varying
+    candidates = (
+        list(codes) if count_column is not None or layout is not None else _values(table, codes, titles, gene, sample)
+    )
     head = ["\t".join(row) for row in table[candidates][:_SNIFFED].to_numpy()]
     sniffed = Grid(grid.name, "", [titles[k] for k in candidates], [], head, [], layout=layout)
     value = candidates[count_columns(sniffed, count_column)[0]]
@@ -70,6 +69,13 @@ def widen(grid: Grid, ids: pd.DataFrame, count_column: str | None) -> Grid | Non
         layout=layout,
         decimal=grid.decimal,
     )
+
+
+def _values(table: pd.DataFrame, codes: dict[int, Array], titles: list[str], gene: int, sample: int) -> list[int]:
+    """Return the columns that may hold the counts: those that vary by both gene and sample, and are not normalised."""
+    varying = [k for k in codes if not _follows(codes[k], codes[gene]) and not _follows(codes[k], codes[sample])]
+    raw = [k for k in varying if holds_numbers(table[k][:_SNIFFED].tolist()) and not NORMALISED.fullmatch(titles[k])]
+    return raw or varying or [k for k in codes if COUNTS.fullmatch(titles[k])]
 
 
 def _as_frame(grid: Grid) -> pd.DataFrame:

@@ -53,7 +53,9 @@ def finder(names: list[str], aliases: dict[int, str]) -> Callable[[str], list[in
                 places[spelling].append(position)
         return places
 
-    exact = index([name] for name in names)
+    exact: dict[str, list[int]] = {}
+    for position, name in enumerate(names):
+        exact.setdefault(name, []).append(position)
     if len(names) > _MOST_SEARCHED and not any(map(LAST_ENDING.search, names[-3:])):
         return lambda id_: exact.get(id_, [])
     paths = [_FOLDERS.split(name) for name in names]

@@ -1,6 +1,8 @@
 """From the cells of a text or a workbook to gene sets, whichever way they are laid out."""
 
+import re
 from collections.abc import Iterable, Iterator
+from itertools import islice
 from typing import Any
 
 import pandas as pd
@@ -10,21 +12,30 @@ from .._support.messages import logger, warn
 from .._support.phrases import as_text
 from ._annotations import annotation_table, lines_with_terms
 from ._carriers import Entry
-from ._delimited import delimited
+from ._delimited import delimited, unescaped_lines
 from ._long_table import from_table
 from ._numbers import UNNAMED, are_row_numbers
 from ._set_columns import names_a_role
 from ._signs import split_sign
 from ._table import find_header
-from ._text import Line
+from ._text import Line, filled_lines
+
+_SNIFFED = 200
 
 
 def entries_of_text(text: str, source: str, default_name: str) -> Iterator[Entry]:
     """Read a table. One that has a single set, and no name for it, takes the default."""
     table = annotation_table(lines_with_terms(text, source), source)
     if table is None:
-        table = _as_frame(list(delimited(text, source)), source, ragged=False)
+        lines = unescaped_lines(text) if _is_one_column(text) else delimited(text, source)
+        table = _as_frame(list(lines), source, ragged=False)
     return entries_of_table(table.mask(table == ""), source, default_name)
+
+
+def _is_one_column(text: str) -> bool:
+    """Tell a list of genes under a heading, in which the marks of signs and of the heading would pass for separators."""
+    lines = [split_sign(line.strip())[0] for _, line in islice(filled_lines(text), 1, _SNIFFED)]
+    return not re.search(r"[\t,;|]", "".join(lines)) and 2 * sum(" " in line for line in lines) < len(lines)
 
 
 def entries_of_sheets(sheets: dict[str, Iterator[Line]], source: str, default_name: str) -> list[Entry]:
@@ -84,7 +95,7 @@ def _as_frame(lines: list[Line], source: str, *, ragged: bool) -> pd.DataFrame:
     # Below any titles, which have one cell each, a header of sets names every column.
     top = next((k for k, (_, cells) in enumerate(rows) if sum(map(bool, cells)) >= min(len(used), 2)), 0)
     if len(used) == 1:
-        top = next((k for k, (_, cells) in enumerate(rows[1:]) if " " not in cells[used[0]]), 0)
+        top = next((k for k, (_, cells) in enumerate(rows[1:]) if " " not in split_sign(cells[used[0]])[0]), 0)
     if len(rows) > top + 1 and not names_a_role(rows[top][1]) and len(used) <= len(rows[top][1]):
         header, *body = ([cells[k] if k < len(cells) else "" for k in used] for _, cells in rows[top:])
         numbers = [number for number, _ in rows[top + 1 :]]

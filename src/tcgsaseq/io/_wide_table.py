@@ -22,7 +22,7 @@ def from_wide_table(table: pd.DataFrame) -> list[tuple[str, list[Any]]] | None:
     columns = [(title, cells) for title, cells in columns if any(cells) or not UNNAMED.fullmatch(title)]
     if len(table) < 2 or not columns or any(UNNAMED.fullmatch(title) for title, _ in columns):
         return None
-    is_described = all(SAYS_NOTHING.fullmatch(cells[0]) or " " in cells[0] for _, cells in columns)
+    is_described = all(SAYS_NOTHING.fullmatch(cells[0]) or " " in split_sign(cells[0])[0] for _, cells in columns)
     is_described &= not any(cells[0].isdecimal() for _, cells in columns)
     lists = [_without_padding(cells[is_described:]) for _, cells in columns]
     are_numbers = {2 * sum(map(str.isdecimal, genes)) > len(genes) for genes in lists if genes}

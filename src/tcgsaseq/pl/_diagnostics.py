@@ -14,6 +14,9 @@ from ._style import BLUE, GREY, ORANGE, axes, colours, label, set_title, side_le
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_WIDE_RANGE = 100
+"""An axis that spans this factor needs only its powers of ten. As plain numbers, they are drawn several times as fast."""
+
 
 def mean_variance(
     adata: AnnData, *, key: str = "tcgsaseq", group: Any = None, contrast: str | None = None, ax: "Axes | None" = None
@@ -53,6 +56,9 @@ def mean_variance(
         lines += ax.plot(trend["mean"], trend["variance"], color=colour, lw=2)
     unit = "log2 CPM" if result.options.transform else wording(result).scale
     ax.set(xlabel=f"Mean expression ({unit})", ylabel="Residual variance", yscale="log")
+    if np.divide(*ax.get_ylim()) < 1 / _WIDE_RANGE:
+        ax.yaxis.set_major_formatter("{x:g}")
+        ax.minorticks_off()
     set_title(ax, "", result if several else result.single())
     if several:
         side_legend(ax, lines, [label(one, 24) for one in groups])
@@ -166,7 +172,9 @@ def sample_weights(
         name, place = label(table["sample"][row], 30, 1), (row + side * 0.03 * table.index.max(), height)
         line = {"arrowstyle": "-", "color": GREY, "lw": 0.6, "relpos": (float(side < 0), 0.5)}
         align = "left" if side > 0 else "right"
-        ax.annotate(name, (row, weight), place, ha=align, va="center", fontsize="small", arrowprops=line)
+        ax.annotate(
+            name, (row, weight), place, ha=align, va="center", fontsize="small", arrowprops=line, in_layout=False
+        )
     ax.set_yscale("log", base=2)
     ax.yaxis.set_major_formatter("{x:.2g}")
     ax.set(xlabel="Sample", ylabel="Weight", ylim=(bottom, top))

@@ -133,7 +133,11 @@ def name_points(ax: "Axes", x: Iterable[float], y: Iterable[float], names: Itera
     points = list(zip(x, y, strict=True))
     if not points:
         return
-    ax.figure.draw_without_rendering()  # type: ignore[union-attr]
+    figure: Any = ax.figure.figure
+    if (engine := figure.get_layout_engine()) is not None:
+        engine.execute(figure)
+    ax.autoscale_view()
+    ax.apply_aspect()
     spots = ax.transData.transform(np.vstack([np.asarray(dots.get_offsets()) for dots in ax.collections]))
     taken = [Bbox([spot - 2, spot + 2]) for spot in spots[-_MOST_AVOIDED:]]
     offsets = [(side * dx, dy) for dx, dy in _LABEL_OFFSETS for side in (1, -1)]

@@ -1,5 +1,6 @@
 """The data behind the page's table of all sets."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -105,7 +106,7 @@ def gather_sets(study: Study) -> dict[str, Any]:
 
 def _as_json(column: pd.Series) -> list[Any]:
     if pd.api.types.is_float_dtype(column):
-        return [float(f"{value:.{_DIGITS}g}") if np.isfinite(value) else None for value in column]
+        return [float(f"{value:.{_DIGITS}g}") if math.isfinite(value) else None for value in column.tolist()]
     return [None if pd.isna(value) else value for value in column.tolist()]
 
 
@@ -117,18 +118,15 @@ def _membership(study: Study, names: pd.Series) -> dict[str, Any]:
     if len(used) * len(genes) > _MOST_GENES:
         used = np.unique(members["gene_index"])
     spellings = genes[0].iloc[used].filter(["symbol", "gene"]).astype(object).fillna("")
-    of_sets = (
-        pd.Series(np.searchsorted(used, members["gene_index"]))
-        .groupby(members["gene_set"].to_numpy(), sort=False)
-        .agg(list)
-    )
+    owners, set_names = pd.factorize(members["gene_set"])
+    places = np.searchsorted(used, members["gene_index"])[np.argsort(owners, kind="stable")]
     return {
         "genes": [list(dict.fromkeys(own)) for own in spellings.itertuples(index=False)],
         "of_genes": [_own_changes(study, own.iloc[used]) for own in genes],
         "parts": [{"group": part.group, "contrast": part.contrast, "name": part.name} for part in study.result.parts],
         "gene_words": _gene_words(study),
-        "members": of_sets.tolist(),
-        "sets": of_sets.index.get_indexer(names.astype(object)).tolist(),
+        "members": [own.tolist() for own in np.split(places, np.cumsum(np.bincount(owners))[:-1])],
+        "sets": set_names.get_indexer(names.astype(object)).tolist(),
     }
 
 

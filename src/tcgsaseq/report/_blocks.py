@@ -7,6 +7,7 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -16,13 +17,13 @@ from ..pl._style import windowless
 from ._spreadsheets import NOT_IN_XML
 from ._study import Study
 
-_STYLE: Any = {"svg.fonttype": "none", "svg.hashsalt": "tcgsaseq"}
+_STYLE: Any = {"svg.fonttype": "none", "svg.hashsalt": "tcgsaseq", "font.family": "DejaVu Sans"}
 """Text stays text, so it can be edited for an article, and the browser finds fonts for any script."""
 _FONTS = re.compile(r"""(style="[^"<>]*font[^"<>]*?)'DejaVu Sans'[^;"]*""")
 _PIXELS_PER_INCH, _DPI_OF_DOTS = 96, 200
 _MOST_SHAPES = 600
-_MARGIN = 0.8
-"""Around a plot's labels, in font sizes. It has room for one more digit, which ticks may gain as the plot is fitted."""
+_MARGIN = 0.11
+"""Around a plot's labels, in inches. It has room for one more digit, which ticks may gain as the plot is fitted."""
 _DRAWING = threading.RLock()
 
 
@@ -68,12 +69,27 @@ def _rasterise_crowds(ax: Any) -> None:
 def _lay_out(figure: Any) -> None:
     """Fix the margins, so that saving draws the figure once. Measuring labels is most of the time that a small plot takes."""
     ax, *others = figure.axes
-    if not others and not ax.child_axes and ax.name == "rectilinear" and not figure.legends and not figure.texts:
-        # Nothing stands above such a plot, so the title need not look for its place, and one measurement is enough.
-        ax.set_title(ax.get_title(), y=1, fontsize=ax.title.get_fontsize())
-        figure.set_layout_engine("tight", pad=_MARGIN)
-    figure.get_layout_engine().execute(figure)
+    if others or ax.child_axes or ax.name != "rectilinear" or figure.legends or figure.texts:
+        figure.get_layout_engine().execute(figure)
+        figure.set_layout_engine(None)
+        return
+    # Nothing stands above such a plot, so the title need not look for its place, and one measurement is enough.
+    ax.set_title(ax.get_title(), y=1, fontsize=ax.title.get_fontsize())
     figure.set_layout_engine(None)
+    labelled = ax.get_tightbbox(_measuring_renderer(figure.dpi), for_layout_only=True).padded(_MARGIN * figure.dpi)
+    (left, bottom), (right, top) = (
+        figure.bbox.get_points() + ax.bbox.get_points() - labelled.get_points()
+    ) / figure.bbox.size
+    if left < right and bottom < top:
+        ax.set_position((left, bottom, right - left, top - bottom))
+
+
+@cache
+def _measuring_renderer(dpi: float) -> Any:
+    """Return one renderer for all figures, since each remembers the sizes of the texts that it has measured."""
+    from matplotlib.backends.backend_agg import RendererAgg
+
+    return RendererAgg(1, 1, dpi)
 
 
 def draw(study: Study, plot: Callable[..., Any], caption: str, *sets: str, **options: Any) -> Figure:

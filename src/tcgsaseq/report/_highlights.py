@@ -21,8 +21,8 @@ from ._overview import meaning
 from ._study import Study
 from ._summary import deciding_p, spell_p
 
-MOST_DRAWN = 30
-"""Later highlights have their tables alone, which bounds the page's size and the wait."""
+N_DRAWN = 5
+"""By default later highlights have their tables alone. A highlight's figures take a third as long as the analysis."""
 _MOST_GENES = 200
 """A rhythm's table has up to this many of the set's genes, since each has a phase of its own."""
 _SORTED = "These same data chose which genes rise and which fall, so some gap between them is expected."
@@ -41,7 +41,7 @@ class Highlight:
     notes: list[str] = field(default_factory=list)
 
 
-def open_highlights(study: Study) -> Iterator[Highlight]:
+def open_highlights(study: Study, n_drawn: int) -> Iterator[Highlight]:
     """Yield each finding with its figures and tables."""
     rows = study.findings.to_dict("records")
     courses = get.time_course(study.adata, study.findings["gene_set"], key=study.key) if study.has_courses else None
@@ -51,12 +51,14 @@ def open_highlights(study: Study) -> Iterator[Highlight]:
     of_sets = {} if courses is None else dict(list(courses.groupby("gene_set", sort=False)))
     kinds = study.findings.filter(PART_LABELS).columns
     also = f", or the best of each {joined(kinds[::-1])}" if len(kinds) else ""
-    for row, is_drawn in zip(rows, _are_drawn(study.findings), strict=True):
+    for row, is_drawn in zip(rows, _are_drawn(study.findings, n_drawn), strict=True):
         highlight = Highlight(row, spell_p(deciding_p(study, row)), study.words.peak(row), study.words.change(row))
         if is_drawn:
             _add_figures(study, highlight)
         else:
-            highlight.notes.append(f"Only the {MOST_DRAWN} best highlights are drawn{also}.")
+            highlight.notes.append(
+                f"Only the {n_drawn} best highlights are drawn{also}. The option “n drawn” gives more."
+            )
         if courses is not None and row["gene_set"] not in namesakes and _has_course(study, row):
             highlight.tables.append(_course_table(study, of_sets[row["gene_set"]], row))
         if not study.result.record.gene_wise:
@@ -64,11 +66,11 @@ def open_highlights(study: Study) -> Iterator[Highlight]:
         yield highlight
 
 
-def _are_drawn(findings: pd.DataFrame) -> Array:
+def _are_drawn(findings: pd.DataFrame, n_drawn: int) -> Array:
     """Mark the findings that get figures. Groups and contrasts take turns, so that a strong one leaves room for the others."""
     labels = findings.filter(PART_LABELS).columns.tolist()
     turns = findings.groupby(labels, observed=True).cumcount() if labels else pd.Series(range(len(findings)))
-    return ((turns == 0) | (turns.rank(method="first") <= MOST_DRAWN)).to_numpy()
+    return ((turns == 0) | (turns.rank(method="first") <= n_drawn)).to_numpy()
 
 
 def _has_course(study: Study, row: Row) -> bool:

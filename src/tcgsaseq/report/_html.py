@@ -12,6 +12,7 @@ from typing import Any
 from anndata import AnnData
 
 from .. import get
+from .._support.options import check_count
 from .._support.paths import as_path
 from .._support.phrases import joined
 from .._support.writing import staged, write_file
@@ -20,7 +21,7 @@ from ._across import compare
 from ._all_sets import gather_sets, list_columns
 from ._blocks import plain_style
 from ._call import python_call, shell_command
-from ._highlights import open_highlights
+from ._highlights import N_DRAWN, open_highlights
 from ._overview import draw_overview, draw_timeline
 from ._study import Study, open_study
 from ._summary import describe_study, name_deciding_p, summarise
@@ -32,7 +33,12 @@ _LIBRARIES = ("anndata", "numpy", "scipy", "pandas", "matplotlib")
 
 
 def write_html(
-    adata: AnnData, path: str | os.PathLike[str], *, key: str = "tcgsaseq", title: str | None = None
+    adata: AnnData,
+    path: str | os.PathLike[str],
+    *,
+    key: str = "tcgsaseq",
+    title: str | None = None,
+    n_drawn: int = N_DRAWN,
 ) -> Path:
     """Save an analysis as one page that opens without a network, for a reader who has never seen this package.
 
@@ -51,6 +57,9 @@ def write_html(
         The `key_added` of the analysis.
     title
         The page's heading. By default it names what was tested.
+    n_drawn
+        How many of the best highlights get figures of their own; each group's and each contrast's best always does. The
+        others have their tables. Figures take most of the time.
 
     Returns
     -------
@@ -68,18 +77,19 @@ def write_html(
     >>> "“changing_1” stands out most" in page
     True
     """
+    check_count("n_drawn", n_drawn, 1)
     path, title = as_path(path), None if title is None else str(title)
     if path.is_dir():
         raise IsADirectoryError(f"{path} is a folder. Name the file, as in {path / 'report.html'}.")
     with open_study(adata, key) as study, staged(path.parent) as stage:
-        write_file(stage / path.name, make_page(study, title))
+        write_file(stage / path.name, make_page(study, title, n_drawn))
     return path
 
 
-def make_page(study: Study, title: str | None) -> bytes:
+def make_page(study: Study, title: str | None, n_drawn: int) -> bytes:
     """Return the content of the page."""
     with plain_style():
-        sections = _sections(study)
+        sections = _sections(study, n_drawn)
     return _render(sections | {"title": _default_title(study) if title is None else title}).encode(errors="replace")
 
 
@@ -94,8 +104,8 @@ def _default_title(study: Study) -> str:
     return f"{what} over {time}" if moderator is None else f"{what} over {time}, by {moderator}"
 
 
-def _sections(study: Study) -> dict[str, Any]:
-    highlights = list(open_highlights(study))
+def _sections(study: Study, n_drawn: int = N_DRAWN) -> dict[str, Any]:
+    highlights = list(open_highlights(study, n_drawn))
     shows_responses = any(figure.name.startswith("responses") for one in highlights for figure in one.figures)
     return {
         "study": study,

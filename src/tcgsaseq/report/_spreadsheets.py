@@ -55,12 +55,17 @@ def as_sheets(tables: dict[str, pd.DataFrame]) -> list[Sheet]:
 
 def _as_sheet(title: str, table: pd.DataFrame) -> Sheet:
     header, is_prose = [_for_excel(str(name)) or " " for name in table.columns], "text" in table
-    columns = [list(map(_for_excel, _plain_cells(column))) for _, column in table.items()]
+    columns = [_cells_for_excel(column) for _, column in table.items()]
     widths = []
     for name, cells in zip(header, columns, strict=True):
         longest = max(len(cell) if isinstance(cell, str) else 10 for cell in (name, *cells[:200]))
         widths.append(min(longest + 4, _WIDTH_OF_PROSE if is_prose else _WIDEST))
     return Sheet(title, header, columns, widths, is_prose)
+
+
+def _cells_for_excel(column: pd.Series) -> list[Any]:
+    are_plain_numbers = pd.api.types.is_numeric_dtype(column) and not column.isin([np.inf, -np.inf]).any()
+    return _plain_cells(column) if are_plain_numbers else list(map(_for_excel, _plain_cells(column)))
 
 
 def _for_excel(cell: Any) -> Any:

@@ -20,7 +20,7 @@ from ._study import Study, open_study
 from ._summary import summarise
 
 _COLUMNS = {
-    "highlights": ("gene_set", "padj"),
+    "highlights": ("gene_set", "leading_genes"),
     "timeline": ("gene_set", "time", "leading_genes"),
     "across_groups": ("gene_set", "padj_difference"),
     "results": ("gene_set", "n_genes", "padj"),

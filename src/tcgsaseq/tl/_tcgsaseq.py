@@ -31,7 +31,7 @@ from .._support.messages import Message, Name, logger, record_warnings
 from .._support.options import Options, Seed, read_seed
 from .._support.resources import workers
 from .._version import __version__
-from ..datasets._collections import LOADERS, collection_name
+from ..datasets._collections import known_collection
 
 
 def tcgsaseq(
@@ -275,8 +275,8 @@ def tcgsaseq(
             raise ValueError("time_key names no column. Give the column of adata.obs to test.")
         refuse_cells(adata, obs, layer, samples)
         check_inferred_time(adata, samples)
-        known = collection_name(gene_sets)
-        collection = read_collection(LOADERS[known]() if known else gene_sets, genes)
+        known = known_collection(gene_sets)
+        collection = read_collection(known.load() if known else gene_sets, genes)
         if competitive and collection.gene_wise:
             raise ValueError("competitive=True compares sets with the other genes. Give gene_sets, or leave it out.")
         if gene_correlation and collection.gene_wise:
@@ -292,6 +292,8 @@ def tcgsaseq(
     of_genes, matching = genes.describe(collection.matches)
     given = covariates if isinstance(covariates, str | None) else as_list(covariates, "covariates")
     file = os.path.basename(gene_sets) if isinstance(gene_sets, str | os.PathLike) else None
+    if known:
+        of_genes["gene_sets_source"] = known.source
     if PROPORTIONS in adata.uns:
         of_genes["proportions_of"] = str(adata.uns[PROPORTIONS])
     record = Record(__version__, str(seed), collection.gene_wise, covariates=given, gene_sets_file=file, **of_genes)

@@ -9,7 +9,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import null_space, orth
+import scipy
 from scipy.special import betainc
 
 from ..arrays import Array, ratio
@@ -52,7 +52,7 @@ def split_times(model: Model, changes: Array, places: Array | None) -> list[Part
     directions = changes @ model.to_coefficients.T
 
     def shares_of(rows: Array) -> Array:
-        basis = orth(rows.T, 1e-9).T if np.abs(rows).max() > 1e-9 * np.abs(directions).max() else rows[:0]
+        basis = scipy.linalg.orth(rows.T, 1e-9).T if np.abs(rows).max() > 1e-9 * np.abs(directions).max() else rows[:0]
         return unit_shares(model, basis).sum(axis=0) / max(len(basis), 1)
 
     attendance = effective_number(np.array([shares_of(rows) for rows in directions - directions.mean(axis=0)]))
@@ -87,7 +87,7 @@ def _floor(model: Model, shares: Array) -> float:
 
 def _part(model: Model, directions: Array, times: list[int]) -> Part:
     """Return the part that tests some directions (k, K) of the tested basis, and fits the others."""
-    own, others = orth(directions.T, 1e-9).T, null_space(directions, 1e-9).T
+    own, others = scipy.linalg.orth(directions.T, 1e-9).T, scipy.linalg.null_space(directions, 1e-9).T
     covariates = np.vstack([model.covariates, others @ model.tested])
     part = replace(model, covariates=covariates, tested=own @ model.tested, to_coefficients=own @ model.to_coefficients)
     return Part(part, times, float(effective_number(unit_shares(model, own).sum(axis=0))), leaves_scatter(part))

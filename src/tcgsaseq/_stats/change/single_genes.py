@@ -22,7 +22,7 @@ _MOST_PRIOR_DF = 50
 alike. Without a limit, four donors could then give a p-value of 1e-100."""
 
 
-def gene_pvalues(scores: Scores, means: Array) -> Array:
+def gene_pvalues(scores: Scores, means: Array, run: Map) -> Array:
     """Return each gene's p-value (G,) by a moderated F test on the units' scatter; NaN for a gene that has none.
 
     Correlation between visits makes some tested columns noisier than others. That is measured over all genes, and taken
@@ -31,14 +31,16 @@ def gene_pvalues(scores: Scores, means: Array) -> Array:
     pvalues, usable = np.full(len(means), np.nan), (scores.ranks > 0) & (scores.df_shares > 0)
     if not usable.any():
         return pvalues
-    covariance = np.sum([summed_covariance(scores.errors(genes)) for genes in scores.regression.blocks], axis=0)
+    covariance: Array = np.sum(
+        run(lambda genes: summed_covariance(scores.errors(genes)), scores.regression.blocks, "Genes"), axis=0
+    )
     n_rows, ranks = scores.noise.n_rows, scores.ranks[usable]
     covariance = covariance if np.any(covariance) else np.eye(n_rows)
     df = scatter_df(scores.regression.common, scores.noise, scores.df_shares, effective_dimensions(covariance) / n_rows)
     tested_df = np.maximum(ranks * tail_dimensions(covariance) / n_rows, 1)
     squares, noise = (ratio(sums[usable], ranks) for sums in (row_squares(scores.totals), scores.squared_noise))
     pvalues[usable] = np.maximum(
-        moderated_f(squares, noise, means[usable], tested_df, df[usable], _MOST_PRIOR_DF), SMALLEST_P
+        moderated_f(squares, noise, means[usable], tested_df, df[usable], run, _MOST_PRIOR_DF), SMALLEST_P
     )
     return pvalues
 
@@ -53,7 +55,7 @@ def gene_pvalues_in_parts(parts: list[Part], regression: Regression, means: Arra
         own = regression.with_model(part.model)
         if part.n_units < FEW_UNITS:
             return moderated_pvalues(own, means, run)
-        return gene_pvalues(Scores(own, np.ones(len(means)), None, run, for_test=False), means)
+        return gene_pvalues(Scores(own, np.ones(len(means)), None, run, for_test=False), means, run)
 
     parts = [part for part in parts if part.is_testable]
     return simes(np.repeat([of_part(part) for part in parts], [len(part.times) for part in parts], axis=0))

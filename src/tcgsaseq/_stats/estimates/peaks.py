@@ -52,7 +52,8 @@ class MemberChanges:
         changes = np.nan_to_num(genes.change[sets.genes] * sets.signed.data[:, None])
         self.errors = genes.se[sets.genes]
         self.agrees = np.sign(changes) == self.ways[sets.owners]
-        self.lower_bounds = np.fmax(np.abs(changes) - genes.margins()[sets.genes], 0)
+        used, places = np.unique(sets.genes, return_inverse=True)
+        self.lower_bounds = np.fmax(np.abs(changes) - genes.take(used).margins()[places], 0)
         """The size of the end of each 95% interval that is nearer to 0, or 0 if the interval covers it."""
         t_values = np.minimum(ratio(np.abs(changes), self.errors), _MAX_T)
         self.sizes = np.where(self.lower_bounds > 0, self.lower_bounds, _TIE_BREAK_SCALE * t_values**_T_POWER)

@@ -6,7 +6,7 @@ See "The choice of the course" in docs/method.md.
 import numpy as np
 from scipy.special import fdtrc
 
-from ..arrays import Array, Map, join, ratio, row_squares
+from ..arrays import BLOCK, Array, Map, blocks, join, ratio, row_squares
 from .linear import Fit, Regression
 from .noise import OwnScatter, PooledScatter
 from .smoothing import Smoother
@@ -18,14 +18,19 @@ GENE_FDR, FEWEST_DISCOVERIES = 0.01, 10
 
 Both are judgements. "The choice of the course" in docs/studies.md measures how often that happens by chance.
 """
+_TAILS_AT_ONCE = 4096
+"""A speed setting: the p-values in one thread's task."""
 
 
 def moderated_f(
-    squares: Array, variances: Array, means: Array, tested_df: Array, df: Array, most_prior_df: float = np.inf
+    squares: Array, variances: Array, means: Array, tested_df: Array, df: Array, run: Map, most_prior_df: float = np.inf
 ) -> Array:
     """Return the p-values (G,) of mean squares, over variances on `df` degrees of freedom that are shrunk to their trend."""
     moderated, prior_df = moderate(gene_trend(means, variances, Smoother(), prior_genes=PRIOR_GENES), df, most_prior_df)
-    return fdtrc(tested_df, np.minimum(df + prior_df, df.sum()), ratio(squares, moderated))
+    columns = np.array([tested_df, np.minimum(df + prior_df, df.sum()), ratio(squares, moderated)])
+    return np.concatenate(
+        run(lambda genes: fdtrc(*columns[:, genes]), blocks(len(df), BLOCK // _TAILS_AT_ONCE), "Genes")
+    )
 
 
 def summed_covariance(errors: Array) -> Array:
@@ -69,8 +74,10 @@ def moderated_pvalues(regression: Regression, means: Array, run: Map) -> Array:
 
     epsilon = effective_dimensions(covariances.sum(axis=0)) / n_tested if regression.model.units.repeated else 1.0
     own_df, mean_squares = scatter_df(regression.common, scatter, df_shares, epsilon), squares / ranks
-    by_scatter = moderated_f(mean_squares, noise / ranks, means[usable], np.maximum(ranks * epsilon, 1), own_df)
-    pvalues[usable] = np.maximum(moderated_f(mean_squares, rest / rest_df, means[usable], ranks, rest_df), by_scatter)
+    by_scatter = moderated_f(mean_squares, noise / ranks, means[usable], np.maximum(ranks * epsilon, 1), own_df, run)
+    pvalues[usable] = np.maximum(
+        moderated_f(mean_squares, rest / rest_df, means[usable], ranks, rest_df, run), by_scatter
+    )
     return pvalues
 
 

@@ -37,9 +37,11 @@ def tmm_factors(read: Callable[[slice], Array], totals: Array, run: Map = serial
     # Ties go to the deepest sample, so that the order of the samples does not matter.
     chosen = int(np.argmax(np.where(distance <= distance.min() + 1e-12 * abs(distance.min()), totals, -1)))
     reference = read(slice(chosen, chosen + 1))[0].astype(float) / totals[chosen]
+    seen = np.flatnonzero(reference)  # the other genes have no ratio to it
 
     def compare(part: slice) -> Array:
-        return _trimmed_log_ratios(read(part) / totals[part, None], totals[part], reference, totals[chosen])
+        proportions = read(part).take(seen, axis=1) / totals[part, None]
+        return _trimmed_log_ratios(proportions, totals[part], reference[seen], totals[chosen])
 
     log_factors = np.concatenate(run(compare, parts, "TMM"))
     return np.exp2(log_factors - log_factors.mean())

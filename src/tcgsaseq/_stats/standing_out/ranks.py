@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 from scipy.special import chdtri, fdtri, ndtri
 
-from ..arrays import BLOCK, TINY, Array, Map, blocks, row_squares
+from ..arrays import BLOCK, TINY, Array, Map, blocks, row_squares, serial
 from ..model.scores import Scores
 from ..sets import Sets
 from ..tails.inflation import LOG_INFLATION, independent_tail, inflated_tail
@@ -32,6 +32,11 @@ def moderated_noise(noise: Array, squares: Array, levels: Levels) -> Array:
     """Return the mean (G,) of each gene's noise and of its trend on expression, given the genes' squared changes."""
     trend = np.exp(levels.trend(np.log(np.maximum(noise, _MIN_RELATIVE_NOISE * noise.mean() + TINY))))
     return (np.maximum(noise, _MIN_RELATIVE_NOISE * squares.mean()) + trend) / 2
+
+
+def _chi_square_quantiles(df: int, tails: Array) -> Array | int:
+    """Return the quantiles with these upper tails. One degree of freedom has a closed form, and is otherwise the slowest."""
+    return 0 if df == 0 else ndtri(tails / 2) ** 2 if df == 1 else chdtri(df, tails)
 
 
 class RankScores:
@@ -67,7 +72,7 @@ class RankScores:
         columns = np.stack(
             [observed, finite_population / sizes, scale, shared_dimensions, dimensions.df * shared_dimensions]
         )
-        means, variances = self._moments_when_inflated(sure)
+        means, variances = self._moments_when_inflated(sure, run)
         parts = blocks(len(sizes), BLOCK // 1024)
         tail = partial(inflated_tail, means=means, variances=variances)
         by_certainty = run(lambda part: tail(*columns[:, part]), parts, "Standing out")
@@ -85,22 +90,26 @@ class RankScores:
         excess = np.maximum(sets.mean(understated) / max(understated.mean(), TINY) - 1, 0)
         return 1 + excess * np.clip(2 * noise_share - 1, 0, 1)
 
-    def _moments_when_inflated(self, observed: Array) -> tuple[Array, Array]:
+    def _moments_when_inflated(self, observed: Array, run: Map = serial) -> tuple[Array, Array]:
         """Return the mean and the variance of φ at each of `LOG_INFLATION`, given its `observed` values (G,).
 
         A gene with the inflation λ gets λ − 1 times its noise added. That noise, along the gene's change and across it,
         is integrated on evenly spread points. Only the differences from λ = 1 come from them, which cancels most of
         their error.
         """
-        lengths, sums = np.sqrt(self._squares / self.noise * self._n_tested), np.zeros((2, len(LOG_INFLATION)))
+        lengths, strata = np.sqrt(self._squares / self.noise * self._n_tested), self._levels.strata
         steps, sd = np.arange(_POINTS) + 0.5, np.sqrt(np.expm1(LOG_INFLATION))[:, None, None]
-        for k, genes in enumerate(self._levels.strata):
+
+        def of_stratum(k: int) -> Array:
+            genes = strata[k]
             along, across = np.outer(_STRIDES, steps + k * _POINTS) % 1
             ordered, places = np.sort(lengths[genes]), (np.arange(len(genes)) + 0.5) / len(genes)
             moved = np.interp(steps / _POINTS, places, ordered) + sd * ndtri(along) * [[1], [-1]]
-            rest = chdtri(self._n_tested - 1, across) if self._n_tested > 1 else 0
+            rest = _chi_square_quantiles(self._n_tested - 1, across)
             inflated = np.sqrt(moved**2 + sd**2 * rest)
             scores = np.interp(inflated, ordered, -np.log(1 - places))
-            sums += len(genes) / len(lengths) * np.mean([scores, scores**2], axis=(2, 3))
+            return len(genes) / len(lengths) * np.mean([scores, scores**2], axis=(2, 3))
+
+        sums = np.sum(run(of_stratum, range(len(strata)), "Standing out"), axis=0)
         means, variances = sums[0], sums[1] - sums[0] ** 2
         return means - means[0] + observed.mean(), variances - variances[0] + observed.var()

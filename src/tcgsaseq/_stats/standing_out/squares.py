@@ -6,7 +6,7 @@ sums of squares" in docs/method.md. The constants are judgements, and "Level" in
 
 import numpy as np
 
-from ..arrays import BLOCK, TINY, Array, Map, blocks, row_squares
+from ..arrays import BLOCK, TINY, Array, Map, blocks, ratio, row_squares
 from ..model.scores import Scores
 from ..sets import Sets
 from ..tails.mixture import SMALLEST_P
@@ -66,9 +66,20 @@ def _trend(values: Array, levels: Levels, classes: Array, offset: float, floor: 
     The same log2 change gives a quiet gene a larger score, and some real sets are made of quiet genes. The factor
     must not rise, because genes that truly respond are noisy too and would become their own background.
     """
-    from scipy.optimize import isotonic_regression
-
     fitted = np.maximum(levels.trend(values), floor) + offset
     expected = np.bincount(classes, fitted)
-    factors = isotonic_regression(np.bincount(classes, values + offset) / expected, weights=expected, increasing=False)
-    return np.maximum(fitted * factors.x[classes] - offset, floor)
+    factors = falling_ratios(np.bincount(classes, values + offset), expected)
+    return np.maximum(fitted * factors[classes] - offset, floor)
+
+
+def falling_ratios(observed: Array, expected: Array) -> Array:
+    """Return the weighted isotonic regression (classes,) of observed / expected that never rises.
+
+    Each is the least, over the runs' first classes up to it, of the largest ratio of a run that reaches it (Barlow et al.
+    1972). For twenty classes that is far quicker than importing scipy.optimize.
+    """
+    first, last = np.indices((len(observed), len(observed)))
+    above, below = (np.cumsum(np.where(first <= last, sums, 0), axis=1) for sums in (observed, expected))
+    of_runs = ratio(above, below, -np.inf)
+    largest = np.maximum.accumulate(of_runs[:, ::-1], axis=1)[:, ::-1]
+    return np.where(first <= last, largest, np.inf).min(axis=0)
