@@ -21,11 +21,13 @@ from scipy.sparse import coo_matrix
 
 from tcgsaseq.io import read_counts, read_gene_sets
 
+pytestmark = pytest.mark.slow
+
 SAMPLES = ["001", "S 2", "é3"]
 GENE = st.from_regex(r"[B-Z]{2,4}[0-9](-AS1)?", fullmatch=True)
 ROW = st.lists(st.integers(0, 10**7), min_size=3, max_size=3)
 COUNTS = st.dictionaries(GENE, ROW, min_size=4, max_size=8).map(lambda rows: pd.DataFrame(rows, SAMPLES).T)
-NAME = st.from_regex(r"set [a-zé(),]{1,6}", fullmatch=True)
+NAME = st.from_regex(r"our [a-zé(),]{1,6}", fullmatch=True)  # a column named "set" would name the sets
 SIGNED = st.dictionaries(NAME, st.dictionaries(GENE, st.sampled_from([1, -1]), min_size=2), min_size=1, max_size=4)
 
 
@@ -143,7 +145,6 @@ INSERTED = st.binary(max_size=4) | st.sampled_from(
 )
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("name", SOUND)
 @settings(max_examples=40)
 @given(st.just(1) | PLACE, st.lists(st.tuples(PLACE, st.integers(0, 8), INSERTED), max_size=3))

@@ -115,6 +115,7 @@ def test_a_name_that_the_data_have_with_its_ending_keeps_it(paired):
     "columns",
     [
         {"direction": [1, -1]},
+        {"direction": [1, -1], "padj": [0.01, 0.5], "remark": ["new", None]},
         {"Regulation": ["up-regulated", "down-regulated"]},
         {"sign": ["+", "-"]},
         {"in_our_study": ["UP", "DN"]},
@@ -198,6 +199,12 @@ def gaf(gene, qualifier, name):
 )
 def test_tables_with_terms(rows, expected):
     assert read_gene_sets(tabbed("terms.tsv", rows)) == expected
+
+
+def test_a_lone_quote_hides_no_rows():
+    rows = [["set", "gene", "description"], ["s", "FOS", '"tall'], ["s", "JUN", "short"], ["t", "MYC", 'a "b" c']]
+    with pytest.raises(ValueError, match=r"line 2.*quote that is never closed"):
+        read_gene_sets(tabbed("sets.tsv", rows))
 
 
 def test_a_first_column_that_cannot_be_the_genes_is_refused():

@@ -253,7 +253,7 @@ def test_the_call_repeats_the_analysis(study, options, tmp_path):
 
 def test_a_failure_leaves_the_earlier_page_and_the_users_figures(ordinary, tmp_path, monkeypatch):
     def interrupted(*_):
-        plt.figure()
+        tg.pl.time_course(ordinary[0])
         raise KeyboardInterrupt
 
     monkeypatch.setattr(_html, "_sections", interrupted)

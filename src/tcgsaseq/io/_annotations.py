@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterable
+from contextlib import suppress
 from itertools import islice
 from typing import NamedTuple
 
@@ -44,6 +45,9 @@ def lines_with_terms(text: str, name: str) -> list[Line]:
     if not _TERM.search(head):
         return []
     if "\t" in head:
+        with suppress(ValueError):  # a quote that is never closed is only text, as in a GAF file all are
+            if not re.match(r"!gaf|" + _HEADLESS["GAF"].signature, head):
+                return list(cut_lines(text, "\t", name))
         return list(unescaped_lines(text))
     after_gene = re.search(rf'^"?[^\s,;|]+"?([ ,;|]) *"?({_TERM.pattern})', head, re.M)
     if after_gene and after_gene[1] == " ":

@@ -38,7 +38,7 @@ def _gct(file: File) -> Table:
     if not (found := re.fullmatch(r"(\d+)\s+(\d+)(?:\s+(\d+)\s+(\d+))?\s*", sizes)):
         raise ValueError(f"{file.name}, line {number}: the second line of a GCT file counts its genes and samples.")
     n_genes, n_columns, n_notes = int(found[1]), int(found[3] or 1), min(int(found[4] or 0), TABLE_CELLS.most)
-    header = list(islice(lines, 1))
+    header = list(islice((line for line in lines if not line[1].startswith("#")), 1))
     table = find_header(file.name, chain(header, islice(lines, n_notes, None)), file.is_ragged)
 
     def all_genes() -> Iterator[Line]:
@@ -46,10 +46,10 @@ def _gct(file: File) -> Table:
         for line in table.lines:
             n_found += 1
             yield line
-        if n_found < n_genes:
+        if n_found < n_genes or (n_found > n_genes and n_notes):  # then one that describes samples may be among them
             raise ValueError(
                 f"{file.name} has {n_found:,} genes, where line {number} of this GCT file says {n_genes:,}. It may be cut "
-                "short. If you removed rows, correct that line."
+                "short. If you added or removed rows, correct that line."
             )
 
     return replace(table, lines=all_genes(), annotations=frozenset(table.header[1 : 1 + n_columns]))

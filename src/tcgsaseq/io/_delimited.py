@@ -34,12 +34,19 @@ def cut_lines(text: str, separator: str, name: str) -> Iterator[Line]:
         try:
             cells = next(csv.reader([head], delimiter=separator, skipinitialspace=True, strict=True), [])
         except csv.Error:  # a quoted cell goes on, in this line or the next
-            onwards = chain([line + "\n"], _with_blank_lines(source, number))
             try:
-                cells, rest = next(csv.reader(onwards, delimiter=separator, skipinitialspace=True)), ""
+                cells, rest = _whole_row(line, _with_blank_lines(source, number), separator), ""
             except csv.Error as error:
                 raise ValueError(f"{name}, line {number}: {error}. Look for a quote that is never closed.") from None
         yield number, join_cells(cells) + rest
+
+
+def _whole_row(line: str, following: Iterator[str], separator: str) -> list[str]:
+    """Cut a row with odd quotes. A cell takes in further lines only if it is closed properly, or a lone quote would hide them."""
+    lenient = csv.reader([line + "\n", ""], delimiter=separator, skipinitialspace=True)
+    if (cells := next(lenient)) and lenient.line_num == 1:
+        return cells
+    return next(csv.reader(chain([line + "\n"], following), delimiter=separator, skipinitialspace=True, strict=True))
 
 
 def unescaped_lines(text: str) -> Iterator[Line]:
@@ -62,8 +69,8 @@ def _separator(text: str) -> str:
     def widths(separator: str) -> Counter[int]:
         try:
             return Counter(line.count("\t") + 1 for _, line in cut_lines(head, separator, ""))
-        except ValueError:  # under the wrong separator, a long line is one cell that is too long
-            return Counter([1])
+        except ValueError:  # a quote is not closed within these lines, or one cell is too long
+            return Counter(line.count(separator) + 1 for _, line in filled_lines(head))
 
     def is_even(separator: str) -> bool:
         return len(widths(separator)) == 1 and 1 not in widths(separator)

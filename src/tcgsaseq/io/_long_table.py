@@ -11,6 +11,7 @@ from .._support.phrases import as_text, listing
 from ._annotations import from_annotations, split_terms
 from ._carriers import SetName as SetName  # where pickled gene sets look for it
 from ._carriers import named, signed
+from ._numbers import is_number
 from ._set_columns import DESCRIPTION_COLUMNS, GENE_COLUMNS, SET_COLUMNS, find_columns, long_columns
 from ._signs import falling_genes, is_sign_column, read_signs
 from ._wide_table import from_wide_table
@@ -73,10 +74,20 @@ def from_table(table: pd.DataFrame, source: str, default_name: str) -> list[tupl
 
 
 def _is_one_set(table: pd.DataFrame) -> bool:
-    genes = find_columns(table.columns, GENE_COLUMNS)
-    others = [table.iloc[:, k] for k in range(table.shape[1]) if k not in genes]
-    is_alone = len(genes) == 1 and not find_columns(table.columns, SET_COLUMNS)
-    return is_alone and all(is_sign_column(column.name, column) for column in others)
+    """Tell whether a table has genes alone, or with their signs and with nothing that could name several sets."""
+    genes, notes = find_columns(table.columns, GENE_COLUMNS), find_columns(table.columns, DESCRIPTION_COLUMNS)
+    if len(genes) != 1 or find_columns(table.columns, SET_COLUMNS):
+        return False
+    columns = [table.iloc[:, k] for k in range(table.shape[1]) if k not in genes]
+    others = [column for column in columns if not is_sign_column(column.name, column)]
+    naming = [own for own in others if own.name not in table.columns[notes] and _could_name_sets(own)]
+    return not columns or (len(others) < len(columns) and not naming)
+
+
+def _could_name_sets(column: pd.Series) -> bool:
+    """Tell labels from remarks on a few rows, and from measurements."""
+    cells = column.dropna().map(as_text)
+    return 2 * len(cells) > len(column) and not any(is_number(cell) and not cell.isdecimal() for cell in cells)
 
 
 def _from_long_table(table: pd.DataFrame, source: str) -> dict[str, list[Any]]:

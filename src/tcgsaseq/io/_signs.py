@@ -13,8 +13,8 @@ from .._support.phrases import as_text, listing
 from ._numbers import MISSING
 from ._set_columns import plain_title
 
-_SIGN_COLUMN = re.compile(r"weights?|mor|signs?|dir(ection)?|regulation|mode(ofregulation)?|effect|up(or)?down")
-_CHANGE_COLUMN = re.compile(r"(avg)?log2?(fc|foldchanges?)|lfc|coef(ficient)?|beta|loading")
+_SIGN_COLUMN = re.compile(r"weights?|mor|signs?|dir(ection)?|regulation|modeofregulation|up(or)?down")
+_CHANGE_COLUMN = re.compile(r"(avg)?log2?(fc|foldchanges?)|lfc|effect(size)?|coef(ficient)?|beta|loading")
 """Numbers whose signs may be meant as the genes', or may only be what the set was chosen by."""
 _RISING = re.compile(r"up(regulat\w+)?|pos(itive)?|activat\w+|stimulat\w+|induc\w+|increas\w+")
 _FALLING = re.compile(r"(down|dn)(regulat\w+)?|neg(ative)?|repress\w+|inhibit\w+|suppress\w+|decreas\w+")
