@@ -25,6 +25,7 @@ import numpy as np
 import pandas as pd
 import psutil
 from inputs import growth, stalls
+from waits import command, gene_tables, profile
 from workloads import GO, cohort, exercise, many_types, measure, planned, write_atlas
 
 import tcgsaseq as tg
@@ -286,6 +287,9 @@ if __name__ == "__main__":
         part.__name__: part
         for part in (
             peer,
+            profile,
+            command,
+            gene_tables,
             reading,
             growth,
             stalls,

@@ -163,6 +163,16 @@ def test_descriptions_that_could_pass_for_genes_stay_descriptions(paired, row):
     assert set(analyse(paired, gene_sets=tabbed("sets.gmt", rows))["n_genes_given"]) == {19}
 
 
+@pytest.mark.parametrize("name", ["ReactomePathways.gmt", "BTM_for_GSEA_20131008.gmt", "h.all.v7.0.symbols.gmt"])
+def test_published_collections_without_their_descriptions(published, exercise, name):
+    path, options = published / "gene_sets" / name, {"sample_weights": False, "competitive": False}
+    rows = [line.split("\t") for line in path.read_text("utf-8").splitlines()]
+    expected = analyse(exercise, "time", "id", gene_sets=path, **options)
+    with pytest.warns(UserWarning, match="no descriptions"):
+        found = analyse(exercise, "time", "id", gene_sets=tabbed(name, [[a, *rest] for a, _, *rest in rows]), **options)
+    pd.testing.assert_frame_equal(found[["n_genes", "pval"]], expected[["n_genes", "pval"]])
+
+
 def test_a_few_lines_without_a_description_are_pointed_out(paired):
     rows = [[name, *["na"] * (name != "set3"), *genes] for name, genes in paired.uns["gene_sets"].items()]
     with pytest.warns(UserWarning, match="'set3' have a gene of the data as their description"):

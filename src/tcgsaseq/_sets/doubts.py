@@ -9,7 +9,7 @@ from .._genes.matching import NamedGenes
 from .._genes.spelling import as_names
 from .._support.messages import hushed, record_warnings, warn
 from .._support.phrases import listing
-from ..io._carriers import SetName, is_part_of_name, named, signed
+from ..io._carriers import SetName, are_mostly_genes, is_part_of_name, named, signed
 from ..io._signs import split_sign
 
 Named = dict[str, list[Any]]
@@ -52,10 +52,11 @@ def _with_first_genes(sets: Named, finder: NamedGenes) -> Named:
             )
         return sets
     genes = {name: cell for name, cell in genes.items() if not is_part_of_name(cell, name) and cell not in sets[name]}
-    if len(set(genes.values())) > enough:
+    if are_mostly_genes(genes.values(), enough):
         warn(
             f"The file of gene sets has no descriptions: in their place are genes of the data, such as "
-            f"{listing(genes.values(), 3)}. These are read as each set's first gene. To be sure, insert empty descriptions."
+            f"{listing(dict.fromkeys(genes.values()), 3)}. These are read as each set's first gene. To be sure, insert "
+            "empty descriptions."
         )
         return dict(_with_first_gene(name, own) if name in cells else (name, own) for name, own in sets.items())
     if doubtful := [name for name, cell in genes.items() if not cell.isdecimal()]:

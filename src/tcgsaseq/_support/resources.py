@@ -93,7 +93,7 @@ def workers(n_jobs: int | None, *, progress: bool) -> Iterator[Map]:
     """Yield a `Map` that runs on threads.
 
     BLAS is held to one thread meanwhile. That keeps the cores from being oversubscribed, and makes every sum run in the
-    same order whatever `n_jobs` is.
+    same order whatever `n_jobs` is. threadpoolctl cannot do that to Apple's Accelerate, which chooses its own threads.
     """
     n_threads = _thread_count(n_jobs)
     pool, bar = ThreadPoolExecutor(n_threads, "tcgsaseq"), Progress(enabled=progress)

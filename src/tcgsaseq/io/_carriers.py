@@ -14,6 +14,7 @@ SAYS_NOTHING = re.compile(
     r"na|n/a|nan|null|none|dummy.*|no description|description|[\W\d_]*|(https?|ftp)://\S*|www\.\S*", re.I
 )
 """What stands in for a description."""
+_MOST_CATEGORIES = 10
 
 
 class Entry(NamedTuple):
@@ -36,6 +37,14 @@ class SetName(str):
     """The cell that was read as its description or its name, but is its first gene if the file has no such cells."""
     written: Mapping[str, str] = MappingProxyType({})
     """The genes whose ends were read as signs, each as the file has it."""
+
+
+def are_mostly_genes(cells: Collection[str], enough: float) -> bool:
+    """Tell whether these descriptions, which are all genes' names, are enough and differ enough to be the sets' first genes.
+
+    Sorted sets often begin alike. But a few labels that stand on every line are categories, as MSigDB's C2 and C5 are.
+    """
+    return len(cells) > enough and len(set(cells)) > min(len(cells) / 2, _MOST_CATEGORIES)
 
 
 def is_part_of_name(cell: str, name: str) -> bool:

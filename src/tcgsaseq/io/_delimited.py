@@ -42,7 +42,7 @@ def cut_lines(text: str, separator: str, name: str) -> Iterator[Line]:
 
 
 def _whole_row(line: str, following: Iterator[str], separator: str) -> list[str]:
-    """Cut a row with odd quotes. A cell takes in further lines only if it is closed properly, or a lone quote would hide them."""
+    """Cut a row with odd quotes. A cell takes in further lines only if it is closed, or a lone quote would hide them."""
     lenient = csv.reader([line + "\n", ""], delimiter=separator, skipinitialspace=True)
     if (cells := next(lenient)) and lenient.line_num == 1:
         return cells

@@ -27,7 +27,7 @@ _GETTERS = {
 """For the S4 classes whose names match, the R code that gives each part."""
 _EXPORTS = {
     "counts": ("the counts", "write.csv(as.matrix({}), 'counts.csv')"),
-    "samples": ("the table", "write.csv(as.data.frame({}), 'samples.csv')"),
+    "samples": ("a data frame", "write.csv(as.data.frame({}), 'samples.csv')"),
     "sets": ("a named list of gene sets", "saveRDS(as.list({}), 'sets.rds')"),
 }
 """Each part in words, and the R code that saves it."""
@@ -84,7 +84,11 @@ def _only(file: File, objects: dict[str, RObject], candidates: list[str], part: 
                 f"{file.name} holds an S4 object of the class {one.classes[0]}, which only R can read. In R, export "
                 f"{wanted}: {load}; {line}"
             )
-    held = [f"{name} ({one.classes[0]})" if one.classes else name for name, one in objects.items() if name]
+    held = [
+        f"{name} ({one.classes[0]})" if one.classes else name
+        for name, one in objects.items()
+        if name and "[" not in name
+    ]
     raise ValueError(f"{file.name} is a file of R, and none of its objects can be {wanted}: {listing(held, 8)}.")
 
 
@@ -93,6 +97,7 @@ def r_counts(file: File) -> Table:
     objects = _objects(file)
     tables = _tables(file, objects)
     numeric = [name for name, table in tables.items() if _holds_counts(table) and _last_name(name) != "samples"]
+    numeric = sorted(numeric or tables, key=lambda name: -tables[name].size)
     by_name = [name for name in numeric if COUNTS.fullmatch(_last_name(name))]
     name = _only(file, objects, by_name or numeric, "counts")
     counts, genes = tables[name], tables.get(f"{name.rpartition('$')[0]}$genes", pd.DataFrame())

@@ -10,7 +10,7 @@ from typing import Any
 from .._support.limits import SETS
 from .._support.messages import warn
 from .._support.phrases import as_text, listing
-from ._carriers import SAYS_NOTHING, Entry, is_part_of_name
+from ._carriers import SAYS_NOTHING, Entry, are_mostly_genes, is_part_of_name
 from ._set_tables import entries_of_text
 from ._signs import split_sign
 from ._text import filled_lines, unquoted
@@ -53,9 +53,7 @@ def _check_descriptions(entries: list[Entry], where: str) -> Iterator[Entry]:
     sizes = [str(sum(map(bool, entry.genes))) for entry in entries]
     are_counts = cells == sizes or all(cell.isdecimal() and float(cell) <= len(entries) for cell in cells)
     in_doubt = [
-        cell != entry.name
-        and " " not in cell
-        and (not are_counts if cell.isdecimal() else not SAYS_NOTHING.fullmatch(cell))
+        cell != entry.name and (not are_counts if cell.isdecimal() else _is_one_word(cell))
         for cell, entry in zip(cells, entries, strict=True)
     ]
     if not any(in_doubt):
@@ -66,20 +64,22 @@ def _check_descriptions(entries: list[Entry], where: str) -> Iterator[Entry]:
         is_like_next = not cell.isdecimal() and _stem_of_id(cell) in map(_stem_of_id, entry.genes[:1])
         return (cell in genes or is_like_next) and cell not in entry.genes and not is_part_of_name(cell, entry.name)
 
-    found = {
-        cell: None for cell, entry, own in zip(cells, entries, in_doubt, strict=True) if own and is_gene(cell, entry)
-    }
-    if len(found) <= len(entries) / 2:
+    found = [cell for cell, entry, own in zip(cells, entries, in_doubt, strict=True) if own and is_gene(cell, entry)]
+    if not are_mostly_genes(found, len(entries) / 2):
         pairs = zip(entries, in_doubt, strict=True)
         return (entry._replace(may_be_gene=entry.description) if own else entry for entry, own in pairs)
     warn(
-        f"There are no descriptions in {where}, but genes such as {listing(found, 3)}. These are read as each set's first "
-        "gene. To be sure, insert empty descriptions."
+        f"There are no descriptions in {where}, but genes such as {listing(dict.fromkeys(found), 3)}. These "
+        "are read as each set's first gene. To be sure, insert empty descriptions."
     )
     return (
         entry._replace(genes=[entry.description, *entry.genes], description="") if own else entry
         for entry, own in zip(entries, in_doubt, strict=True)
     )
+
+
+def _is_one_word(cell: str) -> bool:
+    return " " not in split_sign(cell)[0].partition("///")[0].strip() and not SAYS_NOTHING.fullmatch(cell)
 
 
 def _stem_of_id(name: str) -> str:

@@ -172,9 +172,7 @@ def sample_weights(
         name, place = label(table["sample"][row], 30, 1), (row + side * 0.03 * table.index.max(), height)
         line = {"arrowstyle": "-", "color": GREY, "lw": 0.6, "relpos": (float(side < 0), 0.5)}
         align = "left" if side > 0 else "right"
-        ax.annotate(
-            name, (row, weight), place, ha=align, va="center", fontsize="small", arrowprops=line, in_layout=False
-        )
+        ax.annotate(name, (row, weight), place, ha=align, va="center", fontsize="small", arrowprops=line)
     ax.set_yscale("log", base=2)
     ax.yaxis.set_major_formatter("{x:.2g}")
     ax.set(xlabel="Sample", ylabel="Weight", ylim=(bottom, top))

@@ -197,7 +197,8 @@ def tcgsaseq(
     rng
         A seed or a generator, for the permutations.
     n_jobs
-        The number of threads. `None` is all cores, up to 8, and -1 is all. Results do not depend on it.
+        The number of threads. `None` is all cores, up to 8, and -1 is all. Results do not depend on it. On a Mac
+        whose numpy uses Accelerate, that library may start further threads; see :doc:`/speed`.
     progress
         Show a progress bar once the call has taken two seconds.
     key_added
