@@ -1,4 +1,5 @@
 import hashlib
+from http.server import SimpleHTTPRequestHandler
 
 import numpy as np
 import pytest
@@ -63,6 +64,13 @@ def test_msigdb_is_downloaded_once(msigdb_server):
 def test_what_is_no_gmt_is_discarded(msigdb_server, content):
     (msigdb_server / "2024.1.Hs" / "c2.cp.reactome.v2024.1.Hs.symbols.gmt").write_text(content)
     with pytest.raises(ValueError, match="was discarded: it is no GMT file"):
+        tg.datasets.msigdb("c2.cp.reactome")
+    assert not list(msigdb_server.glob("cache/**/*.gmt"))
+
+
+def test_a_download_that_is_cut_short_is_not_kept(msigdb_server, monkeypatch):
+    monkeypatch.setattr(SimpleHTTPRequestHandler, "copyfile", lambda _, file, out: out.write(file.readline()))
+    with pytest.raises(OSError, match="could not be downloaded"):
         tg.datasets.msigdb("c2.cp.reactome")
     assert not list(msigdb_server.glob("cache/**/*.gmt"))
 

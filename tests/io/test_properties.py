@@ -67,7 +67,7 @@ COUNT_LAYOUTS = {
         [["!Series_title", "x"], ["!series_matrix_table_begin"], *wide(counts), ["!series_matrix_table_end"]]
     ),
     "workbook": lambda counts, _: saved(lambda file: save_workbook(file, wide(counts))),
-    "R": as_rds,
+    "R": lambda counts, folder: as_rds(counts.set_axis(counts.index.astype(object)), folder),
     "Matrix Market": as_matrix_market,
 }
 
