@@ -15,7 +15,8 @@ def t_power(ratios: Array, df: Array, alpha: float) -> Array:
 
     critical = -stdtrit(df, alpha / 2)
     # Far out, where the wrong tail is nil, scipy gives NaN for it.
-    return np.minimum(nct.sf(critical, df, ratios) + np.nan_to_num(nct.sf(critical, df, -ratios)), 1)
+    with np.errstate(divide="ignore"):  # scipy 1.13 also warns there
+        return np.minimum(nct.sf(critical, df, ratios) + np.nan_to_num(nct.sf(critical, df, -ratios)), 1)
 
 
 def detectable_ratio(df: Array, alpha: float, power: float) -> Array:
