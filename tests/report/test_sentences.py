@@ -86,7 +86,7 @@ def text(name):
         for module in (_across, _highlights, _overview, _trust):
             patch.setattr(module, "draw", lambda _, plot, caption, *__, **___: Figure(plot.__name__, caption, "", 1, 1))
         with open_study(adata, "tcgsaseq") as study:
-            page = _html._render(_html._sections(study) | {"title": _html._default_title(study)})
+            page = _html._render(_html._sections(study, _html.N_DRAWN) | {"title": _html._default_title(study)})
     page = re.sub(r"(?s)<(style|script).*?</\1>", "", page)
     return " ".join(unescape(re.sub(r"<[^>]+>", " ", page)).split())
 

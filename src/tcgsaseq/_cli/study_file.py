@@ -17,16 +17,16 @@ from anndata import AnnData
 
 from .._stats.arrays import Array
 from .._support.messages import ignoring, warn
+from .._support.paths import is_zarr_store
 from .._support.phrases import as_text
 
-_MARKS_OF_ZARR = ("zarr.json", ".zgroup")
 _GZIP_LEVEL, _CHUNK_BYTES = 1, 2**21
 """Speed settings. The fastest level makes a study 2.5 times as small, and a thread needs chunks this large to keep busy."""
 
 
 def is_zarr(path: Path) -> bool:
     """Tell a zarr store by its name, or by the file that each one has."""
-    return path.suffix.lower() == ".zarr" or any((path / name).is_file() for name in _MARKS_OF_ZARR)
+    return path.suffix.lower() == ".zarr" or is_zarr_store(path)
 
 
 def is_anndata(path: Path) -> bool:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, TypeVar
 
 import pandas as pd
@@ -213,11 +213,14 @@ class Result:
         self.require(name)
         return self.own_rows(name, lambda: self.tables[name]).reset_index(drop=True)
 
-    @cached_property
+    @property
     def decisions(self) -> Decisions:
         """What was decided for this part. Of several, it is the first's, which suits what is the same in all."""
-        first = partial(self.table, "decisions")
-        return self.remember(("decided", self.scope), lambda: Decisions.from_row(first()[:1].to_dict("records")[0]))
+
+        def compute() -> Decisions:
+            return Decisions.from_row(self.table("decisions")[:1].to_dict("records")[0])
+
+        return self.remember(("decided", self.scope), compute)
 
     @property
     def is_competitive(self) -> bool:

@@ -4,6 +4,8 @@ Which columns a table has is another matter: see `_layouts.py` for counts, and `
 """
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
 from .._support import r_data
@@ -77,6 +79,17 @@ FORMATS = (
     Format("an ontology in OBO format", r"format-version: ", "It has no genes. Use the species' GAF file, or a GMT."),
     Format("a GPAD file", r"!gpad?-version", "It has no genes' symbols. Use the species' GAF file."),
 )
+
+
+@contextmanager
+def naming_damage(name: str, kind: str, fix: str = "Get it again.") -> Iterator[None]:
+    """Turn whatever a parser raises for a broken file, which is all sorts, into a ValueError that names the file."""
+    try:
+        yield
+    except MemoryError:
+        raise
+    except Exception as error:
+        raise ValueError(f"{name} is a damaged or incomplete {kind} ({error}). {fix}") from None
 
 
 def identify(start: bytes | str) -> Format:

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from .._stats.arrays import Output
 from .._support.compression import unpacked
+from .._support.paths import is_zarr_store
 from ._delimited import cut_lines, delimited, unescaped_lines
 from ._formats import PLAIN, SERIES_MATRIX, WORKBOOK, Format, identify
 from ._table import Table, find_header
@@ -51,7 +52,7 @@ class File:
 def open_file(path: Path, limit: int, encoding: str | None) -> File:
     """Unpack a file, find its format, and decode it if it is text."""
     if path.is_dir():
-        if any((path / name).is_file() for name in ("zarr.json", ".zgroup")):
+        if is_zarr_store(path):
             raise FileNotFoundError(f"{str(path)!r} is a zarr store. Open it with anndata.read_zarr.")
         raise FileNotFoundError(
             f"{str(path)!r} is a folder. Name a file; or, for counts, list the samples' files, as in "

@@ -12,6 +12,7 @@ from .._support.messages import logger
 from .._support.phrases import listing
 from .._support.r_data import RObject, parse_r, walk
 from ._carriers import named, signed
+from ._formats import naming_damage
 from ._layouts import COUNTS
 from ._opening import File
 from ._signs import falling_genes
@@ -35,13 +36,8 @@ _EXPORTS = {
 
 @contextmanager
 def _naming_damage(file: File) -> Iterator[None]:
-    try:
-        with np.errstate(all="ignore"):
-            yield
-    except MemoryError:
-        raise
-    except Exception as error:  # a damaged file can break any expectation of what follows what
-        raise ValueError(f"{file.name} is a damaged or incomplete file of R ({error}). Get it again.") from None
+    with naming_damage(file.name, "file of R"), np.errstate(all="ignore"):
+        yield
 
 
 def _objects(file: File) -> dict[str, RObject]:
@@ -124,8 +120,9 @@ def r_sets(file: File) -> pd.DataFrame | list[tuple[str, list[Any]]]:
     """Read a named list of vectors, a data frame, or the list that `GSA.read.gmt` makes."""
     objects = _objects(file)
     with _naming_damage(file):
-        lists = {name: one for name, one in objects.items() if _is_collection(one)}
-        lists = {name: one for name, one in lists.items() if name.rpartition("$")[0] not in lists.keys() - {""}}
+        collections = [name for name, one in objects.items() if _is_collection(one)]
+        parents = set(collections) - {""}
+        lists = [name for name in collections if name.rpartition("$")[0] not in parents]
         frames = [name for name, one in objects.items() if "data.frame" in one.classes]
     name = _only(file, objects, [*lists, *frames], "sets")
     with _naming_damage(file):

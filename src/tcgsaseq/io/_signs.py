@@ -73,7 +73,9 @@ def _as_weight(cell: str) -> float:
 
 def falling_genes(genes: Iterable[Any], weights: Any, where: str) -> set[str]:
     """Return the genes whose weight is negative. Of a gene given twice, the weights are added."""
-    weights = pd.Series([np.nan if pd.isna(one) else _as_weight(str(one).strip()) for one in weights], dtype=float)
+    if not isinstance(weights, np.ndarray):  # an array is from `read_signs`, and holds numbers already
+        weights = [np.nan if pd.isna(one) else _as_weight(str(one).strip()) for one in weights]
+    weights = pd.Series(weights, dtype=float)
     if not (weights < 0).any():
         return set()
     totals = weights.groupby(np.array([as_text(gene).strip() for gene in genes], dtype=object)).sum()

@@ -6,7 +6,7 @@ import re
 import unicodedata
 import zipfile
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any, NamedTuple
 from xml.etree import ElementTree
@@ -17,6 +17,7 @@ from .._support.compression import refuse_size
 from .._support.limits import WORKBOOK_CELLS, WORKBOOK_ROWS
 from .._support.messages import ignoring, logger, warn
 from .._support.phrases import listing
+from ._formats import naming_damage
 from ._text import Line, join_cells
 
 _SNIFFED = 200
@@ -55,15 +56,8 @@ class Workbook:
             if not self._sheets:
                 raise LookupError("it has no sheet")
 
-    @contextmanager
-    def _naming_damage(self) -> Iterator[None]:
-        try:
-            yield
-        except MemoryError:
-            raise
-        except Exception as error:  # the unpacker, the XML parser and openpyxl raise all sorts
-            fault = f"{self._path.name} is a damaged or incomplete workbook ({error})."
-            raise ValueError(f"{fault} Get it again, or save it as CSV.") from None
+    def _naming_damage(self) -> AbstractContextManager[None]:
+        return naming_damage(self._path.name, "workbook", "Get it again, or save it as CSV.")
 
     def _in_the_usual_dialect(self) -> bytes:
         with zipfile.ZipFile(content := io.BytesIO(), "w") as copy:

@@ -104,7 +104,7 @@ def _default_title(study: Study) -> str:
     return f"{what} over {time}" if moderator is None else f"{what} over {time}, by {moderator}"
 
 
-def _sections(study: Study, n_drawn: int = N_DRAWN) -> dict[str, Any]:
+def _sections(study: Study, n_drawn: int) -> dict[str, Any]:
     highlights = list(open_highlights(study, n_drawn))
     shows_responses = any(figure.name.startswith("responses") for one in highlights for figure in one.figures)
     return {
