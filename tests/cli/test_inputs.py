@@ -104,3 +104,13 @@ def test_the_demo_falls_back_where_a_proxy_answers_with_its_own_page(served, cap
     page.write_text("<p>Please sign in</p>")
     assert main(["demo"]) == 0
     assert "simulated study instead" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("name", ["genes.txt", "genes.csv"])
+def test_the_background_may_be_a_file_of_genes(files, name):
+    genes = files.var_names[:200]
+    tabbed(name, [["gene"]] * name.endswith("csv") + [[gene] for gene in genes])
+    assert main(["run", *RUN[1:], "--background", name]) == 0
+    analyse(files, background=genes)
+    assert_same_numbers(analysed(), files)
+    assert tg.get.genes(analysed())["in_background"].sum() == 200

@@ -168,3 +168,36 @@ def test_a_shared_baseline_is_no_period():
     obs["arm"] = np.where(obs["day"] < 7, "baseline", np.where(obs["subject"] % 2, "drug", "placebo"))
     obs["date"] = pd.Timestamp("2022-01-03") + pd.to_timedelta(obs["subject"] + obs["day"], "D")
     assert times(planted(obs, None, "subject"), condition_key="arm") == obs["day"].tolist()
+
+
+@pytest.mark.parametrize(
+    ("visits", "is_guessed"),
+    [
+        (["baseline", "on treatment", "off treatment"], True),
+        (["pre", "exercise", "rest"], True),
+        (["baseline", "placebo", "verum"], True),
+        (["baseline", "treated", "untreated"], True),
+        (["week 4", "week 8", "off treatment"], True),
+        (["diagnosis", "MRD negative"], False),
+        (["baseline", "off treatment"], False),
+        (["admission", "pre-discharge"], False),
+        (["early", "medium", "late"], False),
+        (["rest", "peak", "recovery"], False),
+        (["naive", "acute", "convalescent"], False),
+        (["Nov", "Dec", "Jan"], True),
+        (["March", "April", "May"], False),
+        (["Jan", "Jul"], True),
+    ],
+)
+def test_a_steady_rise_is_measured_from_the_first_visit_and_a_guess_is_said(make_study, attempt, visits, is_guessed):
+    adata = make_study(visits)
+    outcome = attempt(tg.tl.tcgsaseq, adata, "visit", "subject", gene_sets={"rising": adata.var_names[:10]})
+    assert tg.get.time_course(adata)["time"].tolist() == visits
+    assert outcome.says("order of 'visit' is a guess") == is_guessed
+
+
+@pytest.mark.parametrize(
+    "visits", [["diagnosis", "treatment", "MRD negative"], ["on drug", "off drug"], ["evening", "night", "morning"]]
+)
+def test_visits_that_their_words_do_not_order_are_a_guess(make_study, attempt, visits):
+    assert attempt(tg.tl.tcgsaseq, make_study(visits), "visit", "subject").says("order of 'visit' is a guess")

@@ -1,4 +1,4 @@
-"""The plain call fits a line only where the genes follow one."""
+"""The plain call gives planned visits their own changes, and a line only lends it power."""
 
 import logging
 
@@ -9,6 +9,7 @@ import pytest
 from helpers import analyse, crossed, decided, normal_study, planted, pvalues, with_ids
 from hypothesis import given
 from hypothesis import strategies as st
+from matplotlib.text import Text
 from scipy import stats
 
 import tcgsaseq as tg
@@ -18,6 +19,8 @@ from tcgsaseq._stats.arrays import serial
 from tcgsaseq._stats.model.linear import Regression, build_model
 from tcgsaseq._stats.model.moderated import moderated_pvalues
 from tcgsaseq._stats.model.subjects import Subjects
+from tcgsaseq.report._study import open_study
+from tcgsaseq.report._summary import summarise
 
 DAYS = [0, 1, 3, 7]
 
@@ -50,11 +53,78 @@ def test_the_first_coefficient_is_still_the_slope():
     np.testing.assert_allclose(*(adata.uns[key]["genes"]["coef_0"] for key in ("tcgsaseq", "line")), atol=1e-10)
 
 
-def test_where_the_line_fits_it_is_the_line():
+@pytest.mark.parametrize("subject_key", ["subject", None])
+def test_a_steady_trend_has_the_visits_changes_and_joins_the_lines_p_value(subject_key):
     obs = crossed(subject=range(4), day=range(6))
-    adata = planted(obs, obs["day"] / 2, "subject", level=3)
-    assert analyse(adata).equals(analyse(adata, time_basis="linear", key_added="line"))
+    adata, options = planted(obs, obs["day"] / 20, subject_key), {"subject_key": subject_key, "sample_weights": False}
+    found, free, line = (
+        analyse(adata, time_basis=basis, key_added=basis, recenter=False, **options)
+        for basis in ("auto", "factor", "linear")
+    )
+
+    def joined(of_visits, of_line):
+        return np.min([1.5 * of_line, 3 * of_visits, np.maximum(of_line, of_visits)], axis=0)
+
+    for column in ("pval", "pval_competitive"):
+        np.testing.assert_allclose(found[column], joined(free[column], line[column]), rtol=1e-5)
+    np.testing.assert_allclose(found["enrichment"], np.maximum(free["enrichment"], line["enrichment"]), atol=1e-9)
+    of_genes, *parts = (adata.uns[key]["genes"]["pval"] for key in ("auto", "factor", "linear"))
+    np.testing.assert_allclose(of_genes, joined(*parts), rtol=1e-5)
+    courses = [tg.get.time_course(adata, key=key) for key in ("auto", "factor")]
+    pd.testing.assert_frame_equal(*courses, atol=1e-9)
+    assert "a straight line was tested too" in tg.get.methods(adata, key="auto")
+
+
+def narrow(adata, **options):
+    """Test with only eight genes in the first set, which are too few to depart from a line, and return its row."""
+    analyse(adata, gene_sets=adata.uns["gene_sets"] | {"set0": adata.var_names[:8]}, **options)
+    return tg.get.results(adata, group=options.get("groupby") and "skin").set_index("gene_set").loc["set0"]
+
+
+@pytest.mark.parametrize("days", [[0, 1, 3, 7, 14], [0, 1, 2], list(range(15))])
+@pytest.mark.parametrize("subject_key", ["subject", None])
+def test_a_small_set_that_peaks_at_one_visit_is_up_then(days, subject_key):
+    adata = planted(crossed(subject=range(6), day=days), None, subject_key)
+    adata.X[adata.obs["day"] == 1, :8] *= 4
+    row = narrow(adata, subject_key=subject_key)
+    assert (row["direction"], row["peak_time"], row["peak_change"]) == ("up", 1, pytest.approx(2, abs=0.15))
+    assert row["padj"] < 0.05
+
+
+def test_a_small_peak_in_one_group_is_up_there():
+    adata = planted(crossed(tissue=["blood", "skin"], subject=range(6), day=DAYS), None, "subject")
+    adata.X[adata.obs.eval("day == 1 and tissue == 'skin'"), :8] *= 4
+    assert narrow(adata, groupby="tissue")[["direction", "peak_time"]].tolist() == ["up", 1]
+
+
+def test_a_genes_change_at_a_visit_is_that_visits_own():
+    adata = planted(crossed(strain=["wt", "mutant"], day=[0, 15, 30, 60, 120, 180], culture=range(3)), level=7)
+    adata.X[adata.obs.eval("strain == 'mutant' and day == 30"), 0] //= 4
+    analyse(adata, subject_key=None, condition_key="strain")
+    assert tg.get.gene_course(adata, "G0").set_index("time")["change"][30] == pytest.approx(-2, abs=0.6)
+
+
+def test_an_outcome_that_follows_one_middle_visit():
+    obs = crossed(subject=range(30), day=[0, 1, 3, 7, 14])
+    obs["titre"] = np.random.default_rng(1).normal(size=30)[obs["subject"]]
+    adata = planted(obs, None, "subject")
+    adata.X[:, :8] = np.round(adata.X[:, :8] * 2 ** obs.eval("0.6 * titre * (day == 7)").to_numpy()[:, None])
+    row = narrow(adata, outcome_key="titre")
+    assert row["padj"] < 0.01
+    assert (row["peak_time"], row["peak_change"]) == (7, pytest.approx(0.6 * obs["titre"].std(), abs=0.1))
+
+
+def test_at_irregular_times_the_tables_sentences_and_figures_say_that_changes_are_fitted():
+    obs = crossed(subject=range(10), visit=range(3))
+    obs["day"] = (7 * obs["visit"] + np.random.default_rng(0).uniform(0, 7, len(obs))).round(1)
+    analyse(adata := planted(obs, obs["day"] / 20, "subject"))
+    for accessor in (tg.get.results, tg.get.highlights, tg.get.time_course, tg.get.timeline, tg.get.genes):
+        assert set(accessor(adata)["fitted"]) == {"line"}
     assert "The line was kept" in tg.get.methods(adata)
+    with open_study(adata, "tcgsaseq") as study:
+        assert "log2), on a fitted line." in " ".join(summarise(study))
+    for plot in (tg.pl.timeline, tg.pl.time_course, tg.pl.pvalues):
+        assert any("fitted line" in text.get_text() for text in plot(adata).figure.findobj(Text))
 
 
 @pytest.mark.slow
@@ -93,18 +163,18 @@ def test_groups_get_one_course():
     assert adata.uns["tcgsaseq"]["decisions"]["basis_0"].tolist() == ["factor", "factor"]
 
 
-@pytest.mark.parametrize(("difference", "basis"), [("day / 7", "linear"), ("2 * (day == 1)", "factor")])
-def test_with_arms_it_is_their_difference_that_decides(difference, basis):
+@pytest.mark.parametrize(("difference", "with_line"), [("day / 7", True), ("2 * (day == 1)", False)])
+def test_with_arms_it_is_their_difference_that_decides(difference, with_line):
     obs = with_ids(crossed(arm=["control", "drug"], number=range(4), day=DAYS), "subject", "arm", "number")
     adata = planted(obs, obs.eval(difference) * (obs["arm"] == "drug"), "subject", course=obs["day"] == 3)
     assert analyse(adata, condition_key="arm")["padj"][0] < 1e-3
-    assert decided(adata)["basis_0"] == basis
+    assert decided(adata)["with_line"] == with_line
 
 
 def test_under_a_shared_baseline_the_course_decides_too():
     obs = crossed(subject=range(4), day=DAYS, arm=["control", "drug"]).query("day > 0 or arm == 'control'")
     analyse(adata := planted(obs, None, "subject", course=obs["day"] == 1), condition_key="arm")
-    assert decided(adata)["basis_0"] == "factor"
+    assert not decided(adata)["with_line"]
 
 
 def test_the_articles_tests_keep_the_line():
@@ -133,7 +203,8 @@ def test_calibration_chooses_again(monkeypatch):
     chosen, choose = [], analysis.choose_course
     monkeypatch.setattr(analysis, "choose_course", lambda *given: chosen.append(choose(*given)) or chosen[-1])
     tg.tl.calibrate(adata, n_runs=2, progress=False)
-    assert [samples.question.courses[0].name for samples in chosen] == ["linear", "linear"]
+    assert not decided(adata)["with_line"]
+    assert [samples.borrows_from_line for samples in chosen] == [True, True]
 
 
 @pytest.mark.slow

@@ -86,8 +86,10 @@ def test_numbered_batches_are_a_factor(name):
 
 @pytest.mark.parametrize("name", ["extraction", "litter_size", "mice_per_cage"])
 def test_other_numbers_stay_numbers_until_the_data_say_otherwise(name):
+    expected = analyse(batched(name), covariates=f"~ C(`{name}`)")["pval"]
+    np.testing.assert_allclose(analyse(batched(name), covariates=[name])["pval"], expected, rtol=1e-6)
     with pytest.warns(UserWarning, match=f"straight line in the covariate '{name}'.*C\\("):
-        analyse(batched(name), covariates=[name])
+        analyse(batched(name), covariates=[name], test="asymptotic")
     obs = batched(name).obs
     analyse(adata := planted(obs, obs[name], "subject"), covariates=[name])
     assert adata.uns["tcgsaseq"]["params"]["covariate_terms"] == [name]

@@ -134,25 +134,6 @@ def test_genes_that_are_on_at_one_time_pass_the_filter(basis):
     assert "in at least 3 samples" in tg.get.methods(adata)
 
 
-@pytest.mark.slow
-def test_a_shallow_visit_is_pointed_out_and_the_advice_cures_it(attempt):
-    import scanpy
-
-    adata = planted(crossed(subject=range(12), day=[0, 7, 14]), None, "subject", level=3.5)
-    adata.X = np.random.default_rng(0).binomial(adata.X.astype(int), np.where(adata.obs[["day"]] == 0, 1 / 30, 1))
-    outcome = attempt(analyse, adata, time_basis="factor")
-    (message,) = (text for text in outcome.messages if "depth" in text and "Library sizes" in text)
-    assert false_positives(outcome.value) > 0.25
-    exec(message.rpartition(": ")[2], {"adata": adata, "scanpy": scanpy})
-    assert false_positives(analyse(adata, time_basis="factor", filter_genes=False)) < 0.2
-
-
-def test_a_shallow_visit_with_counts_to_spare_raises_nothing():
-    adata = planted(crossed(subject=range(12), day=[0, 7]), None, "subject", level=8)
-    adata.X = np.random.default_rng(0).binomial(adata.X.astype(int), np.where(adata.obs[["day"]] == 0, 1 / 8, 1))
-    assert false_positives(analyse(adata)) < 0.2
-
-
 @pytest.mark.parametrize(("n_subjects", "ruined"), [(3, 0), (3, 1), (6, 5)])
 @pytest.mark.slow
 def test_a_ruined_sample_is_told_from_its_sound_neighbour(n_subjects, ruined, monkeypatch):

@@ -1,5 +1,6 @@
 import anndata as ad
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import analyse, pvalues
 from scipy import sparse
@@ -98,3 +99,15 @@ def test_bad_weights(study):
 def test_single_cells_are_noticed(cells, subject_key):
     with pytest.raises(ValueError, match=r"look like single cells.*tg\.pp\.pseudobulk"):
         analyse(cells, subject_key=subject_key)
+
+
+@pytest.mark.parametrize("library_size", ["tmm", "total"])
+@pytest.mark.parametrize(
+    "names", [["__no_feature", "__ambiguous"], ["N_unmapped", "N_noFeature"], ["X__no_feature", "Total"]]
+)
+def test_a_counting_tools_totals_are_no_genes(study, names, library_size):
+    unassigned = study.X.sum(axis=1)[:, None] * [0.1, 0.02] * (1 + 3 * (study.obs[["day"]].to_numpy() > 0))
+    var = pd.DataFrame(index=[*study.var_names, *names])
+    whole = ad.AnnData(np.hstack([study.X, unassigned.round()]), study.obs, var, dict(study.uns))
+    pd.testing.assert_frame_equal(*(analyse(one, library_size=library_size) for one in (whole, study)))
+    assert not tg.get.genes(whole)["tested"][-2:].any()

@@ -11,6 +11,7 @@ from helpers import analyse, crossed, planted
 
 import tcgsaseq as tg
 from tcgsaseq._genes import cache
+from tcgsaseq._genes.of_data import read_genes
 
 MOUSE, FLY = "10090", "7227"
 HUMANS = [f"ABC{k}" for k in range(100)] + [
@@ -64,7 +65,9 @@ def invented_tables():
 
     def annotation(genes, *more):
         rows = [(ensembl(gene, genes), entrez(gene, genes), gene, "1") for gene in genes]
-        return pd.DataFrame([*rows, *more], columns=["ensgene", "entrez", "symbol", "chr"], dtype=object)
+        return pd.DataFrame([*rows, *more], columns=["ensgene", "entrez", "symbol", "chr"], dtype=object).assign(
+            biotype=lambda table: np.where(table["symbol"] == "ABC99", "lncRNA", "protein_coding")
+        )
 
     return {
         "orthologs_df": pd.DataFrame(pairs, columns=titles, dtype=object),
@@ -213,3 +216,10 @@ def test_the_cache_is_made_once_and_again_if_damaged(tmp_path, monkeypatch, capl
     assert cache.load(path / "cannot_be_written.zip", "mouse") == expected
     monkeypatch.delattr(cache, "read_table")
     assert cache.load(path, "mouse") == expected
+
+
+def test_the_tables_say_which_genes_code_whatever_their_names():
+    genes = read_genes(pd.DataFrame(index=[*map(ensembl, HUMANS[:100]), "LINC00001", "NEW"]), None, "human")
+    found = genes.biotypes()
+    assert np.flatnonzero(found.is_non_coding).tolist() == [99, 100]
+    assert found.known_by == "Ensembl's biotypes or their names"

@@ -17,7 +17,7 @@ def methods(adata, **options):
     ("options", "said", "unsaid"),
     [
         (
-            {},
+            {"time_basis": "linear"},
             ["24 samples from 8 subjects", "TMM", "linear trend from 0 to 14", "competitive", "Hochberg"],
             ["adjusted for"],
         ),
@@ -144,7 +144,7 @@ def test_a_trend_starts_at_the_end_of_a_shared_baseline():
     adata = normal_study(18, 5, 60)
     adata.obs["day"] = 7 * (adata.obs["day"] - 1)
     adata.obs["arm"] = np.where(adata.obs["day"] <= 0, "baseline", np.repeat(["placebo", "drug"], 45))
-    text = methods(adata, condition_key="arm")
+    text = methods(adata, condition_key="arm", time_basis="linear")
     course = tg.get.time_course(adata).set_index("time")["change"]
     assert (course[0], course[14]) == pytest.approx((0, 2 * course[7]))
     assert "could part only after 0, with changes measured from 0." in text

@@ -25,7 +25,7 @@ def finding(adata):
 def test_the_sections_tell_what_the_accessors_do(ordinary):
     adata, page = ordinary
     sections = [attributes["id"] for tag, attributes in page.tags if tag == "section"]
-    assert sections == ["finding", "highlights", "all-sets", "trust", "methods"]
+    assert sections == ["finding", "timeline", "highlights", "all-sets", "trust", "methods"]
     highlights, results = tg.get.highlights(adata), tg.get.results(adata)
     best = highlights.iloc[0]
     assert f"“{best['gene_set']}” stands out most" in page.texts["finding"]

@@ -49,10 +49,10 @@ def test_power_does_not_count_a_covariate_that_is_constant_in_a_group():
 @pytest.mark.parametrize(
     ("options", "expected"),
     [
-        ({}, ["subject", 12, 1, 1, True]),
-        ({"time_basis": "factor"}, ["subject", 12, 1, 2, True]),
-        ({"condition_key": "arm"}, ["subject", 12, 3, 2, True]),
-        ({"outcome_key": "score"}, ["subject", 12, 2, 1, True]),
+        ({"time_basis": "linear"}, ["subject", 12, 1, 1, True]),
+        ({}, ["subject", 12, 1, 2, True]),
+        ({"condition_key": "arm"}, ["subject", 12, 3, 4, True]),
+        ({"outcome_key": "score"}, ["subject", 12, 2, 2, True]),
         ({"subject_key": None, "condition_key": "arm", "time_basis": "factor"}, ["sample", 36, 9, 4, False]),
         ({"time_key": "arm"}, ["subject", 12, 3, 2, False]),
         ({"time_key": "arm", "covariates": ["day"]}, ["subject", 12, 3, 2, False]),

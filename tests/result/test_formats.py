@@ -137,15 +137,15 @@ def as_format_3(adata):
     "options",
     [
         {"covariates": ["age", "batch"], "time_basis": "factor", "reference": {"day": 7}},
-        {"condition_key": "arm", "reference": {"arm": "treated"}},
-        {"outcome_key": "age"},
+        {"condition_key": "arm", "reference": {"arm": "treated"}, "time_basis": "linear"},
+        {"outcome_key": "age", "time_basis": "linear"},
         {"subject_key": None, "time_basis": "spline", "time_df": 2},
         {"test": "permutation", "groupby": "sex"},
     ],
 )
 def test_the_migration_finds_the_decisions_that_an_analysis_stores(study, attempt, options):
     assert attempt(analyse, study, **options).error is None
-    stored, since = as_format_3(study), ["data_chose_basis", "shared_course", "moderated_genes"]
+    stored, since = as_format_3(study), ["data_chose_basis", "shared_course", "moderated_genes", "robust_genes"]
     found = load_result(study, "tcgsaseq").tables["decisions"]
     assert found.drop(columns=since).to_dict("records") == stored.drop(columns=since).to_dict("records")
     assert not found[since].any(axis=None)  # format 3 chose no basis, freed no course and tested no genes
@@ -184,3 +184,16 @@ def test_format_5_opens():
     assert "three-way interaction with sex and arm" in tg.get.methods(adata, key="factors")
     assert tg.pl.trajectories(adata, "signed").has_data()
     assert "rate_competitive" in tg.tl.calibrate(adata, n_runs=2)
+
+
+def test_format_6_opens():
+    adata = ad.read_h5ad(DATA / "format_6.h5ad")
+    assert tg.get.highlights(adata).iloc[0][["gene_set", "direction", "peak_time"]].tolist() == ["set0", "up", 7]
+    for phrase in ("a straight line was tested too", "not known to be non-coding", "thinned to"):
+        assert phrase in tg.get.methods(adata)
+    assert tg.get.responses(adata, "set0")["subject"].nunique() == 8
+    assert tg.get.time_course(adata, "set0", key="arms")["time"].tolist() == [0, 3, 7, 14]
+    assert "rate_competitive" in tg.tl.calibrate(adata, n_runs=2)
+    adata.obs["day"] += 1
+    with pytest.warns(UserWarning, match="column 'day' differs"):
+        tg.get.results(adata)

@@ -4,6 +4,7 @@ import re
 import warnings
 from pathlib import Path
 
+import numpy as np
 import pytest
 from helpers import analyse, crossed, planted
 from hypothesis import given
@@ -64,10 +65,9 @@ def two_subjects_swapped():
     return adata
 
 
-def a_pulse_in_too_few_genes_to_free_the_line():
-    obs = crossed(subject=range(8), day=(0, 3, 7))
-    adata = planted(obs, unit="subject")
-    adata.X[obs["day"] == 3, :8] *= 4
+def a_shallow_visit():
+    adata = planted(crossed(subject=range(8), day=(0, 7)), unit="subject", level=4.5)
+    adata.X = np.random.default_rng(0).binomial(adata.X.astype(int), np.where(adata.obs[["day"]] == 0, 1 / 30, 1))
     return adata
 
 
@@ -79,7 +79,7 @@ def labels_in_no_order():
     ("category", "make"),
     [
         (exceptions.SampleWarning, two_subjects_swapped),
-        (exceptions.DesignWarning, a_pulse_in_too_few_genes_to_free_the_line),
+        (exceptions.DesignWarning, a_shallow_visit),
         (exceptions.InputWarning, labels_in_no_order),
     ],
 )

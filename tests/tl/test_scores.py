@@ -57,3 +57,16 @@ def test_decoupler_and_scanpy_draw_them_as_they_are(study):
     plot = sc.pl.matrixplot(scores, ["changing_1"], "sex", return_fig=True)
     expected = study.obsm["tcgsaseq_scores"]["changing_1"].groupby(study.obs["sex"], observed=True).mean()
     np.testing.assert_allclose(plot.values_df["changing_1"], expected, atol=1e-6)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("n_sets", [4080, 4500])
+def test_the_scores_of_any_number_of_sets_can_be_saved(study, tmp_path, n_sets):
+    """HDF5 cannot hold the names of 4,100 to 5,000 columns as anndata writes them, and the file would be lost."""
+    sets = {f"p{k}": study.var_names[k % 230 : k % 230 + 3] for k in range(n_sets)}
+    analyse(study, gene_sets=sets, competitive=False)
+    tg.tl.score_sets(study)
+    study.write_h5ad(tmp_path / "study.h5ad")
+    scores = ad.read_h5ad(tmp_path / "study.h5ad").obsm["tcgsaseq_scores"]
+    assert list(scores.dropna(axis=1)) == list(sets)
+    assert (scores.shape[1] == n_sets) == (n_sets == 4080)

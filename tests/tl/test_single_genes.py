@@ -154,3 +154,15 @@ def test_earlier_formats_have_the_courses_that_they_stored():
     assert tg.get.gene_course(adata, "G0")["change"].iloc[-1] == pytest.approx(tg.get.genes(adata)["log2_change"][0])
     with pytest.raises(ValueError, match=r"Run tg\.tl\.tcgsaseq again"):
         tg.get.gene_course(ad.read_h5ad(DATA / "format_2.h5ad"), "G0")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("times_as_noisy", [1.6, 2.5])
+def test_genes_that_are_noisy_in_the_smallest_arm_hold_their_level(times_as_noisy):
+    """Of 10,000 such genes, a rate of 6% has a standard error of a quarter of a point."""
+    rng, arms = np.random.default_rng(0), np.repeat(["control", "low", "high"], [15, 30, 45])
+    values = rng.normal(0, 0.3, (90, 100_000))
+    values[:15, :10_000] *= times_as_noisy
+    adata = ad.AnnData(values + rng.normal(6, 1, 100_000), pd.DataFrame({"arm": arms}).rename(index=str))
+    found = pvalues(adata, "arm", None, gene_sets=None, transform=None, check_samples=False)
+    assert np.mean(found[:10_000] < 0.05) <= 0.07

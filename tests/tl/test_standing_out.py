@@ -36,11 +36,13 @@ def test_against_the_dense_version(members):
     adata.X[:, :12] += 0.6 * adata.obs[["day"]].to_numpy() + np.random.default_rng(5).normal(0, 0.5, (adata.n_obs, 1))
     x, phi = np.ones((adata.n_obs, 1)), adata.obs[["day"]].to_numpy()
     slow = dense.Competitive(adata.X, x, phi, adata.obs["subject"], members)
-    row = analyse(adata, gene_sets=adata.var_names[members], **PLAIN).iloc[0]
+    row = analyse(adata, gene_sets=adata.var_names[members], time_basis="linear", **PLAIN).iloc[0]
     assert row["pval_competitive"] == pytest.approx(slow.mixed(row["pval"]), rel=0.01)
     assert row["pval_competitive"] > row["pval"]
     assert row["enrichment"] == pytest.approx(slow.enrichment())
-    row = analyse(adata, gene_sets=adata.var_names[members], trajectory="homogeneous", **PLAIN).iloc[0]
+    row = analyse(
+        adata, gene_sets=adata.var_names[members], time_basis="linear", trajectory="homogeneous", **PLAIN
+    ).iloc[0]
     assert row["pval_competitive"] == pytest.approx(slow.directional(row["pval"]), rel=0.1)
 
 

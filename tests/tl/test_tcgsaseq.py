@@ -37,10 +37,11 @@ def test_effect_is_the_root_mean_square_change_less_noise():
 def test_gene_estimates_are_the_subjects_mean_change():
     adata = normal_study(9, 3, 5)
     analyse(adata, gene_sets={"all": adata.var_names}, transform=None)
-    changes, genes = adata.X[2::3] - adata.X[::3], tg.get.genes(adata)
+    by_visit, genes = adata.X.reshape(9, 3, 5) - adata.X[::3, None], tg.get.genes(adata)
+    changes = by_visit[:, np.abs(by_visit.mean(axis=0)).argmax(axis=0), range(5)]
     np.testing.assert_allclose(genes["log2_change"], changes.mean(axis=0))
     np.testing.assert_allclose(genes["log2_change_se"], stats.sem(changes))
-    np.testing.assert_allclose(genes["coef[day]"], changes.mean(axis=0) / 2)
+    np.testing.assert_allclose(genes["coef[day]"], by_visit[:, 2].mean(axis=0) / 2)
     members = tg.get.genes(adata, "all")
     np.testing.assert_allclose(members["share"], np.sort(genes["stat"] / genes["stat"].sum())[::-1])
 

@@ -157,7 +157,7 @@ def _timeline_as_text(table: pd.DataFrame) -> str:
 def _as_text(table: pd.DataFrame, *, is_competitive: bool) -> str:
     evidence = ["enrichment", "padj_competitive"] if is_competitive else ["padj"]
     described = ["condition", "direction", "peak_time", "peak_change", "leading_genes"]
-    table = table.filter(["gene_set", "group", "contrast", *evidence, *described])
+    table = table.filter(["gene_set", "group", "contrast", *evidence, *described, "fitted"])
     if "leading_genes" in table:
         table["leading_genes"] = table["leading_genes"].str[:3].str.join(", ")
     times = {"peak_time": lambda time: time if isinstance(time, str) else f"{round(time, 2):g}"}

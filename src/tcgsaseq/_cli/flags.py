@@ -157,6 +157,8 @@ def add_flags_of_run(parser: argparse.ArgumentParser) -> list[argparse.Action]:
     add("--corr-method", metavar="NAME", help="for many tests: benjamini-hochberg, holm, ...")
     add("--filter-genes", **_SWITCH, help="leave out genes with few counts")
     add("--competitive", **_SWITCH, help="test whether sets stand out")
+    compared = "what sets are compared with: all, gene_sets, a column of the genes, or a file that lists them"
+    add("--background", metavar="GENES", help=compared)
     add("--recenter", **_SWITCH, help="take out the shift that TMM leaves")
     add("--sample-weights", **_SWITCH, help="let noisy samples count less")
     add("--check-samples", **_SWITCH, help="look for swapped and poor samples")

@@ -10,6 +10,7 @@ from anndata import AnnData
 
 from .. import io, pp, tl
 from .._design.contrasts import RULES
+from .._sets.background import ALL, GENE_SETS
 from .._support.messages import Argument, ignoring, value_error
 from .._support.paths import as_path
 from .._support.phrases import as_text, joined, listing, require_column
@@ -45,7 +46,7 @@ def check_flags(given: Given) -> None:
 
 def list_inputs(given: Given) -> list[Path]:
     """Return every path that the run may read."""
-    names = (given[name] for name in ("samples_path", "contrasts", "transcript_to_gene") if name in given)
+    names = (given[name] for name in ("samples_path", "contrasts", "transcript_to_gene", "background") if name in given)
     return [*given["counts"], *map(as_path, (*given["gene_sets"], *names))]
 
 
@@ -116,12 +117,24 @@ def arguments_of_test(given: Given, adata: AnnData) -> Given:
         arguments["condition_key"] = _columns(given["condition_key"], adata)
     if given.get("contrasts", RULES[0]) not in RULES:
         arguments["contrasts"] = _read_contrasts(given["contrasts"], given.get("encoding"))
+    if given.get("background", ALL) not in (ALL, GENE_SETS, *adata.var.columns):
+        arguments["background"] = _read_background(given["background"], given.get("encoding"))
     if "reference" in given:
         keys = [*given["time_key"], *arguments.get("condition_key", [])]
         arguments["reference"] = dict(split_pair(pair, keys, "--reference") for pair in given["reference"])
     if "sum_replicates" in given or "pseudobulk" in given:
         arguments.pop("layer", None)  # the sums are in X
     return arguments
+
+
+def _read_background(name: str, encoding: str | None) -> list[str]:
+    """Read a file with a gene on each line, or any file of gene sets, whose genes then all count."""
+    if not (path := as_path(name)).is_file():
+        raise ValueError(
+            f"--background {name!r} is no file, no column of the genes, and neither 'all' nor 'gene_sets'."
+        )
+    sets = io.read_gene_sets(path, format="grp" if path.suffix.lower() in ("", ".txt") else None, encoding=encoding)
+    return [gene for genes in sets.values() for gene in genes]
 
 
 def _read_contrasts(name: str, encoding: str | None) -> pd.DataFrame:

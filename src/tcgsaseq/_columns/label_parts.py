@@ -16,7 +16,7 @@ _DAYS = {
 UNITS = {unit: days for days, units in _DAYS.items() for unit in units.split()}
 
 # Words in the order in which they come; those of one rank cannot be told apart. Numbered labels have rank `NUMBERED`.
-CONTROL, BASELINE, NUMBERED, AFTER, RECOVERY = 0, 3, 8, 9, 11
+CONTROL, BASELINE, ONSET, NUMBERED, AFTER, RECOVERY = 0, 3, 4, 8, 9, 11
 _RANKS = {
     CONTROL: (
         "control controls ctrl ctl ctr cntrl con untreated ut placebo pbo vehicle veh dmso pbs saline mock sham wt wildtype "
@@ -26,7 +26,7 @@ _RANKS = {
     1: "screening screen scrn",
     2: "runin enrolment enrollment",
     BASELINE: "pre before prior baseline basal base bl bsl bas start begin beginning initial initiation entry inclusion",
-    4: "diagnosis dx admission onset primary",
+    ONSET: "diagnosis dx admission onset primary",
     5: "early acute",
     6: "mid middle midpoint during interim intermediate on peak",
     7: "late",
@@ -36,6 +36,8 @@ _RANKS = {
     12: "followup fu eos",
 }
 _RANK = {word: rank for rank, words in _RANKS.items() for word in words.split()}
+STATES = frozenset({"off", "neg", "negative", "false", "absent"})
+"""Words for a control arm that, said of a visit, may as well mean that a treatment or a disease has ended."""
 _GLUED = re.compile(
     r"^(pre|post|before|after|on|mid)(vax|vac\w*|tx|rx|treat\w*|therapy|op|dose|surg\w*|ex|exercise|infect\w*|challenge|"
     r"boost|stim\w*|transplant\w*|drug|intervention|training|test|chemo|partum|natal)$"
@@ -61,6 +63,14 @@ class Label:
     """Whether its minus sign could be a mere separator, as in `day-7`."""
     is_clock: bool
     """Whether it could be a time of day."""
+    is_late: bool = False
+    """Whether it is named like a control, but is a visit that follows the start."""
+
+    @property
+    def place(self) -> float:
+        """Where its words put it. `pre-discharge` is just before the discharge, and is no baseline."""
+        later = [_RANK[word] for word in self.words if _RANK.get(word, 0) >= AFTER]
+        return later[0] - 0.5 if self.is_before and later else self.rank or 0
 
     @property
     def has_phase(self) -> bool:

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 
 from natsort import natsort_keygen, ns
 
-from .label_parts import AFTER, BASELINE, CONTROL, NUMBERED, RECOVERY, UNITS, Label, read_labels_together
+from .label_parts import AFTER, BASELINE, CONTROL, NUMBERED, ONSET, RECOVERY, STATES, UNITS, Label, read_labels_together
 
 _SCALES = [
-    scale.split()
+    {word: place for place, word in enumerate(scale.split())}
     for scale in (
         "zero one two three four five six seven eight nine ten eleven twelve",
         "first second third fourth fifth sixth seventh eighth ninth tenth last",
@@ -17,12 +17,15 @@ _SCALES = [
         "control none low medium mid high",
         "control healthy mild moderate severe critical",
         "embryo fetal larva pupa neonate newborn infant child juvenile young adolescent adult middle old aged elderly",
+        "early medium middle mid intermediate late",
         "am pm",
-        "dawn morning noon midday afternoon dusk evening night midnight",
-        "jan january feb february mar march apr april may jun june jul july aug august sep sept september oct october "
-        "nov november dec december",
     )
 ]
+_DAY = "dawn morning noon midday afternoon dusk evening night midnight"
+_MONTHS = "january february march april may june july august september october november december"
+_TIME_OF_DAY = {word: place for place, word in enumerate(_DAY.split())}
+_MONTH_OF = {word: place for place, month in enumerate(_MONTHS.split()) for word in (month, month[:3])} | {"sept": 8}
+"""These two scales come round again, so a study may start anywhere on them."""
 NOT_GIVEN = {"na", "n/a", "n.a.", "nan", "nat", "null", "<na>", "?", ".", "--", "unknown", "unk", "missing"}
 """The ways in which people, and in the last line spreadsheets, write that there is no value."""
 NOT_GIVEN |= {"not available", "not applicable", "not recorded", "not collected", "n.d.", "tbd"}
@@ -47,16 +50,50 @@ class Order:
     """Labels that spell the time of an earlier one in another way."""
 
 
-def _on_a_scale(read: dict[str, Label]) -> dict[str, int] | None:
-    """Return the labels' places, if but for the words that they share they are all on one scale, such as low and high."""
-    if any(label.numbers for label in read.values()):
-        return None
+def _own_words(read: dict[str, Label]) -> dict[str, str]:
+    """Return each label without the words that all share; nothing if any has a number."""
+    if len(read) < 2 or any(label.numbers for label in read.values()):
+        return {}
     shared = set.intersection(*(set(label.words) for label in read.values()))
-    own = {name: " ".join(word for word in label.words if word not in shared) for name, label in read.items()}
-    for scale in _SCALES:
-        if all(word in scale for word in own.values()):
-            return {name: scale.index(word) for name, word in own.items()}
+    return {name: " ".join(word for word in label.words if word not in shared) for name, label in read.items()}
+
+
+def _on_a_scale(read: dict[str, Label], scales: Iterable[dict[str, int]]) -> dict[str, int] | None:
+    """Return the labels' places, if but for the words that they share they are all on one scale, such as low and high."""
+    own = _own_words(read)
+    for scale in scales:
+        if own and all(word in scale for word in own.values()):
+            return {name: scale[word] for name, word in own.items()}
     return None
+
+
+def _past_new_year(months: dict[str, int]) -> tuple[dict[str, int], bool]:
+    """Start months after their longest pause, and say whether that is clearly the one that holds the new year."""
+    places = sorted(set(months.values()))
+    pauses = [(place - before) % 12 for before, place in zip([places[-1], *places], places, strict=False)]
+    start = places[pauses.index(max(pauses))]
+    is_clear = all(pause < pauses[0] for pause in pauses[1:])
+    return {name: (place - start) % 12 for name, place in months.items()}, is_clear
+
+
+def _among_times(read: dict[str, Label]) -> tuple[dict[str, Label], bool]:
+    """Keep a word for a control arm from making a visit the first, and say whether the order is then in doubt.
+
+    `rest` can be the start of a study, but not beside `pre`. `off` and `negative` can as well be its end.
+    """
+    denials = _negations(list(read))
+    controls = [
+        name for name, label in read.items() if not label.numbers and (label.rank == CONTROL or name in denials)
+    ]
+    others = [label for name, label in read.items() if name not in controls]
+    has_start = any(label.has_phase and (label.rank or 0) <= BASELINE for label in others)
+    has_onset = any(label.numbers or label.rank == ONSET for label in others)
+    states = [name for name in controls if not STATES.isdisjoint(read[name].words)]
+    later = controls if has_start else states if has_onset else []
+    in_doubt = bool(states) and not later and any(label.has_phase for label in others)
+    return {
+        name: replace(label, rank=None, is_late=True) if name in later else label for name, label in read.items()
+    }, in_doubt
 
 
 def _negations(labels: Sequence[str]) -> set[str]:
@@ -115,9 +152,12 @@ def _key(label: Label, *, by_visit: bool, in_days: bool, is_prenatal: bool) -> K
 
 def _keys(read: dict[str, Label], *, by_visit: bool) -> tuple[dict[str, Key], bool]:
     """Return a sort key for each label, and whether all could be placed."""
-    if len(read) > 1 and (places := _on_a_scale(read)) is not None:
+    if (places := _on_a_scale(read, [_MONTH_OF])) is not None:
+        places, is_clear = _past_new_year(places)
+        return {name: (place,) for name, place in places.items()}, is_clear
+    if (places := _on_a_scale(read, [*_SCALES, _TIME_OF_DAY])) is not None:
         return {name: (place,) for name, place in places.items()}, True
-    denials = _negations(list(read))
+    denials = {name for name in _negations(list(read)) if not read[name].is_late}
     numbered = [label for label in read.values() if label.numbers]
     # A bare 0 needs no unit.
     in_days = all(label.days is not None or not any(label.numbers) for label in numbered)
@@ -136,7 +176,7 @@ def _keys(read: dict[str, Label], *, by_visit: bool) -> tuple[dict[str, Key], bo
         elif label.rank == BASELINE and negative:
             keys[name] = (NUMBERED, -1e-9)
         else:
-            keys[name] = (NUMBERED, float("inf")) if label.rank is None else (label.rank,)
+            keys[name] = (NUMBERED, float("inf")) if label.rank is None else (label.place,)
     ranks = [label.rank for name, label in read.items() if not label.numbers and name not in denials]
     adrift = None in ranks or (bool(numbered) and any(BASELINE + 1 < (rank or 0) <= AFTER for rank in ranks))
     return keys, not adrift and all(len(kinds) == 1 for kinds in stems.values())
@@ -168,9 +208,10 @@ def _past_midnight(read: dict[str, Label]) -> tuple[dict[str, Label], bool]:
     return read, pause > night
 
 
-def suggest_order(labels: Sequence[str]) -> Order:
-    """Order distinct labels by what they say; where they say nothing, naturally."""
+def suggest_order(labels: Sequence[str], *, of_times: bool = True) -> Order:
+    """Order distinct labels by what they say; where they say nothing, naturally. Among arms, a control always comes first."""
     read, doubt_of_signs = read_labels_together(labels)
+    read, doubt_of_controls = _among_times(read) if of_times else (read, False)
     read, doubt_of_start = _past_midnight(read)
     read, by_visit, doubt_of_phases = _settle_phases(read)
     keys, placed = _keys(read, by_visit=by_visit)
@@ -190,15 +231,17 @@ def suggest_order(labels: Sequence[str]) -> Order:
     is_clear = not doubt_of_signs and placed and len(set(distinct)) == len(distinct)
     # Treatments beside a control have no order, and two labels have none left to doubt.
     is_clear |= starts and (len(distinct) == 2 or (is_control and not any(read[name].numbers for name in levels)))
-    is_clear &= not (doubt_of_start or doubt_of_phases)
+    is_clear &= not (doubt_of_start or doubt_of_phases or doubt_of_controls)
     return Order(levels, starts, is_clear, _times(read, levels) if is_clear else None, same)
 
 
 def starts_elsewhere(levels: list[str], listed: list[str]) -> bool:
-    """Tell whether times of day are `listed` in the order of their `levels`, but from another start and past midnight."""
-    start = levels.index(listed[0])
-    goes_round = start > 0 and len(levels) > 2 and listed == levels[start:] + levels[:start]
-    return goes_round and all(label.is_clock for label in read_labels_together(levels)[0].values())
+    """Tell whether times of day or months are `listed` in the order of their `levels`, but from another start."""
+    start, read = levels.index(listed[0]), read_labels_together(levels)[0]
+    if start == 0 or listed != levels[start:] + levels[:start]:
+        return False
+    is_clock = len(levels) > 2 and all(label.is_clock for label in read.values())
+    return is_clock or _on_a_scale(read, [_TIME_OF_DAY, _MONTH_OF]) is not None
 
 
 def labels_in_days(labels: Sequence[str]) -> list[float] | None:

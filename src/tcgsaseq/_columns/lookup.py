@@ -66,7 +66,7 @@ def refuse_missing(column: pd.Series, missing: Array) -> None:
         raise value_error(Name(place, f"the column {column.name!r}"), finding, leaving_out(samples, kept))
 
 
-def _given_order(column: pd.Series) -> list[str] | None:
+def given_order(column: pd.Series) -> list[str] | None:
     """Return the order that someone gave the categories."""
     if not isinstance(column.dtype, pd.CategoricalDtype):
         return None
@@ -75,21 +75,23 @@ def _given_order(column: pd.Series) -> list[str] | None:
     return given if column.cat.ordered or given not in (sorted(given), natsorted(given)) else None
 
 
-def as_labels(column: pd.Series) -> pd.Categorical:
+def as_labels(column: pd.Series, *, of_times: bool = False) -> pd.Categorical:
     """Read labels, without unused levels, in the order someone gave them or else in the order that they suggest."""
     codes, values = pd.factorize(column)
     texts = [as_text(value) for value in values]
     used = dict.fromkeys(texts)
-    if (given := _given_order(column)) is not None:
+    if (given := given_order(column)) is not None:
         order = [text for text in given if text in used]
     else:
-        order = suggest_order(list(used)).levels if 0 < len(used) <= _MOST_ORDERED else natsorted(used)
+        order = (
+            suggest_order(list(used), of_times=of_times).levels if 0 < len(used) <= _MOST_ORDERED else natsorted(used)
+        )
     return pd.Categorical(np.array(texts, dtype=object)[codes], categories=pd.Index(order, dtype=object))
 
 
-def read_labels(column: pd.Series) -> pd.Categorical:
+def read_labels(column: pd.Series, *, of_times: bool = False) -> pd.Categorical:
     """Read labels, and warn of levels that seem to be slips."""
-    labels, place = as_labels(column), f"adata.obs[{column.name!r}]"
+    labels, place = as_labels(column, of_times=of_times), f"adata.obs[{column.name!r}]"
     if gaps := [level for level in labels.categories if level.strip().lower() in NOT_GIVEN]:
         warn(
             f"The column {column.name!r} has {listing(gaps)}, which is used as a level like any other. If it stands for a "
@@ -104,10 +106,10 @@ def read_labels(column: pd.Series) -> pd.Categorical:
     return labels
 
 
-def guessed_order(column: pd.Series, labels: pd.Categorical) -> Order | None:
+def guessed_order(column: pd.Series, labels: pd.Categorical, *, of_times: bool) -> Order | None:
     """Return what the labels say about their order; None if there is nothing to guess, since someone gave the order."""
     levels = list(labels.categories)
-    return suggest_order(levels) if len(levels) > 1 and _given_order(column) is None else None
+    return suggest_order(levels, of_times=of_times) if len(levels) > 1 and given_order(column) is None else None
 
 
 def one_spelling(column: pd.Series) -> pd.Series:
@@ -118,7 +120,7 @@ def one_spelling(column: pd.Series) -> pd.Series:
         return column
     merged = "; ".join(f"{stray!r} as {usual!r}" for stray, usual in same.items())
     warn(f"The column {column.name!r} spells a time in several ways, and reads {merged}. Rename them if they differ.")
-    texts, given = texts.map(lambda text: same.get(text, text)), _given_order(column)
+    texts, given = texts.map(lambda text: same.get(text, text)), given_order(column)
     return texts if given is None else texts.astype(pd.CategoricalDtype([t for t in given if t not in same], True))
 
 

@@ -116,7 +116,7 @@ def read_time(column: pd.Series, design: pd.DataFrame) -> Coded:
             check_origin(quantity.values, str(column.name), design)
         return quantity
     refuse_missing(column, column.astype(str).str.strip().str.lower().isin(NOT_GIVEN).to_numpy())
-    labels = read_labels(one_spelling(column))
+    labels = read_labels(one_spelling(column), of_times=True)
     strays, kind = _strays(labels)
     if strays:
         warn(

@@ -56,7 +56,7 @@ def settle_arms(
 
 def _warn_of_guessed_reference(column: pd.Series, arms: pd.Categorical) -> None:
     key = str(column.name)
-    if (order := guessed_order(column, arms)) is not None and not order.first_is_clear:
+    if (order := guessed_order(column, arms, of_times=False)) is not None and not order.first_is_clear:
         first, second = arms.categories[:2]
         warn(
             f"The reference level of {key!r} is a guess: changes are those of {listing(arms.categories[1:])} less that "

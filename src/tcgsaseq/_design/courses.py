@@ -64,6 +64,10 @@ class Course:
             return Factor(self.key, "factor", self.reference, self.unit)
         return Curve(self.key, "spline", self.reference, self.unit, df=n_columns + 2)
 
+    def as_line(self) -> "Course":
+        """Return the straight line in the same column, from the same reference."""
+        return Course(self.key, "linear", self.reference, self.unit)
+
     def arguments(self) -> list[Part]:
         """Return the arguments that ask for this course, as a message spells them."""
         return [Argument("time_basis", self.name)]
@@ -125,7 +129,7 @@ class Curve(Course):
 
 @dataclass(frozen=True)
 class FreedLine(Course):
-    """A factor or a natural spline that the data chose over a line. It is written as the line and the departures from it.
+    """The factor or the natural spline of `time_basis="auto"`. It is written as the line and the departures from it.
 
     The departures have no trend over the samples, so the first coefficient is still the slope.
     """

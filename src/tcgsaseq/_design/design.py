@@ -113,6 +113,10 @@ class Design:
         """Tell whether a model can estimate as much of Φ as it must, which is nearly always all."""
         return len(model.tested) >= (1 if self.tested.may_lose_rank else len(self.tested.rows))
 
+    def keeps_what_it_had(self, before: "Design") -> bool:
+        """Tell whether this richer design still compares within subjects and makes every adjustment, as the other does."""
+        return self.absorbs == before.absorbs and self.unadjusted.keys() <= before.unadjusted.keys()
+
     def confounders(self, *, absorb: bool) -> list[str]:
         """Return a smallest list of covariates that still confounds Φ."""
         needed = list(dict.fromkeys(self.terms))

@@ -1,7 +1,7 @@
 """The moderator: what the time course is asked to differ by. It is one of the four parts of a `Question`."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -15,7 +15,7 @@ from .._stats.model.subjects import Subjects
 from .._support.messages import UntestableError, warn_of_design
 from .._support.phrases import as_text, assignment, listing
 from .courses import Course
-from .timeline import Tested, over_time
+from .timeline import Tested, over_time, since_unsampled
 from .units import Unit
 
 _DOMINANT_SHARE, _DOMINANT_MULTIPLE = 0.25, 3.5
@@ -33,6 +33,8 @@ class Moderator:
     """The column of `obs`, as messages name it."""
     reference: str = ""
     """The arm that the others are compared with, if there are arms."""
+    alike_at_reference: bool = field(default=False, kw_only=True)
+    """Whether the reference time lies before the first sample, and the arms are taken to have been alike then."""
     column: ClassVar[str | None] = None
     """The column of the table of samples, which `tl.calibrate` relabels."""
     factors: ClassVar[tuple[str, ...]] = ()
@@ -133,15 +135,21 @@ class Arms(Moderator):
     def tested(self, table: pd.DataFrame, courses: Sequence[Course], subjects: Subjects) -> Tested:
         """Return the products of the time columns with the centred indicators of the arms."""
         compared, later, shared = self.compared(table), after_baseline(table), self._at_shared_times(table, courses)
-        indicators, time = self.indicators(table), over_time(table, courses)
+        unsampled = self.alike_at_reference
+        indicators = self.indicators(table)
+        time = since_unsampled(table, courses[0]) if unsampled else over_time(table, courses)
         nuisance = [(courses[0].key, time.rows)]
         if len(lower := self.lower_order(table)):
             nuisance.append((self.key, np.vstack([lower, *(lower * row for row in time.rows)])))
-        if not (shared & later).all():
+        if unsampled:
+            time = since_unsampled(table[shared], courses[0])
+        elif not (shared & later).all():
             time = over_time(table[shared], courses, baseline=None if later.all() else ~later[shared])
         time_rows = np.zeros((len(time.rows), len(table)))
         time_rows[:, shared] = time.rows
-        if later.all():
+        if unsampled:  # any difference between the arms has arisen since, so they have no effect of their own
+            rows = time_rows
+        elif later.all():
             rows = time_rows
             nuisance.append((self.key, indicators))
         else:  # the arms cannot differ at their shared baseline, so they have no effect of their own
@@ -168,7 +176,7 @@ class Arms(Moderator):
             return np.ones(len(table), dtype=bool)
         n_arms = table["condition"].groupby(times, observed=True).transform("nunique").to_numpy()
         shared = ~later | (n_arms == table["condition"][later].nunique())
-        if times[shared].nunique() < 2 <= times.nunique() or not later[shared].any():
+        if times[shared].nunique() + self.alike_at_reference < 2 <= times.nunique() or not later[shared].any():
             raise UntestableError(
                 f"The levels of {self.key!r} cannot be compared, because {self.why_inestimable(table)}."
             )
@@ -204,7 +212,8 @@ class Arms(Moderator):
 
     def as_params(self) -> dict[str, Any]:
         """Return `condition_key`."""
-        return super().as_params() | {"condition_key": self.key}
+        alike = {"alike_at_reference": True} if self.alike_at_reference else {}
+        return super().as_params() | {"condition_key": self.key} | alike
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ import pandas as pd
 
 from .._columns.cycles import read_phases
 from .._columns.formula import is_formula, read_formula
-from .._columns.labels import starts_elsewhere
+from .._columns.labels import lookalikes, starts_elsewhere, suggest_order
 from .._columns.lookup import (
     Keys,
     as_list,
@@ -26,7 +27,7 @@ from .._stats.arrays import Array
 from .._stats.estimates.rhythms import wrap
 from .._support.messages import Argument, logger, value_error, warn
 from .._support.options import Options
-from .._support.phrases import as_text, assignment, listing, require
+from .._support.phrases import as_text, assignment, find_level, listing, require
 from .arms import settle_arms
 from .comparisons import Comparison
 from .contrasts import GivenContrasts, read_contrasts
@@ -83,11 +84,15 @@ def read_samples(obs: pd.DataFrame, roles: Roles, options: Options, *, directed:
         check_arms_are_groups(key, series)
     series.attrs = {"subject": roles.subject_key, "condition": arm_keys[-1] if arm_keys else None}
 
+    may_share = bool(arm_keys) and len(time_keys) == 1 and period is None
+    may_start_unsampled = may_share and roles.contrasts is None
     courses, coding, terms = [], [], list[str]()
     for k, key in enumerate(time_keys):
         column = get_column(obs, key, "time_key")
         check_one_unit(obs, key)
         times, description, unit = read_time(column, series) if period is None else read_phases(column, period)
+        if may_start_unsampled and key in wanted:
+            times = _with_earlier_label(times, wanted[key])
         columns[f"time_{k}"], origin = (
             _settle_time(column, times, wanted.get(key))
             if directed and (has_reference or key in wanted)
@@ -108,10 +113,13 @@ def read_samples(obs: pd.DataFrame, roles: Roles, options: Options, *, directed:
     if roles.outcome_key is not None:
         coding.append(f"Changes are for one standard deviation of {roles.outcome_key!r}, which is {sd:.4g}")
     if factors:
-        moderator, lines = settle_arms(
-            table, obs, factors, wanted, may_share=len(time_keys) == 1 and period is None, warn_of_guess=has_reference
-        )
+        moderator, lines = settle_arms(table, obs, factors, wanted, may_share=may_share, warn_of_guess=has_reference)
         coding += lines
+        if may_start_unsampled and "baseline" not in table and _precedes(courses[0].reference, table["time_0"]):
+            moderator = replace(moderator, alike_at_reference=True)
+            coding.append(
+                f"No sample was taken at {courses[0].reference!r}, and the arms are taken to have been alike then"
+            )
     for line in coding:
         logger.info(line)
     comparison = Comparison()
@@ -119,7 +127,33 @@ def read_samples(obs: pd.DataFrame, roles: Roles, options: Options, *, directed:
         levels = [list(labels.categories) for labels in factors.values()]
         comparison = read_contrasts(roles.contrasts, table, courses[0], moderator, levels)
     question = Question(tuple(courses), moderator, choose_unit(roles._asdict()), comparison)
-    return Samples(table, question, roles.groupby, terms, coding, left_out)
+    named = [*time_keys, *arm_keys, *(getattr(roles, name) for name in (*_LABELS.values(), "outcome_key"))]
+    used = [key for key in dict.fromkeys([*named, *_columns_of_covariates(obs, roles)]) if key is not None]
+    return Samples(table, question, roles.groupby, terms, coding, left_out, columns=used)
+
+
+def _with_earlier_label(times: Array | pd.Categorical, wanted: Any) -> Array | pd.Categorical:
+    """Give labels one more level, if the reference is none of theirs and names a start before them, as `0h` does."""
+    if not isinstance(times, pd.Categorical) or (label := find_level(wanted, times.categories)) in times.categories:
+        return times
+    order = suggest_order([*times.categories, label])
+    if order.levels[0] != label or not order.first_is_clear or order.same or lookalikes(order.levels):
+        return times
+    return times.set_categories(pd.Index([label, *times.categories], dtype=object))
+
+
+def _precedes(reference: str, times: pd.Series) -> bool:
+    """Tell whether a reference time lies before every sample."""
+    if isinstance(times.dtype, pd.CategoricalDtype):
+        return reference == times.cat.categories[0] and not (times == reference).any()
+    return bool(reference) and float(reference) < times.min()
+
+
+def _columns_of_covariates(obs: pd.DataFrame, roles: Roles) -> list[str]:
+    if not is_formula(roles.covariates, obs):
+        return as_list(roles.covariates, "covariates")
+    names = (name for name in obs.columns.drop_duplicates(keep=False) if isinstance(name, str) and name)
+    return [name for name in names if re.search(rf"(?<![\w.]){re.escape(name)}(?![\w(])", str(roles.covariates))]
 
 
 def _basis_of_contrasts(time_keys: list[str], options: Options) -> str:
@@ -205,7 +239,7 @@ def _settle_time(column: pd.Series, times: Array | pd.Categorical, wanted: Any) 
         except (TypeError, ValueError):
             reason = f"since {key!r} is read as numbers from {as_text(times.min())} to {as_text(times.max())}."
             raise value_error(Argument("reference", {key: wanted}), f"must be a number, {reason}") from None
-    guessed = (order := guessed_order(column, times)) is not None and not order.is_clear
+    guessed = (order := guessed_order(column, times, of_times=True)) is not None and not order.is_clear
     guessed |= order is not None and starts_elsewhere(list(times.categories), list(pd.unique(times)))
     if wanted is not None:
         level = reference_level(times, key, wanted)

@@ -4,17 +4,20 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from .._columns.baseline import after_baseline
+from .._columns.lookup import indicators
 from .._stats.arrays import Array
+from .._stats.model.moderated import FEWEST_DISCOVERIES
 from .._support.options import Options, from_fields
 from .._support.phrases import listing
 from .comparisons import Cells, Comparison
-from .courses import Course, Rhythm, new_course
+from .courses import Course, FreedLine, Rhythm, new_course
 from .crossed import Crossed
 from .moderators import Arms, Moderator, Outcome
-from .timeline import are_visits
+from .timeline import are_visits, with_reference
 from .units import Unit, choose_unit
 
 
@@ -75,7 +78,24 @@ class Samples:
     left_out: Sequence[str] = ()
     """The samples of subjects without an outcome, which are not in the table."""
     n_departing: int | None = None
-    """How many genes clearly depart from a line, if that is what decided the time course."""
+    """How many genes clearly depart from a line, if the call chose between that and a free course."""
+    columns: Sequence[str] = ()
+    """The columns of `obs` that the design was read from."""
+    as_factors: Sequence[str] = ()
+    """The covariates of numbers or dates that have a mean for each level, because the genes do not follow their line."""
+
+    @property
+    def times(self) -> pd.Series:
+        """The first tested column. A reference time that was not sampled counts as one more sample."""
+        if self.question.moderator.alike_at_reference:
+            return with_reference(self.table["time_0"], self.question.courses[0])
+        return self.table["time_0"]
+
+    @property
+    def borrows_from_line(self) -> bool:
+        """Whether a line is tested beside the free course. That is spared where many genes clearly leave the line."""
+        is_free = isinstance(self.question.courses[0], FreedLine)
+        return is_free and self.n_departing is not None and self.n_departing < FEWEST_DISCOVERIES
 
     @property
     def covariates(self) -> Array:
@@ -99,6 +119,15 @@ class Samples:
         """Return the same variables for other rows."""
         return replace(self, table=table)
 
+    def with_factor(self, term: str) -> "Samples":
+        """Return the same samples with a covariate of one column turned into an indicator for each level but the first."""
+        place, before = self.covariate_terms.index(term), self.covariates
+        levels = indicators(pd.Categorical(before[place]))
+        terms = [*self.covariate_terms[:place], *[term] * len(levels), *self.covariate_terms[place + 1 :]]
+        rows = np.vstack([before[:place], levels, before[place + 1 :]])
+        table = self.table.assign(**{f"covariate_{k}": row for k, row in enumerate(rows)})
+        return replace(self, table=table, covariate_terms=terms, as_factors=[*self.as_factors, term])
+
     def asking(self, **parts: Any) -> "Samples":
         """Return the same samples with some parts of the question replaced."""
         return replace(self, question=replace(self.question, **parts))
@@ -121,7 +150,8 @@ class Samples:
         params["time_units"] = [course.unit for course in question.courses]
         if isinstance(question.comparison, Cells):
             params["contrasts"] = question.comparison.rule
-        return params | question.moderator.as_params() | ({"left_out": self.left_out} if self.left_out else {})
+        params |= {name: names for name in ("left_out", "columns", "as_factors") if (names := getattr(self, name))}
+        return params | question.moderator.as_params()
 
     @classmethod
     def from_params(
@@ -147,5 +177,6 @@ class Samples:
 
 def _restore_moderator(params: Mapping[str, Any], reference_arm: str) -> Moderator:
     if (keys := params.get("condition_key")) is not None:
-        return Arms(keys, reference_arm) if isinstance(keys, str) else Crossed.from_params(params)
+        arms = Arms(keys, reference_arm) if isinstance(keys, str) else Crossed.from_params(params)
+        return replace(arms, alike_at_reference=bool(params.get("alike_at_reference")))
     return Moderator() if params.get("outcome_key") is None else Outcome(params["outcome_key"], sd=params["outcome_sd"])

@@ -1,7 +1,7 @@
 """The tested columns that a time course gives, and the times at which its changes are reported."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,8 @@ from .courses import MOST_TIME_POINTS, Course
 
 _SPREAD_POINTS = 5
 """Irregular times are reported at this many points, which is enough to show the shape of a cubic curve."""
+_MOST_PLANNED, _FULL_ATTENDANCE = 50, 0.75
+"""Judgements. Beyond a dozen, up to fifty times are planned if the median one has 75% of the samples of the fullest."""
 
 
 @dataclass(frozen=True)
@@ -79,6 +81,19 @@ def over_time(table: pd.DataFrame, courses: Sequence[Course], baseline: Array | 
     return Tested(rows, terms, pd.DataFrame({"time": times}), changes, contrasts, time_rows=rows)
 
 
+def since_unsampled(table: pd.DataFrame, course: Course) -> Tested:
+    """Expand a time whose reference lies before the first sample. The rows are 0 at that reference, and are not centred."""
+    found = over_time(pd.DataFrame({"time_0": with_reference(table["time_0"], course)}), [course])
+    rows = found.rows[:, 1:] - found.rows[:, :1]
+    return replace(found, rows=rows, time_rows=rows)
+
+
+def with_reference(times: pd.Series, course: Course) -> pd.Series:
+    """Return the times after one more, which is the course's reference."""
+    reference = course.reference if isinstance(times.dtype, pd.CategoricalDtype) else float(course.reference)
+    return pd.concat([pd.Series([reference], dtype=times.dtype), times], ignore_index=True)
+
+
 def _spell(course: Course, value: Any) -> str:
     return f"{course.key} {value:.4g}" if isinstance(value, float) else as_text(value)
 
@@ -115,6 +130,18 @@ def are_visits(times: pd.DataFrame, courses: Sequence[Course]) -> bool:
     """Tell whether the samples' times are planned visits, rather than many or irregular."""
     few = max(min(MOST_TIME_POINTS, len(times) / 2), _SPREAD_POINTS)
     return len(times.drop_duplicates()) <= few or all(course.is_factor for course in courses)
+
+
+def are_planned(times: pd.Series) -> bool:
+    """Tell whether these samples' times are visits with replicates, so that each can have a mean of its own.
+
+    In a large cohort irregular days repeat too, but far less evenly than planned ones.
+    """
+    counts = times.value_counts()
+    if len(times) < 2 * len(counts):
+        return False
+    is_even = counts.median() >= _FULL_ATTENDANCE * counts.max()
+    return len(counts) <= MOST_TIME_POINTS or (len(counts) <= _MOST_PLANNED and is_even)
 
 
 def _reported(table: pd.DataFrame, distinct: pd.DataFrame, courses: Sequence[Course]) -> pd.DataFrame:

@@ -1,12 +1,14 @@
 """Checking that a matrix is what the call says it is, and what to do if it is not."""
 
 import numpy as np
+import pandas as pd
 from anndata import AnnData
 
 from .._stats.arrays import Array, Map
 from .._support.contents import LARGEST_LOG, N_JUDGED, Contents, Holds, Summary, are_standardised, judge, judged_rows
 from .._support.messages import Argument, Line, Message, logger, value_error, warn
 from .._support.phrases import leaving_out, listing
+from ..io._layouts import SUMMARY_ROW, TOTAL_ROWS
 from .matrix import Matrix, describe_place, has_raw_counts, layer_names, layers_of_counts, looks_like_counts
 
 CELL_COUNT = "n_cells"
@@ -83,8 +85,18 @@ def _judge(adata: AnnData, matrix: Matrix, summary: Summary) -> Contents:
     return judge(matrix.rows(judged_rows(adata.n_obs)), summary, of_cells=is_made_of_cells(adata))
 
 
-def check_counts(adata: AnnData, matrix: Matrix, layer: str | None, run: Map) -> Array:
-    """Check that the matrix holds counts, and return the samples' totals."""
+def find_summary_rows(genes: pd.Index) -> Array:
+    """Return the places of what a counting tool or a spreadsheet added to the genes, such as `__no_feature` or `Total`."""
+    names = genes.to_numpy(dtype=object)
+    is_summary = SUMMARY_ROW.fullmatch
+    places = [k for k, name in enumerate(map(str, names)) if is_summary(name) or name.lower() in TOTAL_ROWS]
+    if places:
+        logger.info(f"{listing(names[places])} are no genes, and are left out of the library sizes and of the test.")
+    return np.array(places, dtype=int)
+
+
+def check_counts(adata: AnnData, matrix: Matrix, summaries: Array, layer: str | None, run: Map) -> Array:
+    """Check that the matrix holds counts, and return the samples' totals without the columns `summaries`."""
     totals, least, _ = summary = matrix.summary(run)
     contents = _judge(adata, matrix, summary)
     refuse_unless_counts(adata, layer, contents, can_test_logs=True)
@@ -92,6 +104,8 @@ def check_counts(adata: AnnData, matrix: Matrix, layer: str | None, run: Map) ->
     matrix.refuse(np.isnan(totals), np.isnan, "NaN (missing) counts", drop, "Only", _NO_TRANSFORM, "allows NaN.")
     matrix.refuse(np.isinf(totals), np.isinf, "infinite counts", drop)
     matrix.refuse(least < 0, lambda values: values < 0, "negative counts", drop, _FOR_LOGS)
+    if len(summaries):
+        totals = totals - matrix.cells(np.arange(len(totals)), summaries).sum(axis=1)
     if len(empty := matrix.samples[totals == 0]):
         raise value_error(
             f"All counts are zero for the samples {listing(empty)}; pseudobulk tools add such rows for combinations that "

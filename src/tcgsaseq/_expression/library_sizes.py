@@ -8,10 +8,10 @@ import pandas as pd
 
 from .._columns.lookup import get_column
 from .._columns.variables import as_numbers
-from .._genes.of_data import DataGenes, read_genes
-from .._genes.spelling import as_names
+from .._genes.of_data import DataGenes
+from .._genes.selection import select_genes
 from .._stats.arrays import Array, Map
-from .._support.messages import OBS, VAR, Argument, value_error, warn
+from .._support.messages import OBS, Argument, value_error, warn
 from .._support.phrases import listing, require
 from .lost_genes import FULL_TOTALS
 from .matrix import Matrix
@@ -28,43 +28,16 @@ _UNEVEN_DEPTH = 0.1
 def name_controls(library_size: Any, genes: DataGenes, of_obs: Iterable[Any]) -> str | list[str]:
     """Return a method or one of the columns `of_obs` as it is, and control genes as their `var_names`."""
     var = genes.var
-    if isinstance(library_size, str):
-        if library_size in ("tmm", "total", *of_obs) or library_size not in var:
-            return library_size
-        if not pd.api.types.is_bool_dtype(var[library_size]):
-            finding = "which marks control genes only if it holds True and False. Give the controls' names as a list."
-            raise value_error(Argument("library_size", library_size), "is a column of", VAR, f", {finding}")
-        library_size = var[library_size].fillna(False).to_numpy(dtype=bool)
-    given = np.array(list(library_size) if np.iterable(library_size) else [], dtype=object)
-    kind = pd.api.types.infer_dtype(given)
-    if kind == "boolean" and len(given) == len(var):
-        chosen = given.astype(bool)
-    elif kind in ("string", "integer", "mixed-integer"):
-        chosen = _find_controls(pd.unique(as_names(given)), genes)
-    else:
-        chosen = np.zeros(len(var), dtype=bool)
-    if not chosen.any():
+    if isinstance(library_size, str) and (library_size in ("tmm", "total", *of_obs) or library_size not in var):
+        return library_size
+    if not (chosen := select_genes(library_size, genes, "library_size", "control genes")).any():
+        given = [library_size] if isinstance(library_size, str) or not np.iterable(library_size) else library_size
         raise value_error(
             _ARGUMENT,
             f"names no gene of the data; it has {listing(given) or 'nothing'}. It takes 'tmm', 'total', a list of control "
             "genes, or the name of a column; put the sizes themselves in such a column.",
         )
     return var.index[chosen].astype(str).unique().tolist()
-
-
-def _find_controls(names: Array, genes: DataGenes) -> Array:
-    """Mark the rows that have these names, in `var_names` or wherever the sets' genes are looked for."""
-    chosen, is_found = np.zeros(len(genes.var), dtype=bool), np.zeros(len(names), dtype=bool)
-    for finder in (read_genes(genes.var, None, None).finder, genes.finder):
-        if (rest := np.flatnonzero(~is_found)).size:
-            matches = finder.match(names[rest])
-            chosen |= np.isin(finder.codes, matches.codes)
-            is_found[rest[matches.names]] = True
-    if all(map(str.isdecimal, names)) and not is_found.all():  # sizes, of which some happen to be Entrez ids
-        return np.zeros_like(chosen)
-    if chosen.any() and not is_found.all():
-        warn(f"The control genes {listing(names[~is_found])} are not in the data. {is_found.sum():,} others are used.")
-    return chosen
 
 
 def control_rows(library_size: str | list[str], matrix: Matrix) -> Array:

@@ -14,7 +14,7 @@ from .._support.contents import judged_rows
 from .._support.messages import Argument, UntestableError, warn_of_design
 from .._support.options import Options
 from .._support.resources import require_memory
-from .checks import check_counts, check_log_scale, check_weights
+from .checks import check_counts, check_log_scale, check_weights, find_summary_rows
 from .library_sizes import base_sizes, control_rows
 from .lost_genes import sign_of_lost_genes, warn_of_lost_genes
 from .matrix import Matrix
@@ -45,14 +45,19 @@ class Expression:
     """(N,): the genes that pass the filter and have a count, or on a log scale a value."""
     min_samples: int
     """In how many samples a gene had to be expressed to pass the filter; 0 if there was no filter."""
+    thinned_to: float = 0
+    """The depth to which the deeper samples' `values` were thinned; 0 if they were not."""
+    as_sequenced: Array | None = None
+    """(G, N): if they were, the values before that, and before recentring. The `means` are of these."""
 
     def keep(self, kept: Array) -> "Expression":
         """Leave out the genes marked False."""
         if kept.all():
             return self
         observation = None if self.observation is None else self.observation[kept]
+        as_sequenced = None if self.as_sequenced is None else self.as_sequenced[kept]
         by_gene = {name: getattr(self, name)[kept] for name in ("genes", "values", "means")}
-        return replace(self, observation=observation, **by_gene)
+        return replace(self, observation=observation, as_sequenced=as_sequenced, **by_gene)
 
     def spread_genes(self, most: int) -> Array:
         """Return at most so many rows, evenly spread in mean expression."""
@@ -76,10 +81,12 @@ class Source:
         self.matrix, self._options, self._run = Matrix(adata, options.layer), options, run
         self._sizes: Array | None = None
         self.totals: Array | None = None
+        self._summaries = np.zeros(0, dtype=int)
         if options.transform is None:
             check_log_scale(adata, self.matrix, options.layer, run)
         else:
-            self.totals = totals = check_counts(adata, self.matrix, options.layer, run)
+            self._summaries = find_summary_rows(self.matrix.genes)
+            self.totals = totals = check_counts(adata, self.matrix, self._summaries, options.layer, run)
             self._sizes = base_sizes(get_frame(adata, "obs"), self.matrix, options.library_size, totals, run)
         rows = judged_rows(adata.n_obs)
         counts = None if options.transform is None else self.matrix.rows(rows)
@@ -153,14 +160,14 @@ class Source:
             return np.arange(len(self.matrix.genes))
         if not self._options.filter_genes:
             seen = self.matrix.scan(lambda values, _: values.any(axis=0), rows, self._run)
-            return np.flatnonzero(np.any(seen, axis=0))
+            return np.setdiff1d(np.flatnonzero(np.any(seen, axis=0)), self._summaries)
         least = MIN_COUNT * np.maximum(self._sizes[rows] / np.median(self._sizes[rows]), 1)
 
         def count(values: Array, part: slice) -> Array:
             return np.add.reduce(values >= least[part, None], axis=0, dtype=np.min_scalar_type(len(values)))
 
         genes = np.flatnonzero(sum(self.matrix.scan(count, rows, self._run), np.zeros(1, dtype=int)) >= needed)
-        if genes.size == 0:
+        if (genes := np.setdiff1d(genes, self._summaries, assume_unique=True)).size == 0:
             finding = f"No gene has {MIN_COUNT} counts in {needed} of the {len(rows)} samples. They are too shallow;"
             raise UntestableError(finding, Argument("filter_genes", False), "tests them all the same.")
         return genes

@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from .biotypes import CODING
 from .sources import ANNOTATIONS
 from .species import HUMAN, SPECIES
 
@@ -78,7 +79,16 @@ def _genes(curated_table: pd.DataFrame, annotation_table: pd.DataFrame | None) -
     candidates = _unique((entrez, ids[ensembl]) for ensembl, entrez, _ in annotated if entrez and entrez not in ids)
     ids |= {entrez: gene for entrez, gene in candidates.items() if gene and gene not in numbered}
     former = _unique((symbol.upper(), ids[id_]) for id_, _, symbol in annotated if symbol and symbol not in symbols)
-    return {"ids": ids, "symbols": sorted(symbols), "former": former, "families": families}
+    is_coding = _coding(annotation_table, ids)
+    return {"ids": ids, "symbols": sorted(symbols), "former": former, "families": families, "is_coding": is_coding}
+
+
+def _coding(annotation: pd.DataFrame | None, ids: dict[str, str]) -> dict[str, bool]:
+    """Tell for each of Ensembl's genes whether it codes for a protein. One of its ids that does is enough."""
+    if annotation is None:
+        return {}
+    is_coding = annotation["biotype"].map(lambda biotype: bool(CODING.fullmatch(biotype)))
+    return {str(gene): bool(codes) for gene, codes in is_coding.groupby(annotation["ensgene"].map(ids)).any().items()}
 
 
 def _unique(pairs: Iterable[tuple[str, str]]) -> dict[str, str]:

@@ -17,7 +17,7 @@ from .building import build
 from .sources import FILES, read_table
 from .species import SPECIES
 
-LAYOUT = 1
+LAYOUT = 2
 NAMES = "names"
 """The member that lists every species' symbols and Entrez ids, to tell species apart without loading each."""
 _DAMAGE = (OSError, EOFError, KeyError, ValueError, RuntimeError, zipfile.BadZipFile, zlib.error)

@@ -38,6 +38,8 @@ class Catalogue:
     """The gene of each former symbol or alias, in capitals; '' if several genes have had it."""
     families: dict[str, str]
     """For the Ensembl ids of genes that have no symbol of their own, the family's."""
+    is_coding: dict[str, bool]
+    """Whether each gene codes for a protein, where Ensembl's genes are listed."""
     to_human: dict[str, list[str]] = field(default_factory=dict)
     from_human: dict[str, list[str]] = field(default_factory=dict)
 

@@ -10,6 +10,7 @@ import pandas as pd
 from .._stats.arrays import Array
 from .._support.messages import VAR
 from .._support.phrases import require
+from .biotypes import Biotypes, read_biotypes
 from .matching import IdentifiedGenes, Matches, NamedGenes
 from .sources import credit
 from .species import read_species
@@ -24,6 +25,13 @@ class DataGenes:
     finder: NamedGenes
     symbols: Array | None
     """What each row is shown as, if not by `var_names`."""
+
+    def biotypes(self) -> Biotypes:
+        """Return which rows are known not to code for a protein."""
+        in_tables = None
+        if isinstance(self.finder, IdentifiedGenes):
+            in_tables = [self.finder.catalogue.is_coding.get(identity.gene) for identity in self.finder.identities]
+        return read_biotypes(self.var, self.finder.labels if self.symbols is None else self.symbols, in_tables)
 
     def describe(self, matches: Matches | None) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
         """Return the parameters and the table that record how names were matched."""

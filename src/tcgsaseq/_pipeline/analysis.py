@@ -11,6 +11,7 @@ from .._design.design import Design
 from .._design.samples import Samples
 from .._expression.source import Expression, Source, drop_uninformative, recenter
 from .._genes.sex import find_sex_genes
+from .._sets.background import Background
 from .._sets.collection import Collection
 from .._stats.arrays import Array, Map
 from .._stats.corrections import adjust
@@ -23,7 +24,9 @@ from .cautions import caution_design, caution_filter, caution_groups, caution_hi
 from .change_tests import ChangeTest
 from .composition import check_composition
 from .course_choice import choose_course
-from .estimates import estimate
+from .covariate_choice import choose_covariates
+from .depth import harmful_fold, harmless_depth, thin, warn_of_depth
+from .estimates import estimate, moderated_gene_pvalues
 from .groupings import check_groupings
 from .plan import Plan, Planned, make_plan, try_contrasts
 from .prepared import Prepared
@@ -31,6 +34,7 @@ from .sample_checks import check_samples
 from .stacking import stack_contrasts, stack_groups, untested
 from .standing_out import Standing, stand_out
 from .tables import Findings, Tables, members_table, samples_table
+from .trend import Trend, join_inferences
 from .weights import tell_outliers
 
 _NUMBERS_PER_POINT = 12
@@ -43,6 +47,8 @@ class Analysis:
 
     source: Source
     collection: Collection
+    background: Background | None
+    """None if sets are not compared with other genes."""
     options: Options
     test: ChangeTest
     run: Map
@@ -51,11 +57,16 @@ class Analysis:
     shares: dict[str, pd.DataFrame] = field(default_factory=dict)
     """Each pseudobulk's shares of the finer labels of its cells."""
 
+    def fit_to_data(self, samples: Samples) -> Samples:
+        """Return the samples with the course and the covariates that the data call for."""
+        if not self.test.adapts:
+            return samples
+        choose = choose_course if self.options.time_basis == "auto" else choose_covariates
+        return choose(samples, self.source, self.run)
+
     def of_all(self, samples: Samples, layer: Array | None = None) -> dict[str, pd.DataFrame]:
         """Analyse each group, correct over all of them, and write the weights into `layer`."""
         parts, reasons = {}, {}
-        if self.options.time_basis == "auto" and self.test.chooses_course:
-            samples = choose_course(samples, self.source, self.run)
         for group, members in samples.groups():
             try:
                 parts[group], reasons[group] = self._of_group(members, group, layer), Message()
@@ -90,7 +101,7 @@ class Analysis:
             tables = stack_contrasts(found, plan.refused | refused, self.collection, samples)
             tables["members"] = members_table(data, sets, self.collection.names)
         else:
-            tables = self._test(data, sets)
+            tables = self._test(data, sets, plan.line)
         tables["samples"] = samples_table(data)
         if self.groupings is not None:
             tables["variance_shares"] = check_groupings(data, plan.of_all_tested, self.groupings.iloc[rows])
@@ -112,6 +123,7 @@ class Analysis:
         expression, var_names = drop_uninformative(expression, models.of_test, run), self.source.matrix.genes
         if expression.min_samples:
             logger.info(f"{len(expression.genes):,} of {len(var_names):,} genes have enough counts{where}.")
+        expression = self._with_even_depth(expression, plan, where)
         sets = collection.among(expression.genes, expression.means)
         chosen = self._within_limits(sets, design)
         recenter(expression, plan.to_recenter, options, run)
@@ -134,6 +146,20 @@ class Analysis:
             run=run,
         ), sets
 
+    def _with_even_depth(self, expression: Expression, plan: Plan, where: str) -> Expression:
+        """Thin the deeper samples if depth goes with what is tested."""
+        design, model = plan.whole.design, plan.to_recenter
+        if (fold := harmful_fold(expression, model)) is None:
+            return expression
+        if not self.test.adapts:
+            warn_of_depth(fold, harmless_depth(expression, model), design, where, is_corrected=False)
+            return expression
+        is_paired = all(models.within.absorbed and models.summaries is None for _, models in plan.tested)
+        rows = design.samples.table.index.to_numpy()
+        expression = thin(expression, model, rows, self.source, self.test.seed, is_paired=is_paired)
+        warn_of_depth(fold, expression.thinned_to, design, where, is_corrected=True)
+        return expression
+
     def _of_contrast(self, whole: Prepared, sets: Sets, planned: Planned) -> Tables:
         """Test one contrast, in the genes whose missing values do not hide it.
 
@@ -150,18 +176,26 @@ class Analysis:
             replace(whole, design=design, models=models, expression=expression, weights=weights, sets=tested), sets
         )
 
-    def _test(self, data: Prepared, sets: Sets) -> Tables:
+    def _test(self, data: Prepared, sets: Sets, line: Planned | None = None) -> Tables:
         """Estimate and test what the design asks, and return its tables. `sets` are all, whether or not they are tested."""
-        options, collection, chosen = self.options, self.collection, self._within_limits(sets, data.design)
+        collection, chosen = self.collection, self._within_limits(sets, data.design)
         caution_design(data)
         check_composition(data, self.shares)
-        estimates = estimate(data, moderate=self.test.moderates(data))
-        inference, standing = self.test.infer(data, estimates), Standing()
+        moderates = self.test.moderates(data)
+        estimates = estimate(data, moderate=moderates)
+        inference = self.test.infer(data, estimates.moderated_pvalues)
+        trend, standing = None, Standing()
+        if line is not None:
+            along = replace(data, design=line.design, models=line.models)
+            trend = Trend(along, self.test.infer(along, moderated_gene_pvalues(along) if moderates else None))
+        if self.background is not None:
+            peers = self.background.among(data.expression.genes, sets, chosen)
+            standing = stand_out(data, inference, estimates, peers, trend)
+        if trend is not None:
+            inference = join_inferences(inference, trend.inference)
         if not collection.gene_wise:
-            if options.is_on(options.competitive):
-                standing = stand_out(data, inference, estimates)
             caution_hidden_genes(data, collection.names[chosen], estimates, inference)
-        return Findings(data, collection, chosen, inference, estimates, standing).tables(sets.sizes)
+        return Findings(data, collection, chosen, inference, estimates, standing, trend is not None).tables(sets.sizes)
 
     def _within_limits(self, sets: Sets, design: Design) -> Array:
         """Mark the sets that are tested."""

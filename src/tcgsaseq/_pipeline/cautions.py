@@ -6,13 +6,11 @@ import pandas as pd
 from .._design.samples import Samples
 from .._sets.collection import Collection
 from .._stats.arrays import Array
-from .._stats.checks.depth import false_change
 from .._stats.checks.replicates import find_technical_replicates
 from .._stats.corrections import ALPHA
 from .._stats.estimates.outliers import OUTLYING, are_very_noisy
-from .._stats.model.linear import Regression
 from .._stats.normalising.counts import counts_of
-from .._support.messages import Argument, Line, Message, Name, warn_of_design, warn_of_samples
+from .._support.messages import Argument, Line, Name, warn_of_design, warn_of_samples
 from .._support.options import Options
 from .._support.phrases import as_text, listing
 from .change_tests import Inference
@@ -25,13 +23,6 @@ _TELLING_COUNT = 500
 """At this count, samples that differ by a mere 5% have twice the variance that counting gives them."""
 _WEIGHTS = Name("tg.pl.sample_weights(adata)", "the samples' weights among the report's checks")
 _COMPARED_GENES, _MOST_COMPARED = 500, 1000
-_UNEVEN_DEPTH, _FALSE_CHANGE, _MOST_FALSE_CHANGE = 1.5, 0.01, 3
-"""Depth gets a warning if it changes by half and so raises the mean gene's statistic by 1%. No gene counts over threefold.
-
-These are judgements. "Shallow visits" in docs/studies.md measures the level on either side of the warning.
-"""
-
-
 _LEAST_KEPT, _MANY_MEMBERS = 0.1, 50
 """A judgement: the filter gets a warning if it keeps under a tenth of at least 50 members."""
 
@@ -46,34 +37,9 @@ def caution_samples(data: Prepared) -> None:
 
 def caution_design(data: Prepared) -> None:
     """Warn where the data make what this design tests misleading."""
-    if (library_sizes := data.expression.library_sizes) is not None:
-        _of_depth(data, library_sizes)
     caution_first_time(data)
     question = data.design.question
     question.moderator.caution(data.design.samples.table, data.models.within, question.unit, data.where)
-
-
-def _of_depth(data: Prepared, library_sizes: Array) -> None:
-    """Warn if depth differs so much with the tested variable that the logs of low counts would seem to change."""
-    basis, depth = data.models.within.tested, np.log2(library_sizes)
-    fitted = depth.mean() + basis @ depth @ basis
-    if (fold := 2 ** np.ptp(fitted)) < _UNEVEN_DEPTH:
-        return
-    expression, genes = data.expression, data.expression.spread_genes(_COMPARED_GENES)
-    regression = Regression(data.models.within, expression.values[genes], data.weights.sample, expression.seen(genes))
-    excess = false_change(regression, counts_of(regression.values + expression.offsets, library_sizes), library_sizes)
-    if np.minimum(excess, _MOST_FALSE_CHANGE).mean() < _FALSE_CHANGE:
-        return
-    shallow = int(np.median(library_sizes[fitted <= np.quantile(fitted, 0.1) + 1e-9]))
-    thinning = Line(f"scanpy.pp.downsample_counts(adata, counts_per_cell={shallow})")
-    warn_of_design(
-        f"Library sizes{data.where} change {fold:.1f}-fold with {data.design.question.label}. At the lowest depth, "
-        f"{np.mean(excess > _FALSE_CHANGE):.0%} of the tested genes are expected to have so few counts that their log-CPM is "
-        "too high there, which passes for a change.",
-        "" if data.options.filter_genes else Message("It may be enough to use", Argument("filter_genes", True), "."),
-        f"Leave out the shallow samples, or thin the counts of all samples to their depth of {shallow:,}",
-        thinning if data.options.layer is None else ".",
-    )
 
 
 def _of_technical_replicates(data: Prepared, sizes: Array) -> None:
@@ -81,7 +47,12 @@ def _of_technical_replicates(data: Prepared, sizes: Array) -> None:
     expression = data.expression
     distance = np.abs(expression.means - np.log2(_TELLING_COUNT * 1e6 / np.median(sizes)))
     genes = np.argsort(distance)[:_COMPARED_GENES]
-    counts = counts_of(expression.values[genes, :_MOST_COMPARED] + expression.offsets[:_MOST_COMPARED], sizes)
+    logs = (
+        expression.values[genes] + expression.offsets
+        if expression.as_sequenced is None
+        else expression.as_sequenced[genes]
+    )
+    counts = counts_of(logs[:, :_MOST_COMPARED], sizes)
     counts = counts[np.isfinite(counts).all(axis=1)]
     if len(counts) < _COMPARED_GENES / 4:
         return

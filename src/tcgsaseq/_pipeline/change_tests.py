@@ -26,7 +26,6 @@ from .._stats.tails.combining import NEARLY_ONE, cauchy_combination
 from .._support.messages import Argument, Message, UntestableError, value_error, warn, warn_of_design
 from .._support.options import Options
 from .covariances import working_model
-from .estimates import Estimates
 from .prepared import Prepared
 from .weights import Weights, article_weights, finite_sample_weights
 
@@ -57,14 +56,14 @@ class ChangeTest(ABC):
 
     absorbs_subjects: ClassVar[bool] = False
     """Whether the test itself gives each subject an intercept. The reported changes always do, where the design allows."""
-    chooses_course: ClassVar[bool] = False
-    """Whether `time_basis="auto"` lets the data choose. The article's tests keep its line."""
+    adapts: ClassVar[bool] = False
+    """Whether the course, the covariates and the depth are fitted to the data. The article's tests take them as given."""
 
     whitens: ClassVar[bool] = False
     """Whether the test can have a working correlation between genes."""
 
     def __init__(self, options: Options, seed: int) -> None:
-        self._options, self._seed = options, seed
+        self._options, self.seed = options, seed
         if options.gene_correlation and not self.whitens:
             raise value_error(
                 Argument("gene_correlation", True), "is not built for the article's tests. Use", _DEFAULT_TEST
@@ -94,8 +93,11 @@ class ChangeTest(ABC):
         """Estimate the precision weights. Those `of_contrast` are for one of several that the cells could have."""
 
     @abstractmethod
-    def infer(self, data: Prepared, estimates: Estimates) -> Inference:
-        """Test whether each set changes, and warn if the data break what the test assumes."""
+    def infer(self, data: Prepared, of_genes: Array | None) -> Inference:
+        """Test whether each set changes, and warn if the data break what the test assumes.
+
+        `of_genes` holds the single genes' p-values, if the test `moderates` them.
+        """
 
     def _refer(
         self,
@@ -134,7 +136,7 @@ class ChangeTest(ABC):
 class FiniteSample(ChangeTest):
     """The package's own test, and the default."""
 
-    absorbs_subjects = chooses_course = whitens = True
+    absorbs_subjects = adapts = whitens = True
 
     def _check_options(self, test: Argument) -> None:
         for name in ("sigma_a", "sigma_xi"):
@@ -151,7 +153,7 @@ class FiniteSample(ChangeTest):
         """Estimate the weights of samples, subjects and genes under the null."""
         return finite_sample_weights(expression, models, self._options, run, of_contrast=of_contrast)
 
-    def infer(self, data: Prepared, estimates: Estimates) -> Inference:
+    def infer(self, data: Prepared, of_genes: Array | None) -> Inference:
         """Judge each set by the subjects' own scatter, or by a rotation where small groups pool theirs."""
         weights, models = data.weights, data.models
 
@@ -166,7 +168,7 @@ class FiniteSample(ChangeTest):
             )
             return CorrelatedNull(plain) if self._options.gene_correlation else plain
 
-        pools, of_genes = models.summaries is not None, estimates.moderated_pvalues
+        pools = models.summaries is not None
         scores = scores_of(models.within, for_test=not models.parts)
         if models.parts:
             null: Null = JoinedNull(models.parts, lambda model: null_of(scores_of(model)), scores.totals)
@@ -183,7 +185,7 @@ class Asymptotic(ChangeTest):
         """Estimate the trend from the residuals on X and Φ."""
         return article_weights(expression, models, self._options, run, with_tested=True)
 
-    def infer(self, data: Prepared, estimates: Estimates) -> Inference:
+    def infer(self, data: Prepared, of_genes: Array | None) -> Inference:
         """Refer each set to a mixture of chi-square variables."""
         working, estimated = working_model(data)
         inference = self._refer(data, AsymptoticNull(working, data.run), "chi-square mixture")
@@ -227,12 +229,12 @@ class Permutation(ChangeTest):
         """Estimate the trend from the residuals on X alone, which shuffling Φ leaves as they are."""
         return article_weights(expression, models, self._options, run, with_tested=False)
 
-    def infer(self, data: Prepared, estimates: Estimates) -> Inference:
+    def infer(self, data: Prepared, of_genes: Array | None) -> Inference:
         """Count the shuffles that reach each set's statistic."""
         options, within = self._options, _shuffled_within(data.design)
         _caution_shuffling(data, within)
         working, estimated = working_model(data)
-        null = PermutationNull(working, within, options.n_perms, self._seed, data.run, adaptive=options.adaptive)
+        null = PermutationNull(working, within, options.n_perms, self.seed, data.run, adaptive=options.adaptive)
         name = "all permutations" if null.arrangements.exhaustive else "random permutations"
         # Permuting every gene for the sake of a few sets could take hundreds of times as long.
         of_genes = None if data.gene_wise else np.full(data.sets.n_genes, np.nan)

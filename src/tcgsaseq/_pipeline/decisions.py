@@ -51,7 +51,7 @@ class Decisions:
     equal_weights: bool = True
     """Whether samples count equally in the reported changes, outliers aside."""
     data_chose_basis: bool = False
-    """Whether the genes decided between a line and a free course."""
+    """Whether the call chose between a line and a free course."""
     n_departing: int = 0
     """If so, how many of them clearly departed from the line, over all groups."""
     shared_course: str = ""
@@ -64,6 +64,18 @@ class Decisions:
     """Whether the single genes' p-values are from a moderated F test, rather than from the test of the sets."""
     weighted_genes: bool = False
     """Whether that test was repeated under the samples' weights."""
+    robust_genes: bool = False
+    """Whether the moderation of that test gave very noisy genes a weaker prior."""
+    thinned_to: float = 0
+    """The depth to which the deeper samples were thinned, because depth went with what was tested; 0 if they were not."""
+    with_line: bool = False
+    """Whether a straight line was tested beside the visits' own means, and the two p-values were joined."""
+    background: str = "all"
+    """The genes that sets were compared with: "all", "coding", "gene_sets" or "given"."""
+    non_coding_by: str = ""
+    """For "coding", how the other genes were known."""
+    n_sets_against_all: int = 0
+    """For "coding", how many sets were compared with all tested genes instead."""
 
     def as_row(self) -> dict[str, Any]:
         """Return the columns of the stored table."""

@@ -56,11 +56,12 @@ def _of_reference(design: Design, where: str) -> None:
         isinstance(course, FreedLine)
         and course.is_factor
         and course.reference
+        and not design.question.moderator.alike_at_reference
         and not (times == float(course.reference)).any()
     ):
         warn_of_design(
-            f"No sample{where} was taken at the reference {course.reference} of {course.key!r}, and the genes do not follow a "
-            f"line, so their level then is interpolated. Choose one of {listing(map(as_text, np.unique(times)), 12)}."
+            f"No sample{where} was taken at the reference {course.reference} of {course.key!r}, so the genes' level then is "
+            f"interpolated between the visits. Choose one of {listing(map(as_text, np.unique(times)), 12)}."
         )
 
 

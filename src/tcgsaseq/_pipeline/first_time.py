@@ -8,7 +8,7 @@ from .._design.moderators import Arms
 from .._stats.model.linear import Regression, build_model, leaves_scatter
 from .._stats.model.moderated import FEWEST_DISCOVERIES, discovered, moderated_pvalues
 from .._stats.model.subjects import Subjects
-from .._support.messages import Argument, warn_of_design
+from .._support.messages import Argument, Message, warn_of_design
 from .._support.phrases import as_text
 from .prepared import Prepared
 
@@ -39,10 +39,20 @@ def caution_first_time(data: Prepared) -> None:
         warn_of_design(
             f"The levels of {arms.key!r}{data.where} already differ at the first time, {course.key} {as_text(first)}, in "
             f"{n_genes:,} genes, and there is no time 0. What is tested is how their difference changes from then on, so a "
-            "set that is always higher in one, but less so later, is reported as down. To compare the levels themselves "
-            "at each time, use",
+            "set that is always higher in one, but less so later, is reported as down.",
+            _from_time_0(table["time_0"], course.key),
+            "To compare the levels themselves at each time, use",
             Argument("contrasts", "arms"),
         )
+
+
+def _from_time_0(times: pd.Series, key: str) -> Message:
+    """Say how to measure from an earlier time, unless some arm has samples of it."""
+    if _is_start(times, times.sort_values().iloc[0]):
+        return Message()
+    return Message(
+        "If they were alike at time 0, as treated and mock cells are, pass", Argument("reference", {key: 0}), "."
+    )
 
 
 def _is_start(times: pd.Series, first: float | str) -> bool:

@@ -1,27 +1,22 @@
 """Whether the genes follow the straight lines and curves that the design has."""
 
-import re
-from collections.abc import Iterator
-
 import numpy as np
 
 from .._design.design import Design
-from .._design.samples import Samples
 from .._stats.arrays import Array
 from .._stats.model.linear import Model, build_model
 from .._stats.model.shape import count_misfits
 from .._support.messages import Argument, warn_of_design
+from .._support.options import Options
+from .covariate_choice import few_level_covariates
 from .prepared import Prepared
 
 _FEWEST_MISFITS, _MISFIT_SHARE, _BY_CHANCE = 5, 0.2, 0.004
 """Misfits must be so many, this share of the changing genes, and more of all genes than one odd module would make."""
-_MOST_BATCHES = 24
-_MEASURED = re.compile(r"[(:]|(?<![a-z])age|hour|day|week|month|year|time|dose|score", re.I)
-"""A formula's own term, or a name that says that its numbers are no labels."""
 
 
 def caution_misfits(data: Prepared) -> None:
-    """Warn if many genes do not follow the fitted time course, or a straight line in a covariate that may number batches."""
+    """Warn if many genes do not follow the fitted time course, or the line that a covariate of a few levels has kept."""
     design, within = data.design, data.models.within
     (course, *others), rows = design.question.courses, design.tested.rows
 
@@ -41,14 +36,18 @@ def caution_misfits(data: Prepared) -> None:
             )
     if within.subjects.repeated and not within.absorbed:  # what subjects differ by would pass for misfit
         return
-    for position, term in _numbered_covariates(design.samples):
+    for term in few_level_covariates(design.samples):
+        position = design.samples.covariate_terms.index(term)
         everything, line = np.vstack([design.covariates, rows]), design.covariates[position]
+        # The article's tests keep every line. There, only a short run of whole numbers is suspected of naming batches.
+        if data.options.test != Options.test and ((line % 1).any() or np.ptp(line) >= 2 * len(np.unique(line))):
+            continue
         of_line = model(np.delete(everything, position, axis=0), line[None])
         if share := _share_of_misfits(data, of_line, model(everything, 1.0 * (line == np.unique(line)[1:, None]))):
             warn_of_design(
                 f"The data{data.where} do not follow a straight line in the covariate {term!r}: {share:.0%} of the genes that "
-                "clearly differ with it leave much of that unfitted, which can pass for a change over time. If its numbers "
-                "name batches or groups, make it a factor:",
+                "clearly differ with it leave much of that unfitted, which can pass for a change over time. If its values "
+                "name batches or groups, and the design can tell these from what is tested, make it a factor:",
                 Argument("covariates", f"~ C(`{term}`)"),
             )
 
@@ -72,13 +71,3 @@ def _share_of_misfits(data: Prepared, fitted: Model, beyond: Model) -> float:
     n_genes = len(regression.values)
     least = max(min(_FEWEST_MISFITS, n_genes / 2), _MISFIT_SHARE * n_changing, _BY_CHANCE * n_genes)
     return n_misfits / n_changing if n_misfits >= least else 0
-
-
-def _numbered_covariates(samples: Samples) -> Iterator[tuple[int, str]]:
-    """Yield the covariates that could number batches: a short run of whole values, which repeat."""
-    for position, (term, values) in enumerate(zip(samples.covariate_terms, samples.covariates, strict=True)):
-        if samples.covariate_terms.count(term) > 1 or _MEASURED.search(term) or (values % 1).any():
-            continue
-        n_levels = len(np.unique(values))
-        if 2 < n_levels <= min(_MOST_BATCHES, len(values) / 2) and np.ptp(values) < 2 * n_levels:
-            yield position, term

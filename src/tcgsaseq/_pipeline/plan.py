@@ -33,6 +33,8 @@ class Plan(NamedTuple):
     tested: list[Planned]
     refused: dict[str, Message]
     """The contrasts that cannot be tested here, each with the reason."""
+    line: Planned | None = None
+    """The straight line that is tested beside a free course, for its power."""
 
     @property
     def within_subjects(self) -> Planned | None:
@@ -76,10 +78,22 @@ def make_plan(samples: Samples, test: ChangeTest, where: str) -> Plan:
         whole = planned(samples.asking(comparison=replace(cells, members=members), unit=unit))
         plan = Plan(whole, list(kept.values()), refused)
     else:
-        plan = Plan(whole := planned(samples), [whole], {})
+        plan = Plan(whole := planned(samples), [whole], {}, _line_beside(whole.design, planned))
     for design, models in plan.tested:
         note_design(design, models, where, test_absorbs=test.absorbs_subjects)
     return plan
+
+
+def _line_beside(free: Design, planned: Callable[[Samples], Planned]) -> Planned | None:
+    """Return the line that lends its power, if one does. It goes within subjects only if the free course does."""
+    question = free.question
+    if not free.samples.borrows_from_line or len(free.tested.changes_by_time) < 3:
+        return None
+    unit = question.unit if free.absorbs else replace(question.unit, within=False)
+    try:
+        return planned(free.samples.asking(courses=(question.courses[0].as_line(),), unit=unit))
+    except UntestableError:
+        return None
 
 
 def try_contrasts(

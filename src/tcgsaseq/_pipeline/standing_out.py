@@ -1,13 +1,14 @@
-"""Which sets are compared with the other genes, and by which competitive tests."""
+"""Which sets are compared with which genes, and by which competitive tests."""
 
 from dataclasses import dataclass, field
-from functools import partial
 
 import numpy as np
 
+from .._sets.background import ALL, FEWEST_GENES, Peers
 from .._stats.arrays import Array, spread
 from .._stats.model.scores import Scores
 from .._stats.sets import Sets
+from .._stats.standing_out.compared import ComparedScores
 from .._stats.standing_out.dimensions import count_dimensions
 from .._stats.standing_out.directional import DirectionalTest
 from .._stats.standing_out.enrichment import enrichment, signed_enrichment, signed_shares
@@ -15,15 +16,13 @@ from .._stats.standing_out.levels import Levels
 from .._stats.standing_out.ranks import BETWEEN, RankScores
 from .._stats.standing_out.squares import squares_test
 from .._stats.tails.combining import combine_conservative
-from .._support.messages import Argument, UntestableError, logger
+from .._support.messages import Argument, Message, UntestableError, logger
 from .._support.options import Options
 from .change_tests import Inference
 from .estimates import Estimates
 from .prepared import Prepared
+from .trend import Trend, join_inferences, join_pvalues
 from .weights import moderated_variances
-
-FEWEST_GENES = 150
-"""A set is compared with genes drawn at random, and fewer than this do not show their distribution. It is a judgement."""
 
 
 @dataclass(frozen=True)
@@ -34,36 +33,74 @@ class Standing:
     genes: dict[str, Array] = field(default_factory=dict)
     set_courses: dict[str, Array] = field(default_factory=dict)
     gene_courses: dict[str, Array] = field(default_factory=dict)
+    peers: Peers | None = None
+    """The background, if the sets were to be compared with one."""
 
 
-def stand_out(data: Prepared, inference: Inference, estimates: Estimates) -> Standing:
+def stand_out(
+    data: Prepared, inference: Inference, estimates: Estimates, peers: Peers, trend: Trend | None
+) -> Standing:
     """Compare the sets with the other genes, whichever test judged their change. It gives NaN with too little background."""
-    options, run = data.options, data.run
-    compared = _with_background(data.sets, options)
-    for_all = partial(spread, places=compared, length=len(compared))
-    if not compared.any():
-        return Standing({name: for_all(np.empty(0)) for name in ("pval_competitive", "enrichment")})
-    scores = inference.scores or _standardised_scores(data)
-    levels, sets, pvalues = Levels(data.expression.means), data.sets.select(compared), inference.sets["pval"][compared]
-    ranks, standing = RankScores(scores, levels), Standing()
-    found, enrichments = [], []
-    if options.trajectory != "homogeneous":
-        dimensions = count_dimensions(scores, sets, run)
-        by_ranks = np.maximum(ranks.test(sets, dimensions, run), pvalues)
-        found.append(combine_conservative(by_ranks, squares_test(scores, levels, sets, dimensions, run)))
-        standing.genes["rank_score"] = gene_scores = ranks.of_genes(BETWEEN)
-        enrichments.append(enrichment(sets, gene_scores[sets.genes], gene_scores))
-    if options.trajectory != "heterogeneous":
-        found.append(DirectionalTest(scores, levels, ranks, sets, run).pvalues(data.design.tested.changes))
-        standing.gene_courses["share_above"] = shares = signed_shares(estimates.genes.change, ranks.noise, levels)
-        by_time = signed_enrichment(sets, estimates.sets.take(compared), shares)
-        standing.set_courses["enrichment"] = for_all(by_time)
-        enrichments.append(np.nan_to_num(np.fmax.reduce(by_time, axis=1)))
-    # A set that stands out must also change.
-    competitive = np.maximum(combine_conservative(*found) if len(found) > 1 else found[0], pvalues)
-    standing.sets["pval_competitive"] = for_all(competitive)
-    standing.sets["enrichment"] = for_all(np.where(np.isnan(competitive), np.nan, np.max(enrichments, axis=0)))
+    n_sets, n_genes = len(data.sets.sizes), data.sets.n_genes
+    standing = Standing({name: np.full(n_sets, np.nan) for name in ("pval_competitive", "enrichment")}, peers=peers)
+    compared = _with_background(data.sets, peers, data.options)
+    # The genes' columns are those of the last comparison, which is with the background itself.
+    for genes, chosen in ((np.ones(n_genes, dtype=bool), peers.needs_all), (peers.genes, ~peers.needs_all)):
+        if not (chosen := chosen & compared).any():
+            continue
+        found = _Comparison(data, genes, chosen).standing(inference, estimates, trend)
+        for columns, own in ((standing.sets, found.sets), (standing.set_courses, found.set_courses)):
+            for name, values in own.items():
+                columns.setdefault(name, np.full((n_sets, *values.shape[1:]), np.nan))[chosen] = values
+        for columns, own in ((standing.genes, found.genes), (standing.gene_courses, found.gene_courses)):
+            columns |= {name: spread(values, genes, n_genes) for name, values in own.items()}
     return standing
+
+
+class _Comparison:
+    """The `chosen` sets among the `genes` of one background. Both are marks."""
+
+    def __init__(self, data: Prepared, genes: Array, chosen: Array) -> None:
+        self._data, self._rows, self._chosen = data, np.flatnonzero(genes), chosen
+        self._sets = data.sets.select(chosen).of_genes(genes)
+        self._levels = Levels(data.expression.means[self._rows])
+
+    def standing(self, inference: Inference, estimates: Estimates, trend: Trend | None) -> Standing:
+        """Return the columns of these sets and genes. Of several enrichments, a set has the largest."""
+        sets, trajectory, found, enrichments = self._sets, self._data.options.trajectory, Standing(), []
+        pvalues, ranks = self._test(self._data, inference)
+        rankings = {"rank_score": ranks}
+        if trend is not None:
+            of_line, rankings["rank_score_of_line"] = self._test(*trend)
+            of_change = join_inferences(inference, trend.inference).sets["pval"][self._chosen]
+            pvalues = np.maximum(join_pvalues(pvalues, of_line), of_change)
+        if trajectory != "homogeneous":
+            for name, ranking in rankings.items():
+                found.genes[name] = gene_scores = ranking.of_genes(BETWEEN)
+                enrichments.append(enrichment(sets, gene_scores[sets.genes], gene_scores))
+        if trajectory != "heterogeneous":
+            shares = signed_shares(estimates.genes.change[self._rows], ranks.noise, self._levels)
+            by_time = signed_enrichment(sets, estimates.sets.take(self._chosen), shares)
+            found.gene_courses["share_above"] = shares
+            found.set_courses["enrichment"] = by_time
+            enrichments.append(np.nan_to_num(np.fmax.reduce(by_time, axis=1)))
+        found.sets["pval_competitive"] = pvalues
+        found.sets["enrichment"] = np.where(np.isnan(pvalues), np.nan, np.max(enrichments, axis=0))
+        return found
+
+    def _test(self, data: Prepared, inference: Inference) -> tuple[Array, RankScores]:
+        """Return the sets' competitive p-values under one design, and the genes' ranks there."""
+        sets, levels, run, trajectory = self._sets, self._levels, data.run, data.options.trajectory
+        scores = ComparedScores(inference.scores or _standardised_scores(data), self._rows)
+        ranks, of_change, found = RankScores(scores, levels), inference.sets["pval"][self._chosen], []
+        if trajectory != "homogeneous":
+            dimensions = count_dimensions(scores, sets, run)
+            by_ranks = np.maximum(ranks.test(sets, dimensions, run), of_change)
+            found.append(combine_conservative(by_ranks, squares_test(scores, levels, sets, dimensions, run)))
+        if trajectory != "heterogeneous":
+            found.append(DirectionalTest(scores, levels, ranks, sets, run).pvalues(data.design.tested.changes))
+        # A set that stands out must also change.
+        return np.maximum(combine_conservative(*found) if len(found) > 1 else found[0], of_change), ranks
 
 
 def _standardised_scores(data: Prepared) -> Scores:
@@ -73,17 +110,21 @@ def _standardised_scores(data: Prepared) -> Scores:
     return Scores(regression, np.sqrt(precisions), data.models.summaries, data.run, for_test=False)
 
 
-def _with_background(sets: Sets, options: Options) -> Array:
+def _with_background(sets: Sets, peers: Peers, options: Options) -> Array:
     """Mark the sets that leave enough other genes to compare them with, and say why the others do not."""
-    n_genes = sets.n_genes
-    compared = (2 * sets.sizes <= n_genes) & (n_genes >= FEWEST_GENES)
+    n_genes = int(peers.genes.sum())
+    compared = peers.needs_all | ((2 * sets.sizes <= n_genes) & (n_genes >= FEWEST_GENES))
+    compared &= 2 * sets.sizes <= sets.n_genes
     if compared.all():
         return compared
     if n_genes < FEWEST_GENES:
-        reason = f"Only {n_genes} genes are tested, and comparing a set with the others takes {FEWEST_GENES}."
+        which = "are tested" if peers.kind == ALL else "of the background are tested"
+        reason = f"Only {n_genes} genes {which}, and comparing a set with the others takes {FEWEST_GENES}."
     else:
         reason = f"{np.sum(~compared)} of the sets hold over half of the {n_genes:,} tested genes, their background."
-    if options.competitive and not compared.any():
-        raise UntestableError(f"{reason} Keep all measured genes, or leave out", Argument("competitive", True))
-    logger.info(f"{reason} So pval_competitive is NaN there.")
+    if not compared.any() and options.background not in (None, ALL) and peers.genes.sum() < sets.n_genes:
+        raise UntestableError(reason, "Widen", Argument("background"), ", or leave it out.")
+    if not compared.any() and options.competitive:
+        raise UntestableError(reason, "Keep all measured genes, or leave out", Argument("competitive", True))
+    logger.info(Message(reason, "So pval_competitive is NaN there."))
     return compared

@@ -1,6 +1,6 @@
 """The flat tables that an analysis leaves behind."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -39,6 +39,8 @@ class Findings:
     inference: Inference
     estimates: Estimates
     standing: Standing
+    with_line: bool
+    """Whether a line was tested beside the free course."""
 
     def tables(self, sizes: Array) -> Tables:
         """Return the tables of the findings. `sizes` counts the tested genes of every set of the collection."""
@@ -81,7 +83,10 @@ class Findings:
         rows, symbols = self.data.expression.genes, self.collection.symbols
         labels = {"gene": names.to_numpy(dtype=object)} | ({} if symbols is None else {"symbol": symbols})
         labels["tested"] = np.bincount(rows, minlength=len(names)) > 0
-        return pd.DataFrame(labels | _spread(columns, rows, len(names)))
+        table = pd.DataFrame(labels | _spread(columns, rows, len(names)))
+        if (peers := self.standing.peers) is not None:
+            table["in_background"] = np.bincount(rows[peers.genes], minlength=len(names)) > 0
+        return table
 
     def trend(self) -> pd.DataFrame:
         """Return points along the mean-variance curve."""
@@ -123,12 +128,22 @@ class Findings:
             null=self.inference.null,
             moderated=data.weights.moderated is not None and options.has_weights,
             moderated_genes=is_moderated,
+            robust_genes=is_moderated,
             weighted_genes=is_moderated and also_weighted(data),
             min_samples=data.expression.min_samples,
             recentred=bool(data.expression.offsets.any()),
             scale="as given" if options.transform is None else "log2",
             in_parts=bool(data.models.parts),
+            thinned_to=float(data.expression.thinned_to),
+            with_line=self.with_line,
         )
+        if (peers := self.standing.peers) is not None:
+            decisions = replace(
+                decisions,
+                background=peers.kind,
+                non_coding_by=peers.known_by,
+                n_sets_against_all=int(peers.needs_all.sum()),
+            )
         return pd.DataFrame([decisions.as_row()])
 
 

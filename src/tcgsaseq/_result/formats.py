@@ -23,12 +23,12 @@ from .._stats.sets import Sets
 from .courses import later_courses
 from .result import PeakRule, Result
 
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 ENTRIES = {1: {"params", "results", "genes", "samples", "trend", "members", "terms"}}
 """What an analysis of each format always holds."""
 ENTRIES[2] = ENTRIES[1] | {"times", "courses"}
 ENTRIES[3] = ENTRIES[2] | {"gene_courses"}
-ENTRIES[4] = ENTRIES[5] = ENTRIES[3] | {"decisions", "warnings"}
+ENTRIES[4] = ENTRIES[5] = ENTRIES[6] = ENTRIES[3] | {"decisions", "warnings"}
 OF_CONTRASTS = {"contrasts", "comparisons"}
 """What an analysis of contrasts also holds. Format 5 brought these and two factors, which no earlier one needs."""
 
@@ -44,6 +44,8 @@ def migrate(version: int, params: dict[str, Any], tables: Tables) -> PeakRule | 
         _add_format_3(params, tables)
     if version < 4:
         _add_format_4(params, tables, equal_weights=version == 3)
+    if version < 6:
+        _add_format_6(tables)
     return {1: _peaks_of_format_1, 2: _peaks_of_format_2}.get(version)
 
 
@@ -83,6 +85,12 @@ def _add_format_4(params: dict[str, Any], tables: Tables, *, equal_weights: bool
         tables["warnings"] = tables["warnings"].assign(plain=plain)
     if "times" in tables:
         _mark_rounded_references(tables)
+
+
+def _add_format_6(tables: Tables) -> None:
+    """Say that sets were compared with all tested genes, as they then always were."""
+    if "pval_competitive" in tables["results"]:
+        tables["genes"] = tables["genes"].assign(in_background=tables["genes"]["tested"])
 
 
 def _decide(params: dict[str, Any], own: Tables) -> Decisions:

@@ -10,7 +10,7 @@ from .._stats.corrections import ALPHA
 from .._support.messages import Message, Name
 from .highlights import N_NEAREST, nearest_misses
 from .result import Result
-from .sets import deciding_suffix, numbered_results
+from .sets import deciding_suffix, note_on_breadth, numbered_results
 
 
 def describe_matching(result: Result) -> Iterator[str]:
@@ -61,4 +61,6 @@ def closing_line(result: Result) -> Message:
     arguments = "adata" if result.key == "tcgsaseq" else f"adata, key={result.key!r}"
     accessor = Name(f"tg.get.{'results' if gene_wise else 'highlights'}({arguments})", "the report")
     nearest = "" if n_found or gene_wise else name_the_nearest(result, ALPHA)
-    return Message(f"{line} at an adjusted p-value below {ALPHA:g}. See", accessor, ".", nearest)
+    return Message(
+        f"{line} at an adjusted p-value below {ALPHA:g}.", note_on_breadth(results), "See", accessor, ".", nearest
+    )

@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Iterator
 
 from .._design.courses import CHOSEN_SPLINE_DF, Curve, Rhythm
+from .._pipeline.trend import LINE_SHARE
+from .._sets.background import CODING, GENE_SETS, GIVEN
 from .._stats.model.moderated import FEWEST_DISCOVERIES, GENE_FDR
 from .._support.phrases import joined
 from .design_wording import wording
@@ -32,8 +34,19 @@ def once_or_by_group(result: Result, forms: Iterable[str]) -> Iterator[str]:
 def _describe_model(result: Result) -> list[str]:
     """Return the sentences on one group's time course, adjustments and units. Those that do not apply are empty."""
     courses = [_course(result, k) for k in range(len(result.question.courses))]
-    others = (_shared_course, _adjustments, _missed_adjustments, _intercepts, _clusters, _parts)
-    return [*courses, wording(result).method(), *(sentence(result) for sentence in others)]
+    others = (
+        _shared_course,
+        _adjustments,
+        _factors,
+        _missed_adjustments,
+        _intercepts,
+        _clusters,
+        _parts,
+        _depth,
+        _background,
+    )
+    fitted = f"Reported changes are points on the fitted {result.fitted}." * bool(result.fitted)
+    return [*courses, fitted, wording(result).method(), *(sentence(result) for sentence in others)]
 
 
 def _course(result: Result, k: int) -> str:
@@ -57,15 +70,58 @@ def _course(result: Result, k: int) -> str:
     if decisions.baseline_end and not result.contrasts:
         shape += f", in which the arms could part only after {decisions.baseline_end}"
     start = "" if result.contrasts else f", with changes measured from {decisions.origin[k]}"
+    if result.question.moderator.alike_at_reference:
+        start += ", when no sample was taken and the arms were assumed to be alike"
     return f"The variable {course.key} was modelled as {shape}{start}.{more}"
 
 
 def _why_this_course(result: Result) -> str:
     decisions, where = result.decisions, ", over all levels," if result.groups else ""
     test = f"(moderated F tests, at a false discovery rate of {GENE_FDR:.0%})"
+    if decisions.with_line:
+        return (
+            " Each time had a mean of its own. For power against a steady trend a straight line was tested too, and the two "
+            f"p-values were joined by Simes' rule (Simes 1986), with {LINE_SHARE:.0%} of the weight on the line."
+        )
     if decisions.basis[0] == "linear":
         return f" The line was kept because fewer than {FEWEST_DISCOVERIES} genes{where} departed from it {test}."
+    if decisions.n_departing < FEWEST_DISCOVERIES:
+        return ""
     return f" This was chosen because {decisions.n_departing:,} genes{where} departed from a straight line {test}."
+
+
+def _factors(result: Result) -> str:
+    if not (names := result.samples.as_factors):
+        return ""
+    return f"The genes did not follow a straight line in {joined(names)}, so each of the values had a mean of its own."
+
+
+def _depth(result: Result) -> str:
+    if not (depth := result.decisions.thinned_to):
+        return ""
+    return (
+        f"As sequencing depth went with what was tested, deeper samples were binomially thinned to {depth:,.0f} counts for "
+        "the tests and for the changes that involved shallow samples, and any TMM factors came from well-measured genes."
+    )
+
+
+def _background(result: Result) -> str:
+    if not result.is_competitive:
+        return ""
+    decisions, genes = result.decisions, result.table("genes")
+    n_genes, n_tested = genes["in_background"].sum(), genes["tested"].sum()
+    if n_genes == n_tested:
+        return "Sets were compared with all tested genes."
+    which = {
+        CODING: f"were in a set or were not known to be non-coding, by {decisions.non_coding_by}",
+        GENE_SETS: "were in any of the sets",
+        GIVEN: "were in a set or in the background that we supplied",
+    }[decisions.background]
+    count = "the" if len(result.parts) > 1 else f"the {n_genes:,}"
+    sentence = f"Sets were compared with {count} tested genes that {which}."
+    if decisions.n_sets_against_all:
+        sentence += " Sets that were mostly non-coding, or too large for that, were compared with all tested genes."
+    return sentence
 
 
 def _shared_course(result: Result) -> str:

@@ -13,6 +13,7 @@ from .._stats.corrections import ALPHA
 from .._stats.estimates.peaks import Peaks, find_peaks, near_peaks
 from .._stats.estimates.rhythms import find_rhythms
 from .._stats.sets import Sets
+from .._stats.standing_out.enrichment import enrichment
 from .._stats.standing_out.redundancy import MemberScores
 from .courses import gene_courses, later_courses, set_courses
 from .result import Result
@@ -142,7 +143,7 @@ def _directed_enrichment(result: Result, rows: Array) -> Array:
 
 
 def member_scores(result: Result, sets: Sets, rows: Array) -> MemberScores:
-    """Return the gene scores that gave these sets their enrichment; genes that were not tested have NaN."""
+    """Return the gene scores that gave these sets their enrichment; genes outside the background have NaN."""
     genes, n_points = result.table("genes"), len(result.table("times"))
     mixed = genes["rank_score"].to_numpy() if "rank_score" in genes else np.zeros(len(genes))
     scorings, chosen = mixed[None], np.zeros(len(sets.genes), dtype=int)
@@ -153,8 +154,13 @@ def member_scores(result: Result, sets: Sets, rows: Array) -> MemberScores:
         points = by_time.argmax(axis=1)
         falls = set_courses(result, "change")[0][rows, points][sets.owners] * sets.signed.data < 0
         chosen = np.where(np.isfinite(by_time.max(axis=1))[sets.owners], 1 + points[sets.owners] + n_points * falls, 0)
+    if result.decisions.with_line and "rank_score_of_line" in genes:
+        along_line = genes["rank_score_of_line"].to_numpy()
+        of_visits, of_line = (enrichment(sets, own[sets.genes], own[~np.isnan(own)]) for own in (mixed, along_line))
+        chosen = np.where((chosen == 0) & (of_line > of_visits)[sets.owners], len(scorings), chosen)
+        scorings = np.vstack([scorings, along_line])
     threshold = ALPHA / max(result.table("results")["pval_competitive"].count(), 1)
-    return MemberScores(np.where(genes["tested"], scorings, np.nan), chosen, threshold)
+    return MemberScores(np.where(genes["in_background"], scorings, np.nan), chosen, threshold)
 
 
 def phase_shares(result: Result, table: pd.DataFrame) -> pd.DataFrame:

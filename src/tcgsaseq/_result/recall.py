@@ -11,11 +11,14 @@ from scipy import sparse
 from .._columns.lookup import find_unambiguous
 from .._design.samples import Samples
 from .._expression.matrix import dense, find_matrix
+from .._sets.background import GIVEN, Background
 from .._sets.collection import Collection
 from .._stats.arrays import Array, ratio
 from .._stats.estimates.outliers import equal_but_for_outliers
-from .._stats.normalising.counts import log_cpm
+from .._stats.normalising.counts import counts_of, log_cpm
+from .._stats.normalising.thinning import thinned_on_average
 from .._support.phrases import listing
+from .fingerprints import with_other_values
 from .result import Result
 
 _FIX = "Use the AnnData that was tested, or run tg.tl.tcgsaseq again on this one."
@@ -47,10 +50,10 @@ def recall_expression(adata: AnnData, result: Result, genes: Array) -> tuple[Sam
     ((_, samples),) = recall_samples(adata, result).groups()
     table, genes = result.table("genes"), np.asarray(genes)
     read = partial(_read, adata, result, samples, genes)
-    values = read(result.options.layer)
+    values, sizes = read(result.options.layer), samples.table["library_size"].to_numpy()
     if result.options.transform is not None:
         with np.errstate(invalid="ignore", divide="ignore"):
-            values = log_cpm(values, samples.table["library_size"].to_numpy())
+            values = log_cpm(values, sizes)
     if result.options.weights_layer is not None:
         values[read(result.options.weights_layer) == 0] = np.nan
     means = ratio(np.nansum(values, axis=1), np.sum(~np.isnan(values), axis=1), np.nan)
@@ -59,6 +62,13 @@ def recall_expression(adata: AnnData, result: Result, genes: Array) -> tuple[Sam
             "The expression values have changed since the test, as they do with normalisation in place. Keep the counts "
             f"in a layer, and test with layer=. {_FIX}"
         )
+    if len(moved := with_other_values(adata, result, find_matrix(adata, result.options.layer))):
+        raise ValueError(
+            f"The samples {listing(moved, 3)} have other values than at the test, as when samples are sorted and then "
+            f"numbered afresh. {_FIX}"
+        )
+    if depth := result.decisions.thinned_to:
+        values = thinned_on_average(counts_of(values, sizes), sizes, depth)
     return samples, values - samples.table["offset"].to_numpy()
 
 
@@ -104,3 +114,14 @@ def recall_collection(adata: AnnData, result: Result) -> Collection:
     signs = members["sign"].to_numpy()[order] if "sign" in members else None
     names = np.asarray(set_names, dtype=object)
     return Collection(names, np.bincount(owners), owners[order], genes, np.arange(len(rows)), signs=signs)
+
+
+def recall_background(adata: AnnData, result: Result) -> Background | None:
+    """Return the genes that the sets were compared with, wherever they are now; None if they were compared with none."""
+    if not result.is_competitive:
+        return None
+    tables = [part.table("genes") for part in result.parts]
+    names, genes = tables[0]["gene"], np.zeros(adata.n_vars, dtype=bool)
+    rows = _locate(names, pd.Index(adata.var_names), np.arange(len(names)), "genes")
+    genes[rows] = np.any([table["in_background"] for table in tables], axis=0)
+    return Background(GIVEN, genes)

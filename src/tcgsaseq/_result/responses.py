@@ -37,7 +37,8 @@ def find_responses(adata: AnnData, result: Result, gene_sets: str | Iterable[str
 def start_at_first_samples(result: Result) -> bool:
     """Tell whether one group's responses are from each subject's own first sample, since most lack the reference time."""
     table = result.table("samples")
-    if "subject" not in table or result.question.courses[0].reference:
+    question = result.question
+    if "subject" not in table or (question.courses[0].reference and not question.moderator.alike_at_reference):
         return False
     return 2 * table["subject"][table["time_0"] == result.origin].nunique() < table["subject"].nunique()
 

@@ -247,10 +247,21 @@ class Result:
         times = self.remember(("reference times", self.scope), lambda: self.visits.query("is_reference")["time"])
         return times.iloc[-1] if len(times) else None
 
+    @property
+    def fitted(self) -> str:
+        """What the reported changes lie on, "line" or "curve"; empty if each is its own time's."""
+        courses, times = self.question.courses, self.samples.table[self.question.time_columns]
+        n_times = times.nunique() + self.question.moderator.alike_at_reference
+        shapes = {course.name for course, n in zip(courses, n_times, strict=True) if not course.is_factor and n > 2}
+        return "" if not shapes else "line" if shapes == {"linear"} else "curve"
+
     def public(self, table: pd.DataFrame) -> pd.DataFrame:
-        """Return a table as the user gets it. A contrast is stored as if it were a time, and is not shown as one."""
+        """Return a table as the user gets it, which says so if its changes are fitted.
+
+        A contrast is stored as if it were a time, and is not shown as one.
+        """
         if not self.contrasts:
-            return table
+            return table.assign(fitted=self.fitted) if self.fitted else table
         table = table.drop(columns=["time", "peak_time"], errors="ignore")
         first = table.filter(["gene_set", "gene", "symbol", "contrast"]).columns
         return table[[*first, *table.columns.drop(first)]]

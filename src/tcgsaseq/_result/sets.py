@@ -7,10 +7,14 @@ import numpy as np
 import pandas as pd
 
 from .._stats.arrays import Array
+from .._stats.corrections import ALPHA
 from .._stats.sets import Sets
 from .._support.messages import UnknownNameError
 from .._support.phrases import find_level, listing, require
 from .result import PART_LABELS, Result
+
+_FEWEST_FOR_BREADTH = 10
+"""A judgement: fewer sets were chosen for this study, and say nothing about the breadth of its response."""
 
 
 def numbered_results(result: Result) -> pd.DataFrame:
@@ -130,6 +134,14 @@ def set_members(result: Result, gene_set: str) -> pd.DataFrame:
     order = np.argsort(-members["share"].to_numpy(), kind="stable")
     members = members.iloc[order]
     return members.sort_values("group", kind="stable") if result.groups else members
+
+
+def note_on_breadth(results: pd.DataFrame) -> str:
+    """Say that the response is broad if over a third of the sets stand out; nothing of a few chosen sets."""
+    adjusted = results.get("padj_competitive", pd.Series(dtype=float))
+    if adjusted.count() < _FEWEST_FOR_BREADTH or 3 * (adjusted < ALPHA).sum() <= adjusted.count():
+        return ""
+    return "That is over a third, so the response is broad: go by the sets that stand out most."
 
 
 def deciding_suffix(result: Result) -> str:

@@ -27,6 +27,7 @@ from .._support.messages import (
 )
 from .._support.options import Options, from_fields
 from .._support.phrases import listing, require
+from .fingerprints import describe_changes
 from .formats import ENTRIES, FORMAT_VERSION, OF_CONTRASTS, migrate
 from .result import RUN_AGAIN, Record, Result
 
@@ -58,7 +59,7 @@ def load_result(
 ) -> Result:
     """Read an analysis, or one of its groups and contrasts, whether it was just made or has been through a file.
 
-    Callers that find the tested samples again, and so have more to say about a change, need not `check_samples`.
+    Callers that find the tested samples again, and so have more to say if some are gone, need not `check_samples`.
     """
     if (held := _HELD.get()) is not None and held[0] is adata and held[1].key == key:
         return held[1].of(group).of_contrast(contrast)
@@ -88,7 +89,11 @@ def load_result(
         now = pd.Index(adata.obs_names)
         _check_samples(now[~now.isin(samples.left_out)], samples.table["sample"], key)
     options, record = from_fields(Options, params), from_fields(Record, params)
-    return Result(key, options, samples, record, tables, analyses, peak_rule).of(group).of_contrast(contrast)
+    result = Result(key, options, samples, record, tables, analyses, peak_rule)
+    if changes := list(describe_changes(adata, result)):
+        finding = "are of the samples as they were, and these have changed since the test."
+        warn("The results in", _entry(key), finding, *changes, RUN_AGAIN)
+    return result.of(group).of_contrast(contrast)
 
 
 @contextmanager

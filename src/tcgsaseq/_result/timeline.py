@@ -31,6 +31,7 @@ class Moments:
     sets: Sets
     """Their genes, as places among the `tested` ones."""
     tested: Array
+    """The rows of `var` that were tested, and belong to the background."""
     changes: Array
     """(sets, points): their mean changes."""
     at: list[Moment]
@@ -62,7 +63,7 @@ def has_timeline(result: Result) -> bool:
 def read_moments(result: Result, rows: Array) -> Moments:
     """Score one group's tested sets at these rows, at each time."""
     (points, genes, means), sets, table = later_courses(result, rows), read_sets(result, rows), result.table("genes")
-    tested = np.flatnonzero(table["tested"])
+    tested = np.flatnonzero(table.get("in_background", table["tested"]))
     sets = Sets(np.searchsorted(tested, sets.genes), sets.sizes, len(tested), sets.signs)
     levels, moments = Levels(table["mean"].to_numpy()[tested]), []
     directed = set_courses(result, "enrichment")[0][rows] if "enrichment" in result.tables["courses"] else None

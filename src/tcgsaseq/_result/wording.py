@@ -89,8 +89,14 @@ class Wording:
         if direction == "mixed":
             reasons = {BOTH_WAYS: "some rise and others fall", TOO_LITTLE: "the data are too noisy to tell which way"}
             reason = reasons.get(row.get("mixed_reason", ""), "no one way is clear")
-            return f"Its genes differ most at {peak}, where {reason}.{signs}"
-        return self._directed(row, self.time(self.result.at(row).origin), peak) + signs
+            return f"Its genes differ most at {peak}, where {reason}{self.on_fit}.{signs}"
+        sentence = self._directed(row, self.time(self.result.at(row).origin), peak)
+        return f"{sentence.removesuffix('.')}{self.on_fit}.{signs}"
+
+    @property
+    def on_fit(self) -> str:
+        """The clause that says that changes are fitted, with its comma; empty if each is its own time's."""
+        return f", on a fitted {self.result.fitted}" if self.result.fitted else ""
 
     def way(self, row: Row) -> str:
         """Say which way a row of the timeline goes, as in "is up"."""
@@ -98,7 +104,8 @@ class Wording:
 
     def since(self, origin: Any) -> str:
         """Say what the changes of the timeline are measured from."""
-        return f"Changes are from {self.time(origin) if origin is not None else 'the first time of each level'}."
+        start = self.time(origin) if origin is not None else "the first time of each level"
+        return f"Changes are from {start}{self.on_fit}."
 
     def axis(self) -> str:
         """Name the axis of the reported changes."""
@@ -110,7 +117,7 @@ class Wording:
 
     def measure(self, row: Row, origin: Any) -> str:
         """Say what the change in a row of `get.across_groups` is."""
-        return f"the change from {self.time(origin)} to {self.time(row['time'])}"
+        return f"the {'fitted ' * bool(self.result.fitted)}change from {self.time(origin)} to {self.time(row['time'])}"
 
     def versus(self, arm: str) -> str:
         """Name the difference that an arm of the tables stands for."""

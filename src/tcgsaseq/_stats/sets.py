@@ -84,6 +84,8 @@ class Sets:
 
     def of_genes(self, kept: Array) -> "Sets":
         """Return the same sets among the genes marked True."""
+        if kept.all():
+            return self
         entries = kept[self.genes]
         sizes, signs = np.bincount(self.owners[entries], minlength=len(self.sizes)), self.signs
         places = (np.cumsum(kept) - 1)[self.genes[entries]]

@@ -57,6 +57,8 @@ class Options:
     harmonics: int = 1
     check_samples: bool = True
     gene_correlation: bool = False
+    background: str | list[str] | None = None
+    """A word, a column of `var`, or `var_names`."""
 
     def checked(self) -> "Options":
         """Return the options with the correction under its usual name, or raise if any is wrong.

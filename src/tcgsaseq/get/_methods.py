@@ -23,6 +23,7 @@ _REFERENCES = {
     "Robinson and Oshlack 2010": "Genome Biology 11:R25",
     "Law et al. 2014": "Genome Biology 15:R29",
     "Smyth 2004": "Statistical Applications in Genetics and Molecular Biology 3:3",
+    "Phipson et al. 2016": "Annals of Applied Statistics 10:946-963",
     "Bell and McCaffrey 2002": "Survey Methodology 28:169-181",
     "Simes 1986": "Biometrika 73:751-754",
     "Liu and Xie 2020": "Journal of the American Statistical Association 115:393-402",
@@ -283,13 +284,14 @@ def _single_genes(result: Result) -> str:
     is_pooled = result.table("terms")["pooled_scatter"].any()
     scatter = "the pooled scatter of all groups" if is_pooled else f"the scatter between {decisions.unit}s"
     allowing = ", and with degrees of freedom that allow for correlation between times" if decisions.rank > 1 else ""
+    robustly = ", less so for very noisy genes (Phipson et al. 2016)" * decisions.robust_genes
     twice = (
         " This was done with and without weights for noisy samples, joined by Simes' rule (Simes 1986)."
         * decisions.weighted_genes
     )
     return (
         f"Single {result.record.feature}s were tested by moderated F tests on {scatter}, with variances shrunk to their "
-        f"trend over mean expression (Smyth 2004){allowing}.{twice}"
+        f"trend over mean expression (Smyth 2004){robustly}{allowing}.{twice}"
     )
 
 

@@ -19,7 +19,7 @@ from ._count_formats import read_count_table
 from ._files import join_files
 from ._gene_sets import warn_of_dates
 from ._grid import Grid
-from ._layouts import ANNOTATION, NAME_COLUMN, ROW_NAMES, SUMMARY_ROW
+from ._layouts import ANNOTATION, NAME_COLUMN, ROW_NAMES, SUMMARY_ROW, TOTAL_ROWS
 from ._long_counts import widen
 from ._matching import Matched, UnmatchedError, id_columns, match_samples
 from ._sheet import read_sheet, starts_with_units, typed
@@ -192,7 +192,7 @@ def _repeated_from_sheet(
 
 
 def _assemble(values: Array, obs: pd.DataFrame, var: pd.DataFrame, source: str) -> AnnData:
-    is_total = np.array([name.lower() in ("total", "totals", "sum", "grand total") for name in var.index])
+    is_total = np.array([name.lower() in TOTAL_ROWS for name in var.index])
     if (nameless := np.flatnonzero(var.index == "")).size:
         raise ValueError(f"{source} has counts without a gene name, first for gene number {nameless[0] + 1}. Name it.")
     if is_total.any():

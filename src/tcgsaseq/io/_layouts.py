@@ -78,6 +78,8 @@ LAST_ENDING = re.compile(
     re.I,
 )
 SUMMARY_ROW = re.compile("X?(" + "|".join(layout.summary_rows for layout in LAYOUTS if layout.summary_rows) + ")", re.I)
+TOTAL_ROWS = frozenset({"total", "totals", "sum", "grand total"})
+"""What a spreadsheet calls the sum of all genes, in lower case."""
 
 NAME_COLUMN = re.compile(
     r"((ensembl|entrez|hgnc|mgi|external)[\W_]?)?(gene|feature|transcript|target|tracking|tx|sample)?s?[\W_]?"

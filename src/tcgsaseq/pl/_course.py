@@ -167,7 +167,7 @@ def _over_time(
     """Draw a course as lines, as intervals if it has one later time, or else as a heat map."""
     origins, later = pd.Series([part.origin for part, _ in result.split(table)]), table[~table["is_reference"]]
     origin, change = _spell_time(result, origins, "each level's first time"), label(wording(result).axis(), 48, 1)
-    time_name, fitted = label(", ".join(result.question.time_keys)), _fitted_shape(result)
+    time_name, fitted = label(", ".join(result.question.time_keys)), result.fitted
     if as_lines:
         if "condition" in table and len(result.parts) == 1:  # each arm keeps the colour that other plots give it
             arms = colours(adata, result.question.moderator.key, result.samples.table["condition"].cat.categories)
@@ -183,20 +183,12 @@ def _over_time(
     elif is_one:
         ax = intervals(later, later["gene_set"], palette, alpha, ax)
         end = _spell_time(result, later["time"], "the other")
-        ax.set_xlabel(f"{change}, with 95% interval,\nfrom {origin} to {end}")
+        ax.set_xlabel(f"{change}, with 95% interval,\nfrom {origin} to {end}{wording(result).on_fit}")
     else:
         ax = heat_map(later, f"{change}\nfrom {origin}", ax)
         time_name += f", on a fitted {fitted}" if fitted else ""
         ax.set_xlabel(f"{time_name}\n• differs from 0 (adjusted p < {alpha:g})")
     return ax
-
-
-def _fitted_shape(result: Result) -> str:
-    """Name the course, "line" or "curve", if its values come from a fit across times; empty if each time has its own."""
-    course, *others = result.question.courses
-    if others or course.is_factor or result.samples.table["time_0"].nunique() < 3:
-        return ""
-    return "line" if course.name == "linear" else "curve"
 
 
 def _blocks(result: Result, table: pd.DataFrame) -> pd.Series | str:

@@ -29,6 +29,10 @@ def fit_curves(result: Result, profiles: Profiles, values: Array) -> Fitted | No
     (course, *others), samples, drawn = result.question.courses, profiles.tested, profiles.samples
     if others or course.is_factor or not profiles.is_binned or "baseline" in samples.table:
         return None
+    if (
+        result.question.moderator.alike_at_reference
+    ):  # only the arms' difference is known then, and not their own levels
+        return None
     at, origin = course.basis(drawn["x"], None).at, pd.Series([float(result.decisions.origin[0])])
     codes, levels = pd.factorize(drawn["condition"], sort=True)
     is_own = 1.0 * (codes == np.arange(len(levels))[:, None])

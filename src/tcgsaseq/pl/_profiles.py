@@ -90,9 +90,10 @@ def read_profiles(
     if not in_log2:
         values = ratio(values, np.sqrt(weighted_means(values**2, drawn["weight"]))[:, None], np.nan)
     named = [place for place, name in ticks.items() if name == decisions.origin[0]]
-    start = named[0] if named else float(decisions.origin[0])
+    is_unsampled = question.moderator.alike_at_reference
+    start = named[0] if named else x.min() if is_unsampled else float(decisions.origin[0])
     start_apart = condition_key in (None, question.moderator.key) and "baseline" not in table
-    from_one_arm = question.comparison.compares_levels and start_apart
+    from_one_arm = (question.comparison.compares_levels or is_unsampled) and start_apart
     values, drawn["origin"] = _from_reference(values, drawn, start, by_arm=absorbed, from_one_arm=from_one_arm)
     is_factor = isinstance(table["time_0"].dtype, pd.CategoricalDtype)
     split_by = condition_key or question.moderator.key

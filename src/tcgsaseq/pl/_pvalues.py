@@ -100,7 +100,7 @@ def pvalues(
         best = _distinct(result, best, alpha if competitive else None, n_sets)
     names = pd.Index(best["gene_set"][:n_sets])
     shown = table[table["gene_set"].isin(names)]
-    shown = shown.assign(scale=wording(result).scale)
+    shown = shown.assign(scale=wording(result).scale, on_fit=wording(result).on_fit)
     if color_by == "direction":
         shown = shown.join(_peaks(result, shown))
     if across:
@@ -154,6 +154,7 @@ def _colour_dots(ax: "Axes", x: pd.Series | np.ndarray, y: np.ndarray, table: pd
     title = (
         f"{'Effect' if not signed else 'Change' if 'contrast' in table else 'Peak change'} ({table['scale'].iloc[0]})"
     )
+    title += table["on_fit"].iloc[0].replace(", ", ",\n")
     if signed and (mixed := ((table["direction"] == "mixed") & table["significant"]).to_numpy()).any():
         title += "\n± mixed"
         for place in zip(x[mixed], y[mixed], strict=True):

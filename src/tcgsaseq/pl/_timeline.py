@@ -78,7 +78,7 @@ def timeline(
     ax, words = axes(ax, width, max(height + 0.3, 3.2)), wording(result)
     origins = {part.origin for part in result.parts}
     origin = label(words.time(origins.pop()), 24, 1) if len(origins) == 1 else "each level's first time"
-    _draw(ax, dots, f"{label(words.axis(), 48, 1)} from {origin}")
+    _draw(ax, dots, f"{label(words.axis(), 48, 1)} from {origin}{words.on_fit}")
     names = [label(spell(time), 14) for time in times]
     ax.set_xticks(range(len(times)), names, rotation=90 * (len(times) * max(map(len, names)) > 40))
     ax.set_yticks(range(len(shown)), [label(name) for name in shown["name"]], fontsize="small")

@@ -68,7 +68,7 @@ def _of_peaks(study: Study) -> list[Column]:
         ways = f"Up or down; both ways if some genes rise and others fall; unclear if the data cannot tell. {caveat}"
         when = f"The {', '.join(study.result.question.time_keys)} at which it changes most."
         columns = [Column("direction", "Direction", "direction", ways), Column("peak_time", "Peak", "time", when)]
-        size = f"{words.axis()}{' then' * ('peak_time' in study.results)}."
+        size = f"{words.axis()}{' then' * ('peak_time' in study.results)}{words.on_fit}."
     hidden = [Column(name, "", "hidden") for name in ("mixed_reason",) if name in study.results]
     arms = (
         [Column("condition", str(words.key), "text", "The arm that differs most.")]
@@ -153,4 +153,8 @@ def _gene_words(study: Study) -> dict[str, str]:
         return {"size": "its difference is", "scale": words.scale, "time": ""}
     if words.rhythm:
         return {"size": f"its rhythm{whose} has an amplitude of", "scale": words.scale, "time": "and peaks at"}
-    return {"size": f"its largest change{whose} is", "scale": words.scale, "time": "at"}
+    return {
+        "size": f"its largest {'fitted ' * bool(study.result.fitted)}change{whose} is",
+        "scale": words.scale,
+        "time": "at",
+    }

@@ -162,11 +162,8 @@ def _add_genes(study: Study, highlight: Highlight) -> None:
         }
     else:
         shown, caption = shown[:n_leading], f"Leading genes: {n_leading:,} of its {len(members.rows):,}"
-        columns = {
-            f"{words.log} difference" if part.contrast else f"Largest {words.log} change": shown["log2_change"].map(
-                "{:+z.2f}".format
-            )
-        }
+        title = f"{words.log} difference" if part.contrast else f"Largest {words.log} change{words.on_fit}"
+        columns = {title: shown["log2_change"].map("{:+z.2f}".format)}
         columns["Standard error"] = shown["log2_change_se"].map("{:.2f}".format)
         if shown["time"].notna().any() and not part.contrast:
             columns["At"] = shown["time"].map(words.time) + (", " + shown["condition"] if "condition" in shown else "")

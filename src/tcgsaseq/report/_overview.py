@@ -40,9 +40,10 @@ class Overview:
 def meaning(study: Study) -> str:
     """Say what a change is in this design."""
     log = study.words.log
-    return study.words.shown(
+    shown = study.words.shown(
         f"{log} change" if study.result.record.gene_wise else f"mean {log} change of a set's genes"
     )
+    return f"{shown.removesuffix('.')}{study.words.on_fit}."
 
 
 def draw_overview(study: Study) -> Overview:
@@ -80,7 +81,7 @@ def draw_timeline(study: Study) -> tuple[Figure, Table] | None:
     keys = {"group": study.result.samples.groupby, "condition": study.result.question.moderator.key}
     keys = {name: key for name, key in keys.items() if name in table}
     header = [", ".join(study.result.question.time_keys), *map(str, keys.values()), "Gene set", "Direction"]
-    header += [study.words.axis(), "Leading genes"]
+    header += [study.words.axis() + study.words.on_fit, "Leading genes"]
     rows = []
     for row in table.to_dict("records"):
         what = [spell(row["time"]), *(row[name] for name in keys), row["gene_set"], row["direction"]]

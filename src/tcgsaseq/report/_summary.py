@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from .._result.across import DIFFERS, SHARED, UNCLEAR
-from .._result.sets import deciding_suffix
+from .._result.sets import deciding_suffix, note_on_breadth
 from .._result.wording import Row, spell
 from .._stats.corrections import ALPHA
 from .._support.phrases import joined
@@ -158,6 +158,7 @@ def _counts(study: Study) -> Iterator[str]:
     elif n_out := int((results["padj_competitive"] < ALPHA).sum()):
         verb = "stands out, which means that it does" if n_out == 1 else "stand out, which means that they do"
         yield f"{n_out:,} {verb} so more than other genes."
+        yield from filter(None, [note_on_breadth(results)])
         if (n_rows := len(study.findings)) < n_out:
             left = f"{n_rows:,} highlights" if n_rows > 1 else "one highlight"
             yield f"Sets that only repeat better ones are folded into those, which leaves {left}."

@@ -121,11 +121,11 @@ def collect_tables(study: Study) -> dict[str, pd.DataFrame]:
         found = study.findings.query("stands_out")
         tables["highlights"] = found if result.is_competitive else found.drop(columns="stands_out")
     if len(study.timeline):
-        tables["timeline"] = study.timeline.drop(columns="set_index")
+        tables["timeline"] = result.public(study.timeline.drop(columns="set_index"))
     if len(result.groups) > 1:
         about += [("Across groups", note) for note in study.comparison.notes]
     if len(study.comparison.table):
-        tables["across_groups"] = study.comparison.table.drop(columns="set_index")
+        tables["across_groups"] = result.public(study.comparison.table.drop(columns="set_index"))
     if study.has_courses:
         tables["contrasts" if result.contrasts else "time_courses"] = get.time_course(adata, key=key)
     if study.has_responses and len(tables.get("highlights", ())):

@@ -14,7 +14,7 @@ from .._design.samples import Samples
 from .._expression.source import Source
 from .._pipeline.analysis import Analysis
 from .._pipeline.change_tests import choose_test
-from .._result.recall import recall_collection, recall_expression, recall_samples
+from .._result.recall import recall_background, recall_collection, recall_expression, recall_samples
 from .._result.storage import add_tables, load_result
 from .._stats.arrays import Array
 from .._support.containers import check_writable
@@ -91,6 +91,7 @@ def calibrate(
     samples, collection = recall_samples(adata, result), recall_collection(adata, result)
     for part in result.one_per_group:  # a few genes show whether the values are still those that were tested
         recall_expression(adata, part, part.table("genes").query("tested").index[:50].to_numpy())
+    background = recall_background(adata, result)
     generator, bar = np.random.default_rng(read_seed(rng)), Progress(enabled=progress)
     all_levels = np.concatenate([levels, _PLOTTED_LEVELS])
 
@@ -110,7 +111,8 @@ def calibrate(
                 if likeness(relabelled)[0] > _CLOSE and n_distinct > 1:
                     continue
                 test = choose_test(options, read_seed(generator))
-                results = Analysis(source, collection, options, test, run).of_all(relabelled)["results"]
+                analysis = Analysis(source, collection, background, options, test, run)
+                results = analysis.of_all(analysis.fit_to_data(relabelled))["results"]
             except UntestableError:  # the labels happened to line up with a covariate
                 continue
             rates.append([_share_below(results[f"pval{suffix}"], all_levels) for suffix in suffixes])

@@ -14,6 +14,9 @@ from .._support.messages import ignoring, logger
 from .._support.phrases import listing
 from .._support.resources import require_memory
 
+_UNSAVABLE_WIDTHS = range(4081, 5001)
+"""HDF5 holds about 4,090 column names in a group's header, and anndata asks for a larger header only above 5,000."""
+
 
 def score_sets(
     adata: AnnData, gene_sets: str | Iterable[str] | None = None, *, key: str = "tcgsaseq", copy: bool = False
@@ -42,7 +45,8 @@ def score_sets(
     -------
     AnnData or None
         The copy, if `copy` is set. Writes `obsm[f"{key}_scores"]`, a DataFrame of samples x sets, with NaN where a sample or
-        its group's set was not tested. A slash in a name becomes a bar, `|`, since an `.h5ad` file cannot hold it.
+        its group's set was not tested. A slash in a name becomes a bar, `|`, since an `.h5ad` file cannot hold it. Nor
+        can it hold 4,081 to 5,000 columns, so such a table is filled up to 5,001 with columns of NaN, named `unused_…`.
 
     Examples
     --------
@@ -69,7 +73,20 @@ def score_sets(
         logger.warning(
             f"A file cannot hold the names {listing(names[is_renamed], 2)}, so they are {listing(columns[is_renamed], 2)}."
         )
+    table = _savable(pd.DataFrame(scores, adata.obs_names, columns))
     adata = target(adata, copy=copy)
     with ignoring(ImplicitModificationWarning):
-        adata.obsm[f"{key}_scores"] = pd.DataFrame(scores, adata.obs_names, columns)
+        adata.obsm[f"{key}_scores"] = table
     return adata if copy else None
+
+
+def _savable(scores: pd.DataFrame) -> pd.DataFrame:
+    """Add empty columns to a table of a width that anndata cannot write, and that would cost the user the whole file."""
+    if scores.shape[1] not in _UNSAVABLE_WIDTHS:
+        return scores
+    fillers = [f"unused_{k}" for k in range(scores.shape[1] + 1, _UNSAVABLE_WIDTHS.stop + 1)]
+    logger.warning(
+        f"anndata cannot save a table of {scores.shape[1]:,} columns, but it can save one of {_UNSAVABLE_WIDTHS.stop:,}. So "
+        f"the scores end in columns of NaN, from {fillers[0]!r} on."
+    )
+    return scores.reindex(columns=storable_names([*scores.columns, *fillers]))

@@ -21,13 +21,15 @@ from .._pipeline.change_tests import choose_test
 from .._pipeline.composition import read_shares
 from .._pipeline.groupings import read_groupings
 from .._pipeline.subject_ids import check_subject_ids
+from .._result.fingerprints import take_fingerprints
 from .._result.log_lines import closing_line, describe_matching
 from .._result.model_wording import describe_models
 from .._result.result import PROPORTIONS, Record
 from .._result.storage import load_result, store_result, warnings_table, weights_key
+from .._sets.background import name_background, read_background
 from .._sets.collection import GeneSets, read_collection
 from .._support.containers import check_key, check_writable, get_frame, target
-from .._support.messages import Message, Name, logger, record_warnings
+from .._support.messages import Argument, Message, Name, logger, record_warnings, warn
 from .._support.options import Options, Seed, read_seed
 from .._support.resources import workers
 from .._version import __version__
@@ -61,6 +63,7 @@ def tcgsaseq(
     groupby: str | None = None,
     reference: Mapping[str, Any] | None = None,
     competitive: bool | None = None,
+    background: str | Sequence[str] | ArrayLike | None = None,
     recenter: bool | None = None,
     trajectory: Literal["heterogeneous", "homogeneous", "both"] = "heterogeneous",
     gene_correlation: bool = False,
@@ -95,7 +98,8 @@ def tcgsaseq(
     subject_key
         The column that identifies individuals. `None` if all samples are independent.
     covariates
-        A column, a list of columns, or a formula that starts with `~`. Only a formula is evaluated as code.
+        A column, a list of columns, or a formula that starts with `~`. Only a formula is evaluated as code. Numbers or
+        dates with a few levels get a mean for each if the genes do not follow a line in them; `"~ I(dose)"` keeps the line.
     gene_sets
         A mapping from name to genes, a long table (`source`, `target`), a file that
         :func:`~tcgsaseq.io.read_gene_sets` reads, or one list of genes. Or a collection that is downloaded once, unless a file
@@ -124,8 +128,9 @@ def tcgsaseq(
     min_genes, max_genes
         Limits on a set's tested genes. Other sets stay in the table, with NaN, outside the correction.
     time_basis
-        The shape of the time course. `"auto"` is a factor for labels. For numbers and dates it is a line, unless the genes
-        clearly do not follow one: then it is a factor, or at irregular times a spline. The article's tests keep the line.
+        The shape of the time course. `"auto"` is a factor for labels. So it is for numbers and dates at planned
+        visits: each change is that visit's own, and a straight line only lends the test its power. At irregular times it
+        is a fitted line, or a spline if the genes clearly do not follow one. The article's tests keep the line.
     time_df
         The number of columns of a `"polynomial"` or a natural cubic `"spline"`.
     period, harmonics
@@ -154,11 +159,17 @@ def tcgsaseq(
         cannot be tested gets a warning and NaN.
     reference
         The level or time that changes are measured from, as in `{"arm": "placebo", "visit": "baseline"}`. By default it
-        is the first time, and the arm that is named like a control; a mere guess gets a warning.
+        is the first time, and the arm that is named like a control; a mere guess gets a warning. With arms it may be a
+        time before the first sample, such as `{"hours": 0}`, which says that the arms were alike then.
     competitive
         Also test whether each set changes more than other genes; see :doc:`/questions`. `None` is on for
-        `"finite_sample"` with gene sets. With under 150 tested genes, or for a set of over half of them, the p-value is
-        NaN; `True` raises if that leaves no set.
+        `"finite_sample"` with gene sets. With a background of under 150 genes, or for a set of over half of them, the
+        p-value is NaN; `True` raises if that leaves no set.
+    background
+        The genes that a set is compared with. `None` leaves out those that are known to be non-coding: by a column of
+        biotypes in `var`, by the tables of `species`, or by their names. `"all"` is every tested gene, and `"gene_sets"`
+        those in any of the sets. Or give a boolean column of `var`, or a list of genes. The sets' own genes always belong
+        to it. It bears only on the competitive test and the enrichment.
     recenter
         Take out the shift that TMM leaves when many genes move one way. `None` is on for `"finite_sample"` with TMM
         library sizes and at least 500 tested genes.
@@ -195,7 +206,7 @@ def tcgsaseq(
         Warn of samples that resemble another subject, disagree with their subject in sex, or are of low quality. See
         :func:`~tcgsaseq.get.sample_checks`. The results are the same either way.
     rng
-        A seed or a generator, for the permutations.
+        A seed or a generator, for the permutations, and for thinning where the depth goes with what is tested.
     n_jobs
         The number of threads. `None` is all cores, up to 8, and -1 is all. Results do not depend on it. On a Mac
         whose numpy uses Accelerate, that library may start further threads; see :doc:`/speed`.
@@ -212,8 +223,8 @@ def tcgsaseq(
         The copy, if `copy` is set. Nothing is written unless the whole call succeeds. Then
         `layers[f"{key_added}_weights"]` holds the precision weights, and `uns[key_added]` holds `format_version`, `params`
         and the tables `results`, `genes`, `samples`, `trend`, `members`, `terms`, `times`, `courses`, `gene_courses`,
-        `decisions`, `matching`, `sample_checks`, `variance_shares`, `warnings`, under `groupby` `groups`, and under `contrasts`
-        `contrasts` and `comparisons`.
+        `decisions`, `matching`, `sample_checks`, `variance_shares`, `warnings`, `fingerprints`, `fingerprint_genes`, under
+        `groupby` `groups`, and under `contrasts` `contrasts` and `comparisons`.
         See :doc:`/stored`.
 
     Examples
@@ -253,6 +264,7 @@ def tcgsaseq(
             recenter=recenter,
             check_samples=check_samples,
             gene_correlation=gene_correlation,
+            background=name_background(background, genes),
         ).checked()
         obs, seed = get_obs(adata), read_seed(rng)
         change_test = choose_test(options, seed)
@@ -282,12 +294,17 @@ def tcgsaseq(
             raise ValueError("competitive=True compares sets with the other genes. Give gene_sets, or leave it out.")
         if gene_correlation and collection.gene_wise:
             raise ValueError("gene_correlation=True is about the genes of a set. Give gene_sets, or leave it out.")
+        compares = options.is_on(competitive) and not collection.gene_wise
+        if background is not None and not compares:
+            warn(Argument("background"), "has no effect, since this call does not compare sets with other genes.")
+        peers = read_background(options.background, genes) if compares else None
 
         with workers(n_jobs, progress=progress) as run:
             source, groupings = Source(adata, options, run), read_groupings(obs, adata.uns)
-            analysis = Analysis(source, collection, options, change_test, run, groupings, read_shares(adata))
+            analysis = Analysis(source, collection, peers, options, change_test, run, groupings, read_shares(adata))
             check_subject_ids(obs, analysis.source.matrix, samples, is_log=transform is None)
             used_weights = np.zeros(adata.shape)
+            samples = analysis.fit_to_data(samples)
             tables = analysis.of_all(samples, used_weights)
 
     of_genes, matching = genes.describe(collection.matches)
@@ -299,6 +316,7 @@ def tcgsaseq(
         of_genes["proportions_of"] = str(adata.uns[PROPORTIONS])
     record = Record(__version__, str(seed), collection.gene_wise, covariates=given, gene_sets_file=file, **of_genes)
     tables |= matching | {"warnings": warnings_table(warned)}
+    tables |= take_fingerprints(adata, samples.columns, layer, tables["genes"])
     adata = target(adata, copy=copy)
     store_result(adata, key_added, options, samples, record, tables, used_weights)
     if logger.isEnabledFor(logging.INFO):

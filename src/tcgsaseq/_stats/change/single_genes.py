@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from ..arrays import Array, Map, ratio, row_squares
+from ..arrays import Array, Map, gram, join, ratio, row_squares
 from ..model.linear import Regression
 from ..model.moderated import moderated_f, moderated_pvalues, scatter_df, summed_covariance
+from ..model.noise import OwnScatter
 from ..model.scores import Scores
-from ..model.sphericity import effective_dimensions, tail_dimensions
+from ..model.sphericity import effective_dimensions, huynh_feldt, tail_dimensions
 from ..tails.combining import simes
 from ..tails.mixture import SMALLEST_P
 from .parts import FEW_UNITS, Part
@@ -17,16 +18,16 @@ FEWEST_MODERATED = 50
 
 FEWEST_WEIGHTED = 20
 """A judgement: from this many units on, genes are also tested under the samples' weights. With few, those make it liberal."""
-_MOST_PRIOR_DF = 50
-"""A judgement. Real genes' variances give a prior of a few degrees of freedom, unless noise that they share makes them seem
-alike. Without a limit, four donors could then give a p-value of 1e-100."""
+_FEWEST_FOR_OWN_SHAPE = 15
+"""A judgement: on this many degrees of freedom, a gene's own errors show whether its noise lies in a few columns or units."""
 
 
 def gene_pvalues(scores: Scores, means: Array, run: Map) -> Array:
     """Return each gene's p-value (G,) by a moderated F test on the units' scatter; NaN for a gene that has none.
 
     Correlation between visits makes some tested columns noisier than others. That is measured over all genes, and taken
-    off the degrees of freedom of both the statistic and its noise.
+    off the degrees of freedom of both the statistic and its noise. In a larger study, a gene whose own noise is still more
+    uneven, as when it is noisy in one arm alone, has fewer still.
     """
     pvalues, usable = np.full(len(means), np.nan), (scores.ranks > 0) & (scores.df_shares > 0)
     if not usable.any():
@@ -37,12 +38,30 @@ def gene_pvalues(scores: Scores, means: Array, run: Map) -> Array:
     n_rows, ranks = scores.noise.n_rows, scores.ranks[usable]
     covariance = covariance if np.any(covariance) else np.eye(n_rows)
     df = scatter_df(scores.regression.common, scores.noise, scores.df_shares, effective_dimensions(covariance) / n_rows)
-    tested_df = np.maximum(ranks * tail_dimensions(covariance) / n_rows, 1)
+    tested_df = ranks * tail_dimensions(covariance) / n_rows
     squares, noise = (ratio(sums[usable], ranks) for sums in (row_squares(scores.totals), scores.squared_noise))
-    pvalues[usable] = np.maximum(
-        moderated_f(squares, noise, means[usable], tested_df, df[usable], run, _MOST_PRIOR_DF), SMALLEST_P
-    )
+    kept_share = np.ones(len(ranks))
+    if isinstance(scores.noise, OwnScatter) and scores.noise.df >= _FEWEST_FOR_OWN_SHAPE:
+        n_columns, n_units = (own[usable] for own in _own_shapes(scores, run))
+        tested_df = np.minimum(tested_df, n_columns)
+        kept_share = np.minimum(n_units / np.minimum(scores.df_shares[usable], 1) / np.median(n_units), 1)
+    found = moderated_f(squares, noise, means[usable], np.maximum(tested_df, 1), df[usable], run, kept_share=kept_share)
+    pvalues[usable] = np.maximum(found, SMALLEST_P)
     return pvalues
+
+
+def _own_shapes(scores: Scores, run: Map) -> tuple[Array, Array]:
+    """Return over how many of the tested columns, and over how many of the units, each gene's noise is effectively spread."""
+
+    def block(genes: slice) -> list[Array]:
+        errors = scores.errors(genes)
+        by_unit = np.einsum("gkn,gkn->gn", errors, errors)
+        return [np.square(gram(errors)).sum(axis=(1, 2)), row_squares(by_unit)]
+
+    n_columns, n_units = (
+        ratio(scores.squared_noise**2, squares, 1.0) for squares in join(run(block, scores.regression.blocks, "Genes"))
+    )
+    return huynh_feldt(n_columns, scores.noise.df), n_units
 
 
 def gene_pvalues_in_parts(parts: list[Part], regression: Regression, means: Array, run: Map) -> Array:

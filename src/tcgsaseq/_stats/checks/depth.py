@@ -11,6 +11,8 @@ from ..model.linear import Regression
 _LOG_COUNTS = np.linspace(-12, 5, 171)
 """A tolerance: the bias is tabulated at these log2 expected counts. Above 32 counts it is under 1e-4."""
 _MOST_COUNTS = 100
+_MOST_EXCESS = 3
+"""A judgement: no gene counts as more than threefold, so that a few cannot decide for all."""
 
 
 @cache
@@ -20,14 +22,29 @@ def _biases() -> Array:
     return np.exp(counts * np.log(means) - means - gammaln(counts + 1)) @ np.log2(counts + 0.5) - _LOG_COUNTS
 
 
-def false_change(regression: Regression, counts: Array, library_sizes: Array) -> Array:
-    """Return the share (genes,) by which depth alone is expected to raise each gene's statistic above its noise.
+class DepthBias:
+    """By what share depth alone is expected to raise the mean gene's statistic above its noise.
 
-    Each gene is taken to have the same share of every library. Only a count that is expected to be near 0 is biased.
+    Each gene of the `regression` is taken to have the same share of every library, which its `counts` give. Only a count
+    that is expected to be near 0 is biased.
     """
-    expected = np.outer(np.nansum(counts, axis=1) / library_sizes.sum(), library_sizes)
-    logs = np.log2(np.maximum(expected, 2 ** _LOG_COUNTS[0]))
-    drift = (np.interp(logs, _LOG_COUNTS, _biases()) * regression.common.root) @ regression.common.tested[0].T
-    fit, residuals = regression(slice(None))
-    noise = ratio(row_squares(fit.without_tested(residuals)), fit.df - fit.tested_rank)
-    return ratio(row_squares(drift) / drift.shape[1], noise)
+
+    def __init__(self, regression: Regression, counts: Array, library_sizes: Array) -> None:
+        self._fit, self._shares = regression.common, np.nansum(counts, axis=1) / library_sizes.sum()
+        fit, residuals = regression(slice(None))
+        self._noise = ratio(row_squares(fit.without_tested(residuals)), fit.df - fit.tested_rank)
+
+    def _drift(self, library_sizes: Array) -> Array:
+        """Return the bias (genes, K) along the tested columns, in each gene's standard errors."""
+        logs = np.log2(np.maximum(np.outer(self._shares, library_sizes), 2 ** _LOG_COUNTS[0]))
+        return ratio(np.interp(logs, _LOG_COUNTS, _biases()) @ self._fit.tested[0].T, np.sqrt(self._noise)[:, None])
+
+    def overall(self, library_sizes: Array) -> float:
+        """Return that share for the whole test, if the samples had these sizes."""
+        return float(np.minimum(np.square(self._drift(library_sizes)).mean(axis=1), _MOST_EXCESS).mean())
+
+    def along(self, library_sizes: Array, changes: Array) -> Array:
+        """Return it for each of the contrasts (points, K) on its own."""
+        directions = changes @ self._fit.to_coefficients[0].T
+        squares = ratio(np.square(self._drift(library_sizes) @ directions.T), row_squares(directions))
+        return np.minimum(squares, _MOST_EXCESS).mean(axis=0)

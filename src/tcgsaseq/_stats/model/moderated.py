@@ -18,16 +18,36 @@ GENE_FDR, FEWEST_DISCOVERIES = 0.01, 10
 
 Both are judgements. "The choice of the course" in docs/studies.md measures how often that happens by chance.
 """
+_MOST_PRIOR_DF = 50
+"""A judgement. Real genes' variances give a prior of a few degrees of freedom, unless noise that they share makes them seem
+alike. Without a limit, four donors could then give a p-value of 1e-100."""
 _TAILS_AT_ONCE = 4096
 """A speed setting: the p-values in one thread's task."""
 
 
 def moderated_f(
-    squares: Array, variances: Array, means: Array, tested_df: Array, df: Array, run: Map, most_prior_df: float = np.inf
+    squares: Array,
+    variances: Array,
+    means: Array,
+    tested_df: Array,
+    df: Array,
+    run: Map,
+    *,
+    kept_share: Array | None = None,
 ) -> Array:
-    """Return the p-values (G,) of mean squares, over variances on `df` degrees of freedom that are shrunk to their trend."""
-    moderated, prior_df = moderate(gene_trend(means, variances, Smoother(), prior_genes=PRIOR_GENES), df, most_prior_df)
-    columns = np.array([tested_df, np.minimum(df + prior_df, df.sum()), ratio(squares, moderated)])
+    """Return the p-values (G,) of mean squares, over variances on `df` degrees of freedom that are shrunk to their trend.
+
+    P-values that are reported must hold for each gene on its own. They come with the `kept_share` (G,) of each gene's
+    degrees of freedom, and their prior is capped and robust.
+    """
+    trend = gene_trend(means, variances, Smoother(), prior_genes=PRIOR_GENES)
+    if kept_share is None:
+        moderated, prior_df = moderate(trend, df)
+        total_df = df + prior_df
+    else:
+        moderated, prior_df = moderate(trend, df, _MOST_PRIOR_DF, robust=True)
+        total_df = df * kept_share + prior_df
+    columns = np.array([tested_df, np.minimum(total_df, df.sum()), ratio(squares, moderated)])
     return np.concatenate(
         run(lambda genes: fdtrc(*columns[:, genes]), blocks(len(df), BLOCK // _TAILS_AT_ONCE), "Genes")
     )

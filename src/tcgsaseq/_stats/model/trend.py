@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import digamma, polygamma
+from scipy.special import digamma, fdtrc, polygamma
 
 from ..arrays import Array, Map, join, ratio, row_squares
 from .linear import Regression
@@ -16,6 +16,13 @@ PRIOR_GENES = 20
 
 It is a judgement, which matters only with few genes. "Small panels" in docs/studies.md measures the level there.
 """
+_OUTLIER_PRIOR_DF = 6
+"""A judgement: the prior's degrees of freedom for an outlying variance. Real genes' priors are hardly stronger as they are.
+
+"Noisy genes" in docs/studies.md measures the level, and "Single genes" what three donors find.
+"""
+_ENOUGH_DF = 20
+"""A judgement: with this many degrees of freedom of its own, a gene gains next to nothing from a stronger prior than that."""
 
 
 @dataclass(frozen=True)
@@ -139,11 +146,14 @@ def voom_weights(
     return out, Trend(means, variances, np.interp(means, knots, roots) ** 4, grid, np.interp(grid, knots, roots) ** 4)
 
 
-def moderate(trend: Trend, df: Array, most_prior_df: float = np.inf) -> tuple[Array, float]:
+def moderate(
+    trend: Trend, df: Array, most_prior_df: float = np.inf, *, robust: bool = False
+) -> tuple[Array, Array | float]:
     """Return s² (G,), the genes' variances on `df` degrees of freedom shrunk to the trend, and the prior's degrees of freedom.
 
     The prior's scale and degrees of freedom come from the moments of the log variances, as in Smyth (2004), section
-    6.2.
+    6.2. With `robust`, a gene that is noisier than that prior can explain gets fewer of them, and so does one
+    that hardly needs them.
     """
     if len(df) < 3:
         return trend.variances, 0
@@ -158,4 +168,21 @@ def moderate(trend: Trend, df: Array, most_prior_df: float = np.inf) -> tuple[Ar
         trigamma = polygamma(1, prior_half)
         prior_half += trigamma * (1 - trigamma / excess) / polygamma(2, prior_half)
     prior = trend.fitted * np.exp(log_ratios.mean() + digamma(prior_half) - np.log(prior_half))
+    if robust and 2 * prior_half > _OUTLIER_PRIOR_DF:
+        chances = _chance_of_being_ordinary(fdtrc(df, 2 * prior_half, trend.variances / prior))
+        chances[df >= _ENOUGH_DF] = 0
+        prior_half = chances * prior_half + (1 - chances) * _OUTLIER_PRIOR_DF / 2
     return (prior_half * prior + half * trend.variances) / (prior_half + half), 2 * prior_half
+
+
+def _chance_of_being_ordinary(tails: Array) -> Array:
+    """Return the chance (G,) that each gene's variance comes from the prior, given the prior's tail beyond it.
+
+    It is the share of the genes that should be this noisy, over the share that are (Phipson et al. 2016).
+    """
+    order = np.argsort(tails, kind="stable")
+    chances = np.empty(len(tails))
+    # Ties count in full, and a noisier gene is never the likelier to be ordinary.
+    observed = np.searchsorted(tails[order], tails[order], "right") / len(tails)
+    chances[order] = np.minimum.accumulate(np.minimum(tails[order] / observed, 1)[::-1])[::-1]
+    return chances

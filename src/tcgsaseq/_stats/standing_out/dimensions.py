@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array, Map, ratio, row_squares
-from ..model.scores import Scores
 from ..model.sphericity import huynh_feldt
 from ..sets import Sets, small_gram
+from .compared import ComparedScores
 
 
 class Dimensions(NamedTuple):
@@ -19,12 +19,12 @@ class Dimensions(NamedTuple):
     """ν, the degrees of freedom of each dimension."""
 
 
-def gene_df(scores: Scores) -> Array:
+def gene_df(scores: ComparedScores) -> Array:
     """Return the degrees of freedom (G,) of each gene's errors, which are fewer for a gene with missing values."""
     return np.maximum(scores.noise.df * np.minimum(scores.df_shares, 1), 1)
 
 
-def count_dimensions(scores: Scores, sets: Sets, run: Map) -> Dimensions:
+def count_dimensions(scores: ComparedScores, sets: Sets, run: Map) -> Dimensions:
     """Estimate each set's d as tr(E)² / tr(E²), where E is the Gram matrix of its genes' errors.
 
     That is Box's (1954) approximation, with the correction of Huynh & Feldt (1976) for estimating E.

@@ -9,11 +9,12 @@ from scipy.special import ndtri, stdtr
 
 from ..arrays import TINY, Array, Map, blocks, row_squares
 from ..estimates.courses import directions
-from ..model.scores import Projection, Scores
+from ..model.scores import Projection
 from ..sets import Sets, summed_squares
 from ..tails.combining import combine_conservative, simes
 from ..tails.sampling import normal_scores
 from ..tails.sums import normal_plus_t
+from .compared import ComparedScores
 from .levels import Levels
 from .ranks import RankScores
 
@@ -21,7 +22,7 @@ from .ranks import RankScores
 class DirectionalTest:
     """The test of the sets' mean changes, and of their mean ranks."""
 
-    def __init__(self, scores: Scores, levels: Levels, ranks: RankScores, sets: Sets, run: Map) -> None:
+    def __init__(self, scores: ComparedScores, levels: Levels, ranks: RankScores, sets: Sets, run: Map) -> None:
         self._scores, self._levels, self._ranks, self._sets, self._run = scores, levels, ranks, sets, run
         # A signed set is drawn from the genes as they are in so far as its signs agree, and from their mirror image too
         # in so far as they cancel.
@@ -84,7 +85,7 @@ class DirectionalTest:
         The errors are carried over by the mean slope of the normal score in the standardised change, as in the delta
         method.
         """
-        noise = np.sqrt(self._ranks.noise * self._ranks.units)
+        noise = np.sqrt(self._ranks.noise * self._scores.units)
         values = genes.totals / noise
         normal = -ndtri(self._levels.shares_above(values))
         slope = 0.0

@@ -6,10 +6,10 @@ import numpy as np
 from scipy.special import chdtri, fdtri, ndtri
 
 from ..arrays import BLOCK, TINY, Array, Map, blocks, row_squares, serial
-from ..model.scores import Scores
 from ..sets import Sets
 from ..tails.inflation import LOG_INFLATION, independent_tail, inflated_tail
 from ..tails.mixture import SMALLEST_P
+from .compared import ComparedScores
 from .dimensions import Dimensions
 from .levels import Levels
 
@@ -42,13 +42,10 @@ def _chi_square_quantiles(df: int, tails: Array) -> Array | int:
 class RankScores:
     """The gene scores φ = −log u, where u is the share of similarly expressed genes that change more."""
 
-    def __init__(self, scores: Scores, levels: Levels) -> None:
+    def __init__(self, scores: ComparedScores, levels: Levels) -> None:
         self._levels, self._n_tested = levels, scores.totals.shape[1]
-        observation = scores.regression.observation
-        self.units = scores.scales**2 * (1 if observation is None else observation.mean(axis=1))
-        """(G,): the squared score that a log2 change gives a gene, up to a factor that all genes share."""
-        self._squares = row_squares(scores.totals) / (self.units * scores.ranks)
-        noise = scores.squared_noise / (self.units * scores.ranks)
+        self._squares = row_squares(scores.totals) / (scores.units * scores.ranks)
+        noise = scores.squared_noise / (scores.units * scores.ranks)
         self.noise = moderated_noise(noise, self._squares, levels)
         """(G,): ñ, each gene's noise in log2 units, moderated."""
         self._own_noise, self._df = noise, scores.noise.df * scores.noise.n_rows

@@ -7,10 +7,10 @@ sums of squares" in docs/method.md. The constants are judgements, and "Level" in
 import numpy as np
 
 from ..arrays import BLOCK, TINY, Array, Map, blocks, ratio, row_squares
-from ..model.scores import Scores
 from ..sets import Sets
 from ..tails.mixture import SMALLEST_P
 from ..tails.sums import f_plus_gamma
+from .compared import ComparedScores
 from .dimensions import Dimensions, gene_df
 from .levels import Levels
 
@@ -20,7 +20,7 @@ _MOST_CLASSES, _SMALLEST_CLASS = 20, 100
 """Genes are put in up to twenty classes by their noise, of at least 100 genes each."""
 
 
-def squares_test(scores: Scores, levels: Levels, sets: Sets, dimensions: Dimensions, run: Map) -> Array:
+def squares_test(scores: ComparedScores, levels: Levels, sets: Sets, dimensions: Dimensions, run: Map) -> Array:
     """Return the p-values (sets,) for whether a set's genes change more than others, in any direction.
 
     A set's Σ‖t‖² is its noise, which is Σ‖e‖² times an F variable, plus the true squared changes of as many random

@@ -29,3 +29,12 @@ def simes(pvalues: Array) -> Array:
     """Combine p-values (tests, sets) by Simes' rule (1986), giving (sets,). NaN counts as 1, unless all of a set's are."""
     scaled = np.sort(pvalues, axis=0) * len(pvalues) / np.arange(1, len(pvalues) + 1)[:, None]
     return np.clip(np.fmin.reduce(scaled, axis=0), SMALLEST_P, 1)
+
+
+def weighted_simes(first: Array, second: Array, share: float) -> Array:
+    """Combine two arrays of p-values by Simes' rule, with this `share` of the level for the first. NaN counts as 1.
+
+    The result is the smallest of p₁ / share, p₂ / (1 − share) and the larger p-value (Benjamini & Hochberg 1997).
+    """
+    first, second = np.nan_to_num(first, nan=1), np.nan_to_num(second, nan=1)
+    return np.minimum(np.minimum(first / share, second / (1 - share)), np.maximum(first, second))
