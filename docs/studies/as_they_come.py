@@ -13,17 +13,17 @@ from common import below, parts, share
 
 import tcgsaseq as tg
 
-SHARED_NOISE, DEPTH = ("not independent", "spread unevenly"), ("Library sizes",)
-"""Words by which two of the warnings are known."""
+SHARED_NOISE = ("not independent", "spread unevenly")
+"""Words by which the warning of shared noise is known."""
 
 
 def analyse(adata, call, words=()):
-    """Return the sets' p-values, whether the line was given up, and whether a warning has any of the words."""
+    """Return the sets' p-values, whether a line was tested, and whether a warning has any of the words."""
     with warnings.catch_warnings(action="ignore", category=UserWarning):
         tg.tl.tcgsaseq(adata, **call, competitive=False, check_samples=False, n_jobs=1, progress=False)
     stored = adata.uns["tcgsaseq"]
     warned = any(word in text for text in stored["warnings"]["text"] for word in words)
-    return stored["results"]["pval"].to_numpy(), stored["decisions"]["basis_0"][0] != "linear", warned
+    return stored["results"]["pval"].to_numpy(), stored["decisions"].eval("with_line or basis_0 == 'linear'")[0], warned
 
 
 def repeat(function, n_runs, *arguments):
@@ -77,8 +77,7 @@ def _real_choice(name, n_subjects, rng):
         call = {"time_key": "time", "subject_key": "donor", "gene_sets": real.repeated("exercise")[1]["gene_sets"]}
     else:
         adata, call = real.shuffled(name, n_subjects, rng)
-    pvalues, freed, _ = analyse(adata, call | {"time_basis": "auto"})
-    return pvalues, analyse(adata, call | {"time_basis": "linear"})[0] if freed else pvalues, freed
+    return analyse(adata, call | {"time_basis": "auto"})[:2]
 
 
 @cache
@@ -100,8 +99,14 @@ def _serial_choice(n_subjects, n_visits, correlation, share_of_genes, rng):
     var = pd.DataFrame(index=[f"g{k}" for k in range(designs.N_GENES)])
     adata = AnnData(values.reshape(len(obs), -1), obs.rename(index=str), var)
     call = {"time_key": "time", "subject_key": "subject", "gene_sets": designs.SETS, "transform": None}
-    pvalues, freed, _ = analyse(adata, call)
-    return pvalues, analyse(adata, call | {"time_basis": "linear"})[0] if freed else pvalues, freed
+    return analyse(adata, call)[:2]
+
+
+def _flipped_choice(name, n_subjects, rng):
+    """Give each real subject's deviations from the mean course a random sign, which keeps their serial correlation."""
+    values = some_subjects(name, n_subjects, rng) - noise(name)[0].mean(axis=0)
+    values = values * rng.choice([-1, 1], (len(values), 1, 1)) + noise(name)[0].mean(axis=(0, 1))
+    return analyse(*study(name, values))[:2]
 
 
 def choice_level(runs):
@@ -110,51 +115,24 @@ def choice_level(runs):
     sizes = [
         ("Tdap", 3),
         ("Tdap", 6),
-        ("Tdap", 20),
+        ("Tdap", 12),
         ("exercise", 3),
         ("exercise", 6),
-        ("exercise", 20),
+        ("exercise", 12),
         ("COVID-19", 16),
     ]
     cases = {f"{name}, {n} subjects, shuffled": (_real_choice, name, n) for name, n in sizes}
-    for n, visits, correlation, genes in [(3, 6, 0.8, 1), (20, 5, 0.6, 1), (20, 10, 0.9, 1), (20, 10, 0.9, 0.2)]:
+    cases |= {
+        f"{name}, 12 subjects, signs flipped": (_flipped_choice, name, 12)
+        for name in ("Tdap", "exercise")
+        if noise(name)
+    }
+    for n, visits, correlation, genes in [(3, 6, 0.8, 1), (12, 5, 0.6, 1), (20, 10, 0.9, 1), (20, 10, 0.9, 0.2)]:
         label = f"{n} x {visits}, AR(1) of {correlation} in {genes:.0%} of the genes"
         cases[label] = _serial_choice, n, visits, correlation, genes
     for label, (function, *arguments) in cases.items():
-        chosen, line, freed = repeat(function, runs(400), *arguments)
-        rates = {"Rejected, %": percent(below(chosen)), "With a line, %": percent(below(line))}
-        yield {"Data": label, "Line given up, %": percent(freed)} | rates
-
-
-def _planted_line(name, n_subjects, slope, rng):
-    """Give the genes of every fifth set a slope of their own in shuffled real data."""
-    _, times, genes, sets = noise(name)
-    changing = genes.isin(set().union(*list(sets.values())[::5]))
-    values = some_subjects(name, n_subjects, rng, shuffled=True)
-    adata, call = study(name, values + np.outer(times / times.max(), changing * rng.normal(0, slope, len(genes))))
-    pvalues, freed, _ = analyse(adata, call)
-    return pvalues[::5], (analyse(adata, call | {"time_basis": "linear"})[0] if freed else pvalues)[::5], freed
-
-
-def _simulated_line(name, rng):
-    design = designs.DESIGNS[name]
-    adata, call = designs.draw(design, rng, range(10)), design.arguments() | {"time_basis": "auto"}
-    pvalues, freed, _ = analyse(adata, call)
-    return pvalues[:10], (analyse(adata, call | {"time_basis": "linear"})[0] if freed else pvalues)[:10], freed
-
-
-def choice_power(runs):
-    sizes = [("Tdap", 3, 0.8), ("Tdap", 6, 0.4), ("Tdap", 20, 0.2), ("exercise", 3, 0.6), ("exercise", 6, 0.3)]
-    cases = {f"{size[0]}, {size[1]} subjects": (_planted_line, *size) for size in sizes if noise(size[0])}
-    simulated = ["6 x 3", "AR(1), 20 x 5", "dropout and AR(1)", "6 times x 3 cultures", "4 arms of 3"]
-    for label, (function, *arguments) in (cases | {name: (_simulated_line, name) for name in simulated}).items():
-        chosen, line, freed = repeat(function, runs(200), *arguments)
-        yield {
-            "Data": label,
-            "Line given up, %": percent(freed),
-            "Power, %": percent(below(chosen)),
-            "Lost to the choice, points": percent(below(line) - below(chosen)),
-        }
+        pvalues, with_line = repeat(function, runs(400), *arguments)
+        yield {"Data": label, "A line is tested, %": percent(with_line), "Rejected, %": percent(below(pvalues))}
 
 
 def plain_call(_):
@@ -181,7 +159,7 @@ def plain_call(_):
         yield {
             "Study": name,
             "Genes off the line": decided["n_departing"],
-            "Chosen": decided["basis_0"],
+            "A line is tested too": "yes" if decided["with_line"] else "no",
             "Highlights": len(found),
             "With a factor": len(expected),
             "The same": "yes" if found == expected else "no",
@@ -355,28 +333,6 @@ def sparse_power(runs):
         yield {"Subjects on day 14": n_late, "Genes at an FDR of 5%": "{:.0f} ({:.0f})".format(*share(counts))}
 
 
-def _shallow(depth, fold, rng):
-    """Thin shuffled real counts to a depth, and the first visit further; then thin all to that."""
-    adata, call = real.shuffled("exercise", 12, rng)
-    totals, is_first = adata.X.sum(axis=1), (adata.obs["time"] == 0).to_numpy()
-    adata.X = rng.binomial(adata.X.astype(int), np.minimum(depth / totals / np.where(is_first, fold, 1), 1)[:, None])
-    pvalues, _, warned = analyse(adata, call, DEPTH)
-    adata.X = rng.binomial(adata.X, np.where(is_first, 1, 1 / fold)[:, None])
-    return pvalues, warned, analyse(adata, call)[0]
-
-
-def shallow_visit(runs):
-    real.load("exercise")
-    for depth, fold in [(5e6, 3), (5e6, 10), (5e6, 30), (5e5, 5), (5e5, 10)]:
-        pvalues, warned, thinned = repeat(_shallow, runs(80), depth, fold)
-        rates = {
-            "Rejected, %": percent(below(pvalues)),
-            "Warned, %": percent(warned),
-            "Once thinned, %": percent(below(thinned)),
-        }
-        yield {"Counts in a sample": f"{depth:,.0f}", "The first visit has": f"1/{fold}"} | rates
-
-
 if __name__ == "__main__":
-    of_course, of_units = (choice_level, choice_power, plain_call), (cluster_level, false_alarms, between_subjects)
-    parts(__doc__, *of_course, moderator_level, *of_units, sparse_level, sparse_power, shallow_visit)
+    of_course, of_units = (choice_level, plain_call), (cluster_level, false_alarms, between_subjects)
+    parts(__doc__, *of_course, moderator_level, *of_units, sparse_level, sparse_power)

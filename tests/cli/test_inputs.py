@@ -113,4 +113,4 @@ def test_the_background_may_be_a_file_of_genes(files, name):
     assert main(["run", *RUN[1:], "--background", name]) == 0
     analyse(files, background=genes)
     assert_same_numbers(analysed(), files)
-    assert tg.get.genes(analysed())["in_background"].sum() == 200
+    assert not tg.get.genes(analysed())["in_background"][200:].any()

@@ -46,7 +46,7 @@ def test_a_change_between_deep_visits_keeps_its_size_and_is_found():
 
 def test_the_responses_are_corrected_too():
     analyse(adata := shallow())
-    assert tg.get.responses(adata, "set1")["change"].mean() == pytest.approx(0, abs=0.1)
+    assert tg.get.responses(adata, [f"set{k}" for k in range(10)])["change"].mean() == pytest.approx(0, abs=0.05)
 
 
 @pytest.mark.parametrize("unit", ["subject", None])
@@ -67,7 +67,7 @@ def test_a_shallow_visit_with_counts_to_spare_is_left_alone():
 def test_the_articles_tests_say_how_to_thin(attempt):
     import scanpy
 
-    adata = shallow()
+    adata = shallow(fold=100)
     outcome = attempt(analyse, adata, test="permutation")
     assert (outcome.value["pval"][:10] < 0.05).mean() > 0.25
     (message,) = (text for text in outcome.messages if "Library sizes" in text)

@@ -135,7 +135,9 @@ def test_a_highlight_opens_by_keyboard_and_its_figure_is_saved(browser, ordinary
         highlight = page.locator("details").first
         image = highlight.locator("img").first
         assert image.is_hidden()
-        for _ in range(8):  # five links, and the overview's two buttons
+        for _ in range(
+            12
+        ):  # six links, the two buttons each of the timeline and the overview, and the timeline's table
             page.keyboard.press("Tab")
         page.keyboard.press("Enter")
         assert image.is_visible()

@@ -33,9 +33,8 @@ def test_sets_do_not_stand_out_for_being_made_of_coding_genes(caplog):
         found, against_all = analyse(adata), analyse(adata, background="all", key_added="all")
     assert standing_out(found) <= 0.15 < 0.5 < standing_out(against_all)
     pd.testing.assert_frame_equal(found[["stat", "pval", "effect"]], against_all[["stat", "pval", "effect"]])
-    sentence = (
-        "compared with the 800 tested genes that were in a set or were not known to be non-coding, by their names"
-    )
+    n_genes = tg.get.genes(adata)["tested"][:800].sum()
+    sentence = f"with the {n_genes} tested genes that were in a set or were not known to be non-coding, by their names"
     assert sentence in tg.get.methods(adata)
     assert sentence in caplog.text
     assert caplog.text.count("the response is broad") == 1
@@ -76,7 +75,8 @@ def test_every_way_to_name_a_background_gives_the_same(tmp_path):
     for background in ("gene_sets", "chosen", adata.var["chosen"], set(adata.var_names[:10])):
         pd.testing.assert_frame_equal(analyse(adata, background=background)[COMPETITIVE], expected)
     adata.write_h5ad(tmp_path / "study.h5ad")
-    assert tg.get.genes(ad.read_h5ad(tmp_path / "study.h5ad"))["in_background"].tolist() == adata.var["chosen"].tolist()
+    genes = tg.get.genes(ad.read_h5ad(tmp_path / "study.h5ad"))
+    assert genes["in_background"].tolist() == (genes["tested"] & (genes.index < 800)).tolist()
 
 
 def test_a_set_of_non_coding_genes_is_compared_with_all():

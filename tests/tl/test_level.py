@@ -46,8 +46,8 @@ def test_unexpressed_genes_give_no_trend_when_depth_rises():
     adata.X = rng.binomial(adata.X, 10 ** (adata.obs[["day"]].to_numpy() / 28 - 1))
     sets = {k: adata.var_names[k:2000:100] for k in range(100)}
     assert np.mean(pvalues(adata, gene_sets=sets) <= 0.05) < 0.12
-    with pytest.warns(UserWarning, match="so few counts.*passes for a change.*filter_genes=True"):
-        assert np.mean(pvalues(adata, gene_sets=sets, filter_genes=False) <= 0.05) > 0.9
+    with pytest.warns(UserWarning, match="deeper samples were thinned"):
+        assert np.mean(pvalues(adata, gene_sets=sets, filter_genes=False) <= 0.05) < 0.12
 
 
 @pytest.mark.parametrize("adaptive", [False, True])

@@ -58,7 +58,7 @@ def test_the_rank_test_far_out_against_the_dense_version(size, shared_noise, mon
     )
     found, original = [], RankScores.test
     monkeypatch.setattr(RankScores, "test", lambda *arguments: found.append(original(*arguments)) or found[0])
-    analyse(adata, gene_sets=adata.var_names[members], **PLAIN)
+    analyse(adata, gene_sets=adata.var_names[members], time_basis="linear", **PLAIN)
     assert found[0][0] == pytest.approx(slow.ranks(), rel=0.1, abs=0)
 
 

@@ -1,5 +1,7 @@
 """Two columns as `condition_key`."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -85,7 +87,12 @@ def test_only_the_interaction_counts(design):
     adata = planted(
         obs.drop(columns=[] if subject_key else "subject"), is_ko * is_drug * obs["day"] / 5, subject_key, course=course
     )
-    results = analyse(adata, "day", subject_key, **BOTH)
+    with (
+        pytest.warns(UserWarning, match="a difference at '1' is not tested")
+        if design == "other schedules"
+        else nullcontext()
+    ):
+        results = analyse(adata, "day", subject_key, **BOTH)
     assert false_positives(results) < 0.15
     best = tg.get.highlights(adata).iloc[0]
     assert best[["gene_set", "direction", "peak_time", "condition"]].tolist() == ["set0", "up", 7, "KO, drug"]

@@ -17,7 +17,7 @@ _SCALES = [
         "control none low medium mid high",
         "control healthy mild moderate severe critical",
         "embryo fetal larva pupa neonate newborn infant child juvenile young adolescent adult middle old aged elderly",
-        "early medium middle mid intermediate late",
+        "baseline early medium middle mid intermediate late",
         "am pm",
     )
 ]
@@ -154,7 +154,7 @@ def _keys(read: dict[str, Label], *, by_visit: bool) -> tuple[dict[str, Key], bo
     """Return a sort key for each label, and whether all could be placed."""
     if (places := _on_a_scale(read, [_MONTH_OF])) is not None:
         places, is_clear = _past_new_year(places)
-        return {name: (place,) for name, place in places.items()}, is_clear
+        return {name: (NUMBERED, place) for name, place in places.items()}, is_clear
     if (places := _on_a_scale(read, [*_SCALES, _TIME_OF_DAY])) is not None:
         return {name: (place,) for name, place in places.items()}, True
     denials = {name for name in _negations(list(read)) if not read[name].is_late}

@@ -7,20 +7,19 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 import numpy as np
-from scipy.special import bdtrc
+from scipy.special import chdtrc
 
 from .._design.design import Design
 from .._design.samples import Samples
-from .._expression.source import Source
-from .._stats.arrays import Array, Map
-from .._stats.corrections import ALPHA
+from .._expression.source import Expression, Source
+from .._stats.arrays import TINY, Array, Map
 from .._stats.model.linear import Model, build_model, leaves_scatter
 from .._stats.model.moderated import FEWEST_DISCOVERIES, discovered, moderated_pvalues
 
 _MOST_LEVELS = 24
 """A judgement: a column with more values than this is a measurement, and no set of batches or age groups."""
-_WIDESPREAD_SHARE, _BEYOND_CHANCE = 0.08, 1e-3
-"""A departure is widespread if this share of the genes has p < 0.05, and so many independent genes seldom would.
+_WIDESPREAD, _BEYOND_CHANCE = 1.1, 1e-3
+"""A departure is widespread if the genes' mean −log p is this large where 1 is expected, and Fisher's rule has this p-value.
 
 A slight batch effect in all genes brings out no single gene, but adds up over a set. Both are judgements, which
 "Covariates with a few levels" in docs/studies.md measures.
@@ -51,7 +50,7 @@ def choose_covariates(samples: Samples, source: Source, run: Map) -> Samples:
                 if (model := _model_of_departure(Design.of(straight), Design.of(members))) is not None:
                     rows = members.table.index.to_numpy()
                     expression = source.read(rows, members.smallest_group, keep=samples.groupby is None)
-                    pvalues.append(moderated_pvalues(expression.unweighted(model), expression.means, run))
+                    pvalues.append(_pvalues(expression, model, run))
         if pvalues and _depart(np.concatenate(pvalues)):
             samples = freed
     return samples
@@ -67,10 +66,14 @@ def _model_of_departure(straight: Design, freed: Design) -> Model | None:
     return model if len(model.tested) and leaves_scatter(model) else None
 
 
+def _pvalues(expression: Expression, model: Model, run: Map) -> Array:
+    """Return the genes' p-values for departing. Residuals would mislead only where they hold the units' own levels."""
+    are_independent = not model.units.repeated or (model.absorbed and model.units is model.subjects)
+    return moderated_pvalues(expression.unweighted(model), expression.means, run, by_residuals_alone=are_independent)
+
+
 def _depart(pvalues: Array) -> bool:
     """Tell whether some genes clearly depart from the line, or many slightly."""
-    n_small = int(np.sum(pvalues < ALPHA))
-    is_widespread = (
-        n_small >= _WIDESPREAD_SHARE * len(pvalues) and bdtrc(n_small - 1, len(pvalues), ALPHA) < _BEYOND_CHANCE
-    )
+    logs = -np.log(np.maximum(pvalues, TINY))
+    is_widespread = logs.mean() >= _WIDESPREAD and chdtrc(2 * len(logs), 2 * logs.sum()) < _BEYOND_CHANCE
     return bool(is_widespread or discovered(pvalues).sum() >= FEWEST_DISCOVERIES)

@@ -54,7 +54,7 @@ def caution_misfits(data: Prepared) -> None:
 
 def _freer_design(design: Design) -> Design | None:
     """Return the design with a freer time course, if there is one that could be tested."""
-    if (freer := design.question.courses[0].freer(design.samples.table["time_0"])) is None:
+    if (freer := design.question.courses[0].freer(design.samples.times)) is None:
         return None
     try:
         return Design.of(design.samples.asking(courses=(freer,)))

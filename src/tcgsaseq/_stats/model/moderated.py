@@ -68,12 +68,13 @@ def scatter_df(fit: Fit, scatter: OwnScatter | PooledScatter, df_shares: Array, 
     return np.maximum(scatter.df * np.minimum(df_shares, 1) * max(of_unit * epsilon, 1), 1)
 
 
-def moderated_pvalues(regression: Regression, means: Array, run: Map) -> Array:
+def moderated_pvalues(regression: Regression, means: Array, run: Map, *, by_residuals_alone: bool = False) -> Array:
     """Return each gene's p-value (G,) for the tested columns; 1 where missing values hide them.
 
     It is the larger of two. One takes the noise from all residuals, as limma does. The other takes it from the units' own
     scatter along the tested columns, which correlation between visits does not bias. Such correlation makes some columns
-    noisier than others, and Greenhouse and Geisser's ε (1959) takes that off the degrees of freedom.
+    noisier than others, and Greenhouse and Geisser's ε (1959) takes that off the degrees of freedom. The second has little
+    power where few units inform the tested columns, and `by_residuals_alone` leaves it out.
     """
     scatter, n_tested = OwnScatter(regression.common), len(regression.model.tested)
 
@@ -92,12 +93,13 @@ def moderated_pvalues(regression: Regression, means: Array, run: Map) -> Array:
         return pvalues
     squares, ranks, rest, rest_df, noise, df_shares = (values[usable] for values in by_gene)
 
+    pvalues[usable] = moderated_f(squares / ranks, rest / rest_df, means[usable], ranks, rest_df, run)
+    if by_residuals_alone:
+        return pvalues
     epsilon = effective_dimensions(covariances.sum(axis=0)) / n_tested if regression.model.units.repeated else 1.0
     own_df, mean_squares = scatter_df(regression.common, scatter, df_shares, epsilon), squares / ranks
     by_scatter = moderated_f(mean_squares, noise / ranks, means[usable], np.maximum(ranks * epsilon, 1), own_df, run)
-    pvalues[usable] = np.maximum(
-        moderated_f(mean_squares, rest / rest_df, means[usable], ranks, rest_df, run), by_scatter
-    )
+    pvalues[usable] = np.maximum(pvalues[usable], by_scatter)
     return pvalues
 
 

@@ -178,11 +178,13 @@ def moderate(
 def _chance_of_being_ordinary(tails: Array) -> Array:
     """Return the chance (G,) that each gene's variance comes from the prior, given the prior's tail beyond it.
 
-    It is the share of the genes that should be this noisy, over the share that are (Phipson et al. 2016).
+    It is the share of the genes that should be this noisy, over the share that are (Phipson et al. 2016). The latter is
+    taken two standard errors lower, so that chance alone weakens no prior.
     """
     order = np.argsort(tails, kind="stable")
     chances = np.empty(len(tails))
     # Ties count in full, and a noisier gene is never the likelier to be ordinary.
-    observed = np.searchsorted(tails[order], tails[order], "right") / len(tails)
-    chances[order] = np.minimum.accumulate(np.minimum(tails[order] / observed, 1)[::-1])[::-1]
+    counts = np.searchsorted(tails[order], tails[order], "right")
+    observed = (counts - 2 * np.sqrt(counts)) / len(tails)
+    chances[order] = np.minimum.accumulate(np.minimum(ratio(tails[order], observed, 1.0), 1)[::-1])[::-1]
     return chances
