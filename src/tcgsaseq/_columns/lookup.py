@@ -27,6 +27,8 @@ SAMPLE_KEYS = "pseudobulk_sample_key"
 
 def find_unambiguous(names: pd.Index, among: pd.Index) -> Array:
     """Return each name's position; -1 for a name that is absent, or that stands there more than once."""
+    if among.is_unique:  # an index remembers that, and its table of names
+        return among.get_indexer(names)
     single = np.flatnonzero(~among.duplicated(keep=False))
     return np.append(single, -1)[among[single].get_indexer(names)]
 

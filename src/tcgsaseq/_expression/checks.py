@@ -1,11 +1,14 @@
 """Checking that a matrix is what the call says it is, and what to do if it is not."""
 
+import re
+
 import numpy as np
 import pandas as pd
 from anndata import AnnData
 
 from .._stats.arrays import Array, Map
 from .._support.contents import LARGEST_LOG, N_JUDGED, Contents, Holds, Summary, are_standardised, judge, judged_rows
+from .._support.lines import Lines
 from .._support.messages import Argument, Line, Message, logger, value_error, warn
 from .._support.phrases import leaving_out, listing
 from ..io._layouts import SUMMARY_ROW, TOTAL_ROWS
@@ -85,14 +88,15 @@ def _judge(adata: AnnData, matrix: Matrix, summary: Summary) -> Contents:
     return judge(matrix.rows(judged_rows(adata.n_obs)), summary, of_cells=is_made_of_cells(adata))
 
 
+_NO_GENE = re.compile(rf"\n(?:{SUMMARY_ROW.pattern}|{'|'.join(sorted(TOTAL_ROWS))})(?=\n)".lower())
+
+
 def find_summary_rows(genes: pd.Index) -> Array:
     """Return the places of what a counting tool or a spreadsheet added to the genes, such as `__no_feature` or `Total`."""
-    names = genes.to_numpy(dtype=object)
-    is_summary = SUMMARY_ROW.fullmatch
-    places = [k for k, name in enumerate(map(str, names)) if is_summary(name) or name.lower() in TOTAL_ROWS]
-    if places:
-        logger.info(f"{listing(names[places])} are no genes, and are left out of the library sizes and of the test.")
-    return np.array(places, dtype=int)
+    places = np.flatnonzero(Lines([str(name).lower() for name in genes.tolist()]).matching(_NO_GENE))
+    if len(places):
+        logger.info(f"{listing(genes[places])} are no genes, and are left out of the library sizes and of the test.")
+    return places
 
 
 def check_counts(adata: AnnData, matrix: Matrix, summaries: Array, layer: str | None, run: Map) -> Array:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._stats.arrays import Array
+from .._support.lines import Lines
 
 CODING = re.compile(r"protein.?coding(.?(gene|lof))?|gene with protein product|mRNA|(IG|TR)_\w+_gene", re.I)
 """The biotypes of GENCODE, Ensembl, NCBI, HGNC and MGI that give a protein. Segments of antibodies count among them."""
@@ -17,16 +18,17 @@ _NON_CODING = re.compile(
 _MOST_BIOTYPES = 100
 """GENCODE has about forty biotypes. A column with more values than this holds something else, such as descriptions."""
 
-_NAMED_AS_NON_CODING = re.compile(
-    r"(LINC|MIR|Mir|Gm)\d.*|(MIRLET|Mirlet|SNOR[AD]|Snor[ad]|SCARNA|Scarna|SNHG|Snhg|RNU|Rnu|RNVU|RN7S|Rn7s)[\dLKlk].*"
-    r"|RNA(5S|5-8S|18S|28S|45S).*|Y_RNA|RF\d{5}|(MT-|mt-)(T[A-Za-z]\d?|R[Nn][Rr]\d)"
-    r"|.*(-(AS|IT|OT)\d*|-DT|-ps\d*|\dRik)"
-    r"|([A-Z]{1,2}\d{5,6}|(RP\d+|CT[A-D])-\w+)\.\d+"
+_NON_CODING_STARTS = re.compile(
+    r"\n(?:(?:LINC|MIR|Mir|Gm)\d|RNA(?:5S|5-8S|18S|28S|45S)"
+    r"|(?:MIRLET|Mirlet|SNOR[AD]|Snor[ad]|SCARNA|Scarna|SNHG|Snhg|RNU|Rnu|RNVU|RN7S|Rn7s)[\dLKlk]"
+    r"|(?:Y_RNA|RF\d{5}|(?:MT-|mt-)(?:T[A-Za-z]\d?|R[Nn][Rr]\d)|(?:[A-Z][A-Z]?\d{5,6}|(?:RP\d+|CT[A-D])-\w+)\.\d+)(?=\n))"
 )
-"""The forms that HGNC and MGI keep for RNA genes and pseudogenes. The last line has the names of clones."""
-_PLACEHOLDER = re.compile(r"LOC\d+|ENS[A-Z]*G\d+(\.\d+)?")
-_PSEUDOGENE = re.compile(r"(.{3,})P\d+")
+_NON_CODING_ENDS = (re.compile(r"-(?:(?:AS|IT|OT|ps)\d*|DT)(?=\n)"), re.compile(r"Rik(?<=\dRik)(?=\n)"))
+"""The forms that HGNC and MGI keep for RNA genes and pseudogenes, and the names of clones, such as AC116099.1."""
+_PLACEHOLDER = re.compile(r"\n(?:LOC\d+|ENS[A-Z]*G\d+(?:\.\d+)?)(?=\n)")
+_PSEUDOGENE = re.compile(r"P\d+(?=\n)")
 """A pseudogene is named after its parent, as RPL21P28 is after RPL21."""
+_SHORTEST_PARENT = 3
 
 
 class Biotypes(NamedTuple):
@@ -75,12 +77,11 @@ def named_as_non_coding(names: list[str]) -> Array:
 
     A mere id says so only where most genes have symbols, since nearly every coding gene has been given one.
     """
-    everything = set(names)
-
-    def has_the_form(name: str) -> bool:
-        if "P" in name and (parent := _PSEUDOGENE.fullmatch(name)) and parent[1] in everything:
-            return True
-        return _NAMED_AS_NON_CODING.fullmatch(name) is not None
-
-    is_nameless = np.array([name.startswith(("LOC", "ENS")) and bool(_PLACEHOLDER.fullmatch(name)) for name in names])
-    return np.array(list(map(has_the_form, names))) | (is_nameless & (is_nameless.mean() < 2 / 3))
+    lines, everything = Lines(names), set(names)
+    found = np.any([lines.matching(form) for form in (_NON_CODING_STARTS, *_NON_CODING_ENDS)], axis=0)
+    for row in np.flatnonzero(lines.matching(_PSEUDOGENE)).tolist():
+        parent = names[row].rpartition("P")[0]
+        if len(parent) >= _SHORTEST_PARENT and parent in everything:
+            found[row] = True
+    is_nameless = lines.matching(_PLACEHOLDER)
+    return found | (is_nameless & (is_nameless.mean() < 2 / 3))

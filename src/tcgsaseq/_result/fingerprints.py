@@ -31,12 +31,11 @@ _SAME = 1e-6
 def take_fingerprints(adata: AnnData, columns: Sequence[str], layer: str | None, genes: pd.DataFrame) -> dict[str, Any]:
     """Return the tables `fingerprints` and `fingerprint_genes`, given the analysis's table of genes."""
     obs, names = get_frame(adata, "obs"), pd.Index(adata.var_names)
-    highest = genes.nlargest(100 * _N_GENES, "mean")["gene"].drop_duplicates()
-    chosen = highest[find_unambiguous(pd.Index(highest), names) >= 0][:_N_GENES].to_numpy(dtype=object)
+    highest = pd.Index(genes.nlargest(100 * _N_GENES, "mean")["gene"].drop_duplicates())
+    places = find_unambiguous(highest, names)
+    chosen, places = highest[places >= 0][:_N_GENES].to_numpy(dtype=object), places[places >= 0][:_N_GENES]
     table = pd.DataFrame({"sample": obs.index.astype(str).to_numpy(dtype=object)})
-    table["values"] = _summed_up(
-        adata.X if layer is None else adata.layers[layer], find_unambiguous(pd.Index(chosen), names)
-    )
+    table["values"] = _summed_up(adata.X if layer is None else adata.layers[layer], places)
     labels = {f"label_{k}": _as_texts(obs[column]) for k, column in enumerate(columns)}
     return {"fingerprints": table.assign(**labels), "fingerprint_genes": pd.DataFrame({"gene": chosen})}
 

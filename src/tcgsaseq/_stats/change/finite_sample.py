@@ -24,7 +24,7 @@ Those parts fall off as 1 / n, so this is a speed setting with a small error, wh
 """
 _SUMMED_NUMBERS = 2**24
 """A speed setting: the sets' own D take at most this many numbers at a time, which is 134 MB."""
-_TAILS_AT_ONCE = 1500
+_TAILS_AT_ONCE = 3200
 """A speed setting: the number of tails that are integrated in one task."""
 
 
@@ -132,7 +132,7 @@ class FiniteSampleNull:
             scaled = [np.multiply(rows, factors[run, None, None], out=rows) for run, rows in runs]
             return moments.power_traces(scaled, diagonal)
 
-        found = sets.walk(traces, (sets.sizes * self.totals.shape[1] + 2 * n) * n, self._run, "P-values")
+        found = sets.walk(traces, (sets.sizes * self.totals.shape[1] + 6 * n) * n, self._run, "P-values")
         parts = blocks(len(found), BLOCK // _TAILS_AT_ONCE)
         return np.concatenate(self._run(lambda part: moments.tail_from_traces(found[part]), parts, "P-values"))
 
