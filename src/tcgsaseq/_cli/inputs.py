@@ -15,6 +15,7 @@ from .._support.messages import Argument, ignoring, value_error
 from .._support.paths import as_path
 from .._support.phrases import as_text, joined, listing, require_column
 from ..datasets._collections import known_collection
+from ..io._counts import read_as_named
 from ..io._gene_sets import join_collections
 from ..io._sheet import read_sheet
 from .selection import rows_named, rows_where, split_pair
@@ -85,7 +86,7 @@ def _read_counts(given: Given) -> AnnData:
             "A table of counts needs a sheet with a row for each sample. Name it with --samples. For a DGEList or a "
             "series matrix, which has one, that is the same file again."
         )
-    return io.read_counts(paths[0] if len(paths) == 1 else paths, given["samples_path"], **options)
+    return read_as_named(paths[0] if len(paths) == 1 else paths, given["samples_path"], **options)
 
 
 def _order_times(adata: AnnData, key: str, order: list[str]) -> None:

@@ -16,7 +16,8 @@ import pandas as pd
 from anndata import AnnData
 
 from .._stats.arrays import Array
-from .._support.messages import ignoring, warn
+from .._support.containers import with_storable_columns
+from .._support.messages import ignoring
 from .._support.paths import is_zarr_store
 from .._support.phrases import as_text
 
@@ -74,12 +75,7 @@ def _savable_frame(frame: pd.DataFrame) -> pd.DataFrame:
     for name in list(frame.columns):
         if frame[name].dtype == object and not all(isinstance(cell, str) for cell in frame[name]):
             frame[name] = pd.Categorical([None if pd.isna(cell) else as_text(cell) for cell in frame[name]])
-        if "/" in name or name in (".", "_index"):
-            new = name.replace("/", "_")
-            while new in frame:
-                new += "_"
-            frame = frame.rename(columns={name: new})
-            warn(f"An .h5ad file cannot have a column {name!r}, so in study.h5ad it is {new!r}.")
+    frame = with_storable_columns(frame, "study.h5ad")
     return frame.rename_axis(None) if frame.index.name in frame.columns or "/" in str(frame.index.name) else frame
 
 

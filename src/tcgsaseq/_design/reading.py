@@ -25,6 +25,7 @@ from .._columns.outcome import read_outcome
 from .._columns.variables import check_arms_are_groups, check_one_unit, read_covariate, read_time
 from .._stats.arrays import Array
 from .._stats.estimates.rhythms import wrap
+from .._support.containers import storable_column
 from .._support.messages import Argument, logger, value_error, warn
 from .._support.options import Options
 from .._support.phrases import as_text, assignment, find_level, listing, require
@@ -54,6 +55,21 @@ class Roles(NamedTuple):
     cluster_key: str | None = None
     within_subjects: bool | None = None
     contrasts: GivenContrasts = None
+
+    def as_in(self, obs: pd.DataFrame) -> "Roles":
+        """Return the roles with a sheet's name for a column, such as `mg/kg`, spelt as `read_counts` has it in `obs`."""
+
+        def spelt(given: Any) -> Any:
+            if isinstance(given, Mapping):
+                return {spelt(key): value for key, value in given.items()}
+            if isinstance(given, list | tuple):
+                return [spelt(key) for key in given]
+            is_respelt = isinstance(given, str) and given not in obs and storable_column(given) in obs
+            return storable_column(given) if is_respelt else given
+
+        columns = ("time_key", "subject_key", "covariates", "condition_key", "outcome_key", "groupby", "cluster_key")
+        found = self._replace(**{name: spelt(getattr(self, name)) for name in columns})
+        return found._replace(reference=spelt(self.reference)) if isinstance(self.reference, Mapping) else found
 
 
 def read_samples(obs: pd.DataFrame, roles: Roles, options: Options, *, directed: bool = True) -> Samples:

@@ -10,11 +10,13 @@ from anndata.utils import make_index_unique
 from scipy import sparse
 
 from .._stats.arrays import Array
-from .messages import ignoring
+from .messages import ignoring, warn
 from .phrases import listing
 
 R_INTEGER_NA = -(2**31)
 """How R marks a missing value among integers."""
+_LONGEST_NAME = 248
+"""File systems allow 255 bytes, and a few are left for the number that makes a name distinct."""
 
 
 def check_anndata(adata: Any) -> None:
@@ -46,10 +48,27 @@ def check_key(key: str) -> None:
         raise ValueError(f"key_added must be text without slashes, which h5ad and zarr cannot store; got {key!r}.")
 
 
-def storable_names(names: Iterable[str]) -> pd.Index:
-    """Return distinct names for columns or keys that a file can hold. A slash becomes a bar."""
-    spelt = pd.Index([name.replace("/", "|") if name.strip(".") and name != "_index" else f"{name}_" for name in names])
-    return make_index_unique(spelt.astype(object))
+def storable_names(names: Iterable[str], slash: str = "|") -> pd.Index:
+    """Return distinct names for columns or keys that a file can hold. Zarr makes each the name of a folder."""
+    spelt = [name.replace("/", slash) if name.strip(".") and name != "_index" else f"{name}_" for name in names]
+    cut = [name.encode()[:_LONGEST_NAME].decode(errors="ignore") for name in spelt]
+    return make_index_unique(pd.Index(cut, dtype=object))
+
+
+def storable_column(name: str) -> str:
+    """Spell a column of the user's own as a file can hold it, with an underscore for a slash."""
+    return str(storable_names([name], "_")[0])
+
+
+def with_storable_columns(frame: pd.DataFrame, place: str) -> pd.DataFrame:
+    """Rename the columns that would stop an AnnData from being saved, and say what they are called in this `place`."""
+    for name in list(frame.columns):
+        if (new := storable_column(name)) != name:
+            while new in frame:
+                new += "_"
+            frame = frame.rename(columns={name: new})
+            warn(f"An .h5ad file cannot have a column {name!r}, so in {place} it is {new!r}.")
+    return frame
 
 
 def get_frame(adata: AnnData, name: str) -> pd.DataFrame:

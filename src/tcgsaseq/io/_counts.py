@@ -10,6 +10,7 @@ import pandas as pd
 from anndata import AnnData
 
 from .._stats.arrays import Array
+from .._support.containers import with_storable_columns
 from .._support.contents import judge, judged_rows
 from .._support.messages import ignoring, logger, value_error, warn
 from .._support.paths import PathLike, as_path
@@ -70,7 +71,8 @@ def read_counts(
     Returns
     -------
     AnnData
-        Samples x genes, in the order of the sheet. Columns that describe genes go to `var`.
+        Samples x genes, in the order of the sheet. Columns that describe genes go to `var`. A slash in a column's
+        name becomes an underscore, since a file cannot hold it. The test takes either spelling.
 
     Examples
     --------
@@ -84,6 +86,23 @@ def read_counts(
     001    5    7
     002   30   12
     """
+    adata = read_as_named(counts_path, samples_path, sample_key, count_column, transcript_to_gene, decimal, encoding)
+    obs, var = with_storable_columns(adata.obs, "adata.obs"), with_storable_columns(adata.var, "adata.var")
+    with ignoring(UserWarning):  # anndata's own note on duplicates
+        adata.obs, adata.var = obs, var
+    return adata
+
+
+def read_as_named(
+    counts_path: PathLike | Iterable[PathLike],
+    samples_path: PathLike,
+    sample_key: str | None = None,
+    count_column: str | None = None,
+    transcript_to_gene: GeneMap | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> AnnData:
+    """Read the same, and leave every column its name. The command's flags go by those, and it renames them as it saves."""
     require(decimal, [None, ".", ","], "decimal")
     sheet_path = as_path(samples_path)
     sheet = read_sheet(sheet_path, encoding)

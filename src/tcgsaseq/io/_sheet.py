@@ -100,6 +100,8 @@ def one_row_each(sheet: pd.DataFrame, key: str, name: str) -> pd.DataFrame:
 
 def typed(column: pd.Series, decimal: str | None) -> pd.Series:
     """Turn a column of text into numbers, unless that would lose something: ids such as 001 and NA stay text."""
+    if (column == "").all():  # as text, an empty column could not be saved
+        return pd.Series(np.nan, column.index)
     text = column.where(column != "", np.nan)
     joined = "\t".join(cell.replace("\t", " ") for cell in column)
     if _ID_LIKE.search(str(column.name)) or re.search(r"(^|\t)0\d", joined) or column.isin(MISSING).all():

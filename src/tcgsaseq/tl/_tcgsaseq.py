@@ -282,7 +282,7 @@ def tcgsaseq(
             cluster_key,
             within_subjects,
             contrasts,
-        )
+        ).as_in(obs)
         samples = read_samples(obs, roles, options)
         if not samples.question.courses:
             raise ValueError("time_key names no column. Give the column of adata.obs to test.")
@@ -308,7 +308,7 @@ def tcgsaseq(
             tables = analysis.of_all(samples, used_weights)
 
     of_genes, matching = genes.describe(collection.matches)
-    given = covariates if isinstance(covariates, str | None) else as_list(covariates, "covariates")
+    given = roles.covariates if isinstance(roles.covariates, str | None) else as_list(roles.covariates, "covariates")
     file = os.path.basename(gene_sets) if isinstance(gene_sets, str | os.PathLike) else None
     if known:
         of_genes["gene_sets_source"] = known.source
