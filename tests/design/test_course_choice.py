@@ -125,6 +125,7 @@ def test_at_irregular_times_the_tables_sentences_and_figures_say_that_changes_ar
         assert "log2), on a fitted line." in " ".join(summarise(study))
     for plot in (tg.pl.timeline, tg.pl.time_course, tg.pl.pvalues):
         assert any("fitted line" in text.get_text() for text in plot(adata).figure.findobj(Text))
+    assert "fitted line" in tg.pl.trajectories(adata, tg.get.results(adata)["gene_set"][0]).get_xlabel()
 
 
 @pytest.mark.slow
@@ -132,7 +133,7 @@ def test_the_log_the_methods_and_the_report_name_the_choice(caplog, tmp_path):
     adata = pulse()
     with caplog.at_level(logging.INFO, "tcgsaseq"):
         analyse(adata)
-    sentence = f"This was chosen because {decided(adata)['n_departing']} genes departed from a straight line"
+    sentence = f"Each time had a mean of its own, and {decided(adata)['n_departing']} genes departed from a straight line"
     assert decided(adata)["n_departing"] >= 20
     assert sentence in caplog.text
     assert sentence in tg.get.methods(adata)

@@ -69,7 +69,8 @@ def _course(result: Result, k: int) -> str:
         shape += f" ({course.unit})"
     if decisions.baseline_end and not result.contrasts:
         shape += f", in which the arms could part only after {decisions.baseline_end}"
-    start = "" if result.contrasts else f", with changes measured from {decisions.origin[k]}"
+    origin = decisions.origin[k] if course.is_factor else f"{float(decisions.origin[k]):g}"
+    start = "" if result.contrasts else f", with changes measured from {origin}"
     if result.question.moderator.alike_at_reference:
         start += ", when no sample was taken and the arms were assumed to be alike"
     return f"The variable {course.key} was modelled as {shape}{start}.{more}"
@@ -87,7 +88,8 @@ def _why_this_course(result: Result) -> str:
         return f" The line was kept because fewer than {FEWEST_DISCOVERIES} genes{where} departed from it {test}."
     if decisions.n_departing < FEWEST_DISCOVERIES:
         return ""
-    return f" This was chosen because {decisions.n_departing:,} genes{where} departed from a straight line {test}."
+    start = "Each time had a mean of its own, and" if decisions.basis[0] == "factor" else "This was chosen because"
+    return f" {start} {decisions.n_departing:,} genes{where} departed from a straight line {test}."
 
 
 def _factors(result: Result) -> str:

@@ -195,7 +195,7 @@ class _Plot:
             else name_scale(profiles, self.unit)
         )
         ax.set(
-            xlabel=label(profiles.time_key),
+            xlabel=label(profiles.time_key) + wording(result).on_fit * is_fitted,
             ylabel=scale + ("\nturned by the genes' signs" if members.signs.min() < 0 else ""),
         )
         if any(legend):
