@@ -25,7 +25,7 @@ import numpy as np
 import pandas as pd
 import psutil
 from inputs import growth, stalls
-from waits import command, gene_tables, profile
+from waits import command, defaults, gene_tables, profile
 from workloads import GO, cohort, exercise, many_types, measure, planned, write_atlas
 
 import tcgsaseq as tg
@@ -288,6 +288,7 @@ if __name__ == "__main__":
         for part in (
             peer,
             profile,
+            defaults,
             command,
             gene_tables,
             reading,

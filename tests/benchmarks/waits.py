@@ -7,10 +7,12 @@ import tempfile
 import time
 from collections import Counter
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from statistics import median
 from unittest.mock import patch
 
+import numpy as np
 import pandas as pd
 from workloads import GO, exercise
 
@@ -19,6 +21,21 @@ import tcgsaseq as tg
 ROOT = Path(__file__).parents[2]
 PEER = "f1abdc5"
 """The commit that the command is measured against."""
+RELEASE = "39da226"
+"""The commit that the call is measured against."""
+CALLS = """
+import sys, time, warnings, numpy, tcgsaseq as tg
+from workloads import GO, exercise
+warnings.simplefilter("ignore")
+adata, sets = exercise(), {"GO": tg.io.read_gene_sets(GO), "Hallmark": tg.datasets.hallmark()}
+adata.obs["shuffled"] = adata.obs.groupby("id", observed=True)["visit"].transform(numpy.random.default_rng(0).permutation)
+for line in sys.stdin:
+    key, name, basis = line.split()
+    start = time.perf_counter()
+    tg.tl.tcgsaseq(adata, key, "id", None, sets[name], time_basis=basis, min_genes=5, progress=False)
+    print(time.perf_counter() - start, flush=True)
+"""
+"""A program that times a call for each line that it is sent."""
 STEPS = {
     "The p-values for change": ["_stats.change.finite_sample.FiniteSampleNull.pvalues"],
     "Standing out": ["_pipeline.analysis.stand_out"],
@@ -61,6 +78,38 @@ def command():
         adata.to_df().T.to_csv(f"{folder}/counts.csv", index_label="gene")
         adata.obs[["id", "time", "group"]].to_csv(f"{folder}/samples.csv", index_label="sample")
         return _in_turns(folder, {"Hallmark": [*words.split(), "hallmark"], "GO": [*words.split(), str(GO)]}, 7)
+
+
+def defaults():
+    """Take turns between the call and the last release's, and on shuffled visits between both tests and one."""
+    pairs = {}
+    for sets in ("GO", "Hallmark"):
+        plain, both = f"visit {sets} auto", ("ours", f"shuffled {sets} auto")
+        pairs[f"As it is, {sets}", f"The call at {RELEASE}"] = ("ours", plain), ("theirs", plain)
+        pairs[f"Shuffled, {sets}", "A factor alone"] = both, ("ours", f"shuffled {sets} factor")
+        pairs[f"Shuffled, {sets}", "A line alone"] = both, ("ours", f"shuffled {sets} linear")
+    with tempfile.TemporaryDirectory() as folder, ExitStack() as stack:
+        subprocess.run(f"git archive {RELEASE} src | tar -x -C {folder}", shell=True, check=True, cwd=ROOT)
+        start = partial(
+            subprocess.Popen, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, cwd=Path(__file__).parent
+        )
+        workers = {
+            side: stack.enter_context(start([sys.executable, "-c", CALLS], env=os.environ | {"PYTHONPATH": source}))
+            for side, source in (("ours", str(ROOT / "src")), ("theirs", f"{folder}/src"))
+        }
+
+        def seconds(side, line):
+            print(line, file=workers[side].stdin, flush=True)
+            return float(workers[side].stdout.readline())
+
+        turns = [[[seconds(*call) for call in pair] for pair in pairs.values()] for _ in range(21)]
+    rows = [
+        (*names, ours, other, ours / other)
+        for names, (ours, other) in zip(pairs, np.median(turns, axis=0), strict=True)
+    ]
+    return pd.DataFrame(
+        rows, columns=["The exercise study", "Beside", "The default, seconds", "The other, seconds", "Ratio"]
+    )
 
 
 def gene_tables():

@@ -133,7 +133,9 @@ def test_the_log_the_methods_and_the_report_name_the_choice(caplog, tmp_path):
     adata = pulse()
     with caplog.at_level(logging.INFO, "tcgsaseq"):
         analyse(adata)
-    sentence = f"Each time had a mean of its own, and {decided(adata)['n_departing']} genes departed from a straight line"
+    sentence = (
+        f"Each time had a mean of its own, and {decided(adata)['n_departing']} genes departed from a straight line"
+    )
     assert decided(adata)["n_departing"] >= 20
     assert sentence in caplog.text
     assert sentence in tg.get.methods(adata)
