@@ -135,7 +135,8 @@ def _shallow(design, fold, rng):
     """Thin the shuffled exercise study to five million counts, and one visit further."""
     adata, call = real.shuffled("exercise", 12, rng)
     if design == "3 other people at each time":
-        adata = adata[pd.factorize(adata.obs["subject"])[0] // 3 == adata.obs["time"]].copy()
+        people = rng.permutation(12)[pd.factorize(adata.obs["subject"])[0]]  # in the data, like people stand together
+        adata = adata[people // 3 == adata.obs["time"]].copy()
         call = call | {"subject_key": None}
     is_shallow = (adata.obs["time"] == (2 if "last" in design else 0)).to_numpy()
     shares = np.minimum(5e6 / adata.X.sum(axis=1) / np.where(is_shallow, fold, 1), 1)
@@ -149,7 +150,7 @@ def _shallow(design, fold, rng):
 def shallow_visit(runs):
     real.load("exercise")
     designs = {"12 subjects, the first visit": (1, 3, 10, 30, 100), "12 subjects, the last visit": (30,)}
-    for design, folds in (designs | {"3 other people at each time": (10, 30, 100)}).items():
+    for design, folds in (designs | {"3 other people at each time": (1, 10, 30, 100)}).items():
         for fold in folds:
             found, is_thinned, uncorrected = repeat(_shallow, runs(300), design, fold)
             rates = {"Rejected, %": percent(below(found)), "Without thinning, %": percent(below(uncorrected))}
