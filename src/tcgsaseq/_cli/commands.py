@@ -10,7 +10,7 @@ from anndata import AnnData
 
 from .. import tl
 from .._result.storage import add_tables, lines_table, warnings_table
-from .._result.wording import spell
+from .._support.phrases import spell
 from .._support.workbook import packing
 from .._support.writing import staged, write_file
 from ..report._highlights import N_DRAWN
@@ -139,8 +139,14 @@ def _findings_as_text(study: Study) -> str:
     table, sentences = study.findings.query("stands_out"), summarise(study)
     if table.empty:
         return "\n".join(sentences)
-    highlights = _as_text(table, is_competitive=study.result.is_competitive)
-    paragraphs = [highlights, _timeline_as_text(study.timeline), summarise_groups(study), sentences[-1]]
+    highlights = _as_text(study.quantity.label(table), is_competitive=study.result.is_competitive)
+    paragraphs = [
+        highlights,
+        _timeline_as_text(study.quantity.label(study.timeline)),
+        study.quantity.shown(),
+        summarise_groups(study),
+        sentences[-1],
+    ]
     return "\n\n".join(filter(None, paragraphs))
 
 
@@ -148,7 +154,7 @@ def _timeline_as_text(table: pd.DataFrame) -> str:
     if table.empty:
         return ""
     table = table.filter(
-        ["time", "gene_set", "group", "condition", "enrichment", "direction", "change", "leading_genes"]
+        ["time", "gene_set", "group", "condition", "versus", "enrichment", "direction", "change", "leading_genes"]
     )
     table = table.assign(time=table["time"].map(spell), leading_genes=table["leading_genes"].str[:3].str.join(", "))
     return f"What leads at each time:\n{table.to_string(index=False, float_format='{:.2f}'.format, na_rep='-')}"
@@ -156,7 +162,7 @@ def _timeline_as_text(table: pd.DataFrame) -> str:
 
 def _as_text(table: pd.DataFrame, *, is_competitive: bool) -> str:
     evidence = ["enrichment", "padj_competitive"] if is_competitive else ["padj"]
-    described = ["condition", "direction", "peak_time", "peak_change", "leading_genes"]
+    described = ["condition", "versus", "direction", "peak_time", "peak_change", "leading_genes"]
     table = table.filter(["gene_set", "group", "contrast", *evidence, *described, "fitted"])
     if "leading_genes" in table:
         table["leading_genes"] = table["leading_genes"].str[:3].str.join(", ")

@@ -1,11 +1,11 @@
 """Whether a set's change is shared by the groups of an analysis, or differs: "Across groups" in docs/method.md."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from anndata import AnnData
 
 from .._design.design import Design
 from .._stats.arrays import Array, blocks, ratio
@@ -25,6 +25,8 @@ from .._support.messages import Argument, Message, UntestableError
 from .._support.phrases import listing
 from .common_ground import Schedule, common_genes, common_schedules, unit_codes
 from .highlights import choose_sets
+from .part import SET_COURSES, Part
+from .quantity import Quantity
 from .recall import recall_estimate_weights, recall_expression, recall_observation
 from .result import Result
 from .sets import in_order_of
@@ -37,8 +39,8 @@ class GroupComparison(NamedTuple):
 
     table: pd.DataFrame
     """That of `get.across_groups`, with `set_index`."""
-    origin: Any
-    """The time that all changes are measured from."""
+    quantity: Quantity
+    """What its changes are. All are measured from one time."""
     notes: list[Message]
     """What was left out or assumed."""
 
@@ -52,19 +54,18 @@ class _Group(NamedTuple):
     null: NullCovariance
 
 
-def compare_groups(
-    adata: AnnData, result: Result, gene_sets: str | Iterable[str] | None, time: Any = None
-) -> GroupComparison:
+def compare_groups(result: Result, gene_sets: str | Iterable[str] | None, time: Any = None) -> GroupComparison:
     """Compare some sets, by default the highlights. The corrections are over all sets, whichever are asked for."""
-    result.require("times")
+    result.require(SET_COURSES)
     if len(result.groups) < 2:
         finding = f"The analysis {result.key!r} has no two groups to compare. That takes two tested levels of"
         raise UntestableError(finding, Argument("groupby"))
-    whole, of_all_groups = result.whole, result.of(None)
+    of_all_groups = result.whole.narrowed(contrast=result.contrast)
     chosen = choose_sets(of_all_groups, gene_sets).drop_duplicates("set_index")
-    table, origin, notes = whole.remember(("across", str(time)), lambda: _compare_all(adata, whole, time))
+    table, quantity, notes = _compare_all(result.whole, time)
+    quantity = replace(of_all_groups.quantity, origin=quantity.origin)
     shown = in_order_of(of_all_groups.rows_of(table), "set_index", chosen["set_index"]).reset_index(drop=True)
-    return GroupComparison(shown, origin, [*notes, *_of_left_out(shown, chosen, list(table["group"].cat.categories))])
+    return GroupComparison(shown, quantity, [*notes, *_of_left_out(shown, chosen, list(table["group"].cat.categories))])
 
 
 def _of_left_out(table: pd.DataFrame, chosen: pd.DataFrame, groups: list[str]) -> list[Message]:
@@ -82,28 +83,27 @@ def _of_left_out(table: pd.DataFrame, chosen: pd.DataFrame, groups: list[str]) -
     return notes
 
 
-def _compare_all(adata: AnnData, result: Result, time: Any) -> GroupComparison:
-    schedules, (units, guess) = common_schedules(result, time), unit_codes(adata, result)
+def _compare_all(result: Result, time: Any) -> GroupComparison:
+    schedules, (units, guess) = common_schedules(result, time), unit_codes(result)
     notes, seen = [] if guess is None else [guess], {part.group for schedule in schedules for part in schedule.parts}
     if short := [group for group in result.groups if group not in seen]:
         reason = "since they lack the others' baseline or most of their times"
         notes.append(Message(f"The groups {listing(short)} are left out, {reason}."))
-    table = pd.concat((_compare(adata, schedule, units) for schedule in schedules), ignore_index=True)
+    table = pd.concat((_compare(schedule, units) for schedule in schedules), ignore_index=True)
     table["group"] = pd.Categorical(
         table["group"], pd.Index([group for group in result.groups if group in seen], dtype=object)
     )
-    return GroupComparison(_with_verdicts(table, result.options.corr_method), schedules[0].origin, notes)
+    quantity = replace(result.quantity, origin=schedules[0].origin)
+    return GroupComparison(_with_verdicts(table, result.options.corr_method), quantity, notes)
 
 
-def _compare(adata: AnnData, schedule: Schedule, units: pd.Series) -> pd.DataFrame:
+def _compare(schedule: Schedule, units: pd.Series) -> pd.DataFrame:
     """Return a row for each set and group of one schedule, with the p-values yet to be corrected."""
     sets, compared = common_genes(schedule.parts)
     if not len(rows := np.flatnonzero(sets.sizes)):
         raise UntestableError("No set has genes that are tested in two groups, so the groups cannot be compared.")
     sets, compared = sets.select(sets.sizes > 0), compared[rows]
-    groups = [
-        _estimate(adata, part, schedule, sets, own, units) for part, own in zip(schedule.parts, compared.T, strict=True)
-    ]
+    groups = [_estimate(part, schedule, sets, own, units) for part, own in zip(schedule.parts, compared.T, strict=True)]
     points, groups = _at_common_points(groups, schedule)
     # A line's changes at all times are multiples of one slope, so it offers only one choice.
     n_choices = len(list(directions(np.hstack([group.contrasts for group in groups]))))
@@ -115,24 +115,22 @@ def _compare(adata: AnnData, schedule: Schedule, units: pd.Series) -> pd.DataFra
     table = pd.concat(parts, ignore_index=True)
     of_row, of_group = np.divmod(np.arange(len(table)), len(groups))
     labels = points.iloc[table.pop("point")].reset_index(drop=True)
-    labels.insert(0, "gene_set", schedule.parts[0].table("results")["gene_set"].to_numpy()[rows[of_row]])
+    labels.insert(0, "gene_set", schedule.parts[0].results["gene_set"].to_numpy()[rows[of_row]])
     labels.insert(1, "group", np.array([part.group for part in schedule.parts], dtype=object)[of_group])
     if (contrast := schedule.parts[0].contrast) is not None:
-        labels["contrast"] = contrast
+        labels = labels.drop(columns="time").assign(contrast=contrast)
     elif any(part.origin != schedule.origin for part in schedule.parts):
         labels["from_time"] = schedule.origin
     return labels.assign(n_genes=sets.sizes[of_row], set_index=rows[of_row]).join(table)[compared.ravel()]
 
 
-def _estimate(
-    adata: AnnData, result: Result, schedule: Schedule, sets: Sets, compared: Array, units: pd.Series
-) -> _Group:
+def _estimate(part: Part, schedule: Schedule, sets: Sets, compared: Array, units: pd.Series) -> _Group:
     """Fit one group's sets as the analysis fitted its reported changes. Sets that it is not `compared` in have 0."""
     genes, own = sets.select(compared).compact()
-    samples, values = recall_expression(adata, result, genes)
-    observation = recall_observation(adata, result, samples, genes, values)
-    design = Design.of(samples.asking(courses=schedule.courses, comparison=result.question.comparison))
-    model, weights = design.model(absorb=result.decisions.within_subjects), recall_estimate_weights(samples)
+    samples, values = recall_expression(part, genes)
+    observation = recall_observation(part, samples, genes, values)
+    design = Design.of(samples.asking(courses=schedule.courses, comparison=part.question.comparison))
+    model, weights = design.model(absorb=part.decisions.within_subjects), recall_estimate_weights(samples)
     contrasts, means = design.tested.changes, own.signed / own.sizes[:, None]
     # Without missing values the fit is the same for all genes, so they can be averaged first.
     regression = Regression(model, means @ values if observation is None else values, weights, observation)

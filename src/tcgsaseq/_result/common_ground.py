@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from anndata import AnnData
 
 from .._columns.lookup import SAMPLE_KEYS
 from .._design.courses import Course
@@ -16,7 +15,7 @@ from .._stats.sets import Sets
 from .._support.containers import get_frame, in_memory
 from .._support.messages import Argument, Message, UntestableError
 from .._support.phrases import as_text, find_level, listing, require
-from .courses import gene_courses
+from .part import Part
 from .recall import recall_samples
 from .result import Result
 from .sets import read_sets
@@ -25,7 +24,7 @@ from .sets import read_sets
 class Schedule(NamedTuple):
     """The groups that can be compared, and when."""
 
-    parts: list[Result]
+    parts: list[Part]
     origin: Any
     later: list[Any]
     courses: tuple[Course, ...]
@@ -51,9 +50,9 @@ def _common_schedule(result: Result, time: Any) -> Schedule:
     """Find the times that all groups cover, or only the `time` that is asked for. A group that covers few is left out."""
     course, *others = result.question.courses
     is_curve = not (others or course.is_factor)
-    are_planned = all(are_visits(part.table("samples")[["time_0"]], [course]) for part in result.parts)
+    are_planned = all(are_visits(part.own_samples[["time_0"]], [course]) for part in result.parts)
     parts = _covering(result.parts, is_curve=is_curve, are_planned=are_planned)
-    times = [part.table("times")["time"] for part in parts]
+    times = [part.changes.points["time"] for part in parts]
     shared = [value for value in times[0].unique() if all((own == value).any() for own in times)]
     if is_curve and result.question.rhythm is None:
         first, last = max(own.min() for own in times), min(own.max() for own in times)
@@ -76,12 +75,12 @@ def _common_schedule(result: Result, time: Any) -> Schedule:
     return Schedule(parts, origin, later, (course, *others))
 
 
-def _covering(parts: list[Result], *, is_curve: bool, are_planned: bool) -> list[Result]:
+def _covering(parts: list[Part], *, is_curve: bool, are_planned: bool) -> list[Part]:
     """Leave out the groups that would cost the others their baseline visit, or most of their times."""
     origin, n_sharing = Counter(part.origin for part in parts).most_common(1)[0]
     if are_planned and n_sharing > max(1, len(parts) / 2):
-        parts = [part for part in parts if (part.table("times")["time"] == origin).any()]
-    times = [part.table("times")["time"] for part in parts]
+        parts = [part for part in parts if (part.changes.points["time"] == origin).any()]
+    times = [part.changes.points["time"] for part in parts]
     covered = np.array([np.ptp(own) if is_curve else own.nunique() - 1 for own in times])
     return [part for part, own in zip(parts, covered, strict=True) if 2 * own >= np.sort(covered)[-2]]
 
@@ -97,19 +96,17 @@ def _chosen_time(time: Any, origin: Any, later: list[Any], span: tuple[float, fl
     return by_name[name]
 
 
-def common_genes(parts: list[Result]) -> tuple[Sets, Array]:
+def common_genes(parts: list[Part]) -> tuple[Sets, Array]:
     """Return every set's genes that are tested in all groups that it is compared in, and those groups (sets, groups).
 
     Groups join in the order of how many of the set's genes they test. One that would leave under half as many as the
     median group tests stays out. With two groups, that is the one with fewer.
     """
-    n_sets, n_genes = len(parts[0].table("results")), len(parts[0].table("genes"))
+    n_sets, n_genes = len(parts[0].results), len(parts[0].genes)
     entries, signs = [], []
     for part in parts:
         sets = read_sets(part, np.arange(n_sets))
-        is_seen: Array = np.isfinite(
-            gene_courses(part, "change")[0][:, ~part.table("times")["is_reference"]].sum(axis=1)
-        )
+        is_seen: Array = np.isfinite(part.changes.later.genes.change.sum(axis=1))
         entries.append((sets.owners * n_genes + sets.genes)[is_seen[sets.genes]])
         signs.append(sets.signed.data[is_seen[sets.genes]])
     members, first = np.unique(np.concatenate(entries), return_index=True)
@@ -130,12 +127,12 @@ def common_genes(parts: list[Result]) -> tuple[Sets, Array]:
     return Sets(members[common] % n_genes, sizes, n_genes, np.concatenate(signs)[first][common]), compared
 
 
-def unit_codes(adata: AnnData, result: Result) -> tuple[pd.Series, Message | None]:
+def unit_codes(result: Result) -> tuple[pd.Series, Message | None]:
     """Return the unit of each tested row of `obs`, the same in all groups; and a message, if that is a guess."""
-    table, unit = recall_samples(adata, result).table, result.question.unit
+    table, unit = recall_samples(result).table, result.question.unit
     if unit.name != "sample":
         return pd.Series(pd.factorize(table[unit.name])[0], table.index), None
-    obs, keys = get_frame(adata, "obs"), list(map(str, in_memory(adata.uns.get(SAMPLE_KEYS, []))))
+    obs, keys = get_frame(result.adata, "obs"), list(map(str, in_memory(result.adata.uns.get(SAMPLE_KEYS, []))))
     if keys and set(keys) <= set(obs.columns) and result.samples.groupby not in keys:
         codes = obs.iloc[table.index].groupby(keys, observed=True, dropna=False).ngroup().set_axis(table.index)
         if not table.assign(unit=codes).duplicated(["group", "unit"]).any():

@@ -1,4 +1,4 @@
-"""The stored changes over time, as a table or as arrays."""
+"""The changes over time as tables, of sets and of single genes, in the tested difference or in each arm."""
 
 from collections.abc import Iterable
 
@@ -8,95 +8,111 @@ import pandas as pd
 from .._stats.arrays import Array
 from .._stats.corrections import adjust
 from .._stats.estimates.courses import Courses
-from .result import PART_LABELS, Result
+from .._support.messages import Argument, value_error
+from .part import ARM_COURSES, GENE_COURSES, PART_LABELS, SET_COURSES, Changes, Part, remembered
+from .quantity import Quantity
+from .result import Result
 from .sets import in_order_of, named_rows
 
+_COLUMNS = ["time", "change", "ci_low", "ci_high", "pval", "padj", "n_genes", "condition", *PART_LABELS]
 
-def find_courses(result: Result, gene_sets: str | Iterable[str] | None) -> pd.DataFrame:
+
+def quantity_of(result: Result, *, by_arm: bool) -> Quantity:
+    """Return what the changes of these tables are."""
+    return result.quantity.of_arms if by_arm else result.quantity
+
+
+def find_courses(result: Result, gene_sets: str | Iterable[str] | None, *, by_arm: bool = False) -> pd.DataFrame:
     """Return the table of `get.time_course`, with each row's `set_index`, `time_index` and `is_reference`."""
-    table = result.own_rows("corrected courses", lambda: _corrected_courses(result.whole))
-    if gene_sets is not None:
-        table = named_rows(result, table, gene_sets)
-    table = _with_intervals(table)
-    columns = ["gene_set", "time", "change", "ci_low", "ci_high", "pval", "padj", "n_genes", "condition", *PART_LABELS]
-    return table.filter([*columns, "set_index", "time_index", "is_reference"]).reset_index(drop=True)
+    result.require(SET_COURSES)
+    table = result.rows_of(_of_all_sets(result.whole, by_arm=by_arm))
+    if by_arm and table.empty:
+        _changes_of(result, by_arm=True)  # raises, with the reason
+    return _with_intervals(table if gene_sets is None else named_rows(result, table, gene_sets), ["gene_set"])
 
 
-def find_gene_courses(result: Result, rows: Array) -> pd.DataFrame:
+@remembered
+def _of_all_sets(whole: Result, *, by_arm: bool) -> pd.DataFrame:
+    tables, is_short = [], False
+    for part, changes in _changes_of(whole, by_arm=by_arm).items():
+        rows = np.flatnonzero(~np.isnan(changes.sets.df).all(axis=1))
+        table = _long(part, changes, changes.sets, rows, "set_index", by_arm=by_arm)
+        sizes, n_genes = part.results["n_genes"].to_numpy()[table["set_index"]], changes.n_genes[rows].ravel()
+        is_short |= bool((n_genes < sizes).any())
+        names = part.results["gene_set"].to_numpy(dtype=object)[table["set_index"]]
+        n_genes = np.where(np.isnan(n_genes), sizes, n_genes).astype(int)
+        tables.append(table.assign(gene_set=pd.Series(names, dtype=object), n_genes=n_genes))
+    table = pd.concat(tables, ignore_index=True)
+    table["padj"] = adjust(table["pval"].to_numpy(), whole.options.corr_method)
+    return table if is_short else table.drop(columns="n_genes")
+
+
+def find_gene_courses(result: Result, rows: Array, *, by_arm: bool = False) -> pd.DataFrame:
     """Return the table of `get.gene_course`, for the genes at some rows of `var`."""
-    corrected, tables = result.own_rows("corrected gene courses", lambda: _corrected_gene_courses(result.whole)), []
-    for part, own in result.split(corrected[corrected["gene_index"].isin(rows)]):
-        times = part.table("times").filter(["time", "condition", "is_reference", *PART_LABELS])
-        genes = part.table("genes").filter(["gene", "symbol"]).iloc[own["gene_index"].unique()]
-        grid = genes.reset_index(names="gene_index").merge(times.reset_index(names="time_index"), how="cross")
-        table = grid.merge(own[["gene_index", "time_index", *Courses._fields, "pval", "padj"]], how="left")
+    result.require(GENE_COURSES)
+    tables = []
+    for part, changes in _changes_of(result, by_arm=by_arm).items():
+        own = rows[part.genes["tested"].to_numpy()[rows]]
+        table = _long(part, changes, changes.genes, own, "gene_index", by_arm=by_arm)
+        table["padj"] = _adjusted_for_genes(result.whole, by_arm=by_arm)[part.group if by_arm else part][own].ravel()
         table.loc[table["is_reference"], list(Courses._fields)] = 0
-        tables.append(table)
-    table = _with_intervals(in_order_of(pd.concat(tables), "gene_index", rows))
-    columns = ["gene", "symbol", "time", "change", "ci_low", "ci_high", "pval", "padj", "condition", *PART_LABELS]
-    return table.filter(columns).reset_index(drop=True)
+        tables.append(table.join(part.genes.filter(["gene", "symbol"]), on="gene_index"))
+    return _with_intervals(in_order_of(pd.concat(tables), "gene_index", rows), ["gene", "symbol"])
 
 
-def _corrected_gene_courses(result: Result) -> pd.DataFrame:
-    table = result.table("gene_courses")
-    pvalues = _as_courses(table).pvalues()
-    return table.assign(pval=pvalues, padj=adjust(pvalues, result.options.corr_method))
+@remembered
+def _adjusted_for_genes(whole: Result, *, by_arm: bool) -> dict[Part | str | None, Array]:
+    """Return the adjusted p-values (genes, points) of each part, or `by_arm` of each group."""
+    pvalues = {part: changes.genes.pvalues() for part, changes in _changes_of(whole, by_arm=by_arm).items()}
+    adjusted = adjust(np.concatenate([own.ravel() for own in pvalues.values()]), whole.options.corr_method)
+    pieces = np.split(adjusted, np.cumsum([own.size for own in pvalues.values()])[:-1])
+    return {
+        part.group if by_arm else part: piece.reshape(own.shape)
+        for (part, own), piece in zip(pvalues.items(), pieces, strict=True)
+    }
 
 
-def _with_intervals(table: pd.DataFrame) -> pd.DataFrame:
-    margin = _as_courses(table).margins()
-    return table.assign(ci_low=table["change"] - margin, ci_high=table["change"] + margin)
+def _changes_of(result: Result, *, by_arm: bool) -> dict[Part, Changes]:
+    """Return each part's changes, or `by_arm` those of each group's arms."""
+    if not by_arm:
+        return {part: part.changes for part in result.parts}
+    moderator, asked = result.question.moderator, Argument("by_arm", True)
+    if not moderator.arm_keys:
+        raise value_error(asked, "needs arms, and this analysis was run without", Argument("condition_key"))
+    if moderator.alike_at_reference:
+        raise value_error(
+            asked,
+            f"cannot be met: no sample was taken at {result.quantity.start}, so only the arms' difference since then is "
+            "known. tg.pl.trajectories draws each arm from the first samples on.",
+        )
+    result.require(ARM_COURSES)
+    if not (found := {part: part.of_arms for part in result.one_per_group if part.of_arms is not None}):
+        raise value_error(asked, "cannot be met: the design does not tell any arm's own change from its covariates.")
+    return found
 
 
-def _corrected_courses(result: Result) -> pd.DataFrame:
-    """Return the courses of all groups, since the correction is over all, even if only one is asked for."""
-    table = pd.concat(map(labelled_courses, result.parts), ignore_index=True)
-    table["pval"] = _as_courses(table).pvalues()
-    table["padj"] = adjust(table["pval"].to_numpy(), result.options.corr_method)
-    if "n_genes" in table and not (table["n_genes"] < table["n_tested"]).any():
-        del table["n_genes"]
+def _long(part: Part, changes: Changes, courses: Courses, rows: Array, index: str, *, by_arm: bool) -> pd.DataFrame:
+    """Return a row for each of some genes or sets at each point. The arms' own changes belong to no contrast."""
+    own, points = courses.take(rows), np.tile(changes.points.index, len(rows))
+    table = changes.points.iloc[points].reset_index(names="time_index")
+    columns = {name: values.ravel() for name, values in (own._asdict() | {"pval": own.pvalues()}).items()}
+    table = part.labelled(table.assign(**{index: np.repeat(rows, len(changes.points))}, **columns))
+    return table.drop(columns=["contrast"] * by_arm, errors="ignore")
+
+
+def _with_intervals(table: pd.DataFrame, names: list[str]) -> pd.DataFrame:
+    margin = Courses(*(table[name].to_numpy() for name in Courses._fields)).margins()
+    table = table.assign(ci_low=table["change"] - margin, ci_high=table["change"] + margin)
+    return table.filter([*names, *_COLUMNS, "set_index", "time_index", "is_reference"]).reset_index(drop=True)
+
+
+def labelled_courses(result: Result, table: pd.DataFrame, *, by_arm: bool = False) -> pd.DataFrame:
+    """Return one of these tables as the user gets it, which also says what its `padj` is."""
+    table = quantity_of(result, by_arm=by_arm).label(table)
+    what = result.record.tested if "gene_set" in table else result.record.feature
+    change = "the set's mean change" if what == "gene set" else f"the {what}'s change"
+    table.attrs["padj"] = (
+        f"adjusted p-value for {change} in this row alone, corrected over the rows of all tested {what}s. It is not the "
+        "adjusted p-value for any change over the whole course"
+    )
     return table
-
-
-def _as_courses(table: pd.DataFrame) -> Courses:
-    return Courses(*(table[name].to_numpy() for name in Courses._fields))
-
-
-def labelled_courses(result: Result) -> pd.DataFrame:
-    """Return one group's `courses`, with each row's set and time."""
-    sets = result.table("results")[["gene_set", "n_genes"]].rename(columns={"n_genes": "n_tested"})
-    times = result.table("times").filter(["time", "condition", "is_reference"])
-    return result.table("courses").join(times, on="time_index").join(sets.astype({"gene_set": object}), on="set_index")
-
-
-def _spread_out(table: pd.DataFrame, index: str, n_rows: int, n_points: int, *columns: str) -> list[Array]:
-    """Turn columns of a long table of courses into arrays (rows, points), with NaN where it has no row."""
-    out = np.full((len(columns), n_rows, n_points), np.nan)
-    out[:, table[index], table["time_index"]] = table[list(columns)].to_numpy(dtype=float).T
-    return list(out)
-
-
-def set_courses(result: Result, *columns: str) -> list[Array]:
-    """Return columns of one group's `courses`, shape (sets, points)."""
-    shape = len(result.table("results")), len(result.table("times"))
-    return _spread_out(result.table("courses"), "set_index", *shape, *columns)
-
-
-def gene_courses(result: Result, *columns: str) -> list[Array]:
-    """Return columns of one group's `gene_courses`, shape (genes of `var`, points)."""
-    shape = len(result.table("genes")), len(result.table("times"))
-    return _spread_out(result.table("gene_courses"), "gene_index", *shape, *columns)
-
-
-def later_courses(result: Result, rows: Array) -> tuple[pd.DataFrame, Courses, Courses]:
-    """Return one group's times but the reference, the genes' changes then, and those of the sets at `rows`."""
-    times, genes, sets = result.remember(("later courses", result.scope), lambda: _later_courses(result))
-    return times, genes, sets.take(rows)
-
-
-def _later_courses(result: Result) -> tuple[pd.DataFrame, Courses, Courses]:
-    times = result.table("times")
-    later = ~times["is_reference"].to_numpy()
-    genes = Courses(*(values[:, later] for values in gene_courses(result, *Courses._fields)))
-    sets = Courses(*(values[:, later] for values in set_courses(result, *Courses._fields)))
-    return times.filter(["time", "condition"])[later], genes, sets

@@ -15,12 +15,12 @@ from anndata import AnnData
 from scipy import sparse
 
 from .._columns.lookup import find_unambiguous, given_order
-from .._expression.matrix import dense, layer_names
+from .._expression.matrix import dense, find_matrix, layer_names
 from .._stats.arrays import Array
 from .._support.containers import get_frame
 from .._support.messages import Message
 from .._support.phrases import as_text, listing
-from .result import Result
+from .part import Call, remembered
 
 _N_GENES = 24
 """A judgement: this many well-expressed genes tell any two samples apart, and take no time to read."""
@@ -52,24 +52,23 @@ def _summed_up(matrix: Any, genes: Array) -> Array:
     return np.abs(np.nan_to_num(values)) @ np.sqrt(np.arange(2.0, len(genes) + 2))
 
 
-def describe_changes(adata: AnnData, result: Result) -> Iterator[Message]:
+def describe_changes(result: Call) -> Iterator[Message]:
     """Say what has changed among the tested samples that are still there. Values are only read if they are in memory."""
     if "fingerprints" not in result.tables:
         return
-    stored, rows = _still_there(adata, result)
-    obs = get_frame(adata, "obs").iloc[rows]
+    stored, rows = _still_there(result)
+    obs = get_frame(result.adata, "obs").iloc[rows]
     for k, key in enumerate(result.samples.columns):
         if isinstance(column := obs.get(key), pd.Series):  # one that was dropped or renamed contradicts nothing
             yield from _of_labels(key, stored["sample"].to_numpy(), stored[f"label_{k}"].to_numpy(dtype=object), column)
     yield from _of_order(obs, result)
-    matrix = _matrix(adata, result)
-    if (isinstance(matrix, np.ndarray) or sparse.issparse(matrix)) and len(names := with_other_values(adata, result)):
+    if _is_in_memory(result) and len(names := with_other_values(result)):
         yield Message(f"The samples {listing(names, 3)} have other values than they had.")
 
 
-def _still_there(adata: AnnData, result: Result) -> tuple[pd.DataFrame, Array]:
+def _still_there(result: Call) -> tuple[pd.DataFrame, Array]:
     """Return the fingerprints of the samples that can still be found by their names, and their present rows."""
-    stored, now = result.tables["fingerprints"], pd.Index(adata.obs_names)
+    stored, now = result.tables["fingerprints"], pd.Index(result.adata.obs_names)
     names = stored["sample"].to_numpy(dtype=object)
     if np.array_equal(names, now.to_numpy(dtype=object)):
         return stored, np.arange(len(now))
@@ -97,9 +96,9 @@ def _mean_the_same(before: str, now: str) -> bool:
     return False
 
 
-def _of_order(obs: pd.DataFrame, result: Result) -> Iterator[Message]:
+def _of_order(obs: pd.DataFrame, result: Call) -> Iterator[Message]:
     """Notice visits that were put in order only after the test, as the warning of a guessed order asks."""
-    course, times = result.question.courses[0], result.samples.table["time_0"]
+    course, times = result.samples.question.courses[0], result.samples.table["time_0"]
     if times.dtype != "category" or course.reference or not isinstance(column := obs.get(course.key), pd.Series):
         return
     if (order := given_order(column)) is not None and column.cat.ordered:
@@ -108,31 +107,32 @@ def _of_order(obs: pd.DataFrame, result: Result) -> Iterator[Message]:
             yield Message(f"The levels of {course.key!r} have another order than {listing(tested, 12)}.")
 
 
-def _matrix(adata: AnnData, result: Result) -> Any:
-    """Return the tested matrix as it is stored, or None if it is gone. A backed file may be closed, and is not opened."""
-    if (layer := result.options.layer) is None:
-        return None if adata.isbacked else adata.X
-    return adata.layers[layer] if layer in layer_names(adata) else None
+def _is_in_memory(result: Call) -> bool:
+    """Tell whether the tested matrix can be read at no cost. A backed file may be closed, and is not opened."""
+    adata, layer = result.adata, result.options.layer
+    if adata.isbacked if layer is None else layer not in layer_names(adata):
+        return False
+    matrix = adata.X if layer is None else adata.layers[layer]
+    return isinstance(matrix, np.ndarray) or sparse.issparse(matrix)
 
 
-def with_other_values(adata: AnnData, result: Result, matrix: Any = None) -> Array:
+@remembered
+def with_other_values(result: Call) -> Array:
     """Return the names of the samples whose values are not theirs: they were swapped, renumbered or replaced.
 
     There are none if that cannot be told, because the genes of the fingerprints are gone or because the whole matrix has
     been transformed, as it is by normalisation in place.
     """
-
-    def compare() -> Array:
-        stored, rows = _still_there(adata, result)
-        names = pd.Index(result.tables["fingerprint_genes"]["gene"].to_numpy(dtype=object))
-        if ((genes := find_unambiguous(names, pd.Index(adata.var_names))) < 0).any():
-            return np.array([])
-        now, before = _summed_up(_matrix(adata, result) if matrix is None else matrix, genes)[rows], stored["values"]
-        differs = ~np.isclose(now, before, rtol=_SAME, atol=0)
-        # On the tested scale, most samples have the fingerprint of some tested sample.
-        known = np.sort(result.tables["fingerprints"]["values"])
-        nearest = known[np.minimum(np.searchsorted(known, now * (1 - _SAME)), len(known) - 1)]
-        is_as_tested = 2 * np.isclose(now, nearest, rtol=_SAME, atol=0).sum() >= len(now)
-        return stored["sample"].to_numpy()[differs & is_as_tested]
-
-    return result.remember("samples with other values", compare) if "fingerprints" in result.tables else np.array([])
+    if "fingerprints" not in result.tables:
+        return np.array([])
+    stored, rows = _still_there(result)
+    names = pd.Index(result.tables["fingerprint_genes"]["gene"].to_numpy(dtype=object))
+    if ((genes := find_unambiguous(names, pd.Index(result.adata.var_names))) < 0).any():
+        return np.array([])
+    now = _summed_up(find_matrix(result.adata, result.options.layer), genes)[rows]
+    differs = ~np.isclose(now, stored["values"], rtol=_SAME, atol=0)
+    # On the tested scale, most samples have the fingerprint of some tested sample.
+    known = np.sort(result.tables["fingerprints"]["values"])
+    nearest = known[np.minimum(np.searchsorted(known, now * (1 - _SAME)), len(known) - 1)]
+    is_as_tested = 2 * np.isclose(now, nearest, rtol=_SAME, atol=0).sum() >= len(now)
+    return stored["sample"].to_numpy()[differs & is_as_tested]

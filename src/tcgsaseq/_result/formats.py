@@ -5,7 +5,7 @@ are when the package's own rules change.
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -20,8 +20,8 @@ from .._stats.arrays import Array
 from .._stats.estimates.courses import Courses
 from .._stats.estimates.peaks import AGREEING_SHARE, MemberChanges, Peaks, at_peaks
 from .._stats.sets import Sets
-from .courses import later_courses
-from .result import PeakRule, Result
+from .part import ARM_COURSES, GENE_COURSES, SET_COURSES, Part
+from .peaks import find_set_peaks
 
 FORMAT_VERSION = 6
 ENTRIES = {1: {"params", "results", "genes", "samples", "trend", "members", "terms"}}
@@ -32,12 +32,14 @@ ENTRIES[4] = ENTRIES[5] = ENTRIES[6] = ENTRIES[3] | {"decisions", "warnings"}
 OF_CONTRASTS = {"contrasts", "comparisons"}
 """What an analysis of contrasts also holds. Format 5 brought these and two factors, which no earlier one needs."""
 
+PeakRule = Callable[[Part, Sets, Array], Peaks]
+
 _POINTER = r"(?<=See )(tg\.(get|pl)\.sample_\w+\(adata\)( and (?=tg))?)+|(?<=See )the report"
 """How the warnings of format 3 point to the checks of the samples."""
 
 
-def migrate(version: int, params: dict[str, Any], tables: Tables) -> PeakRule | None:
-    """Add to an analysis what later formats store. Return the rule for its peaks, if that is not today's."""
+def migrate(version: int, params: dict[str, Any], tables: Tables) -> tuple[frozenset[str], PeakRule]:
+    """Add to an analysis what later formats store. Return what it still lacks, and the rule for its peaks."""
     if version < 2:
         _add_format_2(params, tables)
     if version < 3:
@@ -46,7 +48,10 @@ def migrate(version: int, params: dict[str, Any], tables: Tables) -> PeakRule | 
         _add_format_4(params, tables, equal_weights=version == 3)
     if version < 6:
         _add_format_6(tables)
-    return {1: _peaks_of_format_1, 2: _peaks_of_format_2}.get(version)
+    if version < 2:
+        _add_largest_changes(tables)
+    lacking = {SET_COURSES: version < 2, GENE_COURSES: version < 3, ARM_COURSES: "arm_times" not in tables}
+    return frozenset(name for name, lacks in lacking.items() if lacks), _by_agreement if version < 3 else find_set_peaks
 
 
 def _add_format_2(params: dict[str, Any], tables: Tables) -> None:
@@ -138,21 +143,20 @@ def _groups(tables: Tables) -> Iterator[tuple[dict[str, str], Tables]]:
         yield {"group": group}, {name: tables[name][tables[name]["group"] == group] for name in needed}
 
 
-def _peaks_of_format_1(result: Result, sets: Sets, rows: Array) -> tuple[Peaks, pd.DataFrame, Array]:
-    """Find the peaks from each gene's largest change, which is all that format 1 has."""
-    change, se = result.table("genes")[["log2_change", "log2_change_se"]].to_numpy().T[..., None]
-    genes = Courses(*np.broadcast_arrays(change, se, result.decisions.n_units - 1))
-    unknown = np.full((len(rows), 1), np.nan)
-    return _by_agreement(sets, genes, unknown), pd.DataFrame({"time": [np.nan]}), unknown
+def _add_largest_changes(tables: Tables) -> None:
+    """Give format 1 one point of an unknown time, with each gene's largest change, which is all that it has."""
+    labels = tables["decisions"].filter(["group"])
+    genes = tables["genes"].rename(columns={"log2_change": "change", "log2_change_se": "se"})
+    n_genes = len(genes) // len(labels)
+    df = np.repeat(tables["decisions"]["n_units"].to_numpy() - 1, n_genes)
+    tables["times"] = labels.assign(time=np.nan, is_reference=False)
+    tables["gene_courses"] = genes.assign(gene_index=np.arange(len(genes)) % n_genes, time_index=0, df=df)
+    tables["courses"] = labels.assign(set_index=0, time_index=0)
 
 
-def _peaks_of_format_2(result: Result, sets: Sets, rows: Array) -> tuple[Peaks, pd.DataFrame, Array]:
-    times, genes, means = later_courses(result, rows)
-    return _by_agreement(sets, genes, means.change), times, means.change
-
-
-def _by_agreement(sets: Sets, genes: Courses, means: Array) -> Peaks:
-    """Describe sets from their genes' agreement alone, since these formats have one standard error for all times."""
+def _by_agreement(part: Part, sets: Sets, rows: Array) -> Peaks:
+    """Describe sets from their genes' agreement alone, since formats 1 and 2 have one standard error for all times."""
+    genes, means = part.changes.later.genes, part.changes.later.sets.change[rows]
     members = MemberChanges(sets, genes, means)
     agree = members.total(members.sizes * members.agrees) >= AGREEING_SHARE * members.total(members.sizes)
     return at_peaks(members, means, members.total(members.sizes**2), agree)

@@ -1,36 +1,39 @@
 """The genes of a stored analysis: finding them by name, and their own p-values."""
 
+import numpy as np
 import pandas as pd
 
+from .._stats.arrays import Array
 from .._stats.corrections import adjust
 from .._support.messages import UnknownNameError, warn
 from .._support.phrases import listing
+from .part import Part, remembered
 from .result import Result
 from .sets import set_names
 
 
-def corrected_genes(part: Result) -> pd.DataFrame:
+def corrected_genes(result: Result, part: Part) -> pd.DataFrame:
     """Return one part's `genes`, with `padj` over the genes of all parts if the format has their p-values."""
-
-    def compute() -> pd.DataFrame:
-        table = part.whole.table("genes")
-        if "pval" in table:
-            table.insert(
-                list(table).index("pval") + 1, "padj", adjust(table["pval"].to_numpy(), part.options.corr_method)
-            )
-        return table
-
-    return part.own_rows("corrected genes", compute).reset_index(drop=True)
+    table = part.genes.copy()
+    if "pval" in table:
+        table.insert(list(table).index("pval") + 1, "padj", _adjusted(result.whole)[part])
+    return table
 
 
-def find_rows(part: Result, names: list[str]) -> pd.Series:
+@remembered
+def _adjusted(whole: Result) -> dict[Part, Array]:
+    adjusted = adjust(np.concatenate([part.genes["pval"] for part in whole.parts]), whole.options.corr_method)
+    return dict(zip(whole.parts, np.split(adjusted, len(whole.parts)), strict=True))
+
+
+def find_rows(part: Part, names: list[str]) -> pd.Series:
     """Return the row of each id or symbol; NaN if it was not tested. Of namesakes, it is the most expressed."""
-    genes = part.table("genes").query("tested").sort_values("mean", ascending=False, kind="stable")
+    genes = part.genes.query("tested").sort_values("mean", ascending=False, kind="stable")
     spellings = genes.filter(["gene", "symbol"]).astype(object).melt(ignore_index=False)["value"].drop_duplicates()
     return pd.Series(spellings.index, spellings.to_numpy()).reindex(names)
 
 
-def find_genes(parts: list[Result], names: list[str], of_sets: str) -> pd.DataFrame:
+def find_genes(parts: list[Part], names: list[str], of_sets: str) -> pd.DataFrame:
     """Return the rows (names, parts) of the genes that some part tested, and warn of the rest.
 
     `of_sets` says what to do if the names turn out to be those of sets.

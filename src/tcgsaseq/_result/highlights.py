@@ -9,30 +9,29 @@ from .._stats.corrections import ALPHA
 from .._stats.standing_out.redundancy import Folding, group_redundant_sets
 from .._support.messages import logger
 from .courses import find_courses
+from .part import PART_LABELS, SET_COURSES, Part, remembered
 from .peaks import Described, describe_sets, member_scores
-from .result import PART_LABELS, Result, stack_tables
-from .sets import deciding_suffix, numbered_results, read_sets
+from .result import Result, stack_tables
+from .sets import read_sets
 from .timeline import N_LEADERS, Moments, has_timeline, passing_moments, read_moments
 
 N_NEAREST = 3
 """How many sets the log names, and the plot draws, where none stands out."""
+_COLUMNS = (
+    "gene_set contrast description n_genes enrichment padj_competitive padj direction change peak_time peak_change "
+    "leading_genes similar stands_out onset mixed_reason explained condition condition_change versus_change group"
+)
 _PROMISING = 0.1
 """A judgement: leads with an unadjusted competitive p-value below this come first, in the order of their enrichment."""
 
 
+@remembered
 def find_highlights(result: Result, alpha: float, min_rows: int = 0) -> pd.DataFrame:
-    """Return the table of `get.highlights`, with all the columns of the results and `set_index`."""
-    return result.remember(
-        ("highlights", result.scope, alpha, min_rows), lambda: _highlights(result, alpha, min_rows)
-    ).copy()
-
-
-def _highlights(result: Result, alpha: float, min_rows: int) -> pd.DataFrame:
-    result.require("times")
+    """Return the highlights, with all the columns of the results, `set_index`, and whether a set `has_signs`."""
+    result.require(SET_COURSES)
     if result.record.gene_wise:
         raise ValueError("Highlights are gene sets, and this analysis tested single genes. See tg.get.results(adata).")
-    results = numbered_results(result)
-    suffix = deciding_suffix(result)
+    results, suffix = result.results, result.deciding
     results = results.assign(**{name: np.nan for name in ("padj_competitive", "enrichment") if name not in results})
     by_enrichment = bool(results["enrichment"].count())
     passing = _by_pvalue(results[results[f"padj{suffix}"] < alpha], suffix)
@@ -47,11 +46,16 @@ def _highlights(result: Result, alpha: float, min_rows: int) -> pd.DataFrame:
     return table.reset_index(drop=True)
 
 
+def labelled_highlights(result: Result, table: pd.DataFrame) -> pd.DataFrame:
+    """Return some highlights as the user gets them."""
+    return result.quantity.label(table.filter(_COLUMNS.split()).drop(columns=["padj"] * result.is_competitive))
+
+
 def nearest_misses(
     result: Result, results: pd.DataFrame, shown: pd.DataFrame, alpha: float, n_rows: int
 ) -> pd.DataFrame:
     """Return the numbered `results` that come nearest to `alpha`, less those that repeat each other or the `shown` ones."""
-    suffix = deciding_suffix(result)
+    suffix = result.deciding
     misses = _by_pvalue(results[results[f"padj{suffix}"] >= alpha], suffix)
     if suffix and "enrichment" in misses:
         ahead = misses["enrichment"].where(misses["pval_competitive"] < _PROMISING, -np.inf)
@@ -76,16 +80,16 @@ def _in_order(parts: list[pd.DataFrame], ranked: pd.DataFrame) -> pd.DataFrame:
     return table.iloc[np.argsort(ranked.index.get_indexer(table.index))]
 
 
-def _folded(result: Result, ranked: pd.DataFrame, alpha: float, *, by_scores: bool) -> pd.DataFrame:
-    """Return one group's highlights, from its ranked significant sets."""
+def _folded(part: Part, ranked: pd.DataFrame, alpha: float, *, by_scores: bool) -> pd.DataFrame:
+    """Return one part's highlights, from its ranked significant sets."""
     rows = ranked["set_index"].to_numpy()
-    described = describe_sets(result, rows)
-    table, leads = _joined(result, ranked, described), None
-    if has_timeline(result):
-        moments = passing_moments(result, alpha)
+    described = describe_sets(part, rows)
+    table, leads = _joined(part, ranked, described), None
+    if has_timeline(part):
+        moments = passing_moments(part, alpha)
         leads = np.isin(rows, moments.rows[[k for _, k in moments.leaders(N_LEADERS)]])
         table = _with_onsets(table.sort_values("set_index"), moments).loc[table.index]
-    scores = member_scores(result, described.sets, rows) if by_scores else None
+    scores = member_scores(part, described.sets, rows) if by_scores else None
     folding = group_redundant_sets(
         described.sets, described.leading, scores, tells_story=described.tells_story, kept=leads
     )
@@ -96,17 +100,18 @@ def _with_onsets(table: pd.DataFrame, moments: Moments) -> pd.DataFrame:
     return table.assign(onset=moments.onsets(table.get("condition")).set_axis(table.index))
 
 
-def _described(result: Result, table: pd.DataFrame) -> pd.DataFrame:
+def _described(part: Part, table: pd.DataFrame) -> pd.DataFrame:
     rows = table["set_index"].to_numpy()
-    table = _joined(result, table, describe_sets(result, rows))
-    return _with_onsets(table, read_moments(result, rows)) if has_timeline(result) else table
+    table = _joined(part, table, describe_sets(part, rows))
+    return _with_onsets(table, read_moments(part, rows)) if has_timeline(part) else table
 
 
-def _joined(result: Result, table: pd.DataFrame, described: Described) -> pd.DataFrame:
+def _joined(part: Part, table: pd.DataFrame, described: Described) -> pd.DataFrame:
     leading = described.leading
-    symbols = result.gene_names.to_numpy()[leading.genes]
+    symbols = part.gene_names[leading.genes]
     lists = pd.Series([symbols[leading.span(k)].tolist() for k in range(len(table))], table.index, object)
-    return table.join(described.table.set_axis(table.index)).assign(leading_genes=lists)
+    has_signs = table["gene_set"].isin(part.sets_with_signs)
+    return table.join(described.table.set_axis(table.index)).assign(leading_genes=lists, has_signs=has_signs)
 
 
 def _heads(ranked: pd.DataFrame, folding: Folding) -> pd.DataFrame:

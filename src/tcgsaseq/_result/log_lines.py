@@ -8,9 +8,10 @@ from .._genes.building import LEAST_SUPPORT
 from .._genes.matching import MOST_ORTHOLOGS, ORTHOLOG
 from .._stats.corrections import ALPHA
 from .._support.messages import Message, Name
+from .._support.phrases import joined
 from .highlights import N_NEAREST, nearest_misses
 from .result import Result
-from .sets import deciding_suffix, note_on_breadth, numbered_results
+from .sets import note_on_breadth
 
 
 def describe_matching(result: Result) -> Iterator[str]:
@@ -41,20 +42,20 @@ def _counted(rows: pd.DataFrame, verb: str) -> str:
 
 def name_the_nearest(result: Result, alpha: float) -> str:
     """Return the sentence that names the nearest sets, for where none passes `alpha`."""
-    results, column, names = numbered_results(result), f"padj{deciding_suffix(result)}", []
+    results, column, names = result.results, f"padj{result.deciding}", []
     for row in nearest_misses(result, results, results[:0], alpha, N_NEAREST).to_dict("records"):
-        where = f" in {name!r}" if (name := result.at(row).name) else ""
+        where = f" in {name!r}" if (name := result.part_of(row).name) else ""
         names.append(f"{row['gene_set']!r}{where} ({column} {row[column]:.2g})")
     return f"Nearest, but not significant: {', '.join(names)}."
 
 
 def closing_line(result: Result) -> Message:
     """Return the log's last line, which counts the findings and says where to see them."""
-    results, gene_wise = result.tables["results"], result.record.gene_wise
+    results, gene_wise = result.results, result.record.gene_wise
     n_found = (results["padj"] < ALPHA).sum()
-    counted = ", counted once in each contrast" * (len(result.contrasts) > 1)
+    counted = f" (counted once in each {joined(result.counted_in)})" if result.counted_in else ""
     what = result.record.feature if gene_wise else "set"
-    line = f"Of {results['padj'].count():,} tested {what}s{counted}, {n_found:,} change"
+    line = f"Of {results['padj'].count():,} tested {what}s{counted}, {n_found:,} {result.quantity.claim(n_found)}"
     if result.is_competitive:
         n_found = (results["padj_competitive"] < ALPHA).sum()
         line += f" and {n_found:,} stand out"

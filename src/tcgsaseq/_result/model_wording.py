@@ -2,14 +2,20 @@
 
 from collections.abc import Iterable, Iterator
 
+import numpy as np
+
+from .._design.comparisons import Cells, Contrast
 from .._design.courses import CHOSEN_SPLINE_DF, Curve, Rhythm
+from .._design.crossed import Crossed
+from .._design.moderators import Arms, Outcome
 from .._pipeline.trend import LINE_SHARE
 from .._sets.background import CODING, GENE_SETS, GIVEN
 from .._stats.model.moderated import FEWEST_DISCOVERIES, GENE_FDR
 from .._support.phrases import joined
-from .design_wording import wording
+from .part import Part
 from .result import Result
 
+_MOST_CONTRASTS = 12
 _CURVES = {"polynomial": "a polynomial of degree {}", "spline": "a natural cubic spline with {} degrees of freedom"}
 
 
@@ -31,9 +37,9 @@ def once_or_by_group(result: Result, forms: Iterable[str]) -> Iterator[str]:
         yield text if len(where) == len(places) else f"{text.removesuffix('.')} (in {joined(where)})."
 
 
-def _describe_model(result: Result) -> list[str]:
+def _describe_model(part: Part) -> list[str]:
     """Return the sentences on one group's time course, adjustments and units. Those that do not apply are empty."""
-    courses = [_course(result, k) for k in range(len(result.question.courses))]
+    courses = [_course(part, k) for k in range(len(part.question.courses))]
     others = (
         _shared_course,
         _adjustments,
@@ -45,14 +51,20 @@ def _describe_model(result: Result) -> list[str]:
         _depth,
         _background,
     )
-    fitted = f"Reported changes are points on the fitted {result.fitted}." * bool(result.fitted)
-    return [*courses, fitted, wording(result).method(), *(sentence(result) for sentence in others)]
+    fitted = f"Reported changes are points on the fitted {part.quantity.fitted}." * bool(part.quantity.fitted)
+    return [
+        *courses,
+        fitted,
+        _contrasts(part) or _moderator(part),
+        _without_outcome(part),
+        *(sentence(part) for sentence in others),
+    ]
 
 
-def _course(result: Result, k: int) -> str:
+def _course(part: Part, k: int) -> str:
     """Return the sentence of the methods on one group's tested column k."""
-    course, decisions, more = result.question.courses[k], result.decisions, ""
-    times = result.table("samples")[f"time_{k}"].drop_duplicates().sort_values()
+    course, decisions, more = part.question.courses[k], part.decisions, ""
+    times = part.own_samples[f"time_{k}"].drop_duplicates().sort_values()
     if course.is_factor:
         shape = f"a factor with the levels {joined(times)}"
     elif isinstance(course, Rhythm):
@@ -64,20 +76,20 @@ def _course(result: Result, k: int) -> str:
         shape = _CURVES.get(course.name, "a linear trend").format(df)
         shape += f" from {times.min():g} to {times.max():g}"
     if decisions.data_chose_basis:
-        more = _why_this_course(result)
+        more = _why_this_course(part)
     if course.unit:
         shape += f" ({course.unit})"
-    if decisions.baseline_end and not result.contrasts:
+    if decisions.baseline_end and not part.question.comparison.of_cells:
         shape += f", in which the arms could part only after {decisions.baseline_end}"
     origin = decisions.origin[k] if course.is_factor else f"{float(decisions.origin[k]):g}"
-    start = "" if result.contrasts else f", with changes measured from {origin}"
-    if result.question.moderator.alike_at_reference:
+    start = "" if part.question.comparison.of_cells else f", with changes measured from {origin}"
+    if part.question.moderator.alike_at_reference:
         start += ", when no sample was taken and the arms were assumed to be alike"
     return f"The variable {course.key} was modelled as {shape}{start}.{more}"
 
 
-def _why_this_course(result: Result) -> str:
-    decisions, where = result.decisions, ", over all levels," if result.groups else ""
+def _why_this_course(part: Part) -> str:
+    decisions, where = part.decisions, ", over all levels," if part.group else ""
     test = f"(moderated F tests, at a false discovery rate of {GENE_FDR:.0%})"
     if decisions.with_line:
         return (
@@ -92,14 +104,81 @@ def _why_this_course(result: Result) -> str:
     return f" {start} {decisions.n_departing:,} genes{where} departed from a straight line {test}."
 
 
-def _factors(result: Result) -> str:
-    if not (names := result.samples.as_factors):
+def _moderator(part: Part) -> str:
+    """Say what was tested, beside time."""
+    moderator, decisions = part.question.moderator, part.decisions
+    start = f"We tested {'its' if len(decisions.basis) == 1 else 'their'}"
+    shared = ", from a baseline that they share" if decisions.baseline_end else ""
+    if isinstance(moderator, Crossed):
+        first, second = moderator.keys
+        return (
+            f"{start} three-way interaction with {first} and {second}, which is whether the effect of {second} on the "
+            f"course differed by {first}{shared}. The reference levels were {decisions.reference_arm}."
+        )
+    if isinstance(moderator, Arms):
+        arms = f"{joined(moderator.compared(part.own_samples))} with the reference {decisions.reference_arm}"
+        return f"{start} interaction with {moderator.key}, comparing {arms}{shared}."
+    if isinstance(moderator, Outcome):
+        over = "samples" if part.question.unit.key is None else "subjects"
+        return (
+            f"We tested whether the change followed {moderator.key}, which was standardised over {over}: reported changes "
+            f"are the extra {part.quantity.log} change for one standard deviation ({moderator.sd:.3g} in its own units)."
+        )
+    return ""
+
+
+def _without_outcome(part: Part) -> str:
+    n_left, key = len(part.samples.left_out), part.question.moderator.key
+    return f"We left out {n_left:,} of the samples, which had no value of {key}." if n_left else ""
+
+
+def _contrasts(part: Part) -> str:
+    """Say which contrasts were tested, if any. They name the arms and the times that they compare."""
+    question, cells, moderator = part.question, part.samples.question.comparison, part.question.moderator
+    if not isinstance(cells, Cells):
+        return ""
+    names = [contrast.name for contrast in cells.members]
+    if cells.rule:
+        what = f"each time against the {'reference' if cells.rule == 'times' else 'one before'}"
+        of_arms = [
+            "",
+            ", as a difference between the arms' changes",
+            ", as the two factors' interaction in that change",
+        ]
+        what += of_arms[len(moderator.arm_keys)]
+        what = "each arm against the reference arm at each time" if cells.rule == "arms" else what
+        what += f" ({'; '.join(names[:_MOST_CONTRASTS])}{'; and so on' * (len(names) > _MOST_CONTRASTS)})"
+    else:
+        what = "; ".join(f"{contrast.name} = {_spell_weights(contrast)}" for contrast in cells.members)
+    fitted, of = f"A mean was fitted for each {joined([*moderator.arm_keys, *question.time_keys])}", "means"
+    if isinstance(moderator, Outcome):
+        fitted += f", with a slope on {moderator.key} (per standard deviation, {moderator.sd:.3g} in its own units)"
+        of = "slopes"
+    if part.decisions.baseline_end:
+        fitted += ", with one for the baseline that the arms share"
+    count = (
+        f"{len(names):,} contrasts of these {of}, each on its own" if len(names) > 1 else f"one contrast of these {of}"
+    )
+    return f"{fitted}, and we tested {count}: {what}."
+
+
+def _spell_weights(contrast: Contrast) -> str:
+    """Write a contrast as a sum of its cells, as in "0.5 [7] + 0.5 [14] − [1]"."""
+    terms = [
+        f"{'+' if weight > 0 else '−'} {'' if np.isclose(abs(weight), 1) else f'{abs(weight):.4g} '}[{', '.join(cell)}]"
+        for cell, weight in sorted(contrast.weights.items(), key=lambda item: item[1] < 0)
+    ]
+    return " ".join(terms).removeprefix("+ ")
+
+
+def _factors(part: Part) -> str:
+    if not (names := part.samples.as_factors):
         return ""
     return f"The genes did not follow a straight line in {joined(names)}, so each of the values had a mean of its own."
 
 
-def _depth(result: Result) -> str:
-    if not (depth := result.decisions.thinned_to):
+def _depth(part: Part) -> str:
+    if not (depth := part.decisions.thinned_to):
         return ""
     return (
         f"As sequencing depth went with what was tested, deeper samples were binomially thinned to {depth:,.0f} counts for "
@@ -107,10 +186,10 @@ def _depth(result: Result) -> str:
     )
 
 
-def _background(result: Result) -> str:
-    if not result.is_competitive:
+def _background(part: Part) -> str:
+    if not (part.is_competitive and part.results["pval_competitive"].count()):
         return ""
-    decisions, genes = result.decisions, result.table("genes")
+    decisions, genes = part.decisions, part.genes
     n_genes, n_tested = genes["in_background"].sum(), genes["tested"].sum()
     if n_genes == n_tested:
         return "Sets were compared with all tested genes."
@@ -119,71 +198,69 @@ def _background(result: Result) -> str:
         GENE_SETS: "were in any of the sets",
         GIVEN: "were in a set or in the background that we supplied",
     }[decisions.background]
-    count = "the" if len(result.parts) > 1 else f"the {n_genes:,}"
+    count = "the" if part.labels else f"the {n_genes:,}"
     sentence = f"Sets were compared with {count} tested genes that {which}."
     if decisions.n_sets_against_all:
         sentence += " Sets that were mostly non-coding, or too large for that, were compared with all tested genes."
     return sentence
 
 
-def _shared_course(result: Result) -> str:
-    decisions = result.decisions
+def _shared_course(part: Part) -> str:
+    decisions = part.decisions
     if decisions.unshared_times:
         return f"Arms were compared at the times that they shared, which left out {decisions.unshared_times}."
     if decisions.shared_course == "as tested":
         return "The course that all shared was taken to have the tested shape."
-    if not decisions.shared_course or len(result.table("samples")[result.question.time_columns].drop_duplicates()) < 3:
+    if not decisions.shared_course or len(part.own_samples[part.question.time_columns].drop_duplicates()) < 3:
         return ""
     how = "with a mean for each time" if decisions.shared_course == "factor" else "as a natural cubic spline"
     return f"The course that all shared was left free, {how}."
 
 
-def _adjustments(result: Result) -> str:
-    over_time, moderator = _covariates(result, "adjusted over time"), result.question.moderator
+def _adjustments(part: Part) -> str:
+    over_time, moderator = _covariates(part, "adjusted over time"), part.question.moderator
     # The intercepts absorb a covariate's level, which does not adjust a comparison of changes.
-    covariates = _covariates(result, "adjusted", "adjusted over time", *(["absorbed"] if moderator.key is None else []))
+    covariates = _covariates(part, "adjusted", "adjusted over time", *(["absorbed"] if moderator.key is None else []))
     also = (
-        f", and for the interaction of {joined(over_time)} with {joined(result.question.time_keys)}"
-        if over_time
-        else ""
+        f", and for the interaction of {joined(over_time)} with {joined(part.question.time_keys)}" if over_time else ""
     )
     return f"The model was adjusted for {joined(covariates)}{also}." if covariates else ""
 
 
-def _missed_adjustments(result: Result) -> str:
-    missed = _covariates(result, "not adjusted over time")
+def _missed_adjustments(part: Part) -> str:
+    missed = _covariates(part, "not adjusted over time")
     return f"The design did not allow the changes to be adjusted for {joined(missed)}." if missed else ""
 
 
-def _intercepts(result: Result) -> str:
-    unit, table = result.question.unit, result.table("samples")
+def _intercepts(part: Part) -> str:
+    unit, table = part.question.unit, part.own_samples
     holder = unit.with_intercept(table)
-    if not result.decisions.within_subjects:
+    if not part.decisions.within_subjects:
         is_repeated = table[holder].duplicated().any() and holder != "sample"
         return (
             f"{holder.capitalize()}s had no intercepts of their own, and were compared with each other."
             if is_repeated
             else ""
         )
-    if not result.decisions.intercepts_in_test:
+    if not part.decisions.intercepts_in_test:
         return f"Each {holder} had its own intercept in the reported changes, but not in the test."
-    absorbed = _covariates(result, "absorbed")
+    absorbed = _covariates(part, "absorbed")
     return f"Each {holder} had its own intercept" + (f", which absorbed {joined(absorbed)}." if absorbed else ".")
 
 
-def _clusters(result: Result) -> str:
-    if (key := result.question.unit.cluster_key) is None:
+def _clusters(part: Part) -> str:
+    if (key := part.question.unit.cluster_key) is None:
         return ""
-    return f"The {result.decisions.n_units:,} clusters ({key}) were the independent units, and scores were summed within them."
+    return f"The {part.decisions.n_units:,} clusters ({key}) were the independent units, and scores were summed within them."
 
 
-def _parts(result: Result) -> str:
-    if not result.decisions.in_parts:
+def _parts(part: Part) -> str:
+    if not part.decisions.in_parts:
         return ""
-    reason = f"As different {result.decisions.unit}s informed different times"
+    reason = f"As different {part.decisions.unit}s informed different times"
     return f"{reason}, these were tested in parts, which were joined by Simes' rule (Simes 1986)."
 
 
-def _covariates(result: Result, *fates: str) -> list[str]:
-    terms = dict.fromkeys(result.samples.covariate_terms)
-    return [term for term, fate in zip(terms, result.decisions.covariate, strict=True) if fate in fates]
+def _covariates(part: Part, *fates: str) -> list[str]:
+    terms = dict.fromkeys(part.samples.covariate_terms)
+    return [term for term, fate in zip(terms, part.decisions.covariate, strict=True) if fate in fates]

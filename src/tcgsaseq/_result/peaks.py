@@ -11,17 +11,17 @@ from .._design.courses import Rhythm
 from .._stats.arrays import Array, ratio
 from .._stats.corrections import ALPHA
 from .._stats.estimates.peaks import Peaks, find_peaks, near_peaks
-from .._stats.estimates.rhythms import find_rhythms
+from .._stats.estimates.rhythms import describe_curves, find_rhythms
 from .._stats.sets import Sets
 from .._stats.standing_out.enrichment import enrichment
 from .._stats.standing_out.redundancy import MemberScores
-from .courses import gene_courses, later_courses, set_courses
+from .between import BetweenArms
+from .part import GENE_COURSES, Part, remembered
+from .quantity import BOTH_WAYS, TOO_LITTLE
 from .result import Result
 from .sets import read_sets
 
 DIRECTIONS = {1: "up", -1: "down", 0: "mixed"}
-BOTH_WAYS, TOO_LITTLE = "both ways", "too little evidence"
-"""The two reasons why a set is "mixed"."""
 _NEAR_PHASE = 1 / 6
 """A judgement: rhythms peak in the same part of the cycle if they are within this share of it, which is four hours of a day."""
 _N_PHASE_BINS = 12
@@ -40,33 +40,49 @@ class Described:
     sets: Sets
     leading: Sets
     """Their leading genes, the strongest first."""
+    peaks: Peaks | None = None
+    """None for a rhythm."""
     tells_story: Callable[[int], Array] | None = None
     """Marks the sets (sets,) that go the way of set k and peak when it does; None if the format cannot say."""
 
 
-def describe_sets(result: Result, rows: Array) -> Described:
-    """Describe the sets at these rows of a group's results."""
-    sets = read_sets(result, rows)
-    if (rhythm := result.question.rhythm) is not None:
-        return _describe_rhythms(result, rhythm, sets, rows)
-    peaks, points, means = (result.peak_rule or _peaks)(result, sets, rows)
-    changes = means[np.arange(len(rows)), peaks.points]
-    table = points.iloc[peaks.points].reset_index(drop=True).rename(columns={"time": "peak_time"})
-    table = table.assign(direction=pd.Series(peaks.ways).map(DIRECTIONS).astype(object), peak_change=changes)
-    if peaks.both_ways is not None:
-        reasons = np.where(peaks.ways != 0, "", np.where(peaks.both_ways, BOTH_WAYS, TOO_LITTLE))
-        table["mixed_reason"] = reasons.astype(object)
+def describe_sets(part: Part, rows: Array) -> Described:
+    """Describe the sets at these rows of a part's results."""
+    sets = read_sets(part, rows)
+    if (rhythm := part.question.rhythm) is not None:
+        return _describe_rhythms(part, rhythm, sets, rows)
+    peaks, means = part.find_peaks(part, sets, rows), part.changes.later.sets.change[rows]
+    table = describe_points(part, rows, peaks.points, peaks.ways, peaks.both_ways)
+    table = table.rename(columns={"time": "peak_time", "change": "peak_change"})
     table = table.where(pd.Series(~np.isnan(means).all(axis=1)), axis=0)  # missing values hide the whole course
     entries = peaks.order[peaks.leading]
     leading = Sets(sets.genes[entries], np.bincount(sets.owners[entries], minlength=len(rows)), sets.n_genes)
-    return Described(table, sets, leading, None if result.peak_rule else _Stories(result, sets, rows, peaks).alike)
+    stories = None if GENE_COURSES in part.lacks else _Stories(part, sets, rows, peaks).alike
+    return Described(table, sets, leading, peaks, stories)
+
+
+def describe_points(part: Part, rows: Array, points: Array, ways: Array, both_ways: Array | None) -> pd.DataFrame:
+    """Return the time, the direction and the change of some sets, each at one of the later points."""
+    later = part.changes.later
+    table = later.points.iloc[points].reset_index(drop=True)
+    table["direction"] = pd.Series(ways).map(DIRECTIONS).astype(object)
+    table["change"] = later.sets.change[rows, points]
+    if both_ways is not None:
+        table["mixed_reason"] = np.where(ways != 0, "", np.where(both_ways, BOTH_WAYS, TOO_LITTLE)).astype(object)
+    if type(between := part.quantity.between) is BetweenArms and (arms := part.of_arms) is not None:
+        # The difference alone does not say whether the one arm rose or the other fell.
+        own = pd.MultiIndex.from_frame(arms.points[["time", "condition"]])
+        for name, arm in (("condition", table["condition"]), ("versus", [between.reference] * len(table))):
+            places = own.get_indexer(pd.MultiIndex.from_arrays([table["time"], arm]))
+            table[f"{name}_change"] = np.where(places >= 0, arms.sets.change[rows, places], np.nan)
+    return table
 
 
 @dataclass(frozen=True)
 class _Stories:
     """When some sets peak and which way they go, to tell whether one can stand for another."""
 
-    result: Result
+    part: Part
     sets: Sets
     rows: Array
     peaks: Peaks
@@ -74,7 +90,8 @@ class _Stories:
     @cached_property
     def _courses(self) -> tuple[Array, Array]:
         """(sets, points) each: where a set is near its peak, and the way in which its mean clearly goes, or 0."""
-        times, genes, means = later_courses(self.result, self.rows)
+        later = self.part.changes.later
+        times, genes, means = later.points, later.genes, later.sets.take(self.rows)
         n_arms = times["condition"].nunique() if "condition" in times else 1
         clear_ways = np.where(means.pvalues() < ALPHA, np.sign(means.change), 0)
         return near_peaks(self.sets, genes, means.change, self.peaks, n_arms), clear_ways
@@ -86,20 +103,20 @@ class _Stories:
         return near[:, points[k]] & near[k, points] & ~against
 
 
-def describe_all(result: Result) -> pd.DataFrame:
-    """Return the `table` of `describe_sets` for every row of one group's results, with NaN for sets that were not tested."""
-    results = result.table("results")
+def describe_all(part: Part) -> pd.DataFrame:
+    """Return the `table` of `describe_sets` for every row of a part's results, with NaN for sets that were not tested."""
+    results = part.results
     rows = np.flatnonzero(results["pval"].notna())
-    numbers = np.cumsum(results["n_genes"].to_numpy()[rows]) * len(result.table("times"))
-    parts = np.split(rows, np.flatnonzero(np.diff(numbers // _MOST_NUMBERS)) + 1)
-    return pd.concat(describe_sets(result, part).table.set_axis(part) for part in parts).reindex(results.index)
+    numbers = np.cumsum(results["n_genes"].to_numpy()[rows]) * len(part.changes.points)
+    blocks = np.split(rows, np.flatnonzero(np.diff(numbers // _MOST_NUMBERS)) + 1)
+    return pd.concat(describe_sets(part, block).table.set_axis(block) for block in blocks).reindex(results.index)
 
 
-def _describe_rhythms(result: Result, rhythm: Rhythm, sets: Sets, rows: Array) -> Described:
+def _describe_rhythms(part: Part, rhythm: Rhythm, sets: Sets, rows: Array) -> Described:
     """Give each set the phase of its mean curve, if its genes peak together; of several arms, in that with most rhythm."""
-    times, genes, means = later_courses(result, rows)
+    times, genes, means = part.changes.later.points, part.changes.later.genes, part.changes.later.sets.take(rows)
     n_waves, arms = 2 * rhythm.harmonics, times.get("condition", pd.Series("", times.index))
-    coefficients = result.table("genes")[[f"coef_{k}" for k in range(result.decisions.rank)]].to_numpy()
+    coefficients = part.genes[[f"coef_{k}" for k in range(part.decisions.rank)]].to_numpy()
     found, strengths = [], []
     for k, arm in enumerate(arms.unique()):
         points, own = (arms == arm).to_numpy(), coefficients[:, k :: arms.nunique()]
@@ -121,45 +138,47 @@ def _describe_rhythms(result: Result, rhythm: Rhythm, sets: Sets, rows: Array) -
     def tells_story(k: int) -> Array:
         return ~(np.abs((phases - phases[k] + 0.5) % 1 - 0.5) > _NEAR_PHASE)  # a set without a phase contradicts none
 
-    return Described(table, sets, Sets(np.concatenate([sets.genes[:0], *leading]), sizes, sets.n_genes), tells_story)
+    return Described(
+        table, sets, Sets(np.concatenate([sets.genes[:0], *leading]), sizes, sets.n_genes), None, tells_story
+    )
 
 
-def _peaks(result: Result, sets: Sets, rows: Array) -> tuple[Peaks, pd.DataFrame, Array]:
-    """Return the peaks, the times that they index, and the sets' changes then."""
-    times, genes, means = later_courses(result, rows)
+def find_set_peaks(part: Part, sets: Sets, rows: Array) -> Peaks:
+    """Return the peaks among the later points, by today's rule."""
+    genes, means = part.changes.later.genes, part.changes.later.sets.take(rows)
     # A set that stands out by its direction peaks where it does so, not where it moves along with the other genes.
-    enriched = _directed_enrichment(result, rows)[:, times.index] >= _ENRICHED
+    enriched = _directed_enrichment(part, rows) >= _ENRICHED
     allowed = np.where(enriched.any(axis=1, keepdims=True), enriched, ~np.isnan(means.change))
-    return find_peaks(sets, genes, means, allowed, result.decisions.rank), times, means.change
+    return find_peaks(sets, genes, means, allowed, part.decisions.rank)
 
 
-def _directed_enrichment(result: Result, rows: Array) -> Array:
-    """Return the sets' enrichment at each time; -inf where there is none, or a set's own comes from the mixed scores."""
-    if "enrichment" not in result.tables["courses"]:
-        return np.full((len(rows), len(result.table("times"))), -np.inf)
-    by_time = np.nan_to_num(set_courses(result, "enrichment")[0][rows], nan=-np.inf)
-    overall = result.table("results")["enrichment"].to_numpy()[rows]
+def _directed_enrichment(part: Part, rows: Array) -> Array:
+    """Return the sets' enrichment at each later point; -inf where there is none, or their own comes from the mixed scores."""
+    later = part.changes.later
+    if later.enrichment is None:
+        return np.full((len(rows), len(later.points)), -np.inf)
+    by_time, overall = np.nan_to_num(later.enrichment[rows], nan=-np.inf), part.results["enrichment"].to_numpy()[rows]
     return np.where((by_time.max(axis=1) >= overall)[:, None], by_time, -np.inf)
 
 
-def member_scores(result: Result, sets: Sets, rows: Array) -> MemberScores:
+def member_scores(part: Part, sets: Sets, rows: Array) -> MemberScores:
     """Return the gene scores that gave these sets their enrichment; genes outside the background have NaN."""
-    genes, n_points = result.table("genes"), len(result.table("times"))
+    genes, later = part.genes, part.changes.later
     mixed = genes["rank_score"].to_numpy() if "rank_score" in genes else np.zeros(len(genes))
     scorings, chosen = mixed[None], np.zeros(len(sets.genes), dtype=int)
-    if "share_above" in result.tables["gene_courses"]:
-        (shares,) = gene_courses(result, "share_above")
+    if (shares := later.share_above) is not None:
         scorings = np.vstack([scorings, -np.log(shares.T), -np.log(1 - shares.T)])
-        by_time = _directed_enrichment(result, rows)
+        by_time = _directed_enrichment(part, rows)
         points = by_time.argmax(axis=1)
-        falls = set_courses(result, "change")[0][rows, points][sets.owners] * sets.signed.data < 0
-        chosen = np.where(np.isfinite(by_time.max(axis=1))[sets.owners], 1 + points[sets.owners] + n_points * falls, 0)
-    if result.decisions.with_line and "rank_score_of_line" in genes:
+        falls = later.sets.change[rows, points][sets.owners] * sets.signed.data < 0
+        directed = 1 + points[sets.owners] + len(later.points) * falls
+        chosen = np.where(np.isfinite(by_time.max(axis=1))[sets.owners], directed, 0)
+    if part.decisions.with_line and "rank_score_of_line" in genes:
         along_line = genes["rank_score_of_line"].to_numpy()
         of_visits, of_line = (enrichment(sets, own[sets.genes], own[~np.isnan(own)]) for own in (mixed, along_line))
         chosen = np.where((chosen == 0) & (of_line > of_visits)[sets.owners], len(scorings), chosen)
         scorings = np.vstack([scorings, along_line])
-    threshold = ALPHA / max(result.table("results")["pval_competitive"].count(), 1)
+    threshold = ALPHA / max(part.results["pval_competitive"].count(), 1)
     return MemberScores(np.where(genes["in_background"], scorings, np.nan), chosen, threshold)
 
 
@@ -170,28 +189,26 @@ def phase_shares(result: Result, table: pd.DataFrame) -> pd.DataFrame:
     shares = pd.DataFrame(0.0, table.index, edges[:-1])
     for part, own in result.split(table):
         sets = read_sets(part, own["set_index"].to_numpy())
-        genes = part.table("genes")[["phase", "amplitude"]].fillna(0)
+        genes = part.genes[["phase", "amplitude"]].fillna(0)
         in_bin = np.digitize(genes["phase"], edges[1:-1])[:, None] == np.arange(_N_PHASE_BINS)
         sums = sets.matrix @ (in_bin * genes[["amplitude"]].to_numpy())
         shares.loc[own.index] = ratio(sums, sums.sum(axis=1, keepdims=True))
     return shares
 
 
-def gene_peaks(result: Result) -> pd.DataFrame:
-    """Return one group's genes with the `time` and any `condition` of their largest change; for a rhythm, their phase."""
-    return result.remember(("gene peaks", result.scope), lambda: _gene_peaks(result))
-
-
-def _gene_peaks(result: Result) -> pd.DataFrame:
-    genes = result.table("genes")
-    if result.question.rhythm is not None:
-        return genes.assign(time=genes["phase"].round(1) % result.question.rhythm.period)
-    if "gene_courses" not in result.tables:
-        return genes.assign(time=np.nan)
-    times = result.table("times").filter(["time", "condition"])
-    changes, errors = gene_courses(result, "change", "se")
-    points = np.nan_to_num(np.abs(changes), nan=-1).argmax(axis=1)
+@remembered
+def gene_peaks(part: Part) -> pd.DataFrame:
+    """Return a part's genes with any `time` and `condition` of their largest change; for a rhythm, their phase."""
+    genes, later = part.genes, part.changes.later
+    points = np.nan_to_num(np.abs(later.genes.change), nan=-1).argmax(axis=1)
+    table = genes.join(later.points.iloc[points].reset_index(drop=True).where(genes["tested"], axis=0))
+    if (rhythm := part.question.rhythm) is not None:
+        if "condition" in table:  # the arm with the largest amplitude, whose phase this is
+            waves = genes.filter(regex=r"^coef_\d+$").to_numpy()[:, : part.decisions.rank]
+            by_arm = waves.reshape(len(genes), 2 * rhythm.harmonics, -1).transpose(2, 0, 1)
+            strongest = np.nan_to_num([describe_curves(arm)[0] for arm in by_arm]).argmax(axis=0)
+            table["condition"] = pd.Series(later.points["condition"].unique()[strongest]).where(genes["tested"])
+        return table.assign(time=genes["phase"].round(1) % rhythm.period)
     # A curve's largest change can lie between the reported times, so the change is read at the time that is named.
     at_peak = np.arange(len(points)), points
-    genes = genes.assign(log2_change=changes[at_peak], log2_change_se=errors[at_peak])
-    return genes.join(times.iloc[points].reset_index(drop=True))
+    return table.assign(log2_change=later.genes.change[at_peak], log2_change_se=later.genes.se[at_peak])

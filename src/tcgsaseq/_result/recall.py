@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from anndata import AnnData
 from scipy import sparse
 
 from .._columns.lookup import find_unambiguous
@@ -19,6 +18,7 @@ from .._stats.normalising.counts import counts_of, log_cpm
 from .._stats.normalising.thinning import thinned_on_average
 from .._support.phrases import listing
 from .fingerprints import with_other_values
+from .part import Part
 from .result import Result
 
 _FIX = "Use the AnnData that was tested, or run tg.tl.tcgsaseq again on this one."
@@ -37,46 +37,46 @@ def _locate(tested: pd.Series, now: pd.Index, wanted: Array, what: str) -> Array
     return found
 
 
-def recall_samples(adata: AnnData, result: Result) -> Samples:
+def recall_samples(result: Result | Part) -> Samples:
     """Return the tested samples, indexed by their present rows."""
     table = result.samples.table.reset_index(drop=True)
     wanted = result.rows_of(table).index.to_numpy()
-    rows = _locate(table["sample"], pd.Index(adata.obs_names), wanted, "samples")
+    rows = _locate(table["sample"], pd.Index(result.adata.obs_names), wanted, "samples")
     return result.samples.with_table(table.iloc[wanted].set_axis(rows))
 
 
-def recall_expression(adata: AnnData, result: Result, genes: Array) -> tuple[Samples, Array]:
+def recall_expression(part: Part, genes: Array) -> tuple[Samples, Array]:
     """Return one group's samples, sorted by subject, and the log expression (genes, samples) that was tested."""
-    ((_, samples),) = recall_samples(adata, result).groups()
-    table, genes = result.table("genes"), np.asarray(genes)
-    read = partial(_read, adata, result, samples, genes)
-    values, sizes = read(result.options.layer), samples.table["library_size"].to_numpy()
-    if result.options.transform is not None:
+    ((_, samples),) = recall_samples(part).groups()
+    table, genes = part.genes, np.asarray(genes)
+    read = partial(_read, part, samples, genes)
+    values, sizes = read(part.options.layer), samples.table["library_size"].to_numpy()
+    if part.options.transform is not None:
         with np.errstate(invalid="ignore", divide="ignore"):
             values = log_cpm(values, sizes)
-    if result.options.weights_layer is not None:
-        values[read(result.options.weights_layer) == 0] = np.nan
+    if part.options.weights_layer is not None:
+        values[read(part.options.weights_layer) == 0] = np.nan
     means = ratio(np.nansum(values, axis=1), np.sum(~np.isnan(values), axis=1), np.nan)
     if not np.allclose(means, table["mean"].to_numpy()[genes], rtol=0, atol=1e-4):
         raise ValueError(
             "The expression values have changed since the test, as they do with normalisation in place. Keep the counts "
             f"in a layer, and test with layer=. {_FIX}"
         )
-    if len(moved := with_other_values(adata, result, find_matrix(adata, result.options.layer))):
+    if len(moved := with_other_values(part)):
         raise ValueError(
             f"The samples {listing(moved, 3)} have other values than at the test, as when samples are sorted and then "
             f"numbered afresh. {_FIX}"
         )
-    if depth := result.decisions.thinned_to:
+    if depth := part.decisions.thinned_to:
         values = thinned_on_average(counts_of(values, sizes), sizes, depth)
     return samples, values - samples.table["offset"].to_numpy()
 
 
-def recall_observation(adata: AnnData, result: Result, samples: Samples, genes: Array, values: Array) -> Array | None:
+def recall_observation(part: Part, samples: Samples, genes: Array, values: Array) -> Array | None:
     """Return the weights (genes, samples) of the recalled `values` in the reported changes; None if all are 1."""
     seen = ~np.isnan(values)
-    if (layer := result.options.weights_layer) is not None:
-        return _read(adata, result, samples, genes, layer) * seen
+    if (layer := part.options.weights_layer) is not None:
+        return _read(part, samples, genes, layer) * seen
     return None if seen.all() else seen
 
 
@@ -85,11 +85,11 @@ def recall_estimate_weights(samples: Samples) -> Array:
     return equal_but_for_outliers(samples.table["weight"].to_numpy(), samples.question.unit.subjects(samples.table))
 
 
-def _read(adata: AnnData, result: Result, samples: Samples, genes: Array, layer: str | None) -> Array:
+def _read(part: Part, samples: Samples, genes: Array, layer: str | None) -> Array:
     """Return a layer's values (genes, samples), wherever these genes are now."""
-    found = _locate(result.table("genes")["gene"], pd.Index(adata.var_names), genes, "genes")
+    found = _locate(part.genes["gene"], pd.Index(part.adata.var_names), genes, "genes")
     columns, order = np.unique(found, return_inverse=True)
-    return _block(find_matrix(adata, layer), samples.table.index.to_numpy(), columns)[:, order].T.astype(float)
+    return _block(find_matrix(part.adata, layer), samples.table.index.to_numpy(), columns)[:, order].T.astype(float)
 
 
 def _block(matrix: Any, rows: Array, columns: Array) -> Array:
@@ -99,15 +99,16 @@ def _block(matrix: Any, rows: Array, columns: Array) -> Array:
     return dense(matrix[rows][:, columns]) if sparse.issparse(matrix) else dense(matrix[:, columns])[rows]
 
 
-def recall_collection(adata: AnnData, result: Result) -> Collection:
+def recall_collection(result: Result) -> Collection:
     """Return the tested sets. The AnnData must have exactly the tested samples and genes, or normalisation would differ."""
-    names = result.parts[0].table("genes")["gene"]
+    names = result.parts[0].genes["gene"]
+    adata = result.adata
     if adata.shape != (len(result.samples.table) + len(result.samples.left_out), len(names)):
         raise ValueError(f"The AnnData was subset or extended after the test. {_FIX}")
     if result.record.gene_wise:
         return Collection.of_genes(adata.var_names.to_numpy(dtype=object))
     rows = _locate(names, pd.Index(adata.var_names), np.arange(len(names)), "genes")
-    members = result.table("members").drop_duplicates(["gene_set", "gene_index"])
+    members = result.tables["members"].drop_duplicates(["gene_set", "gene_index"])
     owners, set_names = pd.factorize(members["gene_set"])
     order = np.argsort(owners, kind="stable")
     genes = rows[members["gene_index"].to_numpy()[order]]
@@ -116,11 +117,11 @@ def recall_collection(adata: AnnData, result: Result) -> Collection:
     return Collection(names, np.bincount(owners), owners[order], genes, np.arange(len(rows)), signs=signs)
 
 
-def recall_background(adata: AnnData, result: Result) -> Background | None:
+def recall_background(result: Result) -> Background | None:
     """Return the genes that the sets were compared with, wherever they are now; None if they were compared with none."""
     if not result.is_competitive:
         return None
-    tables = [part.table("genes") for part in result.parts]
+    adata, tables = result.adata, [part.genes for part in result.parts]
     names, genes = tables[0]["gene"], np.zeros(adata.n_vars, dtype=bool)
     rows = _locate(names, pd.Index(adata.var_names), np.arange(len(names)), "genes")
     genes[rows] = np.any([table["in_background"] for table in tables], axis=0)

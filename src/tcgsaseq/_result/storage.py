@@ -1,8 +1,8 @@
 """Writing an analysis to `uns` and `layers`, and reading it back."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from contextvars import ContextVar
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import fields, replace
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,8 @@ from .._design.samples import Samples
 from .._pipeline.decisions import Decisions
 from .._pipeline.tables import Tables
 from .._stats.arrays import Array
+from .._stats.estimates.courses import Courses
+from .._stats.sets import Sets
 from .._support.containers import check_anndata, write_layer
 from .._support.messages import (
     THE_TEST,
@@ -28,10 +30,9 @@ from .._support.messages import (
 from .._support.options import Options, from_fields
 from .._support.phrases import listing, require
 from .fingerprints import describe_changes
-from .formats import ENTRIES, FORMAT_VERSION, OF_CONTRASTS, migrate
-from .result import RUN_AGAIN, Record, Result
-
-_HELD: ContextVar[tuple[AnnData, Result] | None] = ContextVar("held", default=None)
+from .formats import ENTRIES, FORMAT_VERSION, OF_CONTRASTS, PeakRule, migrate
+from .part import PART_LABELS, RUN_AGAIN, Call, Changes, Part, Record
+from .result import Result
 
 
 def store_result(
@@ -61,8 +62,6 @@ def load_result(
 
     Callers that find the tested samples again, and so have more to say if some are gone, need not `check_samples`.
     """
-    if (held := _HELD.get()) is not None and held[0] is adata and held[1].key == key:
-        return held[1].of(group).of_contrast(contrast)
     check_anndata(adata)
     if not (analyses := stored_keys(adata)):
         raise UnknownNameError(_entry(key), "holds no results. Run", THE_TEST, "first.")
@@ -79,7 +78,7 @@ def load_result(
     params: dict[str, Any] = {"transform": None, "weights": None}  # some programs leave None out when they save
     for name, value in entry["params"].items():
         params[name] = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
-    peak_rule = migrate(version, params, tables)
+    lacks, peak_rule = migrate(version, params, tables)
     decided = Decisions.from_row(tables["decisions"].to_dict("records")[0])
     n_departing = decided.n_departing if decided.data_chose_basis else None
     samples = Samples.from_params(
@@ -89,21 +88,104 @@ def load_result(
         now = pd.Index(adata.obs_names)
         _check_samples(now[~now.isin(samples.left_out)], samples.table["sample"], key)
     options, record = from_fields(Options, params), from_fields(Record, params)
-    result = Result(key, options, samples, record, tables, analyses, peak_rule)
-    if changes := list(describe_changes(adata, result)):
+    is_competitive = "pval_competitive" in tables["results"] and bool(tables["results"]["pval_competitive"].count())
+    shared = {"adata": adata, "key": key, "options": options, "samples": samples, "record": record, "tables": tables}
+    result = _as_result(Call(**shared, analyses=analyses, lacks=lacks, is_competitive=is_competitive), peak_rule)
+    if changes := list(describe_changes(result)):
         finding = "are of the samples as they were, and these have changed since the test."
         warn("The results in", _entry(key), finding, *changes, RUN_AGAIN)
-    return result.of(group).of_contrast(contrast)
+    return result.narrowed(group, contrast)
 
 
-@contextmanager
-def holding(adata: AnnData, result: Result) -> Iterator[None]:
-    """Let `load_result` give this result again, with all that was worked out from it. The AnnData must not change meanwhile."""
-    token = _HELD.set((adata, result))
-    try:
-        yield
-    finally:
-        _HELD.reset(token)
+def _as_result(call: Call, peak_rule: PeakRule) -> Result:
+    """Cut the stored tables into parts."""
+    tables, results = call.tables, call.tables["results"]
+    labels = results.filter(PART_LABELS).columns.tolist()
+    numbers = results.groupby(labels, observed=True).cumcount() if labels else np.arange(len(results))
+    tables["results"] = results.assign(set_index=numbers)
+    attempts = tables.get("comparisons", tables.get("groups", pd.DataFrame({"tested": [True], "reason": [""]})))
+    shared = {field.name: getattr(call, field.name) for field in fields(call) if field.init}
+    parts = list(_read_parts(shared, attempts[attempts["tested"]].filter(labels), peak_rule))
+    return Result(**shared, parts=parts, results=tables["results"], attempts=attempts)
+
+
+def _read_parts(shared: dict[str, Any], tested: pd.DataFrame, peak_rule: PeakRule) -> Iterator[Part]:
+    tables, question = shared["tables"], shared["samples"].question
+    contrasts = {contrast.name: contrast for contrast in question.comparison.contrasts}
+
+    @cache
+    def places(name: str) -> dict[Any, Array]:
+        return tables[name].groupby(tables[name].filter(PART_LABELS).columns.tolist(), observed=True).indices
+
+    @cache
+    def cut(name: str, key: tuple[str, ...]) -> pd.DataFrame:
+        rows = tables[name].iloc[places(name).get(key if len(key) > 1 else key[0], [])] if key else tables[name]
+        return rows.reset_index(drop=True)
+
+    def rows_of(labels: Mapping[Any, str], name: str) -> pd.DataFrame:
+        return cut(name, tuple(labels[label] for label in PART_LABELS if label in tables[name]))
+
+    of_arms: dict[str | None, Changes | None] = {}
+    for labels in tested.assign(tested=True).to_dict("records"):
+        own, group, contrast = partial(rows_of, labels), labels.get("group"), labels.get("contrast")
+        if group not in of_arms:
+            of_arms[group] = _read_changes(own, "arm_") if "arm_times" in tables and len(own("arm_times")) else None
+        yield Part(
+            **shared,
+            group=group,
+            contrast=contrast,
+            question=replace(question, comparison=contrasts.get(contrast, question.comparison)),
+            decisions=Decisions.from_row(own("decisions").to_dict("records")[0]),
+            results=own("results"),
+            genes=own("genes"),
+            own_samples=own("samples"),
+            terms=own("terms"),
+            trend=own("trend"),
+            checks=own("sample_checks") if "sample_checks" in tables else None,
+            changes=_read_changes(own, ""),
+            of_arms=of_arms[group],
+            read_members=partial(_read_members, own),
+            find_peaks=peak_rule,
+        )
+
+
+def _read_changes(own: Callable[[str], pd.DataFrame], prefix: str) -> Changes:
+    """Turn one part's long tables of courses into arrays."""
+    times, of_sets, of_genes = (own(f"{prefix}{name}") for name in ("times", "courses", "gene_courses"))
+
+    def spread(table: pd.DataFrame, column: str) -> Array:
+        index, rows = ("set_index", "results") if table is of_sets else ("gene_index", "genes")
+        out = np.full((len(own(rows)), len(times)), np.nan)
+        out[table[index], table["time_index"]] = table.get(column, np.nan)
+        return out
+
+    return Changes(
+        points=times.filter(["is_reference"] if "contrast" in times else ["time", "condition", "is_reference"]),
+        genes=Courses(*(spread(of_genes, column) for column in Courses._fields)),
+        sets=Courses(*(spread(of_sets, column) for column in Courses._fields)),
+        n_genes=spread(of_sets, "n_genes"),
+        enrichment=spread(of_sets, "enrichment") if "enrichment" in of_sets else None,
+        share_above=spread(of_genes, "share_above") if "share_above" in of_genes else None,
+    )
+
+
+def _read_members(own: Callable[[str], pd.DataFrame], part: Part) -> pd.DataFrame:
+    """Return a part's members. Contrasts share that table, so each one's tested members and their shares are found here."""
+    if "share" in (members := own("members")):
+        return members
+    in_tested_set = members["gene_set"].isin(part.results.dropna(subset="pval")["gene_set"])
+    members = members[part.genes["tested"].to_numpy()[members["gene_index"]] & in_tested_set].reset_index(drop=True)
+    sizes = (
+        np.ones(len(members), dtype=int) if part.record.gene_wise else np.bincount(pd.factorize(members["gene_set"])[0])
+    )
+    signs = members["sign"].to_numpy() if "sign" in members else None
+    sets, scores = (
+        Sets(members["gene_index"].to_numpy(), sizes, len(part.genes), signs),
+        part.genes[["score"]].fillna(0),
+    )
+    return members.assign(
+        share=sets.statistics(scores.to_numpy(), homogeneous=part.options.trajectory == "homogeneous")[1]
+    )
 
 
 def lines_table(lines: Iterable[str]) -> pd.DataFrame:

@@ -20,6 +20,11 @@ def as_text(value: Any) -> str:
     return str(value)
 
 
+def spell(value: Any) -> str:
+    """Spell a time or a label for a reader, without the digits of rounding."""
+    return f"{value:.6g}" if isinstance(value, float) else as_text(value)
+
+
 def name_time(key: str, number: str) -> str:
     """Put a time beside the name of its column, as in "day 7" or "6 hours"."""
     return f"{number} {key}" if re.fullmatch("(minute|hour|day|week|month|year)s", key, re.I) else f"{key} {number}"

@@ -9,7 +9,6 @@ from anndata import AnnData
 from .._result.across import compare_groups
 from .._result.storage import load_result
 from .._support.messages import logger, warn_of_design
-from .._support.phrases import as_text
 
 
 def across_groups(
@@ -66,11 +65,11 @@ def across_groups(
     [['Monocyte', 'differs']]
     """
     result = load_result(adata, key, group, contrast, check_samples=False)
-    table, origin, notes = compare_groups(adata, result, gene_sets, time)
+    table, quantity, notes = compare_groups(result, gene_sets, time)
     for note in notes:
         warn_of_design(note)
     if "from_time" in table:
         logger.warning(
-            f"The groups start at different times, so all changes are from {as_text(origin)}, which they share."
+            f"The groups start at different times, so all changes are from {quantity.start}, which they share."
         )
-    return result.public(result.rows_of(table).drop(columns="set_index").reset_index(drop=True))
+    return quantity.label(result.rows_of(table))

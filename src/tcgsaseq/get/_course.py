@@ -7,11 +7,9 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from .._result.courses import find_courses, find_gene_courses
+from .._result.courses import find_courses, find_gene_courses, labelled_courses
 from .._result.genes import find_genes
-from .._result.result import RUN_AGAIN
 from .._result.storage import load_result
-from .._support.messages import value_error
 from .._support.phrases import as_text
 
 
@@ -19,6 +17,7 @@ def time_course(
     adata: AnnData,
     gene_sets: str | Iterable[str] | None = None,
     *,
+    by_arm: bool = False,
     key: str = "tcgsaseq",
     group: Any = None,
     contrast: str | None = None,
@@ -36,6 +35,9 @@ def time_course(
         An AnnData on which :func:`~tcgsaseq.tl.tcgsaseq` has run.
     gene_sets
         The name of a set, or several. `None` is every tested set.
+    by_arm
+        Under `condition_key`, give each arm's own change from the reference time, the reference arm's too, in place of
+        their difference. An arm's own p-value does not show that it differs from another arm.
     key
         The `key_added` of the analysis.
     group
@@ -46,10 +48,12 @@ def time_course(
     Returns
     -------
     pandas.DataFrame
-        A row for each set and time: `gene_set`, `time`, `change`, `ci_low`, `ci_high`, `pval` and `padj`, which is
-        corrected over all sets and times, whichever are asked for. The reference time has a change of 0 and no p-value.
-        Under `condition_key` it has `condition`, and `change` is that arm's less the reference arm's. Under `outcome_key`,
-        `change` is the extra change for one standard deviation of the outcome. For a rhythm, `time` is the phase. Under
+        A row for each set and time: `gene_set`, `time`, `change`, `ci_low`, `ci_high`, `pval` and `padj`. These p-values
+        are for the set's mean at that one time, and are corrected over all sets and times, whichever are asked for. They are
+        not those of :func:`results`, which are for any change in any of its genes. The reference time has a change of 0 and
+        no p-value. `attrs["quantity"]` says what the changes are, and `attrs["padj"]` what the p-value is. Under
+        `condition_key`, `change` is that of the arm in `condition` less that of the arm in `versus`. Under `outcome_key`,
+        it is the extra change for one standard deviation of the outcome. For a rhythm, `time` is the phase. Under
         `groupby` it has `group`. If missing values hide some genes at some times, `n_genes` counts those in each mean.
         With `contrasts`, `contrast` takes the place of `time`.
 
@@ -62,12 +66,17 @@ def time_course(
     [0.0, 7.0, 14.0, 28.0]
     """
     result = load_result(adata, key, group, contrast)
-    table = find_courses(result, gene_sets)
-    return result.public(table.drop(columns=["set_index", "time_index", "is_reference"]))
+    return labelled_courses(result, find_courses(result, gene_sets, by_arm=by_arm), by_arm=by_arm)
 
 
 def gene_course(
-    adata: AnnData, genes: str | Iterable[str], *, key: str = "tcgsaseq", group: Any = None, contrast: str | None = None
+    adata: AnnData,
+    genes: str | Iterable[str],
+    *,
+    by_arm: bool = False,
+    key: str = "tcgsaseq",
+    group: Any = None,
+    contrast: str | None = None,
 ) -> pd.DataFrame:
     """Return single genes' log2 changes from the reference time, with 95% intervals.
 
@@ -77,7 +86,7 @@ def gene_course(
 
     Parameters
     ----------
-    adata, key, group, contrast
+    adata, by_arm, key, group, contrast
         As in :func:`time_course`.
     genes
         A gene or several, by id or symbol. A symbol that several rows share stands for the most expressed one. Those that
@@ -87,7 +96,7 @@ def gene_course(
     -------
     pandas.DataFrame
         That of :func:`time_course`, with `gene`, and `symbol` if the analysis has symbols, in place of `gene_set`. `padj` is
-        corrected over all tested genes and times, whichever are asked for.
+        for the gene at that one time, corrected over all tested genes and times, whichever are asked for.
 
     Examples
     --------
@@ -99,8 +108,7 @@ def gene_course(
     [0.0, 7.0, 14.0, 28.0]
     """
     result = load_result(adata, key, group, contrast)
-    if result.peak_rule is not None:
-        raise value_error(f"The analysis {key!r} was stored before each gene's course was.", RUN_AGAIN)
     names = list(dict.fromkeys(map(as_text, genes if pd.api.types.is_list_like(genes) else [genes])))
     rows = find_genes(result.parts, names, of_sets="For sets, see tg.get.time_course.").to_numpy(dtype=float).ravel()
-    return result.public(find_gene_courses(result, pd.unique(rows[~np.isnan(rows)]).astype(int)))
+    table = find_gene_courses(result, pd.unique(rows[~np.isnan(rows)]).astype(int), by_arm=by_arm)
+    return labelled_courses(result, table, by_arm=by_arm)

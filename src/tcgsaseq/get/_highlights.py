@@ -5,16 +5,12 @@ from typing import Any
 import pandas as pd
 from anndata import AnnData
 
-from .._result.highlights import find_highlights
+from .._result.highlights import find_highlights, labelled_highlights
 from .._result.log_lines import name_the_nearest
+from .._result.result import Result
 from .._result.storage import load_result
 from .._support.messages import logger
 from .._support.options import check_count, check_level
-
-_COLUMNS = (
-    "gene_set contrast description n_genes enrichment padj_competitive padj direction change peak_time peak_change "
-    "leading_genes similar stands_out onset mixed_reason explained condition group"
-)
 
 
 def highlights(
@@ -76,20 +72,18 @@ def highlights(
     check_level("alpha", alpha)
     check_count("min_rows", min_rows, 0)
     result = load_result(adata, key, group, contrast)
-    table, results = find_highlights(result, alpha, min_rows), result.table("results")
-    if result.is_competitive:
-        del table["padj"]
-    else:
+    table = find_highlights(result, alpha, min_rows)
+    if not result.is_competitive:
         logger.warning("There are no competitive p-values, so these are sets that change; they need not stand out.")
     if not table["stands_out"].any():
-        logger.warning(f"{_why_empty(results, alpha)} {name_the_nearest(result, alpha)}")
-    return result.public(table.filter(_COLUMNS.split()))
+        logger.warning(f"{_why_empty(result, alpha)} {name_the_nearest(result, alpha)}")
+    return labelled_highlights(result, table)
 
 
-def _why_empty(results: pd.DataFrame, alpha: float) -> str:
-    if n_changing := (results["padj"] < alpha).sum():
+def _why_empty(result: Result, alpha: float) -> str:
+    if n_found := (result.results["padj"] < alpha).sum():
         return (
-            f"No set stands out at {alpha:g}. {n_changing:,} change, but none clearly more than other genes that are "
-            "expressed as highly. tg.get.results(adata) lists them."
+            f"No set stands out at {alpha:g}. {n_found:,} {result.quantity.claim(n_found)}, but none clearly more than other "
+            "genes that are expressed as highly. tg.get.results(adata) lists them."
         )
-    return f"No set clearly changes at {alpha:g}, so none stands out. That does not show that none changes."
+    return f"No set clearly {result.quantity.claim(1)} at {alpha:g}, so none stands out. That does not show that none does."

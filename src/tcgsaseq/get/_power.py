@@ -8,9 +8,8 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from .._result.courses import labelled_courses
 from .._result.highlights import choose_sets
-from .._result.result import PART_LABELS, Result
+from .._result.part import PART_LABELS, Part
 from .._result.storage import load_result
 from .._stats.estimates.power import detectable_ratio, t_power
 from .._support.options import check_count, check_level
@@ -78,9 +77,9 @@ def power(
         raise ValueError(f"change must be a number, the true mean log2 change; got {change!r}.")
     result = load_result(adata, key, group, contrast)
     chosen = choose_sets(result, gene_sets)
-    pilots = pd.concat(map(_pilot, result.parts))
+    pilots = pd.concat(_pilot(part, part.rows_of(chosen)["set_index"].to_numpy()) for part in result.parts)
     table = chosen.merge(pilots).merge(pd.DataFrame({"n_subjects": sizes}), how="cross")
-    if min(sizes) <= (spent := pilots["spent"].max()):
+    if min(sizes) <= (spent := max(part.decisions.n_spent for part in result.parts)):
         raise ValueError(f"n_subjects={min(sizes)} leaves nothing to judge a change by. This design needs {spent + 1}.")
     se = (table["se"] * np.sqrt(table["n"] / table["n_subjects"])).to_numpy(dtype=float)
     scaled_df = table["df"] * (table["n_subjects"] - table["spent"]) / (table["n"] - table["spent"])
@@ -89,10 +88,12 @@ def power(
     if change is not None:
         table["power"] = t_power(abs(change) / np.maximum(se, 1e-6 * abs(change) + 1e-300), df, alpha)
     columns = ["gene_set", "time", "n_subjects", "detectable_change", "power", "condition", *PART_LABELS]
-    return result.public(table.filter(columns))
+    return result.quantity.label(table.filter(columns))
 
 
-def _pilot(result: Result) -> pd.DataFrame:
-    """Return one group's later courses, with its `n` subjects and how many of them are `spent` on the mean."""
-    table = labelled_courses(result)
-    return table[~table["is_reference"]].assign(n=result.decisions.n_units, spent=result.decisions.n_spent)
+def _pilot(part: Part, rows: np.ndarray) -> pd.DataFrame:
+    """Return some sets' errors at the later points, with the `n` subjects and how many of them are `spent` on the mean."""
+    later, decisions = part.changes.later, part.decisions
+    table = pd.DataFrame({"set_index": rows}).merge(later.points, how="cross")
+    table = table.assign(se=later.sets.se[rows].ravel(), df=later.sets.df[rows].ravel())
+    return part.labelled(table.assign(n=decisions.n_units, spent=decisions.n_spent))

@@ -53,4 +53,4 @@ def responses(
     >>> tg.get.responses(adata, "changing_1").pivot(index="subject", columns="time", values="change").shape
     (12, 3)
     """
-    return find_responses(adata, load_result(adata, key, group, contrast, check_samples=False), gene_sets)
+    return find_responses(load_result(adata, key, group, contrast, check_samples=False), gene_sets)

@@ -5,10 +5,8 @@ from typing import Any
 import pandas as pd
 from anndata import AnnData
 
-from .._result.genes import corrected_genes
-from .._result.peaks import describe_all, describe_sets
-from .._result.sets import set_members, tested_rows
 from .._result.storage import load_result
+from .._result.tables import find_gene_table, find_results
 
 
 def results(adata: AnnData, key: str = "tcgsaseq", *, group: Any = None, contrast: str | None = None) -> pd.DataFrame:
@@ -41,14 +39,7 @@ def results(adata: AnnData, key: str = "tcgsaseq", *, group: Any = None, contras
     >>> list(tg.get.results(adata).columns[:8])
     ['gene_set', 'n_genes', 'n_genes_given', 'stat', 'pval', 'padj', 'effect', 'frac_up']
     """
-    result = load_result(adata, key, group, contrast)
-    table = result.table("results")
-    if "courses" in result.tables:
-        described = [describe_all(part).set_axis(part.rows_of(table).index) for part in result.parts]
-        table = table.join(
-            pd.concat(described).filter(["direction", "peak_time", "peak_change", "mixed_reason", "condition"])
-        )
-    return result.public(table).sort_values(["pval", "effect"], ascending=[True, False], ignore_index=True)
+    return find_results(load_result(adata, key, group, contrast))
 
 
 def genes(
@@ -90,18 +81,4 @@ def genes(
     >>> print(tg.get.genes(adata, "changing_1")["share"].sum().round(6))
     1.0
     """
-    result = load_result(adata, key, group, contrast)
-    members, tables = None if gene_set is None else set_members(result, gene_set), []
-    for part in result.parts:
-        table, terms = corrected_genes(part).drop(columns="score", errors="ignore"), part.table("terms")["term"]
-        names = {f"{kind}_{k}": f"{kind}[{term}]" for kind in ("coef", "sigma_xi") for k, term in enumerate(terms)}
-        table = table.rename(columns=names).filter(regex=r"^(?!(coef|sigma_xi)_\d+$)")
-        if members is None:
-            tables.append(table)
-        elif len(own := part.rows_of(members)):
-            table = table.iloc[own["gene_index"]].drop(columns="tested")
-            table.insert(1 + ("symbol" in table), "share", own["share"].to_numpy())
-            leading = describe_sets(part, tested_rows(part, gene_set)).leading.genes
-            table["leading"] = own["gene_index"].isin(leading).to_numpy()
-            tables.append(table.assign(sign=own["sign"].to_numpy()) if "sign" in own else table)
-    return result.public(pd.concat(tables, ignore_index=True))
+    return find_gene_table(load_result(adata, key, group, contrast), gene_set)

@@ -51,4 +51,4 @@ def timeline(
         logger.warning("There are no competitive p-values, so these are sets that change; they need not stand out.")
     if table.empty:
         logger.warning("No set leads at any one time, so the timeline is empty. See tg.get.highlights(adata).")
-    return result.public(table.drop(columns="set_index"))
+    return result.quantity.label(table)

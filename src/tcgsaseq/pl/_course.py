@@ -1,21 +1,23 @@
 """The sets' changes over time."""
 
 from collections.abc import Iterable
+from functools import partial
 from typing import TYPE_CHECKING, Any, Literal
 
 import pandas as pd
 from anndata import AnnData
 
-from .._result.design_wording import wording
+from .._result.courses import quantity_of
 from .._result.result import Result
+from .._result.shown import Rows, choose_rows
 from .._result.storage import load_result
+from .._stats.corrections import ALPHA
 from .._support.options import check_count, check_level
-from .._support.phrases import require
+from .._support.phrases import require, spell
 from ._course_grids import heat_map, intervals
 from ._course_lines import draw_lines
-from ._course_rows import Rows, choose_rows
-from ._panels import choose_parts, finish, is_several, leave_empty, make_panels, panel_title, panels_heading
-from ._style import colours, label, room_for, set_title
+from ._panels import finish, leave_empty, make_panels, panel_title, panels_heading
+from ._style import axis_label, colours, label, room_for, set_title
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -29,6 +31,7 @@ def time_course(
     n_sets: int = 15,
     alpha: float = 0.05,
     kind: Literal["auto", "lines"] = "auto",
+    by_arm: bool = False,
     group: Any = None,
     contrast: str | None = None,
     ax: Any = None,
@@ -56,6 +59,8 @@ def time_course(
     kind
         `"lines"` draws each set against time, with its 95% intervals. That suits one set, or a few. A line, a
         spline or a rhythm is drawn as the fitted curve with a band, interpolated between the reported times.
+    by_arm
+        Under `condition_key`, draw each arm's own change, the reference arm's too, in place of their difference.
     group
         Show only this level of `groupby`. A list gives a panel for each, on shared scales.
     contrast
@@ -78,126 +83,84 @@ def time_course(
     check_count("n_sets", n_sets, 1)
     check_level("alpha", alpha)
     require(kind, ("auto", "lines"), "kind")
-    if not is_several(group):
-        result = load_result(adata, key, group, contrast)
-        return _draw(adata, result, choose_rows(result, gene_sets, n_sets, alpha), alpha, kind, ax)
-    result = load_result(adata, key, contrast=contrast)
-    parts = [part.of_contrast(contrast) for part in choose_parts(result, group)]
-    rows = choose_rows(result.among(parts), gene_sets, n_sets, alpha)
-    names, n_later = pd.Index(rows.table["gene_set"].unique()), _count_later(rows.table)
-    margin, height = (2.4, 2.6) if kind == "lines" else room_for(names, 2)
+    result = load_result(adata, key, contrast=contrast).in_groups(group)
+    return draw_time_course(result, gene_sets, n_sets, alpha, ax, as_lines=kind == "lines", by_arm=by_arm)
+
+
+def draw_time_course(
+    result: Result,
+    gene_sets: str | Iterable[str] | None = None,
+    n_sets: int = 15,
+    alpha: float = ALPHA,
+    ax: Any = None,
+    *,
+    as_lines: bool = False,
+    by_arm: bool = False,
+) -> Any:
+    """Draw `time_course`."""
+    rows = choose_rows(result, gene_sets, n_sets, alpha, by_arm=by_arm)
+    table, names = rows.table, pd.Index(rows.table["gene_set"].unique())
+    is_course = "time" in table
+    rows = rows._replace(table=table.assign(point=table["time" if is_course else "contrast"].astype(object).map(spell)))
+    later = rows.table[~table["is_reference"]]
+    is_one = later.groupby(later.get("group", later["is_reference"]), observed=True)["point"].nunique().max() == 1
+    draw = partial(_draw, alpha=alpha, as_lines=as_lines, is_one=is_one, by_arm=by_arm)
+    if not result.in_panels:
+        return draw(result, rows, ax)
+    margin, height = (2.4, 2.6) if as_lines else room_for(names, 2)
     # A mixed set has two rows in a heat map, so such panels each need their own names.
-    has_own_rows = kind != "lines" and n_later > 1 and rows.table["n_rising"].notna().any()
+    has_own_rows = not (as_lines or is_one) and table["n_rising"].notna().any()
+    parts = result.one_per_group
     panels = make_panels(
         ax, len(parts), 2.7 + has_own_rows * (margin - 2), height * (1.3 if has_own_rows else 1), margin
     )
     for panel, part in zip(panels, parts, strict=True):
-        if len(own := part.rows_of(rows.table)):
-            _draw(adata, part, rows._replace(table=own), alpha, kind, panel, n_later)
+        if len(own := rows.table[table["group"] == part.group]):
+            draw(result.narrowed(part.group), rows._replace(table=own), panel)
         else:
             leave_empty(panel)
-    heading = "\n".join(filter(None, [rows.title, label(names[0], 60) if kind == "lines" and len(names) == 1 else ""]))
-    shared = "y" if kind == "lines" and not result.contrasts else "x" if n_later == 1 or kind == "lines" else ""
-    return finish(
-        panels, list(map(panel_title, parts)), panels_heading(result, heading), shared, is_own_figure=ax is None
-    )
-
-
-def _count_later(table: pd.DataFrame) -> int:
-    """Count the times after the reference, in the group that has most."""
-    later = table[~table["is_reference"]]
-    return (
-        later.groupby("group", observed=True)["time"].nunique().max() if "group" in later else later["time"].nunique()
-    )
+    heading = "\n".join(filter(None, [rows.title, label(names[0], 60) if as_lines and len(names) == 1 else ""]))
+    shared = "y" if as_lines and is_course else "x" if is_one or as_lines else ""
+    heading = heading if by_arm else panels_heading(result.parts, heading)
+    return finish(panels, list(map(panel_title, parts)), heading, shared, is_own_figure=ax is None)
 
 
 def _draw(
-    adata: AnnData, result: Result, rows: Rows, alpha: float, kind: str, ax: "Axes | None", n_later: int | None = None
+    result: Result, rows: Rows, ax: "Axes | None", *, alpha: float, as_lines: bool, is_one: bool, by_arm: bool
 ) -> "Axes":
-    """Draw the rows on one Axes. Panels give `n_later`, so that all are of one kind."""
-    table = rows.table.assign(block=_blocks(result, rows.table), marked=rows.table["padj"] < alpha)
-    palette, n_later = colours(adata, result.samples.groupby, result.groups), n_later or _count_later(table)
-    if result.contrasts:
-        ax = _of_contrasts(result, table, palette, alpha, ax, by_contrast=kind == "lines", is_one=n_later == 1)
+    """Draw the rows on one Axes: as lines, as intervals if there `is_one` later point, or else as a heat map."""
+    quantity, table = quantity_of(result, by_arm=by_arm), rows.table
+    blocks = [table["group"].astype(str)] if len(result.one_per_group) > 1 else []
+    blocks += [table["condition"].astype(str).map(quantity.between.block)] if "condition" in table else []
+    table = table.assign(block=pd.concat(blocks, axis=1).agg(", ".join, axis=1) if blocks else "")
+    later, palette = table[~table["is_reference"]], colours(result.adata, result.samples.groupby, result.groups)
+    times = [label(", ".join(result.question.time_keys))] if "time" in table else []
+    marks = f"adjusted p < {alpha:g}"
+    if as_lines and times:
+        if (
+            "condition" in table and len(result.one_per_group) == 1
+        ):  # each arm keeps the colour that other plots give it
+            arms = colours(
+                result.adata, result.question.moderator.key, result.samples.table["condition"].cat.categories
+            )
+            palette = {row.block: arms[row.condition] for row in table.itertuples()}
+        ax = draw_lines(table, palette, ax, is_fitted=bool(quantity.fitted))
+        reading = "Band: 95% intervals" if quantity.fitted else f"Bars: 95% intervals. Filled: {marks}"
+        ax.set(xlabel=f"{times[0]}\n{reading}", ylabel=axis_label(quantity.axis()))
+    elif as_lines or is_one:
+        if as_lines:  # contrasts follow no order, so each has a row
+            names = later["gene_set"] + ", " if later["gene_set"].nunique() > 1 else ""
+            later = later.assign(block=(names + later["block"]).str.removesuffix(", ")).sort_values(
+                "contrast", kind="stable"
+            )
+        ax = intervals(later, later["point" if as_lines else "gene_set"], palette, marks, ax)
+        end = quantity.time(later.iloc[0].get("time")) if later["point"].nunique() == 1 else "the other"
+        ax.set_xlabel(axis_label(f"{quantity.axis(end=end)}, with 95% interval", 48))
     else:
-        ax = _over_time(adata, result, table, palette, alpha, ax, as_lines=kind == "lines", is_one=n_later == 1)
-    name = label(table["gene_set"].iloc[0], 48) if kind == "lines" and table["gene_set"].nunique() == 1 else ""
-    set_title(ax, "\n".join(filter(None, [rows.title, name])), result)
+        ax = heat_map(later, axis_label(quantity.axis()), ax)
+        ax.set_xlabel("\n".join([*times, f"• {marks}"]))
+    name = label(table["gene_set"].iloc[0], 48) if as_lines and table["gene_set"].nunique() == 1 else ""
+    set_title(ax, "\n".join(filter(None, [rows.title, name])), result.parts, of_samples=by_arm)
     if rows.are_misses:
         ax.tick_params(axis="y", labelcolor="0.4")
     return ax
-
-
-def _of_contrasts(
-    result: Result,
-    table: pd.DataFrame,
-    palette: dict[str, Any],
-    alpha: float,
-    ax: "Axes | None",
-    *,
-    by_contrast: bool,
-    is_one: bool,
-) -> "Axes":
-    """Draw contrasts as intervals, in a row for each or for each set; or several sets in several as a heat map."""
-    change = label(wording(result).axis(), 48, 1)
-    if not (by_contrast or is_one):
-        ax = heat_map(table, change, ax)
-        ax.set_xlabel(f"• differs from 0 (adjusted p < {alpha:g})")
-        return ax
-    if by_contrast:
-        if table["gene_set"].nunique() > 1:
-            table = table.assign(block=(table["gene_set"] + ", " + table["block"]).str.removesuffix(", "))
-        table = table.sort_values("contrast", kind="stable")
-    ax = intervals(table, table["time" if by_contrast else "gene_set"], palette, alpha, ax)
-    ax.set_xlabel(f"{change}, with 95% interval")
-    return ax
-
-
-def _over_time(
-    adata: AnnData,
-    result: Result,
-    table: pd.DataFrame,
-    palette: dict[str, Any],
-    alpha: float,
-    ax: "Axes | None",
-    *,
-    as_lines: bool,
-    is_one: bool,
-) -> "Axes":
-    """Draw a course as lines, as intervals if it has one later time, or else as a heat map."""
-    origins, later = pd.Series([part.origin for part, _ in result.split(table)]), table[~table["is_reference"]]
-    origin, change = _spell_time(result, origins, "each level's first time"), label(wording(result).axis(), 48, 1)
-    time_name, fitted = label(", ".join(result.question.time_keys)), result.fitted
-    if as_lines:
-        if "condition" in table and len(result.parts) == 1:  # each arm keeps the colour that other plots give it
-            arms = colours(adata, result.question.moderator.key, result.samples.table["condition"].cat.categories)
-            palette = {row.block: arms[row.condition] for row in table.itertuples()}
-        ax = draw_lines(table, palette, ax, is_fitted=bool(fitted))
-        reading = (
-            f"A fitted {fitted}. Band: 95% intervals"
-            if fitted
-            else f"Bars: 95% intervals. Filled: adjusted p < {alpha:g}"
-        )
-        ax.set_xlabel(f"{time_name}\n{reading}")
-        ax.set_ylabel(f"{change}\nfrom {origin}")
-    elif is_one:
-        ax = intervals(later, later["gene_set"], palette, alpha, ax)
-        end = _spell_time(result, later["time"], "the other")
-        ax.set_xlabel(f"{change}, with 95% interval,\nfrom {origin} to {end}{wording(result).on_fit}")
-    else:
-        ax = heat_map(later, f"{change}\nfrom {origin}", ax)
-        time_name += f", on a fitted {fitted}" if fitted else ""
-        ax.set_xlabel(f"{time_name}\n• differs from 0 (adjusted p < {alpha:g})")
-    return ax
-
-
-def _blocks(result: Result, table: pd.DataFrame) -> pd.Series | str:
-    """Name each row's group, if there are several, and the arms that it compares."""
-    parts = [table["group"].astype(str)] if len(result.one_per_group) > 1 else []
-    if "condition" in table:
-        parts.append(table["condition"].astype(str).map(wording(result).versus))
-    return pd.concat(parts, axis=1).agg(", ".join, axis=1) if parts else ""
-
-
-def _spell_time(result: Result, times: pd.Series, if_several: str) -> str:
-    return if_several if times.nunique() > 1 else label(wording(result).time(times.iloc[0]), 24, 1)

@@ -5,9 +5,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .._result.wording import spell
+from .._result.shown import WAYS
 from .._support.phrases import as_text
-from ._course_rows import WAYS
 from ._style import BLUE, GREY, ORANGE, PALETTE, axes, diverging, label, label_blocks, room_for
 
 if TYPE_CHECKING:
@@ -20,7 +19,7 @@ _TITLES = 0.8
 """Inches, for the title and the name of the axis."""
 
 
-def intervals(table: pd.DataFrame, rows: pd.Series, palette: dict[str, str], alpha: float, ax: "Axes | None") -> "Axes":
+def intervals(table: pd.DataFrame, rows: pd.Series, palette: dict[str, str], marks: str, ax: "Axes | None") -> "Axes":
     """Draw a row for each name in `rows`, with an estimate for each `block`, such as a group or an arm."""
     from matplotlib.lines import Line2D
 
@@ -42,7 +41,7 @@ def intervals(table: pd.DataFrame, rows: pd.Series, palette: dict[str, str], alp
                 ink = colour if len(blocks) > 1 else own_colour
                 (line,) = ax.plot(part[way][mixed], y[mixed], ls="", marker=marker, ms=6, color=ink)
                 legend[f"{way.capitalize()} genes of\na mixed set"] = line
-    for face, text in ((_INK, f"Differs from 0\n(adjusted p < {alpha:g})"), ("white", "Does not")):
+    for face, text in ((_INK, label(marks[0].upper() + marks[1:], 18, 3)), ("white", "Not so")):
         legend[text] = Line2D([], [], ls="", marker="o", ms=5.5, mec=_INK, mfc=face)
     ax.legend(legend.values(), legend, loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, fontsize="small")
     ax.set_yticks(range(len(names)), [label(name) for name in names], fontsize="small")
@@ -56,7 +55,7 @@ def _cells(table: pd.DataFrame) -> pd.DataFrame:
     for name, own in table.groupby("gene_set", sort=False):
         mixed = own[own["n_rising"].notna()]
         # Each contrast sorts the genes anew, which would leave rows of gaps.
-        if "contrast" in own and len(mixed) < len(own):
+        if "time" not in own and len(mixed) < len(own):
             mixed = mixed[:0]
         if len(mixed) < len(own):
             cells.append(own.assign(row=label(name), key=name))
@@ -88,7 +87,7 @@ def heat_map(table: pd.DataFrame, scale: str, ax: "Axes | None") -> "Axes":
     ax.scatter(x[marked], y[marked], 12, c=list(ink), lw=0)
     ax.figure.colorbar(image, ax=ax, label=scale, shrink=min(1, 9 / len(names)), aspect=14)
     ax.set_yticks(range(len(names)), names, fontsize="small")
-    ticks = [label(spell(time), 20, 2 if "contrast" in cells else 1) for time in columns["time"]]
+    ticks = [label(name, 20, 1 if "time" in cells else 2) for name in columns["point"]]
     upright = max(map(len, ticks)) > (10 if len(ticks) < 4 else 4)
     ax.set_xticks(range(len(ticks)), ticks, rotation=90 if upright else 0, fontsize="small")
     if has_blocks:

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from .._result.shown import WAYS
 from .._stats.arrays import Array
-from ._course_rows import WAYS
 from ._style import BLUE, GREY, ORANGE, PALETTE, axes, label, side_legend
 
 if TYPE_CHECKING:

@@ -6,7 +6,7 @@ import numpy as np
 from anndata import AnnData
 from scipy.special import betaincinv
 
-from .._result.design_wording import wording
+from .._result.result import Result
 from .._result.storage import load_result
 from .._support.options import check_count
 from ._style import BLUE, GREY, ORANGE, axes, colours, label, set_title, side_legend
@@ -43,10 +43,14 @@ def mean_variance(
     >>> tg.tl.tcgsaseq(adata, "day", "subject", ["batch"], adata.uns["gene_sets"])
     >>> ax = tg.pl.mean_variance(adata)
     """
-    result = load_result(adata, key, group, contrast)
-    parts = [(part.group, part.table("genes").query("tested"), part.table("trend")) for part in result.one_per_group]
+    return draw_mean_variance(load_result(adata, key, group, contrast), ax)
+
+
+def draw_mean_variance(result: Result, ax: "Axes | None" = None) -> "Axes":
+    """Draw `mean_variance`."""
+    parts = [(part.group, part.genes.query("tested"), part.trend) for part in result.one_per_group]
     groups = [name for name, *_ in parts]
-    palette = colours(adata, result.samples.groupby, result.groups)
+    palette = colours(result.adata, result.samples.groupby, result.groups)
     ax, lines, several = axes(ax, 5 + 1.2 * (len(groups) > 1)), [], len(groups) > 1
     for one, genes, trend in parts:
         colour = palette[str(one)] if several else ORANGE
@@ -54,12 +58,12 @@ def mean_variance(
         dots = colour if several else GREY
         ax.scatter(genes["mean"], genes["variance"], 5, color=dots, alpha=faint, lw=0, rasterized=True)
         lines += ax.plot(trend["mean"], trend["variance"], color=colour, lw=2)
-    unit = "log2 CPM" if result.options.transform else wording(result).scale
+    unit = "log2 CPM" if result.options.transform else result.quantity.unit
     ax.set(xlabel=f"Mean expression ({unit})", ylabel="Residual variance", yscale="log")
     if np.divide(*ax.get_ylim()) < 1 / _WIDE_RANGE:
         ax.yaxis.set_major_formatter("{x:g}")
         ax.minorticks_off()
-    set_title(ax, "", result if several else result.single())
+    set_title(ax, "", result.one_per_group)
     if several:
         side_legend(ax, lines, [label(one, 24) for one in groups])
     else:
@@ -103,8 +107,14 @@ def pvalue_histogram(
     >>> ax = tg.pl.pvalue_histogram(adata, quantiles=True)
     """
     check_count("bins", bins, 1)
-    result = load_result(adata, key, group, contrast)
-    pvalues = np.sort(result.table("results")["pval"].dropna().to_numpy())
+    return draw_pvalue_histogram(load_result(adata, key, group, contrast), bins, ax, quantiles=quantiles)
+
+
+def draw_pvalue_histogram(
+    result: Result, bins: int = 20, ax: "Axes | None" = None, *, quantiles: bool = False
+) -> "Axes":
+    """Draw `pvalue_histogram`."""
+    pvalues = np.sort(result.results["pval"].dropna().to_numpy())
     ax, n = axes(ax), len(pvalues)
     if quantiles:
         ranks = np.arange(1, n + 1)
@@ -117,14 +127,10 @@ def pvalue_histogram(
     else:
         ax.hist(pvalues, bins, range=(0, 1), color=BLUE, edgecolor="white")
         ax.axhline(n / bins, color=GREY, ls="--", lw=1, label="If nothing changed")
-        ax.set(
-            xlabel="p-value",
-            ylabel=f"{result.record.feature.capitalize()}s" if result.record.gene_wise else "Gene sets",
-            xlim=(0, 1),
-        )
+        ax.set(xlabel="p-value", ylabel=f"{result.record.tested.capitalize()}s", xlim=(0, 1))
         ax.locator_params(axis="y", integer=True)
     ax.legend(frameon=False, fontsize="small")
-    set_title(ax, "", result)
+    set_title(ax, "", result.parts)
     return ax
 
 
@@ -154,10 +160,14 @@ def sample_weights(
     >>> ax = tg.pl.sample_weights(adata)
     """
     check_count("n_labels", n_labels, 0)
-    result = load_result(adata, key, group)
+    return draw_sample_weights(load_result(adata, key, group), n_labels, ax)
+
+
+def draw_sample_weights(result: Result, n_labels: int = 5, ax: "Axes | None" = None) -> "Axes":
+    """Draw `sample_weights`."""
     if not result.options.sample_weights:
         raise ValueError("This analysis did not weight its samples. Run tg.tl.tcgsaseq with sample_weights=True.")
-    table = result.table("samples").dropna(subset="weight")
+    table = result.rows_of(result.samples.table).reset_index(drop=True).dropna(subset="weight")
     weights = table["weight"]
     low = weights[weights < weights.median() / 2].nsmallest(n_labels)
     ax = axes(ax, 6.5)
@@ -176,7 +186,7 @@ def sample_weights(
     ax.set_yscale("log", base=2)
     ax.yaxis.set_major_formatter("{x:.2g}")
     ax.set(xlabel="Sample", ylabel="Weight", ylim=(bottom, top))
-    set_title(ax, "", result)
+    set_title(ax, "", result.parts, of_samples=True)
     return ax
 
 
@@ -200,10 +210,16 @@ def calibration(adata: AnnData, *, key: str = "tcgsaseq", ax: "Axes | None" = No
     >>> rates = tg.tl.calibrate(adata, n_runs=10)
     >>> ax = tg.pl.calibration(adata)
     """
-    result = load_result(adata, key)
+    return draw_calibration(load_result(adata, key), ax)
+
+
+def draw_calibration(result: Result, ax: "Axes | None" = None) -> "Axes":
+    """Draw `calibration`."""
     if "calibration" not in result.tables:
-        raise ValueError(f"This analysis has not been calibrated. Run tg.tl.calibrate(adata, key={key!r}) first.")
-    curve, summary = result.table("calibration_curve"), result.table("calibration")
+        raise ValueError(
+            f"This analysis has not been calibrated. Run tg.tl.calibrate(adata, key={result.key!r}) first."
+        )
+    curve, summary = result.tables["calibration_curve"], result.tables["calibration"]
     ax = axes(ax, 4.6, 4.2)
     ax.fill_between(curve["alpha"], curve["lower"], curve["upper"], color=BLUE, alpha=0.2, lw=0, label="95% interval")
     ax.plot(curve["alpha"], curve["rate"].where(curve["rate"] > 0), color=BLUE, label="Measured")

@@ -4,31 +4,16 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
-from .._result.result import Result
+from .._result.part import Part
 from .._stats.arrays import Array
-from ._style import GREY, label, new_figure
+from ._style import GREY, label, new_figure, shared_labels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_COLUMNS = 3
 """Up to nine panels stand in rows of three, which fits the width of a page. More make a square."""
-
-
-def is_several(group: Any) -> bool:
-    """Tell whether `group` asks for panels."""
-    return pd.api.types.is_list_like(group)
-
-
-def choose_parts(result: Result, group: Any) -> list[Result]:
-    """Return the one group that is asked for, or each of a list; of several contrasts, in the first."""
-    if not is_several(group):
-        return [result.of(group).single()]
-    if not (groups := list(group)) or None in groups:
-        raise ValueError(f"A list of groups must name at least one, and nothing else. There are: {result.groups}.")
-    return [result.of(name).single() for name in groups]
 
 
 def make_panels(ax: Any, n_panels: int, width: float, height: float, margin: float = 1.2) -> Array:
@@ -69,14 +54,14 @@ def finish(panels: Array, titles: Sequence[str], heading: str, shared: str, *, i
     return panels
 
 
-def panels_heading(result: Result, text: str) -> str:
+def panels_heading(parts: Sequence[Part], text: str) -> str:
     """Put the name of the contrast, if the panels show only one, above a heading."""
-    return "\n".join(filter(None, [result.contrast and label(f"contrast: {result.contrast}", 60, 1), text]))
+    return "\n".join(filter(None, [*shared_labels(parts, ["contrast"]), text]))
 
 
-def panel_title(result: Result, remark: str = "") -> str:
+def panel_title(part: Part, remark: str = "") -> str:
     """Name a panel's group."""
-    return "\n".join(filter(None, [label(result.group, 26), remark]))
+    return "\n".join(filter(None, [label(part.group, 26), remark]))
 
 
 def _share_colours(panels: list["Axes"]) -> None:

@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from .._result.design_wording import wording
 from .._result.peaks import describe_sets, phase_shares
+from .._result.quantity import Quantity
 from .._result.result import Result
-from .._result.sets import display_names, set_members, tested_rows
+from .._result.sets import display_names, require_in_some, set_members, tested_rows
+from .._result.shown import default_sets
 from .._result.storage import load_result
 from .._stats.corrections import ALPHA
 from .._support.options import check_count
-from ._course_rows import default_sets
 from ._style import BLUE, GREY, ORANGE, axes, label, name_points, new_figure, room_for, set_title
 
 if TYPE_CHECKING:
@@ -65,40 +65,46 @@ def phases(
     >>> ax = tg.pl.phases(adata, "changing_1")
     """
     check_count("n_labels", n_labels, 0)
-    result = load_result(adata, key, group)
+    check_count("n_sets", n_sets, 1)
+    return draw_phases(load_result(adata, key, group), gene_set, n_labels, n_sets, ax)
+
+
+def draw_phases(
+    result: Result, gene_set: str | None = None, n_labels: int = 10, n_sets: int = 15, ax: "Axes | None" = None
+) -> "Axes":
+    """Draw `phases`."""
     if (rhythm := result.question.rhythm) is None:
         raise ValueError("This analysis has no phases. Run tg.tl.tcgsaseq with time_basis='rhythm'.")
     if gene_set is None:
-        check_count("n_sets", n_sets, 1)
-        return _overview(result, n_sets, ax)
-    result, period = result.single(), rhythm.period
-    genes = result.table("genes").iloc[set_members(result, gene_set)["gene_index"]].dropna(subset="phase")
-    described = describe_sets(result, tested_rows(result, gene_set))
+        return _overview(result, n_sets, rhythm.period, ax)
+    (part,), period = result.panels(), rhythm.period
+    require_in_some([part], gene_set)
+    genes = part.genes.iloc[set_members(part, gene_set)["gene_index"]].dropna(subset="phase")
+    described = describe_sets(part, tested_rows(part, gene_set))
     leading = genes.loc[[gene for gene in described.leading.genes if gene in genes.index]]
 
     ax = new_figure(5.2, 5).add_subplot(polar=True) if ax is None else ax
     scale = 2 * np.pi / period if ax.name == "polar" else 1
-    for part, colour, size in ((genes.drop(leading.index), GREY, 14), (leading, BLUE, 30)):
-        ax.scatter(part["phase"] * scale, part["amplitude"], size, color=colour, lw=0, zorder=3)
+    for some, colour, size in ((genes.drop(leading.index), GREY, 14), (leading, BLUE, 30)):
+        ax.scatter(some["phase"] * scale, some["amplitude"], size, color=colour, lw=0, zorder=3)
     if pd.notna(peak := described.table["peak_time"].iloc[0]):
         ax.axvline(peak * scale, color=ORANGE, ls="--", lw=1.5, label=f"The set peaks at {round(peak, 1) % period:g}")
         ax.legend(frameon=False, fontsize="small", loc="upper right", bbox_to_anchor=(1.15, 1.08))
-    _draw_scales(ax, genes, result, period)
-    set_title(ax, label(gene_set, 48), result)
+    _draw_scales(ax, genes, part.quantity, period)
+    set_title(ax, label(gene_set, 48), [part])
     named = leading[:n_labels]
-    name_points(ax, named["phase"] * scale, named["amplitude"], result.gene_names[named.index])
+    name_points(ax, named["phase"] * scale, named["amplitude"], part.gene_names[named.index])
     return ax
 
 
-def _name_phases(result: Result) -> str:
-    what = "Phase" if result.question.moderator.key is None else "Phase of the difference"
-    return f"{what} ({label(result.question.time_keys[0], 20, 1)}, {wording(result).phase_unit.strip('()')})"
+def _name_phases(quantity: Quantity) -> str:
+    return label(quantity.of_rhythm(f"Phase ({quantity.question.time_keys[0]}, {quantity.phase_unit.strip('()')})"), 60)
 
 
-def _overview(result: Result, n_sets: int, ax: "Axes | None") -> "Axes":
+def _overview(result: Result, n_sets: int, period: float, ax: "Axes | None") -> "Axes":
     best, title, _ = default_sets(result, n_sets, ALPHA)
-    best, words = best[:n_sets], wording(result)
-    shares, period = phase_shares(result, best), words.rhythm.period if words.rhythm else 1
+    best = best[:n_sets]
+    shares = phase_shares(result, best)
     names = pd.Index(display_names(result)[best["set_index"]]) + (
         "" if len(result.parts) == 1 else ", " + best["group"].astype(str).to_numpy()
     )
@@ -111,17 +117,17 @@ def _overview(result: Result, n_sets: int, ax: "Axes | None") -> "Axes":
         image, ax=ax, label="% of the genes'\nsummed amplitudes", shrink=min(1, 9 / len(names)), aspect=14
     )
     ax.set_yticks(range(len(names)), [label(name) for name in names], fontsize="small")
-    ax.set(xticks=np.linspace(0, period, 7), xlabel=f"{_name_phases(result)}\nat which the genes peak")
-    set_title(ax, title, result)
+    ax.set(xticks=np.linspace(0, period, 7), xlabel=f"{_name_phases(result.quantity)}\nat which the genes peak")
+    set_title(ax, title, result.parts)
     return ax
 
 
-def _draw_scales(ax: "Axes", genes: pd.DataFrame, result: Result, period: float) -> None:
+def _draw_scales(ax: "Axes", genes: pd.DataFrame, quantity: Quantity, period: float) -> None:
     from matplotlib.projections.polar import PolarAxes
     from matplotlib.ticker import MaxNLocator
 
     ticks = np.linspace(0, period, 7 if period % 6 == 0 else 5)
-    what, amplitude = _name_phases(result), f"Amplitude ({wording(result).scale})"
+    what, amplitude = _name_phases(quantity), label(quantity.of_rhythm(f"Amplitude ({quantity.unit})"), 60)
     ax.set_ylim(0, 1.2 * np.max(genes["amplitude"].to_numpy(), initial=1e-3))
     if not isinstance(ax, PolarAxes):
         ax.set(xlim=(0, period), xticks=ticks, xlabel=what, ylabel=amplitude)

@@ -6,17 +6,14 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from .._result.design_wording import wording
-from .._result.highlights import find_highlights
-from .._result.peaks import describe_sets
+from .._result.part import PART_LABELS
 from .._result.result import Result
-from .._result.sets import display_names, numbered_results
+from .._result.shown import distinct_sets, peak_changes, rank_sets
 from .._result.storage import load_result
-from .._stats.sets import Sets
-from .._stats.standing_out.redundancy import group_redundant_sets
+from .._stats.corrections import ALPHA
 from .._support.options import check_count, check_level
 from .._support.phrases import require
-from ._style import GREY, axes, label, room_for, set_title
+from ._style import GREY, axes, axis_label, label, room_for, set_title
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -85,27 +82,33 @@ def pvalues(
         raise ValueError(f"sort_by must be 'pval' or 'effect'; got {sort_by!r}.")
     require(color_by, ("effect", "direction"), "color_by")
     result = load_result(adata, key, group, contrast)
-    table, suffix = numbered_results(result), "_competitive" if competitive else ""
-    table["gene_set"] = display_names(result)[table["set_index"]]
-    if competitive and not result.is_competitive:
-        raise ValueError("This analysis has no competitive p-values. Run tg.tl.tcgsaseq again with competitive=True.")
-    table = table.dropna(subset=f"pval{suffix}").sort_values([f"pval{suffix}", "effect"], ascending=[True, False])
-    table = table.assign(significant=table[f"padj{suffix}"] <= alpha, strength=-np.log10(table[f"padj{suffix}"]))
-    if sort_by == "effect":
-        table = table.sort_values(["significant", "effect"], ascending=False)
-    across = [name for name, given in (("group", group), ("contrast", contrast)) if name in table and given is None]
-    across = [name for name in across if name == "group" or len(result.contrasts) > 1]
+    options = {"competitive": competitive, "by_effect": sort_by == "effect", "signed": color_by == "direction"}
+    return draw_pvalues(result, n_sets, alpha, ax, distinct=distinct, **options)
+
+
+def draw_pvalues(
+    result: Result,
+    n_sets: int = 15,
+    alpha: float = ALPHA,
+    ax: "Axes | None" = None,
+    *,
+    competitive: bool,
+    by_effect: bool = False,
+    signed: bool = False,
+    distinct: bool = True,
+) -> "Axes":
+    """Draw `pvalues`."""
+    table = rank_sets(result, alpha, competitive=competitive, by_effect=by_effect)
     best = table.drop_duplicates("set_index")
     if distinct and not result.record.gene_wise:
-        best = _distinct(result, best, alpha if competitive else None, n_sets)
-    names = pd.Index(best["gene_set"][:n_sets])
-    shown = table[table["gene_set"].isin(names)]
-    shown = shown.assign(scale=wording(result).scale, on_fit=wording(result).on_fit)
-    if color_by == "direction":
-        shown = shown.join(_peaks(result, shown))
-    if across:
-        columns = result.table("comparisons" if result.contrasts else "groups")[[*across, "tested"]]
-        ax = _by_part(shown, names, columns.set_index(across)["tested"], alpha, ax)
+        best = distinct_sets(result, best, alpha if competitive else None, n_sets)
+    names, quantity = pd.Index(best["gene_set"][:n_sets]), result.quantity
+    shown, scale = table[table["gene_set"].isin(names)], f"Effect ({quantity.unit}){quantity.on_fit}"
+    if signed:
+        shown, scale = shown.join(peak_changes(result, shown)), quantity.axis(end="its peak")
+    shown = shown.assign(scale=axis_label(scale))
+    if across := [name for name in PART_LABELS[::-1] if name in table and result.attempts[name].nunique() > 1]:
+        ax = _by_part(shown, names, result.attempts.set_index(across)["tested"], alpha, ax)
     else:
         ax = _ranked(shown, alpha, ax)
     ax.set_yticks(range(len(names)), [label(name) for name in names], fontsize="small")
@@ -114,32 +117,8 @@ def pvalues(
     passed_over = (
         "" if names.equals(pd.Index(table["gene_set"].unique()[:n_sets])) else "\nSets that repeat others are left out"
     )
-    set_title(ax, f"{table['significant'].sum():,} of {len(table):,} {verb} at {alpha:g}{passed_over}", result)
+    set_title(ax, f"{table['significant'].sum():,} of {len(table):,} {verb} at {alpha:g}{passed_over}", result.parts)
     return ax
-
-
-def _distinct(result: Result, best: pd.DataFrame, alpha: float | None, n_sets: int) -> pd.DataFrame:
-    """Of the sets' `best` rows, keep those that are no near copies. With an `alpha`, they are the highlights at it."""
-    if alpha is not None and "times" in result.tables:
-        return best[best["set_index"].isin(find_highlights(result, alpha, n_sets)["set_index"])]
-    # Each set is taken as it was tested in the group where it does best.
-    parts = result.split(best)
-    found = [describe_sets(part, own["set_index"].to_numpy()) for part, own in parts]
-    places = best.index.get_indexer(np.concatenate([own.index for _, own in parts]))
-    sets = Sets.merged([own.sets for own in found], places)
-    leading = Sets.merged([own.leading for own in found], places)
-    heads = group_redundant_sets(sets, leading, most=n_sets).heads
-    return best[heads == np.arange(len(best))]
-
-
-def _peaks(result: Result, table: pd.DataFrame) -> pd.DataFrame:
-    """Return the direction of each row's set, and its mean change at its peak."""
-    result.require("times")
-    if result.question.rhythm is not None:
-        raise ValueError("A rhythm has no direction. Leave color_by out, and see tg.pl.phases for a set's phases.")
-    parts = result.split(table)
-    peaks = [describe_sets(part, own["set_index"].to_numpy()).table.set_axis(own.index) for part, own in parts]
-    return pd.concat([part[["direction", "peak_change"]] for part in peaks])
 
 
 def _colour_dots(ax: "Axes", x: pd.Series | np.ndarray, y: np.ndarray, table: pd.DataFrame, **style: object) -> None:
@@ -151,10 +130,7 @@ def _colour_dots(ax: "Axes", x: pd.Series | np.ndarray, y: np.ndarray, table: pd
     colours = mpl.colormaps["RdBu_r" if signed else "viridis"].with_extremes(bad=GREY)
     scale = {"c": values, "cmap": colours, "vmin": -largest * signed, "vmax": largest}
     dots = ax.scatter(x, y, plotnonfinite=True, zorder=3, clip_on=False, **scale, **style)  # type: ignore[arg-type]
-    title = (
-        f"{'Effect' if not signed else 'Change' if 'contrast' in table else 'Peak change'} ({table['scale'].iloc[0]})"
-    )
-    title += table["on_fit"].iloc[0].replace(", ", ",\n")
+    title = table["scale"].iloc[0]
     if signed and (mixed := ((table["direction"] == "mixed") & table["significant"]).to_numpy()).any():
         title += "\n± mixed"
         for place in zip(x[mixed], y[mixed], strict=True):

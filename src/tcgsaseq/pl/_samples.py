@@ -8,21 +8,18 @@ from anndata import AnnData
 
 from .._columns.lookup import as_labels, find_column, find_missing, get_obs
 from .._design.courses import MOST_TIME_POINTS
-from .._design.samples import Samples
-from .._result.recall import recall_estimate_weights, recall_expression, recall_samples
+from .._result.recall import recall_estimate_weights, recall_samples
 from .._result.result import Result
+from .._result.sample_checks import find_components
 from .._result.storage import load_result
-from .._result.wording import spell
-from .._stats.arrays import Array, ratio
-from .._stats.sets import small_gram
-from ._panels import choose_parts, finish, is_several, make_panels, panel_title
+from .._stats.arrays import Array
+from .._support.phrases import spell
+from ._panels import finish, make_panels, panel_title
 from ._style import GREY, axes, colours, label, name_points, set_title, side_legend
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_N_GENES = 2000
-"""As is usual, the components are those of the most variable genes."""
 _MOST_NAMED, _MOST_LEVELS = 5, 40
 
 
@@ -56,53 +53,37 @@ def samples(
     >>> tg.tl.tcgsaseq(adata, "day", "subject", ["batch"], adata.uns["gene_sets"])
     >>> ax = tg.pl.samples(adata, color="batch")
     """
-    result = load_result(adata, key, check_samples=False)
-    parts, values = choose_parts(result, group), _colour_values(adata, result, color)
-    found = [_components(adata, part) for part in parts]
-    panels = make_panels(ax, len(parts), 2.7, 2.6, 1.6) if is_several(group) else np.array([axes(ax, 6, 4.2)])
+    return draw_samples(load_result(adata, key, check_samples=False).in_groups(group), color, ax)
+
+
+def draw_samples(result: Result, color: str | None = None, ax: Any = None) -> Any:
+    """Draw `samples`."""
+    parts, values = result.panels(), _colour_values(result.whole, color)
+    found = list(map(find_components, parts))
+    panels = make_panels(ax, len(parts), 2.7, 2.6, 1.6) if result.in_panels else np.array([axes(ax, 6, 4.2)])
     name = label(color or result.question.time_keys[0], 20)
-    palette = _palette(adata, color, values)
+    palette = _palette(result.adata, color, values)
     for panel, (own, scores, shares) in zip(panels, found, strict=True):
         _draw(axes(panel), scores, values, own.table.index, palette, name)
         panel.set(xlabel=f"PC 1 ({shares[0]:.0%})", ylabel=f"PC 2 ({shares[1]:.0%})")
     if not palette:
         panels[0].figure.colorbar(panels[0].collections[0], ax=list(panels), label=name, shrink=0.7, aspect=14)
     title = "Samples" + (", less each subject's own level" if parts[0].decisions.within_subjects else "")
-    if is_several(group):
+    if result.in_panels:
         return finish(panels, list(map(panel_title, parts)), title, "", is_own_figure=ax is None)
     (own, scores, _), weights = found[0], recall_estimate_weights(found[0][0])
     outliers = np.argsort(weights, kind="stable")[: min(np.sum(weights < 1), _MOST_NAMED)]
-    set_title(panels[0], title, parts[0].of_contrast(None))
+    set_title(panels[0], title, parts, of_samples=True)
     name_points(panels[0], scores[outliers, 0], scores[outliers, 1], own.table["sample"].to_numpy()[outliers])
     return panels[0]
 
 
-def _components(adata: AnnData, result: Result) -> tuple[Samples, Array, Array]:
-    """Return one group's samples, their scores (N, 2), and the components' shares of the variance."""
-    own, values = recall_expression(adata, result, np.flatnonzero(result.table("genes")["tested"]))
-    weights, subjects = recall_estimate_weights(own) * ~np.isnan(values), own.question.unit.subjects(own.table)
-    values = np.nan_to_num(values)
-    if result.decisions.within_subjects:
-        values -= subjects.spread(ratio(subjects.sum(values * weights), subjects.sum(weights)))
-    else:
-        values -= ratio(np.vecdot(values, weights), weights.sum(axis=1))[:, None]
-    chosen = np.argsort(-np.vecdot(values**2, weights), kind="stable")[:_N_GENES]
-    values, weighted = (values * (weights > 0))[chosen], (values * np.sqrt(weights))[chosen]
-    variances, vectors = np.linalg.eigh(small_gram(weighted[None])[0])
-    loadings = vectors[:, :-3:-1] if len(weighted) < weighted.shape[1] else weighted @ vectors[:, :-3:-1]
-    # A component's sign is arbitrary, so its largest loading is made positive.
-    largest = loadings[np.abs(loadings).argmax(axis=0), np.arange(loadings.shape[1])]
-    scores = values.T @ ratio(loadings * np.sign(largest), np.linalg.norm(loadings, axis=0))
-    lacking = (0, 2 - scores.shape[1])  # one gene has only one component
-    return own, np.pad(scores, ((0, 0), lacking)), np.pad(np.maximum(variances[:-3:-1], 0) / variances.sum(), lacking)
-
-
-def _colour_values(adata: AnnData, result: Result, color: str | None) -> pd.Series:
+def _colour_values(result: Result, color: str | None) -> pd.Series:
     """Return what to colour by, indexed by the rows of `obs`: labels, or numbers if there are many."""
     if color is None:
-        column = recall_samples(adata, result).table["time_0"]
+        column = recall_samples(result).table["time_0"]
     else:
-        column = find_column(get_obs(adata), color, "color").reset_index(drop=True)
+        column = find_column(get_obs(result.adata), color, "color").reset_index(drop=True)
     known = column[~find_missing(column)]
     if pd.api.types.is_numeric_dtype(column) and known.nunique() > MOST_TIME_POINTS:
         return known.astype(float).reindex(column.index)

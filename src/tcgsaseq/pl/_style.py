@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from .._result.result import Result
+from .._result.part import Part
 from .._support.phrases import as_text
 
 if TYPE_CHECKING:
@@ -70,6 +70,16 @@ def label(name: Any, width: int = 42, n_lines: int = 2) -> str:
     return text.replace("$", r"\$")
 
 
+def axis_label(header: str, width: int = 24) -> str:
+    """Break what a `Quantity` calls its numbers into lines, between its clauses."""
+    lines = [""]
+    for clause in re.split(r"(?<=,) | (?=from |per SD |on the |in the contrast )", header):
+        if lines[-1] and len(lines[-1]) + len(clause) >= width:
+            lines.append("")
+        lines[-1] = f"{lines[-1]} {clause}".lstrip()
+    return "\n".join(label(line, max(width, 36)) for line in lines)
+
+
 def colours(adata: AnnData, key: str | None, levels: Sequence[str]) -> dict[str, Any]:
     """Return each level's colour: the one in `uns`, as scanpy keeps them, or else one of the palette."""
     chosen = {level: PALETTE[k % len(PALETTE)] for k, level in enumerate(levels)}
@@ -92,16 +102,17 @@ def side_legend(ax: "Axes", handles: Sequence[Any], labels: Sequence[str], title
     ax.legend(handles, labels, title=title, loc="upper left", bbox_to_anchor=(1.01, 1), **style)
 
 
-def set_title(ax: "Axes", text: str, result: Result) -> None:
-    """Give a plot its title, under the names of its group and its contrast if it shows only one."""
-    headings = []
-    for key, names in (
-        (result.samples.groupby, {part.group for part in result.parts}),
-        ("contrast", {part.contrast for part in result.parts}),
-    ):
-        if len(names) == 1 and None not in names:
-            headings.append(label(f"{key}: {names.pop()}", 48, 1))
+def set_title(ax: "Axes", text: str, parts: Sequence[Part], *, of_samples: bool = False) -> None:
+    """Give a plot its title, under the labels that its parts share. A plot `of_samples` holds for all contrasts."""
+    headings = shared_labels(parts, ["group"] if of_samples else ["group", "contrast"])
     ax.set_title("\n".join(filter(None, [*headings, text])), fontsize="medium")
+
+
+def shared_labels(parts: Sequence[Part], names: Iterable[str]) -> list[str]:
+    """Return a line for each of these labels in which some parts agree."""
+    keys = {"group": parts[0].samples.groupby, "contrast": "contrast"}
+    shared = (name for name in names if len({part.labels.get(name) for part in parts} - {None}) == 1)
+    return [label(f"{keys[name]}: {parts[0].labels[name]}", 48, 1) for name in shared]
 
 
 def room_for(names: pd.Index, width: float) -> tuple[float, float]:

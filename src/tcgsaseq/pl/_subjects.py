@@ -6,20 +6,13 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from .._columns.lookup import as_labels, find_column, find_missing, get_obs
-from .._result.design_wording import wording
-from .._result.peaks import describe_sets
-from .._result.recall import recall_samples
-from .._result.responses import find_responses
+from .._result.members import best_parts
+from .._result.responses import choose_responses
 from .._result.result import Result
 from .._result.sample_checks import find_sample_checks
-from .._result.sets import tested_rows
 from .._result.storage import load_result
-from .._result.wording import spell
-from .._support.messages import Argument
-from .._support.phrases import as_text, find_level, listing, require
-from ._members import in_best_contrast
-from ._style import BLUE, GREY, ORANGE, PALETTE, axes, colours, label, name_points, set_title, side_legend
+from .._support.phrases import spell
+from ._style import BLUE, GREY, ORANGE, PALETTE, axes, axis_label, colours, label, name_points, set_title, side_legend
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -71,60 +64,27 @@ def responses(
     >>> tg.tl.tcgsaseq(adata, "day", "subject", ["batch"], adata.uns["gene_sets"])
     >>> ax = tg.pl.responses(adata, "changing_1", by="sex")
     """
-    asked = load_result(adata, key, group, contrast, check_samples=False)
-    result = in_best_contrast(asked, gene_set, group).single()
-    moderator, words = result.question.moderator, wording(result)
-    table = find_responses(adata, result, [gene_set]).dropna(subset="change")
-    if contrast is not None:
-        named = {cell[-1] for one in result.question.comparison.contrasts for cell in one.weights}
-        table = table[table["time"].astype(object).map(as_text).isin(named)]
-    if time is not None:
-        names = table["time"].astype(object).map(as_text)
-        require(name := find_level(time, set(names)), list(names.unique()), Argument("time", time), "the later times")
-        table = table[names == name]
-    by = moderator.key if by is None else by
-    if by is not None:
-        own = by == moderator.key
-        values = table[moderator.column] if own else _of_subjects(adata, result, by).reindex(table["subject"]).array
-        table = table.assign(by=values).dropna(subset="by")
-    if table.empty:
-        also = f" and a value of {by!r}" if by else ""
-        raise ValueError(f"No subject has a response in {gene_set!r}{also}.")
-    origin = "the subject's first sample" if "from_time" in table else label(words.time(result.origin), 30, 1)
-    is_regular = "from_time" not in table and table["time"].isin(result.visits["time"]).all()
-    if by is not None and pd.api.types.is_float_dtype(table["by"]):
-        if time is None:
-            table = _at_peak(table, result, gene_set) if is_regular else table.drop_duplicates("subject", keep="last")
+    return draw_responses(load_result(adata, key, group, contrast, check_samples=False), gene_set, by, time, ax)
+
+
+def draw_responses(
+    result: Result, gene_set: str, by: str | None = None, time: Any = None, ax: "Axes | None" = None
+) -> "Axes":
+    """Draw `responses`."""
+    (part,), by = best_parts(result, gene_set), result.question.moderator.key if by is None else by
+    table, quantity, is_regular = choose_responses(result, part, gene_set, by, time)
+    if pd.api.types.is_float_dtype(table["by"]):
         ax = _against_number(table, ax)
-        end = label(words.time(table["time"].iloc[0]), 30, 1) if table["time"].nunique() == 1 else "its last"
-        ax.set(xlabel=label(by), ylabel=f"Mean {words.log} change\nfrom {origin} to {end}")
+        end = quantity.time(table["time"].iloc[0]) if table["time"].nunique() == 1 else "its last"
+        ax.set(xlabel=label(by), ylabel=axis_label(quantity.axis(end=end)))
     else:
-        table = table if by is not None else table.assign(by=pd.Categorical([""] * len(table)))
-        ax = _over_time(table, colours(adata, by, list(table["by"].cat.categories)), by, ax, is_regular=is_regular)
-        ax.set(xlabel=label(result.question.time_keys[0], 20, 1), ylabel=f"Mean {words.log} change\nfrom {origin}")
+        ax = _over_time(
+            table, colours(result.adata, by, list(table["by"].cat.categories)), by, ax, is_regular=is_regular
+        )
+        ax.set(xlabel=label(result.question.time_keys[0], 20, 1), ylabel=axis_label(quantity.axis()))
     ax.axhline(0, color=GREY, lw=1, zorder=0)
-    set_title(ax, label(gene_set, 48), result.of_contrast(None))
+    set_title(ax, label(gene_set, 48), [part], of_samples=True)
     return ax
-
-
-def _of_subjects(adata: AnnData, result: Result, by: str) -> pd.Series:
-    """Return each subject's value of a column: floats for a measurement, and otherwise labels."""
-    samples = recall_samples(adata, result).table
-    column = find_column(get_obs(adata), by, "by").iloc[samples.index]
-    column = column.set_axis(samples["subject"].to_numpy(dtype=object))[~find_missing(column)]
-    if len(varying := (counts := column.groupby(level=0).nunique()).index[counts > 1]):
-        raise ValueError(f"by needs one value for each subject, and {by!r} varies within {listing(varying)}.")
-    column = column[~column.index.duplicated()]
-    if pd.api.types.is_numeric_dtype(column) and column.nunique() > _MOST_LEVELS / 2:
-        return column.astype(float)
-    return pd.Series(as_labels(column), column.index)
-
-
-def _at_peak(table: pd.DataFrame, result: Result, gene_set: str) -> pd.DataFrame:
-    peak = describe_sets(result, tested_rows(result, gene_set)).table["peak_time"].iloc[0]
-    if not (table["time"].astype(object) == peak).any():  # a rhythm's peak lies between the times
-        peak = table.groupby("time", observed=True)["change"].mean().abs().idxmax()
-    return table[table["time"] == peak]
 
 
 def _against_number(table: pd.DataFrame, ax: "Axes | None") -> "Axes":
@@ -186,7 +146,11 @@ def sample_checks(adata: AnnData, *, key: str = "tcgsaseq", group: Any = None, a
     >>> tg.tl.tcgsaseq(adata, "day", "subject", ["batch"], adata.uns["gene_sets"])
     >>> ax = tg.pl.sample_checks(adata)
     """
-    result = load_result(adata, key, group)
+    return draw_sample_checks(load_result(adata, key, group), ax)
+
+
+def draw_sample_checks(result: Result, ax: "Axes | None" = None) -> "Axes":
+    """Draw `sample_checks`."""
     table = find_sample_checks(result).dropna(subset="other_likeness")
     if table.empty:
         raise ValueError(
@@ -205,7 +169,9 @@ def sample_checks(adata: AnnData, *, key: str = "tcgsaseq", group: Any = None, a
     ax.set(xlim=(lowest, 1.03), ylim=(lowest, 1.03))
     ax.set(xlabel="Likeness to its own subject", ylabel="Likeness to the nearest other subject")
     side_legend(ax, list(legend.values()), list(legend))
-    set_title(ax, "" if table["identity_checked"].any() else "Subjects cannot be told apart", result)
+    set_title(
+        ax, "" if table["identity_checked"].any() else "Subjects cannot be told apart", result.parts, of_samples=True
+    )
     named = table[table["flag"] != ""][:_MOST_NAMED]
     names = [
         f"{row.sample} (subject {row.subject}, like {row.resembles})" if row.resembles else row.sample

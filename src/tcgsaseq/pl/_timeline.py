@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from .._result.design_wording import wording
 from .._result.result import Result
 from .._result.storage import load_result
-from .._result.timeline import find_timeline, passing_moments, times_in_order
-from .._result.wording import spell
+from .._result.timeline import N_LEADERS, find_dots, find_timeline, times_in_order
+from .._stats.corrections import ALPHA
 from .._stats.standing_out.timeline import LEAST_ENRICHMENT
 from .._support.options import check_count, check_level
-from ._style import GREY, axes, diverging, label, room_for, set_title
+from .._support.phrases import spell
+from ._style import GREY, axes, axis_label, diverging, label, room_for, set_title
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -59,14 +59,20 @@ def timeline(
     check_level("alpha", alpha)
     check_count("n_top", n_top, 1)
     check_count("n_sets", n_sets, 1)
-    result = load_result(adata, key, group)
+    return draw_timeline(load_result(adata, key, group), alpha, n_top, n_sets, ax)
+
+
+def draw_timeline(
+    result: Result, alpha: float = ALPHA, n_top: int = N_LEADERS, n_sets: int = 30, ax: "Axes | None" = None
+) -> "Axes":
+    """Draw `timeline`."""
     leads, times = find_timeline(result, alpha, n_top), pd.Index(times_in_order(result))
     if leads.empty:
         ax = axes(ax, 5, 1.6)
         ax.set_axis_off()
-        set_title(ax, "No set leads at any one time", result)
+        set_title(ax, "No set leads at any one time", result.parts)
         return ax
-    dots = pd.concat((_dots(part, own, alpha) for part, own in result.split(leads)), ignore_index=True)
+    dots = find_dots(result, leads, alpha)
     dots = dots.assign(x=times.get_indexer(dots["time"]), onset=times.get_indexer(dots["onset"]))
     rows = dots.groupby("row", sort=False).agg(
         onset=("onset", "first"), best=("enrichment", "max"), name=("name", "first")
@@ -75,10 +81,8 @@ def timeline(
     dots = dots.assign(y=shown.index.get_indexer(dots["row"])).query("y >= 0")
 
     width, height = room_for(pd.Index(shown["name"]), 3.4 + max(0.45 * len(times), 1.6))
-    ax, words = axes(ax, width, max(height + 0.3, 3.2)), wording(result)
-    origins = {part.origin for part in result.parts}
-    origin = label(words.time(origins.pop()), 24, 1) if len(origins) == 1 else "each level's first time"
-    _draw(ax, dots, f"{label(words.axis(), 48, 1)} from {origin}{words.on_fit}")
+    ax = axes(ax, width, max(height + 0.3, 3.2))
+    _draw(ax, dots, axis_label(result.quantity.axis(), 52))
     names = [label(spell(time), 14) for time in times]
     ax.set_xticks(range(len(times)), names, rotation=90 * (len(times) * max(map(len, names)) > 40))
     ax.set_yticks(range(len(shown)), [label(name) for name in shown["name"]], fontsize="small")
@@ -86,28 +90,11 @@ def timeline(
         xlim=(-0.6, len(times) - 0.4), ylim=(len(shown) - 0.4, -0.6), xlabel=label(", ".join(result.question.time_keys))
     )
     set_title(
-        ax, "What leads when" + (f": the best {len(shown)} of {len(rows)}" if len(shown) < len(rows) else ""), result
+        ax,
+        "What leads when" + (f": the best {len(shown)} of {len(rows)}" if len(shown) < len(rows) else ""),
+        result.parts,
     )
     return ax
-
-
-def _dots(result: Result, leads: pd.DataFrame, alpha: float) -> pd.DataFrame:
-    """Return one group's leading sets at all times, each in the arm in which it leads, with the `direction` where it does."""
-    moments, parts = passing_moments(result, alpha), []
-    keys = leads.filter(["set_index", "condition"]).columns.tolist()
-    for row in leads.drop_duplicates(keys).to_dict("records"):
-        k, arm = int(np.searchsorted(moments.rows, row["set_index"])), row.get("condition")
-        onset = moments.onsets(None if arm is None else pd.Series([arm] * len(moments.rows))).iloc[k]
-        own = moments.points.assign(
-            enrichment=moments.enrichments[k], change=moments.changes[k], set_index=row["set_index"]
-        )
-        several_arms = arm is not None and moments.points["condition"].nunique() > 1
-        name = ", ".join(filter(None, [row["gene_set"], arm if several_arms else "", result.group]))
-        own = own.assign(
-            name=name, row=f"{result.group}, {row['set_index']}, {arm}", onset=row["time"] if pd.isna(onset) else onset
-        )
-        parts.append(own if arm is None else own[own["condition"] == arm])
-    return pd.concat(parts).merge(leads[[*keys, "time", "direction"]], how="left")
 
 
 def _draw(ax: "Axes", dots: pd.DataFrame, scale: str) -> None:

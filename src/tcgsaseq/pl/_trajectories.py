@@ -1,23 +1,21 @@
 """The mean of a set's genes over time. It reads the expression again, so it needs the tested samples."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
-import pandas as pd
 from anndata import AnnData
-from scipy.special import stdtrit
 
-from .._result.design_wording import wording
+from .._result.members import Genes, Members, best_parts, read_genes
+from .._result.part import Part
+from .._result.profiles import Profiles, read_profiles
 from .._result.result import Result
 from .._result.storage import load_result
+from .._result.trajectories import find_trajectory
 from .._stats.arrays import Array
 from .._support.phrases import require
-from ._fitted import fit_curves
-from ._members import Genes, Members, in_best_contrast, read_genes
-from ._panels import choose_parts, finish, is_several, leave_empty, make_panels, panel_title, panels_heading
-from ._profiles import Profiles, means_by, name_scale, read_profiles, weighted_means
-from ._style import BLUE, ORANGE, axes, colours, label, set_title, side_legend
+from ._panels import finish, leave_empty, make_panels, panel_title, panels_heading
+from ._style import BLUE, ORANGE, axes, axis_label, colours, label, set_title, side_legend
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -81,28 +79,41 @@ def trajectories(
     >>> ax = tg.pl.trajectories(adata, "changing_2", condition_key="arm")
     """
     require(units, ("standardised", "log2"), "units")
-    result = load_result(adata, key, contrast=contrast, check_samples=False)
-    parts = choose_parts(in_best_contrast(result, gene_set, group), group)
+    result = load_result(adata, key, contrast=contrast, check_samples=False).in_groups(group)
+    return draw_trajectories(result, gene_set, condition_key, ax, subjects=subjects, in_log2=units == "log2")
+
+
+def draw_trajectories(
+    result: Result,
+    gene_set: Genes,
+    condition_key: str | None = None,
+    ax: Any = None,
+    *,
+    subjects: bool = False,
+    in_log2: bool = True,
+) -> Any:
+    """Draw `trajectories`."""
+    parts = best_parts(result, gene_set)
     title, members = read_genes(parts, gene_set)
-    in_log2, tested = units == "log2", [own for own in members if len(own.rows)]
+    tested = [own for own in members if len(own.rows)]
     profiles = [
-        read_profiles(adata, part, own.rows, condition_key, in_log2=in_log2) if len(own.rows) else None
+        read_profiles(part, own.rows, condition_key, in_log2=in_log2) if len(own.rows) else None
         for part, own in zip(parts, members, strict=True)
     ]
     drawn = [own for own in profiles if own is not None]
     levels = dict.fromkeys(level for own in drawn for level in own.samples["condition"].cat.categories)
     plot = _Plot(
-        colours(adata, drawn[0].condition_key, list(levels)),
-        wording(parts[0]).log if in_log2 else "Standardised",
+        colours(result.adata, drawn[0].condition_key, list(levels)),
+        "" if in_log2 else "Standardised",
         subjects=subjects,
         # All panels must draw the same thing.
         one_way=any(own.is_one_way for own in tested),
-        in_panels=is_several(group),
+        in_panels=result.in_panels,
     )
     if not plot.in_panels:
         ax = axes(ax, 5 if len(members[0].rows) == 1 and not drawn[0].condition_key else 6.4)
         plot.draw(ax, parts[0], drawn[0], members[0])
-        set_title(ax, label(title, 48), parts[0])
+        set_title(ax, label(title, 48), parts)
         return ax
     panels, titles = make_panels(ax, len(parts), 2.5, 2.4, 1.9), []
     for panel, part, own, genes in zip(panels, parts, profiles, members, strict=True):
@@ -114,11 +125,7 @@ def trajectories(
     # Where groups have different visits, each keeps its own axis of time.
     same_times = not drawn[0].is_factor and len({own.is_binned or tuple(own.ticks) for own in drawn}) == 1
     return finish(
-        panels,
-        titles,
-        panels_heading(parts[0], label(title, 60)),
-        "xy" if same_times else "y",
-        is_own_figure=ax is None,
+        panels, titles, panels_heading(parts, label(title, 60)), "xy" if same_times else "y", is_own_figure=ax is None
     )
 
 
@@ -136,7 +143,7 @@ class _Plot:
     """What all panels share."""
 
     palette: dict[str, Any]
-    unit: str
+    scale: str
     subjects: bool
     one_way: bool
     in_panels: bool
@@ -162,79 +169,32 @@ class _Plot:
         # If all genes go one way, their line says so itself.
         return [lines[1]._replace(is_bold=True)] if self.one_way and len(lines) == 2 and lines[1].genes.all() else lines
 
-    def draw(self, ax: "Axes", result: Result, profiles: Profiles, members: Members) -> None:
+    def draw(self, ax: "Axes", part: Part, profiles: Profiles, members: Members) -> None:
         """Draw one group."""
-        legend, is_fitted = {}, False
+        legend, quantity, start = {}, part.quantity.of_samples, profiles.start
         for line in self.lines(members):
-            values = pd.DataFrame((profiles.values * members.signs[:, None])[line.genes]).mean().to_numpy()
-            fitted = fit_curves(result, profiles, values)
-            is_fitted |= fitted is not None
-            table = profiles.samples.assign(y=values if fitted is None else fitted.samples).dropna(subset="y")
-            for level, own in table.groupby("condition", observed=True):
+            found = find_trajectory(part, profiles, line.genes, members.signs)
+            if found.is_fitted:
+                quantity, start = replace(quantity, fitted=part.quantity.fitted), ""
+            for level, curve in found.curves.groupby("condition", observed=True, sort=False):
                 style = line.style | ({"color": self.palette[str(level)]} if profiles.condition_key else {})
-                curve = _visits(own) if fitted is None else fitted.curves[fitted.curves["condition"] == level]
                 if line.is_bold and self.subjects:
-                    # Its own intercept puts a subject's only sample on the fitted course, where it would pass for support.
-                    is_idle = (fitted is not None and result.decisions.within_subjects) & ~own["subject"].duplicated(
-                        keep=False
-                    )
-                    _draw_subjects(ax, own[~is_idle], style, from_own_start=fitted is None)
+                    for _, own in found.subjects[found.subjects["condition"] == level].groupby("subject"):
+                        faint: dict[str, Any] = {"lw": 0.7, "alpha": 0.45, "marker": "." if len(own) == 1 else ""}
+                        ax.plot(own["x"], own["y"], **style | faint)
                 elif line.is_bold:
                     band = curve["y"] - curve["margin"], curve["y"] + curve["margin"]
                     ax.fill_between(curve["x"], *band, color=style["color"], alpha=0.18, lw=0)
                 style |= {"lw": 2, "ms": 6, "zorder": 3} if line.is_bold else {"lw": 0.8, "ms": 3, "alpha": 0.7}
-                style |= {} if fitted is None else {"marker": ""}
+                style |= {"marker": ""} if found.is_fitted else {}
                 name = ", ".join(filter(None, [label(level, 20), line.name]))
                 (legend[name],) = ax.plot(curve["x"], curve["y"], **style)
         places = list(profiles.ticks)
         if profiles.is_factor or (not profiles.is_binned and np.all(np.diff(places) > np.ptp(places) / 15)):
             ax.set_xticks(places, [label(name, 14) for name in profiles.ticks.values()])
-        scale = (
-            f"{self.unit} change\nfrom {label(wording(result).time(float(result.decisions.origin[0])), 24, 1)}"
-            if is_fitted
-            else name_scale(profiles, self.unit)
+        header = quantity.header(start=start, scale=self.scale) + ", turned by the genes' signs" * bool(
+            members.signs.min() < 0
         )
-        ax.set(
-            xlabel=label(profiles.time_key) + wording(result).on_fit * is_fitted,
-            ylabel=scale + ("\nturned by the genes' signs" if members.signs.min() < 0 else ""),
-        )
+        ax.set(xlabel=label(part.question.time_keys[0]), ylabel=axis_label(header, 20))
         if any(legend):
-            is_sorted = bool(wording(result).rising()) and any(
-                line.name.endswith("ing") for line in self.lines(members)
-            )
-            side_legend(
-                ax, list(legend.values()), list(legend), label(wording(result).rising(), 24, 3) if is_sorted else None
-            )
-
-
-def _visits(table: pd.DataFrame) -> pd.DataFrame:
-    """Return the mean `y` at each visit `x`, with the `margin` of its interval."""
-    mean = means_by(table["y"].to_numpy()[None], table, ["point"])[0]
-    return pd.DataFrame(
-        {"x": mean.index, "y": mean.to_numpy(), "margin": [_margin(table, point) for point in mean.index]}
-    )
-
-
-def _draw_subjects(ax: "Axes", table: pd.DataFrame, style: dict[str, Any], *, from_own_start: bool) -> None:
-    """Draw each subject faintly, as a dot if it has only one time."""
-    for _, own in table.groupby("subject"):
-        course = own.groupby("x")["y"].mean() - from_own_start * np.nan_to_num(own["y"][own["origin"]].mean())
-        faint: dict[str, Any] = {"lw": 0.7, "alpha": 0.45, "marker": "." if len(course) == 1 else ""}
-        ax.plot(course.index, course, **style | faint)
-
-
-def _margin(table: pd.DataFrame, point: float) -> float:
-    """Return the half-width of the 95% interval of the change at a point, from the subjects' parts in that change."""
-    sides = [table[table["point"] == point], table[table["origin"]]]
-    if sides[0]["origin"].all():
-        return 0.0
-    parts, df = pd.Series(dtype=float), []
-    for sign, side in zip((1, -1), sides, strict=True):
-        if len(side):
-            deviations = side["y"] - weighted_means(side["y"].to_numpy(), side["weight"])
-            own = (deviations * side["weight"] / side["weight"].sum()).groupby(side["subject"]).sum()
-            if len(own) < 2:
-                return np.nan
-            parts = parts.add(sign * own * np.sqrt(len(own) / (len(own) - 1)), fill_value=0)
-            df.append(len(own) - 1)
-    return float(stdtrit(min(df), 0.975) * np.linalg.norm(parts))
+            side_legend(ax, list(legend.values()), list(legend))

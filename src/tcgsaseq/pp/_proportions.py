@@ -7,7 +7,7 @@ import pandas as pd
 from anndata import AnnData
 
 from .._expression.checks import CELL_COUNT
-from .._result.result import PROPORTIONS
+from .._result.part import PROPORTIONS
 from .._support.containers import check_anndata, get_frame
 from .._support.messages import Argument, value_error, warn
 from .._support.phrases import listing, require_column

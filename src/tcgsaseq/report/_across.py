@@ -5,14 +5,13 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from .. import pl
 from .._result.across import DIFFERS, SHARED
-from .._result.sets import deciding_suffix
 from .._stats.corrections import ALPHA
 from .._support.messages import in_plain_words
+from ..pl._course import draw_time_course
 from ._blocks import Figure, Table, draw
 from ._study import Study
-from ._summary import describe_comparison, spell_p
+from ._summary import describe_comparison, name_compared, spell_p
 
 _MOST_SETS, _MOST_DRAWN, _MOST_PANELS = 50, 3, 12
 """These bound the page's size and the wait. The workbook has all compared sets."""
@@ -45,19 +44,19 @@ def compare(study: Study) -> Across | None:
     notes, sets = [message.spelt(in_plain_words) for message in study.comparison.notes], []
     by_set = sorted(study.compared_sets, key=lambda rows: rows["verdict"].iloc[0] not in (SHARED, DIFFERS))
     for k, rows in enumerate(by_set[:_MOST_SETS]):
-        name, contrast, figure = rows["gene_set"].iloc[0], rows.iloc[0].get("contrast"), None
+        first, figure = rows.iloc[0], None
         if k < _MOST_DRAWN and len(rows) <= _MOST_PANELS:
-            caption = "The set in each group, with 95% intervals. Here each has all of its own tested genes."
-            figure = draw(
-                study, pl.time_course, caption, name, kind="lines", group=rows["group"].tolist(), contrast=contrast
-            )
-        name += f", in {contrast}" if contrast else ""
-        sets.append(
-            Compared(name, rows["verdict"].iloc[0], describe_comparison(study, rows), _changes(study, rows), figure)
-        )
+            own_genes = " Here each has all of its own tested genes." * study.quantity.of_sets
+            shown = study.result.narrowed(contrast=first.get("contrast")).in_groups(rows["group"])
+            caption = f"The {study.result.record.tested} in each group, with 95% intervals.{own_genes}"
+            figure = draw(shown, draw_time_course, caption, first["gene_set"], as_lines=True)
+        name = ", in ".join(first.filter(["gene_set", "contrast"]))
+        sets.append(Compared(name, first["verdict"], describe_comparison(study, rows), _changes(study, rows), figure))
     if len(by_set) > _MOST_SETS:
-        notes.append(f"These are {_MOST_SETS} of the {len(by_set):,} compared sets. The workbook has all.")
-    header = [str(study.result.samples.groupby), "Its best finding", "Samples", "Tested", "That change"]
+        notes.append(
+            f"These are {_MOST_SETS} of the {len(by_set):,} compared {study.result.record.tested}s. The workbook has all."
+        )
+    header = [str(study.result.samples.groupby), "Its best finding", "Samples", "Tested", "Significant"]
     header += ["That stand out"] if study.result.is_competitive else []
     return Across(
         sets, notes, Table("What was found in each, on its own", header, list(_groups(study, len(header))), 2)
@@ -65,13 +64,8 @@ def compare(study: Study) -> Across | None:
 
 
 def _changes(study: Study, rows: pd.DataFrame) -> Table:
-    header = [
-        str(study.result.samples.groupby),
-        "Change",
-        "95% interval",
-        "Less the others",
-        "Adjusted p for that difference",
-    ]
+    groupby, change = str(study.result.samples.groupby), name_compared(study, rows)
+    header = [groupby, change, "95% interval", "Less the others", "Adjusted p for that difference"]
     cells = [
         [
             row.group,
@@ -82,31 +76,21 @@ def _changes(study: Study, rows: pd.DataFrame) -> Table:
         ]
         for row in rows.itertuples()
     ]
-    genes = (
-        "" if study.result.record.gene_wise else f", over the {rows['n_genes'].iloc[0]:,} genes that all of them test"
-    )
-    return Table(f"In {study.words.scale}{genes}", header, cells)
+    genes = f", over the {rows['n_genes'].iloc[0]:,} genes that all of them test" * study.quantity.of_sets
+    return Table(f"In each {groupby}{genes}", header, cells)
 
 
 def _groups(study: Study, n_columns: int) -> Iterator[list[str]]:
     """Yield a row for every group, even one that has no finding or could not be tested."""
-    results, column = study.results.groupby("group", observed=True), f"padj{deciding_suffix(study.result)}"
+    results, column = study.results.groupby("group", observed=True), f"padj{study.result.deciding}"
     best = {row["group"]: row for row in study.findings.query("stands_out").to_dict("records")[::-1]}
     for group in study.result.tables["groups"].itertuples():
         own = results.get_group(group.group)
         if not group.tested:
             finding = "Could not be tested"
         elif row := best.get(group.group):
-            finding = ", ".join(
-                filter(
-                    None,
-                    [
-                        row["gene_set"],
-                        row.get("contrast"),
-                        row.get("direction") if pd.notna(row.get("direction")) else "",
-                    ],
-                )
-            )
+            way = study.quantity.way(row) if pd.notna(row.get("direction")) else ""
+            finding = ", ".join(filter(None, [row["gene_set"], row.get("contrast"), way]))
         else:
             found = own[own[column] < ALPHA]
             finding = found["gene_set"].iloc[0] if len(found) else "None on its own"

@@ -12,10 +12,10 @@ from typing import Any
 
 import numpy as np
 
+from .._result.result import Result
 from .._support.messages import ignoring
 from ..pl._style import windowless
 from ._spreadsheets import NOT_IN_XML
-from ._study import Study
 
 _STYLE: Any = {"svg.fonttype": "none", "svg.hashsalt": "tcgsaseq", "font.family": "DejaVu Sans"}
 """Text stays text, so it can be edited for an article, and the browser finds fonts for any script."""
@@ -92,22 +92,18 @@ def _measuring_renderer(dpi: float) -> Any:
     return RendererAgg(1, 1, dpi)
 
 
-def draw(study: Study, plot: Callable[..., Any], caption: str, *sets: str, **options: Any) -> Figure:
-    """Call a function of `pl`, within `plain_style`."""
-    group, text = options.get("group"), io.StringIO()
+def draw(result: Result, plot: Callable[..., Any], caption: str, *sets: str, **options: Any) -> Figure:
+    """Call one of the drawing functions of `pl`, within `plain_style`."""
+    text = io.StringIO()
     with ignoring(UserWarning):  # of letters that matplotlib's font lacks, and the browser's fonts have
-        for ax in np.ravel(plot(study.adata, *sets, key=study.key, **options)):
+        for ax in np.ravel(plot(result, *sets, **options)):
             _rasterise_crowds(ax)
         _lay_out(ax.figure)
         ax.figure.savefig(text, format="svg", dpi=_DPI_OF_DOTS, metadata={"Date": None, "Creator": None})
     width, height = (ax.figure.get_size_inches() * _PIXELS_PER_INCH).round().astype(int)
     svg = _FONTS.sub(r"\1'DejaVu Sans', Verdana, Arial, sans-serif", NOT_IN_XML.sub("\ufffd", text.getvalue()))
-    name = re.sub(
-        r"\W+",
-        "_",
-        " ".join(
-            [plot.__name__, "groups" if isinstance(group, list) else group or "", options.get("contrast") or "", *sets]
-        ),
-        flags=re.A,
-    )[:80].strip("_")
+    words = [plot.__name__.removeprefix("draw_"), "by arm" * options.get("by_arm", False), "groups" * result.in_panels]
+    name = re.sub(r"\W+", "_", " ".join(filter(None, [*words, result.group, result.contrast, *sets])), flags=re.A)[
+        :80
+    ].strip("_")
     return Figure(name, caption, f"data:image/svg+xml;base64,{base64.b64encode(svg.encode()).decode()}", width, height)

@@ -15,7 +15,7 @@ def python_call(study: Study) -> str:
     reference = {course.key: course.reference for course in question.courses if course.reference}
     reference |= dict(zip(question.moderator.arm_keys, question.moderator.reference_levels, strict=True))
     params = vars(result.options) | result.samples.as_params() | vars(result.record)
-    params |= {"rng": int(result.record.rng), "reference": reference or None, "key_added": study.key}
+    params |= {"rng": int(result.record.rng), "reference": reference or None, "key_added": result.key}
     if result.contrasts:
         params["contrasts"] = params["contrasts"] or {
             contrast.name: {cell if len(cell) > 1 else cell[0]: weight for cell, weight in contrast.weights.items()}

@@ -11,7 +11,6 @@ from typing import Any
 
 from anndata import AnnData
 
-from .. import get
 from .._support.options import check_count
 from .._support.paths import as_path
 from .._support.phrases import joined
@@ -22,7 +21,7 @@ from ._all_sets import gather_sets, list_columns
 from ._blocks import plain_style
 from ._call import python_call, shell_command
 from ._highlights import N_DRAWN, open_highlights
-from ._overview import draw_overview, draw_timeline
+from ._overview import draw_overview, show_timeline
 from ._study import Study, open_study
 from ._summary import describe_study, name_deciding_p, summarise
 from ._trust import check_study
@@ -94,10 +93,7 @@ def make_page(study: Study, title: str | None, n_drawn: int) -> bytes:
 
 
 def _default_title(study: Study) -> str:
-    what, question = (
-        f"{study.result.record.feature.capitalize()}s" if study.result.record.gene_wise else "Gene sets",
-        study.result.question,
-    )
+    what, question = f"{study.result.record.tested.capitalize()}s", study.result.question
     time, moderator = ", ".join(question.time_keys), question.moderator.key
     if study.result.contrasts:
         return f"{what} in contrasts of {joined(filter(None, [moderator, time]))}"
@@ -114,7 +110,7 @@ def _sections(study: Study, n_drawn: int) -> dict[str, Any]:
         "warnings": study.warnings["plain"].tolist(),
         "kept_warnings": "warnings" in study.result.tables,
         "fixes": [row.text for row in study.warnings.itertuples() if _CODE.search(row.text) and row.text != row.plain],
-        "timeline": draw_timeline(study),
+        "timeline": show_timeline(study),
         "deciding_p": name_deciding_p(study),
         "across": compare(study),
         "overview": draw_overview(study),
@@ -122,7 +118,7 @@ def _sections(study: Study, n_drawn: int) -> dict[str, Any]:
         "columns": list_columns(study),
         "sets": gather_sets(study),
         "cards": check_study(study),
-        "methods": get.methods(study.adata, key=study.key, also=study.also_described(responses=shows_responses)),
+        "methods": study.methods(responses=shows_responses),
         "call": python_call(study),
         "command": shell_command(study),
         "versions": {"tcgsaseq": __version__, "Python": platform.python_version()}

@@ -5,11 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from .. import pl
 from .._result.courses import find_courses
 from .._result.peaks import phase_shares
-from .._result.sets import numbered_results
-from .._result.wording import spell
+from .._support.phrases import spell
+from ..pl._course import draw_time_course
+from ..pl._phases import draw_phases
+from ..pl._pvalues import draw_pvalues
+from ..pl._timeline import draw_timeline
 from ._blocks import Figure, Table, draw
 from ._study import Study
 
@@ -37,60 +39,52 @@ class Overview:
     """What the strips' headers are."""
 
 
-def meaning(study: Study) -> str:
-    """Say what a change is in this design."""
-    log = study.words.log
-    shown = study.words.shown(
-        f"{log} change" if study.result.record.gene_wise else f"mean {log} change of a set's genes"
-    )
-    return f"{shown.removesuffix('.')}{study.words.on_fit}."
-
-
 def draw_overview(study: Study) -> Overview:
     """Draw the best findings side by side."""
     figures, findings, strips = [], study.findings, []
-    is_by_phase = study.words.rhythm is not None and study.has_courses
+    is_by_phase = study.result.question.rhythm is not None and study.has_courses
     names = findings["gene_set"] if is_by_phase else findings["gene_set"].drop_duplicates()
     caption = "The best at a glance."
     if len(names) > _MOST_SHOWN:
         caption = f"The best {_MOST_SHOWN} of the {len(names):,} at a glance; the list below has all."
     if is_by_phase:
-        caption += " The darker a cell, the more of the set's rhythm comes from genes that peak then."
+        caption += " The darker a cell, the more of a row's rhythm comes from genes that peak then."
         figures, strips = (
-            [draw(study, pl.phases, caption, n_sets=_MOST_SHOWN)],
+            [draw(study.result, draw_phases, caption, n_sets=_MOST_SHOWN)],
             _by_phase(study, findings[:_MOST_SHOWN]),
         )
     elif study.has_courses:
-        figures = [draw(study, pl.time_course, f"{caption} {meaning(study)}", n_sets=_MOST_SHOWN)]
+        figures = [draw(study.result, draw_time_course, f"{caption} {study.quantity.shown()}", n_sets=_MOST_SHOWN)]
         strips = _by_time(study, findings[findings["gene_set"].isin(names[:_MOST_SHOWN])])
     if not study.has_courses or len(study.result.parts) > 1:
         question = "standing out" if study.result.is_competitive else "change"
         caption = f"The strongest evidence, by the adjusted p-value for {question}. The colour is the typical size of a change."
-        figures.append(draw(study, pl.pvalues, caption, competitive=study.result.is_competitive))
+        figures.append(draw(study.result, draw_pvalues, caption, competitive=study.result.is_competitive))
     above = f"the values of {', '.join(study.result.question.time_keys)}"
     if contrasts := study.result.contrasts:
         above = "the contrasts: " + "; ".join(f"{k + 1} is {name}" for k, name in enumerate(contrasts))
     return Overview(figures, strips, f"Above the cells are {above}.")
 
 
-def draw_timeline(study: Study) -> tuple[Figure, Table] | None:
+def show_timeline(study: Study) -> tuple[Figure, Table] | None:
     """Return the timeline's figure and its table; None if there is no order to show."""
     if (table := study.timeline).empty or study.is_line:
         return None
-    caption = f"The sets that lead, in the order in which they set in. A larger dot is more enriched. {meaning(study)}"
+    caption = f"The sets that lead, in the order in which they set in. A larger dot is more enriched. {study.quantity.shown()}"
     keys = {"group": study.result.samples.groupby, "condition": study.result.question.moderator.key}
     keys = {name: key for name, key in keys.items() if name in table}
     header = [", ".join(study.result.question.time_keys), *map(str, keys.values()), "Gene set", "Direction"]
-    header += [study.words.axis() + study.words.on_fit, "Leading genes"]
+    header += [study.quantity.axis(), "Leading genes"]
     rows = []
     for row in table.to_dict("records"):
-        what = [spell(row["time"]), *(row[name] for name in keys), row["gene_set"], row["direction"]]
+        what = [spell(row["time"]), *(row[name] for name in keys), row["gene_set"], study.quantity.way(row)]
         rows.append([*what, f"{row['change']:+z.2f}", ", ".join(row["leading_genes"][:3])])
-    return draw(study, pl.timeline, caption), Table("What leads at each time", header, rows, len(header))
+    return draw(study.result, draw_timeline, caption), Table("What leads at each time", header, rows, len(header))
 
 
-def _name(row: pd.Series) -> str:
-    return ", ".join(str(row[name]) for name in ("gene_set", "group", "condition") if name in row)
+def _name(study: Study, row: pd.Series) -> str:
+    arms = [study.quantity.between.block(row["condition"])] if "condition" in row else []
+    return ", ".join([*map(str, row.filter(["gene_set", "group"])), *arms])
 
 
 def _shade(value: float, limit: float) -> str:
@@ -110,12 +104,13 @@ def _by_time(study: Study, findings: pd.DataFrame) -> list[Strip]:
             f"{change:+z.2f}" if len(own) <= _MOST_NUMBERS and pd.notna(change) else "" for change in own["change"]
         ]
         step = -(-len(own) // _MOST_NUMBERS)
-        times = ["" if k % step else spell(time) for k, time in enumerate(own["time"])]
-        if study.result.contrasts:  # their names are too long to stand above a phone's cells
+        if "time" in own:
+            times = ["" if k % step else spell(time) for k, time in enumerate(own["time"])]
+        else:  # the names of contrasts are too long to stand above a phone's cells
             times = [str(study.result.contrasts.index(name) + 1) for name in own["contrast"]]
         strips.append(
             Strip(
-                _name(own.iloc[0]),
+                _name(study, own.iloc[0]),
                 list(zip(times, texts, (_shade(change, limit) for change in own["change"]), strict=True)),
             )
         )
@@ -124,11 +119,11 @@ def _by_time(study: Study, findings: pd.DataFrame) -> list[Strip]:
 
 def _by_phase(study: Study, findings: pd.DataFrame) -> list[Strip]:
     keys = findings.filter(["gene_set", "group"]).drop_duplicates()
-    table = keys.merge(numbered_results(study.result).dropna(subset="pval")[[*keys.columns, "set_index"]])
+    table = keys.merge(study.result.results.dropna(subset="pval")[[*keys.columns, "set_index"]])
     shares = phase_shares(study.result, table)
     return [
         Strip(
-            _name(table.loc[k]),
+            _name(study, table.loc[k]),
             [(f"{start:.3g}", "", _shade(-share, shares.max(axis=None))) for start, share in own.items()],
         )
         for k, own in shares.iterrows()

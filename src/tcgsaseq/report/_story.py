@@ -6,11 +6,12 @@ from typing import Any
 
 import pandas as pd
 
+from .._result.between import Row
 from .._result.timeline import N_LEADERS, times_in_order
-from .._result.wording import Row
 from .._support.phrases import joined
 from ._study import Study
 
+_MOST_GROUPS = 8
 _MOST_SENTENCES = 8
 """A paragraph of more times than this is not read. The figure has the rest."""
 
@@ -19,12 +20,12 @@ def tell_story(study: Study) -> str:
     """Go through the times in order, each with what leads then, which way and by how much. Empty without a timeline."""
     if study.timeline.empty:
         return ""
-    origins, named = {part.origin for part in study.result.parts}, set[tuple[str, Any]]()
+    named = set[tuple[str, Any]]()
     spans = list(_spans(study))
     sentences = [_sentence(study, when, rows, named) for when, rows in spans[:_MOST_SENTENCES]]
     if len(spans) > _MOST_SENTENCES:
         sentences.append("The timeline below has the later times.")
-    return " ".join([*sentences, study.words.since(origins.pop() if len(origins) == 1 else None)])
+    return " ".join([*sentences, study.quantity.since()])
 
 
 def tell_contrasts(study: Study) -> str:
@@ -46,12 +47,12 @@ def tell_contrasts(study: Study) -> str:
     if quiet:
         where = joined(quiet) if len(quiet) <= _MOST_SENTENCES else f"the other {len(quiet):,} contrasts"
         sentences.append(f"No set {'stands out' if study.result.is_competitive else 'clearly differs'} in {where}.")
-    return " ".join(sentences)
+    return " ".join([*sentences, study.quantity.between.note()]).rstrip()
 
 
 def _spans(study: Study) -> Iterator[tuple[str, list[Row]]]:
     """Yield the words for a time, and its rows. Times in a row with the same sets, going the same ways, are told as one."""
-    table, words = study.timeline, study.words
+    table, words = study.timeline, study.quantity
     if study.is_line:
         ends = table.drop_duplicates(table.filter(["gene_set", "group", "condition"]).columns, keep="last")
         ends = _best(ends.sort_values("enrichment", ascending=False))
@@ -78,10 +79,14 @@ def _spans(study: Study) -> Iterator[tuple[str, list[Row]]]:
 
 
 def _best(rows: pd.DataFrame) -> pd.DataFrame:
-    """Keep the first rows of one time. A set that goes the same way in several groups is named once, and these are counted."""
+    """Keep the first rows of one time. A set that goes the same way in several groups is told once, and `also_in` the rest."""
     keys = rows.filter(["gene_set", "condition", "direction"]).columns.tolist()
-    rows = rows.assign(n_other_groups=rows.groupby(keys, observed=True)["gene_set"].transform("size") - 1)
-    return rows.drop_duplicates(keys)[:N_LEADERS]
+    alike, best = rows.groupby(keys, observed=True).ngroup(), rows.drop_duplicates(keys)[:N_LEADERS]
+    if "group" not in rows:
+        return best
+    return best.assign(
+        also_in=pd.Series({k: rows["group"][alike == alike[k]].tolist()[1:] for k in best.index}, dtype=object)
+    )
 
 
 def _at_largest(rows: list[Row]) -> list[Row]:
@@ -101,10 +106,11 @@ def _sentence(study: Study, when: str, rows: list[Row], named: set[tuple[str, An
             details.append(f"similar to “{close[0]}”")
         named.add(key)
         where = f" in {row['group']}" if "group" in row else ""
-        if n_others := row.get("n_other_groups"):
-            details.append(f"also in {n_others} other level{'s' * (n_others > 1)}")
+        if others := row.get("also_in"):
+            more = [f"{len(others) - _MOST_GROUPS} more"] if len(others) > _MOST_GROUPS else []
+            details.append(f"also in {joined([*others[:_MOST_GROUPS], *more])}")
         brackets = f" ({'; '.join(filter(None, details))})" if any(details) else ""
-        clauses.append(f"“{row['gene_set']}”{where} {study.words.way(row)}{brackets}")
+        clauses.append(f"“{row['gene_set']}”{where} {study.quantity.goes(row)}{brackets}")
     if len(clauses) > 1:
         clauses[-1] = f"and {clauses[-1]}"
     return f"{when}, {', '.join(clauses) or 'no set clearly leads'}."
@@ -113,7 +119,7 @@ def _sentence(study: Study, when: str, rows: list[Row], named: set[tuple[str, An
 def _size(study: Study, row: Row) -> str:
     """Give a set's mean change, unless that would misstate what its leading genes do."""
     way, genes = {"up": 1, "down": -1, "mixed": 0}[row["direction"]], joined(row["leading_genes"][:3] or ["its genes"])
-    signs = ", allowing for its genes' signs" if study.words.has_signs(row) else ""
+    signs = ", allowing for its genes' signs" if row["has_signs"] else ""
     if not way * row["change"] > 0:
         return f"such as {genes}{signs}" if not way else f"through {genes}, though its mean is not{signs}"
-    return f"{'reaching ' if row.get('is_largest') else ''}{row['change']:+z.2f} {study.words.scale}{signs}"
+    return f"{'reaching ' if row.get('is_largest') else ''}{study.quantity.size(row, row['change'])}{signs}"

@@ -10,15 +10,17 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from .. import get
 from .._result.across import GroupComparison, compare_groups, number_tests
-from .._result.design_wording import wording
-from .._result.highlights import N_NEAREST
-from .._result.result import PART_LABELS, Result
+from .._result.between import Row
+from .._result.highlights import N_NEAREST, find_highlights
+from .._result.methods import write_methods
+from .._result.part import PART_LABELS, SET_COURSES
+from .._result.quantity import Quantity
+from .._result.result import Result
 from .._result.sets import read_sets
-from .._result.storage import holding, load_result, warnings_table
+from .._result.storage import load_result, warnings_table
+from .._result.tables import find_results
 from .._result.timeline import find_timeline, has_timeline
-from .._result.wording import Row, Wording
 from .._stats.corrections import ALPHA
 from .._support.messages import Message, hushed, message_of, record_warnings
 
@@ -31,25 +33,19 @@ _FEWEST_SHARED = 8
 class Study:
     """An analysis, with the tables that several sections share."""
 
-    adata: AnnData
     result: Result
     warnings: pd.DataFrame
     """Those of the run, and any that the AnnData has changed since: their `text`, and the same in `plain` words."""
 
     @property
-    def key(self) -> str:
-        """The analysis's `key_added`."""
-        return self.result.key
-
-    @cached_property
-    def words(self) -> Wording:
-        """The words for its design."""
-        return wording(self.result)
+    def quantity(self) -> Quantity:
+        """What its changes are."""
+        return self.result.quantity
 
     @property
     def has_courses(self) -> bool:
         """Whether the analysis stored its time courses."""
-        return "courses" in self.result.tables
+        return SET_COURSES not in self.result.lacks
 
     @property
     def is_line(self) -> bool:
@@ -72,14 +68,14 @@ class Study:
     @cached_property
     def results(self) -> pd.DataFrame:
         """`get.results`."""
-        return get.results(self.adata, key=self.key)
+        return find_results(self.result)
 
     @cached_property
     def findings(self) -> pd.DataFrame:
         """The highlights, or else the nearest misses. An analysis without highlights gives its best results."""
         if self.has_highlights:
-            table = get.highlights(self.adata, ALPHA, key=self.key)
-            return table if len(table) else get.highlights(self.adata, ALPHA, min_rows=N_NEAREST, key=self.key)
+            table = find_highlights(self.result, ALPHA)
+            return table if len(table) else find_highlights(self.result, ALPHA, N_NEAREST)
         table = self.results.dropna(subset="pval")
         table = table.assign(stands_out=table["padj"] < ALPHA)
         return table[table["stands_out"]][:_MOST_WITHOUT_HIGHLIGHTS] if table["stands_out"].any() else table[:N_NEAREST]
@@ -88,13 +84,14 @@ class Study:
     def comparison(self) -> GroupComparison:
         """The findings across the groups. Where these cannot be compared the table is empty, and a note says why."""
         try:
-            found = compare_groups(self.adata, self.result, self.findings["gene_set"])
+            found = compare_groups(self.result, self.findings["gene_set"])
         except ValueError as error:  # there are no groups or no courses, or the expression is gone
             nothing = pd.DataFrame(columns=["set_index", "verdict"])
-            return GroupComparison(nothing, None, [Message("The groups cannot be compared.", message_of(error))])
-        if self.result.contrasts:  # a set is compared in the contrasts in which it was found
-            return found._replace(table=found.table.merge(self.findings[["gene_set", "contrast"]].drop_duplicates()))
-        return found
+            return GroupComparison(
+                nothing, self.quantity, [Message("The groups cannot be compared.", message_of(error))]
+            )
+        # A set is compared in the contrasts in which it was found.
+        return found._replace(table=found.table.merge(self.findings.filter(["gene_set", "contrast"]).drop_duplicates()))
 
     @cached_property
     def compared_sets(self) -> list[pd.DataFrame]:
@@ -105,14 +102,15 @@ class Study:
     @cached_property
     def timeline(self) -> pd.DataFrame:
         """`get.timeline`, with `set_index`. It is empty unless there are several times after the reference."""
-        if has_timeline(self.result) and max(part.table("times")["time"].nunique() for part in self.result.parts) > 2:
+        if any(has_timeline(part) and part.visits["time"].nunique() > 2 for part in self.result.parts):
             return find_timeline(self.result, ALPHA)
         return pd.DataFrame()
 
-    def also_described(self, *, responses: bool) -> list[str]:
-        """Name the accessors whose numbers a report has, for its methods."""
-        used = {"timeline": len(self.timeline), "responses": responses, "across_groups": len(self.comparison.table)}
-        return [name for name, is_used in used.items() if is_used]
+    def methods(self, *, responses: bool) -> str:
+        """Return the methods, with those of the accessors whose numbers a report has. A line has no order of events."""
+        has_order = len(self.timeline) and not self.is_line
+        used = {"timeline": has_order, "responses": responses, "across_groups": len(self.comparison.table)}
+        return write_methods(self.result, [name for name, is_used in used.items() if is_used])
 
     @cached_property
     def results_with_highlights(self) -> pd.DataFrame:
@@ -134,11 +132,11 @@ class Study:
 
     def close_sets(self, row: Row) -> list[str]:
         """Name up to two of a highlight's similar sets that share most genes with it, since one name alone can mislead."""
-        part, own = self.result.at(row), self.findings[self.findings["gene_set"] == row["gene_set"]]
+        part, own = self.result.part_of(row), self.findings[self.findings["gene_set"] == row["gene_set"]]
         if "similar" not in own or (own := part.rows_of(own)).empty:
             return []
         names = [row["gene_set"], *own["similar"].iloc[0]]
-        sets = read_sets(part, pd.Index(part.table("results")["gene_set"]).get_indexer(names))
+        sets = read_sets(part, pd.Index(part.results["gene_set"]).get_indexer(names))
         shared = sets.overlaps(0)
         is_close = (2 * shared > np.minimum(sets.sizes, sets.sizes[0])) & (
             shared >= min(_FEWEST_SHARED, sets.sizes[0] / 2)
@@ -148,9 +146,9 @@ class Study:
 
 @contextmanager
 def open_study(adata: AnnData, key: str) -> Iterator[Study]:
-    """Read an analysis, and warn once if it is of other samples. The accessors would repeat that, so they are hushed."""
+    """Read an analysis, and warn once if it is of other samples. What the accessors would log is on the page."""
     with record_warnings() as changes:
         result = load_result(adata, key)
     since = warnings_table(changes)
-    with hushed(), holding(adata, result):
-        yield Study(adata, result, pd.concat([since, result.tables.get("warnings", since[:0]).astype(object)]))
+    with hushed():
+        yield Study(result, pd.concat([since, result.tables.get("warnings", since[:0]).astype(object)]))

@@ -1,15 +1,16 @@
 """The finding in plain sentences."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
 from .._result.across import DIFFERS, SHARED, UNCLEAR
-from .._result.sets import deciding_suffix, note_on_breadth
-from .._result.wording import Row, spell
+from .._result.between import Row
+from .._result.sets import note_on_breadth
 from .._stats.corrections import ALPHA
-from .._support.phrases import joined
+from .._support.phrases import joined, spell
 from ._story import tell_contrasts, tell_story
 from ._study import Study
 
@@ -35,29 +36,39 @@ def summarise_groups(study: Study) -> str:
             names = [name_of(rows.filter(["gene_set", "contrast"]).iloc[0].to_dict()) for rows in sets]
             more = [f"{len(names) - _MOST_NAMED:,} more"] if len(names) > _MOST_NAMED else []
             sentences.append(f"{lead}: {joined([*names[:_MOST_NAMED], *more])}.")
-            sentences.append(describe_comparison(study, sets[0], f"For {names[0]}, the" if len(names) > 1 else "The"))
+            sentences.append(describe_comparison(study, sets[0], names[0] if len(names) > 1 else "It"))
         else:
             what = "is clearly shared by" if verdict == SHARED else "clearly differs between"
             lacking.append(f"No finding {what} the levels of {groupby}.")
     if (table["verdict"] == UNCLEAR).any():
-        lacking.append(
-            "A set that is found in only some levels need not differ between them: the others may be noisier."
-        )
+        lacking.append("What is found in only some levels need not differ between them: the others may be noisier.")
     return " ".join(sentences + lacking)
 
 
-def describe_comparison(study: Study, rows: pd.DataFrame, start: str = "The") -> str:
+def name_compared(study: Study, rows: pd.DataFrame) -> str:
+    """Say what the changes in one set's rows of `get.across_groups` are."""
+    first = rows.iloc[0].to_dict()
+    return replace(study.result.part_of(first).quantity, origin=study.comparison.quantity.origin).header_of(first)
+
+
+def describe_comparison(study: Study, rows: pd.DataFrame, name: str = "It") -> str:
     """Say what one set's rows of `get.across_groups` show."""
-    first, scale = rows.iloc[0], study.words.scale
-    measure = start + study.words.measure(first.to_dict(), study.comparison.origin).removeprefix("the")
+    first, measure = rows.iloc[0], name_compared(study, rows)
+    measure = f"{measure}{',' * (',' in measure)}"
     if first["verdict"] == DIFFERS:
         # One group that differs also sets each of the rest apart from its own others, by less.
         row = rows.loc[rows["difference"][rows["padj_difference"] < ALPHA].abs().idxmax()]
         others = f"{row['change'] - row['difference']:+z.2f} in the {'others on average' if len(rows) > 2 else 'other'}"
         p = f"adjusted p = {spell_p(row['padj_difference'])}"
-        return f"{measure} is {row['change']:+z.2f} {scale} in {row['group']}, and {others} ({p} for the difference)."
-    mean = f"{first['mean_change']:+z.2f} {scale} on average (adjusted p of the mean = {spell_p(first['padj_mean'])})"
+        whose = "The" if name == "It" else f"For {name}, the"
+        return f"{whose} {measure} is {row['change']:+z.2f} in {row['group']}, and {others} ({p} for the difference)."
+    mean = f"{first['mean_change']:+z.2f} on average (adjusted p of the mean = {spell_p(first['padj_mean'])})"
     span = f"{rows['change'].min():+z.2f} to {rows['change'].max():+z.2f}"
+    if first["verdict"] == SHARED:
+        goes = study.quantity.goes(first.to_dict() | {"direction": "up" if first["mean_change"] > 0 else "down"})
+        measure = f"{name} {goes}: its {measure}"
+    else:
+        measure = f"The {measure}"
     return f"{measure} is {mean}. The {len(rows)} levels run from {span}, and none clearly differs from the others."
 
 
@@ -65,8 +76,8 @@ def _summarise_sets(study: Study) -> list[str]:
     rows = study.findings.to_dict("records")
     if rows and rows[0]["stands_out"]:
         return [" ".join(_best(study, rows)), " ".join(_counts(study))]
-    verb = "stands out" if study.result.is_competitive else f"clearly {study.words.verb(1)}"
-    sentences = [f"No {_unit(study)} {verb}.", " ".join(_counts(study))]
+    verb = "stands out" if study.result.is_competitive else f"clearly {study.quantity.claim(1)}"
+    sentences = [f"No {study.result.record.tested} {verb}.", " ".join(_counts(study))]
     if rows:
         misses = (f"{name_of(row)} ({name_deciding_p(study)} = {spell_p(deciding_p(study, row))})" for row in rows)
         caveat = "At most they are leads for another study, not findings."
@@ -107,7 +118,7 @@ def spell_p(pvalue: float) -> str:
 
 def deciding_p(study: Study, row: Row) -> float:
     """Return the adjusted p-value by which a row is a finding."""
-    return row[f"padj{deciding_suffix(study.result)}"]
+    return row[f"padj{study.result.deciding}"]
 
 
 def name_deciding_p(study: Study) -> str:
@@ -126,7 +137,7 @@ def _best(study: Study, rows: list[Any]) -> Iterator[str]:
     # The next sentence has its contrast.
     name = name_of({key: best[key] for key in ("gene_set", "group") if key in best})
     yield f"{name} {'stands out most' if study.result.is_competitive else 'has the strongest evidence'}."
-    if change := study.words.change(best):
+    if change := study.quantity.sentence(best):
         yield change
     if genes := best.get("leading_genes"):
         yield f"It is led by {joined(genes[:3])}."
@@ -136,20 +147,14 @@ def _best(study: Study, rows: list[Any]) -> Iterator[str]:
         yield f"Next {'come' if len(others) > 1 else 'comes'} {joined(map(name_of, others))}."
 
 
-def _unit(study: Study) -> str:
-    return study.result.record.feature if study.result.record.gene_wise else "gene set"
-
-
 def _counts(study: Study) -> Iterator[str]:
     results = study.results
     n_tested, n_changing = results["padj"].count(), int((results["padj"] < ALPHA).sum())
-    tested = f"{_unit(study)}{'' if n_tested == 1 else 's'} tested"
-    if kinds := [study.result.samples.groupby] * bool(study.result.groups) + ["contrast"] * (
-        len(study.result.contrasts) > 1
-    ):
+    tested = f"{study.result.record.tested}{'' if n_tested == 1 else 's'} tested"
+    if kinds := study.result.counted_in:
         tested += f" (counted once in each {joined(kinds)})"
     count = f"{n_changing:,}" if n_changing else "none clearly"
-    yield f"Of {n_tested:,} {tested}, {count} {study.words.verb(n_changing or 1)}, at an adjusted p-value below {ALPHA:g}."
+    yield f"Of {n_tested:,} {tested}, {count} {study.quantity.claim(n_changing or 1)}, at an adjusted p-value below {ALPHA:g}."
     if not n_changing:
         yield "That does not show that nothing happens: the study may be too small to tell."
     elif not study.result.is_competitive:

@@ -9,7 +9,11 @@ from pathlib import Path
 import pandas as pd
 from anndata import AnnData
 
-from .. import get
+from .._result.courses import find_courses, labelled_courses
+from .._result.highlights import labelled_highlights
+from .._result.responses import find_responses
+from .._result.sample_checks import find_sample_checks
+from .._result.tables import find_changes_of_genes
 from .._support.messages import warn
 from .._support.paths import as_path
 from .._support.workbook import pack
@@ -26,6 +30,7 @@ _COLUMNS = {
     "results": ("gene_set", "n_genes", "padj"),
     "time_courses": ("gene_set", "change", "ci_low"),
     "contrasts": ("gene_set", "change", "ci_low"),
+    "arm_courses": ("gene_set", "change", "ci_low"),
     "genes": ("gene", "mean", "variance"),
     "responses": ("gene_set", "subject", "change"),
     "sample_checks": ("sample", "own_likeness"),
@@ -111,34 +116,38 @@ def _earlier_tables(folder: Path, replaced: Collection[str]) -> list[Path]:
 
 
 def collect_tables(study: Study) -> dict[str, pd.DataFrame]:
-    """Return the tables that this analysis has, in the order of `_COLUMNS`."""
-    adata, key, result = study.adata, study.key, study.result
-    tables = {"results": study.results_with_highlights}
-    tables["genes"] = get.genes(adata, key=key).query("tested").drop(columns="tested")
+    """Return the tables that this analysis has, in the order of `_COLUMNS`. Those with changes name their `quantity`."""
+    result, comparison = study.result, study.comparison
+    tables = {"results": study.results_with_highlights, "genes": find_changes_of_genes(result)}
     about = [("Finding", sentence) for sentence in summarise(study)]
     about += [("Warning", message) for message in study.warnings["text"]]
     if study.has_highlights:
-        found = study.findings.query("stands_out")
+        found = labelled_highlights(result, study.findings.query("stands_out"))
         tables["highlights"] = found if result.is_competitive else found.drop(columns="stands_out")
     if len(study.timeline):
-        tables["timeline"] = result.public(study.timeline.drop(columns="set_index"))
+        tables["timeline"] = result.quantity.label(study.timeline)
     if len(result.groups) > 1:
-        about += [("Across groups", note) for note in study.comparison.notes]
-    if len(study.comparison.table):
-        tables["across_groups"] = result.public(study.comparison.table.drop(columns="set_index"))
+        about += [("Across groups", note) for note in comparison.notes]
+    if len(comparison.table):
+        tables["across_groups"] = comparison.quantity.label(comparison.table)
     if study.has_courses:
-        tables["contrasts" if result.contrasts else "time_courses"] = get.time_course(adata, key=key)
+        courses = labelled_courses(result, find_courses(result, None))
+        tables["time_courses" if "time" in courses else "contrasts"] = courses
+        about.append(("Courses", f"Their padj is the {courses.attrs['padj']}."))
+    if any(part.of_arms is not None for part in result.parts):
+        tables["arm_courses"] = labelled_courses(result, find_courses(result, None, by_arm=True), by_arm=True)
     if study.has_responses and len(tables.get("highlights", ())):
         try:
-            tables["responses"] = get.responses(adata, key=key)
+            tables["responses"] = find_responses(result, None)
         except ValueError as error:
             about.append(("No responses", str(error)))
-    if "sample_checks" in result.tables:
-        tables["sample_checks"] = get.sample_checks(adata, key=key)
+    if result.parts[0].checks is not None:
+        tables["sample_checks"] = find_sample_checks(result)
     if "calibration" in result.tables:
-        tables["calibration"] = result.table("calibration")
-    about.append(("Methods", get.methods(adata, key=key, also=study.also_described(responses="responses" in tables))))
+        tables["calibration"] = result.tables["calibration"]
+    about.append(("Methods", study.methods(responses="responses" in tables)))
     if command := shell_command(study):
         about.append(("Command", command))
     tables["about"] = pd.DataFrame([*about, ("Call", python_call(study))], columns=["topic", "text"])
-    return {name: tables[name] for name in _COLUMNS if name in tables}
+    ordered = {name: tables[name] for name in _COLUMNS if name in tables}
+    return {name: own.assign(quantity=own.attrs["quantity"]) if own.attrs else own for name, own in ordered.items()}

@@ -6,10 +6,13 @@ from typing import Any
 
 import pandas as pd
 
-from .. import get, pl
 from .._result.log_lines import describe_matching
 from .._result.model_wording import describe_models
-from .._result.wording import spell
+from .._result.sample_checks import find_sample_checks
+from .._support.phrases import spell
+from ..pl._diagnostics import draw_calibration, draw_mean_variance, draw_pvalue_histogram, draw_sample_weights
+from ..pl._samples import draw_samples
+from ..pl._subjects import draw_sample_checks
 from ._blocks import Figure, Table, draw
 from ._study import Study
 
@@ -43,7 +46,7 @@ def check_study(study: Study) -> list[Card]:
 
 
 def _design(study: Study) -> Iterator[Card]:
-    samples, question, groupby = study.result.table("samples"), study.result.question, study.result.samples.groupby
+    samples, question, groupby = study.result.samples.table.copy(), study.result.question, study.result.samples.groupby
     time_key, columns = ", ".join(question.time_keys), question.time_columns
     keys = {"cluster": question.unit.cluster_key, "condition": question.moderator.key, "group": groupby}
     if "subject" in samples and samples["subject"].nunique() <= _MOST_SUBJECTS:
@@ -68,14 +71,10 @@ def _design(study: Study) -> Iterator[Card]:
     facts += describe_models(study.result)
     if study.result.groups:
         facts.append(f"Each {groupby} has samples of its own, and is analysed on its own.")
-        skipped = study.result.tables["groups"].query("not tested")
-        facts += [f"{row.group} could not be tested. {row.reason}" for row in skipped.itertuples()]
-    if study.result.contrasts:
-        skipped = study.result.tables["comparisons"].query("not tested")
-        skipped = skipped[skipped["group"].isin(study.result.groups)] if study.result.groups else skipped
-        facts += [
-            f"{study.result.at(row).name} could not be tested. {row['reason']}" for row in skipped.to_dict("records")
-        ]
+    for row in study.result.attempts.query("not tested").to_dict("records"):
+        is_alone = row.get("group") in study.result.groups or "group" not in row  # otherwise its whole group failed
+        name = ", ".join(row[label] for label in ("group", "contrast")[: 1 + is_alone] if label in row)
+        facts += [fact] if (fact := f"{name} could not be tested. {row['reason']}") not in facts else []
     reading = "Check that this is the study that you ran. A time with few samples says little."
     yield Card("The design", reading, facts, table)
 
@@ -97,10 +96,10 @@ def _some(times: list[str]) -> str:
 
 
 def _samples(study: Study) -> Iterator[Card]:
-    if "sample_checks" not in study.result.tables:
+    if study.result.parts[0].checks is None:
         yield Card("Sample checks", "The samples were not checked, so swapped or poor ones would not show here.")
         return
-    checks = get.sample_checks(study.adata, key=study.key)
+    checks = find_sample_checks(study.result)
     flagged, table, figure = checks[checks["flag"] != ""], None, None
     facts = [f"Flagged: {len(flagged) or 'none'} of the {len(checks):,} samples."]
     if len(flagged):
@@ -114,7 +113,7 @@ def _samples(study: Study) -> Iterator[Card]:
         facts.append(f"{where} cannot be told apart by their expression, so a swap would not show.")
     if checks["identity_checked"].any():
         caption = "Each dot is a sample, and sound ones lie below the diagonal. Coloured ones are flagged, and named by sample."
-        figure = draw(study, pl.sample_checks, caption)
+        figure = draw(study.result, draw_sample_checks, caption)
     if flagged["flag"].isin(["identity", "sex"]).any():
         facts.append(
             "If the records show a swap, correct the sample sheet and have the analysis run again. If they cannot settle it, "
@@ -125,13 +124,13 @@ def _samples(study: Study) -> Iterator[Card]:
 
 
 def _components(study: Study) -> Iterator[Card]:
-    groups, sizes = study.result.groups, [len(part.table("samples")) for part in study.result.one_per_group]
+    groups, sizes = study.result.groups, [len(part.own_samples) for part in study.result.one_per_group]
     caption = f"Each dot is a sample, coloured by {study.result.question.time_keys[0]}."
     if len(groups) > _MOST_PANELS:
         groups = pd.Series(sizes, groups).nlargest(_MOST_PANELS).index.tolist()
         caption += f" These are the {_MOST_PANELS} groups with most samples."
     try:
-        figure = draw(study, pl.samples, caption, group=groups if len(groups) > 1 else None)
+        figure = draw(study.result.in_groups(groups if len(groups) > 1 else None), draw_samples, caption)
     except ValueError:  # the expression is gone or has changed, which the highlights say
         return
     reading = (
@@ -165,35 +164,23 @@ def _variance_shares(study: Study) -> Iterator[Card]:
 def _weights(study: Study) -> Iterator[Card]:
     if study.result.options.sample_weights:
         reading = "Noisy samples count less in the tests. Some spread is usual; one far below the rest may be faulty."
-        yield Card(
-            "Sample weights",
-            reading,
-            figure=draw(
-                study,
-                pl.sample_weights,
-                "Each dot is a sample. Orange ones are the noisiest, with under half the usual weight.",
-            ),
-        )
+        caption = "Each dot is a sample. Orange ones are the noisiest, with under half the usual weight."
+        yield Card("Sample weights", reading, figure=draw(study.result, draw_sample_weights, caption))
 
 
 def _variance(study: Study) -> Iterator[Card]:
     trend = "the orange line" if len(study.result.groups) < 2 else "each group's line"
     reading = "Weakly expressed genes are usually noisier. The line should run through the middle of the cloud."
-    yield Card(
-        "Mean and variance",
-        reading,
-        figure=draw(
-            study, pl.mean_variance, f"Each dot is a tested {study.result.record.feature}, and {trend} is their trend."
-        ),
-    )
+    caption = f"Each dot is a tested {study.result.record.feature}, and {trend} is their trend."
+    yield Card("Mean and variance", reading, figure=draw(study.result, draw_mean_variance, caption))
 
 
 def _pvalues(study: Study) -> Iterator[Card]:
     reading = (
         "A peak at the left is real change, and in a strong study holds nearly everything. Flat bars mean no change. A hump "
-        "elsewhere, among hundreds of sets, hints at something that the model lacks, such as a batch."
+        f"elsewhere, among hundreds of {study.result.record.tested}s, hints at something that the model lacks, such as a batch."
     )
-    figure = draw(study, pl.pvalue_histogram, "The p-values for change, before any adjustment.")
+    figure = draw(study.result, draw_pvalue_histogram, "The p-values for change, before any adjustment.")
     yield Card("The p-value histogram", reading, figure=figure)
 
 
@@ -201,26 +188,25 @@ def _genes(study: Study) -> Iterator[Card]:
     result, results = study.result, study.results
     facts = list(describe_matching(result))
     for part in result.one_per_group:
-        tested, where = part.table("genes")["tested"], "" if part.group is None else f" in {part.group}"
+        tested, where = part.genes["tested"], "" if part.group is None else f" in {part.group}"
         facts.append(f"Of the {len(tested):,} genes in the data, {tested.sum():,} were tested{where}.")
+    reading = "Genes that are hardly expressed, or that do not vary, are not tested."
     if not study.result.record.gene_wise:
         share = (results["n_genes"] / results["n_genes_given"])[results["pval"].notna()].median()
         n_untested = results["pval"].isna().sum()
         verdict = next(words for least, words in _COVERAGE.items() if share >= least)
         facts.append(f"A typical tested set keeps {share:.0%} of its genes. {verdict} Sets not tested: {n_untested:,}.")
-    reading = (
-        "No study has all of the sets' genes, since many are not expressed. What matters is how much of a set is left."
-    )
+        reading = "No study has all of the sets' genes, since many are not expressed. What matters is how much is left."
     yield Card("Genes matched", reading, facts)
 
 
 def _calibration(study: Study) -> Iterator[Card]:
     if "calibration" in study.result.tables:
-        rates = study.result.table("calibration")
+        rates = study.result.tables["calibration"]
         reading = (
             "The analysis was repeated with shuffled labels, where nothing truly changes. The measured rate of false "
             "positives should lie on the dashed line, or below it."
         )
-        figure = draw(study, pl.calibration, "False positives on these data.")
+        figure = draw(study.result, draw_calibration, "False positives on these data.")
         facts = [*dict.fromkeys(rates.get("verdict", ())), f"Shuffling cannot detect {rates['cannot_detect'][0]}."]
         yield Card("Calibration", reading, facts, figure=figure)

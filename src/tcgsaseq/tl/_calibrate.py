@@ -88,16 +88,18 @@ def calibrate(
         check_level("alpha", level)
     check_writable(adata, copy=False)
     result = load_result(adata, key, check_samples=False)
-    samples, collection = recall_samples(adata, result), recall_collection(adata, result)
+    samples, collection = recall_samples(result), recall_collection(result)
     for part in result.one_per_group:  # a few genes show whether the values are still those that were tested
-        recall_expression(adata, part, part.table("genes").query("tested").index[:50].to_numpy())
-    background = recall_background(adata, result)
+        recall_expression(part, part.genes.query("tested").index[:50].to_numpy())
+    background = recall_background(result)
     generator, bar = np.random.default_rng(read_seed(rng)), Progress(enabled=progress)
     all_levels = np.concatenate([levels, _PLOTTED_LEVELS])
 
     options = replace(result.options, check_samples=False)
-    largest = max(result.parts, key=lambda part: len(part.table("samples")))
-    tested = [(part.question.comparison, part.decisions.within_subjects) for part in result.of(largest.group).parts]
+    largest = max(result.parts, key=lambda part: len(part.own_samples))
+    tested = [
+        (part.question.comparison, part.decisions.within_subjects) for part in result.narrowed(largest.group).parts
+    ]
     likeness = Likeness(samples, largest.group, tested)
     suffixes = ["", "_competitive"] if result.is_competitive else [""]
 

@@ -7,7 +7,7 @@ import pandas as pd
 from anndata import AnnData, ImplicitModificationWarning
 
 from .._result.recall import recall_expression
-from .._result.sets import display_names, named_rows, numbered_results, read_sets
+from .._result.sets import display_names, named_rows, read_sets
 from .._result.storage import load_result
 from .._support.containers import check_writable, storable_names, target
 from .._support.messages import ignoring, logger
@@ -59,13 +59,13 @@ def score_sets(
     """
     check_writable(adata, copy=copy)
     result = load_result(adata, key, check_samples=False)
-    tested = numbered_results(result).dropna(subset="pval").drop_duplicates("set_index").sort_values("set_index")
+    tested = result.results.dropna(subset="pval").drop_duplicates("set_index").sort_values("set_index")
     rows = (tested if gene_sets is None else named_rows(result, tested, gene_sets))["set_index"].to_numpy()
     require_memory(2 * adata.n_obs * len(rows), f"Scoring {len(rows):,} sets", "Name fewer, with gene_sets.")
     scores = np.full((adata.n_obs, len(rows)), np.nan)
     for part in result.one_per_group:
         genes, sets = read_sets(part, rows).compact()
-        samples, values = recall_expression(adata, part, genes)
+        samples, values = recall_expression(part, genes)
         scores[samples.table.index] = sets.signed_means(values - np.nanmean(values, axis=1, keepdims=True)).T
     names = display_names(result)[rows]
     columns = storable_names(names)

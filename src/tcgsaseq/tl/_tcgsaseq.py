@@ -24,7 +24,7 @@ from .._pipeline.subject_ids import check_subject_ids
 from .._result.fingerprints import take_fingerprints
 from .._result.log_lines import closing_line, describe_matching
 from .._result.model_wording import describe_models
-from .._result.result import PROPORTIONS, Record
+from .._result.part import PROPORTIONS, Record
 from .._result.storage import load_result, store_result, warnings_table, weights_key
 from .._sets.background import name_background, read_background
 from .._sets.collection import GeneSets, read_collection

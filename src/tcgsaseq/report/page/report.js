@@ -8,6 +8,7 @@ const PNG_SCALE = 300 / 96; // 300 dots to the inch
 
 const byId = (id) => document.getElementById(id);
 const data = JSON.parse(byId("data").textContent);
+const areSets = data.tested === "gene set";
 const allRows = data.sets.map((_, row) => row);
 const view = { rows: allRows, matches: new Map(), byName: false, column: null, descending: false, length: FIRST_ROWS };
 
@@ -53,7 +54,7 @@ function search() {
   view.matches = new Map(useNames ? [] : byGene.map((row) => [row, held(row).join(", ")]));
   view.matchedBy = !words.length ? "" : useNames ? "name" : "gene";
 
-  const other = useNames ? `${byGene.length} that hold the gene` : `${byName.length} that have it in their names`;
+  const other = useNames ? `${byGene.length} that ${areSets ? "hold" : "are"} the gene` : `${byName.length} that have it in their names`;
   byId("by-name").hidden = !(hasGenes && byGene.length && byName.length);
   byId("by-name").textContent = `Show the ${other} instead`;
   byId("gene-facts").replaceChildren();
@@ -73,13 +74,13 @@ function isTested(gene, row) {
 }
 
 function describeGene(gene, isChosen) {
-  const words = data.gene_words;
   return data.of_genes.flatMap((part, k) => {
     if (part.sizes[gene] === null || !isChosen(data.parts[k])) return [];
-    const [where, time] = [data.parts[k].name && ` in ${data.parts[k].name}`, part.names[part.times[gene]]];
-    const size = `${spell(part.sizes[gene], part.errors.length ? "signed" : "number")} ${words.scale}`;
+    const where = data.parts[k].name && ` in ${data.parts[k].name}`;
+    const [before, after] = part.words[part.places[gene]];
+    const size = spell(part.sizes[gene], part.errors.length ? "signed" : "number");
     const error = part.errors.length ? ` (standard error ${spell(part.errors[gene], "number")})` : "";
-    return `${data.genes[gene][0]}${where}: ${words.size} ${size}${error}${time ? ` ${words.time} ${time}` : ""}.`;
+    return `${data.genes[gene][0]}${where}: ${before} ${size}${error}${after}.`;
   });
 }
 
@@ -118,7 +119,7 @@ function addElement(parent, tag, text) {
 function notesOn(row) {
   const [head, genes] = [data.values.highlight?.[row], view.matches.get(row)];
   const roles = { itself: data.finding, similar: `Similar to ${head}`, "explained with others": "Explained by several better sets together" };
-  return [data.values.description?.[row], roles[data.values.relation?.[row]], genes && `Has ${genes}`].filter(Boolean);
+  return [data.values.description?.[row], roles[data.values.relation?.[row]], areSets && genes && `Has ${genes}`].filter(Boolean);
 }
 
 function tableRow(row) {
@@ -143,7 +144,7 @@ function show() {
   byId("more").hidden = shown.length === view.rows.length;
   if (!shown.length) byId("count").textContent = "Nothing matches. A gene is found by its whole name, if it was tested.";
   else if (view.rows === allRows) byId("count").textContent = `Showing ${nShown} of ${nAll}.`;
-  else byId("count").textContent = `Showing ${nShown} of the ${nFound} that ${view.matchedBy === "gene" ? "hold the gene" : "match"}, out of ${nAll}.`;
+  else byId("count").textContent = `Showing ${nShown} of the ${nFound} that ${areSets && view.matchedBy === "gene" ? "hold the gene" : "match"}, out of ${nAll}.`;
 }
 
 function sortBy(header) {
@@ -173,10 +174,11 @@ function csvCell(value) {
 function saveCsv() {
   const names = data.columns.map((column) => column.name);
   const match = (row) => (view.matchedBy ? [view.matchedBy, view.matches.get(row) ?? ""] : []);
-  const header = [...names, ...(view.matchedBy ? ["matched_by", "matched_genes"] : [])];
-  const rows = [header, ...sortedRows().map((row) => [...names.map((name) => data.values[name][row]), ...match(row)])];
+  const titles = names.map((name) => (name === "gene_set" ? data.tested.replace(" ", "_") : name));
+  const header = [...titles, "quantity", ...(view.matchedBy ? ["matched_by", "matched_genes"] : [])];
+  const rows = [header, ...sortedRows().map((row) => [...names.map((name) => data.values[name][row]), data.quantity, ...match(row)])];
   const text = rows.map((cells) => `${cells.map(csvCell).join(",")}\r\n`).join("");
-  save(new Blob(["\ufeff", text], { type: "text/csv" }), "gene_sets.csv");
+  save(new Blob(["\ufeff", text], { type: "text/csv" }), `${data.tested.replace(" ", "_")}s.csv`);
 }
 
 function saveFigure(figure, format) {

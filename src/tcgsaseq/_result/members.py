@@ -1,19 +1,19 @@
 """The genes that a plot draws, and which way the tables say that they go."""
 
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from .._result.genes import find_genes, find_rows
-from .._result.peaks import describe_sets
-from .._result.result import Result
-from .._result.sets import require_tested, set_members, set_name, set_names, tested_rows
 from .._stats.arrays import Array
 from .._stats.estimates.peaks import AGREEING_SHARE
 from .._support.phrases import as_text, joined
-from ._panels import choose_parts
+from .genes import find_genes, find_rows
+from .part import Part
+from .peaks import describe_sets
+from .result import Result
+from .sets import require_in_some, set_members, set_name, set_names, tested_rows
 
 Genes = str | Iterable[str]
 """The name of a set or of one gene, or a list of genes."""
@@ -47,46 +47,44 @@ class Members(NamedTuple):
         )
 
 
-def in_best_contrast(result: Result, genes: Genes, group: Any) -> Result:
-    """Narrow a result that has several contrasts to the one with most evidence for a set, in the groups that are asked for."""
-    if not result.contrasts or result.contrast is not None:
-        return result
-    shown = result if group is None else result.among(choose_parts(result, group))
-    table = shown.table("results").dropna(subset="pval")
-    if not pd.api.types.is_list_like(genes) and len(own := table[table["gene_set"] == set_name(result, genes)]):
+def best_parts(result: Result, genes: Genes) -> list[Part]:
+    """Return a part for each group that is asked for. Of several contrasts, it is that with most evidence for a set."""
+    table = result.results.dropna(subset="pval")
+    if not pd.api.types.is_list_like(genes) and len(
+        own := table[table["gene_set"] == set_name(result.parts[0], genes)]
+    ):
         table = own.sort_values("pval", kind="stable")
-    return result.of_contrast(table["contrast"].iloc[0])
+    return result.narrowed(contrast=table.iloc[0].get("contrast")).panels()
 
 
-def read_genes(parts: list[Result], genes: Genes) -> tuple[str, list[Members]]:
+def read_genes(parts: list[Part], genes: Genes) -> tuple[str, list[Members]]:
     """Return a title, and each group's members. Some group must have tested some."""
     if pd.api.types.is_list_like(genes):
         return _of_list(parts, list(dict.fromkeys(map(as_text, genes))))
     name = set_name(parts[0], genes)
     if name in set_names(parts[0]) or not any(len(find_rows(part, [name]).dropna()) for part in parts):
-        found = [_of_set(part, name) for part in parts]
-        require_tested(parts[0], name, "gene_set", tested=any(len(members.rows) for members in found))
-        return name, found
+        require_in_some(parts, name)
+        return name, [_of_set(part, name) for part in parts]
     return _of_list(parts, [name])
 
 
-def _changes(result: Result, rows: Array) -> Array:
-    return result.table("genes")["log2_change"].to_numpy()[rows]
+def _changes(part: Part, rows: Array) -> Array:
+    return part.genes["log2_change"].to_numpy()[rows]
 
 
-def _of_set(result: Result, name: str) -> Members:
-    if not len(places := tested_rows(result, name)):
+def _of_set(part: Part, name: str) -> Members:
+    if not len(places := tested_rows(part, name)):
         return Members(places, places, places)
-    members, described = set_members(result, name), describe_sets(result, places)
+    members, described = set_members(part, name), describe_sets(part, places)
     ranks = pd.Index(described.leading.genes).unique().get_indexer(members["gene_index"])
     members = members.iloc[np.argsort(np.where(ranks < 0, len(members), ranks), kind="stable")]
     rows = members["gene_index"].to_numpy()
     signs = members["sign"].to_numpy() if "sign" in members else np.ones(len(rows))
     has_direction = described.table["direction"].isin(["up", "down"]).all()
-    return Members(rows, signs, _changes(result, rows), has_direction, len(described.leading.genes))
+    return Members(rows, signs, _changes(part, rows), has_direction, len(described.leading.genes))
 
 
-def _of_list(parts: list[Result], names: list[str]) -> tuple[str, list[Members]]:
+def _of_list(parts: list[Part], names: list[str]) -> tuple[str, list[Members]]:
     found = find_genes(parts, names, of_sets="A list holds genes; plot sets one at a time.")
     members = []
     for part, (_, column) in zip(parts, found.items(), strict=True):
@@ -96,3 +94,14 @@ def _of_list(parts: list[Result], names: list[str]) -> tuple[str, list[Members]]
     if len(shown) > _MOST_IN_TITLE:
         shown = [*shown[: _MOST_IN_TITLE - 1], f"{len(shown) - _MOST_IN_TITLE + 1} more"]
     return joined(shown), members
+
+
+def take_turns(members: list[Members], n_genes: int | None) -> Array:
+    """Return the rows of `var` to show. The groups take turns to name their next best gene."""
+    table = pd.concat(pd.DataFrame({"row": own.rows, "change": own.changes}) for own in members).sort_index(
+        kind="stable"
+    )
+    rows = table["row"].unique()[:n_genes]
+    if n_genes is None:
+        return rows
+    return rows[np.argsort(table.groupby("row")["change"].sum()[rows].to_numpy() <= 0, kind="stable")]

@@ -4,18 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from anndata import AnnData
 
 from .._columns.lookup import as_labels, get_column, indicators
 from .._design.courses import MOST_TIME_POINTS
 from .._design.samples import Samples
-from .._result.recall import recall_estimate_weights, recall_expression
-from .._result.result import Result
-from .._stats.arrays import Array, ratio
-from .._stats.model.subjects import Subjects
+from .._stats.arrays import Array, ratio, spread
+from .._stats.estimates.samples import adjust_values
 from .._support.containers import get_frame
 from .._support.phrases import as_text
-from ._style import label
+from .part import Part
+from .recall import recall_estimate_weights, recall_expression
 
 _TIME_BINS = 6
 
@@ -32,12 +30,11 @@ class Profiles:
     ticks: dict[float, str]
     """The name of each time point."""
     is_factor: bool
-    time_key: str
     condition_key: str | None
     tested: Samples
     """The same samples, as the analysis coded them."""
-    start_arm: str
-    """The arm that all are measured from; empty if each is measured from its own start."""
+    start: str
+    """What the changes are measured from, in words."""
 
     @property
     def is_binned(self) -> bool:
@@ -45,25 +42,18 @@ class Profiles:
         return not self.samples["x"].equals(self.samples["point"])
 
 
-def read_profiles(
-    adata: AnnData,
-    result: Result,
-    members: Array,
-    condition_key: str | None,
-    *,
-    in_log2: bool = False,
-) -> Profiles:
+def read_profiles(part: Part, members: Array, condition_key: str | None, *, in_log2: bool = False) -> Profiles:
     """Find the genes at some rows of `var` in the AnnData, and remove what covariates and subjects explain."""
-    samples, values = recall_expression(adata, result, members)
-    table, question, decisions = samples.table, result.question, result.decisions
+    samples, values = recall_expression(part, members)
+    table, question, decisions = samples.table, part.question, part.decisions
     arms = question.moderator.arms(table)
     if condition_key is not None:
-        column = get_column(get_frame(adata, "obs").iloc[table.index], condition_key, "condition_key")
+        column = get_column(get_frame(part.adata, "obs").iloc[table.index], condition_key, "condition_key")
         condition = as_labels(column.cat.as_ordered() if isinstance(column.dtype, pd.CategoricalDtype) else column)
     else:
         condition = arms
     x, point, ticks = _time_axis(table["time_0"])
-    within = decisions.within_subjects
+    within, subjects = decisions.within_subjects, question.unit.subjects(table)
     # Time is fitted freely, so that a covariate that drifts with it takes no more than its own part.
     cells = indicators(pd.Categorical(pd.factorize(point)[0] * len(condition.categories) + condition.codes))
     weights = recall_estimate_weights(samples)
@@ -77,8 +67,9 @@ def read_profiles(
         }
     )
     # The subjects' own levels absorb any difference between arms, so each arm is then centred on its own.
-    absorbed = within and drawn.groupby(question.unit.subjects(table).codes)["condition"].nunique().max() == 1
-    values = _adjust(values, samples, weights, cells, np.asarray(condition.codes) * absorbed, within=within)
+    absorbed = within and drawn.groupby(subjects.codes)["condition"].nunique().max() == 1
+    centred_in = np.asarray(condition.codes) * absorbed
+    values = adjust_values(values, subjects, samples.covariates, weights, cells, centred_in, within=within)
     if "baseline" in table and condition_key in (None, question.moderator.key) and not absorbed:
         shared = np.flatnonzero(table["baseline"])  # every arm starts from these samples
         copies = [
@@ -96,17 +87,10 @@ def read_profiles(
     from_one_arm = (question.comparison.compares_levels or is_unsampled) and start_apart
     values, drawn["origin"] = _from_reference(values, drawn, start, by_arm=absorbed, from_one_arm=from_one_arm)
     is_factor = isinstance(table["time_0"].dtype, pd.CategoricalDtype)
-    split_by = condition_key or question.moderator.key
-    return Profiles(
-        values,
-        drawn,
-        ticks,
-        is_factor,
-        question.time_keys[0],
-        split_by,
-        samples,
-        _first_arm(drawn) if from_one_arm else "",
-    )
+    starts = drawn["point"][drawn["origin"]].unique()
+    words = "each arm's start" if len(starts) > 1 else part.quantity.time(ticks[starts[0]])
+    words += f" in {_first_arm(drawn)}" if from_one_arm else ""
+    return Profiles(values, drawn, ticks, is_factor, condition_key or question.moderator.key, samples, words)
 
 
 def weighted_means(values: Array, weights: Array | pd.Series) -> Array:
@@ -165,32 +149,11 @@ def _time_axis(time: pd.Series) -> tuple[Array, Array, dict[float, str]]:
     return time.to_numpy(), bins["centre"].to_numpy()[codes], ticks
 
 
-def _adjust(values: Array, samples: Samples, weights: Array, cells: Array, arms: Array, *, within: bool) -> Array:
-    """Subtract the fitted covariates and subject levels, and keep the time course, centred within `arms`."""
-    subjects, covariates = samples.question.unit.subjects(samples.table), samples.covariates
-    # Small covariates make the shortest solution give the time course whatever the two share.
-    design = np.vstack([cells, 1e-3 * ratio(covariates, covariates.std(axis=1, keepdims=True))])
-    out = np.full(values.shape, np.nan)
-    patterns, which = np.unique(~np.isnan(values), axis=0, return_inverse=True)
-    for k, seen in enumerate(patterns):
-        genes, own = np.ix_(which.ravel() == k, seen), weights[seen]
-        blocks = Subjects(np.unique(subjects.codes[seen] * within, return_counts=True)[1])
-        y, columns = (
-            v - blocks.spread(blocks.sum(v * own) / blocks.sum(own)) for v in (values[genes], design[:, seen])
-        )
-        coefficients = np.linalg.lstsq((columns * np.sqrt(own)).T, (y * np.sqrt(own)).T, rcond=1e-9)[0].T
-        course = coefficients[:, : len(cells)] @ cells[:, seen]
-        for arm in np.unique(arms[seen]):
-            course[:, arms[seen] == arm] -= course[:, arms[seen] == arm].mean(axis=1, keepdims=True)
-        out[genes] = y - coefficients @ columns + course
-    return out
-
-
-def name_scale(profiles: Profiles, unit: str) -> str:
-    """Say what the values are changes from."""
-    starts = profiles.samples["point"][profiles.samples["origin"]].unique()
-    if len(starts) > 1:
-        return f"{unit} change\nfrom each arm's start"
-    name = label(profiles.ticks[starts[0]], 16, 1)
-    name = name if profiles.is_factor else f"{label(profiles.time_key, 16, 1)} {name}"
-    return f"{unit} change\nfrom {name}" + (f" in {label(profiles.start_arm, 16, 1)}" if profiles.start_arm else "")
+def read_means(
+    part: Part, rows: Array, is_tested: Array, condition_key: str | None
+) -> tuple[Profiles, pd.DataFrame] | None:
+    """Return one group's profiles, and the means (conditions and times, rows); None if it tested none of the genes."""
+    if not is_tested.any():
+        return None
+    profiles = read_profiles(part, rows[is_tested], condition_key)
+    return profiles, means_by(spread(profiles.values, is_tested, len(rows)), profiles.samples, ["condition", "point"])
