@@ -84,6 +84,10 @@ class Comparison:
         """The contrasts that are each tested on their own; none for the whole course."""
         return ()
 
+    def as_argument(self) -> str | dict[str, dict[Cell | str, float]] | None:
+        """Return the value of `contrasts` that asks for it."""
+        return None
+
     def tested(
         self, table: pd.DataFrame, courses: Sequence[Course], moderator: Moderator, subjects: Subjects
     ) -> Tested:
@@ -158,6 +162,13 @@ class Cells(Comparison):
     def contrasts(self) -> tuple[Contrast, ...]:
         """Its members."""
         return self.members
+
+    def as_argument(self) -> str | dict[str, dict[Cell | str, float]]:
+        """Return its word, or else each contrast's weights."""
+        return self.rule or {
+            contrast.name: {cell if len(cell) > 1 else cell[0]: weight for cell, weight in contrast.weights.items()}
+            for contrast in self.members
+        }
 
     def tested(
         self, table: pd.DataFrame, courses: Sequence[Course], moderator: Moderator, subjects: Subjects

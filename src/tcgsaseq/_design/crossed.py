@@ -14,6 +14,7 @@ from .._stats.estimates.effects import Contrasts
 from .._support.messages import Argument, UntestableError
 from .._support.phrases import listing
 from .moderators import Arms, between_levels
+from .units import Unit
 
 
 def name_arm(levels: tuple[str, ...]) -> str:
@@ -101,6 +102,13 @@ class Crossed(Arms):
         by_factor = zip(levels, self.levels, self.share_baseline, strict=True)
         rows = [(own == level) & (later | (not shares)) for own, known, shares in by_factor for level in known[1:]]
         return np.array([row for row in rows if row.any()], dtype=float).reshape(-1, len(table))
+
+    def n_between(self, table: pd.DataFrame, unit: Unit) -> int:
+        """Count the pairs of levels but one, of the factors in which most subjects have only one level."""
+        later = table[after_baseline(table)]
+        levels = pd.DataFrame(self.levels_of(later))
+        is_between = levels.groupby(later[unit.name].to_numpy()).nunique().median() == 1
+        return int(levels.nunique()[is_between].prod()) - 1
 
     def _between(self, table: pd.DataFrame) -> Contrasts:
         first, second = (between_levels(len(rest)) for rest in self._others(table))

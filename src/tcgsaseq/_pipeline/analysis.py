@@ -16,10 +16,12 @@ from .._sets.collection import Collection
 from .._stats.arrays import Array, Map
 from .._stats.corrections import adjust
 from .._stats.estimates.outliers import equal_but_for_outliers
+from .._stats.model.linear import Model
 from .._stats.sets import Sets
 from .._support.messages import Argument, Message, UntestableError, logger, message_of, warn_of_design
 from .._support.options import Options
 from .._support.resources import require_memory
+from .arms import arm_tables
 from .cautions import caution_design, caution_filter, caution_groups, caution_hidden_genes, caution_samples
 from .change_tests import ChangeTest
 from .composition import check_composition
@@ -56,6 +58,8 @@ class Analysis:
     """The columns of `obs` by which samples may share their noise, as codes; None not to look for that."""
     shares: dict[str, pd.DataFrame] = field(default_factory=dict)
     """Each pseudobulk's shares of the finer labels of its cells."""
+    reports_arms: bool = True
+    """Whether each arm's own course is estimated too, which no p-value needs."""
 
     def fit_to_data(self, samples: Samples) -> Samples:
         """Return the samples with the course and the covariates that the data call for."""
@@ -102,6 +106,10 @@ class Analysis:
             tables["members"] = members_table(data, sets, self.collection.names)
         else:
             tables = self._test(data, sets, plan.line)
+        if self.reports_arms:
+            absorb = (plan.within_subjects or plan.whole).models.within.absorbed
+            thinned = partial(self._thinned, rows, is_paired=absorb)
+            tables |= arm_tables(data, self._within_limits(sets, data.design), thinned, absorb=absorb)
         tables["samples"] = samples_table(data)
         if self.groupings is not None:
             tables["variance_shares"] = check_groupings(data, plan.of_all_tested, self.groupings.iloc[rows])
@@ -155,10 +163,12 @@ class Analysis:
             warn_of_depth(fold, harmless_depth(expression, model), design, where, is_corrected=False)
             return expression
         is_paired = all(models.within.absorbed and models.summaries is None for _, models in plan.tested)
-        rows = design.samples.table.index.to_numpy()
-        expression = thin(expression, model, rows, self.source, self.test.seed, is_paired=is_paired)
+        expression = self._thinned(design.samples.table.index.to_numpy(), expression, model, is_paired=is_paired)
         warn_of_depth(fold, expression.thinned_to, design, where, is_corrected=True)
         return expression
+
+    def _thinned(self, rows: Array, expression: Expression, model: Model, *, is_paired: bool) -> Expression:
+        return thin(expression, model, rows, self.source, self.test.seed, is_paired=is_paired)
 
     def _of_contrast(self, whole: Prepared, sets: Sets, planned: Planned) -> Tables:
         """Test one contrast, in the genes whose missing values do not hide it.

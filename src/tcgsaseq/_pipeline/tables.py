@@ -7,6 +7,7 @@ import pandas as pd
 
 from .._sets.collection import Collection
 from .._stats.arrays import Array, spread
+from .._stats.estimates.courses import Courses
 from .._stats.sets import Sets
 from .change_tests import Inference
 from .decisions import decide
@@ -30,7 +31,7 @@ def set_columns(collection: Collection, sizes: Array) -> dict[str, Array]:
 
 @dataclass(frozen=True)
 class Findings:
-    """All that was found in one group. Each method returns the stored table of its name."""
+    """All that was found in one group. Each method returns what is stored under its name."""
 
     data: Prepared
     collection: Collection
@@ -46,7 +47,7 @@ class Findings:
         """Return the tables of the findings. `sizes` counts the tested genes of every set of the collection."""
         tables = {"results": self.results(sizes), "genes": self.genes(), "trend": self.trend()}
         tables |= {"terms": self.terms(), "times": self.times()}
-        tables |= {"courses": self.courses(), "gene_courses": self.gene_courses(), "decisions": self.decisions()}
+        tables |= self.courses() | {"decisions": self.decisions()}
         if not self._is_contrast:  # the contrasts share one table, and their shares follow from the genes' scores
             members = members_table(self.data, self.data.sets, self.collection.names[self.chosen])
             members.insert(2, "share", self.inference.shares)
@@ -72,7 +73,7 @@ class Findings:
     def genes(self) -> pd.DataFrame:
         """Return a row for each gene of the AnnData."""
         trend, effects, names = self.data.weights.trend, self.estimates.effects, self.data.var_names
-        columns = {"mean": trend.means, "variance": trend.variances}
+        columns = {"mean": trend.means, "variance": self.estimates.variances, "variance_for_weights": trend.variances}
         columns |= {"log2_change": effects.change, "log2_change_se": effects.change_se} | self.inference.genes
         if self._is_contrast:  # its one coefficient is the change
             columns["score"] = self.inference.totals[:, 0]
@@ -106,17 +107,13 @@ class Findings:
         contrasts = {f"contrast_{k}": column for k, column in enumerate(tested.changes.T)}
         return tested.points.assign(is_reference=~tested.changes.any(axis=1)).join(pd.DataFrame(contrasts))
 
-    def courses(self) -> pd.DataFrame:
-        """Return a row for each tested set and each row of `times`."""
-        n_genes = (self.data.sets.matrix @ (~np.isnan(self.estimates.genes.change) * 1.0)).astype(int)
-        columns = self.estimates.sets._asdict() | {"n_genes": n_genes} | self.standing.set_courses
-        return by_time("set_index", np.flatnonzero(self.chosen), np.arange(n_genes.shape[1]), columns)
-
-    def gene_courses(self) -> pd.DataFrame:
-        """Return a row for each tested gene and each row of `times` but the reference."""
-        later = np.flatnonzero(self.data.design.tested.changes.any(axis=1))
-        columns = self.estimates.genes._asdict() | self.standing.gene_courses
-        return by_time("gene_index", self.data.expression.genes, later, columns)
+    def courses(self) -> Tables:
+        """Return `courses` and `gene_courses`, with what the competitive test adds to them."""
+        estimates, standing = self.estimates, self.standing
+        later = np.asarray(self.data.design.tested.changes.any(axis=1))
+        return course_tables(
+            self.data, self.chosen, later, estimates.genes, estimates.sets, standing.gene_courses, standing.set_courses
+        )
 
     def decisions(self) -> pd.DataFrame:
         """Return the group's one row of decisions."""
@@ -165,6 +162,25 @@ def members_table(data: Prepared, sets: Sets, names: Array) -> pd.DataFrame:
     labels = pd.Categorical.from_codes(codes[sets.owners], pd.Index(distinct, dtype=object))
     columns = {"gene_set": labels, "gene_index": data.expression.genes[sets.genes]}
     return pd.DataFrame(columns | ({} if sets.signs is None else {"sign": sets.signs}))
+
+
+def course_tables(
+    data: Prepared,
+    chosen: Array,
+    later: Array,
+    genes: Courses,
+    sets: Courses,
+    of_genes: dict[str, Array] | None = None,
+    of_sets: dict[str, Array] | None = None,
+) -> Tables:
+    """Return a row for each `chosen` set at each point, and for each tested gene at each `later` one, with any more columns."""
+    n_genes = (data.sets.matrix @ (~np.isnan(genes.change) * 1.0)).astype(int)
+    of_sets = sets._asdict() | {"n_genes": n_genes} | (of_sets or {})
+    of_genes = genes._asdict() | (of_genes or {})
+    return {
+        "courses": by_time("set_index", np.flatnonzero(chosen), np.arange(len(later)), of_sets),
+        "gene_courses": by_time("gene_index", data.expression.genes, np.flatnonzero(later), of_genes),
+    }
 
 
 def by_time(index_name: str, rows: Array, points: Array, columns: dict[str, Array]) -> pd.DataFrame:

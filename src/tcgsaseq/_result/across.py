@@ -114,13 +114,9 @@ def _compare(schedule: Schedule, units: pd.Series) -> pd.DataFrame:
         parts.append(_test(Combination(some, [group.null for group in groups]), compared[part], n_choices))
     table = pd.concat(parts, ignore_index=True)
     of_row, of_group = np.divmod(np.arange(len(table)), len(groups))
-    labels = points.iloc[table.pop("point")].reset_index(drop=True)
+    labels = schedule.label(points.iloc[table.pop("point")].reset_index(drop=True))
     labels.insert(0, "gene_set", schedule.parts[0].results["gene_set"].to_numpy()[rows[of_row]])
     labels.insert(1, "group", np.array([part.group for part in schedule.parts], dtype=object)[of_group])
-    if (contrast := schedule.parts[0].contrast) is not None:
-        labels = labels.drop(columns="time").assign(contrast=contrast)
-    elif any(part.origin != schedule.origin for part in schedule.parts):
-        labels["from_time"] = schedule.origin
     return labels.assign(n_genes=sets.sizes[of_row], set_index=rows[of_row]).join(table)[compared.ravel()]
 
 

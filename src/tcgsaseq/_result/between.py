@@ -11,8 +11,8 @@ from .._design.crossed import Crossed, name_arm
 Row = Mapping[Any, Any]
 """A row of the highlights, of the timeline or of the results."""
 
-_SIZEABLE = 0.25
-"""A judgement: two arms are said to go opposite ways if the smaller change has this share of the larger."""
+_SIZEABLE = 0.2
+"""A judgement: two arms are said to go opposite ways if even the smaller change is this large, in log2."""
 _SIGN = {"up": "more positive", "down": "more negative"}
 
 
@@ -108,7 +108,7 @@ class BetweenArms(Between):
                 return f"is {'higher' if is_up else 'lower'} in {arm} than in {self.reference}"
             return f"has a {_SIGN[row['direction']]} change in {arm} than in {self.reference}"
         larger, smaller = sorted((own, other), key=abs, reverse=True)
-        if -smaller / larger >= _SIZEABLE:
+        if smaller * larger < 0 and abs(smaller) >= _SIZEABLE:
             return f"{'rises' if is_up else 'falls'} in {arm} and {'falls' if is_up else 'rises'} in {self.reference}"
         how = "more" if is_up == (larger > 0) else "less"
         return f"{'rises' if larger > 0 else 'falls'} {how} in {arm} than in {self.reference}"

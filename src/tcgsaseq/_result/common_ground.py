@@ -30,6 +30,14 @@ class Schedule(NamedTuple):
     courses: tuple[Course, ...]
     """The analysis's courses, set to measure from that origin and to report at those times."""
 
+    def label(self, points: pd.DataFrame) -> pd.DataFrame:
+        """Say which contrast some points are of, or from which time they are measured if that is not every group's own."""
+        if (contrast := self.parts[0].contrast) is not None:
+            return points.drop(columns="time").assign(contrast=contrast)
+        return (
+            points.assign(from_time=self.origin) if any(part.origin != self.origin for part in self.parts) else points
+        )
+
 
 def common_schedules(result: Result, time: Any) -> list[Schedule]:
     """Return the one schedule of the whole course, or one for each contrast that was tested in several groups."""

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .._stats.arrays import Array
-from .._stats.corrections import adjust
+from .._stats.corrections import adjust, adjust_together
 from .._stats.estimates.courses import Courses
 from .._support.messages import Argument, value_error
 from .part import ARM_COURSES, GENE_COURSES, PART_LABELS, SET_COURSES, Changes, Part, remembered
@@ -63,13 +63,9 @@ def find_gene_courses(result: Result, rows: Array, *, by_arm: bool = False) -> p
 @remembered
 def _adjusted_for_genes(whole: Result, *, by_arm: bool) -> dict[Part | str | None, Array]:
     """Return the adjusted p-values (genes, points) of each part, or `by_arm` of each group."""
-    pvalues = {part: changes.genes.pvalues() for part, changes in _changes_of(whole, by_arm=by_arm).items()}
-    adjusted = adjust(np.concatenate([own.ravel() for own in pvalues.values()]), whole.options.corr_method)
-    pieces = np.split(adjusted, np.cumsum([own.size for own in pvalues.values()])[:-1])
-    return {
-        part.group if by_arm else part: piece.reshape(own.shape)
-        for (part, own), piece in zip(pvalues.items(), pieces, strict=True)
-    }
+    changes = _changes_of(whole, by_arm=by_arm)
+    adjusted = adjust_together([own.genes.pvalues() for own in changes.values()], whole.options.corr_method)
+    return {part.group if by_arm else part: own for part, own in zip(changes, adjusted, strict=True)}
 
 
 def _changes_of(result: Result, *, by_arm: bool) -> dict[Part, Changes]:

@@ -1,10 +1,9 @@
 """The genes of a stored analysis: finding them by name, and their own p-values."""
 
-import numpy as np
 import pandas as pd
 
 from .._stats.arrays import Array
-from .._stats.corrections import adjust
+from .._stats.corrections import adjust_together
 from .._support.messages import UnknownNameError, warn
 from .._support.phrases import listing
 from .part import Part, remembered
@@ -22,8 +21,8 @@ def corrected_genes(result: Result, part: Part) -> pd.DataFrame:
 
 @remembered
 def _adjusted(whole: Result) -> dict[Part, Array]:
-    adjusted = adjust(np.concatenate([part.genes["pval"] for part in whole.parts]), whole.options.corr_method)
-    return dict(zip(whole.parts, np.split(adjusted, len(whole.parts)), strict=True))
+    adjusted = adjust_together([part.genes["pval"].to_numpy() for part in whole.parts], whole.options.corr_method)
+    return dict(zip(whole.parts, adjusted, strict=True))
 
 
 def find_rows(part: Part, names: list[str]) -> pd.Series:

@@ -12,7 +12,7 @@ from .courses import find_courses
 from .part import PART_LABELS, SET_COURSES, Part, remembered
 from .peaks import Described, describe_sets, member_scores
 from .result import Result, stack_tables
-from .sets import read_sets
+from .sets import by_pvalue, rank_passing, read_sets
 from .timeline import N_LEADERS, Moments, has_timeline, passing_moments, read_moments
 
 N_NEAREST = 3
@@ -33,11 +33,8 @@ def find_highlights(result: Result, alpha: float, min_rows: int = 0) -> pd.DataF
         raise ValueError("Highlights are gene sets, and this analysis tested single genes. See tg.get.results(adata).")
     results, suffix = result.results, result.deciding
     results = results.assign(**{name: np.nan for name in ("padj_competitive", "enrichment") if name not in results})
-    by_enrichment = bool(results["enrichment"].count())
-    passing = _by_pvalue(results[results[f"padj{suffix}"] < alpha], suffix)
-    if by_enrichment:
-        passing = passing.sort_values("enrichment", ascending=False, kind="stable")
-    parts = [_folded(part, part.rows_of(passing), alpha, by_scores=by_enrichment) for part in result.parts]
+    passing = rank_passing(results, suffix, alpha)
+    parts = [_folded(part, part.rows_of(passing), suffix, alpha) for part in result.parts]
     table = _in_order(parts, passing).assign(stands_out=True)
     if len(table) < min_rows:
         misses = nearest_misses(result, results, table, alpha, min_rows - len(table))
@@ -56,7 +53,7 @@ def nearest_misses(
 ) -> pd.DataFrame:
     """Return the numbered `results` that come nearest to `alpha`, less those that repeat each other or the `shown` ones."""
     suffix = result.deciding
-    misses = _by_pvalue(results[results[f"padj{suffix}"] >= alpha], suffix)
+    misses = by_pvalue(results[results[f"padj{suffix}"] >= alpha], suffix)
     if suffix and "enrichment" in misses:
         ahead = misses["enrichment"].where(misses["pval_competitive"] < _PROMISING, -np.inf)
         misses = misses.iloc[np.argsort(-ahead.to_numpy(), kind="stable")]
@@ -69,27 +66,22 @@ def nearest_misses(
     return _in_order(parts, misses)[:n_rows] if parts else misses.assign(similar=None, explained=None)
 
 
-def _by_pvalue(results: pd.DataFrame, suffix: str) -> pd.DataFrame:
-    ties = "enrichment" if "enrichment" in results and results["enrichment"].count() else "effect"
-    return results.sort_values([f"pval{suffix}", ties], ascending=[True, False], kind="stable")
-
-
 def _in_order(parts: list[pd.DataFrame], ranked: pd.DataFrame) -> pd.DataFrame:
     """Put the groups' rows back in the order that they have in `ranked`."""
     table = stack_tables(parts)
     return table.iloc[np.argsort(ranked.index.get_indexer(table.index))]
 
 
-def _folded(part: Part, ranked: pd.DataFrame, alpha: float, *, by_scores: bool) -> pd.DataFrame:
+def _folded(part: Part, ranked: pd.DataFrame, deciding: str, alpha: float) -> pd.DataFrame:
     """Return one part's highlights, from its ranked significant sets."""
     rows = ranked["set_index"].to_numpy()
     described = describe_sets(part, rows)
     table, leads = _joined(part, ranked, described), None
     if has_timeline(part):
-        moments = passing_moments(part, alpha)
+        moments = passing_moments(part, deciding, alpha)
         leads = np.isin(rows, moments.rows[[k for _, k in moments.leaders(N_LEADERS)]])
-        table = _with_onsets(table.sort_values("set_index"), moments).loc[table.index]
-    scores = member_scores(part, described.sets, rows) if by_scores else None
+        table = _with_onsets(table, moments)
+    scores = member_scores(part, described.sets, rows) if ranked["enrichment"].count() else None
     folding = group_redundant_sets(
         described.sets, described.leading, scores, tells_story=described.tells_story, kept=leads
     )

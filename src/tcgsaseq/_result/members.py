@@ -27,7 +27,7 @@ class Members(NamedTuple):
     """Their rows of `var`."""
     signs: Array
     changes: Array
-    """Their `log2_change` in the table of genes."""
+    """Their changes at the set's peak; of a list, their largest."""
     has_direction: bool = False
     """Whether the tables call the set "up" or "down"."""
     n_leading: int = 0
@@ -35,7 +35,7 @@ class Members(NamedTuple):
 
     @property
     def ways(self) -> Array:
-        """1 for the genes that `frac_up` counts as rising, -1 for those that fall, and 0 where that is not known."""
+        """1 for the genes that rise, allowing for their signs, -1 for those that fall, and 0 where that is not known."""
         return np.where(np.isnan(self.changes), 0, np.where(self.changes * self.signs > 0, 1, -1))
 
     @property
@@ -68,20 +68,16 @@ def read_genes(parts: list[Part], genes: Genes) -> tuple[str, list[Members]]:
     return _of_list(parts, [name])
 
 
-def _changes(part: Part, rows: Array) -> Array:
-    return part.genes["log2_change"].to_numpy()[rows]
-
-
 def _of_set(part: Part, name: str) -> Members:
     if not len(places := tested_rows(part, name)):
         return Members(places, places, places)
     members, described = set_members(part, name), describe_sets(part, places)
     ranks = pd.Index(described.leading.genes).unique().get_indexer(members["gene_index"])
     members = members.iloc[np.argsort(np.where(ranks < 0, len(members), ranks), kind="stable")]
-    rows = members["gene_index"].to_numpy()
-    signs = members["sign"].to_numpy() if "sign" in members else np.ones(len(rows))
+    rows, sets = members["gene_index"].to_numpy(), described.sets
+    own = pd.Index(sets.genes).get_indexer(rows)
     has_direction = described.table["direction"].isin(["up", "down"]).all()
-    return Members(rows, signs, _changes(part, rows), has_direction, len(described.leading.genes))
+    return Members(rows, sets.signed.data[own], described.changes[own], has_direction, len(described.leading.genes))
 
 
 def _of_list(parts: list[Part], names: list[str]) -> tuple[str, list[Members]]:
@@ -89,7 +85,7 @@ def _of_list(parts: list[Part], names: list[str]) -> tuple[str, list[Members]]:
     members = []
     for part, (_, column) in zip(parts, found.items(), strict=True):
         rows = column.dropna().unique().astype(int)
-        members.append(Members(rows, np.ones(len(rows)), _changes(part, rows)))
+        members.append(Members(rows, np.ones(len(rows)), part.genes["log2_change"].to_numpy()[rows]))
     shown = found.index.tolist()
     if len(shown) > _MOST_IN_TITLE:
         shown = [*shown[: _MOST_IN_TITLE - 1], f"{len(shown) - _MOST_IN_TITLE + 1} more"]

@@ -53,7 +53,8 @@ _COMPARISONS = {
 _ALSO = {
     "timeline": (
         "To describe the order of events, the significant sets were ranked at each time by the enrichment of their genes' "
-        "changes then, passing over those that showed no clear change then or that repeated a better set."
+        "changes then, passing over those that showed no clear change then or that repeated a better set. The best set, and "
+        "any that was listed after its peak, was also listed at its peak."
     ),
     "across_groups": (
         "To compare the levels, {change}, at a time that all covered."
@@ -307,21 +308,22 @@ def _estimates(result: Result) -> Iterator[str]:
     if result.options.weights_layer is not None:
         sentence += ", apart from the weights that we supplied"
     yield f"{sentence}."
+    if any(part.of_arms is not None for part in result.parts):
+        yield "Each arm's own change was fitted likewise, with errors from the scatter within that arm."
 
 
 def _correction(result: Result) -> Iterator[str]:
     name, everything, results = result.options.corr_method, result.whole.results, result.results
     over = f"all {everything['pval'].count():,} tests"
     if result.counted_in:
-        over += f", one in each {joined(result.counted_in)},"
+        over += (
+            f" of all {joined(['levels'] * bool(result.groups) + ['contrasts'] * (len(result.contrasts) > 1))} together"
+        )
     n_found = (results["padj"] < ALPHA).sum()
     count = f"{n_found:,}" if n_found else f"no {result.record.tested}"
     found = f"{count} {result.quantity.claim(n_found, past=True)}"
     if result.is_competitive:
-        over = (
-            over.removesuffix(",")
-            + f", and likewise over the {everything['pval_competitive'].count():,} competitive ones,"
-        )
+        over += f", and likewise over the {everything['pval_competitive'].count():,} competitive ones,"
         n_out = (results["padj_competitive"] < ALPHA).sum()
         found += f", and {f'{n_out:,}' if n_out else 'none'} stood out"
     where = "" if result.group is None else f" in {result.group}"

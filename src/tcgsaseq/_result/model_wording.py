@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 
 import numpy as np
+import pandas as pd
 
 from .._design.comparisons import Cells, Contrast
 from .._design.courses import CHOSEN_SPLINE_DF, Curve, Rhythm
@@ -21,7 +22,8 @@ _CURVES = {"polynomial": "a polynomial of degree {}", "spline": "a natural cubic
 
 def describe_models(result: Result) -> list[str]:
     """Return the sentences that say which time course, adjustments and units were used, for the log, methods and report."""
-    by_sentence = zip(*map(_describe_model, result.parts), strict=True)
+    samples = pd.concat(part.own_samples for part in result.one_per_group)
+    by_sentence = zip(*(_describe_model(part, samples) for part in result.parts), strict=True)
     return [sentence for forms in by_sentence for sentence in once_or_by_group(result, forms)]
 
 
@@ -37,32 +39,17 @@ def once_or_by_group(result: Result, forms: Iterable[str]) -> Iterator[str]:
         yield text if len(where) == len(places) else f"{text.removesuffix('.')} (in {joined(where)})."
 
 
-def _describe_model(part: Part) -> list[str]:
+def _describe_model(part: Part, of_all: pd.DataFrame) -> list[str]:
     """Return the sentences on one group's time course, adjustments and units. Those that do not apply are empty."""
-    courses = [_course(part, k) for k in range(len(part.question.courses))]
-    others = (
-        _shared_course,
-        _adjustments,
-        _factors,
-        _missed_adjustments,
-        _intercepts,
-        _clusters,
-        _parts,
-        _depth,
-        _background,
-    )
+    courses = [_course(part, k, of_all) for k in range(len(part.question.courses))]
     fitted = f"Reported changes are points on the fitted {part.quantity.fitted}." * bool(part.quantity.fitted)
-    return [
-        *courses,
-        fitted,
-        _contrasts(part) or _moderator(part),
-        _without_outcome(part),
-        *(sentence(part) for sentence in others),
-    ]
+    of_question = (_contrasts, _moderator, _without_outcome, _shared_course)
+    of_samples = (_adjustments, _factors, _missed_adjustments, _intercepts, _clusters, _parts, _depth, _background)
+    return [*courses, _why_this_course(part), fitted, *(sentence(part) for sentence in of_question + of_samples)]
 
 
-def _course(part: Part, k: int) -> str:
-    """Return the sentence of the methods on one group's tested column k."""
+def _course(part: Part, k: int, of_all: pd.DataFrame) -> str:
+    """Return the sentence of the methods on one group's tested column k. A curve's range is that `of_all` groups' samples."""
     course, decisions, more = part.question.courses[k], part.decisions, ""
     times = part.own_samples[f"time_{k}"].drop_duplicates().sort_values()
     if course.is_factor:
@@ -74,9 +61,7 @@ def _course(part: Part, k: int) -> str:
     else:
         df = course.df if isinstance(course, Curve) else min(CHOSEN_SPLINE_DF, len(times) - 1)
         shape = _CURVES.get(course.name, "a linear trend").format(df)
-        shape += f" from {times.min():g} to {times.max():g}"
-    if decisions.data_chose_basis:
-        more = _why_this_course(part)
+        shape += f" from {of_all[f'time_{k}'].min():g} to {of_all[f'time_{k}'].max():g}"
     if course.unit:
         shape += f" ({course.unit})"
     if decisions.baseline_end and not part.question.comparison.of_cells:
@@ -91,22 +76,26 @@ def _course(part: Part, k: int) -> str:
 def _why_this_course(part: Part) -> str:
     decisions, where = part.decisions, ", over all levels," if part.group else ""
     test = f"(moderated F tests, at a false discovery rate of {GENE_FDR:.0%})"
+    if not decisions.data_chose_basis:
+        return ""
     if decisions.with_line:
         return (
-            " Each time had a mean of its own. For power against a steady trend a straight line was tested too, and the two "
+            "Each time had a mean of its own. For power against a steady trend a straight line was tested too, and the two "
             f"p-values were joined by Simes' rule (Simes 1986), with {LINE_SHARE:.0%} of the weight on the line."
         )
     if decisions.basis[0] == "linear":
-        return f" The line was kept because fewer than {FEWEST_DISCOVERIES} genes{where} departed from it {test}."
+        return f"The line was kept because fewer than {FEWEST_DISCOVERIES} genes{where} departed from it {test}."
     if decisions.n_departing < FEWEST_DISCOVERIES:
         return ""
     start = "Each time had a mean of its own, and" if decisions.basis[0] == "factor" else "This was chosen because"
-    return f" {start} {decisions.n_departing:,} genes{where} departed from a straight line {test}."
+    return f"{start} {decisions.n_departing:,} genes{where} departed from a straight line {test}."
 
 
 def _moderator(part: Part) -> str:
     """Say what was tested, beside time."""
     moderator, decisions = part.question.moderator, part.decisions
+    if part.question.comparison.of_cells:  # the contrasts name it
+        return ""
     start = f"We tested {'its' if len(decisions.basis) == 1 else 'their'}"
     shared = ", from a baseline that they share" if decisions.baseline_end else ""
     if isinstance(moderator, Crossed):

@@ -123,6 +123,11 @@ class Changes:
     share_above: Array | None = None
     """(genes, points), for that test: the share of similar genes that rise more."""
 
+    @property
+    def n_arms(self) -> int:
+        """How many arms each time has a point for."""
+        return self.points["condition"].nunique() if "condition" in self.points else 1
+
     @cached_property
     def later(self) -> "Changes":
         """The same without the reference time. The points keep their numbers as their index."""

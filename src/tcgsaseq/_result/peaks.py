@@ -40,6 +40,8 @@ class Described:
     sets: Sets
     leading: Sets
     """Their leading genes, the strongest first."""
+    changes: Array
+    """(members,): each gene's change at its set's peak, which makes it a rising or a falling one. In a rhythm, its largest."""
     peaks: Peaks | None = None
     """None for a rhythm."""
     tells_story: Callable[[int], Array] | None = None
@@ -52,23 +54,25 @@ def describe_sets(part: Part, rows: Array) -> Described:
     if (rhythm := part.question.rhythm) is not None:
         return _describe_rhythms(part, rhythm, sets, rows)
     peaks, means = part.find_peaks(part, sets, rows), part.changes.later.sets.change[rows]
-    table = describe_points(part, rows, peaks.points, peaks.ways, peaks.both_ways)
+    table = describe_points(part, rows, peaks, np.arange(len(rows)), peaks.points)
     table = table.rename(columns={"time": "peak_time", "change": "peak_change"})
     table = table.where(pd.Series(~np.isnan(means).all(axis=1)), axis=0)  # missing values hide the whole course
     entries = peaks.order[peaks.leading]
     leading = Sets(sets.genes[entries], np.bincount(sets.owners[entries], minlength=len(rows)), sets.n_genes)
     stories = None if GENE_COURSES in part.lacks else _Stories(part, sets, rows, peaks).alike
-    return Described(table, sets, leading, peaks, stories)
+    changes = part.changes.later.genes.change[sets.genes, peaks.points[sets.owners]]
+    return Described(table, sets, leading, changes, peaks, stories)
 
 
-def describe_points(part: Part, rows: Array, points: Array, ways: Array, both_ways: Array | None) -> pd.DataFrame:
-    """Return the time, the direction and the change of some sets, each at one of the later points."""
-    later = part.changes.later
+def describe_points(part: Part, rows: Array, peaks: Peaks, places: Array, points: Array) -> pd.DataFrame:
+    """Return the time, the direction and the change of the sets at some `places` among `rows`, each at one later point."""
+    later, rows, ways = part.changes.later, rows[places], peaks.directions[places, points]
     table = later.points.iloc[points].reset_index(drop=True)
     table["direction"] = pd.Series(ways).map(DIRECTIONS).astype(object)
     table["change"] = later.sets.change[rows, points]
-    if both_ways is not None:
-        table["mixed_reason"] = np.where(ways != 0, "", np.where(both_ways, BOTH_WAYS, TOO_LITTLE)).astype(object)
+    if peaks.both_ways is not None:
+        reasons = np.where(peaks.both_ways[places, points], BOTH_WAYS, TOO_LITTLE)
+        table["mixed_reason"] = np.where(ways != 0, "", reasons).astype(object)
     if type(between := part.quantity.between) is BetweenArms and (arms := part.of_arms) is not None:
         # The difference alone does not say whether the one arm rose or the other fell.
         own = pd.MultiIndex.from_frame(arms.points[["time", "condition"]])
@@ -91,10 +95,9 @@ class _Stories:
     def _courses(self) -> tuple[Array, Array]:
         """(sets, points) each: where a set is near its peak, and the way in which its mean clearly goes, or 0."""
         later = self.part.changes.later
-        times, genes, means = later.points, later.genes, later.sets.take(self.rows)
-        n_arms = times["condition"].nunique() if "condition" in times else 1
+        means = later.sets.take(self.rows)
         clear_ways = np.where(means.pvalues() < ALPHA, np.sign(means.change), 0)
-        return near_peaks(self.sets, genes, means.change, self.peaks, n_arms), clear_ways
+        return near_peaks(self.sets, later.genes, means.change, self.peaks, later.n_arms), clear_ways
 
     def alike(self, k: int) -> Array:
         """Mark the sets that are near their peaks at set k's and it at theirs, with neither clearly going against the other."""
@@ -133,14 +136,12 @@ def _describe_rhythms(part: Part, rhythm: Rhythm, sets: Sets, rows: Array) -> De
     if "condition" in times:
         table["condition"] = arms.unique()[best]
     leading = [found[arm].leading.genes[found[arm].leading.span(k)] for k, arm in enumerate(best)]
-    sizes = np.array(list(map(len, leading)), dtype=int)
+    leaders = Sets(np.concatenate([sets.genes[:0], *leading]), np.array(list(map(len, leading)), int), sets.n_genes)
 
     def tells_story(k: int) -> Array:
         return ~(np.abs((phases - phases[k] + 0.5) % 1 - 0.5) > _NEAR_PHASE)  # a set without a phase contradicts none
 
-    return Described(
-        table, sets, Sets(np.concatenate([sets.genes[:0], *leading]), sizes, sets.n_genes), None, tells_story
-    )
+    return Described(table, sets, leaders, part.genes["log2_change"].to_numpy()[sets.genes], None, tells_story)
 
 
 def find_set_peaks(part: Part, sets: Sets, rows: Array) -> Peaks:

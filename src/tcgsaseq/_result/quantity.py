@@ -121,6 +121,19 @@ class Quantity:
         return f", on a fitted {self.fitted}" if self.fitted else ""
 
     @property
+    def series(self) -> str:
+        """What a result's changes are called together."""
+        return "contrasts" if self.contrast else "time courses"
+
+    @property
+    def topic(self) -> str:
+        """What was asked, to follow "Gene sets" in a title."""
+        time, moderator = ", ".join(self.question.time_keys), self.question.moderator.key
+        if self.contrast:
+            return f"in contrasts of {joined(filter(None, [moderator, time]))}"
+        return f"over {time}" if moderator is None else f"over {time}, by {moderator}"
+
+    @property
     def start(self) -> str:
         """The time that changes are measured from."""
         return "each level's first time" if self.origin is None else self.time(self.origin)

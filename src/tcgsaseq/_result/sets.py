@@ -111,3 +111,15 @@ def note_on_breadth(results: pd.DataFrame) -> str:
     if adjusted.count() < _FEWEST_FOR_BREADTH or 3 * (adjusted < ALPHA).sum() <= adjusted.count():
         return ""
     return "That is over a third, so the response is broad: go by the sets that stand out most."
+
+
+def by_pvalue(results: pd.DataFrame, deciding: str) -> pd.DataFrame:
+    """Sort some results by the p-value with this suffix, and ties by their size."""
+    ties = "enrichment" if "enrichment" in results and results["enrichment"].count() else "effect"
+    return results.sort_values([f"pval{deciding}", ties], ascending=[True, False], kind="stable")
+
+
+def rank_passing(results: pd.DataFrame, deciding: str, alpha: float) -> pd.DataFrame:
+    """Return the results that pass `alpha`, the best first: by their enrichment, or without one by their p-values."""
+    passing = by_pvalue(results[results[f"padj{deciding}"] < alpha], deciding)
+    return passing.sort_values("enrichment", ascending=False, kind="stable") if "enrichment" in passing else passing

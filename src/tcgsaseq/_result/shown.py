@@ -11,10 +11,10 @@ from .._stats.standing_out.redundancy import group_redundant_sets
 from .courses import find_courses
 from .highlights import N_NEAREST, find_highlights
 from .members import Members
-from .part import SET_COURSES, Part
+from .part import GENE_COURSES, SET_COURSES, Part
 from .peaks import describe_sets
 from .result import Result
-from .sets import display_names, in_order_of
+from .sets import display_names, in_order_of, read_sets
 
 WAYS = {"rising": 1, "falling": -1}
 
@@ -24,8 +24,10 @@ class Rows(NamedTuple):
 
     table: pd.DataFrame
     """Their rows of `get.time_course`, under distinct names, with `rising` and `falling`: the mean change of those genes
-    where the set is mixed, and NaN elsewhere. `n_rising` and `n_falling` count them. A change that is clear is `marked`."""
+    where the set is mixed, and NaN elsewhere. `n_rising` and `n_falling` count them."""
     title: str
+    marks: str
+    """What sets the rows that are `marked` apart."""
     are_misses: bool = False
 
 
@@ -43,7 +45,11 @@ def choose_rows(
     table = table.assign(marked=table["padj"] < alpha, **dict.fromkeys([*WAYS, *(f"n_{way}" for way in WAYS)], np.nan))
     if not by_arm:
         table = pd.concat(_split(part, rows.copy(), alpha) for part, rows in result.split(table)).loc[table.index]
-    return Rows(table, title, are_misses)
+    has_directions = not (by_arm or result.question.rhythm or GENE_COURSES in result.lacks)
+    if has_directions:
+        table["marked"] = pd.concat(_has_direction(part, rows, alpha) for part, rows in result.split(table))
+    marks = "significant, and up or down then" if has_directions else f"adjusted p < {alpha:g}"
+    return Rows(table, title, marks, are_misses)
 
 
 def default_sets(result: Result, n_sets: int, alpha: float) -> tuple[pd.DataFrame, str, bool]:
@@ -65,20 +71,27 @@ def default_sets(result: Result, n_sets: int, alpha: float) -> tuple[pd.DataFram
     return nearest, f"{words[1]} at {alpha:g}.\nThese come nearest, and are not significant", True
 
 
+def _has_direction(part: Part, table: pd.DataFrame, alpha: float) -> pd.Series:
+    """Mark the rows in which a significant set goes one way, by the rule of the highlights and the timeline."""
+    places, rows = pd.factorize(table["set_index"].to_numpy())
+    points = part.changes.later.points.index.get_indexer(table["time_index"])
+    directions = part.find_peaks(part, read_sets(part, rows), rows).directions[places, points]
+    is_significant = (part.results.filter(["padj", "padj_competitive"]) < alpha).any(axis=1).to_numpy()
+    return is_significant[table["set_index"]] & (directions != 0) & ~table["is_reference"]
+
+
 def _split(part: Part, table: pd.DataFrame, alpha: float) -> pd.DataFrame:
     """Fill in the courses of the rising and the falling genes of a part's sets that change in no one way."""
     rows = table["set_index"].unique()
     rows = rows[part.results["padj"].to_numpy()[rows] < alpha]
     described, changes = describe_sets(part, rows), part.changes.genes.change
-    largest = part.genes["log2_change"].to_numpy()
     ways, peaks = described.table["direction"], described.table["peak_change"]
     for k in np.flatnonzero((ways == "mixed") | ((ways == "rhythmic") & peaks.isna())).tolist():
-        genes, own = described.sets.genes[described.sets.span(k)], table["set_index"] == rows[k]
-        signs = described.sets.signed.data[described.sets.span(k)]
-        members = Members(genes, signs, largest[genes])
+        span, own = described.sets.span(k), table["set_index"] == rows[k]
+        members = Members(described.sets.genes[span], described.sets.signed.data[span], described.changes[span])
         if set(WAYS.values()) <= set(members.ways):
             for way, sign in WAYS.items():
-                chosen = pd.DataFrame(changes[genes] * signs[:, None])[members.ways == sign]
+                chosen = pd.DataFrame(changes[members.rows] * members.signs[:, None])[members.ways == sign]
                 table.loc[own, way] = chosen.mean().to_numpy()[table["time_index"][own]]
                 table.loc[own, f"n_{way}"] = len(chosen)
     return table

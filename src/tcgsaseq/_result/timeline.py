@@ -7,17 +7,18 @@ import pandas as pd
 
 from .._stats.arrays import Array
 from .._stats.estimates.courses import Courses
+from .._stats.estimates.peaks import Peaks
 from .._stats.sets import Sets
 from .._stats.standing_out.levels import Levels
 from .._stats.standing_out.timeline import Moment, describe_moment, find_leaders, find_onsets, leading_genes
-from .part import GENE_COURSES, Part, remembered
+from .part import GENE_COURSES, Changes, Part, remembered
 from .peaks import describe_points
 from .result import Result, stack_tables
-from .sets import read_sets
+from .sets import rank_passing, read_sets
 
 _COLUMNS = (
-    "time gene_set enrichment direction change leading_genes mixed_reason condition condition_change versus_change group "
-    "set_index has_signs"
+    "time gene_set enrichment direction change leading_genes mixed_reason peak_time condition condition_change "
+    "versus_change group set_index has_signs"
 )
 N_LEADERS = 3
 """How many sets lead a time by default. These are always highlights."""
@@ -29,14 +30,12 @@ class Moments:
 
     rows: Array
     """The sets' rows in the group's results."""
-    points: pd.DataFrame
-    """`time`, and `condition` if arms are compared, indexed by their rows in `times`."""
+    later: Changes
     sets: Sets
     """Their genes, as places among the `tested` ones."""
     tested: Array
     """The rows of `var` that were tested, and belong to the background."""
-    changes: Array
-    """(sets, points): their mean changes."""
+    peaks: Peaks
     at: list[Moment]
 
     @property
@@ -46,15 +45,16 @@ class Moments:
 
     def onsets(self, arms: pd.Series | None = None) -> pd.Series:
         """Return the time at which each set sets in, in its own one of the `arms` if they are given; NaN if it never does."""
+        points = self.later.points
         enrichments, is_clear = self.enrichments, np.column_stack([moment.is_clear for moment in self.at])
         if arms is not None:
-            enrichments = np.where(arms.to_numpy()[:, None] == self.points["condition"].to_numpy(), enrichments, np.nan)
+            enrichments = np.where(arms.to_numpy()[:, None] == points["condition"].to_numpy(), enrichments, np.nan)
         first = find_onsets(enrichments, is_clear)
-        return self.points["time"].iloc[first].reset_index(drop=True).where(first >= 0)
+        return points["time"].iloc[first].reset_index(drop=True).where(first >= 0)
 
     def leaders(self, most: int) -> list[tuple[int, int]]:
         """Return the point and the set of each row of the timeline."""
-        return [(point, k) for point, moment in enumerate(self.at) for k in find_leaders(self.sets, moment, most)]
+        return find_leaders(self.sets, self.at, self.peaks.points, self.later.n_arms, most)
 
 
 def has_timeline(part: Part) -> bool:
@@ -66,25 +66,25 @@ def has_timeline(part: Part) -> bool:
 def read_moments(part: Part, rows: Array) -> Moments:
     """Score a part's tested sets at these rows, at each time."""
     later, sets, table = part.changes.later, read_sets(part, rows), part.genes
-    points, genes, means = later.points, later.genes, later.sets.take(rows)
+    peaks, means = part.find_peaks(part, sets, rows), later.sets.take(rows)
     tested = np.flatnonzero(table.get("in_background", table["tested"]))
     sets = Sets(np.searchsorted(tested, sets.genes), sets.sizes, len(tested), sets.signs)
     levels, moments = Levels(table["mean"].to_numpy()[tested]), []
-    for k in range(len(points)):
-        of_genes = Courses(*(values[tested, k] for values in genes))
+    for k in range(len(later.points)):
+        of_genes = Courses(*(values[tested, k] for values in later.genes))
         of_sets = Courses(*(values[:, k] for values in means))
-        moment = describe_moment(sets, of_genes, of_sets, levels)
+        moment = describe_moment(sets, of_genes, of_sets, peaks.directions[:, k], levels)
         if later.enrichment is not None:  # as for the enrichment over all times, the trajectory says which kinds count
             mixed = moment.enrichment if part.options.trajectory == "both" else np.nan
             moment = moment._replace(enrichment=np.fmax(later.enrichment[rows, k], mixed))
         moments.append(moment)
-    return Moments(rows, points, sets, tested, means.change, moments)
+    return Moments(rows, later, sets, tested, peaks, moments)
 
 
 @remembered
-def passing_moments(part: Part, alpha: float) -> Moments:
-    """Return the moments of a part's sets that pass `alpha`."""
-    return read_moments(part, np.flatnonzero(part.results[f"padj{part.deciding}"] < alpha))
+def passing_moments(part: Part, deciding: str, alpha: float) -> Moments:
+    """Return the moments of a part's sets that pass `alpha`, the best first."""
+    return read_moments(part, rank_passing(part.results, deciding, alpha)["set_index"].to_numpy())
 
 
 def find_timeline(result: Result, alpha: float, n_top: int = N_LEADERS) -> pd.DataFrame:
@@ -101,7 +101,9 @@ def find_timeline(result: Result, alpha: float, n_top: int = N_LEADERS) -> pd.Da
             "A timeline is of the whole course, and this analysis tested contrasts. See tg.get.highlights(adata) for what "
             "stands out in each, or test again without contrasts."
         )
-    table = stack_tables([_of_group(part, alpha, n_top) for part in result.parts])
+    table = stack_tables(
+        [_of_group(part, passing_moments(part, result.deciding, alpha), n_top) for part in result.parts]
+    )
     table = table.assign(place=pd.Index(times_in_order(result)).get_indexer(table["time"]))
     return table.sort_values(["place", "enrichment"], ascending=[True, False], ignore_index=True).drop(columns="place")
 
@@ -115,16 +117,14 @@ def times_in_order(result: Result) -> list[object]:
     return [time for time in first.cat.categories if time in set(times)] if first.dtype == "category" else sorted(times)
 
 
-def _of_group(part: Part, alpha: float, n_top: int) -> pd.DataFrame:
-    moments, names = passing_moments(part, alpha), part.gene_names
-    pairs = moments.leaders(n_top)
+def _of_group(part: Part, moments: Moments, n_top: int) -> pd.DataFrame:
+    pairs, names = moments.leaders(n_top), part.gene_names
     points, places = np.array(pairs, dtype=int).reshape(-1, 2).T
-    ways = np.array([moments.at[point].ways[k] for point, k in pairs])
-    table = describe_points(part, moments.rows[places], points, ways, None)
+    table = describe_points(part, moments.rows, moments.peaks, places, points)
     sets = part.results.iloc[moments.rows[places]].reset_index(drop=True)
     genes = [names[moments.tested[leading_genes(moments.sets, moments.at[point], k)]].tolist() for point, k in pairs]
-    table = table.join(sets.filter(["gene_set", "group"])).assign(
-        set_index=moments.rows[places],
+    table = table.join(sets.filter(["gene_set", "group", "set_index"])).assign(
+        peak_time=moments.later.points["time"].array[moments.peaks.points[places]],
         enrichment=moments.enrichments[places, points],
         has_signs=sets["gene_set"].isin(part.sets_with_signs),
         leading_genes=pd.Series(genes, dtype=object),
@@ -140,15 +140,14 @@ def find_dots(result: Result, leads: pd.DataFrame, alpha: float) -> pd.DataFrame
     keys = leads.filter(["set_index", "condition", "group"]).columns.tolist()
     rows: list[pd.DataFrame] = []
     for part, own in result.split(leads):
-        moments = passing_moments(part, alpha)
+        moments = passing_moments(part, result.deciding, alpha)
         for lead in own.drop_duplicates(keys).to_dict("records"):
-            k, arm = int(np.searchsorted(moments.rows, lead["set_index"])), lead.get("condition")
+            k, arm = moments.rows.tolist().index(lead["set_index"]), lead.get("condition")
             onset = moments.onsets(None if arm is None else pd.Series([arm] * len(moments.rows))).iloc[k]
-            several_arms = arm is not None and moments.points["condition"].nunique() > 1
-            name = [lead["gene_set"], part.quantity.between.block(arm) if several_arms else "", part.group]
-            dots = part.labelled(moments.points).assign(
+            name = [lead["gene_set"], part.quantity.between.block(arm) if moments.later.n_arms > 1 else "", part.group]
+            dots = part.labelled(moments.later.points).assign(
                 enrichment=moments.enrichments[k],
-                change=moments.changes[k],
+                change=moments.later.sets.change[lead["set_index"]],
                 set_index=lead["set_index"],
                 name=", ".join(filter(None, name)),
                 row=len(rows),

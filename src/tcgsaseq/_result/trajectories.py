@@ -32,16 +32,16 @@ def find_trajectory(part: Part, profiles: Profiles, genes: Array, signs: Array) 
     fitted = _fit_curves(part, profiles, values)
     table = profiles.samples.assign(y=values if fitted is None else fitted[1]).dropna(subset="y")
     series = [table["condition"], table["subject"]]
+    is_alone = table["x"].groupby(series, observed=True).transform("nunique") == 1
     if fitted is None:
-        curves = pd.concat(
-            _visits(own).assign(condition=level) for level, own in table.groupby("condition", observed=True)
-        )
-        table["y"] -= table["y"].where(table["origin"]).groupby(series, observed=True).transform("mean").fillna(0)
+        by_level = table.groupby("condition", observed=True)
+        curves = pd.concat(_visits(own).assign(condition=level) for level, own in by_level)
+        # A subject that is followed starts at 0. One that is sampled only once keeps its own value.
+        starts = table["y"].where(table["origin"] & ~is_alone).groupby(series, observed=True).transform("mean")
+        table["y"] -= starts.fillna(0)
     else:
-        curves = fitted[0]
         # Its own intercept puts a subject's only sample on the fitted course, where it would pass for support.
-        is_alone = table["y"].groupby(series, observed=True).transform("size") == 1
-        table = table[~(is_alone & part.decisions.within_subjects)]
+        curves, table = fitted[0], table[~(is_alone & part.decisions.within_subjects)]
     subjects = table.groupby(["condition", "subject", "x"], observed=True)["y"].mean().reset_index()
     return Trajectory(curves, subjects, fitted is not None)
 

@@ -30,3 +30,10 @@ def _benjamini_hochberg(pvalues: Array) -> Array:
     order, adjusted = np.argsort(pvalues)[::-1], np.empty(len(pvalues))
     adjusted[order] = np.minimum.accumulate(pvalues[order] / (np.arange(len(order), 0, -1) / len(order)))
     return np.minimum(adjusted, 1)
+
+
+def adjust_together(pvalues: list[Array], method: str) -> list[Array]:
+    """Correct several arrays of p-values as one family, and return them in their own shapes."""
+    adjusted = adjust(np.concatenate([own.ravel() for own in pvalues]), method)
+    pieces = np.split(adjusted, np.cumsum([own.size for own in pvalues])[:-1])
+    return [piece.reshape(own.shape) for piece, own in zip(pieces, pvalues, strict=True)]

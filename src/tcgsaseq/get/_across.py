@@ -36,12 +36,10 @@ def across_groups(
     time
         A time that all groups cover. By default it is that of the set's largest mean change, and the p-values are corrected
         for that choice. Changes are from the reference time, or else from the first that all cover, in `from_time`.
-    key
-        The `key_added` of the analysis.
+    key, contrast
+        As in :func:`results`.
     group
         Only this group's rows. It is still compared with all others.
-    contrast
-        Only this one of the `contrasts`.
 
     Returns
     -------
@@ -51,7 +49,7 @@ def across_groups(
         same on all of a set's rows are `mean_change`, `pval_mean`, `padj_mean` and the `verdict`: `"differs"` if any group
         does, `"shared"` if none does and the mean changes whichever group is left out, and otherwise `"unclear"`. No evidence
         of a difference is not proof of none, so read the intervals too. P-values are adjusted over all sets, whichever are
-        asked for. Under `condition_key`, the changes are those of the arm in `condition` less the reference arm's.
+        asked for. Under `condition_key`, the changes are those of the arm in `condition` less those of `versus`.
         With `contrasts`, the groups are compared in each, and `contrast` takes the place of `time`.
 
     Examples

@@ -31,19 +31,13 @@ def time_course(
 
     Parameters
     ----------
-    adata
-        An AnnData on which :func:`~tcgsaseq.tl.tcgsaseq` has run.
+    adata, key, group, contrast
+        As in :func:`results`.
     gene_sets
         The name of a set, or several. `None` is every tested set.
     by_arm
         Under `condition_key`, give each arm's own change from the reference time, the reference arm's too, in place of
         their difference. An arm's own p-value does not show that it differs from another arm.
-    key
-        The `key_added` of the analysis.
-    group
-        Only this level of `groupby`.
-    contrast
-        Only this one of the `contrasts`.
 
     Returns
     -------

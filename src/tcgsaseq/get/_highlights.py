@@ -30,8 +30,8 @@ def highlights(
 
     Parameters
     ----------
-    adata
-        An AnnData on which :func:`~tcgsaseq.tl.tcgsaseq` has run.
+    adata, key, group, contrast
+        As in :func:`results`.
     alpha
         The threshold for `padj_competitive`. If the competitive test was not run, it applies to `padj`, and the table
         has that column too: its sets then change, but need not change more than others.
@@ -39,12 +39,6 @@ def highlights(
         Fill the table up to this many rows with the sets that come nearest to `alpha`, passing over those that mostly
         overlap an earlier row. Those with an unadjusted competitive p-value under 0.1 come first, by their enrichment.
         They are not significant, and `stands_out` is False for them.
-    key
-        The `key_added` of the analysis.
-    group
-        Only this level of `groupby`.
-    contrast
-        Only this one of the `contrasts`.
 
     Returns
     -------
@@ -55,8 +49,10 @@ def highlights(
         (whether the set passes `alpha`). `onset` is the first time at which the set has half of its largest enrichment and
         clearly changes. `mixed_reason` is `"both ways"` or `"too little evidence"` for a mixed set. `explained` lists the sets
         that stand out only through this and other highlights together, and so are similar to none. Where they apply,
-        it has `description`, `condition` (the arm that peaks) and
-        `group`. Under `outcome_key`, `"up"` means that the change is the more positive the higher the outcome. For a rhythm
+        it has `description` and `group`. `attrs["quantity"]` says what the changes are. With arms, direction and change are
+        of the arm in `condition` less the one in `versus`, whose own changes are `condition_change` and `versus_change`: a set
+        that only falls less than in its control is `"up"`. Under `outcome_key`, `"up"` means that the change is the more
+        positive the higher the outcome. For a rhythm
         the direction is `"rhythmic"`; if the genes peak together, `peak_time` is the phase of their mean curve and
         `peak_change` its height above its own mean, and otherwise both are NaN. With `contrasts`, each has highlights of its
         own, with the `contrast` and the set's `change` in it, and without `peak_time` and `onset`.

@@ -16,10 +16,8 @@ def methods(adata: AnnData, *, key: str = "tcgsaseq", group: Any = None, also: s
 
     Parameters
     ----------
-    adata
-        An AnnData on which :func:`~tcgsaseq.tl.tcgsaseq` has run.
-    key
-        Its `key_added`.
+    adata, key
+        As in :func:`results`.
     group
         Give the numbers of this level of `groupby` alone.
     also

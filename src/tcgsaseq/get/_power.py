@@ -47,12 +47,8 @@ def power(
         The true mean log2 change that matters to you. Do not take a highlight's own: it was chosen for being large.
     alpha
         The level of each test. For several sets or times, divide it by their number.
-    key
-        The `key_added` of the analysis.
-    group
-        Only this level of `groupby`.
-    contrast
-        Only this one of the `contrasts`.
+    key, group, contrast
+        As in :func:`results`.
 
     Returns
     -------

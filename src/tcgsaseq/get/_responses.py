@@ -30,10 +30,8 @@ def responses(
         The AnnData that was tested, with `subject_key`. Its expression is read again.
     gene_sets
         The name of a set, or several. `None` is the :func:`highlights`.
-    key
-        The `key_added` of the analysis.
-    group
-        Only this level of `groupby`.
+    key, group
+        As in :func:`results`.
     contrast
         Take the highlights of this one of the `contrasts`. Responses are still changes from the reference time.
 

@@ -14,12 +14,8 @@ def sample_checks(adata: AnnData, *, key: str = "tcgsaseq", group: Any = None) -
 
     Parameters
     ----------
-    adata
-        An AnnData on which :func:`~tcgsaseq.tl.tcgsaseq` has run.
-    key
-        The `key_added` of the analysis.
-    group
-        Only this level of `groupby`.
+    adata, key, group
+        As in :func:`results`.
 
     Returns
     -------

@@ -27,9 +27,9 @@ def results(adata: AnnData, key: str = "tcgsaseq", *, group: Any = None, contras
     -------
     pandas.DataFrame
         A copy, with the columns described in :doc:`/stored`. Every tested set also has the `direction`, `peak_time`,
-        `peak_change`, `mixed_reason` and any `condition` of :func:`highlights`. These describe the data whether or not the set
-        changes: the evidence is `padj`. With `contrasts` there is a row for each set and `contrast`, with the set's mean
-        log2 `change` in it and no `peak_time`.
+        `peak_change`, `mixed_reason` and any `condition` and `versus` of :func:`highlights`. These describe the data whether or
+        not the set changes: the evidence is `padj`. With `contrasts` there is a row for each set and `contrast`, with the set's
+        mean log2 `change` in it and no `peak_time`.
 
     Examples
     --------
@@ -54,16 +54,10 @@ def genes(
 
     Parameters
     ----------
-    adata
-        An AnnData on which :func:`~tcgsaseq.tl.tcgsaseq` has run.
+    adata, key, group, contrast
+        As in :func:`results`.
     gene_set
         The name of a set. `None` gives every gene, in the order of `var`.
-    key
-        The `key_added` of the analysis; give it by name.
-    group
-        Only this level of `groupby`.
-    contrast
-        Only this one of the `contrasts`.
 
     Returns
     -------
@@ -71,7 +65,7 @@ def genes(
         A copy, with the columns described in :doc:`/stored` and the coefficients named after their terms. For a set,
         `leading` marks the few genes that carry its change at its peak. `pval` is the gene's own, as under `gene_sets=None`:
         by default from a moderated F test, and NaN where sets were tested by permutation. `padj` is corrected over all tested
-        genes of all groups and contrasts, whichever are asked for.
+        genes of all groups and contrasts, whichever are asked for. With arms, `log2_change` is `condition` less `versus`.
 
     Examples
     --------

@@ -18,22 +18,22 @@ def timeline(
 
     Which sets stand out is settled by `padj_competitive`. The timeline only says when, and has no p-values of its own. At
     each time it ranks those sets by their enrichment then, down to 4. It passes over a set that does nothing clear then, or
-    that repeats a better one; see :doc:`/method`. A straight line has no order of events, so its times all have the same sets.
+    that repeats a better one. The best highlight is always listed at its peak, and no set is listed after its peak without
+    being listed at it; see :doc:`/method`. A straight line has no order of events, so its times have the same sets.
 
     Parameters
     ----------
     adata, alpha, key, group
         As in :func:`highlights`.
     n_top
-        The most rows for one time, in each arm and group. The sets in the first three are always highlights.
+        The most rows for one time, in each arm and group. By default, all its sets are highlights.
 
     Returns
     -------
     pandas.DataFrame
-        The rows are in the order of time, and then of `enrichment`: `time`, `gene_set`, `enrichment`, `direction`, `change` and
-        `leading_genes`, and where they apply `condition` and `group`. The `direction` is that of the genes that stand out then,
-        and `change` is the mean of all the set's genes, as in :func:`time_course`. So a large set can be `"up"` through a few
-        genes while its mean hardly moves. With arms or an outcome, both are of the tested difference.
+        The rows are in the order of time, and then of `enrichment`: `time`, `gene_set`, `enrichment` and `leading_genes` then,
+        and the set's `peak_time`. `change` is as in :func:`time_course`. `direction`, `mixed_reason` and the columns of arms
+        and groups are as in :func:`highlights`, for that time.
 
     Examples
     --------

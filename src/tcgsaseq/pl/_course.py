@@ -39,11 +39,12 @@ def time_course(
     """Plot the sets' mean log2 changes from the reference time.
 
     With one later time these are estimates with 95% intervals. With more they are a heat map of sets by times, in which
-    arms and levels of `groupby` stand side by side and grey is where there is no value. A filled dot marks a change that
-    differs from 0, by `padj` of :func:`~tcgsaseq.get.time_course`.
+    arms and levels of `groupby` stand side by side and grey is where there is no value. A filled dot marks where a
+    significant set is up or down, by the rule that gives the highlights and the timeline their directions. For an arm's own
+    change or a rhythm, it marks a `padj` of :func:`~tcgsaseq.get.time_course` below `alpha`.
 
     Rises and falls cancel in the mean of a set that changes in no one way, so its rising and its falling genes are drawn
-    apart. They are sorted by these same data, and so have no interval or dot.
+    apart. They are sorted by their changes at the set's peak, and so have no interval or dot.
 
     Parameters
     ----------
@@ -104,7 +105,7 @@ def draw_time_course(
     rows = rows._replace(table=table.assign(point=table["time" if is_course else "contrast"].astype(object).map(spell)))
     later = rows.table[~table["is_reference"]]
     is_one = later.groupby(later.get("group", later["is_reference"]), observed=True)["point"].nunique().max() == 1
-    draw = partial(_draw, alpha=alpha, as_lines=as_lines, is_one=is_one, by_arm=by_arm)
+    draw = partial(_draw, as_lines=as_lines, is_one=is_one, by_arm=by_arm)
     if not result.in_panels:
         return draw(result, rows, ax)
     margin, height = (2.4, 2.6) if as_lines else room_for(names, 2)
@@ -125,9 +126,7 @@ def draw_time_course(
     return finish(panels, list(map(panel_title, parts)), heading, shared, is_own_figure=ax is None)
 
 
-def _draw(
-    result: Result, rows: Rows, ax: "Axes | None", *, alpha: float, as_lines: bool, is_one: bool, by_arm: bool
-) -> "Axes":
+def _draw(result: Result, rows: Rows, ax: "Axes | None", *, as_lines: bool, is_one: bool, by_arm: bool) -> "Axes":
     """Draw the rows on one Axes: as lines, as intervals if there `is_one` later point, or else as a heat map."""
     quantity, table = quantity_of(result, by_arm=by_arm), rows.table
     blocks = [table["group"].astype(str)] if len(result.one_per_group) > 1 else []
@@ -135,7 +134,6 @@ def _draw(
     table = table.assign(block=pd.concat(blocks, axis=1).agg(", ".join, axis=1) if blocks else "")
     later, palette = table[~table["is_reference"]], colours(result.adata, result.samples.groupby, result.groups)
     times = [label(", ".join(result.question.time_keys))] if "time" in table else []
-    marks = f"adjusted p < {alpha:g}"
     if as_lines and times:
         if (
             "condition" in table and len(result.one_per_group) == 1
@@ -145,7 +143,7 @@ def _draw(
             )
             palette = {row.block: arms[row.condition] for row in table.itertuples()}
         ax = draw_lines(table, palette, ax, is_fitted=bool(quantity.fitted))
-        reading = "Band: 95% intervals" if quantity.fitted else f"Bars: 95% intervals. Filled: {marks}"
+        reading = "Band: 95% intervals" if quantity.fitted else f"Bars: 95% intervals. Filled: {rows.marks}"
         ax.set(xlabel=f"{times[0]}\n{reading}", ylabel=axis_label(quantity.axis()))
     elif as_lines or is_one:
         if as_lines:  # contrasts follow no order, so each has a row
@@ -153,12 +151,12 @@ def _draw(
             later = later.assign(block=(names + later["block"]).str.removesuffix(", ")).sort_values(
                 "contrast", kind="stable"
             )
-        ax = intervals(later, later["point" if as_lines else "gene_set"], palette, marks, ax)
+        ax = intervals(later, later["point" if as_lines else "gene_set"], palette, rows.marks, ax)
         end = quantity.time(later.iloc[0].get("time")) if later["point"].nunique() == 1 else "the other"
         ax.set_xlabel(axis_label(f"{quantity.axis(end=end)}, with 95% interval", 48))
     else:
         ax = heat_map(later, axis_label(quantity.axis()), ax)
-        ax.set_xlabel("\n".join([*times, f"• {marks}"]))
+        ax.set_xlabel("\n".join([*times, f"• {rows.marks}"]))
     name = label(table["gene_set"].iloc[0], 48) if as_lines and table["gene_set"].nunique() == 1 else ""
     set_title(ax, "\n".join(filter(None, [rows.title, name])), result.parts, of_samples=by_arm)
     if rows.are_misses:

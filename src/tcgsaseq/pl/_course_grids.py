@@ -7,22 +7,31 @@ import pandas as pd
 
 from .._result.shown import WAYS
 from .._support.phrases import as_text
-from ._style import BLUE, GREY, ORANGE, PALETTE, axes, diverging, label, label_blocks, room_for
+from ._style import (
+    BLUE,
+    GREY,
+    ORANGE,
+    PALETTE,
+    axes,
+    diverging,
+    label,
+    label_blocks,
+    legend_dot,
+    name_rows,
+    room_for,
+    side_legend,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _INK = "0.15"
-
-
 _TITLES = 0.8
 """Inches, for the title and the name of the axis."""
 
 
 def intervals(table: pd.DataFrame, rows: pd.Series, palette: dict[str, str], marks: str, ax: "Axes | None") -> "Axes":
     """Draw a row for each name in `rows`, with an estimate for each `block`, such as a group or an arm."""
-    from matplotlib.lines import Line2D
-
     names, blocks = pd.Index(rows.unique()), table["block"].unique()
     width, height = room_for(names, 5.8)
     ax, legend = axes(ax, width, height + 0.3 + 0.1 * len(names) * (len(blocks) - 1)), {}
@@ -35,17 +44,16 @@ def intervals(table: pd.DataFrame, rows: pd.Series, palette: dict[str, str], mar
         faces = [colour if marked else "white" for marked in part["marked"]]
         ax.scatter(part["change"], y, 30, facecolors=faces, edgecolors=colour, zorder=3)
         if block:
-            legend[label(block, 24)] = Line2D([], [], color=colour)
+            legend[label(block, 24)] = legend_dot(color=colour, ls="-", marker="")
         for way, marker, own_colour in zip(WAYS, "><", (ORANGE, BLUE), strict=True):
             if (mixed := part[way].notna().to_numpy()).any():
                 ink = colour if len(blocks) > 1 else own_colour
                 (line,) = ax.plot(part[way][mixed], y[mixed], ls="", marker=marker, ms=6, color=ink)
                 legend[f"{way.capitalize()} genes of\na mixed set"] = line
     for face, text in ((_INK, label(marks[0].upper() + marks[1:], 18, 3)), ("white", "Not so")):
-        legend[text] = Line2D([], [], ls="", marker="o", ms=5.5, mec=_INK, mfc=face)
-    ax.legend(legend.values(), legend, loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, fontsize="small")
-    ax.set_yticks(range(len(names)), [label(name) for name in names], fontsize="small")
-    ax.set_ylim(len(names) - 0.4, -0.6)
+        legend[text] = legend_dot(ms=5.5, mec=_INK, mfc=face)
+    side_legend(ax, legend.items())
+    name_rows(ax, names)
     return ax
 
 

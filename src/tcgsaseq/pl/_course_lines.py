@@ -50,7 +50,7 @@ def draw_lines(table: pd.DataFrame, palette: dict[str, Any], ax: "Axes | None", 
         is_crowded = len(names) * max(map(len, names)) > 48
         ax.set_xticks(list(ticks), names, rotation=90 if is_crowded else 0)
     if has_legend:
-        side_legend(ax, list(legend.values()), list(legend))
+        side_legend(ax, legend.items())
     return ax
 
 

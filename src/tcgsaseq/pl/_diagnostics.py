@@ -21,7 +21,9 @@ _WIDE_RANGE = 100
 def mean_variance(
     adata: AnnData, *, key: str = "tcgsaseq", group: Any = None, contrast: str | None = None, ax: "Axes | None" = None
 ) -> "Axes":
-    """Plot each tested gene's residual variance against its mean, with the fitted trend.
+    """Plot each tested gene's `variance_for_weights` against its mean, with the fitted trend.
+
+    Under the default test that is the residual variance under the null, so it includes the gene's own change.
 
     Parameters
     ----------
@@ -56,16 +58,16 @@ def draw_mean_variance(result: Result, ax: "Axes | None" = None) -> "Axes":
         colour = palette[str(one)] if several else ORANGE
         faint = float(np.clip(1500 / len(genes) / len(groups), 0.15, 0.7))
         dots = colour if several else GREY
-        ax.scatter(genes["mean"], genes["variance"], 5, color=dots, alpha=faint, lw=0, rasterized=True)
+        ax.scatter(genes["mean"], genes["variance_for_weights"], 5, color=dots, alpha=faint, lw=0, rasterized=True)
         lines += ax.plot(trend["mean"], trend["variance"], color=colour, lw=2)
     unit = "log2 CPM" if result.options.transform else result.quantity.unit
-    ax.set(xlabel=f"Mean expression ({unit})", ylabel="Residual variance", yscale="log")
+    ax.set(xlabel=f"Mean expression ({unit})", ylabel="Variance behind the weights", yscale="log")
     if np.divide(*ax.get_ylim()) < 1 / _WIDE_RANGE:
         ax.yaxis.set_major_formatter("{x:g}")
         ax.minorticks_off()
     set_title(ax, "", result.one_per_group)
     if several:
-        side_legend(ax, lines, [label(one, 24) for one in groups])
+        side_legend(ax, zip((label(one, 24) for one in groups), lines, strict=True))
     else:
         method = None if result.options.weights_layer else result.options.weights
         names = [f"Trend ({method})" if method else "Trend (only descriptive)", f"{len(parts[0][1]):,} genes"]

@@ -13,12 +13,10 @@ from .._result.storage import load_result
 from .._stats.corrections import ALPHA
 from .._support.options import check_count, check_level
 from .._support.phrases import require
-from ._style import GREY, axes, axis_label, label, room_for, set_title
+from ._style import GREY, axes, axis_label, label, legend_dot, name_rows, room_for, set_title, side_legend
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-_ADJUSTED = "−log10 adjusted p-value"
 
 
 def pvalues(
@@ -56,8 +54,7 @@ def pvalues(
         and ± marks a set that changes in no one way.
     distinct
         Pass over sets that mostly share their genes, or their leading genes, with a better one. With `competitive`, these
-        are the sets that
-        :func:`~tcgsaseq.get.highlights` folds into others. The title counts all.
+        are the sets that :func:`~tcgsaseq.get.highlights` folds into others. The title counts all.
     group
         Show only this level of `groupby`.
     contrast
@@ -78,8 +75,7 @@ def pvalues(
     """
     check_count("n_sets", n_sets, 1)
     check_level("alpha", alpha)
-    if sort_by not in ("pval", "effect"):
-        raise ValueError(f"sort_by must be 'pval' or 'effect'; got {sort_by!r}.")
+    require(sort_by, ("pval", "effect"), "sort_by")
     require(color_by, ("effect", "direction"), "color_by")
     result = load_result(adata, key, group, contrast)
     options = {"competitive": competitive, "by_effect": sort_by == "effect", "signed": color_by == "direction"}
@@ -111,8 +107,7 @@ def draw_pvalues(
         ax = _by_part(shown, names, result.attempts.set_index(across)["tested"], alpha, ax)
     else:
         ax = _ranked(shown, alpha, ax)
-    ax.set_yticks(range(len(names)), [label(name) for name in names], fontsize="small")
-    ax.set_ylim(len(names) - 0.4, -0.6)
+    name_rows(ax, names)
     verb = "stand out" if competitive else "significant"
     passed_over = (
         "" if names.equals(pd.Index(table["gene_set"].unique()[:n_sets])) else "\nSets that repeat others are left out"
@@ -143,19 +138,17 @@ def _ranked(table: pd.DataFrame, alpha: float, ax: "Axes | None") -> "Axes":
     ax.hlines(y, 0, table["strength"], color="0.85", lw=1.5)
     _colour_dots(ax, table["strength"], y, table, s=60, edgecolors="0.2", linewidths=0.5)
     ax.axvline(-np.log10(alpha), color=GREY, ls="--", lw=1)
-    ax.set(xlabel=_ADJUSTED, xlim=(0, 1.08 * max(table["strength"].max(), -np.log10(alpha))))
+    ax.set(xlabel="−log10 adjusted p-value", xlim=(0, 1.08 * max(table["strength"].max(), -np.log10(alpha))))
     return ax
 
 
 def _by_part(table: pd.DataFrame, names: pd.Index, tested: pd.Series, alpha: float, ax: "Axes | None") -> "Axes":
     """Draw a column for each group or contrast. These are the index of `tested`."""
-    from matplotlib.lines import Line2D
-
     width, height = room_for(names, 3.8 + 0.45 * len(tested))
     ax = axes(ax, width, max(height + 0.8, 3.6))
     top = max(np.ceil(table["strength"].max()), 2)
 
-    def area(strength: np.ndarray) -> np.ndarray:
+    def area(strength: Any) -> Any:
         return 10 + 190 * strength / top
 
     rings = np.where(table["significant"], "black", "none")
@@ -168,11 +161,7 @@ def _by_part(table: pd.DataFrame, names: pd.Index, tested: pd.Series, alpha: flo
     ]
     ax.set_xticks(range(len(tested)), titles, rotation=40, ha="right", rotation_mode="anchor", fontsize="small")
     ax.set_xlim(-0.6, len(tested) - 0.4)
-    shown = np.array([0, top // 2, top])
-    handles = [Line2D([], [], ls="", marker="o", ms=size**0.5, color=GREY, mew=0) for size in area(shown)]
-    handles.append(Line2D([], [], ls="", marker="o", ms=8, mfc="white", mec="black", mew=1.3))
-    labels = [f"{10.0**-strength:.1g}" for strength in shown] + [f"≤ {alpha:g}"]
-    ax.legend(
-        handles, labels, title="Adjusted p", loc="upper left", bbox_to_anchor=(1, 1), frameon=False, labelspacing=1.1
-    )
+    legend = [(f"{10.0**-k:.1g}", legend_dot(ms=area(k) ** 0.5, color=GREY, mew=0)) for k in (0, top // 2, top)]
+    legend.append((f"≤ {alpha:g}", legend_dot(ms=8, mfc="white", mec="black", mew=1.3)))
+    side_legend(ax, legend, "Adjusted p", spacing=1.1)
     return ax

@@ -15,7 +15,7 @@ from .._result.storage import load_result
 from .._stats.arrays import Array
 from .._support.phrases import spell
 from ._panels import finish, make_panels, panel_title
-from ._style import GREY, axes, colours, label, name_points, set_title, side_legend
+from ._style import GREY, axes, colours, label, legend_dot, name_points, set_title, side_legend
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -110,13 +110,12 @@ def _palette(adata: AnnData, color: str | None, values: pd.Series) -> dict[str, 
 def _draw(ax: "Axes", scores: Array, values: pd.Series, rows: pd.Index, palette: dict[str, Any], name: str) -> None:
     """Draw the dots of some `rows`, in grey where a sample has no value."""
     import matplotlib as mpl
-    from matplotlib.patches import Patch
 
     style: dict[str, Any] = {"s": 28, "edgecolors": "white", "linewidths": 0.4, "zorder": 3}
     if palette:
         ax.scatter(scores[:, 0], scores[:, 1], c=[palette.get(value, GREY) for value in values[rows]], **style)
         levels = list(values.cat.categories)[:_MOST_LEVELS]
-        side_legend(ax, [Patch(color=palette[level]) for level in levels], [label(level, 20) for level in levels], name)
+        side_legend(ax, ((label(level, 20), legend_dot(color=palette[level])) for level in levels), name)
     else:
         style |= {"cmap": mpl.colormaps["viridis"].with_extremes(bad=GREY), "vmin": values.min(), "vmax": values.max()}
         ax.scatter(scores[:, 0], scores[:, 1], c=values[rows].to_numpy(), plotnonfinite=True, **style)

@@ -95,11 +95,27 @@ def diverging() -> Any:
     return mpl.colormaps["RdBu_r"].with_extremes(bad="0.75")
 
 
-def side_legend(ax: "Axes", handles: Sequence[Any], labels: Sequence[str], title: str | None = None) -> None:
-    """Put a legend to the right of the Axes. Lines are long enough to show their dashes."""
-    length = 3.6 if any(hasattr(handle, "get_xdata") for handle in handles) else 1
-    style: dict[str, Any] = {"frameon": False, "fontsize": "small", "title_fontsize": "small", "handlelength": length}
-    ax.legend(handles, labels, title=title, loc="upper left", bbox_to_anchor=(1.01, 1), **style)
+def side_legend(ax: "Axes", entries: Iterable[tuple[str, Any]], title: str | None = None, spacing: float = 0.5) -> None:
+    """Put a legend of named handles to the right of the Axes. Lines are long enough to show their dashes."""
+    names, handles = zip(*entries, strict=True)
+    has_lines = any(hasattr(one, "get_xdata") and one.get_linestyle() != "None" for one in handles)
+    style: dict[str, Any] = {"frameon": False, "fontsize": "small", "title_fontsize": "small", "labelspacing": spacing}
+    style |= {"loc": "upper left", "bbox_to_anchor": (1.01, 1), "handlelength": 3.6 if has_lines else 1.5}
+    ax.legend(handles, names, title=title, **style)
+
+
+def legend_dot(**style: Any) -> Any:
+    """Return a dot that stands only in a legend."""
+    from matplotlib.lines import Line2D
+
+    style = {"ls": "", "marker": "o", **style}
+    return Line2D([], [], **style)
+
+
+def name_rows(ax: "Axes", names: Sequence[Any] | pd.Index | pd.Series) -> None:
+    """Name a row for each set, with the first at the top."""
+    ax.set_yticks(range(len(names)), [label(name) for name in names], fontsize="small")
+    ax.set_ylim(len(names) - 0.4, -0.6)
 
 
 def set_title(ax: "Axes", text: str, parts: Sequence[Part], *, of_samples: bool = False) -> None:

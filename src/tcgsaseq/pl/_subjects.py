@@ -104,7 +104,7 @@ def _over_time(
         raise ValueError(f"by={by!r} has {len(levels)} levels, and the plot has room for {_MOST_LEVELS}.")
     is_placed = is_regular or not pd.api.types.is_numeric_dtype(table["time"])
     places, times = pd.factorize(table["time"], sort=True)
-    ax, handles, width = axes(ax, 5 + 1.2 * bool(by)), [], 0.8 / len(levels)
+    ax, legend, width = axes(ax, 5 + 1.2 * bool(by)), [], 0.8 / len(levels)
     for k, level in enumerate(levels):
         own, style = (table["by"] == level).to_numpy(), {"color": palette[level], "marker": "os^Dv<>P"[k]}
         x, changes = table["time"][own], table["change"][own]
@@ -117,11 +117,11 @@ def _over_time(
         else:
             for _, course in table[own].groupby("subject", observed=True):
                 ax.plot(course["time"], course["change"], color=palette[level], lw=0.7, alpha=0.5)
-        handles.append(ax.scatter(x, changes, 18, lw=0, alpha=0.75, zorder=3, **style))
+        legend.append((label(level, 20), ax.scatter(x, changes, 18, lw=0, alpha=0.75, zorder=3, **style)))
     if is_placed:
         ax.set_xticks(range(len(times)), [label(spell(time), 14) for time in times])
     if by is not None:
-        side_legend(ax, handles, [label(level, 20) for level in levels], label(by, 20))
+        side_legend(ax, legend, label(by, 20))
     return ax
 
 
@@ -168,7 +168,7 @@ def draw_sample_checks(result: Result, ax: "Axes | None" = None) -> "Axes":
             legend[flag.capitalize() or "Not flagged"] = ax.scatter(part["x"], part["y"], 55 if flag else 16, **style)
     ax.set(xlim=(lowest, 1.03), ylim=(lowest, 1.03))
     ax.set(xlabel="Likeness to its own subject", ylabel="Likeness to the nearest other subject")
-    side_legend(ax, list(legend.values()), list(legend))
+    side_legend(ax, legend.items())
     set_title(
         ax, "" if table["identity_checked"].any() else "Subjects cannot be told apart", result.parts, of_samples=True
     )

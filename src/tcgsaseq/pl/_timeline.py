@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from .._result.quantity import BOTH_WAYS
 from .._result.result import Result
 from .._result.storage import load_result
 from .._result.timeline import N_LEADERS, find_dots, find_timeline, times_in_order
@@ -13,7 +14,7 @@ from .._stats.corrections import ALPHA
 from .._stats.standing_out.timeline import LEAST_ENRICHMENT
 from .._support.options import check_count, check_level
 from .._support.phrases import spell
-from ._style import GREY, axes, axis_label, diverging, label, room_for, set_title
+from ._style import GREY, axes, axis_label, diverging, label, legend_dot, name_rows, room_for, set_title, side_legend
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -85,52 +86,31 @@ def draw_timeline(
     _draw(ax, dots, axis_label(result.quantity.axis(), 52))
     names = [label(spell(time), 14) for time in times]
     ax.set_xticks(range(len(times)), names, rotation=90 * (len(times) * max(map(len, names)) > 40))
-    ax.set_yticks(range(len(shown)), [label(name) for name in shown["name"]], fontsize="small")
-    ax.set(
-        xlim=(-0.6, len(times) - 0.4), ylim=(len(shown) - 0.4, -0.6), xlabel=label(", ".join(result.question.time_keys))
-    )
-    set_title(
-        ax,
-        "What leads when" + (f": the best {len(shown)} of {len(rows)}" if len(shown) < len(rows) else ""),
-        result.parts,
-    )
+    ax.set(xlim=(-0.6, len(times) - 0.4), xlabel=label(", ".join(result.question.time_keys)))
+    name_rows(ax, shown["name"])
+    left_out = f": the best {len(shown)} of {len(rows)}" if len(shown) < len(rows) else ""
+    set_title(ax, f"What leads when{left_out}", result.parts)
     return ax
 
 
 def _draw(ax: "Axes", dots: pd.DataFrame, scale: str) -> None:
-    from matplotlib.lines import Line2D
-
     top, limit = dots["enrichment"].max(), np.nanmax(np.abs(dots["change"].to_numpy()), initial=1e-3)
 
     def area(enrichment: Any) -> Any:
         return _LEAST_AREA + (_MOST_AREA - _LEAST_AREA) * np.fmax(enrichment, 0) / top
 
     leads = dots["direction"].notna().to_numpy()
-    style: dict[str, Any] = {
-        "edgecolors": np.where(leads, "black", "0.7"),
-        "linewidths": np.where(leads, 1.5, 0.5),
-        "zorder": 3,
-    }
+    style: dict[str, Any] = {"edgecolors": np.where(leads, "black", "0.7"), "linewidths": np.where(leads, 1.5, 0.5)}
     colours = {"c": dots["change"], "cmap": diverging(), "vmin": -limit, "vmax": limit}
-    drawn = ax.scatter(dots["x"], dots["y"], area(dots["enrichment"].to_numpy()), **colours, **style)
+    drawn = ax.scatter(dots["x"], dots["y"], area(dots["enrichment"].to_numpy()), zorder=3, **colours, **style)
     ax.hlines(dots["y"].unique(), 0, dots["x"].max(), color="0.88", lw=1)
-    for dot in dots[dots["direction"] == "mixed"].to_dict("records"):
+    both_ways = dots[dots["mixed_reason"] == BOTH_WAYS]
+    for dot in both_ways.to_dict("records"):
         ax.annotate("±", (dot["x"], dot["y"]), ha="center", va="center_baseline", fontsize="x-small")
     ax.figure.colorbar(drawn, ax=ax, label=scale, location="bottom", shrink=0.8, aspect=24, pad=0.02)
     sizes = sorted({LEAST_ENRICHMENT, int(top)})
-    legend = {
-        f"Enrichment {size}": Line2D([], [], ls="", marker="o", ms=area(size) ** 0.5, color=GREY, mew=0)
-        for size in sizes
-    }
-    legend["Leads then"] = Line2D([], [], ls="", marker="o", ms=9, mfc="white", mec="black", mew=1.5)
-    if (dots["direction"] == "mixed").any():
-        legend["Both ways"] = Line2D([], [], ls="", marker=r"$\pm$", ms=7, color="black", mew=0)
-    ax.legend(
-        legend.values(),
-        legend,
-        loc="upper left",
-        bbox_to_anchor=(1, 1),
-        frameon=False,
-        fontsize="small",
-        labelspacing=1.2,
-    )
+    legend = {f"Enrichment {size}": legend_dot(ms=area(size) ** 0.5, color=GREY, mew=0) for size in sizes}
+    legend["Leads then"] = legend_dot(ms=9, mfc="white", mec="black", mew=1.5)
+    if len(both_ways):
+        legend["Both ways"] = legend_dot(marker=r"$\pm$", ms=7, color="black", mew=0)
+    side_legend(ax, legend.items(), spacing=1.2)

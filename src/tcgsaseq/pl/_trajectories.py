@@ -37,10 +37,10 @@ def trajectories(
 ) -> Any:
     """Plot the mean change of a set's genes from the reference time, in one group or in a panel for each of several.
 
-    A set that goes one way gets a bold line for all its genes, and thin ones for those that rise and those that fall. In a
-    mixed set these two are bold. They are the genes that `frac_up` counts: turned by their signs, and under `condition_key`
-    or `outcome_key` sorted by the tested difference. Even a set that does not change opens a small fan between them, since
-    these same data sort them: the evidence is the p-value.
+    With arms, an outcome or a `condition_key`, each level has one line. Otherwise a set that goes one way also gets thin lines
+    for the genes that rise and for those that fall at its peak, turned by their signs. A mixed set has only these two, unless
+    arms or an outcome were tested. Even a set that does not change opens a small fan between them, since these same data sort
+    them: the evidence is the p-value.
 
     Genes are adjusted for the covariates and the subjects' own levels, and outliers count as little as in the tables. Each
     arm is measured from its own start. Visits are averaged one by one. With more than twelve distinct times, the analysis's
@@ -106,8 +106,8 @@ def draw_trajectories(
         colours(result.adata, drawn[0].condition_key, list(levels)),
         "" if in_log2 else "Standardised",
         subjects=subjects,
-        # All panels must draw the same thing.
-        one_way=any(own.is_one_way for own in tested),
+        # All panels must draw the same thing. A gene that rises in a tested difference need not rise in any arm.
+        one_way=result.question.moderator.key is not None or any(own.is_one_way for own in tested),
         in_panels=result.in_panels,
     )
     if not plot.in_panels:
@@ -154,13 +154,13 @@ class _Plot:
             return f"{len(members.rows):,} gene{'s' * (len(members.rows) != 1)}" if len(members.rows) else ""
         return ", ".join(f"{np.sum(members.ways == way):,} {word}" for way, (word, *_) in _WAYS.items())
 
-    def lines(self, members: Members) -> list[_Line]:
+    def lines(self, members: Members, *, by_level: bool) -> list[_Line]:
         """Choose the lines. In panels the counts are in the titles, so that one legend serves all."""
         n_genes, lines = len(members.rows), []
         if self.one_way:
-            name = "" if self.in_panels or n_genes == 1 else f"all {n_genes} genes"
+            name = "" if by_level or self.in_panels or n_genes == 1 else f"all {n_genes} genes"
             lines.append(_Line(np.ones(n_genes, dtype=bool), name, {"ls": "-", "marker": "o", "color": "0.15"}, True))
-            if self.subjects or self.in_panels or n_genes == 1:
+            if self.subjects or not name:
                 return lines
         for way, (word, dashes, marker, colour) in _WAYS.items():
             if (chosen := members.ways == way).any():
@@ -172,7 +172,7 @@ class _Plot:
     def draw(self, ax: "Axes", part: Part, profiles: Profiles, members: Members) -> None:
         """Draw one group."""
         legend, quantity, start = {}, part.quantity.of_samples, profiles.start
-        for line in self.lines(members):
+        for line in self.lines(members, by_level=profiles.condition_key is not None):
             found = find_trajectory(part, profiles, line.genes, members.signs)
             if found.is_fitted:
                 quantity, start = replace(quantity, fitted=part.quantity.fitted), ""
@@ -197,4 +197,4 @@ class _Plot:
         )
         ax.set(xlabel=label(part.question.time_keys[0]), ylabel=axis_label(header, 20))
         if any(legend):
-            side_legend(ax, list(legend.values()), list(legend))
+            side_legend(ax, legend.items())

@@ -16,11 +16,7 @@ def python_call(study: Study) -> str:
     reference |= dict(zip(question.moderator.arm_keys, question.moderator.reference_levels, strict=True))
     params = vars(result.options) | result.samples.as_params() | vars(result.record)
     params |= {"rng": int(result.record.rng), "reference": reference or None, "key_added": result.key}
-    if result.contrasts:
-        params["contrasts"] = params["contrasts"] or {
-            contrast.name: {cell if len(cell) > 1 else cell[0]: weight for cell, weight in contrast.weights.items()}
-            for contrast in question.comparison.contrasts
-        }
+    params["contrasts"] = question.comparison.as_argument()
     if len(question.courses) == 1:
         params["time_key"] = question.time_keys[0]
     if result.options.sample_weights == result.options.is_on(None):

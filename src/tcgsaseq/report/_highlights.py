@@ -147,12 +147,7 @@ def _course_table(study: Study, courses: pd.DataFrame, row: Row, *, by_arm: bool
         change, interval = f"{point['change']:+z.2f}", f"{point['ci_low']:+z.2f} to {point['ci_high']:+z.2f}"
         rows.append([*(spell(point[column]) for column in labels), change, interval, spell_p(point["padj"])])
     header = [*labels.values(), quantity.axis(), "95% interval", "Adjusted p for this row alone"]
-    return Table(
-        "Each arm's own course" if by_arm else "Time course" if "time" in own else "Contrasts",
-        header,
-        rows,
-        len(labels),
-    )
+    return Table("Each arm's own course" if by_arm else quantity.series.capitalize(), header, rows, len(labels))
 
 
 def _genes_table(study: Study, part: Part, gene_set: str) -> Table:

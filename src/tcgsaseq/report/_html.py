@@ -13,7 +13,6 @@ from anndata import AnnData
 
 from .._support.options import check_count
 from .._support.paths import as_path
-from .._support.phrases import joined
 from .._support.writing import staged, write_file
 from .._version import __version__
 from ._across import compare
@@ -89,15 +88,9 @@ def make_page(study: Study, title: str | None, n_drawn: int) -> bytes:
     """Return the content of the page."""
     with plain_style():
         sections = _sections(study, n_drawn)
-    return _render(sections | {"title": _default_title(study) if title is None else title}).encode(errors="replace")
-
-
-def _default_title(study: Study) -> str:
-    what, question = f"{study.result.record.tested.capitalize()}s", study.result.question
-    time, moderator = ", ".join(question.time_keys), question.moderator.key
-    if study.result.contrasts:
-        return f"{what} in contrasts of {joined(filter(None, [moderator, time]))}"
-    return f"{what} over {time}" if moderator is None else f"{what} over {time}, by {moderator}"
+    if title is None:
+        title = f"{study.result.record.tested.capitalize()}s {study.quantity.topic}"
+    return _render(sections | {"title": title}).encode(errors="replace")
 
 
 def _sections(study: Study, n_drawn: int) -> dict[str, Any]:

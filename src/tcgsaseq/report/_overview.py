@@ -74,11 +74,11 @@ def show_timeline(study: Study) -> tuple[Figure, Table] | None:
     keys = {"group": study.result.samples.groupby, "condition": study.result.question.moderator.key}
     keys = {name: key for name, key in keys.items() if name in table}
     header = [", ".join(study.result.question.time_keys), *map(str, keys.values()), "Gene set", "Direction"]
-    header += [study.quantity.axis(), "Leading genes"]
+    header += [study.quantity.axis(), "Its peak", "Leading genes"]
     rows = []
     for row in table.to_dict("records"):
         what = [spell(row["time"]), *(row[name] for name in keys), row["gene_set"], study.quantity.way(row)]
-        rows.append([*what, f"{row['change']:+z.2f}", ", ".join(row["leading_genes"][:3])])
+        rows.append([*what, f"{row['change']:+z.2f}", spell(row["peak_time"]), ", ".join(row["leading_genes"][:3])])
     return draw(study.result, draw_timeline, caption), Table("What leads at each time", header, rows, len(header))
 
 

@@ -98,12 +98,14 @@ def _at_largest(rows: list[Row]) -> list[Row]:
 
 
 def _sentence(study: Study, when: str, rows: list[Row], named: set[tuple[str, Any]]) -> str:
-    """Word one time. `named` holds the sets that have come up before, whose close sets need not be named again."""
+    """Word one time. `named` holds the sets that have come up before, whose peaks and close sets need not be named again."""
     clauses = []
     for row in rows:
         details = [_size(study, row)]
-        if (key := (row["gene_set"], row.get("group"))) not in named and (close := study.close_sets(row)):
-            details.append(f"similar to “{close[0]}”")
+        if (key := (row["gene_set"], row.get("group"))) not in named:
+            if "time" in row and row["time"] != row["peak_time"]:
+                details.append(f"its peak is at {study.quantity.peak(row)}")
+            details += [f"similar to “{name}”" for name in study.close_sets(row)[:1]]
         named.add(key)
         where = f" in {row['group']}" if "group" in row else ""
         if others := row.get("also_in"):
@@ -117,9 +119,8 @@ def _sentence(study: Study, when: str, rows: list[Row], named: set[tuple[str, An
 
 
 def _size(study: Study, row: Row) -> str:
-    """Give a set's mean change, unless that would misstate what its leading genes do."""
-    way, genes = {"up": 1, "down": -1, "mixed": 0}[row["direction"]], joined(row["leading_genes"][:3] or ["its genes"])
+    """Give a set's mean change, or for a mixed set, whose mean says little, its leading genes."""
     signs = ", allowing for its genes' signs" if row["has_signs"] else ""
-    if not way * row["change"] > 0:
-        return f"such as {genes}{signs}" if not way else f"through {genes}, though its mean is not{signs}"
+    if row["direction"] == "mixed":
+        return f"led by {joined(row['leading_genes'][:3] or ['its genes'])}{signs}"
     return f"{'reaching ' if row.get('is_largest') else ''}{study.quantity.size(row, row['change'])}{signs}"

@@ -97,8 +97,6 @@ def describe_study(study: Study) -> str:
     for column, key in keys.items():
         if column in samples:
             parts.append(f"{key}: {_levels(samples[column])}")
-    if n_contrasts := len(study.result.contrasts):
-        parts.append(f"{n_contrasts:,} contrast{'s' * (n_contrasts > 1)}")
     return " · ".join(parts)
 
 
@@ -128,8 +126,8 @@ def name_deciding_p(study: Study) -> str:
 
 def name_of(row: Row) -> str:
     """Name a set, with its group and its contrast."""
-    name = f"“{row['gene_set']}”" + (f" in {row['group']}" if "group" in row else "")
-    return f"{name} for “{row['contrast']}”" if "contrast" in row else name
+    forms = {"gene_set": "“{}”", "group": "in {}", "contrast": "for “{}”"}
+    return " ".join(form.format(row[name]) for name, form in forms.items() if name in row)
 
 
 def _best(study: Study, rows: list[Any]) -> Iterator[str]:

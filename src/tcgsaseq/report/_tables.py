@@ -132,7 +132,7 @@ def collect_tables(study: Study) -> dict[str, pd.DataFrame]:
         tables["across_groups"] = comparison.quantity.label(comparison.table)
     if study.has_courses:
         courses = labelled_courses(result, find_courses(result, None))
-        tables["time_courses" if "time" in courses else "contrasts"] = courses
+        tables[result.quantity.series.replace(" ", "_")] = courses
         about.append(("Courses", f"Their padj is the {courses.attrs['padj']}."))
     if any(part.of_arms is not None for part in result.parts):
         tables["arm_courses"] = labelled_courses(result, find_courses(result, None, by_arm=True), by_arm=True)

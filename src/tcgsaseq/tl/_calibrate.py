@@ -113,7 +113,7 @@ def calibrate(
                 if likeness(relabelled)[0] > _CLOSE and n_distinct > 1:
                     continue
                 test = choose_test(options, read_seed(generator))
-                analysis = Analysis(source, collection, background, options, test, run)
+                analysis = Analysis(source, collection, background, options, test, run, reports_arms=False)
                 results = analysis.of_all(analysis.fit_to_data(relabelled))["results"]
             except UntestableError:  # the labels happened to line up with a covariate
                 continue

@@ -34,14 +34,19 @@ class Peaks(NamedTuple):
     """Each set's peak, and the members that make it."""
 
     points: Array
-    ways: Array
-    """1 for up, -1 for down, and 0 where no one way is established."""
+    directions: Array
+    """(sets, points): 1 for up, -1 for down, and 0 where no one way is established."""
     order: Array
     """The entries of the sets' `genes`, set by set and the strongest first."""
     leading: Array
     """Which of these lead."""
     both_ways: Array | None = None
-    """Whether more of a set's genes clearly rise at its peak than chance gives, and more clearly fall too."""
+    """(sets, points): whether more of a set's genes clearly rise than chance gives, and more clearly fall too."""
+
+    @property
+    def ways(self) -> Array:
+        """Each set's direction at its peak."""
+        return self.directions[np.arange(len(self.points)), self.points]
 
 
 class MemberChanges:
@@ -77,17 +82,18 @@ def find_peaks(sets: Sets, genes: Courses, means: Courses, allowed: Array, n_tes
     by_chance = ratio(members.total(np.nan_to_num(members.errors)), counts)  # one gene that just clears its interval
     agree = along >= AGREEING_SHARE * (along + np.maximum(against - by_chance, 0))
 
-    # Each time that could be the peak is one more chance for a mean to seem clear.
-    n_chances = np.clip(_comparable(strength).sum(axis=1, keepdims=True), 1, n_tested)
+    # Each time that could be the peak is one more chance for a mean to seem clear. A weaker time is one of all.
+    could_peak = _comparable(strength)
+    n_chances = np.where(could_peak, np.clip(could_peak.sum(axis=1, keepdims=True), 1, n_tested), n_tested)
     clear_mean = means.pvalues() * n_chances < ALPHA
     # The sum of the errors bounds the error of the sum, however the genes are correlated.
     errors = members.total(np.where(members.lower_bounds > 0, members.errors, 0))
     clear_genes = along - against > _MIN_STANDARD_ERRORS * errors
     peaks = at_peaks(members, means.change, strength, agree & (clear_mean | clear_genes))
 
-    at_peak, is_clear = (np.arange(len(peaks.points)), peaks.points), members.lower_bounds > 0
-    fewer = np.minimum(*(members.total(is_clear & side) for side in (members.agrees, ~members.agrees)))[at_peak]
-    by_chance = bdtrc(fewer - 1, counts[at_peak].astype(int), ALPHA / 2)
+    is_clear = members.lower_bounds > 0
+    fewer = np.minimum(*(members.total(is_clear & side) for side in (members.agrees, ~members.agrees)))
+    by_chance = bdtrc(fewer - 1, counts.astype(int), ALPHA / 2)
     return peaks._replace(both_ways=(fewer > 0) & (by_chance < _BOTH_WAYS_LEVEL))
 
 
@@ -102,14 +108,14 @@ def at_peaks(members: MemberChanges, means: Array, strength: Array, one_way: Arr
     The peak is the time of the largest mean among the comparable times at which the set goes one way. Without such a
     time it is the strongest one, and the set has no direction.
     """
-    one_way = one_way & _comparable(strength) & (members.ways != 0)
+    directions = members.ways * one_way
+    one_way = _comparable(strength) & (directions != 0)
     directed, owners = one_way.any(axis=1), members.sets.owners
     points = np.where(directed, np.where(one_way, np.abs(means), -1).argmax(axis=1), strength.argmax(axis=1))
     counted = members.agrees | ~directed[owners, None]
     carried = (members.sizes * counted)[np.arange(len(owners)), points[owners]]
     order = np.lexsort((-carried, owners))
-    ways = members.ways[np.arange(len(points)), points] * directed
-    return Peaks(points, ways, order, mark_leading(carried[order], owners[order]))
+    return Peaks(points, directions, order, mark_leading(carried[order], owners[order]))
 
 
 def mark_leading(sizes: Array, owners: Array) -> Array:

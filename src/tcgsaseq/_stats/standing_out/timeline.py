@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import TINY, Array, ratio
+from ..arrays import TINY, Array
 from ..estimates.courses import Courses
-from ..estimates.peaks import AGREEING_SHARE, mark_leading
+from ..estimates.peaks import mark_leading
 from ..model.moderated import discovered
 from ..sets import Sets
 from .enrichment import enrichment
@@ -31,14 +31,14 @@ class Moment(NamedTuple):
     enrichment: Array
     is_clear: Array
     ways: Array
-    """1 for up, -1 for down, and 0 for mixed."""
+    """Their directions, by the rule of the peaks: 1 for up, -1 for down, and 0 for mixed."""
     weights: Array
     """(members,): by how much each member's score exceeds that of an average gene."""
     sizes: Array
     """(members,): the signed statistic by which the members were ranked."""
 
 
-def describe_moment(sets: Sets, genes: Courses, means: Courses, levels: Levels) -> Moment:
+def describe_moment(sets: Sets, genes: Courses, means: Courses, ways: Array, levels: Levels) -> Moment:
     """Score the genes' changes (G,) at one time as the enrichment does, and sum them up for sets with these `means` (sets,)."""
     changes, known = np.nan_to_num(genes.change), np.isfinite(genes.se)
     variances = np.where(known, genes.se, np.median(genes.se[known]) if known.any() else 1) ** 2
@@ -47,23 +47,38 @@ def describe_moment(sets: Sets, genes: Courses, means: Courses, levels: Levels) 
     is_found = discovered(np.nan_to_num(genes.pvalues(), nan=1), _GENE_FDR)
     is_clear = (means.pvalues() < _CLEAR_MEAN) | (sets.matrix @ (1.0 * is_found) >= _FEWEST_CLEAR)
     weights, sizes = np.maximum(scores - 1, 0)[sets.genes], sizes[sets.genes] * sets.signed.data
-    up, down = (np.bincount(sets.owners, weights * side, len(sets.sizes)) for side in (sizes > 0, sizes < 0))
-    ways = np.where(ratio(np.maximum(up, down), up + down) >= AGREEING_SHARE, np.sign(up - down), 0)
     return Moment(enrichment(sets, scores[sets.genes], scores), is_clear, ways, weights, sizes)
 
 
-def find_leaders(sets: Sets, moment: Moment, most: int) -> list[int]:
-    """Go down the sets by their enrichment, and pass over those that do nothing clear or that repeat a better one."""
-    leaders: list[int] = []
-    for k in np.argsort(-moment.enrichment, kind="stable").tolist():
-        if len(leaders) == most or not moment.enrichment[k] >= LEAST_ENRICHMENT:
-            break
-        genes, weights = sets.genes[sets.span(k)], moment.weights[sets.span(k)]
-        alike = (other for other in leaders if moment.ways[other] * moment.ways[k] >= 0)
-        held = (weights @ np.isin(genes, sets.genes[sets.span(other)]) for other in alike)
-        if moment.is_clear[k] and max(held, default=-1) < _REPEATED_SHARE * weights.sum():
-            leaders.append(k)
-    return leaders
+def find_leaders(sets: Sets, moments: list[Moment], peaks: Array, n_arms: int, most: int) -> list[tuple[int, int]]:
+    """Return the point and the set of each row of the timeline, for sets that come best first and peak at these points.
+
+    The best set always has a row at its peak. The other rows are taken in the order of their enrichment. A set that is
+    past its peak comes only together with its peak, or it would seem to come later than it does.
+    """
+    leaders: list[list[int]] = [[] for _ in moments]
+    enrichments = np.column_stack([moment.enrichment for moment in moments])
+    if len(peaks):
+        leaders[peaks[0]].append(0)
+
+    is_clear = np.column_stack([moment.is_clear for moment in moments])
+    candidates = np.argwhere(is_clear & (enrichments >= LEAST_ENRICHMENT))
+    for k, point in candidates[np.argsort(-enrichments[tuple(candidates.T)], kind="stable")].tolist():
+        is_past_peak = point > peaks[k] and (point - peaks[k]) % n_arms == 0
+        needed = [own for own in ([point, peaks[k]] if is_past_peak else [point]) if k not in leaders[own]]
+        better = [other for other in leaders[point] if enrichments[other, point] >= enrichments[k, point]]
+        if all(len(leaders[own]) < most for own in needed) and not _repeats(sets, moments[point], k, better):
+            for own in needed:
+                leaders[own].append(k)
+    return [(point, k) for point, own in enumerate(leaders) for k in own]
+
+
+def _repeats(sets: Sets, moment: Moment, k: int, others: list[int]) -> bool:
+    """Tell whether one of the other sets holds much of set k's weight, without going the other way."""
+    genes, weights = sets.genes[sets.span(k)], moment.weights[sets.span(k)]
+    alike = (other for other in others if moment.ways[other] * moment.ways[k] >= 0)
+    held = (weights @ np.isin(genes, sets.genes[sets.span(other)]) for other in alike)
+    return bool(max(held, default=-1) >= _REPEATED_SHARE * weights.sum())
 
 
 def leading_genes(sets: Sets, moment: Moment, k: int) -> Array:

@@ -1,0 +1,52 @@
+"""Each arm's own changes, which are reported beside the arms' tested differences."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from .._design.arm_courses import ArmCourses
+from .._expression.source import Expression
+from .._stats.arrays import Array
+from .._stats.estimates.courses import Courses
+from .._stats.model.linear import Model
+from .depth import harmful_fold
+from .estimates import estimate_courses
+from .prepared import Prepared
+from .tables import Tables, course_tables
+
+Thin = Callable[[Expression, Model], Expression]
+
+
+def arm_tables(data: Prepared, chosen: Array, thin: Thin, *, absorb: bool) -> Tables:
+    """Return `arm_times`, `arm_courses` and `arm_gene_courses`, or no table if no arm's own change can be estimated.
+
+    Each arm's errors come from its own subjects' scatter, even where the test pools that of small arms.
+    """
+    if (arms := ArmCourses.of(data.design)) is None:
+        return {}
+    points = arms.points
+    genes, sets = (np.zeros((3, n, len(points))) for n in (data.sets.n_genes, len(data.sets.sizes)))
+    is_known = np.zeros(len(points), dtype=bool)
+    for model, own in arms.models(absorb=absorb):
+        models = data.models._replace(within=model, summaries=None)
+        of_arms = replace(data, models=models, expression=_at_even_depth(data.expression, model, thin))
+        genes[:, :, own], sets[:, :, own] = estimate_courses(of_arms, arms.changes[own])
+        is_known |= own
+    if not is_known.any():
+        return {}
+    kept = is_known | (points["is_reference"] & points["condition"].isin(points["condition"][is_known])).to_numpy()
+    points = points[kept].reset_index(drop=True)
+    later = ~points["is_reference"].to_numpy()
+    tables = course_tables(data, chosen, later, Courses(*genes[:, :, kept]), Courses(*sets[:, :, kept]))
+    return {f"arm_{name}": table for name, table in ({"times": points} | tables).items()}
+
+
+def _at_even_depth(expression: Expression, model: Model, thin: Thin) -> Expression:
+    """Thin the counts for these changes. A visit that is shallow in all arms biases them, and not the arms' differences."""
+    if expression.as_sequenced is not None:
+        expression = replace(expression, values=expression.as_sequenced - expression.offsets, as_sequenced=None)
+    if harmful_fold(expression, model) is None:
+        return expression
+    thinned = thin(replace(expression, values=expression.values + expression.offsets), model)
+    return replace(thinned, values=thinned.values - expression.offsets)
