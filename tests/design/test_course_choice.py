@@ -122,10 +122,10 @@ def test_at_irregular_times_the_tables_sentences_and_figures_say_that_changes_ar
         assert set(accessor(adata)["fitted"]) == {"line"}
     assert "The line was kept" in tg.get.methods(adata)
     with open_study(adata, "tcgsaseq") as study:
-        assert "log2), on a fitted line." in " ".join(summarise(study))
+        assert "it is up, on a fitted line (" in " ".join(summarise(study))
     for plot in (tg.pl.timeline, tg.pl.time_course, tg.pl.pvalues):
         assert any("fitted line" in text.get_text() for text in plot(adata).figure.findobj(Text))
-    assert "fitted line" in tg.pl.trajectories(adata, tg.get.results(adata)["gene_set"][0]).get_xlabel()
+    assert "fitted line" in tg.pl.trajectories(adata, tg.get.results(adata)["gene_set"][0]).get_ylabel()
 
 
 @pytest.mark.slow

@@ -210,7 +210,7 @@ def test_the_report_leads_with_it_and_has_every_group(tmp_path):
     lead, table = page.partition('class="lead">')[2].partition("</p>")[0], tg.get.across_groups(adata)
     assert lead.startswith("Shared by the levels of type: “set1”.")
     largest = table["change"][table["gene_set"] == "set0"].max()
-    assert f"between levels of type: “set0”. The change from day 0 to day 7 is {largest:+.2f} log2 in b" in lead
+    assert f"between levels of type: “set0”. The log2 change from day 0 to day 7 is {largest:+.2f} in b" in lead
     assert '<th scope="row">d</th><td>Could not be tested</td>' in page
     assert "Bell and McCaffrey 2002, Survey" in page
     assert len(pd.read_csv(tg.report.write_tables(adata, tmp_path) / "across_groups.csv")) == len(table)

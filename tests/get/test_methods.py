@@ -48,7 +48,8 @@ def methods(adata, **options):
 def test_methods_are_true_of_the_run(study, options, said, unsaid):
     results = analyse(study, **options)
     text = tg.get.methods(study)
-    for phrase in [*said, f"tcgsaseq {tg.__version__}", f"{(results['padj'] < 0.05).sum()} showed a change"]:
+    claim = "had a course over day that differs by sex" if "condition_key" in options else "changed with day"
+    for phrase in [*said, f"tcgsaseq {tg.__version__}", f"{(results['padj'] < 0.05).sum() or 'no gene set'} {claim}"]:
         assert phrase in text
     assert not [phrase for phrase in unsaid if phrase in text]
 
@@ -84,7 +85,7 @@ def test_methods_are_true_of_the_run(study, options, said, unsaid):
         ({"test": "permutation", "adaptive": True, "n_perms": 9999, "groupby": "sex"}, "All 1,296 perm", "adaptively"),
         ({"trajectory": "homogeneous"}, "rose or fell together more than", "expression and noise"),
         ({"trajectory": "both"}, "expression and noise, or rose or fell together", "enough background"),
-        ({"competitive": False}, "showed a change.", "ranks"),
+        ({"competitive": False}, "changed with day.", "ranks"),
         ({"corr_method": "by"}, "Yekutieli 2001, Annals", "Hochberg"),
     ],
     ids=lambda value: str(value) if isinstance(value, dict) else "",

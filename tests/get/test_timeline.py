@@ -42,7 +42,16 @@ def cascade():
 
 def test_the_events_come_in_their_order_with_their_ways_sizes_and_genes(cascade):
     table = tg.get.timeline(cascade)
-    assert list(table) == ["time", "gene_set", "enrichment", "direction", "change", "leading_genes"]
+    assert list(table) == [
+        "time",
+        "gene_set",
+        "enrichment",
+        "direction",
+        "change",
+        "leading_genes",
+        "mixed_reason",
+        "peak_time",
+    ]
     expected = [[1, "set0", "up"], [3, "set2", "down"], [7, "set1", "up"], [7, "set2", "down"], [7, "set3", "mixed"]]
     assert sorted(rows(table, "time", "gene_set", "direction")) == expected
     assert table.equals(table.sort_values(["time", "enrichment"], ascending=[True, False]))
@@ -51,6 +60,45 @@ def test_the_events_come_in_their_order_with_their_ways_sizes_and_genes(cascade)
     assert rows(tg.get.timeline(cascade, n_top=1), "gene_set") == [["set0"], ["set2"], ["set1"]]
     onsets = tg.get.highlights(cascade).set_index("gene_set")["onset"]
     assert onsets.to_dict() == {"set0": 1, "set1": 7, "set2": 3, "set3": 7}
+
+
+def assert_one_story(adata):
+    """The timeline, the highlights and the dots of the overview agree on each set's direction and time."""
+    timeline, highlights = tg.get.timeline(adata), tg.get.highlights(adata).set_index("gene_set")
+    assert timeline["peak_time"].tolist() == highlights["peak_time"][timeline["gene_set"]].tolist()
+    at_peak = timeline.query("time == peak_time").set_index("gene_set")
+    columns = ["direction", "mixed_reason"]
+    pd.testing.assert_frame_equal(at_peak[columns], highlights.loc[at_peak.index, columns], check_index_type=False)
+    assert {highlights.index[0], *timeline.query("time > peak_time")["gene_set"]} <= set(at_peak.index)
+    assert timeline["time"].value_counts().max() <= 3
+    ax = tg.pl.time_course(adata, n_sets=len(highlights))
+    names, times = (
+        [tick.get_text().replace("\n", " ") for tick in ticks] for ticks in (ax.get_yticklabels(), ax.get_xticklabels())
+    )
+    dots = {(names[int(y)], float(times[int(x)])) for x, y in ax.collections[0].get_offsets()}
+    peaks = highlights.reset_index().assign(time=highlights["peak_time"].to_numpy())
+    for row in pd.concat([timeline, peaks]).query("gene_set in @names").itertuples():
+        assert ((row.gene_set, row.time) in dots) == (row.direction != "mixed")
+
+
+def test_the_timeline_the_highlights_and_the_dots_tell_one_story(cascade):
+    assert_one_story(cascade)
+
+
+def test_a_set_that_lingers_is_not_told_as_if_it_came_late():
+    """Three larger sets crowd out the small one at its peak on day 1. On day 3 it is alone."""
+    sets = {"a": genes(0, 30), "b": genes(30, 60), "c": genes(60, 90), "small": genes(90, 110)}
+    adata = study({(0, 90): {1: 2}, (90, 110): {1: 1.5, 3: 1}}, sets)
+    assert rows(tg.get.timeline(adata).query("gene_set == 'small'"), "time", "peak_time") == [[1, 1], [3, 1]]
+    assert_one_story(adata)
+
+
+def test_the_best_set_is_in_the_timeline_at_its_peak_though_another_is_more_enriched_then():
+    sets = {"swinging": genes(0, 20), "first": genes(40, 60), "second": genes(60, 80)}
+    adata = study({(0, 20): {1: -1.2, 3: 1.3, 7: -1.2}, (40, 60): {1: 1.6}, (60, 80): {3: 1.7}}, sets)
+    assert rows(tg.get.highlights(adata), "gene_set", "peak_time")[0] == ["swinging", 3]
+    assert tg.get.timeline(adata).query("time == 3")["gene_set"].tolist() == ["second", "swinging"]
+    assert tg.get.timeline(adata, n_top=1)["gene_set"].tolist() == ["first", "swinging", "swinging"]
 
 
 def test_the_enrichment_at_a_time_against_plain_arithmetic():
@@ -179,9 +227,10 @@ def test_the_samples_components_are_those_of_the_subjects_own_changes():
 def test_the_vaccines_story():
     adata = tg.datasets.tdap()
     analyse(adata, gene_sets=tg.datasets.btm(), transform=None, gene_symbols="symbol")
-    leads = tg.get.timeline(adata).groupby("time")["gene_set"].agg(lambda names: " ".join(names[:2]))
-    for day, words in {1: ("monocytes", "dendritic"), 3: ("IFN",), 7: ("heme", "plasma cells")}.items():
+    leads = tg.get.timeline(adata).groupby("time")["gene_set"].agg(" ".join)
+    for day, words in {1: ("monocytes", "IFN"), 3: ("IFN",), 7: ("heme", "plasma cells")}.items():
         assert all(word in leads[day] for word in words)
+    assert_one_story(adata)
     cell_cycle = tg.get.highlights(adata).set_index("gene_set").loc["cell cycle (I) (M4.1)"]
     assert (cell_cycle["direction"], cell_cycle["peak_time"]) == ("up", 7)
 

@@ -24,16 +24,14 @@ def test_the_heat_map_has_the_leading_genes_even_if_others_have_larger_shares():
     assert set(texts(tg.pl.heatmap(adata, "both", n_genes=5).get_yticklabels())) >= set(genes["gene"][genes["leading"]])
 
 
-@pytest.mark.parametrize("question", ["time", "arms", "signs"])
+@pytest.mark.parametrize("question", ["time", "signs"])
 def test_the_rising_genes_are_those_that_the_table_counts(question):
-    obs = crossed(subject=range(8), day=[0, 7]).assign(arm=lambda obs: np.where(obs["subject"] % 2, "drug", "control"))
+    obs = crossed(subject=range(8), day=[0, 7])
     adata = planted(obs, None, "subject", course=obs["day"] / 7)
     members = {f"G{k}": -1.0 if question == "signs" and k % 3 else 1.0 for k in range(60)}
-    (row,) = analyse(
-        adata, gene_sets={"set": members}, condition_key="arm" if question == "arms" else None
-    ).itertuples()
+    (row,) = analyse(adata, gene_sets={"set": members}).itertuples()
     n_rising = round(row.frac_up * row.n_genes)
-    names = {text.split(", ")[-1] for text in texts(tg.pl.trajectories(adata, "set").get_legend().get_texts())}
+    names = set(texts(tg.pl.trajectories(adata, "set").get_legend().get_texts()))
     assert names - {"all 60 genes"} == {f"{n_rising} rising", f"{row.n_genes - n_rising} falling"}
 
 

@@ -59,7 +59,7 @@ def test_mean_variance_draws_the_inverse_of_the_weights(study):
     given = plt.subplots()[1]
     assert tg.pl.mean_variance(study, ax=given) is given
     genes = tg.get.genes(study).query("tested")
-    np.testing.assert_allclose(given.collections[0].get_offsets(), genes[["mean", "variance"]])
+    np.testing.assert_allclose(given.collections[0].get_offsets(), genes[["mean", "variance_for_weights"]])
     curve = np.interp(genes["mean"], *given.lines[0].get_data())
     np.testing.assert_allclose(curve, 1 / study.layers["tcgsaseq_weights"][0, genes.index], rtol=1e-2)
 
@@ -152,11 +152,12 @@ def test_reordering_changes_nothing(study):
     np.testing.assert_allclose(after, before)
 
 
-def test_time_course_draws_the_changes_and_marks_the_significant(exercise):
+def test_time_course_draws_the_changes_and_marks_the_peaks(exercise):
     ax, names = tg.pl.time_course(exercise, n_sets=6), tg.get.highlights(exercise)["gene_set"][:6]
     table = tg.get.time_course(exercise, names).dropna(subset="pval")
     np.testing.assert_allclose(ax.images[0].get_array(), table["change"].to_numpy().reshape(6, 2))
-    assert len(ax.collections[0].get_offsets()) == (table["padj"] < 0.05).sum()
+    dots = {(names[int(y)], ["post", "rec"][int(x)]) for x, y in ax.collections[0].get_offsets()}
+    assert dots >= set(tg.get.highlights(exercise)[:6][["gene_set", "peak_time"]].itertuples(index=False, name=None))
     assert [label.get_text() for label in ax.get_xticklabels()] == ["post", "rec"]
 
 

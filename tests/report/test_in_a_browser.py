@@ -89,8 +89,8 @@ def test_a_gene_is_told_from_names_and_a_group_can_be_chosen(browser, searchable
         page.fill("#search", "cat")
         assert names(page) == ["peroxisome"] * 2
         gene = tg.get.genes(adata, group="B cells").iloc[0]
-        fact = f"CAT in B cells: its largest change is {gene.log2_change:+.2f} log2 (standard error {gene.log2_change_se:.2f})"
-        assert f"{fact} at day 7." in page.inner_text("#gene-facts")
+        fact = f"CAT in B cells: its largest log2 change from day 0 is {gene.log2_change:+.2f}"
+        assert f"{fact} (standard error {gene.log2_change_se:.2f}) at day 7." in page.inner_text("#gene-facts")
         saved = pd.read_csv(download(page, page.locator("#save-csv")))
         assert saved[["matched_by", "matched_genes", "direction"]].iloc[0].tolist() == ["gene", "CAT", "up"]
         page.click("#by-name")
@@ -182,7 +182,7 @@ def test_a_contrast_narrows_the_table_and_a_genes_facts(browser, contrasted):
         page.fill("#search", "G3")
         assert names(page) == ["set0", "set0"]
         first, second = page.locator("#gene-facts li").all_text_contents()
-        assert re.match(r"G3 in day 1 vs 0: its difference is \+(0\.9|1\.0)\d log2", first)
+        assert re.match(r"G3 in day 1 vs 0: its log2 difference, day 1 less day 0, is \+(0\.9|1\.0)\d ", first)
         page.select_option("#contrast", label="day 7 vs 0")
         assert names(page) == ["set0"]
         assert page.locator("#gene-facts li").all_text_contents() == [second]

@@ -80,24 +80,25 @@ def test_the_sentence_has_the_planted_direction_time_and_size(moderator, sign):
     obs = crossed(subject=range(12), day=(0, 3, 7))
     obs = obs.assign(arm=np.where(obs["subject"] % 2, "drug", "placebo"), score=obs["subject"] * 1.5)
     way, side, slope = ("up", "higher", "positive") if sign > 0 else ("down", "lower", "negative")
+    verb = "rises" if sign > 0 else "falls"
     column, share, sentence, size = {
-        None: (None, 1, rf"At day 3 it is {way}: (\S+) times {side} than at day 0", 2),
+        None: (None, 1, rf"From day 0 to day 3 it is {way} \(\S+ log2 on average; (\S+) times {side}\)", 2),
         "condition_key": (
             "arm",
             0.7 * (obs["arm"] == "drug"),
-            rf"day 0 to day 3 is {side} in drug than in placebo, by (\S+) log2",
-            0.7,
+            rf"day 0 to day 3 it {verb} more in drug than in placebo \(\S+ against \S+ a difference of (\S+) log2",
+            0.7 * sign,
         ),
         "outcome_key": (
             "score",
             obs["subject"] / 6,
-            rf"higher score, the more {slope} its change from day 0 to day 3: (\S+) log2 for each standard deviation",
+            rf"day 0 to day 3 it has a more {slope} change the higher score is \((\S+) log2 per SD of score",
             sign * np.std(range(12), ddof=1) / 6,
         ),
     }[moderator]
     adata = planted(obs, sign * share * (obs["day"] == 3), "subject", noise=0.05)
     analyse(adata, time_basis="factor", **{moderator: column} if moderator else {})
-    assert finding(adata).startswith("At day 3, “set0” is")
+    assert finding(adata).startswith("At day 3, “set0” ")
     said, change = float(re.search(sentence, finding(adata))[1]), tg.get.highlights(adata)["peak_change"][0]
     assert said == pytest.approx(size, rel=0.05)
     assert abs(said) == round(abs(change) if moderator else 2 ** abs(change), 2)
@@ -121,8 +122,9 @@ def test_cell_types_and_arms_have_their_own_pictures(write):
     analyse(adata, condition_key="arm", groupby="cell")
     page = write(adata)
     assert "“set0” in T stands out most" in page.texts["finding"]
-    assert {"pvalues", "trajectories_T_set0", "responses_T_set0"} <= set(page.figures)
+    assert {"pvalues", "time_course_by_arm_T_set0", "responses_T_set0"} <= set(page.figures)
     assert "drug − placebo" in page.figures["time_course_T_set0"]
+    assert {"drug", "placebo"} <= set(page.figures["time_course_by_arm_T_set0"])
     assert page.data["values"]["highlight"].count("set0") == 1
 
 

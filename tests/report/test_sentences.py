@@ -84,9 +84,11 @@ def text(name):
     with pytest.MonkeyPatch.context() as patch, warnings.catch_warnings(action="ignore", category=UserWarning):
         analyse(adata, **options)
         for module in (_across, _highlights, _overview, _trust):
-            patch.setattr(module, "draw", lambda _, plot, caption, *__, **___: Figure(plot.__name__, caption, "", 1, 1))
+            patch.setattr(
+                module, "draw", lambda _, plot, caption, *__, **___: Figure(plot.__name__[5:], caption, "", 1, 1)
+            )
         with open_study(adata, "tcgsaseq") as study:
-            page = _html._render(_html._sections(study, _html.N_DRAWN) | {"title": _html._default_title(study)})
+            page = _html.make_page(study, None, _html.N_DRAWN).decode()
     page = re.sub(r"(?s)<(style|script).*?</\1>", "", page)
     return " ".join(unescape(re.sub(r"<[^>]+>", " ", page)).split())
 
@@ -99,32 +101,33 @@ SENTENCES = [
     ("straight line, which shows no order of events. By day 7", "line", "plain"),
     ("The timeline below has the later times", "many times", "plain"),
     (r"The best 15 of the \d+ at a glance", "many times", "plain"),
-    ("“set0” is higher in drug than in placebo", "arms", "plain"),
-    ("these changes that are compared between the arms", "arms", "outcome"),
-    ("less that in placebo", "arms", "plain"),
+    ("“set0” rises more in drug than in placebo", "arms", "plain"),
+    ("Mean log2 change from day 0, drug less placebo", "arms", "outcome"),
+    ("Each arm's own change was fitted likewise", "arms", "plain"),
     ("Each arm's own course", "arms", "outcome"),
     ("have a course over day that differs by arm", "arms", "outcome"),
-    ("“set0” is higher where titre is higher", "outcome", "arms"),
-    ("for one standard deviation of titre", "outcome", "arms"),
+    ("“set0” has a more positive change the higher titre is", "outcome", "arms"),
+    (r"One standard deviation \(SD\) of titre is 5\.41", "outcome", "arms"),
+    ("Mean log2 change from day 0 per SD of titre", "outcome", "arms"),
+    ("(?i)gene set|a set|set's|its genes", "plain", "genes"),
     ("has genes that go both ways", "mixed", "plain"),
-    ("where some rise and others fall", "mixed", "quiet"),
     ("the mean is only their balance", "mixed", "quiet"),
-    ("too noisy to tell which way", "quiet", "mixed"),
+    ("goes in no clear direction", "quiet", "mixed"),
     ("whatever their mean does", "quiet", "mixed"),
     ("similar to “(copy|echo|set0)”", "copies", "plain"),
     ("Similar sets include", "copies", "plain"),
     ("folded into those, which leaves 2 highlights", "copies", "plain"),
-    ("times (higher|lower) than at day 0", "plain", "logs"),
+    ("times (higher|lower)", "plain", "logs"),
     ("log2", "plain", "logs"),
     (r"\d log units", "logs", "plain"),
     ("negative weight counts as up when it falls", "signs", "plain"),
     ("allowing for its genes' signs", "signs", "plain"),
     ("each turned by its sign", "signs", "plain"),
-    ("At day 1 it is down, by", "signs", "plain"),
+    ("From day 0 to day 1 it is down", "signs", "plain"),
     ("Its sign in the set", "signs", "plain"),
     ("(?i)stand(s|ing)? out|highlight", "plain", "not competitive"),
     ("adjusted p for change =", "not competitive", "plain"),
-    ("does not say that they change more than other genes", "not competitive", "plain"),
+    ("they need not change more than those do", "not competitive", "plain"),
     ("Next comes? “", "genes", "plain"),
     ("No gene set stands out", "quiet", "plain"),
     ("the study may be too small to tell", "quiet", "plain"),
@@ -136,7 +139,7 @@ SENTENCES = [
     ("Of 800 genes tested", "genes", "plain"),
     ("Shared by the levels of type", "groups", "groups that differ"),
     ("none clearly differs from the others", "groups", "groups that differ"),
-    ("also in 1 other level", "groups", "groups that differ"),
+    (r"also in [BT]\)", "groups", "groups that differ"),
     ("Different between levels of type", "groups that differ", "groups"),
     ("No finding is clearly shared", "groups that differ", "groups"),
     ("counted once in each type", "groups", "plain"),
@@ -145,7 +148,7 @@ SENTENCES = [
     ("each group's line is their trend", "groups", "plain"),
     ("its genes have no common peak", "rhythm", "cycle"),
     ("Its genes peak together, at day", "cycle", "rhythm"),
-    ("Peak, hours", "rhythm", "cycle"),
+    (r"Peak \(hours\)", "rhythm", "cycle"),
     ("20 of its 20 genes", "rhythm", "plain"),
     ("from genes that peak then", "rhythm", "plain"),
     ("from its own first sample, without", "irregular", "line"),

@@ -25,10 +25,10 @@ def test_both_forms_hold_the_accessors_tables(ordinary, tmp_path):
         "Highlights": highlights.assign(leading_genes=highlights["leading_genes"].str.join("; ")).drop(
             columns=["similar", "explained", "mixed_reason"]
         ),
-        "Timeline": tg.get.timeline(adata).drop(columns="leading_genes"),
+        "Timeline": tg.get.timeline(adata).drop(columns=["leading_genes", "mixed_reason"]),
         "Results": tg.get.results(adata).drop(columns="mixed_reason"),
         "Time courses": tg.get.time_course(adata),
-        "Genes": tg.get.genes(adata).query("tested").drop(columns="tested").reset_index(drop=True),
+        "Genes": tg.get.genes(adata).query("tested").filter(regex="^(?!coef|tested)").reset_index(drop=True),
         "Responses": tg.get.responses(adata).astype({"subject": object}),
     }
     for name, table in expected.items():

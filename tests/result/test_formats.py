@@ -197,3 +197,14 @@ def test_format_6_opens():
     adata.obs["day"] += 1
     with pytest.warns(UserWarning, match="column 'day' differs"):
         tg.get.results(adata)
+
+
+def test_format_6_opens_with_and_without_the_arms_own_courses():
+    adata = ad.read_h5ad(DATA / "format_6_arms.h5ad")
+    means = adata.to_df().iloc[:, :10].mean(axis=1).groupby([adata.obs["arm"], adata.obs["day"]], observed=True).mean()
+    own = tg.get.time_course(adata, "set0", by_arm=True).query("time == 7").set_index("condition")["change"]
+    for arm in ("control", "drug"):
+        assert own[arm] == pytest.approx(means[arm, 7] - means[arm, 0])
+    assert tg.get.gene_course(adata, "G0", by_arm=True)["condition"].tolist() == ["control", "drug"] * 3
+    earlier = ad.read_h5ad(DATA / "format_6.h5ad")
+    assert tg.get.genes(earlier, key="arms").eval("variance_for_weights - variance").abs().max() == 0

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._design.arm_courses import ArmCourses
-from .._expression.source import Expression
+from .._expression.source import Expression, recenter
 from .._stats.arrays import Array
 from .._stats.estimates.courses import Courses
 from .._stats.model.linear import Model
@@ -30,7 +30,7 @@ def arm_tables(data: Prepared, chosen: Array, thin: Thin, *, absorb: bool) -> Ta
     is_known = np.zeros(len(points), dtype=bool)
     for model, own in arms.models(absorb=absorb):
         models = data.models._replace(within=model, summaries=None)
-        of_arms = replace(data, models=models, expression=_at_even_depth(data.expression, model, thin))
+        of_arms = replace(data, models=models, expression=_at_even_depth(data, model, thin))
         genes[:, :, own], sets[:, :, own] = estimate_courses(of_arms, arms.changes[own])
         is_known |= own
     if not is_known.any():
@@ -42,11 +42,12 @@ def arm_tables(data: Prepared, chosen: Array, thin: Thin, *, absorb: bool) -> Ta
     return {f"arm_{name}": table for name, table in ({"times": points} | tables).items()}
 
 
-def _at_even_depth(expression: Expression, model: Model, thin: Thin) -> Expression:
+def _at_even_depth(data: Prepared, model: Model, thin: Thin) -> Expression:
     """Thin the counts for these changes. A visit that is shallow in all arms biases them, and not the arms' differences."""
-    if expression.as_sequenced is not None:
-        expression = replace(expression, values=expression.as_sequenced - expression.offsets, as_sequenced=None)
-    if harmful_fold(expression, model) is None:
+    expression = data.expression
+    logs = expression.values + expression.offsets if expression.as_sequenced is None else expression.as_sequenced
+    if harmful_fold(as_sequenced := replace(expression, values=logs), model) is None:
         return expression
-    thinned = thin(replace(expression, values=expression.values + expression.offsets), model)
-    return replace(thinned, values=thinned.values - expression.offsets)
+    thinned = replace(thin(as_sequenced, model), offsets=np.zeros_like(expression.offsets))
+    recenter(thinned, model, data.options, data.run)  # TMM is rough in shallow samples
+    return replace(expression, values=thinned.values, as_sequenced=logs)

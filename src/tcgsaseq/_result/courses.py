@@ -83,7 +83,9 @@ def _changes_of(result: Result, *, by_arm: bool) -> dict[Part, Changes]:
         )
     result.require(ARM_COURSES)
     if not (found := {part: part.of_arms for part in result.one_per_group if part.of_arms is not None}):
-        raise value_error(asked, "cannot be met: the design does not tell any arm's own change from its covariates.")
+        raise value_error(
+            asked, "cannot be met: there is only one time, or a covariate such as a batch goes with the times."
+        )
     return found
 
 

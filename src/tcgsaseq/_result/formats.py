@@ -48,11 +48,12 @@ def migrate(version: int, params: dict[str, Any], tables: Tables) -> tuple[froze
         _add_format_4(params, tables, equal_weights=version == 3)
     if version < 6:
         _add_format_6(tables)
-    if "variance_for_weights" not in (genes := tables["genes"]):  # which was then the only variance
-        tables["genes"] = genes.assign(variance_for_weights=genes["variance"])
+    # The arms' own courses were added to format 6 together with this column, which was until then the only variance.
+    if is_before_arms := "variance_for_weights" not in tables["genes"]:
+        tables["genes"] = tables["genes"].assign(variance_for_weights=tables["genes"]["variance"])
     if version < 2:
         _add_largest_changes(tables)
-    lacking = {SET_COURSES: version < 2, GENE_COURSES: version < 3, ARM_COURSES: "arm_times" not in tables}
+    lacking = {SET_COURSES: version < 2, GENE_COURSES: version < 3, ARM_COURSES: is_before_arms}
     return frozenset(name for name, lacks in lacking.items() if lacks), _by_agreement if version < 3 else find_set_peaks
 
 

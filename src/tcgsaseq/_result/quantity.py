@@ -121,6 +121,11 @@ class Quantity:
         return f", on a fitted {self.fitted}" if self.fitted else ""
 
     @property
+    def ways(self) -> tuple[str, str]:
+        """What genes with a positive and with a negative number are called. In a difference, they need not rise or fall."""
+        return ("positive", "negative") if self.contrast or self.between.relation() else ("rising", "falling")
+
+    @property
     def series(self) -> str:
         """What a result's changes are called together."""
         return "contrasts" if self.contrast else "time courses"
@@ -157,6 +162,12 @@ class Quantity:
     def largest(self, arm: str | None = None) -> str:
         """Name a gene's largest change. A contrast has only one."""
         return self.header(arm) if self.contrast else f"Largest {self.header(arm)}"
+
+    def at_peak(self) -> str:
+        """Name `peak_change`. In a rhythm it is no change from the reference time."""
+        if self.question.rhythm is None:
+            return self.header()
+        return self.of_rhythm(f"{self.log} height of the peak") + ", above the mean of the fitted curve"
 
     def header_of(self, row: Row) -> str:
         """Name the change in one row of a table."""
@@ -202,7 +213,7 @@ class Quantity:
             first = table.filter(["gene_set", "gene", "symbol", "contrast"]).columns
             table = table[[*first, *table.columns.drop(first)]]
         table = table.assign(fitted=self.fitted) if self.fitted else table
-        table.attrs["quantity"] = self.header()
+        table.attrs["quantity"] = self.at_peak() if "peak_change" in table else self.header()
         return table
 
     # Sentences
@@ -240,7 +251,7 @@ class Quantity:
 
     def shown(self) -> str:
         """Say in a caption what a figure's numbers are."""
-        whose = " A set's is the mean of its genes'." * self.of_sets
+        whose = " For a set, that is the mean over its genes." * self.of_sets
         return f"Shown is the {self.header()}.{whose} {self.between.note()}".rstrip()
 
     def around_gene(self, row: Row) -> tuple[str, str]:

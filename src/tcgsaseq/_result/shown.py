@@ -24,7 +24,8 @@ class Rows(NamedTuple):
 
     table: pd.DataFrame
     """Their rows of `get.time_course`, under distinct names, with `rising` and `falling`: the mean change of those genes
-    where the set is mixed, and NaN elsewhere. `n_rising` and `n_falling` count them."""
+    where the set is mixed, and NaN elsewhere. `n_rising` and `n_falling` count them, and `called_rising` and
+    `called_falling` name them."""
     title: str
     marks: str
     """What sets the rows that are `marked` apart."""
@@ -43,6 +44,7 @@ def choose_rows(
         raise ValueError("gene_sets names no set. Leave it out to plot the highlights.")
     table = table.assign(gene_set=display_names(result)[table["set_index"]])
     table = table.assign(marked=table["padj"] < alpha, **dict.fromkeys([*WAYS, *(f"n_{way}" for way in WAYS)], np.nan))
+    table = table.assign(**{f"called_{way}": word for way, word in zip(WAYS, result.quantity.ways, strict=True)})
     if not by_arm:
         table = pd.concat(_split(part, rows.copy(), alpha) for part, rows in result.split(table)).loc[table.index]
     has_directions = not (by_arm or result.question.rhythm or GENE_COURSES in result.lacks)

@@ -49,7 +49,7 @@ def intervals(table: pd.DataFrame, rows: pd.Series, palette: dict[str, str], mar
             if (mixed := part[way].notna().to_numpy()).any():
                 ink = colour if len(blocks) > 1 else own_colour
                 (line,) = ax.plot(part[way][mixed], y[mixed], ls="", marker=marker, ms=6, color=ink)
-                legend[f"{way.capitalize()} genes of\na mixed set"] = line
+                legend[part[f"called_{way}"].iloc[0].capitalize() + " genes of\na mixed set"] = line
     for face, text in ((_INK, label(marks[0].upper() + marks[1:], 18, 3)), ("white", "Not so")):
         legend[text] = legend_dot(ms=5.5, mec=_INK, mfc=face)
     side_legend(ax, legend.items())
@@ -68,8 +68,8 @@ def _cells(table: pd.DataFrame) -> pd.DataFrame:
         if len(mixed) < len(own):
             cells.append(own.assign(row=label(name), key=name))
         for way in WAYS if len(mixed) else ():
-            counts = mixed[f"n_{way}"].unique()
-            genes = f"{as_text(counts[0])} {way}" if len(counts) == 1 else way
+            counts, word = mixed[f"n_{way}"].unique(), mixed[f"called_{way}"].iloc[0]
+            genes = f"{as_text(counts[0])} {word}" if len(counts) == 1 else word
             row, key = f"{label(name)}: {genes}", f"{name}\n{way}"
             cells.append(mixed.assign(row=row, key=key, change=mixed[way], marked=False))
     return pd.concat(cells, ignore_index=True)

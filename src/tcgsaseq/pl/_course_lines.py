@@ -41,7 +41,7 @@ def draw_lines(table: pd.DataFrame, palette: dict[str, Any], ax: "Axes | None", 
         if line["n_rising"].notna().any():
             for way, dashes, own_colour in zip(WAYS, ("--", ":"), (ORANGE, BLUE), strict=True):
                 changes, ink = line[way].mask(line["is_reference"], 0), colour if len(lines) > 1 else own_colour
-                genes = f"{line[f'n_{way}'].max():.0f} {way}"
+                genes = f"{line[f'n_{way}'].max():.0f} {line[f'called_{way}'].iloc[0]}"
                 legend[f"{text}: {genes}" if len(lines) > 1 else genes] = ax.plot(
                     *(_smooth(x, changes) if is_fitted else (x, changes)), color=ink, ls=dashes
                 )[0]

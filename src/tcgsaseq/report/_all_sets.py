@@ -66,15 +66,15 @@ def _of_peaks(study: Study) -> list[Column]:
         together = "its genes peak, if they do so together" if quantity.of_sets else "it peaks"
         when = f"When {together}, in {quantity.phase_unit.strip('()')}. {caveat}"
         columns = [Column("direction", "", "hidden"), Column("peak_time", "Peak", "time", when)]
-        size = f"{quantity.of_rhythm('The height of the curve')}, at its peak and in {quantity.unit}."
+        title, size = f"Height ({quantity.unit})", f"The {quantity.at_peak()}."
     else:
         ways = f"Up or down {quantity.between.against(None)}".rstrip()
         ways += "; both ways if its genes disagree" * quantity.of_sets + f"; unclear if the data cannot tell. {caveat}"
         when = f"The {', '.join(question.time_keys)} at which that is largest."
         columns = [Column("direction", "Direction", "direction", ways), Column("peak_time", "Peak", "time", when)]
-        size = f"{quantity.axis(end='its peak')}. {quantity.between.note()}".rstrip()
+        title, size = quantity.axis(), f"{quantity.axis(end='its peak')}. {quantity.between.note()}".rstrip()
     columns += [
-        Column("change" if "change" in study.results else "peak_change", quantity.axis(), "signed", size),
+        Column("change" if "change" in study.results else "peak_change", title, "signed", size),
         Column("condition", str(question.moderator.key), "text", "The arm that differs most."),
         Column("versus", "", "hidden"),
         Column("mixed_reason", "", "hidden"),
@@ -97,7 +97,7 @@ def gather_sets(study: Study) -> dict[str, Any]:
         "groups": study.result.groups,
         "contrasts": study.result.contrasts,
         "times": [spell(time) for part in study.result.parts for time in part.visits["time"]],
-        "quantity": study.quantity.header(),
+        "quantity": study.quantity.at_peak(),
         "tested": study.result.record.tested,
     }
     data["finding"] = "A highlight" if study.result.is_competitive else "Listed above"

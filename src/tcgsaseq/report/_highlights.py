@@ -30,7 +30,7 @@ N_DRAWN = 5
 """By default later highlights have their tables alone. A highlight's figures take a third as long as the analysis."""
 _MOST_GENES = 200
 """A rhythm's table has up to this many of the set's genes, since each has a phase of its own."""
-_SORTED = "These same data chose which genes rise and which fall, so some gap between them is expected."
+_SORTED = "These same data chose which genes go which way, so some gap between them is expected."
 
 
 @dataclass
@@ -93,7 +93,7 @@ def _of_mixed(part: Part, row: Row) -> str:
     """Explain the broken lines of a mixed set, whose mean may well differ from 0."""
     if row.get("direction") != "mixed" or part.record.gene_wise:
         return ""
-    reason = "Some of its genes rise and others fall, and the mean is only their balance."
+    reason = "Its genes go both ways, and the mean is only their balance."
     if row.get("mixed_reason") != BOTH_WAYS:
         reason = "Its genes are too noisy to say that they go one way, whatever their mean does."
     return f" {reason} Any broken lines or arrows show the two kinds apart. {_SORTED}"

@@ -123,4 +123,4 @@ def _size(study: Study, row: Row) -> str:
     signs = ", allowing for its genes' signs" if row["has_signs"] else ""
     if row["direction"] == "mixed":
         return f"led by {joined(row['leading_genes'][:3] or ['its genes'])}{signs}"
-    return f"{'reaching ' if row.get('is_largest') else ''}{study.quantity.size(row, row['change'])}{signs}"
+    return f"{'reaching ' if row.get('is_largest') else ''}{study.quantity.size({}, row['change'])}{signs}"
