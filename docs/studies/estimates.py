@@ -8,7 +8,7 @@ import pandas as pd
 from anndata import AnnData
 from common import ours, parts, share, simulate
 from designs import MEMBERS, SETS
-from real import as_they_are, comparisons, random_sets
+from real import as_they_are, comparisons, load, random_sets, shuffled
 
 import tcgsaseq as tg
 from tcgsaseq.datasets._noise import Genome
@@ -117,7 +117,29 @@ def unweighted(_):
         }
 
 
+def _own_courses(name, per_arm, number):
+    """Put subjects with shuffled visits in two arms at random, and in every other study drop a fifth of the later visits."""
+    rng = np.random.default_rng([35, len(name), per_arm, number])
+    adata, call = shuffled(name, 2 * per_arm, rng)
+    subjects = rng.permutation(adata.obs["subject"].unique())
+    adata.obs["arm"] = np.where(adata.obs["subject"].isin(subjects[:per_arm]), "treated", "control")
+    if number % 2 and per_arm > 3:
+        adata = adata[(adata.obs["time"] == 0) | (rng.random(adata.n_obs) > 0.2)].copy()
+    ours(adata, **call, condition_key="arm", check_samples=False)
+    pvalues = tg.get.time_course(adata, by_arm=True)["pval"].dropna()
+    return {"covered": np.array([(pvalues >= 0.05).mean()])}, None
+
+
+def arm_coverage(runs):
+    """How often the 95% interval of an arm's own change holds 0, where the visits are shuffled."""
+    load("exercise", "Tdap")
+    tasks = [(name, n, k) for name in ("exercise", "Tdap") for n in (3, 6, 12) for k in range(runs(300))]
+    for (name, per_arm), found in simulate(_own_courses, tasks).items():
+        rate, error = share(found["covered"])
+        yield {"study": name, "subjects in each arm": per_arm, "covered": rate, "SE": error}
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", UserWarning)
     logging.disable(logging.WARNING)
-    parts(__doc__, unweighted, directions, coverage)
+    parts(__doc__, unweighted, directions, coverage, arm_coverage)
