@@ -267,6 +267,7 @@ def test_the_readme_shows_what_its_command_prints():
     assert sorted(os.listdir("tcgsaseq_demo")) == sorted([*OUTPUTS, "counts.csv", "samples.csv", "gene_sets.gmt"])
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("_no_reports")
 def test_contrasts_come_by_their_rule_or_from_a_file(files, capsys):
     main(

@@ -106,6 +106,7 @@ def test_the_demo_falls_back_where_a_proxy_answers_with_its_own_page(served, cap
     assert "simulated study instead" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["genes.txt", "genes.csv"])
 def test_the_background_may_be_a_file_of_genes(files, name):
     genes = files.var_names[:200]

@@ -71,6 +71,7 @@ def test_a_report_does_not_come_to_lie_beside_the_study_of_another_run(capsys):
     assert main(["report", "out/study.h5ad", "--out", "out", "--overwrite", "--n-drawn", "1"]) == 0
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("_no_reports")
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
 def test_a_signal_whose_exception_python_drops_is_not_lost(monkeypatch, request, number):

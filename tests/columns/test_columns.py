@@ -50,6 +50,7 @@ def test_labels_are_a_factor_in_their_order(study, labels, convert):
     assert [tick.get_text() for tick in tg.pl.trajectories(study, "changing_1").get_xticklabels()] == labels
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["body mass", "a.b", "C(x)[T.1]", "1/0", "~ tilde", "__import__('sys').exit()"])
 def test_names_are_never_code(study, name):
     expected = pvalues(study, covariates="batch")
@@ -58,6 +59,7 @@ def test_names_are_never_code(study, name):
     np.testing.assert_allclose(pvalues(study, f"{name} time", covariates=name), expected, rtol=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dtype", [bool, "boolean", "Int8", "Float32", "string", object])
 def test_covariate_dtypes(study, dtype):
     study.obs["late"] = (study.obs["batch"] == "B").astype(dtype)

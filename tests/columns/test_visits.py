@@ -75,6 +75,7 @@ def times(adata, key="date", **options):
     return adata.uns["tcgsaseq"]["samples"].set_index("sample").loc[adata.obs_names, "time_0"].tolist()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "spelling",
     ["%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%d-%m-%y", "%m/%d/%y %H:%M", "%y/%m/%d", "%d-%b-%y", "%d%b%Y", "%Y%m%d"],
@@ -170,6 +171,7 @@ def test_a_shared_baseline_is_no_period():
     assert times(planted(obs, None, "subject"), condition_key="arm") == obs["day"].tolist()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("visits", "is_guessed"),
     [

@@ -30,6 +30,7 @@ def pulse(n_subjects=3):
     return planted(obs, 2 * (obs["day"] == 1), "subject")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("subject_key", ["subject", None])
 def test_three_replicates_of_a_pulse_get_what_a_factor_gives(subject_key, tmp_path):
     obs = crossed(subject=range(3), day=DAYS)

@@ -22,6 +22,7 @@ def shallow(days=(0, 7), day=0, n=12, unit="subject", change=None, fold=30):
     return adata
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fold", [30, 100])
 @pytest.mark.parametrize(
     ("days", "day", "n", "unit"),

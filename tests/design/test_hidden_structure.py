@@ -75,6 +75,7 @@ def batched(name):
     return planted(obs, None, name)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["batch", "seq_run", "PlateID", "site.no"])
 def test_numbered_batches_are_a_factor(name):
     adata = batched(name)
@@ -84,6 +85,7 @@ def test_numbered_batches_are_a_factor(name):
         assert analyse(adata, covariates=covariates)["pval"].tolist() == pytest.approx(expected.tolist())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["extraction", "litter_size", "mice_per_cage"])
 def test_other_numbers_stay_numbers_until_the_data_say_otherwise(name):
     expected = analyse(batched(name), covariates=f"~ C(`{name}`)")["pval"]
@@ -100,6 +102,7 @@ def test_a_formula_may_compute_on_a_batchs_number():
     assert adata.uns["tcgsaseq"]["samples"]["covariate_0"].sum() == (adata.obs["batch"] > 2).sum()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dtype", [str, object, "category"])
 @pytest.mark.parametrize("cell", ["#DIV/0!", "<5", "about 7"])
 def test_one_cell_of_text_among_numbers_is_named(cell, dtype, attempt):

@@ -169,6 +169,7 @@ def test_a_wrong_species_is_refused_and_nothing_is_stored():
         analyse(named([str(k) for k in range(100)]), gene_sets=HUMANS, species="human")
 
 
+@pytest.mark.slow
 def test_the_matching_is_told_and_stored_and_needs_no_tables_later(tmp_path, monkeypatch, caplog):
     adata = named([*(ensembl(gene, MICE) for gene in MICE), "GFP"])
     with caplog.at_level(logging.INFO, "tcgsaseq"):

@@ -12,6 +12,7 @@ from tcgsaseq._genes.species import read_species
 from tcgsaseq._genes.spelling import find_dates, split_joined
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("in_data", "in_sets"),
     [

@@ -34,6 +34,7 @@ def parallel(n=5):
     return obs.assign(subject=obs["arm"] + obs["number"].astype(str))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options", [{}, {"contrasts": "times"}, {"contrasts": "arms"}, {"test": "asymptotic", "time_basis": "factor"}]
 )

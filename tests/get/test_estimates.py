@@ -129,6 +129,7 @@ MISSING = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", MISSING)
 def test_the_missing_value_of_r_is_missing_like_any_other(kind):
     plain = normal_study(8, 3, 200)

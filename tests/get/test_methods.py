@@ -13,6 +13,7 @@ def methods(adata, **options):
     return tg.get.methods(adata)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "said", "unsaid"),
     [

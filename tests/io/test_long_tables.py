@@ -114,6 +114,7 @@ def test_names_of_sets_are_split_only_where_they_are_a_list(tmp_path):
     assert list(read_gene_sets(tmp_path / "sets.tsv")) == ["M1; interferon", "M2; interferon"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("join", [";".join, ", ".join, "/".join, "|".join, list, tuple, str])
 def test_a_table_with_a_row_for_each_set(study, join):
     sets = {

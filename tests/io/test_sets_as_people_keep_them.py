@@ -111,6 +111,7 @@ def test_a_name_that_the_data_have_with_its_ending_keeps_it(paired):
         assert signs(paired, sets) == {"CD4+": 1, "CD8-": 1, "NK+": 1, "NK-": 1, "GF": -1}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "columns",
     [

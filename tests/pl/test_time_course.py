@@ -48,6 +48,7 @@ def test_a_mixed_set_shows_its_rising_and_its_falling_genes():
     np.testing.assert_allclose(ax.images[0].get_array(), np.outer([3, 2, -2.5], [1, 2]), atol=0.3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("subject_key", ["subject", None])
 @pytest.mark.parametrize("reference", [0, 1])
 def test_arms_are_drawn_from_the_reference_time_and_differ_as_in_the_table(subject_key, reference):

@@ -74,6 +74,7 @@ def test_names_stay_text_in_figures(write):
     assert "$x^$ <b>&\ufffd" in write(adata).figures["time_course"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sign", [1, -1])
 @pytest.mark.parametrize("moderator", [None, "condition_key", "outcome_key"])
 def test_the_sentence_has_the_planted_direction_time_and_size(moderator, sign):

@@ -14,6 +14,7 @@ from tcgsaseq._support import workbook
 from tcgsaseq.report import _spreadsheets
 
 
+@pytest.mark.slow
 def test_both_forms_hold_the_accessors_tables(ordinary, tmp_path):
     adata = ordinary[0]
     book = pd.read_excel(tg.report.write_tables(adata, tmp_path / "new" / "all.xlsx"), sheet_name=None)

@@ -92,6 +92,7 @@ def test_automatic_choices_are_stored_as_they_were_made(study):
     assert decisions(study)[names].tolist() == ["factor", "day 0", "absorbed", "adjusted", "log2"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("basis", ["polynomial", "spline"])
 @pytest.mark.parametrize("seed", range(4))
 def test_a_curve_at_irregular_times_has_its_reference(basis, seed):

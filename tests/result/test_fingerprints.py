@@ -75,6 +75,7 @@ def test_an_order_that_was_given_only_after_the_call_is_noticed(make_study):
         tg.get.results(adata)
 
 
+@pytest.mark.slow
 @given(st.permutations(range(24)), st.sampled_from([str, float, "category", "float32"]))
 def test_another_order_or_another_type_is_no_change(_tested, order, dtype):  # noqa: PT019
     adata = _tested[order, ::-1].copy()

@@ -62,6 +62,7 @@ def test_every_reader_of_groups_is_tried_here():
     assert {*PLOTS, *PLOTS_OF_A_SET} == set(tg.pl.__all__) - {"calibration"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ACCESSORS)
 def test_an_accessor_takes_a_group_as_a_number_or_as_text(numbered, name):
     expected = ACCESSORS[name](numbered, group="1")

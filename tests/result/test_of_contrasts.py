@@ -20,6 +20,7 @@ def peaked():
     return adata
 
 
+@pytest.mark.slow
 def test_tables_hold_all_contrasts_or_the_one_that_is_named(peaked):
     readers = [tg.get.results, tg.get.highlights, tg.get.time_course, tg.get.genes, tg.get.across_groups]
     readers += [

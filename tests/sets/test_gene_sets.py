@@ -18,6 +18,7 @@ def test_every_form_gives_the_same(study, tmp_path):
     assert pvalues(study, gene_sets=set(mapping["stable_1"])) == pytest.approx(expected["pval"][2])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("in_data", "in_sets"),
     [

@@ -25,6 +25,7 @@ def test_a_tail_is_accurate_or_declined(n, width, shape):
     np.testing.assert_allclose(found[known], expected[known], rtol=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options", [{}, {"trajectory": "both", "time_basis": "factor"}, {"sample_weights": False}], ids=str
 )

@@ -19,6 +19,7 @@ def counts(tmp_path):
     return tmp_path / "counts.tsv"
 
 
+@pytest.mark.slow
 def test_empty_cells_far_out_in_a_workbook(tmp_path, counts):
     sheet = padded_workbook(tmp_path, [("XFD", row) for row in range(4, 500)])
     assert read_counts(counts, sheet).obs["day"].tolist() == [0, 7]

@@ -80,6 +80,7 @@ def test_a_transient_response_is_pointed_out_and_a_line_is_not():
     assert pvalues(counts(obs, 1.6**day), gene_sets=SETS)[0] < 1e-4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("subject_key", ["subject", None])
 @pytest.mark.parametrize("options", [{}, {"time_basis": "factor"}, {"time_basis": "spline", "time_df": 2}], ids=str)
 @pytest.mark.filterwarnings("ignore:The data do not follow")

@@ -27,6 +27,7 @@ def test_groups_run_alone_and_are_corrected_together(bulk):
     np.testing.assert_allclose(tg.get.genes(bulk, "changing_1").groupby("group", observed=True)["share"].sum(), 1)
 
 
+@pytest.mark.slow
 def test_an_untestable_group_is_reported_and_skipped(bulk, tmp_path):
     bulk = bulk[(bulk.obs["cell_type"] != "B cell") | (bulk.obs["day"] == 0)].copy()
     with pytest.warns(UserWarning, match="B cell: 'day' has only one value"):

@@ -51,6 +51,7 @@ def test_a_set_does_not_depend_on_the_others(test):
     assert alone[0] == pytest.approx(pvalues(adata, test=test)[2], rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options", [*({"test": t} for t in TESTS), {"test": "permutation", "adaptive": True, "n_perms": 2000}]
 )

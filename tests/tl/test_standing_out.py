@@ -112,6 +112,7 @@ def test_a_directional_set_peaks_where_it_parts_from_the_other_genes():
     assert tg.get.highlights(adata).iloc[0][["gene_set", "direction", "peak_time"]].tolist() == ["set 0", "down", 2]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [

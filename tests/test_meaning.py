@@ -198,6 +198,7 @@ def analysed(request):
     return adata, case, best["gene_set"]
 
 
+@pytest.mark.slow
 def test_the_accessors_name_their_numbers(analysed):
     adata, case, best = analysed
     for by_arm in {False, "condition_key" in case.options}:
