@@ -70,11 +70,7 @@ def test_a_shared_baseline_starts_every_arm():
 @pytest.mark.parametrize("options", [{}, {"reference": {"day": 3}}, {"time_basis": "linear"}])
 def test_with_missed_visits_and_covariates_the_arms_differ_by_the_tested_change(options):
     obs = parallel(9).assign(age=lambda obs: obs["number"] ** 2 + 9 * (obs["arm"] == "drug"), rin=np.sin(np.arange(54)))
-    adata = run(
-        obs if "time_basis" in options else obs.drop([4, 8, 30]),
-        covariates=["age"] + ["rin"] * (not options),
-        **options,
-    )
+    adata = run(obs.drop([4, 8, 30]), covariates=["age", "rin"], **options)
     own = own_course(adata)["change"]
     np.testing.assert_allclose(own["drug"] - own["control"], tg.get.time_course(adata, "a")["change"], atol=1e-10)
 

@@ -10,7 +10,7 @@ from .._columns.baseline import after_baseline
 from .._columns.lookup import indicators
 from .._stats.arrays import Array, row_squares
 from .._stats.model.linear import RANK_TOLERANCE, Model, build_model
-from .design import Design
+from .design import SHARED_COURSE, Design
 from .timeline import Tested, over_time
 
 
@@ -63,13 +63,19 @@ class ArmCourses:
                 pending = pending & ~own
 
     def _covariates(self) -> Array:
-        """Return the user's covariates as the test adjusts for them, and the levels at which the arms begin."""
+        """Return the levels at which the arms begin, and whatever else the test adjusts for."""
         design, table = self.design, self.design.samples.table
         levels = design.question.moderator.levels_of(table)
         if not after_baseline(table).all():
             levels = [design.question.moderator.at_baseline(own) for own in levels]
         starts = indicators(pd.Categorical(list(map(str, levels))))
-        return np.vstack([design.covariates[np.isin(design.terms, design.samples.covariate_terms)], starts])
+        given, main, free = (
+            design.covariates[np.isin(design.terms, terms)]
+            for terms in (design.samples.covariate_terms, design.main_terms, [SHARED_COURSE])
+        )
+        # What all arms share beyond the tested shape is fitted as in the test, so that they differ by the tested changes.
+        beyond = build_model(main, free, design.subjects, absorb=False).tested
+        return np.vstack([starts, given, beyond])
 
     def _are_estimable(self, model: Model) -> Array:
         """Mark the points whose contrasts lie in the span of what the covariates and the subjects leave of the columns."""
