@@ -56,8 +56,11 @@ class ArmCourses:
         harvested once in both arms, only the model without their intercepts can give them.
         """
         pending = ~self.points["is_reference"].to_numpy()
+        covariates = self._covariates()
         for within in (True, False) if absorb else (False,):
-            model = build_model(self._covariates(), self.rows, self.design.subjects, absorb=within)
+            if not pending.any():
+                return
+            model = build_model(covariates, self.rows, self.design.subjects, absorb=within)
             if (own := pending & self._are_estimable(model)).any() and model.residual_df > 0:
                 yield model, own
                 pending = pending & ~own

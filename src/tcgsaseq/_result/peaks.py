@@ -42,8 +42,6 @@ class Described:
     """Their leading genes, the strongest first."""
     changes: Array
     """(members,): each gene's change at its set's peak, which makes it a rising or a falling one. In a rhythm, its largest."""
-    peaks: Peaks | None = None
-    """None for a rhythm."""
     tells_story: Callable[[int], Array] | None = None
     """Marks the sets (sets,) that go the way of set k and peak when it does; None if the format cannot say."""
 
@@ -61,7 +59,7 @@ def describe_sets(part: Part, rows: Array) -> Described:
     leading = Sets(sets.genes[entries], np.bincount(sets.owners[entries], minlength=len(rows)), sets.n_genes)
     stories = None if GENE_COURSES in part.lacks else _Stories(part, sets, rows, peaks).alike
     changes = part.changes.later.genes.change[sets.genes, peaks.points[sets.owners]]
-    return Described(table, sets, leading, changes, peaks, stories)
+    return Described(table, sets, leading, changes, stories)
 
 
 def describe_points(part: Part, rows: Array, peaks: Peaks, places: Array, points: Array) -> pd.DataFrame:
@@ -141,7 +139,7 @@ def _describe_rhythms(part: Part, rhythm: Rhythm, sets: Sets, rows: Array) -> De
     def tells_story(k: int) -> Array:
         return ~(np.abs((phases - phases[k] + 0.5) % 1 - 0.5) > _NEAR_PHASE)  # a set without a phase contradicts none
 
-    return Described(table, sets, leaders, part.genes["log2_change"].to_numpy()[sets.genes], None, tells_story)
+    return Described(table, sets, leaders, part.genes["log2_change"].to_numpy()[sets.genes], tells_story)
 
 
 def find_set_peaks(part: Part, sets: Sets, rows: Array) -> Peaks:
