@@ -119,8 +119,11 @@ class Competitive:
         return -np.log((np.sum(x >= x[:, None], axis=1) - 0.5) / self.n_genes)
 
     def enrichment(self):
-        scores = self.scores(0.5)
-        return stats.zscore(scores)[self.members].mean() * np.sqrt(self.m / (1 + 0.003 * (self.m - 1)))
+        """The larger of that of large changes, and of the shift in the direction in which the set's mean moves."""
+        shifts = stats.norm.ppf((stats.rankdata(self.t / self.moderated**0.25) - 0.5) / self.n_genes)
+        shifts *= np.sign(self.t[self.members].mean())
+        mixed, shift = (stats.zscore(scores)[self.members].mean() for scores in (self.scores(0.5), shifts))
+        return max(mixed, 0.8 * shift) * np.sqrt(self.m / (1 + 0.003 * (self.m - 1)))
 
     def plain_tail(self, scores, population):
         mean, variance = population.mean(), population.var() * self.drawn

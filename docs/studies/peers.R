@@ -80,6 +80,8 @@ run <- function(study, method) {
     "camera" = camera(study$values, study$sets, study$design, sort = FALSE)$PValue,
     "camera, estimated correlation" =
       camera(study$values, study$sets, study$design, inter.gene.cor = NA, sort = FALSE)$PValue,
+    "mroast, on logs" = rotate(study, study$values),
+    "camera, at each time" = over_columns(study, function(k) camera(study$values, study$sets, study$design, k, sort = FALSE)$PValue),
     "DESeq2-min" = deseq2_minimum(study)
   )
 }

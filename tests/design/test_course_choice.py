@@ -68,7 +68,10 @@ def test_a_steady_trend_has_the_visits_changes_and_joins_the_lines_p_value(subje
 
     for column in ("pval", "pval_competitive"):
         np.testing.assert_allclose(found[column], joined(free[column], line[column]), rtol=1e-5)
-    np.testing.assert_allclose(found["enrichment"], np.maximum(free["enrichment"], line["enrichment"]), atol=1e-9)
+    of_line = adata.uns["linear"]["genes"]["rank_score"].to_numpy()
+    by_set, sizes = stats.zscore(of_line, nan_policy="omit").reshape(40, 20), line["n_genes"]
+    by_line = np.nanmean(by_set, axis=1) * np.sqrt(sizes / (1 + 0.003 * (sizes - 1)))
+    np.testing.assert_allclose(found["enrichment"], np.maximum(free["enrichment"], by_line), atol=1e-9)
     of_genes, *parts = (adata.uns[key]["genes"]["pval"] for key in ("auto", "factor", "linear"))
     np.testing.assert_allclose(of_genes, joined(*parts), rtol=1e-5)
     courses = [tg.get.time_course(adata, key=key) for key in ("auto", "factor")]

@@ -225,3 +225,16 @@ def test_interferon_falls_in_every_cell_type_in_covid():
     assert table["change"].between(-1.3, -0.8).all()
     adjusted = analyse(adata, "days_after_onset", "donor", "preparation", tg.datasets.hallmark(), groupby="cell_type")
     assert (adjusted["padj"] < 0.05).sum() < 0.6 * (results["padj"] < 0.05).sum()
+
+
+def test_cohorts_that_disagree_on_one_day_do_not_share_a_change():
+    obs = crossed(subject=range(24), day=(0, 1, 3))
+    obs["type"] = np.where(obs["subject"] % 2, "A", "B")
+    on_day_1 = 1.0 * (obs["day"] == 1)
+    adata = run(logs(obs, [on_day_1 + (obs["day"] == 3) * np.where(obs["type"] == "A", 0.6, -0.6), on_day_1]))
+    table = tg.get.across_groups(adata, ["set0", "set1"])
+    assert table[["time", "verdict"]].to_numpy().tolist() == [[3, "differs"]] * 2 + [[1, "shared"]] * 2
+    own = scores(adata).pivot(index=["type", "subject"], columns="day", values="y")
+    changes = own[3] - own[0]
+    assert table["difference"][0] == pytest.approx(changes["A"].mean() - changes["B"].mean())
+    assert set(tg.get.across_groups(adata, "set0", time=1)["verdict"]) == {"shared"}

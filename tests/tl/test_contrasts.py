@@ -50,7 +50,7 @@ def test_contrasts_of_times_are_paired_t_tests(n):
         ({"late": {7: 0.5, 14: 0.5, 1: -1}}, "late", (at[7] + at[14]) / 2 - at[1]),
     ):
         assert_is(
-            analyse(adata, contrasts=contrasts, **PLAIN),
+            analyse(adata, contrasts=contrasts, pool_visits=False, **PLAIN),
             name,
             differences.mean(axis=0),
             stats.ttest_1samp(differences, 0).pvalue,

@@ -80,7 +80,8 @@ def test_one_gene_is_the_t_test_on_slopes(n_subjects, n_visits):
     adata = normal_study(n_subjects, n_visits, 6)
     adata.X += adata.obs[["day"]].to_numpy() * [0, 0, 0.1, 0.3, 1, 2]
     slopes = [np.polyfit(np.arange(n_visits), values, 1)[0] for values in adata.X.reshape(n_subjects, n_visits, -1)]
-    found = pvalues(adata, gene_sets=None, time_basis="linear", transform=None, weights=None, sample_weights=False)
+    unweighted = {"transform": None, "weights": None, "sample_weights": False}
+    found = pvalues(adata, gene_sets=None, time_basis="linear", pool_visits=False, **unweighted)
     np.testing.assert_allclose(found, stats.ttest_1samp(slopes, 0).pvalue, rtol=1e-4)
 
 

@@ -124,9 +124,25 @@ def test_a_sets_course_is_the_mean_of_its_genes(study):
     np.testing.assert_allclose(table.groupby("time")["change"].mean(), of_set["change"], atol=1e-12)
 
 
-def test_a_genes_course_is_the_paired_t_test_and_that_of_its_own_set():
+@pytest.mark.parametrize("n_subjects", [3, 7])
+@pytest.mark.parametrize("gene_sets", [None, {"some": ["g1", "g2"]}], ids=["genes", "sets"])
+def test_a_genes_course_has_the_moderated_p_values_of_the_contrasts_of_times(n_subjects, gene_sets):
+    adata = normal_study(n_subjects, 3, 300)
+    adata.X[2::3, :30] += 3
+    options = {"gene_sets": gene_sets, "transform": None, "sample_weights": False}
+    analyse(adata, **options)
+    analyse(adata, contrasts="times", key_added="times", **options)
+    table = tg.get.gene_course(adata, adata.var_names).dropna(subset="pval")
+    expected = tg.get.genes(adata, key="times").sort_values("contrast").set_index("gene").loc[adata.var_names]
+    np.testing.assert_allclose(table[["pval", "padj"]], expected[["pval", "padj"]], rtol=1e-6)
+    assert ((table["ci_low"] * table["ci_high"] > 0) == (table["pval"] < 0.05)).all()
+    if gene_sets is None:
+        np.testing.assert_allclose(tg.get.time_course(adata, "g3")["ci_low"], tg.get.gene_course(adata, "g3")["ci_low"])
+
+
+def test_without_weights_a_genes_course_is_the_paired_t_test_and_that_of_its_own_set():
     adata = normal_study(7, 3, 60)
-    analyse(adata, gene_sets=None, transform=None, time_basis="factor")
+    analyse(adata, gene_sets=None, transform=None, time_basis="factor", weights=None)
     table, expected = tg.get.gene_course(adata, "g3"), stats.ttest_rel(adata.X[2::3, 3], adata.X[::3, 3])
     assert table.iloc[0][["change", "ci_low", "ci_high"]].tolist() == [0, 0, 0]
     np.testing.assert_allclose(
@@ -166,3 +182,10 @@ def test_genes_that_are_noisy_in_the_smallest_arm_hold_their_level(times_as_nois
     adata = ad.AnnData(values + rng.normal(6, 1, 100_000), pd.DataFrame({"arm": arms}).rename(index=str))
     found = pvalues(adata, "arm", None, gene_sets=None, transform=None, check_samples=False)
     assert np.mean(found[:10_000] < 0.05) <= 0.07
+
+
+def test_arms_own_courses_are_moderated_where_gaps_hide_a_gene_from_the_first_contrast():
+    adata = normal_study(8, 3, 80)
+    adata.X[(adata.obs["day"] == 1).to_numpy(), 0] = np.nan
+    analyse(adata, gene_sets=None, transform=None, condition_key="arm", reference={"arm": False}, contrasts="times")
+    assert tg.get.gene_course(adata, "g1", by_arm=True)["pval"].count() == 4

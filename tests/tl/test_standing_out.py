@@ -8,9 +8,11 @@ import numpy as np
 import pandas as pd
 import pytest
 import standing_out
-from helpers import analyse, normal_study
+from anndata import AnnData
+from helpers import analyse, crossed, normal_study
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import stats
 
 import tcgsaseq as tg
 from tcgsaseq._stats.model import scores
@@ -247,3 +249,19 @@ def test_errors_that_are_made_again_rather_than_kept(monkeypatch):
     monkeypatch.setattr(scores, "_DIAGONALISE_UP_TO", 0)
     pd.testing.assert_frame_equal(analyse(adata, **options), expected)
     pd.testing.assert_frame_equal(tg.get.time_course(adata), courses)
+
+
+def test_a_small_shift_that_most_genes_share_leads_the_highlights_and_the_timeline():
+    """The first set's genes all rise by less than their standard error, and six of the second's move by much."""
+    obs, rng = crossed(subject=range(20), day=(0, 3, 7)), np.random.default_rng(0)
+    changes = np.zeros(3000)
+    changes[:150], changes[150:156] = 0.06, np.resize([1, -1], 6)
+    values = rng.normal(6, 1, 3000) + rng.normal(0, 0.2, (60, 3000)) + np.outer(obs["day"] == 3, changes)
+    adata = AnnData(values, obs.rename(index=str), pd.DataFrame(index=[f"g{k}" for k in range(3000)]))
+    sets = {"shifted": adata.var_names[:150], "few": adata.var_names[150:180]}
+    results = analyse(adata, gene_sets=sets, transform=None)
+    mixed = stats.zscore(adata.uns["tcgsaseq"]["genes"]["rank_score"])[:150].mean() * np.sqrt(150 / (1 + 0.003 * 149))
+    assert mixed < results["enrichment"][1] < results["enrichment"][0]
+    best = tg.get.highlights(adata).iloc[0]
+    assert best[["gene_set", "direction", "peak_time", "onset"]].tolist() == ["shifted", "up", 3, 3]
+    assert tg.get.timeline(adata)["enrichment"][0] == pytest.approx(best["enrichment"])

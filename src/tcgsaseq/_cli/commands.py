@@ -23,6 +23,7 @@ from . import demo, inputs, study_file
 from .flags import build_parser
 from .inputs import Given
 from .signals import stop_if_asked
+from .spelling import in_flags
 from .terminal import Terminal
 
 _PAGE, _TABLES, _STUDY = "report.html", "results.xlsx", "study.h5ad"
@@ -136,7 +137,7 @@ def _print_findings(findings: str, folder: Path, terminal: Terminal) -> None:
 
 
 def _findings_as_text(study: Study) -> str:
-    table, sentences = study.findings.query("stands_out"), summarise(study)
+    table, sentences = study.findings.query("stands_out"), summarise(study, in_flags)
     if table.empty:
         return "\n".join(sentences)
     highlights = _as_text(study.quantity.label(table), is_competitive=study.result.is_competitive)

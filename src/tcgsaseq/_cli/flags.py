@@ -103,6 +103,7 @@ def add_flags_of_run(parser: argparse.ArgumentParser) -> list[argparse.Action]:
         "--cluster", dest="cluster_key", metavar="COLUMN", help="the cages, litters or sites whose subjects go together"
     )
     add("--within-subjects", **_SWITCH, help="judge changes within subjects only, or also between them")
+    add("--pool-visits", **_SWITCH, help="judge changes by the scatter of all visits; the default for 2 to 4 subjects")
     add("--covariates", **_LIST, metavar="COLUMN", help="what to adjust for")
     arms = "test whether these arms differ in their course; twice for two factors"
     add("--condition", dest="condition_key", action="append", metavar="COLUMN", help=arms)

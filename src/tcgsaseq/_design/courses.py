@@ -18,8 +18,10 @@ from .._support.phrases import as_text, assignment, listing
 _AS_FACTOR = Argument("time_basis", "factor")
 MOST_TIME_POINTS = 12
 """Up to this many distinct times are taken for planned visits, and more for irregular times."""
-CHOSEN_SPLINE_DF = Options.time_df
-"""The columns of a spline that the data choose, which are those of `time_basis="spline"` by default."""
+CHOSEN_SPLINE_DFS = (3, 5, 8)
+"""The columns of the splines among which the data choose: for a bend, for a cycle or an early peak, and for two cycles."""
+_CUBIC, _CROWDED = 3, 1 / 8
+"""Five evenly spread times show a curve of three columns, unless two of its knots are closer than half their spacing."""
 
 
 class Basis(NamedTuple):
@@ -63,6 +65,10 @@ class Course:
         if n_times <= max(min(MOST_TIME_POINTS, len(times) / 2), n_columns + 3):
             return Factor(self.key, "factor", self.reference, self.unit)
         return Curve(self.key, "spline", self.reference, self.unit, df=n_columns + 2)
+
+    def turning_times(self, times: pd.Series) -> Array | None:
+        """Return sampled times that show every turn of the course; None if a few evenly spread ones do."""
+        return None
 
     def as_line(self) -> "Course":
         """Return the straight line in the same column, from the same reference."""
@@ -122,6 +128,10 @@ class Curve(Course):
         names = [f"{self.name}({self.key})[{k + 1}]" for k in range(self.df)]
         return Basis(names, curves(times.to_numpy(), self.name, self.df))
 
+    def turning_times(self, times: pd.Series) -> Array | None:
+        """Return two times for each column, if there are more columns than a cubic has."""
+        return _sampled_times(times, self.df) if self.df > _CUBIC else None
+
     def arguments(self) -> list[Part]:
         """Return the basis and its number of columns."""
         return [Argument("time_basis", self.name), "and", Argument("time_df", self.df)]
@@ -134,13 +144,16 @@ class FreedLine(Course):
     The departures have no trend over the samples, so the first coefficient is still the slope.
     """
 
+    df: int = CHOSEN_SPLINE_DFS[0]
+    """The columns of the spline, if the times allow that many."""
+
     def basis(self, times: pd.Series, reference: Any) -> Basis:
         """Return the time itself, and a departure for each visit or knot but the first and the last."""
         from scipy.interpolate import make_interp_spline
 
         knots, observed = self._distinct(times), times.to_numpy(dtype=float)
         if not self.is_factor:
-            knots = np.quantile(knots, np.linspace(0, 1, min(CHOSEN_SPLINE_DF + 1, len(knots))))
+            knots = np.quantile(knots, np.linspace(0, 1, min(self.df + 1, len(knots))))
         degree, ends = (1, None) if self.is_factor else (3, "natural")
         bumps = make_interp_spline(knots, np.eye(len(knots)), degree, bc_type=ends)
 
@@ -159,6 +172,12 @@ class FreedLine(Course):
     def freer(self, times: pd.Series) -> Course | None:
         """Return a course that can show whether the spline fits; a factor fits anything."""
         return None if self.is_factor else super().freer(times)
+
+    def turning_times(self, times: pd.Series) -> Array | None:
+        """Return two times for each column, also where the knots crowd together, as at 15 minutes, 1 hour and 2 days."""
+        knots = np.quantile(times.unique(), np.linspace(0, 1, self.df + 1))
+        is_crowded = np.diff(knots).min() < _CROWDED * np.ptp(knots)
+        return _sampled_times(times, self.df) if self.df > _CUBIC or is_crowded else None
 
 
 @dataclass(frozen=True)
@@ -193,6 +212,14 @@ class Rhythm(Course):
         return {"amplitude": amplitudes[largest], "phase": phases[largest] * self.period}
 
 
+def _sampled_times(times: pd.Series, df: int) -> Array:
+    """Return the sampled times nearest to a curve's knots and to the middles between them; all, if they are hardly more."""
+    distinct = np.unique(times)
+    return (
+        distinct if len(distinct) <= 3 * df else np.quantile(distinct, np.linspace(0, 1, 2 * df + 1), method="nearest")
+    )
+
+
 def choose_basis(times: pd.Series, key: str, time_basis: str) -> str:
     """Resolve `time_basis` for one tested column: "auto" is a factor for labels, and for numbers a line, to begin with."""
     if not isinstance(times.dtype, pd.CategoricalDtype):
@@ -211,10 +238,10 @@ def choose_basis(times: pd.Series, key: str, time_basis: str) -> str:
     )
 
 
-def new_course(key: str, basis: str, reference: str, unit: str, options: Options, *, chosen: bool = False) -> Course:
-    """Return the course that a resolved `time_basis` names. It was `chosen` if the data decided between it and a line."""
-    if chosen and basis != "linear":
-        return FreedLine(key, basis, reference, unit)
+def new_course(key: str, basis: str, reference: str, unit: str, options: Options, *, chosen_df: int = 0) -> Course:
+    """Return the course that a resolved `time_basis` names. It has a `chosen_df` if the data decided between it and a line."""
+    if chosen_df and basis != "linear":
+        return FreedLine(key, basis, reference, unit, chosen_df)
     if basis == "rhythm":
         return Rhythm(key, basis, reference, unit, options.period, options.harmonics)
     if basis in ("polynomial", "spline"):

@@ -7,6 +7,7 @@ import numpy as np
 from .._stats.arrays import Array
 from .._stats.change.parts import Part, split_times
 from .._stats.model.linear import Fit, Model, information_shares, leaves_scatter
+from .._stats.model.scores import Pooling
 from .._support.messages import Argument, Message, UntestableError
 from .._support.phrases import listing
 from .._support.resources import require_memory
@@ -24,12 +25,19 @@ class Models(NamedTuple):
     """The article's model, with one intercept."""
     within: Model
     """The model with an intercept for each subject, if the design absorbs them; otherwise `pooled`."""
-    summaries: Array | None
-    """(L, N), where small groups pool their scatter: the rows that reduce a unit's samples to exchangeable values."""
+    pooling: Pooling
+    """The small groups or the visits that pool their scatter, if any do."""
     of_test: Model
     """Whichever of the two models the test uses."""
     parts: list[Part]
     """The times that the test takes one part after another, because different units inform them; empty for a joint test."""
+
+
+class Planned(NamedTuple):
+    """A design that can be tested."""
+
+    design: Design
+    models: Models
 
 
 def choose_models(design: Design, *, test_absorbs: bool) -> Models:
@@ -46,9 +54,9 @@ def choose_models(design: Design, *, test_absorbs: bool) -> Models:
         raise UntestableError(Argument("within_subjects", True), _why_not_within(design))
     within = design.model(absorb=True) if design.absorbs else pooled
     _check_information(design, within if test_absorbs else pooled, within)
-    within, summaries = pool_small_groups(design, within)
-    parts = _parts(design, within) if test_absorbs and summaries is None else []
-    return Models(pooled, within, summaries, within if test_absorbs else pooled, parts)
+    within, groups = pool_small_groups(design, within)
+    parts = _parts(design, within) if test_absorbs and groups is None else []
+    return Models(pooled, within, groups, within if test_absorbs else pooled, parts)
 
 
 def _parts(design: Design, model: Model) -> list[Part]:

@@ -9,6 +9,7 @@ from .._columns.baseline import after_baseline
 from .._stats.arrays import Array
 from .._stats.model.information import fewest_informing
 from .._stats.model.linear import Model
+from .._stats.model.noise import SmallGroups
 from .._stats.model.subjects import varies_within
 from .comparisons import Contrast, Grid
 from .design import Design
@@ -24,7 +25,7 @@ when one has 6. With two groups it has no floor, but a group of fewer than 4 say
 """
 
 
-def pool_small_groups(design: Design, model: Model) -> tuple[Model, Array | None]:
+def pool_small_groups(design: Design, model: Model) -> tuple[Model, SmallGroups | None]:
     """Return the model, and the rows (L, N) that turn a subject's samples into exchangeable values; None not to pool.
 
     The choice depends on the design alone. It is that of the table under "Small groups" in docs/method.md.
@@ -55,10 +56,10 @@ def pool_small_groups(design: Design, model: Model) -> tuple[Model, Array | None
         few = sizes.sum() < least * (n_between + 1) or fewest < _SMALL
     else:
         few = sizes.min() < min(_TINY, sizes.max())
-    return (aligned, summaries) if few else (model, None)
+    return (aligned, SmallGroups(summaries)) if few else (model, None)
 
 
-def _pool_cells(design: Design, model: Model) -> Array | None:
+def _pool_cells(design: Design, model: Model) -> SmallGroups | None:
     """Return the row (1, N) of a contrast that borrows the scatter of all cells, or None if its own have enough."""
     (contrast,), table, units = design.question.comparison.contrasts, design.samples.table, model.units
     grid = Grid(table, design.question.moderator)
@@ -77,7 +78,7 @@ def _pool_cells(design: Design, model: Model) -> Array | None:
     if len(sizes) < 2 or not len(named):
         return None
     least = min(_TINY, sizes.max()) if len(sizes) == len(named) == 2 else _SMALL
-    return summary[None] if named.min() < least else None
+    return SmallGroups(summary[None]) if named.min() < least else None
 
 
 def _own_contrasts(contrast: Contrast, grid: Grid, arms: Array, later: Array, *, absorbed: bool) -> tuple[Array, Array]:

@@ -162,12 +162,12 @@ class Samples:
         reference_arm: str,
         n_departing: int | None = None,
         contrasts: pd.DataFrame | None = None,
+        spline_df: int = FreedLine.df,
     ) -> "Samples":
         """Undo `as_params`, given what was decided about the bases and the arms, and the stored `contrasts`."""
         described = zip(params["time_key"], bases, params["reference_time"], params["time_units"], strict=True)
-        courses = tuple(
-            new_course(*course, from_fields(Options, params), chosen=n_departing is not None) for course in described
-        )
+        options, chosen_df = from_fields(Options, params), 0 if n_departing is None else spline_df
+        courses = tuple(new_course(*course, options, chosen_df=chosen_df) for course in described)
         comparison = Comparison() if contrasts is None else Cells.from_table(contrasts, params["contrasts"])
         question = Question(courses, _restore_moderator(params, reference_arm), choose_unit(params), comparison)
         return from_fields(

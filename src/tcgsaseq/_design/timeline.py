@@ -152,11 +152,13 @@ def _reported(table: pd.DataFrame, distinct: pd.DataFrame, courses: Sequence[Cou
         return distinct
     if len(table.columns) > 1:
         return distinct.iloc[np.unique(np.linspace(0, len(distinct) - 1, _SPREAD_POINTS + 1).round().astype(int))]
-    return pd.DataFrame({"time_0": spread_times(table["time_0"].min(), table["time_0"].max())})
+    return pd.DataFrame({"time_0": spread_times(table["time_0"], courses[0])})
 
 
-def spread_times(first: float, last: float) -> Array:
-    """Return a few round times from the first to the last."""
-    times = np.linspace(first, last, _SPREAD_POINTS)
+def spread_times(sampled: pd.Series, course: Course) -> Array:
+    """Return a few round times from the first to the last of those `sampled`, or as many as the course needs."""
+    if (times := course.turning_times(sampled)) is not None:
+        return times
+    times = np.linspace(sampled.min(), sampled.max(), _SPREAD_POINTS)
     times[1:-1] = times[1:-1].round(-int(np.floor(np.log10((times[1] - times[0]) / 2))))
     return times

@@ -59,6 +59,15 @@ class Expression:
         by_gene = {name: getattr(self, name)[kept] for name in ("genes", "values", "means")}
         return replace(self, observation=observation, as_sequenced=as_sequenced, **by_gene)
 
+    def of_samples(self, kept: Array) -> "Expression":
+        """Leave out the samples marked False. The genes keep their means over all."""
+        if kept.all():
+            return self
+        names = ("values", "observation", "library_sizes", "offsets", "n_detected", "as_sequenced")
+        return replace(
+            self, **{name: own.compress(kept, -1) for name in names if (own := getattr(self, name)) is not None}
+        )
+
     def spread_genes(self, most: int) -> Array:
         """Return at most so many rows, evenly spread in mean expression."""
         return np.argsort(self.means)[:: -(-len(self.means) // most)]

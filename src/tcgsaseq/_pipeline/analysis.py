@@ -8,6 +8,7 @@ import pandas as pd
 
 from .._design.comparisons import Cells
 from .._design.design import Design
+from .._design.models import Planned
 from .._design.samples import Samples
 from .._expression.source import Expression, Source, drop_uninformative, recenter
 from .._genes.sex import find_sex_genes
@@ -27,10 +28,13 @@ from .change_tests import ChangeTest
 from .composition import check_composition
 from .course_choice import choose_course
 from .covariate_choice import choose_covariates
+from .decisions import PoolingChoice
 from .depth import harmful_fold, harmless_depth, thin, warn_of_depth
+from .design_notes import note_design
 from .estimates import estimate, moderated_gene_pvalues
 from .groupings import check_groupings
-from .plan import Plan, Planned, make_plan, try_contrasts
+from .plan import Plan, make_plan, try_contrasts
+from .pooling import choose_pooling, with_pooling
 from .prepared import Prepared
 from .sample_checks import check_samples
 from .stacking import stack_contrasts, stack_groups, untested
@@ -60,6 +64,8 @@ class Analysis:
     """Each pseudobulk's shares of the finer labels of its cells."""
     reports_arms: bool = True
     """Whether each arm's own course is estimated too, which no p-value needs."""
+    pooled_as: dict[str | None, PoolingChoice] | None = None
+    """How each group pools its visits, if that is not to be decided anew."""
 
     def fit_to_data(self, samples: Samples) -> Samples:
         """Return the samples with the course and the covariates that the data call for."""
@@ -98,6 +104,11 @@ class Analysis:
         where, rows = "" if group is None else f" in {group!r}", samples.table.index.to_numpy()
         plan = make_plan(samples, self.test, where)
         data, sets = self._prepare(plan, where)
+        choice = choose_pooling(plan, data) if self.pooled_as is None else self.pooled_as.get(group, PoolingChoice())
+        plan = with_pooling(plan, choice)
+        data = replace(data, models=plan.whole.models, pooling_choice=choice)
+        for design, models in plan.tested:
+            note_design(design, models, where, test_absorbs=self.test.absorbs_subjects)
         caution_samples(data)
         if samples.question.comparison.of_cells:
             designs = {str(own.design.question.comparison.name): own for own in plan.tested}
@@ -162,7 +173,7 @@ class Analysis:
         if not self.test.adapts:
             warn_of_depth(fold, harmless_depth(expression, model), design, where, is_corrected=False)
             return expression
-        is_paired = all(models.within.absorbed and models.summaries is None for _, models in plan.tested)
+        is_paired = all(models.within.absorbed and models.pooling is None for _, models in plan.tested)
         expression = self._thinned(design.samples.table.index.to_numpy(), expression, model, is_paired=is_paired)
         warn_of_depth(fold, expression.thinned_to, design, where, is_corrected=True)
         return expression
@@ -175,16 +186,15 @@ class Analysis:
 
         Its weights are estimated under its own null. Under that of all cells, a change at another time would pass for noise.
         """
-        (design, models), expression = planned, whole.expression
+        data = whole.within(planned)
+        (design, models), expression = planned, data.expression
         if expression.observation is not None:
             expression = drop_uninformative(expression, models.of_test, self.run)
             sets = sets.of_genes(np.isin(whole.expression.genes, expression.genes))
         is_only_one = len(whole.design.tested.rows) == 1 and expression is whole.expression  # two cells have one null
         weights = whole.weights if is_only_one else self.test.weights(expression, models, self.run, of_contrast=True)
         tested = sets.select(self._within_limits(sets, design))
-        return self._test(
-            replace(whole, design=design, models=models, expression=expression, weights=weights, sets=tested), sets
-        )
+        return self._test(replace(data, expression=expression, weights=weights, sets=tested), sets)
 
     def _test(self, data: Prepared, sets: Sets, line: Planned | None = None) -> Tables:
         """Estimate and test what the design asks, and return its tables. `sets` are all, whether or not they are tested."""
@@ -196,7 +206,7 @@ class Analysis:
         inference = self.test.infer(data, estimates.moderated_pvalues)
         trend, standing = None, Standing()
         if line is not None:
-            along = replace(data, design=line.design, models=line.models)
+            along = data.within(line)
             trend = Trend(along, self.test.infer(along, moderated_gene_pvalues(along) if moderates else None))
         if self.background is not None:
             peers = self.background.among(data.expression.genes, sets, chosen)

@@ -159,7 +159,7 @@ class FiniteSample(ChangeTest):
 
         def scores_of(model: Model, *, for_test: bool = True) -> Scores:
             regression = weights.regression(model, data.expression)
-            return Scores(regression, np.sqrt(weights.gene), models.summaries, data.run, for_test=for_test)
+            return Scores(regression, np.sqrt(weights.gene), models.pooling, data.run, for_test=for_test)
 
         def null_of(scores: Scores) -> Null:
             assert weights.moderated is not None
@@ -168,7 +168,7 @@ class FiniteSample(ChangeTest):
             )
             return CorrelatedNull(plain) if self._options.gene_correlation else plain
 
-        pools = models.summaries is not None
+        pools = models.pooling is not None
         scores = scores_of(models.within, for_test=not models.parts)
         if models.parts:
             null: Null = JoinedNull(models.parts, lambda model: null_of(scores_of(model)), scores.totals)

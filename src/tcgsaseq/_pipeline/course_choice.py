@@ -1,25 +1,30 @@
-"""Under `time_basis="auto"`: a mean for each planned visit, and at irregular times a line unless the genes leave it.
+"""Under `time_basis="auto"`: a mean for each planned visit, and at irregular times a line, or the spline that the genes need.
 
 See "The choice of the course" in docs/method.md.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
-from .._design.courses import Course, FreedLine
+from .._design.courses import CHOSEN_SPLINE_DFS, Course, FreedLine
 from .._design.design import Design
 from .._design.models import choose_models
 from .._design.moderators import Moderator
 from .._design.samples import Samples
 from .._design.timeline import are_planned
 from .._expression.source import Source
-from .._stats.arrays import Array, Map
+from .._stats.arrays import TINY, Array, Map
 from .._stats.model.linear import Model, build_model, leaves_scatter
 from .._stats.model.moderated import FEWEST_DISCOVERIES, discovered, moderated_pvalues
 from .covariate_choice import choose_covariates
+
+ModelsOf = Callable[[Samples], Iterator[Model]]
+_ABOUT_AS_MANY = 0.9
+"""A judgement: counts of genes within a tenth of each other do not tell two splines apart."""
 
 
 def choose_course(samples: Samples, source: Source, run: Map) -> Samples:
@@ -40,14 +45,53 @@ def choose_course(samples: Samples, source: Source, run: Map) -> Samples:
         return choose_covariates(samples, source, run)
     # The covariates are judged beside the free course, so that a bend in time cannot pass for one of theirs.
     samples = choose_covariates(samples.asking(courses=(free,)), source, run)
+    groups = [members for group, members in samples.groups() if group in able]
+    counts = {
+        course: len(_discoveries(_departures, groups, course, source, run))
+        for course in _candidates(free, groups, times)
+    }
+    bent = [course for course, count in counts.items() if count >= FEWEST_DISCOVERIES]
+    if len(bent) > 1:
+        bent = [_finding_most({course: _discoveries(_changes, groups, course, source, run) for course in bent})]
+    if bent:
+        return replace(samples.asking(courses=(bent[0],)), n_departing=counts[bent[0]])
+    return replace(samples.asking(courses=(free if has_visits else line,)), n_departing=max(counts.values()))
+
+
+def _candidates(free: FreedLine, groups: list[Samples], times: pd.Series) -> Iterator[FreedLine]:
+    """Yield the free course and, for a spline, the more flexible ones that leave half of the times to judge them by."""
+    yield free
+    for df in () if free.is_factor else CHOSEN_SPLINE_DFS[1:]:
+        course = replace(free, df=df)
+        if 2 * df <= times.nunique() and all(_can_be_freed(members, course) for members in groups):
+            yield course
+
+
+def _finding_most(found: dict[FreedLine, Array]) -> FreedLine:
+    """Return the spline that finds most genes, given their p-values. Of those that find about as many, it is the clearest.
+
+    A strong response is found even by a spline that is too stiff to give its size.
+    """
+    most = max(map(len, found.values()))
+    best = [course for course, pvalues in found.items() if len(pvalues) >= _ABOUT_AS_MANY * most]
+    return min(best, key=lambda course: np.log(np.maximum(found[course], TINY)).sum())
+
+
+def _discoveries(models_of: ModelsOf, groups: list[Samples], course: Course, source: Source, run: Map) -> Array:
+    """Return the p-values of the genes, of all groups, that clearly need the tested columns of some models of a course."""
     pvalues = [np.ones(0)]
-    for group, members in samples.groups():
-        if group in able:
-            with suppress(ValueError):  # the plan of that group will say what is wrong
-                pvalues += _departures(members.asking(courses=(line,)), members, source, run)
-    n_departing = int(discovered(np.concatenate(pvalues)).sum())
-    chosen = free if has_visits or n_departing >= FEWEST_DISCOVERIES else line
-    return replace(samples.asking(courses=(chosen,)), n_departing=n_departing)
+    for members in groups:
+        with suppress(ValueError):  # the plan of that group will say what is wrong
+            if models := list(models_of(members.asking(courses=(course,)))):
+                rows = members.table.index.to_numpy()
+                expression = source.read(rows, members.smallest_group, keep=members.groupby is None)
+                for model in models:
+                    # Where each time has one sample, no sample's own scatter can be told from that of the others.
+                    are_single = not (course.is_factor or model.units.repeated)
+                    regression = expression.unweighted(model)
+                    pvalues.append(moderated_pvalues(regression, expression.means, run, by_residuals_alone=are_single))
+    everything = np.concatenate(pvalues)
+    return everything[discovered(everything)]
 
 
 def _can_be_freed(line: Samples, free: Course) -> bool:
@@ -66,16 +110,15 @@ def _can_be_freed(line: Samples, free: Course) -> bool:
     return freed.keeps_what_it_had(straight)
 
 
-def _departures(line: Samples, free: Samples, source: Source, run: Map) -> list[Array]:
-    """Return one group's genes' p-values for departing from the line, for each course that must follow it."""
-    if not (models := list(_models_of_departure(line, free))):
-        return []
-    expression = source.read(free.table.index.to_numpy(), free.smallest_group, keep=free.groupby is None)
-    return [moderated_pvalues(expression.unweighted(model), expression.means, run) for model in models]
+def _changes(free: Samples) -> Iterator[Model]:
+    """Yield the model that tests the whole of the free course."""
+    design = Design.of(free)
+    yield design.model(absorb=design.absorbs)
 
 
-def _models_of_departure(line: Samples, free: Samples) -> Iterator[Model]:
+def _departures(free: Samples) -> Iterator[Model]:
     """Yield models that have the line among their covariates, and test what the free course adds to it."""
+    line = free.asking(courses=(free.question.courses[0].as_line(),))
     pairs = [(Design.of(line), Design.of(free))]
     if "baseline" in line.table:  # arms that start as one part as their course bends
         pairs.append((Design.of(line.asking(moderator=Moderator())), Design.of(free.asking(moderator=Moderator()))))

@@ -2,15 +2,26 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._columns.baseline import after_baseline
+from .._design.courses import CHOSEN_SPLINE_DFS, FreedLine
 from .._design.design import Design
 from .._stats.model.subjects import varies_within
 from .._support.options import from_fields
 from .._support.phrases import as_text, joined
+
+ALL_VISITS, TESTED_COLUMNS = "all visits", "tested columns"
+
+
+class PoolingChoice(NamedTuple):
+    """The `Decisions` about pooling a group's visits."""
+
+    pooled_visits: str = ""
+    own_ways: bool = False
+    own_slopes: bool = False
 
 
 @dataclass(frozen=True)
@@ -76,6 +87,14 @@ class Decisions:
     """For "coding", how the other genes were known."""
     n_sets_against_all: int = 0
     """For "coding", how many sets were compared with all tested genes instead."""
+    pooled_visits: str = ""
+    """What changes were judged by, if not by each subject's own scatter: "all visits", or the "tested columns" among them."""
+    own_ways: bool = False
+    """Whether the check before pooling found that subjects go their own ways."""
+    own_slopes: bool = False
+    """Whether it found their slopes to be noisier than the rest, so that the line beside the visits was not pooled."""
+    spline_df: int = CHOSEN_SPLINE_DFS[0]
+    """The columns of a spline that the data chose."""
 
     def as_row(self) -> dict[str, Any]:
         """Return the columns of the stored table."""
@@ -120,6 +139,7 @@ def decide(design: Design, *, within_subjects: bool, intercepts_in_test: bool, *
         intercepts_in_test=intercepts_in_test,
         data_chose_basis=design.samples.n_departing is not None,
         n_departing=design.samples.n_departing or 0,
+        spline_df=course.df if isinstance(course := question.courses[0], FreedLine) else Decisions.spline_df,
         shared_course="" if question.comparison.of_cells else design.shared_course,
         unshared_times=joined(design.tested.unshared) if design.tested.unshared else "",
         **of_steps,

@@ -9,6 +9,7 @@ from .._design.models import Models
 from .._stats.arrays import Array
 from .._stats.model.information import effective_number, measure_loss
 from .._stats.model.linear import Model
+from .._stats.model.noise import SmallGroups
 from .._support.messages import Argument, logger, warn_of_design
 from .._support.phrases import as_text, listing
 
@@ -34,7 +35,7 @@ def note_design(design: Design, models: Models, where: str, *, test_absorbs: boo
         _of_loss_to_intercepts(design, where)
     _of_loss_to_covariates(design, models, where)
     _of_sparse_times(design, models, where)
-    if models.summaries is not None:
+    if isinstance(models.pooling, SmallGroups):
         logger.info("The groups are small, so they are taken to have the same variance, and pool their scatter.")
 
 
@@ -150,13 +151,13 @@ def _of_loss_to_covariates(design: Design, models: Models, where: str) -> None:
     main, absorb = design.main_terms, models.of_test.absorbed
     if not (others := [term for term in dict.fromkeys(design.terms) if term not in main]):
         return
-    summaries = models.summaries if absorb == models.within.absorbed else None
+    pooling = models.pooling if absorb == models.within.absorbed else None
 
     def loss_to(terms: list[str]) -> float:
-        return measure_loss(bare, design.model(absorb=absorb, terms=main + terms), summaries).factor
+        return measure_loss(bare, design.model(absorb=absorb, terms=main + terms), pooling).factor
 
     bare = design.model(absorb=absorb, terms=main)
-    if (loss := measure_loss(bare, models.of_test, summaries)).factor < _COSTLY:
+    if (loss := measure_loss(bare, models.of_test, pooling)).factor < _COSTLY:
         return
     blamed = others
     for term in sorted(others, key=lambda term: loss_to([term])):

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._stats.arrays import Array, ratio
+from .._stats.arrays import Array, ratio, row_squares
 from .._stats.change.single_genes import FEWEST_WEIGHTED, gene_pvalues, gene_pvalues_in_parts
 from .._stats.estimates.courses import Courses, fit_courses
 from .._stats.estimates.effects import Effects, gene_effects
@@ -35,9 +35,10 @@ def estimate(data: Prepared, *, moderate: bool) -> Estimates:
     scores = _scores(data, expression.values)
     effects = gene_effects(scores, tested.contrasts, run)
     pvalues = moderated_gene_pvalues(data, scores) if moderate else None
-    squares, df, _ = residual_squares(scores.regression, run, with_tested=True)
+    squares, df, _ = residual_squares(scores.regression, run, with_tested=False)
+    variances = ratio(np.maximum(squares - row_squares(scores.totals), 0), df - scores.ranks, np.nan)
     genes, sets = fit_courses(scores, data.sets, tested.changes, run)
-    return _unthinned_where_sound(Estimates(effects, genes, sets, pvalues, ratio(squares, df, np.nan)), data)
+    return _unthinned_where_sound(Estimates(effects, genes, sets, pvalues, variances), data)
 
 
 def _unthinned_where_sound(thinned: Estimates, data: Prepared) -> Estimates:
@@ -73,7 +74,7 @@ def estimate_courses(data: Prepared, changes: Array) -> tuple[Courses, Courses]:
 
 def _scores(data: Prepared, values: Array) -> Scores:
     regression = Regression(data.models.within, values, data.estimate_weights, data.expression.observation)
-    return Scores(regression, np.ones(len(values)), data.models.summaries, data.run, for_test=False)
+    return Scores(regression, np.ones(len(values)), data.models.pooling, data.run, for_test=False)
 
 
 def moderated_gene_pvalues(data: Prepared, of_changes: Scores | None = None) -> Array:
@@ -86,7 +87,7 @@ def moderated_gene_pvalues(data: Prepared, of_changes: Scores | None = None) -> 
             return gene_pvalues_in_parts(models.parts, regression, expression.means, data.run)
         if of_changes and sample is of_changes.regression.sample and observation is of_changes.regression.observation:
             return gene_pvalues(of_changes, expression.means, data.run)
-        scores = Scores(regression, np.ones(len(expression.genes)), models.summaries, data.run, for_test=False)
+        scores = Scores(regression, np.ones(len(expression.genes)), models.pooling, data.run, for_test=False)
         return gene_pvalues(scores, expression.means, data.run)
 
     pvalues = under(data.estimate_weights)
@@ -95,5 +96,5 @@ def moderated_gene_pvalues(data: Prepared, of_changes: Scores | None = None) -> 
 
 def also_weighted(data: Prepared) -> bool:
     """Tell whether the moderated test of single genes is repeated under the samples' weights."""
-    is_large = data.models.summaries is None and data.models.within.units.n >= FEWEST_WEIGHTED
+    is_large = data.models.pooling is None and data.models.within.units.n >= FEWEST_WEIGHTED
     return is_large and bool(np.ptp(data.weights.sample))

@@ -1,6 +1,7 @@
 """What can be tested in one group of samples: the whole course, or each of the contrasts."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -9,20 +10,18 @@ import numpy as np
 
 from .._design.comparisons import Cells
 from .._design.design import Design
-from .._design.models import Models
+from .._design.models import Planned
 from .._design.samples import Samples
-from .._stats.arrays import Output, Task
+from .._design.windows import near_contrast
+from .._stats.arrays import Array, Output, Task
+from .._stats.model.information import measure_loss
 from .._stats.model.linear import Model, build_model, leaves_scatter
+from .._stats.model.visits import Visits
 from .._support.messages import Message, UntestableError, message_of, warn_of_design
 from .change_tests import ChangeTest
-from .design_notes import note_design
 
-
-class Planned(NamedTuple):
-    """A design that can be tested."""
-
-    design: Design
-    models: Models
+_LEAST_KEPT = 0.8
+"""A judgement: nearby times will do for a contrast if the covariates leave it this share of its information there."""
 
 
 class Plan(NamedTuple):
@@ -35,6 +34,22 @@ class Plan(NamedTuple):
     """The contrasts that cannot be tested here, each with the reason."""
     line: Planned | None = None
     """The straight line that is tested beside a free course, for its power."""
+
+    def pooling(self, visits: Visits, *, also_line: bool) -> "Plan":
+        """Return the plan in which every change that is judged within subjects is judged by these visits."""
+
+        def pooled(planned: Planned) -> Planned:
+            design, models = planned
+            own = Visits(visits.rows[:, self._samples_of(design)])
+            return Planned(design, models._replace(pooling=own, parts=[])) if models.within.absorbed else planned
+
+        tested = list(map(pooled, self.tested))
+        whole = tested[0] if self.tested[0] is self.whole else self.whole
+        return Plan(whole, tested, self.refused, pooled(self.line) if self.line and also_line else self.line)
+
+    def _samples_of(self, design: Design) -> Array:
+        """Mark the group's samples that one of the designs has."""
+        return self.whole.design.samples.table.index.isin(design.samples.table.index)
 
     @property
     def within_subjects(self) -> Planned | None:
@@ -53,7 +68,10 @@ class Plan(NamedTuple):
         if self.tested[0] is self.whole:
             return models.within
         build = partial(build_model, subjects=design.subjects, absorb=models.within.absorbed)
-        tested = build(design.covariates, np.vstack([own.models.within.tested for own in self.tested])).tested
+        rows = np.zeros((len(self.tested), len(design.samples.table)))
+        for row, own in zip(rows, self.tested, strict=True):
+            row[self._samples_of(own.design)] = own.models.within.tested[0]
+        tested = build(design.covariates, rows).tested
         others = build(np.vstack([design.covariates, tested]), design.tested.rows).tested
         return build(np.vstack([design.covariates, others]), tested)
 
@@ -64,24 +82,33 @@ class Plan(NamedTuple):
 
 
 def make_plan(samples: Samples, test: ChangeTest, where: str) -> Plan:
-    """Build a group's designs, and say where they fall short. Raise if none can be tested."""
+    """Build a group's designs, or raise if none can be tested."""
 
     def planned(own: Samples) -> Planned:
         return Planned(design := Design.of(own), test.models(design))
 
     if isinstance(cells := samples.question.comparison, Cells):
         asked = {contrast.name: samples.asking(comparison=contrast) for contrast in cells.members}
-        kept, refused = try_contrasts(planned, asked, samples, where)
+        kept, refused = try_contrasts(partial(_near_its_times, planned), asked, samples, where)
         unit, members = samples.question.unit, tuple(one for one in cells.members if one.name in kept)
         if not all(one.design.absorbs for one in kept.values()):
             unit = replace(unit, within=False)
         whole = planned(samples.asking(comparison=replace(cells, members=members), unit=unit))
-        plan = Plan(whole, list(kept.values()), refused)
-    else:
-        plan = Plan(whole := planned(samples), [whole], {}, _line_beside(whole.design, planned))
-    for design, models in plan.tested:
-        note_design(design, models, where, test_absorbs=test.absorbs_subjects)
-    return plan
+        return Plan(whole, list(kept.values()), refused)
+    whole = planned(samples)
+    return Plan(whole, [whole], {}, _line_beside(whole.design, planned))
+
+
+def _near_its_times(planned: Callable[[Samples], Planned], samples: Samples) -> Planned:
+    """Plan a contrast. In a long series it gets only the times near its own, unless they cannot tell it from a covariate."""
+    if (near := near_contrast(samples)) is not None:
+        with suppress(UntestableError):
+            design, models = found = planned(near)
+            bare = design.model(absorb=models.within.absorbed, terms=design.main_terms)
+            keeps_intercepts = design.absorbs or not design.covariates_confounded_within()
+            if keeps_intercepts and not design.unadjusted and measure_loss(bare, models.within).kept >= _LEAST_KEPT:
+                return found
+    return planned(samples)
 
 
 def _line_beside(free: Design, planned: Callable[[Samples], Planned]) -> Planned | None:

@@ -11,7 +11,7 @@ from .._stats.sets import Sets
 from .._stats.standing_out.compared import ComparedScores
 from .._stats.standing_out.dimensions import count_dimensions
 from .._stats.standing_out.directional import DirectionalTest
-from .._stats.standing_out.enrichment import enrichment, signed_enrichment, signed_shares
+from .._stats.standing_out.enrichment import enrichment, shared_shift, signed_enrichment, signed_shares
 from .._stats.standing_out.levels import Levels
 from .._stats.standing_out.ranks import BETWEEN, RankScores
 from .._stats.standing_out.squares import squares_test
@@ -78,14 +78,15 @@ class _Comparison:
             for name, ranking in rankings.items():
                 found.genes[name] = gene_scores = ranking.of_genes(BETWEEN)
                 enrichments.append(enrichment(sets, gene_scores[sets.genes], gene_scores))
-        if trajectory != "heterogeneous":
-            shares = signed_shares(estimates.genes.change[self._rows], ranks.noise, self._levels)
-            by_time = signed_enrichment(sets, estimates.sets.take(self._chosen), shares)
-            found.gene_courses["share_above"] = shares
-            found.set_courses["enrichment"] = by_time
-            enrichments.append(np.nan_to_num(np.fmax.reduce(by_time, axis=1)))
+        shares = signed_shares(estimates.genes.change[self._rows], ranks.noise, self._levels)
+        directed = shared_shift if trajectory == "heterogeneous" else signed_enrichment
+        by_time = directed(sets, estimates.sets.take(self._chosen), shares)
+        found.gene_courses["share_above"] = shares
+        found.set_courses["enrichment"] = by_time
+        largest = np.fmax.reduce(by_time, axis=1)
+        enrichments.append(largest if enrichments else np.nan_to_num(largest))
         found.sets["pval_competitive"] = pvalues
-        found.sets["enrichment"] = np.where(np.isnan(pvalues), np.nan, np.max(enrichments, axis=0))
+        found.sets["enrichment"] = np.where(np.isnan(pvalues), np.nan, np.fmax.reduce(enrichments))
         return found
 
     def _test(self, data: Prepared, inference: Inference) -> tuple[Array, RankScores]:
@@ -107,7 +108,7 @@ def _standardised_scores(data: Prepared) -> Scores:
     """Score the genes as the default test does. The article's tests have scores of their own, which do not compare genes."""
     regression = data.weights.regression(data.models.within, data.expression)
     precisions = 1 / moderated_variances(regression, data.expression.means, data.run)[1]
-    return Scores(regression, np.sqrt(precisions), data.models.summaries, data.run, for_test=False)
+    return Scores(regression, np.sqrt(precisions), data.models.pooling, data.run, for_test=False)
 
 
 def _with_background(sets: Sets, peers: Peers, options: Options) -> Array:

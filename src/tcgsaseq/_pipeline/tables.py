@@ -10,7 +10,7 @@ from .._stats.arrays import Array, spread
 from .._stats.estimates.courses import Courses
 from .._stats.sets import Sets
 from .change_tests import Inference
-from .decisions import decide
+from .decisions import PoolingChoice, decide
 from .estimates import Estimates, also_weighted
 from .prepared import Prepared
 from .standing_out import Standing
@@ -97,7 +97,7 @@ class Findings:
     def terms(self) -> pd.DataFrame:
         """Return a row for each tested column."""
         models = self.data.models
-        how = {"within_subjects": models.within.absorbed, "pooled_scatter": models.summaries is not None}
+        how = {"within_subjects": models.within.absorbed, "pooled_scatter": models.pooling is not None}
         how["all_arrangements"] = self.inference.null == "all permutations"
         return pd.DataFrame({"term": np.array(self.data.design.tested.names, dtype=object)} | how)
 
@@ -133,6 +133,7 @@ class Findings:
             in_parts=bool(data.models.parts),
             thinned_to=float(data.expression.thinned_to),
             with_line=self.with_line,
+            **(data.pooling_choice if data.models.within.absorbed else PoolingChoice())._asdict(),
         )
         if (peers := self.standing.peers) is not None:
             decisions = replace(

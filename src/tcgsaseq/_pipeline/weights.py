@@ -125,7 +125,7 @@ def _variances_along_contrast(regression: Regression, models: Models, means: Arr
     The residuals of other times would not do. The arms' differences are fitted there, and they go with the tested one, so a
     gene would get more weight the more of its variance happens to lie between the arms.
     """
-    scores = Scores(regression, np.ones(len(means)), models.summaries, run, for_test=False)
+    scores = Scores(regression, np.ones(len(means)), models.pooling, run, for_test=False)
     df = scores.noise.df * np.minimum(scores.df_shares, 1)
     return _shrunk(row_squares(scores.totals) + df * scores.squared_noise, df + 1, means)
 

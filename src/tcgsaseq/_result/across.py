@@ -160,10 +160,20 @@ def _at_common_points(groups: list[_Group], schedule: Schedule) -> tuple[pd.Data
 
 
 def _test(combination: Combination, compared: Array, n_choices: int) -> pd.DataFrame:
-    """Return a row for each set and group, at the point of the set's largest mean. `compared` is (sets, groups)."""
+    """Return a row for each set and group, at one point of the set. `compared` is (sets, groups).
+
+    That is the point of the clearest difference between groups, if they may differ, and otherwise that of the largest mean.
+    """
     n_compared, alone = compared.sum(axis=1)[:, None, None], np.eye(compared.shape[1]) * compared[:, None]
     of_all, of_others = compared[:, None] / n_compared, ratio(compared[:, None] - alone, n_compared - 1.0)
     points = np.abs(np.vecdot(combination.changes, of_all)).argmax(axis=1)
+    if n_choices > 1:
+        at_each = (
+            combination.at(np.full(len(points), k), alone - of_others) for k in range(combination.changes.shape[1])
+        )
+        clearest = np.column_stack([np.nan_to_num(own.pvalues(), nan=1).min(axis=1) for own in at_each])
+        may_differ = clearest.min(axis=1) * n_choices * compared.sum(axis=1) < ALPHA
+        points = np.where(may_differ, clearest.argmin(axis=1), points)
     own, mean, others, difference = (
         combination.at(points, weights) for weights in (alone, of_all, of_others, alone - of_others)
     )

@@ -65,7 +65,8 @@ def _common_schedule(result: Result, time: Any) -> Schedule:
     if is_curve and result.question.rhythm is None:
         first, last = max(own.min() for own in times), min(own.max() for own in times)
         if first < last and not (are_planned and len(shared) > 1):
-            shared = spread_times(first, last).tolist()
+            sampled = pd.concat(part.own_samples["time_0"] for part in parts).clip(first, last)
+            shared = spread_times(sampled, course).tolist()
     origins = {part.origin for part in parts}
     if len(shared) < 2 or (others and len(origins) > 1):
         spans = (

@@ -7,7 +7,7 @@ import pandas as pd
 
 from .._stats.arrays import Array
 from .._stats.corrections import adjust, adjust_together
-from .._stats.estimates.courses import Courses
+from .._stats.estimates.courses import Courses, moderate_courses
 from .._support.messages import Argument, value_error
 from .part import ARM_COURSES, GENE_COURSES, PART_LABELS, SET_COURSES, Changes, Part, remembered
 from .quantity import Quantity
@@ -36,7 +36,8 @@ def _of_all_sets(whole: Result, *, by_arm: bool) -> pd.DataFrame:
     tables, is_short = [], False
     for part, changes in _changes_of(whole, by_arm=by_arm).items():
         rows = np.flatnonzero(~np.isnan(changes.sets.df).all(axis=1))
-        table = _long(part, changes, changes.sets, rows, "set_index", by_arm=by_arm)
+        courses = _gene_courses(part, by_arm=by_arm) if whole.record.gene_wise else changes.sets
+        table = _long(part, changes, courses, rows, "set_index", by_arm=by_arm)
         sizes, n_genes = part.results["n_genes"].to_numpy()[table["set_index"]], changes.n_genes[rows].ravel()
         is_short |= bool((n_genes < sizes).any())
         names = part.results["gene_set"].to_numpy(dtype=object)[table["set_index"]]
@@ -53,7 +54,7 @@ def find_gene_courses(result: Result, rows: Array, *, by_arm: bool = False) -> p
     tables = []
     for part, changes in _changes_of(result, by_arm=by_arm).items():
         own = rows[part.genes["tested"].to_numpy()[rows]]
-        table = _long(part, changes, changes.genes, own, "gene_index", by_arm=by_arm)
+        table = _long(part, changes, _gene_courses(part, by_arm=by_arm), own, "gene_index", by_arm=by_arm)
         table["padj"] = _adjusted_for_genes(result.whole, by_arm=by_arm)[part.group if by_arm else part][own].ravel()
         table.loc[table["is_reference"], list(Courses._fields)] = 0
         tables.append(table.join(part.genes.filter(["gene", "symbol"]), on="gene_index"))
@@ -61,10 +62,21 @@ def find_gene_courses(result: Result, rows: Array, *, by_arm: bool = False) -> p
 
 
 @remembered
+def _gene_courses(part: Part, *, by_arm: bool) -> Courses:
+    """Return a part's genes at all points, with moderated errors if their test had them."""
+    changes = part.of_arms if by_arm else part.changes
+    assert changes is not None
+    genes = changes.sets if part.record.gene_wise else changes.genes
+    return moderate_courses(genes, part.genes["mean"].to_numpy()) if part.decisions.moderated_genes else genes
+
+
+@remembered
 def _adjusted_for_genes(whole: Result, *, by_arm: bool) -> dict[Part | str | None, Array]:
     """Return the adjusted p-values (genes, points) of each part, or `by_arm` of each group."""
     changes = _changes_of(whole, by_arm=by_arm)
-    adjusted = adjust_together([own.genes.pvalues() for own in changes.values()], whole.options.corr_method)
+    adjusted = adjust_together(
+        [_gene_courses(part, by_arm=by_arm).pvalues() for part in changes], whole.options.corr_method
+    )
     return {part.group if by_arm else part: own for part, own in zip(changes, adjusted, strict=True)}
 
 

@@ -10,6 +10,7 @@ from .._stats.corrections import ALPHA
 from .._support.messages import Message, Name
 from .._support.phrases import joined
 from .highlights import N_NEAREST, nearest_misses
+from .next_step import next_step
 from .result import Result
 from .sets import note_on_breadth
 
@@ -58,10 +59,10 @@ def closing_line(result: Result) -> Message:
     line = f"Of {results['padj'].count():,} tested {what}s{counted}, {n_found:,} {result.quantity.claim(n_found)}"
     if result.is_competitive:
         n_found = (results["padj_competitive"] < ALPHA).sum()
-        line += f" and {n_found:,} stand out"
+        line += f" and {n_found:,} {'stands' if n_found == 1 else 'stand'} out"
     arguments = "adata" if result.key == "tcgsaseq" else f"adata, key={result.key!r}"
     accessor = Name(f"tg.get.{'results' if gene_wise else 'highlights'}({arguments})", "the report")
-    nearest = "" if n_found or gene_wise else name_the_nearest(result, ALPHA)
+    nearest = "" if n_found or gene_wise else Message(name_the_nearest(result, ALPHA), next_step(result))
     return Message(
         f"{line} at an adjusted p-value below {ALPHA:g}.", note_on_breadth(results), "See", accessor, ".", nearest
     )

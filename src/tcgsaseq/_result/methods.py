@@ -7,6 +7,7 @@ import pandas as pd
 from .._expression.source import MIN_COUNT
 from .._stats.change.correlation import RIDGE
 from .._stats.corrections import ALPHA
+from .._stats.standing_out.enrichment import SHIFT_WEIGHT
 from .._support.phrases import joined, require
 from .log_lines import describe_matching
 from .model_wording import describe_models, once_or_by_group
@@ -22,6 +23,7 @@ _REFERENCES = {
     "Smyth 2004": "Statistical Applications in Genetics and Molecular Biology 3:3",
     "Phipson et al. 2016": "Annals of Applied Statistics 10:946-963",
     "Bell and McCaffrey 2002": "Survey Methodology 28:169-181",
+    "Läuter 1996": "Biometrics 52:964-970",
     "Simes 1986": "Biometrika 73:751-754",
     "Liu and Xie 2020": "Journal of the American Statistical Association 115:393-402",
     "Besag and Clifford 1991": "Biometrika 78:301-304",
@@ -60,9 +62,9 @@ _ALSO = {
         "To compare the levels, {change}, at a time that all covered."
         " The mean over levels, and each level's difference from the mean of the others, were tested by t tests in "
         "which each independent unit's contributions were summed over levels, with the variance and degrees of freedom of "
-        "Bell and McCaffrey 2002. Unless it was fixed beforehand, the time was that of the largest mean, and p-values were "
-        "Bonferroni-corrected for that choice. A change was called shared if no level differed and the mean of the others "
-        "changed whichever level was left out."
+        "Bell and McCaffrey 2002. Unless it was fixed beforehand, all times were searched for a difference and for the "
+        "largest mean, and p-values were Bonferroni-corrected for that. A change was called shared if no level differed and "
+        "the mean of the others changed whichever level was left out."
     ),
     "power": (
         "Power for the two-sided t test of {mean} at one time came from the noncentral t distribution, with "
@@ -256,8 +258,8 @@ def _single_genes(part: Part) -> str:
     if not decisions.moderated_genes:
         has_own = "pval" in genes and genes["pval"].count() and not part.record.gene_wise
         return "Single genes were tested in the same way, as sets of one gene." if has_own else ""
-    is_pooled = part.terms["pooled_scatter"].any()
-    scatter = "the pooled scatter of all groups" if is_pooled else f"the scatter between {decisions.unit}s"
+    pooled = f"the pooled scatter of {'the visits' if decisions.pooled_visits else 'all groups'}"
+    scatter = pooled if part.terms["pooled_scatter"].any() else f"the scatter between {decisions.unit}s"
     allowing = ", and with degrees of freedom that allow for correlation between times" if decisions.rank > 1 else ""
     robustly = ", less so for very noisy genes (Phipson et al. 2016)" * decisions.robust_genes
     twice = (
@@ -278,6 +280,14 @@ def _null(part: Part) -> str:
             return f"All {_span(draws)} permutations were used."
         stopped = ", stopped adaptively (Besag and Clifford 1991)" if draws.min() < part.options.n_perms else ""
         return f"It used {_span(draws)} permutations, drawn at random{stopped}."
+    if null == "rotation" and part.decisions.pooled_visits:
+        joined_with = (
+            ", joined by Simes' rule (Simes 1986) with the F test of a set's first principal component where that"
+        )
+        has_component = (
+            part.decisions.rank > 1 and not part.record.gene_wise and part.options.trajectory != "homogeneous"
+        )
+        return f"A rotation null was used{f'{joined_with} dominated (Läuter 1996)' * has_component}."
     return "As groups were small, a rotation null with equal variances was used." if null == "rotation" else ""
 
 
@@ -292,9 +302,11 @@ def _competitive(result: Result) -> Iterator[str]:
     comparison = _COMPARISONS.get(trajectory) or ", or ".join(_COMPARISONS.values())
     yield f"A competitive test asked whether {which} {comparison}, allowing for correlation between genes."
     if "enrichment" in results:
+        has_shift = trajectory == "heterogeneous" and any(part.changes.enrichment is not None for part in result.parts)
+        shift = f", or by {SHIFT_WEIGHT:g} times their shared shift in signed ranks if that was larger" * has_shift
         yield (
             "It combined a test of the genes' ranks with one of their scores by the Cauchy rule (Liu and Xie 2020), and the "
-            "sets that stood out were ordered by the enrichment of their genes' ranks."
+            f"sets that stood out were ordered by the enrichment of their genes' ranks{shift}."
         )
 
 

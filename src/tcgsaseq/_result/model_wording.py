@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from .._design.comparisons import Cells, Contrast
-from .._design.courses import CHOSEN_SPLINE_DF, Curve, Rhythm
+from .._design.courses import CHOSEN_SPLINE_DFS, Curve, Rhythm
 from .._design.crossed import Crossed
 from .._design.moderators import Arms, Outcome
+from .._pipeline.decisions import ALL_VISITS
 from .._pipeline.trend import LINE_SHARE
 from .._sets.background import CODING, GENE_SETS, GIVEN
 from .._stats.model.moderated import FEWEST_DISCOVERIES, GENE_FDR
@@ -44,7 +45,17 @@ def _describe_model(part: Part, of_all: pd.DataFrame) -> list[str]:
     courses = [_course(part, k, of_all) for k in range(len(part.question.courses))]
     fitted = f"Reported changes are points on the fitted {part.quantity.fitted}." * bool(part.quantity.fitted)
     of_question = (_contrasts, _moderator, _without_outcome, _shared_course)
-    of_samples = (_adjustments, _factors, _missed_adjustments, _intercepts, _clusters, _parts, _depth, _background)
+    of_samples = (
+        _adjustments,
+        _factors,
+        _missed_adjustments,
+        _intercepts,
+        _pooled_visits,
+        _clusters,
+        _parts,
+        _depth,
+        _background,
+    )
     return [*courses, _why_this_course(part), fitted, *(sentence(part) for sentence in of_question + of_samples)]
 
 
@@ -59,7 +70,7 @@ def _course(part: Part, k: int, of_all: pd.DataFrame) -> str:
         shape = f"a rhythm, by {waves}, with a period of {course.period:g}"
         more = " An amplitude is half the fitted range, and a phase the time of the peak."
     else:
-        df = course.df if isinstance(course, Curve) else min(CHOSEN_SPLINE_DF, len(times) - 1)
+        df = course.df if isinstance(course, Curve) else min(decisions.spline_df, len(times) - 1)
         shape = _CURVES.get(course.name, "a linear trend").format(df)
         shape += f" from {of_all[f'time_{k}'].min():g} to {of_all[f'time_{k}'].max():g}"
     if course.unit:
@@ -88,7 +99,12 @@ def _why_this_course(part: Part) -> str:
     if decisions.n_departing < FEWEST_DISCOVERIES:
         return ""
     start = "Each time had a mean of its own, and" if decisions.basis[0] == "factor" else "This was chosen because"
-    return f"{start} {decisions.n_departing:,} genes{where} departed from a straight line {test}."
+    sentence = f"{start} {decisions.n_departing:,} genes{where} departed from a straight line {test}."
+    if decisions.spline_df > CHOSEN_SPLINE_DFS[0]:
+        sentence += (
+            f" Of the splines with up to {CHOSEN_SPLINE_DFS[-1]} degrees of freedom, it found most genes to change."
+        )
+    return sentence
 
 
 def _moderator(part: Part) -> str:
@@ -235,6 +251,31 @@ def _intercepts(part: Part) -> str:
         return f"Each {holder} had its own intercept in the reported changes, but not in the test."
     absorbed = _covariates(part, "absorbed")
     return f"Each {holder} had its own intercept" + (f", which absorbed {joined(absorbed)}." if absorbed else ".")
+
+
+def _pooled_visits(part: Part) -> str:
+    decisions, samples = part.decisions, part.own_samples
+    if not decisions.pooled_visits:
+        reason = "The visits were not pooled, because the subjects went their own ways over time"
+        return f"{reason}, so each change was judged by the subjects' own scatter in it." * decisions.own_ways
+    scatter = "the pooled scatter of all visits, as in an analysis of variance with the subjects as blocks"
+    if decisions.pooled_visits != ALL_VISITS:
+        scatter = "the scatter of the subjects' own differences between arms, pooled over the visits"
+    if decisions.own_ways:
+        check = "A check of the whole study spoke against that, so p-values may be too small."
+    elif samples["subject"][samples["subject"].duplicated()].nunique() == 2:
+        check = (
+            "Two subjects can hardly show whether that holds, and a response that both happen to have counts as a change, "
+            "so the findings need confirming in further subjects."
+        )
+    else:
+        check = ""
+    assumption = "This assumes that the subjects did not go their own ways over time, as with slopes of their own."
+    line = (
+        "The straight line was judged by the subjects' own slopes, which varied more than the rest."
+        * decisions.own_slopes
+    )
+    return " ".join(filter(None, [f"Changes were judged by {scatter}.", assumption, check, line]))
 
 
 def _clusters(part: Part) -> str:

@@ -119,9 +119,9 @@ class Changes:
     n_genes: Array
     """(sets, points): how many genes each mean is of."""
     enrichment: Array | None = None
-    """(sets, points), if the directional test ran."""
+    """(sets, points): that in the direction in which the set's mean moves, if sets were compared with other genes."""
     share_above: Array | None = None
-    """(genes, points), for that test: the share of similar genes that rise more."""
+    """(genes, points), likewise: the share of similar genes that rise more."""
 
     @property
     def n_arms(self) -> int:

@@ -146,7 +146,7 @@ def find_set_peaks(part: Part, sets: Sets, rows: Array) -> Peaks:
     """Return the peaks among the later points, by today's rule."""
     genes, means = part.changes.later.genes, part.changes.later.sets.take(rows)
     # A set that stands out by its direction peaks where it does so, not where it moves along with the other genes.
-    enriched = _directed_enrichment(part, rows) >= _ENRICHED
+    enriched = (_directed_enrichment(part, rows) >= _ENRICHED) & (part.options.trajectory != "heterogeneous")
     allowed = np.where(enriched.any(axis=1, keepdims=True), enriched, ~np.isnan(means.change))
     return find_peaks(sets, genes, means, allowed, part.decisions.rank)
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .._columns.lookup import as_labels, get_column, indicators
-from .._design.courses import MOST_TIME_POINTS
+from .._design.courses import MOST_TIME_POINTS, Course
 from .._design.samples import Samples
 from .._stats.arrays import Array, ratio, spread
 from .._stats.estimates.samples import adjust_values
@@ -52,7 +52,7 @@ def read_profiles(part: Part, members: Array, condition_key: str | None, *, in_l
         condition = as_labels(column.cat.as_ordered() if isinstance(column.dtype, pd.CategoricalDtype) else column)
     else:
         condition = arms
-    x, point, ticks = _time_axis(table["time_0"])
+    x, point, ticks = _time_axis(table["time_0"], question.courses[0])
     within, subjects = decisions.within_subjects, question.unit.subjects(table)
     # Time is fitted freely, so that a covariate that drifts with it takes no more than its own part.
     cells = indicators(pd.Categorical(pd.factorize(point)[0] * len(condition.categories) + condition.codes))
@@ -135,7 +135,7 @@ def _first_arm(drawn: pd.DataFrame) -> str:
     return str(drawn["condition"].sort_values().iloc[0])
 
 
-def _time_axis(time: pd.Series) -> tuple[Array, Array, dict[float, str]]:
+def _time_axis(time: pd.Series, course: Course) -> tuple[Array, Array, dict[float, str]]:
     """Return each sample's place, its time point's place, and their names. Irregular times are binned."""
     if isinstance(time.dtype, pd.CategoricalDtype):
         time = time.cat.remove_unused_categories()
@@ -143,7 +143,8 @@ def _time_axis(time: pd.Series) -> tuple[Array, Array, dict[float, str]]:
         return codes, codes, {float(k): level for k, level in enumerate(time.cat.categories)}
     if time.nunique() <= MOST_TIME_POINTS:
         return time.to_numpy(), time.to_numpy(), {value: as_text(round(value, 3)) for value in np.unique(time)}
-    codes = pd.factorize(np.ceil(time.rank(method="min", pct=True) * _TIME_BINS), sort=True)[0]
+    n_bins = _TIME_BINS if course.turning_times(time) is None else MOST_TIME_POINTS
+    codes = pd.factorize(np.ceil(time.rank(method="min", pct=True) * n_bins), sort=True)[0]
     bins = time.groupby(codes).agg(centre="mean", low="min", high="max")
     ticks = {row.centre: f"{row.low:.3g}–{row.high:.3g}" for row in bins.itertuples()}
     return time.to_numpy(), bins["centre"].to_numpy()[codes], ticks

@@ -82,7 +82,13 @@ def load_result(
     decided = Decisions.from_row(tables["decisions"].to_dict("records")[0])
     n_departing = decided.n_departing if decided.data_chose_basis else None
     samples = Samples.from_params(
-        tables["samples"], params, decided.basis, decided.reference_arm, n_departing, tables.get("contrasts")
+        tables["samples"],
+        params,
+        decided.basis,
+        decided.reference_arm,
+        n_departing,
+        tables.get("contrasts"),
+        decided.spline_df,
     )
     if check_samples:
         now = pd.Index(adata.obs_names)

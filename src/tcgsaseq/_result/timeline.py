@@ -74,8 +74,10 @@ def read_moments(part: Part, rows: Array) -> Moments:
         of_genes = Courses(*(values[tested, k] for values in later.genes))
         of_sets = Courses(*(values[:, k] for values in means))
         moment = describe_moment(sets, of_genes, of_sets, peaks.directions[:, k], levels)
-        if later.enrichment is not None:  # as for the enrichment over all times, the trajectory says which kinds count
-            mixed = moment.enrichment if part.options.trajectory == "both" else np.nan
+        if (
+            later.enrichment is not None
+        ):  # as over all times, the larger kind counts, and the trajectory says which there are
+            mixed = moment.enrichment if part.options.trajectory != "homogeneous" else np.nan
             moment = moment._replace(enrichment=np.fmax(later.enrichment[rows, k], mixed))
         moments.append(moment)
     return Moments(rows, later, sets, tested, peaks, moments)

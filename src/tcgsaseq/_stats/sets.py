@@ -11,6 +11,8 @@ from .arrays import BLOCK, Array, Map, blocks, gram, ratio, row_squares
 
 _PADDING = 0.2
 """A speed setting: the sizes of sets that are stacked together may differ by this share."""
+_DOMINANCE = 2
+"""A judgement: a set's first principal component dominates if it has this many times the variance of the second."""
 
 
 @dataclass(frozen=True)
@@ -180,6 +182,18 @@ def set_scores(scores: Array, sets: Sets, alike: Array, *, homogeneous: bool = F
 def small_gram(rows: Array) -> Array:
     """Return the smaller of the two Gram matrices of each (m, k) matrix. Their nonzero eigenvalues are the same."""
     return gram(rows if rows.shape[1] < rows.shape[2] else rows.mT)
+
+
+def leading_components(rows: Array) -> tuple[Array, Array]:
+    """Return the eigenvalues of each set's Gram matrix in rising order, and its first principal component (sets, d).
+
+    `rows` has shape (sets, genes, d). The component is 0 unless it dominates. Otherwise it is mere noise, which serial
+    correlation would turn towards a trend.
+    """
+    values, vectors = np.linalg.eigh(small_gram(rows))
+    components = (vectors[:, None, :, -1] @ rows)[:, 0] if rows.shape[1] < rows.shape[2] else vectors[:, :, -1]
+    dominates = values[:, -1] > _DOMINANCE * values[:, :-1].max(axis=1, initial=0)
+    return values, components * dominates[:, None]
 
 
 def summed_squares(weights: sparse.csr_array, values: Array, run: Map) -> Array:

@@ -59,6 +59,7 @@ class Options:
     gene_correlation: bool = False
     background: str | list[str] | None = None
     """A word, a column of `var`, or `var_names`."""
+    pool_visits: bool | None = None
 
     def checked(self) -> "Options":
         """Return the options with the correction under its usual name, or raise if any is wrong.
@@ -84,6 +85,7 @@ class Options:
             "recenter",
             "check_samples",
             "gene_correlation",
+            "pool_visits",
         ):
             value = getattr(self, name)
             if not isinstance(value, bool | np.bool_) and value is not getattr(Options, name):

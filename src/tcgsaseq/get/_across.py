@@ -20,7 +20,7 @@ def across_groups(
     group: Any = None,
     contrast: str | None = None,
 ) -> pd.DataFrame:
-    """After `groupby`, tell whether a set's change is shared by the groups, such as cell types, or differs between them.
+    """After `groupby`, tell whether a set's change is shared by the groups, such as cell types or cohorts, or differs.
 
     A set can stand out in one cell type and not in another only because the second is noisier. This tests the difference
     itself, with the groups paired by subject. A set is the mean of its genes that are tested in all the groups compared, so
@@ -34,8 +34,9 @@ def across_groups(
     gene_sets
         The name of a set, or several. `None` is the :func:`highlights` of all groups.
     time
-        A time that all groups cover. By default it is that of the set's largest mean change, and the p-values are corrected
-        for that choice. Changes are from the reference time, or else from the first that all cover, in `from_time`.
+        A time that all groups cover. By default all are searched, and the p-values are corrected for that. The rows are
+        of the time at which the groups differ most clearly, or where they do not, of the largest mean change.
+        Changes are from the reference time, or else from the first that all cover, in `from_time`.
     key, contrast
         As in :func:`results`.
     group
@@ -47,9 +48,10 @@ def across_groups(
         A row for each set and group: `gene_set`, `group`, `time` and `n_genes`; the group's log2 `change`, with `ci_low` and
         `ci_high`; and its `difference` from the mean of the other groups, with `pval_difference` and `padj_difference`. The
         same on all of a set's rows are `mean_change`, `pval_mean`, `padj_mean` and the `verdict`: `"differs"` if any group
-        does, `"shared"` if none does and the mean changes whichever group is left out, and otherwise `"unclear"`. No evidence
-        of a difference is not proof of none, so read the intervals too. P-values are adjusted over all sets, whichever are
-        asked for. Under `condition_key`, the changes are those of the arm in `condition` less those of `versus`.
+        does at any time, `"shared"` if none does and the mean changes whichever group is left out, and otherwise
+        `"unclear"`. No evidence of a difference is not proof of none, so read the intervals too. P-values are adjusted over
+        all sets, whichever are asked for.
+        Under `condition_key`, the changes are those of the arm in `condition` less those of `versus`.
         With `contrasts`, the groups are compared in each, and `contrast` takes the place of `time`.
 
     Examples

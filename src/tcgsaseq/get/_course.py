@@ -74,9 +74,8 @@ def gene_course(
 ) -> pd.DataFrame:
     """Return single genes' log2 changes from the reference time, with 95% intervals.
 
-    A set's change in :func:`time_course` is the mean of these. Each interval and p-value rests on the gene's own scatter
-    between subjects, so with three donors they are wide. For whether a gene changes at all, see `padj` of :func:`genes`,
-    which borrows from the other genes.
+    A set's change in :func:`time_course` is the mean of these. Each gene's variance is moderated by those of similarly
+    expressed genes, as in its test in :func:`genes`, which says whether it changes at any time.
 
     Parameters
     ----------

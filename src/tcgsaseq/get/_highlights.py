@@ -7,9 +7,11 @@ from anndata import AnnData
 
 from .._result.highlights import find_highlights, labelled_highlights
 from .._result.log_lines import name_the_nearest
+from .._result.next_step import next_step
 from .._result.result import Result
 from .._result.storage import load_result
-from .._support.messages import logger
+from .._stats.corrections import ALPHA
+from .._support.messages import Message, logger
 from .._support.options import check_count, check_level
 
 
@@ -72,7 +74,8 @@ def highlights(
     if not result.is_competitive:
         logger.warning("There are no competitive p-values, so these are sets that change; they need not stand out.")
     if not table["stands_out"].any():
-        logger.warning(f"{_why_empty(result, alpha)} {name_the_nearest(result, alpha)}")
+        advice = next_step(result) if alpha == ALPHA else ""
+        logger.warning(Message(_why_empty(result, alpha), name_the_nearest(result, alpha), advice))
     return labelled_highlights(result, table)
 
 

@@ -11,10 +11,8 @@ from anndata import AnnData
 from .._result.highlights import choose_sets
 from .._result.part import PART_LABELS, Part
 from .._result.storage import load_result
-from .._stats.estimates.power import detectable_ratio, t_power
+from .._stats.estimates.power import USUAL_POWER, detectable_ratio, scaled_to, t_power
 from .._support.options import check_count, check_level
-
-_USUAL_POWER = 0.8
 
 
 def power(
@@ -32,7 +30,8 @@ def power(
 
     This plans the test of a set's mean change at one time, which is `pval` of :func:`time_course`. It does not plan the
     competitive test, nor the test of any change at any time. The new study is taken to have this one's visits, missed
-    visits, shares of arms, depth and noise. A small pilot knows its noise only roughly, so leave a margin.
+    visits, shares of arms, depth and noise, and to pool its visits if this one did; beyond four subjects, that takes
+    `pool_visits=True`. A small pilot knows its noise only roughly, so leave a margin.
 
     Parameters
     ----------
@@ -77,10 +76,8 @@ def power(
     table = chosen.merge(pilots).merge(pd.DataFrame({"n_subjects": sizes}), how="cross")
     if min(sizes) <= (spent := max(part.decisions.n_spent for part in result.parts)):
         raise ValueError(f"n_subjects={min(sizes)} leaves nothing to judge a change by. This design needs {spent + 1}.")
-    se = (table["se"] * np.sqrt(table["n"] / table["n_subjects"])).to_numpy(dtype=float)
-    scaled_df = table["df"] * (table["n_subjects"] - table["spent"]) / (table["n"] - table["spent"])
-    df = np.fmax(scaled_df, 1).to_numpy(float)
-    table["detectable_change"] = detectable_ratio(df, alpha, _USUAL_POWER) * se
+    se, df = scaled_to(*table[["n_subjects", "se", "df", "n", "spent"]].to_numpy(dtype=float).T)
+    table["detectable_change"] = detectable_ratio(df, alpha, USUAL_POWER) * se
     if change is not None:
         table["power"] = t_power(abs(change) / np.maximum(se, 1e-6 * abs(change) + 1e-300), df, alpha)
     columns = ["gene_set", "time", "n_subjects", "detectable_change", "power", "condition", *PART_LABELS]

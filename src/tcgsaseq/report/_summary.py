@@ -1,6 +1,6 @@
 """The finding in plain sentences."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -8,8 +8,10 @@ import pandas as pd
 
 from .._result.across import DIFFERS, SHARED, UNCLEAR
 from .._result.between import Row
+from .._result.next_step import next_step
 from .._result.sets import note_on_breadth
 from .._stats.corrections import ALPHA
+from .._support.messages import Part, in_plain_words
 from .._support.phrases import joined, spell
 from ._story import tell_contrasts, tell_story
 from ._study import Study
@@ -17,9 +19,12 @@ from ._study import Study
 _MOST_LISTED, _MOST_NAMED = 8, 3
 
 
-def summarise(study: Study) -> list[str]:
-    """Return the finding first, and then how many sets are behind it."""
-    return [*filter(None, [summarise_groups(study), tell_story(study), tell_contrasts(study)]), *_summarise_sets(study)]
+def summarise(study: Study, spell_part: Callable[[Part], str] = in_plain_words) -> list[str]:
+    """Return the finding first, and then how many sets are behind it; or, if there is none, the next step."""
+    sentences = [summarise_groups(study), tell_story(study), tell_contrasts(study), *_summarise_sets(study)]
+    if not (study.result.record.gene_wise or study.findings["stands_out"].any()):
+        sentences.append(next_step(study.result).spelt(spell_part))
+    return list(filter(None, sentences))
 
 
 def summarise_groups(study: Study) -> str:

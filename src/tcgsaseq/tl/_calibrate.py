@@ -14,6 +14,7 @@ from .._design.samples import Samples
 from .._expression.source import Source
 from .._pipeline.analysis import Analysis
 from .._pipeline.change_tests import choose_test
+from .._pipeline.decisions import PoolingChoice
 from .._result.recall import recall_background, recall_collection, recall_expression, recall_samples
 from .._result.storage import add_tables, load_result
 from .._stats.arrays import Array
@@ -44,6 +45,7 @@ def calibrate(
     within subjects is shuffled between whole subjects, and independent samples are shuffled freely. With `condition_key`
     or `outcome_key`, those are relabelled, and the times stay unless a contrast holds a change that the arms may share.
     Clusters are relabelled as wholes. Covariates stay with their samples, and `time_basis="auto"` chooses again in each run.
+    Visits are pooled if they were in the analysis, since relabelled ones would always pass its check.
     A relabelling that is close to the true one would show the true changes again, so it is passed over. With very few
     subjects the verdict says that there are too few to tell.
 
@@ -100,6 +102,11 @@ def calibrate(
     tested = [
         (part.question.comparison, part.decisions.within_subjects) for part in result.narrowed(largest.group).parts
     ]
+    pooled_as = {
+        part.group: PoolingChoice(part.decisions.pooled_visits, own_slopes=part.decisions.own_slopes)
+        for part in result.parts
+        if part.decisions.pooled_visits
+    }
     likeness = Likeness(samples, largest.group, tested)
     suffixes = ["", "_competitive"] if result.is_competitive else [""]
 
@@ -113,7 +120,9 @@ def calibrate(
                 if likeness(relabelled)[0] > _CLOSE and n_distinct > 1:
                     continue
                 test = choose_test(options, read_seed(generator))
-                analysis = Analysis(source, collection, background, options, test, run, reports_arms=False)
+                analysis = Analysis(
+                    source, collection, background, options, test, run, reports_arms=False, pooled_as=pooled_as
+                )
                 results = analysis.of_all(analysis.fit_to_data(relabelled))["results"]
             except UntestableError:  # the labels happened to line up with a covariate
                 continue

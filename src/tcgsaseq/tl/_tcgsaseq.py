@@ -20,6 +20,7 @@ from .._pipeline.analysis import Analysis
 from .._pipeline.change_tests import choose_test
 from .._pipeline.composition import read_shares
 from .._pipeline.groupings import read_groupings
+from .._pipeline.pooling import check_pool_visits
 from .._pipeline.subject_ids import check_subject_ids
 from .._result.fingerprints import take_fingerprints
 from .._result.log_lines import closing_line, describe_matching
@@ -60,6 +61,7 @@ def tcgsaseq(
     outcome_key: str | None = None,
     cluster_key: str | None = None,
     within_subjects: bool | None = None,
+    pool_visits: bool | None = None,
     groupby: str | None = None,
     reference: Mapping[str, Any] | None = None,
     competitive: bool | None = None,
@@ -130,7 +132,8 @@ def tcgsaseq(
     time_basis
         The shape of the time course. `"auto"` is a factor for labels. So it is for numbers and dates at planned
         visits: each change is that visit's own, and a straight line only lends the test its power. At irregular times it
-        is a fitted line, or a spline if the genes clearly do not follow one. The article's tests keep the line.
+        is a fitted line, or if the genes clearly do not follow one, a spline with as many columns as they need.
+        The article's tests keep the line.
     time_df
         The number of columns of a `"polynomial"` or a natural cubic `"spline"`.
     period, harmonics
@@ -154,6 +157,10 @@ def tcgsaseq(
     within_subjects
         `None` judges changes within subjects wherever the design allows. `False` also compares different subjects, who stay
         the independent units; use it where few have more than one value of `time_key`. `True` raises if that is needed.
+    pool_visits
+        Judge a change by the scatter of all visits, as an analysis of variance with the subjects as blocks does. With few
+        subjects that finds far more, but it assumes that subjects do not go their own ways over time. `None` pools for two
+        to four subjects with three times or more, unless the data speak against it. `False` keeps each subject's own scatter.
     groupby
         Analyse each level of this column, such as a cell type, on its own, and correct over all of them. A level that
         cannot be tested gets a warning and NaN.
@@ -264,6 +271,7 @@ def tcgsaseq(
             recenter=recenter,
             check_samples=check_samples,
             gene_correlation=gene_correlation,
+            pool_visits=pool_visits,
             background=name_background(background, genes),
         ).checked()
         obs, seed = get_obs(adata), read_seed(rng)
@@ -286,6 +294,7 @@ def tcgsaseq(
         samples = read_samples(obs, roles, options)
         if not samples.question.courses:
             raise ValueError("time_key names no column. Give the column of adata.obs to test.")
+        check_pool_visits(samples.question, options)
         refuse_cells(adata, obs, layer, samples)
         check_inferred_time(adata, samples)
         known = known_collection(gene_sets)

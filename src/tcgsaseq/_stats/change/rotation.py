@@ -1,4 +1,4 @@
-"""The finite-sample test's p-value where small groups pool their scatter: "Small groups" in docs/method.md.
+"""The finite-sample test's p-value where small groups or visits pool their scatter: "Small groups" in docs/method.md.
 
 Under the null, d dimensions of the subjects' space are exchangeable, and the k tested ones are a random subspace of
 them. With A the set's Gram matrix on those d dimensions and P the projector on the k, the statistic is tr(PA). For one
@@ -10,7 +10,9 @@ from scipy.special import betainc
 
 from ..arrays import Array, Map, ratio, row_squares
 from ..model.scores import Scores
-from ..sets import Sets, set_scores, small_gram
+from ..model.visits import VisitScatter
+from ..sets import Sets, leading_components, set_scores, small_gram
+from ..tails.combining import simes
 from ..tails.mixture import SMALLEST_P, Mixtures, tail
 from .correlation import whiten
 
@@ -38,22 +40,44 @@ class RotationNull:
         ranks = scores.noise.n_rows * (np.ones_like(sets.sizes) if homogeneous else sets.sizes)
         df = np.minimum(np.maximum(scores.noise.df * sets.mean(scores.df_shares), ranks - k), n_errors)
 
+        visits = scores.noise if isinstance(scores.noise, VisitScatter) else None
+        has_component = visits is not None and plain is not None and k > 1
+
         def task(chosen: Array) -> Array:
             values = np.zeros((len(chosen), min(ranks[chosen].max(), k + n_errors)))
+            of_component = np.full(len(chosen), np.nan)
             done = 0
             for alike, genes in sets.by_size(chosen):
                 errors = scores.errors(genes.ravel()) * np.sqrt(np.repeat(df[alike], genes.shape[1]))[:, None, None]
                 both = np.concatenate([self.totals[genes.ravel()].reshape(len(errors), -1, k), errors], axis=2)
                 rows = set_scores(both, sets, alike, homogeneous=homogeneous and plain is not None)
+                if visits is not None:
+                    rows[:, :, k:] *= np.sqrt(visits.excess_of_sets(rows[:, :, k:]))[:, None, None]
                 if plain is None:
                     rows = whiten(rows, rows, sets.signs_of(alike) if homogeneous else None)
                     statistics[alike] = row_squares(rows[:, :, :k]).sum(axis=1)
-                found = np.linalg.eigvalsh(small_gram(rows))
-                values[done : done + len(alike), : found.shape[1]] = np.maximum(found[:, ::-1], 0)
+                places = slice(done, done + len(alike))
+                if has_component:
+                    found, components = leading_components(rows)
+                    of_component[places] = _component_tail(components, k, df[alike])
+                else:
+                    found = np.linalg.eigvalsh(small_gram(rows))
+                values[places, : found.shape[1]] = np.maximum(found[:, ::-1], 0)
                 done += len(alike)
-            return rotation_tail(values, statistics[chosen], k, k + df[chosen])
+            of_trace = rotation_tail(values, statistics[chosen], k, k + df[chosen])
+            return np.where(np.isnan(of_component), of_trace, simes(np.array([of_trace, of_component])))
 
         return sets.walk(task, 3 * sets.sizes * scores.noise.n_rows * (k + n_errors), self._run, "P-values")
+
+
+def _component_tail(components: Array, k: int, df: Array) -> Array:
+    """Return the F test's p-value (sets,) for each component (sets, k + r); NaN for one that is 0.
+
+    The component depends on A alone, so the test is exact (Läuter 1996). Where a set's genes follow one shape, it is spared
+    the noise of all other shapes, which tr(PA) adds up.
+    """
+    untested_share = ratio(row_squares(components[:, k:]), row_squares(components), np.nan)
+    return np.where(df > 0, betainc(df / 2, k / 2, np.clip(untested_share, 1e-16, 1)), np.nan)
 
 
 def rotation_tail(values: Array, statistics: Array, k: int, d: Array) -> Array:

@@ -8,6 +8,7 @@ from ..model.moderated import moderated_f, moderated_pvalues, scatter_df, summed
 from ..model.noise import OwnScatter
 from ..model.scores import Scores
 from ..model.sphericity import effective_dimensions, huynh_feldt, tail_dimensions
+from ..model.visits import VisitScatter
 from ..tails.combining import simes
 from ..tails.mixture import SMALLEST_P
 from .parts import FEW_UNITS, Part
@@ -32,13 +33,13 @@ def gene_pvalues(scores: Scores, means: Array, run: Map) -> Array:
     pvalues, usable = np.full(len(means), np.nan), (scores.ranks > 0) & (scores.df_shares > 0)
     if not usable.any():
         return pvalues
-    covariance: Array = np.sum(
-        run(lambda genes: summed_covariance(scores.errors(genes)), scores.regression.blocks, "Genes"), axis=0
-    )
-    n_rows, ranks = scores.noise.n_rows, scores.ranks[usable]
-    covariance = covariance if np.any(covariance) else np.eye(n_rows)
-    df = scatter_df(scores.regression.common, scores.noise, scores.df_shares, effective_dimensions(covariance) / n_rows)
-    tested_df = ranks * tail_dimensions(covariance) / n_rows
+    covariance, ranks = _shared_covariance(scores, run), scores.ranks[usable]
+    epsilon = effective_dimensions(covariance) / len(covariance)
+    if isinstance(scores.noise, VisitScatter):  # its ν counts all columns already
+        df = np.maximum(scores.noise.df * np.minimum(scores.df_shares, 1) * epsilon, 1)
+    else:
+        df = scatter_df(scores.regression.common, scores.noise, scores.df_shares, epsilon)
+    tested_df = ranks * tail_dimensions(covariance) / len(covariance)
     squares, noise = (ratio(sums[usable], ranks) for sums in (row_squares(scores.totals), scores.squared_noise))
     kept_share = np.ones(len(ranks))
     if isinstance(scores.noise, OwnScatter) and scores.noise.df >= _FEWEST_FOR_OWN_SHAPE:
@@ -48,6 +49,16 @@ def gene_pvalues(scores: Scores, means: Array, run: Map) -> Array:
     found = moderated_f(squares, noise, means[usable], np.maximum(tested_df, 1), df[usable], run, kept_share=kept_share)
     pvalues[usable] = np.maximum(found, SMALLEST_P)
     return pvalues
+
+
+def _shared_covariance(scores: Scores, run: Map) -> Array:
+    """Return the covariance of the tested columns that have one of their own, pooled over genes and up to a factor."""
+    if isinstance(scores.noise, VisitScatter):
+        covariance = scores.noise.covariance
+    else:
+        parts = run(lambda genes: summed_covariance(scores.errors(genes)), scores.regression.blocks, "Genes")
+        covariance = np.sum(parts, axis=0)
+    return covariance if np.any(covariance) else np.eye(len(covariance))
 
 
 def _own_shapes(scores: Scores, run: Map) -> tuple[Array, Array]:

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import stdtr, stdtrit
 
 from ..arrays import Array, Map, ratio, row_squares
+from ..model.moderated import moderate_robustly
 from ..model.scores import Scores
 from ..sets import Sets, summed_squares
 from ..tails.mixture import SMALLEST_P
@@ -39,6 +40,23 @@ class Courses(NamedTuple):
         self.change[:, points] = np.outer(change, multiples[points])
         self.se[:, points] = np.outer(np.where(df > 0, se, np.nan), np.abs(multiples[points]))
         self.df[:, points] = np.maximum(df, 1)[:, None]
+
+
+def moderate_courses(genes: Courses, means: Array) -> Courses:
+    """Shrink the genes' errors at each point to their trend over mean expression (G,), as their F test does."""
+    se, df = genes.se.copy(), genes.df.copy()
+    for point in range(se.shape[1]):
+        known = np.flatnonzero(np.isfinite(se[:, point] + means) & (df[:, point] > 0))
+        if not se[known, point].any():
+            continue
+        own_df = df[known, point]
+        seen_share = (own_df + 1) / (own_df.max() + 1)  # gaps widen a gene's error, though it is no noisier
+        variances, prior_df = moderate_robustly(se[known, point] ** 2 * seen_share, means[known], own_df)
+        se[known, point], df[known, point] = (
+            np.sqrt(variances / seen_share),
+            np.minimum(own_df + prior_df, own_df.sum()),
+        )
+    return Courses(genes.change, se, df)
 
 
 def directions(changes: Array) -> Iterator[tuple[Array, Array]]:

@@ -5,8 +5,19 @@ from scipy.special import stdtrit
 
 from ..arrays import Array
 
+USUAL_POWER = 0.8
 _HALVINGS = 45
 """A tolerance: this many bisections leave 3e-14 of the first interval."""
+
+
+def scaled_to(
+    planned: Array, se: Array | float, df: Array | float, n_units: Array | int, n_spent: Array | int
+) -> tuple[Array, Array]:
+    """Return the standard error and the degrees of freedom for `planned` numbers of units, from those of a pilot.
+
+    The pilot had `n_units`, of whose degrees of freedom fitting the means took `n_spent`.
+    """
+    return se * np.sqrt(n_units / planned), np.fmax(df * (planned - n_spent) / (n_units - n_spent), 1)
 
 
 def t_power(ratios: Array, df: Array, alpha: float) -> Array:

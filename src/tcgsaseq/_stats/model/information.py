@@ -11,6 +11,8 @@ from scipy.special import stdtrit
 from ..arrays import Array, ratio, row_squares
 from .linear import Fit, Model
 from .noise import OwnScatter, PooledScatter
+from .scores import Pooling
+from .visits import Visits, residual_basis
 
 _TRIED_SAMPLES = 20
 """A speed setting: the worst-informed direction is sought among those of the samples with the most leverage."""
@@ -63,15 +65,17 @@ class Loss(NamedTuple):
         return float(critical[1] / critical[0] / np.sqrt(self.kept))
 
 
-def measure_loss(before: Model, after: Model, summaries: Array | None = None) -> Loss:
+def measure_loss(before: Model, after: Model, pooling: Pooling = None) -> Loss:
     """Compare two models of the same tested columns, of which `after` has more nuisance columns."""
     left, cosines, right = np.linalg.svd(before.tested @ after.tested.T)
     directions = (before, left[:, -1]), (after, right[-1])
-    df_before, df = (_degrees_of_freedom(model, direction, summaries) for model, direction in directions)
+    df_before, df = (_degrees_of_freedom(model, direction, pooling) for model, direction in directions)
     return Loss(float(cosines[-1] ** 2), df_before, df, *(unit_shares(*pair) for pair in directions))
 
 
-def _degrees_of_freedom(model: Model, direction: Array, summaries: Array | None) -> float:
+def _degrees_of_freedom(model: Model, direction: Array, pooling: Pooling) -> float:
     fit = Fit.unweighted(model)
-    noise = OwnScatter(fit) if summaries is None else PooledScatter(fit, summaries)
+    if isinstance(pooling, Visits):
+        return max(residual_basis(fit, pooling).shape[1], 1)
+    noise = OwnScatter(fit) if pooling is None else PooledScatter(fit, pooling.summaries)
     return float(np.fmax(noise.of_contrast(direction)[1], 1))

@@ -8,7 +8,8 @@ from scipy.special import fdtrc
 
 from ..arrays import BLOCK, Array, Map, blocks, join, ratio, row_squares
 from .linear import Fit, Regression
-from .noise import OwnScatter, PooledScatter
+from .noise import OwnScatter
+from .scores import Scatter
 from .smoothing import Smoother
 from .sphericity import effective_dimensions
 from .trend import PRIOR_GENES, gene_trend, moderate
@@ -23,6 +24,11 @@ _MOST_PRIOR_DF = 50
 alike. Without a limit, four donors could then give a p-value of 1e-100."""
 _TAILS_AT_ONCE = 4096
 """A speed setting: the p-values in one thread's task."""
+
+
+def moderate_robustly(variances: Array, means: Array, df: Array) -> tuple[Array, Array | float]:
+    """Return the variances (G,) shrunk to their trend, and the degrees of freedom of a prior that is capped and robust."""
+    return moderate(gene_trend(means, variances, Smoother(), prior_genes=PRIOR_GENES), df, _MOST_PRIOR_DF, robust=True)
 
 
 def moderated_f(
@@ -40,12 +46,11 @@ def moderated_f(
     P-values that are reported must hold for each gene on its own. They come with the `kept_share` (G,) of each gene's
     degrees of freedom, and their prior is capped and robust.
     """
-    trend = gene_trend(means, variances, Smoother(), prior_genes=PRIOR_GENES)
     if kept_share is None:
-        moderated, prior_df = moderate(trend, df)
+        moderated, prior_df = moderate(gene_trend(means, variances, Smoother(), prior_genes=PRIOR_GENES), df)
         total_df = df + prior_df
     else:
-        moderated, prior_df = moderate(trend, df, _MOST_PRIOR_DF, robust=True)
+        moderated, prior_df = moderate_robustly(variances, means, df)
         total_df = df * kept_share + prior_df
     columns = np.array([tested_df, np.minimum(total_df, df.sum()), ratio(squares, moderated)])
     return np.concatenate(
@@ -60,7 +65,7 @@ def summed_covariance(errors: Array) -> Array:
     return scaled @ scaled.T
 
 
-def scatter_df(fit: Fit, scatter: OwnScatter | PooledScatter, df_shares: Array, epsilon: float) -> Array:
+def scatter_df(fit: Fit, scatter: Scatter, df_shares: Array, epsilon: float) -> Array:
     """Return the degrees of freedom (G,) of the genes' summed squared errors, given Greenhouse and Geisser's ε."""
     of_unit: float = scatter.n_rows
     if isinstance(scatter, OwnScatter):  # a unit's errors have as many dimensions as its share of the information has

@@ -2,17 +2,19 @@
 
 A gene's K totals t are laid out as L rows of K / L columns. Its errors e have shape (L, r), and eeᵀ estimates the
 covariance of each such column. With each subject's own scatter, L = K and r = n. Where small groups pool their scatter,
-K / L counts the contrasts between the groups.
+K / L counts the contrasts between the groups. Where visits are pooled, L = 1: see `visits.py`.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array, ratio, row_squares
 from .linear import Fit
 
-_NO_SCATTER = 1e-9
+NO_SCATTER = 1e-9
 """A tolerance: a variance below this, on the scale where each total has variance 1, is rounding."""
-_WHOLE_DIMENSION = 0.2
+WHOLE_DIMENSION = 0.2
 """A direction between subjects counts as a residual dimension if it keeps this share of its variance after the fit.
 
 In a balanced design the shares are 0 or 1, so this judgement only matters with missed visits.
@@ -35,7 +37,7 @@ class OwnScatter:
     def _df(self, fit: Fit) -> Array:
         """Return ν (g,), Satterthwaite's degrees of freedom of the summed squared errors. It is n − 1 in a balanced design."""
         shares = np.einsum("gkkn->gn", fit.information)
-        scatter = np.where(fit.scatter > _NO_SCATTER, fit.scatter, 0)
+        scatter = np.where(fit.scatter > NO_SCATTER, fit.scatter, 0)
         return ratio(shares.sum(axis=1) * scatter, row_squares(shares))
 
     def errors(self, fit: Fit, scores: Array, totals: Array) -> tuple[Array, Array]:
@@ -66,10 +68,16 @@ class OwnScatter:
         low_rank = units.sum(direction * np.concatenate([fit.covariates[0], fit.tested[0]]))
         fitted = np.square(low_rank).sum(axis=0)
         trace = diagonal.sum() - fitted.sum()
-        if trace <= _NO_SCATTER:
+        if trace <= NO_SCATTER:
             return np.nan, np.nan
         squares = diagonal @ (diagonal - 2 * fitted) + np.square(low_rank @ low_rank.T).sum()
         return float(fit.scatter[0] / self.n_rows / trace), float(trace**2 / squares)
+
+
+class SmallGroups(NamedTuple):
+    """The rows (L, N) that reduce a unit's samples to values which are exchangeable between small groups."""
+
+    summaries: Array
 
 
 class PooledScatter:
@@ -83,7 +91,7 @@ class PooledScatter:
         rows = self._rows(common)
         own, fitted = common.model.units.sum(rows[0] * rows[0][:, None]), self._fitted(common, rows)[0]
         values, vectors = np.linalg.eigh(np.diag(np.einsum("lln->n", own)) - np.einsum("lqn,lqm->nm", fitted, fitted))
-        kept = values > _WHOLE_DIMENSION * values[-1]
+        kept = values > WHOLE_DIMENSION * values[-1]
         self._whitener = vectors[:, kept] / np.sqrt(values[kept] / self.n_rows)
         white = fitted @ self._whitener
         covariance = np.einsum("lkn,nr,ns->lrks", own, self._whitener, self._whitener, optimize=True)
@@ -108,7 +116,7 @@ class PooledScatter:
         units, rows = fit.model.units, self._rows(fit)
         expected = units.sum(np.square(rows).sum(axis=1)) @ row_squares(self._whitener)
         expected -= row_squares(self._fitted(fit, rows) @ self._whitener).sum(axis=(1, 2))
-        expected[expected < _NO_SCATTER] = 0
+        expected[expected < NO_SCATTER] = 0
         errors = units.sum(rows * fit.without_tested(residuals)[:, None]) @ self._whitener
         errors *= np.sqrt(ratio(float(self.n_rows), expected))[:, None, None]
         return errors, np.broadcast_to(expected / (self.n_rows * self._whitener.shape[1]), len(residuals))

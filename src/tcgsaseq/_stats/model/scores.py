@@ -7,7 +7,12 @@ import numpy as np
 
 from ..arrays import Array, GeneTable, Map, Rows, blocks, join, ratio, row_squares
 from .linear import Regression
-from .noise import OwnScatter, PooledScatter, along_contrast
+from .noise import OwnScatter, PooledScatter, SmallGroups, along_contrast
+from .visits import Visits, VisitScatter
+
+Pooling = SmallGroups | Visits | None
+"""What pools its scatter. With None, each unit's own is taken."""
+Scatter = OwnScatter | PooledScatter | VisitScatter
 
 _DIAGONALISE_UP_TO = 500
 """A speed setting. Up to this many subjects a shared D is diagonalised once, and not carried through each set."""
@@ -35,22 +40,27 @@ class OwnCovariances(NamedTuple):
     low_ranks: Array
 
 
+def scatter_of(regression: Regression, pooling: Pooling, run: Map) -> Scatter:
+    """Return the way in which the genes' errors are found."""
+    if isinstance(pooling, Visits):
+        return VisitScatter(regression, pooling, run)
+    return OwnScatter(regression.common) if pooling is None else PooledScatter(regression.common, pooling.summaries)
+
+
 class Scores:
     """Each gene's scores, multiplied by its entry of `scales` (G,), which is normally 1 over its residual standard deviation.
 
     `subject_scores` (genes, K, n) holds each subject's contribution u, `totals` (G, K) their sum t, and `errors`
-    (genes, L, r) their scatter e. With `summaries` (L, N), small groups pool that scatter. The subjects' own scores are
+    (genes, L, r) their scatter e. With a `pooling`, small groups or visits pool that scatter. The subjects' own scores are
     kept only `for_test`.
     """
 
-    def __init__(
-        self, regression: Regression, scales: Array, summaries: Array | None, run: Map, *, for_test: bool
-    ) -> None:
+    def __init__(self, regression: Regression, scales: Array, pooling: Pooling, run: Map, *, for_test: bool) -> None:
         self.regression, self.scales, self._run = regression, scales, run
         common = regression.common
-        self.noise = OwnScatter(common) if summaries is None else PooledScatter(common, summaries)
+        self.noise = scatter_of(regression, pooling, run)
         self.shared = regression.observation is None
-        self._for_test, self._rotation = for_test and summaries is None, None
+        self._for_test, self._rotation = for_test and pooling is None, None
         self.covariance = common.score_covariance
         """D under the sample weights alone, in the basis of `subject_scores`."""
         diagonal, low_rank = self.covariance

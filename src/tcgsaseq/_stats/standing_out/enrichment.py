@@ -1,6 +1,7 @@
 """How far a set stands out, which orders those that do."""
 
 import numpy as np
+from scipy.special import ndtri
 
 from ..arrays import Array, ratio
 from ..estimates.courses import Courses
@@ -13,6 +14,11 @@ _TYPICAL_CORRELATION = 0.003
 
 It caps a set's effective size at 333 genes, and affects no p-value. limma's camera assumes 0.01 for its test. "The
 correlation in the enrichment" in docs/studies.md compares values from 0 to 0.03.
+"""
+SHIFT_WEIGHT = 0.8
+"""What a shared shift counts, beside the enrichment of large changes in either direction.
+
+It was chosen on 77 real comparisons. At full weight, a clock, whose genes go both ways, falls behind sets that drift.
 """
 
 
@@ -41,3 +47,13 @@ def signed_enrichment(sets: Sets, courses: Courses, shares: Array) -> Array:
         own = np.where(rises, share[sets.genes], 1 - share[sets.genes])
         out[:, point] = enrichment(sets, -np.log(own), -np.log(np.concatenate([share, 1 - share])))
     return np.where(np.abs(courses.change) > 0, out, np.nan)
+
+
+def shared_shift(sets: Sets, courses: Courses, shares: Array) -> Array:
+    """Return the weighted enrichment (sets, points) of the normal scores of the genes' signed ranks, as `signed_enrichment`.
+
+    Normal scores count every gene's small step, so this finds a set most of whose genes move a little, the same way.
+    """
+    members = (-ndtri(share) for share in shares.T)
+    upwards = np.column_stack([enrichment(sets, own[sets.genes] * sets.signed.data, own) for own in members])
+    return np.where(np.abs(courses.change) > 0, SHIFT_WEIGHT * upwards * np.sign(courses.change), np.nan)
