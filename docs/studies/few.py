@@ -192,6 +192,40 @@ def few_beside_peers(runs):
             yield row | {"Unchanged, %": percent(found[:, len(PLANTED) :])} | power
 
 
+TRAJECTORIES = ("heterogeneous", "homogeneous", "both")
+
+
+def _regulon(name, rng):
+    """Give a regulator 30 signed targets, of which 20 follow their sign by 0.7 log2 at one visit."""
+    _, times, genes, sets = cohort(name)
+    values, targets, signs = departures(name, 3, rng), outside_sets(name, 30, rng), rng.choice([1, 1, -1], 30)
+    values[:, rng.integers(1, len(times)), targets[:20]] += 0.7 * signs[:20]
+    others = [(title, gene, 1) for title, own in sets.items() for gene in own]
+    net = pd.DataFrame([*others, *zip(["planted"] * 30, genes[targets], signs, strict=True)], columns=["source", "target", "weight"])
+    adata, call = as_study(values, times, genes, net)
+    return [outcomes(analyse(adata, call, trajectory=one, pool_visits=pool))[2] for pool in (None, False) for one in TRAJECTORIES]
+
+
+def regulons(runs):
+    for name in STUDIES:
+        cohort(name)
+        found = list(map(percent, repeat(_regulon, runs(50), name)))
+        for visits, own in (("By default", found[:3]), ("Not pooled", found[3:])):
+            yield {"Data": f"A planted regulon in {name}, %", "Visits": visits} | dict(zip(TRAJECTORIES, own, strict=True))
+    cells, sets = real.from_csv("rade2023"), real.shared("gene_sets/ReactomePathways.gmt")
+    call = {"time_key": "hours", "subject_key": "subject", "gene_sets": sets, "min_genes": 10, "competitive": True}
+    subsets = {"activated": (cells[cells.obs["condition"] != "ctr"], {}), "both arms": (cells, {"condition_key": "condition"})}
+    for title, (adata, more) in subsets.items():
+        donors = [adata[adata.obs["subject"] != left_out].copy() for left_out in adata.obs["subject"].unique()]
+        for visits, pool in (("By default", None), ("Not pooled", False)):
+            row = {"Data": f"Reactome in T cells, {title}", "Visits": visits}
+            for one in TRAJECTORIES:
+                tables = [analyse(own, call | more, trajectory=one, pool_visits=pool)["results"] for own in donors]
+                counts = [(table["padj_competitive"] < 0.05).sum() for table in tables]
+                row[one] = f"{min(counts)} to {max(counts)}"
+            yield row
+
+
 # Long series
 
 
@@ -257,4 +291,4 @@ def serial_series(runs):
 
 
 if __name__ == "__main__":
-    parts(__doc__, few_subjects, few_questions, own_ways, few_beside_peers, long_series, serial_series)
+    parts(__doc__, few_subjects, few_questions, own_ways, few_beside_peers, regulons, long_series, serial_series)

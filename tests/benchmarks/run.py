@@ -237,6 +237,20 @@ def comparisons():
     )
 
 
+def steps():
+    """Take turns between six steps and sixty."""
+    rows = []
+    for n_subjects in (3, 10):
+        studies = (planned(n_subjects, n_visits) for n_visits in (7, 61))
+        tests = [
+            partial(tg.tl.tcgsaseq, adata, **call | {"gene_sets": dict(list(call["gene_sets"].items())[:50])}, contrasts="steps")
+            for adata, call in studies
+        ]
+        six, sixty = np.median([[timings(test, 1)[0] for test in tests] for _ in range(3)], axis=0)
+        rows.append((n_subjects, six, sixty, sixty / six))
+    return pd.DataFrame(rows, columns=["Subjects", "Six steps, seconds", "Sixty steps, seconds", "Ratio"])
+
+
 def cell_types():
     """Four cell types and forty, in turns."""
     studies, seconds = {n_types: many_types(n_types) for n_types in (4, 40)}, defaultdict(list)
@@ -300,6 +314,7 @@ if __name__ == "__main__":
             checks,
             report,
             comparisons,
+            steps,
             cell_types,
             atlas,
         )

@@ -265,8 +265,8 @@ def _pooled_visits(part: Part) -> str:
         check = "A check of the whole study spoke against that, so p-values may be too small."
     elif samples["subject"][samples["subject"].duplicated()].nunique() == 2:
         check = (
-            "Two subjects can hardly show whether that holds, and a response that both happen to have counts as a change, "
-            "so the findings need confirming in further subjects."
+            "Two subjects can hardly show whether that holds. Where it does not, false positives can be three times as "
+            "frequent at p < 0.05, and more so far below it, so the findings need confirming in further subjects."
         )
     else:
         check = ""

@@ -27,7 +27,7 @@ def time_course(
     The change is the mean over the set's genes of the fitted difference, signed where the net has signs, so rises and
     falls cancel in it. Samples count equally, outliers aside. The interval comes from how the subjects differ in that
     same mean, and allows for any correlation between genes. Where times are many or irregular, five are spread over
-    their range.
+    their range, or as many as a flexible spline needs.
 
     Parameters
     ----------

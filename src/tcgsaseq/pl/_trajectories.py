@@ -44,7 +44,8 @@ def trajectories(
 
     Genes are adjusted for the covariates and the subjects' own levels, and outliers count as little as in the tables. Each
     arm is measured from its own start. Visits are averaged one by one. With more than twelve distinct times, the analysis's
-    line or curve is drawn, or where it cannot be fitted for each condition, the means of six bins.
+    line or curve is drawn, or where it cannot be fitted for each condition, the means of six or twelve bins.
+    The band is from the scatter of the subjects that are drawn, also where the tables pool their visits.
 
     Parameters
     ----------

@@ -1,6 +1,6 @@
 """Whether subjects go their own ways over time, which forbids pooling their visits: "Pooled visits" in docs/method.md.
 
-The constants are judgements. "Three subjects" in docs/studies.md measures how often they refuse, and the level.
+The constants are judgements. "The check of the study" in docs/studies.md measures how often they refuse, and the level.
 """
 
 from collections.abc import Iterator
