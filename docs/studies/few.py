@@ -201,9 +201,15 @@ def _regulon(name, rng):
     values, targets, signs = departures(name, 3, rng), outside_sets(name, 30, rng), rng.choice([1, 1, -1], 30)
     values[:, rng.integers(1, len(times)), targets[:20]] += 0.7 * signs[:20]
     others = [(title, gene, 1) for title, own in sets.items() for gene in own]
-    net = pd.DataFrame([*others, *zip(["planted"] * 30, genes[targets], signs, strict=True)], columns=["source", "target", "weight"])
+    net = pd.DataFrame(
+        [*others, *zip(["planted"] * 30, genes[targets], signs, strict=True)], columns=["source", "target", "weight"]
+    )
     adata, call = as_study(values, times, genes, net)
-    return [outcomes(analyse(adata, call, trajectory=one, pool_visits=pool))[2] for pool in (None, False) for one in TRAJECTORIES]
+    return [
+        outcomes(analyse(adata, call, trajectory=one, pool_visits=pool))[2]
+        for pool in (None, False)
+        for one in TRAJECTORIES
+    ]
 
 
 def regulons(runs):
@@ -211,10 +217,15 @@ def regulons(runs):
         cohort(name)
         found = list(map(percent, repeat(_regulon, runs(50), name)))
         for visits, own in (("By default", found[:3]), ("Not pooled", found[3:])):
-            yield {"Data": f"A planted regulon in {name}, %", "Visits": visits} | dict(zip(TRAJECTORIES, own, strict=True))
+            yield {"Data": f"A planted regulon in {name}, %", "Visits": visits} | dict(
+                zip(TRAJECTORIES, own, strict=True)
+            )
     cells, sets = real.from_csv("rade2023"), real.shared("gene_sets/ReactomePathways.gmt")
     call = {"time_key": "hours", "subject_key": "subject", "gene_sets": sets, "min_genes": 10, "competitive": True}
-    subsets = {"activated": (cells[cells.obs["condition"] != "ctr"], {}), "both arms": (cells, {"condition_key": "condition"})}
+    subsets = {
+        "activated": (cells[cells.obs["condition"] != "ctr"], {}),
+        "both arms": (cells, {"condition_key": "condition"}),
+    }
     for title, (adata, more) in subsets.items():
         donors = [adata[adata.obs["subject"] != left_out].copy() for left_out in adata.obs["subject"].unique()]
         for visits, pool in (("By default", None), ("Not pooled", False)):

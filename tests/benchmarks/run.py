@@ -243,7 +243,12 @@ def steps():
     for n_subjects in (3, 10):
         studies = (planned(n_subjects, n_visits) for n_visits in (7, 61))
         tests = [
-            partial(tg.tl.tcgsaseq, adata, **call | {"gene_sets": dict(list(call["gene_sets"].items())[:50])}, contrasts="steps")
+            partial(
+                tg.tl.tcgsaseq,
+                adata,
+                **call | {"gene_sets": dict(list(call["gene_sets"].items())[:50])},
+                contrasts="steps",
+            )
             for adata, call in studies
         ]
         six, sixty = np.median([[timings(test, 1)[0] for test in tests] for _ in range(3)], axis=0)

@@ -32,14 +32,14 @@ def study(n_subjects, days=(0, 7), change=0.0, **options):
 def test_the_number_of_subjects_is_the_first_that_has_the_power(caplog):
     adata = study(4, change=0.15)
     lead, needed = re.search(
-        r"best lead, '(\w+)', a new study would need at least (\d+) subj", last_line(caplog, adata)
+        r"best lead, '(\w+)', a new study would need about (\d+) subj", last_line(caplog, adata)
     ).groups()
     change = tg.get.time_course(adata, lead)["change"].iloc[1]
     power = tg.get.power(adata, lead, n_subjects=[int(needed) - 1, int(needed)], change=change, alpha=0.05 / 40)[
         "power"
     ]
     assert power[0] < 0.8 <= power[1]
-    assert f"at least {needed} subjects, where this one has 4" in last_sentence(adata)
+    assert f"about {needed} subjects, where this one has 4" in last_sentence(adata)
 
 
 @pytest.mark.parametrize(
@@ -73,11 +73,11 @@ def test_a_finding_needs_no_next_step(caplog):
 
 
 def test_without_a_lead_the_change_that_a_larger_study_would_find_is_named(caplog):
-    adata = study(10)
+    adata = study(150)
     change = float(
         re.search(
-            r"Twice as many subjects, 20, would show a mean effect of about (\S+) log2", last_line(caplog, adata)
+            r"Twice as many subjects, 300, would show a mean effect of about (\S+) log2", last_line(caplog, adata)
         )[1]
     )
-    planned = tg.get.power(adata, list(adata.uns["gene_sets"]), n_subjects=20, alpha=0.05 / 40)
+    planned = tg.get.power(adata, list(adata.uns["gene_sets"]), n_subjects=300, alpha=0.05 / 40)
     assert change == pytest.approx(planned["detectable_change"].median(), rel=0.05)

@@ -101,9 +101,7 @@ def _why_this_course(part: Part) -> str:
     start = "Each time had a mean of its own, and" if decisions.basis[0] == "factor" else "This was chosen because"
     sentence = f"{start} {decisions.n_departing:,} genes{where} departed from a straight line {test}."
     if decisions.spline_df > CHOSEN_SPLINE_DFS[0]:
-        sentence += (
-            f" Of the splines with up to {CHOSEN_SPLINE_DFS[-1]} degrees of freedom, it found most genes to change."
-        )
+        sentence += " Of the splines that were tried, it found most genes to change."
     return sentence
 
 

@@ -14,8 +14,8 @@ from .result import Result
 
 _MOST_WORTH_POOLING = 8
 """A judgement: beyond eight subjects, their own scatter has so many degrees of freedom that pooling adds little."""
-_MOST_TIMES_AS_MANY = 10
-"""A judgement: a lead that would take a study over ten times as large is as good as none."""
+_MOST_ADDED = 100
+"""A judgement: a lead that would take over a hundred more subjects is as good as none."""
 
 
 def next_step(result: Result) -> Message:
@@ -54,7 +54,7 @@ def _other_call(part: Part) -> Message:
 def _larger_study(result: Result, part: Part, name: str, row: int) -> str:
     """Say how many units would show the lead's mean change at its clearest time, after a correction for all tests."""
     decisions, changes = part.decisions, Courses(*(values[row] for values in part.changes.later.sets))
-    sizes = np.arange(decisions.n_units + 1, _MOST_TIMES_AS_MANY * decisions.n_units + 1)
+    sizes = decisions.n_units + np.arange(1, _MOST_ADDED + 1)
     ratios = np.nan_to_num(np.abs(changes.change) / np.maximum(changes.se, 1e-12))
     point, units = ratios.argmax(), f"{decisions.unit}s"
     se, df = _in_new_study(part, sizes, 1.0, changes.df[point])
@@ -63,9 +63,9 @@ def _larger_study(result: Result, part: Part, name: str, row: int) -> str:
     if not is_enough.any():
         return _within_reach(part, alpha)
     return (
-        f"To show the mean effect of the best lead, {name!r}, a new study would need at least {sizes[is_enough.argmax()]:,} "
-        f"{units}, where this one has {decisions.n_units:,}. That is for a power of {USUAL_POWER:.0%} if the change is as "
-        "large as it seems, and leads usually seem larger than they are."
+        f"To show the mean effect of the best lead, {name!r}, a new study would need about {sizes[is_enough.argmax()]:,} "
+        f"{units}, where this one has {decisions.n_units:,}. That is for a power of {USUAL_POWER:.0%} if the effect is as "
+        "large as it seems, and leads usually seem larger than they are, so plan for more."
     )
 
 
