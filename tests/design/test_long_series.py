@@ -38,6 +38,7 @@ def test_an_early_peak_is_reported_when_it_happens():
     assert (decided(adata)["spline_df"], best["gene_set"], best["direction"], best["peak_time"]) == (5, "set0", "up", 2)
 
 
+@pytest.mark.slow
 def test_a_bend_keeps_three_columns_and_a_line_stays_a_line():
     hours = np.arange(24.0)
     bent = series(hours, np.sin(np.pi * hours / 23))
@@ -46,6 +47,7 @@ def test_a_bend_keeps_three_columns_and_a_line_stays_a_line():
     assert decided(series(hours, hours / 23))["basis_0"] == "linear"
 
 
+@pytest.mark.slow
 def test_groups_are_compared_at_every_turn_of_a_flexible_spline():
     obs = crossed(tissue=["liver", "lung"], hours=np.arange(0, 48, 2.0))
     adata = planted(obs, np.sin(2 * np.pi * obs["hours"] / 24) * (obs["tissue"] == "liver"), noise=0.1)
@@ -67,6 +69,7 @@ def test_steps_of_a_long_series_are_paired_t_tests():
 
 
 @pytest.mark.parametrize("options", [{}, {"condition_key": "arm"}, {"subject_key": None}], ids=str)
+@pytest.mark.slow
 def test_nearby_times_give_a_step_the_change_that_all_times_give(options, monkeypatch):
     obs = crossed(subject=range(4), day=range(13))
     adata = planted(

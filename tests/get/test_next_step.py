@@ -51,6 +51,7 @@ def test_the_number_of_subjects_is_the_first_that_has_the_power(caplog):
         (6, (0, 3, 7), {"pool_visits": False}, False),
     ],
 )
+@pytest.mark.slow
 def test_five_to_eight_subjects_are_pointed_to_pooled_visits(caplog, n_subjects, days, options, is_named):
     adata = study(n_subjects, days)
     assert ("pool_visits=True" in last_line(caplog, adata, **options)) == is_named
@@ -72,6 +73,7 @@ def test_a_finding_needs_no_next_step(caplog):
     assert "lead" not in last_sentence(adata)
 
 
+@pytest.mark.slow
 def test_without_a_lead_the_change_that_a_larger_study_would_find_is_named(caplog):
     adata = study(150)
     change = float(

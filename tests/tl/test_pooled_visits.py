@@ -104,6 +104,7 @@ def test_replicates_of_one_visit_add_no_degrees_of_freedom():
 @pytest.mark.parametrize(
     "options", [{}, {"contrasts": "times"}, {"trajectory": "homogeneous"}, {"weights": "voom"}], ids=str
 )
+@pytest.mark.slow
 def test_three_donors_show_a_change_at_one_visit(options):
     obs = crossed(subject=range(3), day=DAYS)
     adata = planted(obs, 1.0 * (obs["day"] == 3), "subject")
@@ -151,6 +152,7 @@ def test_each_arms_own_intervals_pool_only_that_arms_visits():
     ],
     ids=str,
 )
+@pytest.mark.slow
 def test_which_designs_pool(n, days, options, pools):
     obs = crossed(subject=range(n), day=days)
     adata = normal(obs.assign(titre=obs["subject"], arm=np.where(obs["subject"] % 2, "drug", "control")))
@@ -185,6 +187,7 @@ def test_pooling_is_refused_where_it_has_no_meaning(options, message):
 
 @pytest.mark.parametrize("shape", [(3, 3), (4, 5)], ids=str)
 @pytest.mark.parametrize("noise", [("slopes", 1), ("signed slopes", 2), ("visit", 2)], ids=str)
+@pytest.mark.slow
 def test_subjects_who_go_their_own_ways_are_not_pooled(noise, shape):
     adata, call = uneven(*noise, *shape)
     np.testing.assert_array_equal(pvalues(adata, **call, pool_visits=False), pvalues(adata, **call))
@@ -198,6 +201,7 @@ def test_pooling_that_is_asked_for_against_the_data_gets_a_warning():
     assert "p-values may be too small" in tg.get.methods(adata)
 
 
+@pytest.mark.slow
 def test_serial_correlation_widens_distant_changes_and_keeps_the_line_from_pooling():
     adata, call = uneven("serial", 0.4, 4)
     analyse(adata, **call)
@@ -209,6 +213,7 @@ def test_serial_correlation_widens_distant_changes_and_keeps_the_line_from_pooli
 
 
 @pytest.mark.parametrize("noise", [("slopes", 1), ("serial", 0)], ids=str)
+@pytest.mark.slow
 def test_calibration_pools_as_the_analysis_did(noise, monkeypatch):
     adata, call = uneven(*noise)
     analyse(adata, **call, competitive=False)
@@ -227,6 +232,7 @@ def test_the_decision_is_saved(tmp_path):
 
 @settings(max_examples=5)
 @given(st.randoms(use_true_random=False))
+@pytest.mark.slow
 def test_the_order_of_samples_and_genes_does_not_matter(random):
     adata = normal_study(3, 4, 60)
     call = {"transform": None, "gene_sets": {"a": adata.var_names[:5], "b": adata.var_names[5:30]}, "covariates": "x"}
