@@ -150,8 +150,12 @@ def test_irregular_times_get_a_spline_that_is_drawn_as_a_curve():
     obs = crossed(subject=range(14), visit=range(4))
     obs["day"] = (7 * obs["visit"] + np.random.default_rng(0).uniform(0, 7, len(obs))).round(1)
     adata = planted(obs, 2 * np.exp(-(((obs["day"] - 10) / 5) ** 2)), "subject")
-    np.testing.assert_allclose(pvalues(adata), pvalues(adata, time_basis="spline", key_added="spline"), rtol=1e-6)
-    assert "natural cubic spline with 3 degrees" in tg.get.methods(adata)
+    found, df = pvalues(adata), int(decided(adata)["spline_df"])
+    assert df > 3  # the pulse is too narrow for three columns
+    named = pvalues(adata, time_basis="spline", time_df=df, key_added="spline")
+    assert found[0] <= named[0] < 1e-4  # only the chosen spline is tested in parts
+    pd.testing.assert_frame_equal(tg.get.time_course(adata), tg.get.time_course(adata, key="spline"), atol=1e-9)
+    assert f"natural cubic spline with {df} degrees" in tg.get.methods(adata)
     ax, table = tg.pl.time_course(adata, "set0", kind="lines"), tg.get.time_course(adata, "set0")
     curve, (band,) = ax.lines[-1], ax.collections
     assert curve.get_marker() == "None"
