@@ -176,7 +176,7 @@ def _add_output(parser: argparse.ArgumentParser, default: Path | None = None) ->
     group.add_argument("--overwrite", action="store_true", help="replace earlier results there")
     group.add_argument("--title", help="the report's heading")
     group.add_argument(
-        "--n-drawn", type=_count, metavar="N", help="give this many highlights their figures; 5 by default"
+        "--n-drawn", type=_count, metavar="N", help="print this many highlights with their figures; 5 by default"
     )
     for verbosity, meaning in (("quiet", "show no progress"), ("verbose", "also say how the inputs were read")):
         group.add_argument(f"--{verbosity}", dest="verbosity", action="store_const", const=verbosity, help=meaning)

@@ -49,7 +49,7 @@ def _of_all_sets(whole: Result, *, by_arm: bool) -> pd.DataFrame:
 
 
 def find_gene_courses(result: Result, rows: Array, *, by_arm: bool = False) -> pd.DataFrame:
-    """Return the table of `get.gene_course`, for the genes at some rows of `var`."""
+    """Return the table of `get.gene_course`, for the genes at some rows of `var`, which are their `gene_index`."""
     result.require(GENE_COURSES)
     tables = []
     for part, changes in _changes_of(result, by_arm=by_arm).items():
@@ -113,7 +113,9 @@ def _long(part: Part, changes: Changes, courses: Courses, rows: Array, index: st
 def _with_intervals(table: pd.DataFrame, names: list[str]) -> pd.DataFrame:
     margin = Courses(*(table[name].to_numpy() for name in Courses._fields)).margins()
     table = table.assign(ci_low=table["change"] - margin, ci_high=table["change"] + margin)
-    return table.filter([*names, *_COLUMNS, "set_index", "time_index", "is_reference"]).reset_index(drop=True)
+    return table.filter([*names, *_COLUMNS, "set_index", "gene_index", "time_index", "is_reference"]).reset_index(
+        drop=True
+    )
 
 
 def labelled_courses(result: Result, table: pd.DataFrame, *, by_arm: bool = False) -> pd.DataFrame:

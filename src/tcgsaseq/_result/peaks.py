@@ -1,6 +1,6 @@
 """When stored sets change most, which way, and through which genes."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -44,6 +44,8 @@ class Described:
     """(members,): each gene's change at its set's peak, which makes it a rising or a falling one. In a rhythm, its largest."""
     tells_story: Callable[[int], Array] | None = None
     """Marks the sets (sets,) that go the way of set k and peak when it does; None if the format cannot say."""
+    directions: Array | None = None
+    """(sets, later points): 1 for up, -1 for down, and 0 where no one way is established. None for a rhythm."""
 
 
 def describe_sets(part: Part, rows: Array) -> Described:
@@ -59,7 +61,7 @@ def describe_sets(part: Part, rows: Array) -> Described:
     leading = Sets(sets.genes[entries], np.bincount(sets.owners[entries], minlength=len(rows)), sets.n_genes)
     stories = None if GENE_COURSES in part.lacks else _Stories(part, sets, rows, peaks).alike
     changes = part.changes.later.genes.change[sets.genes, peaks.points[sets.owners]]
-    return Described(table, sets, leading, changes, stories)
+    return Described(table, sets, leading, changes, stories, peaks.directions)
 
 
 def describe_points(part: Part, rows: Array, peaks: Peaks, places: Array, points: Array) -> pd.DataFrame:
@@ -104,13 +106,17 @@ class _Stories:
         return near[:, points[k]] & near[k, points] & ~against
 
 
+def describe_in_blocks(part: Part, rows: Array) -> Iterator[tuple[Array, Described]]:
+    """Describe any number of a part's tested sets in bounded memory, and yield each block with its rows."""
+    numbers = np.cumsum(part.results["n_genes"].to_numpy()[rows]) * len(part.changes.points)
+    for block in np.split(rows, np.flatnonzero(np.diff(numbers // _MOST_NUMBERS)) + 1):
+        yield block, describe_sets(part, block)
+
+
 def describe_all(part: Part) -> pd.DataFrame:
     """Return the `table` of `describe_sets` for every row of a part's results, with NaN for sets that were not tested."""
-    results = part.results
-    rows = np.flatnonzero(results["pval"].notna())
-    numbers = np.cumsum(results["n_genes"].to_numpy()[rows]) * len(part.changes.points)
-    blocks = np.split(rows, np.flatnonzero(np.diff(numbers // _MOST_NUMBERS)) + 1)
-    return pd.concat(describe_sets(part, block).table.set_axis(block) for block in blocks).reindex(results.index)
+    blocks = describe_in_blocks(part, np.flatnonzero(part.results["pval"].notna()))
+    return pd.concat(described.table.set_axis(rows) for rows, described in blocks).reindex(part.results.index)
 
 
 def _describe_rhythms(part: Part, rhythm: Rhythm, sets: Sets, rows: Array) -> Described:

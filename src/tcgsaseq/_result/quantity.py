@@ -233,6 +233,17 @@ class Quantity:
         course = f"{verb('have', 'has', 'had')} {'a rhythm in' if self.question.rhythm else 'a course over'} {time}"
         return f"{course} that {relation}" if relation else course
 
+    def denial(self) -> str:
+        """Say what a large `padj` means, which is not that nothing happens."""
+        time, relation = joined(self.question.time_keys), self.between.relation()
+        if self.contrast:
+            return "no clear difference"
+        if relation:
+            return (
+                f"no clear sign of {'a rhythm in' if self.question.rhythm else 'a course over'} {time} that {relation}"
+            )
+        return "no clear rhythm" if self.question.rhythm else f"no clear change with {time}"
+
     def way(self, row: Row) -> str:
         """Name a set's direction in a few words."""
         direction = {BOTH_WAYS: BOTH_WAYS, TOO_LITTLE: "way unclear"}.get(row.get("mixed_reason", ""), row["direction"])
@@ -261,7 +272,7 @@ class Quantity:
             name, after = self.of_rhythm(f"amplitude ({self.unit})", arm), f", with a peak at {peak}"
         else:
             name, after = self.largest(arm).replace("Largest", "largest", 1), f" at {peak}" * bool(peak)
-        return f"its {name}{',' * (',' in name)} is", after
+        return f"Its {name}{',' * (',' in name)} is", after
 
     def since(self) -> str:
         """Say what the changes of a paragraph are measured from."""

@@ -32,13 +32,17 @@ def find_responses(result: Result, gene_sets: str | Iterable[str] | None) -> pd.
             "A response is a subject's change from its own sample at the reference time, so the analysis needs subject_key "
             "and a single time_key. For the change of the whole study, see tg.get.time_course(adata)."
         )
-    chosen = choose_sets(result, gene_sets).drop(columns="contrast", errors="ignore").drop_duplicates()
-    if chosen.empty:
+    if (chosen := choose_sets(result, gene_sets)).empty:
         return result.quantity.of_samples.label(pd.DataFrame(columns=_COLUMNS))
-    chosen = chosen.rename_axis("place").reset_index()
-    parts = [_of_group(part, own) for part in result.one_per_group if len(own := part.rows_of(chosen))]
-    table = pd.concat(parts).sort_values("place", kind="stable", ignore_index=True)
+    table = read_responses(result, chosen)
     return _quantity(result, table).label(table.filter([*_COLUMNS, "from_time", "condition", "outcome", "group"]))
+
+
+def read_responses(result: Result, chosen: pd.DataFrame) -> pd.DataFrame:
+    """Return the responses in the sets that some rows name by `gene_set`, `set_index` and any `group`."""
+    chosen = chosen.filter(["gene_set", "set_index", "group"]).drop_duplicates().rename_axis("place").reset_index()
+    parts = [_of_group(part, own) for part in result.one_per_group if len(own := part.rows_of(chosen))]
+    return pd.concat(parts).sort_values("place", kind="stable", ignore_index=True)
 
 
 def _quantity(result: Result, table: pd.DataFrame) -> Quantity:
@@ -47,10 +51,10 @@ def _quantity(result: Result, table: pd.DataFrame) -> Quantity:
 
 
 def choose_responses(
-    result: Result, part: Part, gene_set: str, by: str | None, time: Any
+    result: Result, part: Part, table: pd.DataFrame, gene_set: str, by: str | None, time: Any = None
 ) -> tuple[pd.DataFrame, Quantity, bool]:
-    """Return the responses to plot, with each subject's value of `by`; what they are; and whether their times are visits."""
-    table, moderator = find_responses(result, [gene_set]).dropna(subset="change"), part.question.moderator
+    """Return a set's responses to plot, with each subject's `by`; what they are; and whether their times are visits."""
+    table, moderator = table.dropna(subset="change"), part.question.moderator
     names = table["time"].astype(object).map(as_text)
     if result.contrast is not None:
         table = table[names.isin({cell[-1] for one in part.question.comparison.contrasts for cell in one.weights})]

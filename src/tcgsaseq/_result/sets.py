@@ -20,9 +20,14 @@ _FEWEST_FOR_BREADTH = 10
 
 def display_names(result: Result) -> Array:
     """Return a distinct name for each `set_index`: genes of one symbol are told apart by their ids."""
-    names = result.parts[0].results["gene_set"].astype(object)
+    return distinct_names(result.parts[0].results["gene_set"], result.parts[0].genes["gene"])
+
+
+def distinct_names(names: pd.Series, ids: pd.Series) -> Array:
+    """Add their ids to the names that several genes share, or their rows if ids are shared too."""
+    names = names.astype(object)
     if not names.is_unique:
-        ids = result.parts[0].genes["gene"].astype(object)
+        ids = ids.astype(object)
         if not ids.is_unique:
             ids = "row " + ids.index.astype(str).to_series()
         names = names.mask(names.duplicated(keep=False), names + " (" + ids.to_numpy() + ")")

@@ -6,15 +6,17 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from .._stats.arrays import Array
 from .._stats.sets import Sets
 from .._stats.standing_out.redundancy import group_redundant_sets
+from .._support.phrases import as_text
 from .courses import find_courses
 from .highlights import N_NEAREST, find_highlights
 from .members import Members
-from .part import GENE_COURSES, SET_COURSES, Part
-from .peaks import describe_sets
+from .part import GENE_COURSES, SET_COURSES, Call, Part
+from .peaks import Described, describe_sets
 from .result import Result
-from .sets import display_names, in_order_of, read_sets
+from .sets import display_names, in_order_of
 
 WAYS = {"rising": 1, "falling": -1}
 
@@ -45,11 +47,9 @@ def choose_rows(
     table = table.assign(gene_set=display_names(result)[table["set_index"]])
     table = table.assign(marked=table["padj"] < alpha, **dict.fromkeys([*WAYS, *(f"n_{way}" for way in WAYS)], np.nan))
     table = table.assign(**{f"called_{way}": word for way, word in zip(WAYS, result.quantity.ways, strict=True)})
+    has_directions = not by_arm and marks_directions(result)
     if not by_arm:
-        table = pd.concat(_split(part, rows.copy(), alpha) for part, rows in result.split(table)).loc[table.index]
-    has_directions = not (by_arm or result.question.rhythm or GENE_COURSES in result.lacks)
-    if has_directions:
-        table["marked"] = pd.concat(_has_direction(part, rows, alpha) for part, rows in result.split(table))
+        table = pd.concat(_annotated(part, rows, alpha) for part, rows in result.split(table)).loc[table.index]
     marks = "significant, and up or down then" if has_directions else f"adjusted p < {alpha:g}"
     return Rows(table, title, marks, are_misses)
 
@@ -73,30 +73,70 @@ def default_sets(result: Result, n_sets: int, alpha: float) -> tuple[pd.DataFram
     return nearest, f"{words[1]} at {alpha:g}.\nThese come nearest, and are not significant", True
 
 
-def _has_direction(part: Part, table: pd.DataFrame, alpha: float) -> pd.Series:
-    """Mark the rows in which a significant set goes one way, by the rule of the highlights and the timeline."""
+def marks_directions(call: Call) -> bool:
+    """Tell whether a set's dots mark where it has a direction. Otherwise they mark the adjusted p-value at that time."""
+    return call.samples.question.rhythm is None and GENE_COURSES not in call.lacks
+
+
+def _annotated(part: Part, table: pd.DataFrame, alpha: float) -> pd.DataFrame:
+    """Fill in where a part's sets have a direction, and the courses of the rising and the falling genes of mixed ones."""
     places, rows = pd.factorize(table["set_index"].to_numpy())
-    points = part.changes.later.points.index.get_indexer(table["time_index"])
-    directions = part.find_peaks(part, read_sets(part, rows), rows).directions[places, points]
-    is_significant = (part.results.filter(["padj", "padj_competitive"]) < alpha).any(axis=1).to_numpy()
-    return is_significant[table["set_index"]] & (directions != 0) & ~table["is_reference"]
+    described, points = describe_sets(part, rows), table["time_index"].to_numpy()
+    columns = {}
+    for way, (means, counts) in split_mixed(part, rows, described, alpha).items():
+        columns[way] = means[places, points]
+        columns[f"n_{way}"] = np.where(counts > 0, counts, np.nan)[places]
+    if marks_directions(part):
+        later = part.changes.later.points.index.get_indexer(points)
+        columns["marked"] = has_direction(part, rows, described, alpha)[places, later] & ~table["is_reference"]
+    return table.assign(**columns)
 
 
-def _split(part: Part, table: pd.DataFrame, alpha: float) -> pd.DataFrame:
-    """Fill in the courses of the rising and the falling genes of a part's sets that change in no one way."""
-    rows = table["set_index"].unique()
-    rows = rows[part.results["padj"].to_numpy()[rows] < alpha]
-    described, changes = describe_sets(part, rows), part.changes.genes.change
-    ways, peaks = described.table["direction"], described.table["peak_change"]
-    for k in np.flatnonzero((ways == "mixed") | ((ways == "rhythmic") & peaks.isna())).tolist():
-        span, own = described.sets.span(k), table["set_index"] == rows[k]
-        members = Members(described.sets.genes[span], described.sets.signed.data[span], described.changes[span])
-        if set(WAYS.values()) <= set(members.ways):
-            for way, sign in WAYS.items():
-                chosen = pd.DataFrame(changes[members.rows] * members.signs[:, None])[members.ways == sign]
-                table.loc[own, way] = chosen.mean().to_numpy()[table["time_index"][own]]
-                table.loc[own, f"n_{way}"] = len(chosen)
-    return table
+def are_significant(part: Part, alpha: float) -> Array:
+    """Mark the sets (sets,) of a part that change, or that stand out."""
+    return (part.results.filter(["padj", "padj_competitive"]) < alpha).any(axis=1).to_numpy()
+
+
+def has_direction(part: Part, rows: Array, described: Described, alpha: float) -> Array:
+    """Mark where (sets, later points) a significant set goes one way, by the rule of the highlights and the timeline."""
+    return are_significant(part, alpha)[rows, None] & (described.directions != 0)
+
+
+def split_mixed(part: Part, rows: Array, described: Described, alpha: float) -> dict[str, tuple[Array, Array]]:
+    """Return the mean course (sets, points) and the number (sets,) of the genes that go each of the `WAYS`.
+
+    Only sets that change in no one way, and have genes of both kinds, are split. The others have NaN and 0.
+    """
+    sets, direction = described.sets, described.table["direction"]
+    is_mixed = (direction == "mixed") | ((direction == "rhythmic") & described.table["peak_change"].isna())
+    is_split = is_mixed.to_numpy() & (part.results["padj"].to_numpy()[rows] < alpha)
+    signs = sets.signed.data
+    ways = Members(sets.genes, signs, described.changes).ways
+    for sign in WAYS.values():
+        is_split &= np.bincount(sets.owners, ways == sign, len(rows)) > 0
+    halves = {}
+    for way, sign in WAYS.items():
+        kept = (ways == sign) & is_split[sets.owners]
+        half = Sets(sets.genes[kept], np.bincount(sets.owners[kept], minlength=len(rows)), sets.n_genes, signs[kept])
+        halves[way] = half.signed_means(part.changes.genes.change), half.sizes
+    return halves
+
+
+def heat_map_cells(table: pd.DataFrame) -> pd.DataFrame:
+    """Return some `Rows` as cells. A mixed set has a `row` for each way in place of its mean, whose `genes` are counted."""
+    cells = []
+    for name, own in table.groupby("gene_set", sort=False):
+        mixed = own[own["n_rising"].notna()]
+        # Each contrast sorts the genes anew, which would leave rows of gaps.
+        if "time" not in own and len(mixed) < len(own):
+            mixed = mixed[:0]
+        if len(mixed) < len(own):
+            cells.append(own.assign(row=name, genes=""))
+        for way in WAYS if len(mixed) else ():
+            counts, word = mixed[f"n_{way}"].unique(), mixed[f"called_{way}"].iloc[0]
+            genes = f"{as_text(counts[0])} {word}" if len(counts) == 1 else word
+            cells.append(mixed.assign(row=f"{name}\n{way}", genes=genes, change=mixed[way], marked=False))
+    return pd.concat(cells, ignore_index=True)
 
 
 def rank_sets(result: Result, alpha: float, *, competitive: bool, by_effect: bool) -> pd.DataFrame:

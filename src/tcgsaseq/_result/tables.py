@@ -14,11 +14,16 @@ _DESCRIBED = ["direction", "peak_time", "peak_change", "mixed_reason", "conditio
 
 def find_results(result: Result) -> pd.DataFrame:
     """Return the table of `get.results`."""
+    return result.quantity.label(describe_results(result))
+
+
+def describe_results(result: Result) -> pd.DataFrame:
+    """Return the results with each set's `set_index`, direction and peak, the smallest p-value first."""
     table = result.results
     if SET_COURSES not in result.lacks:
         described = pd.concat(describe_all(part).set_axis(rows.index) for part, rows in result.split(table))
         table = table.join(described.filter(_DESCRIBED))
-    return result.quantity.label(table.sort_values(["pval", "effect"], ascending=[True, False]))
+    return table.sort_values(["pval", "effect"], ascending=[True, False])
 
 
 def find_gene_table(result: Result, gene_set: str | None) -> pd.DataFrame:

@@ -74,9 +74,8 @@ def read_moments(part: Part, rows: Array) -> Moments:
         of_genes = Courses(*(values[tested, k] for values in later.genes))
         of_sets = Courses(*(values[:, k] for values in means))
         moment = describe_moment(sets, of_genes, of_sets, peaks.directions[:, k], levels)
-        if (
-            later.enrichment is not None
-        ):  # as over all times, the larger kind counts, and the trajectory says which there are
+        # As over all times, the larger kind counts, and the trajectory says which kinds there are.
+        if later.enrichment is not None:
             mixed = moment.enrichment if part.options.trajectory != "homogeneous" else np.nan
             moment = moment._replace(enrichment=np.fmax(later.enrichment[rows, k], mixed))
         moments.append(moment)
@@ -134,10 +133,23 @@ def _of_group(part: Part, moments: Moments, n_top: int) -> pd.DataFrame:
     return table.filter(_COLUMNS.split())
 
 
-def find_dots(result: Result, leads: pd.DataFrame, alpha: float) -> pd.DataFrame:
+def place_dots(result: Result, leads: pd.DataFrame, alpha: float, n_rows: int) -> tuple[pd.DataFrame, int]:
+    """Return the dots of the `n_rows` most enriched rows of a timeline, and how many rows there are in all.
+
+    A dot's `x` counts the times, and its `y` the rows in the order in which they set in.
+    """
+    dots, times = _find_dots(result, leads, alpha), pd.Index(times_in_order(result))
+    dots = dots.assign(x=times.get_indexer(dots["time"]), onset=times.get_indexer(dots["onset"]))
+    rows = dots.groupby("row", sort=False).agg(onset=("onset", "first"), best=("enrichment", "max"))
+    shown = rows.nlargest(n_rows, "best").sort_values("onset", kind="stable")
+    dots = dots.assign(y=shown.index.get_indexer(dots["row"])).query("y >= 0")
+    return dots.sort_values("y", kind="stable"), len(rows)
+
+
+def _find_dots(result: Result, leads: pd.DataFrame, alpha: float) -> pd.DataFrame:
     """Return the sets of a timeline at all times, each in the arm in which it leads, with the `direction` where it does.
 
-    The dots of one set share a `row`, its `name` and its `onset`.
+    The dots of one `row` share their set, its `onset`, and `where`, which names any arm and group.
     """
     keys = leads.filter(["set_index", "condition", "group"]).columns.tolist()
     rows: list[pd.DataFrame] = []
@@ -146,12 +158,13 @@ def find_dots(result: Result, leads: pd.DataFrame, alpha: float) -> pd.DataFrame
         for lead in own.drop_duplicates(keys).to_dict("records"):
             k, arm = moments.rows.tolist().index(lead["set_index"]), lead.get("condition")
             onset = moments.onsets(None if arm is None else pd.Series([arm] * len(moments.rows))).iloc[k]
-            name = [lead["gene_set"], part.quantity.between.block(arm) if moments.later.n_arms > 1 else "", part.group]
+            where = [part.quantity.between.block(arm) if moments.later.n_arms > 1 else "", part.group]
             dots = part.labelled(moments.later.points).assign(
                 enrichment=moments.enrichments[k],
                 change=moments.later.sets.change[lead["set_index"]],
                 set_index=lead["set_index"],
-                name=", ".join(filter(None, name)),
+                gene_set=lead["gene_set"],
+                where=", ".join(filter(None, where)),
                 row=len(rows),
                 onset=lead["time"] if pd.isna(onset) else onset,
             )

@@ -11,7 +11,6 @@ from .._result.courses import quantity_of
 from .._result.result import Result
 from .._result.shown import Rows, choose_rows
 from .._result.storage import load_result
-from .._stats.corrections import ALPHA
 from .._support.options import check_count, check_level
 from .._support.phrases import require, spell
 from ._course_grids import heat_map, intervals
@@ -85,20 +84,7 @@ def time_course(
     check_level("alpha", alpha)
     require(kind, ("auto", "lines"), "kind")
     result = load_result(adata, key, contrast=contrast).in_groups(group)
-    return draw_time_course(result, gene_sets, n_sets, alpha, ax, as_lines=kind == "lines", by_arm=by_arm)
-
-
-def draw_time_course(
-    result: Result,
-    gene_sets: str | Iterable[str] | None = None,
-    n_sets: int = 15,
-    alpha: float = ALPHA,
-    ax: Any = None,
-    *,
-    as_lines: bool = False,
-    by_arm: bool = False,
-) -> Any:
-    """Draw `time_course`."""
+    as_lines = kind == "lines"
     rows = choose_rows(result, gene_sets, n_sets, alpha, by_arm=by_arm)
     table, names = rows.table, pd.Index(rows.table["gene_set"].unique())
     is_course = "time" in table

@@ -5,8 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .._result.shown import WAYS
-from .._support.phrases import as_text
+from .._result.shown import WAYS, heat_map_cells
 from ._style import (
     BLUE,
     GREY,
@@ -57,31 +56,14 @@ def intervals(table: pd.DataFrame, rows: pd.Series, palette: dict[str, str], mar
     return ax
 
 
-def _cells(table: pd.DataFrame) -> pd.DataFrame:
-    """Return the heat map's cells, with the name of their `row`: a mixed set has one for each way, in place of its mean."""
-    cells = []
-    for name, own in table.groupby("gene_set", sort=False):
-        mixed = own[own["n_rising"].notna()]
-        # Each contrast sorts the genes anew, which would leave rows of gaps.
-        if "time" not in own and len(mixed) < len(own):
-            mixed = mixed[:0]
-        if len(mixed) < len(own):
-            cells.append(own.assign(row=label(name), key=name))
-        for way in WAYS if len(mixed) else ():
-            counts, word = mixed[f"n_{way}"].unique(), mixed[f"called_{way}"].iloc[0]
-            genes = f"{as_text(counts[0])} {word}" if len(counts) == 1 else word
-            row, key = f"{label(name)}: {genes}", f"{name}\n{way}"
-            cells.append(mixed.assign(row=row, key=key, change=mixed[way], marked=False))
-    return pd.concat(cells, ignore_index=True)
-
-
 def heat_map(table: pd.DataFrame, scale: str, ax: "Axes | None") -> "Axes":
     """Draw a row for each set and a column for each time or contrast, with the blocks side by side."""
-    cells = _cells(table)
+    cells = heat_map_cells(table)
     places = [name for name in ("group", "contrast", "condition", "time_index") if name in cells]
     x = cells.groupby(places, observed=True).ngroup().to_numpy()
-    y, columns = pd.factorize(cells["key"])[0], cells.groupby(x).first()
-    names = pd.Index(cells["row"].groupby(y).first())
+    y, columns = pd.factorize(cells["row"])[0], cells.groupby(x).first()
+    rows = cells.drop_duplicates("row").itertuples()
+    names = pd.Index([": ".join(filter(None, [label(row.gene_set), row.genes])) for row in rows])
     changes = np.full((len(names), len(columns)), np.nan)
     changes[y, x] = cells["change"]
 

@@ -21,7 +21,7 @@ _DODGE = 0.018
 
 def draw_lines(table: pd.DataFrame, palette: dict[str, Any], ax: "Axes | None", *, is_fitted: bool) -> "Axes":
     """Draw a line for each set and `block` of the rows that `choose_rows` gives: through its visits, or as a fitted curve."""
-    places, ticks = _place_times(table["time"])
+    places, ticks = place_times(table["time"])
     lines = list(table.assign(x=places).groupby(["gene_set", "block"], sort=False))
     several_sets, legend = table["gene_set"].nunique() > 1, {}
     has_legend = len(lines) > 1 or table["block"].iloc[0] or table["n_rising"].notna().any()
@@ -82,7 +82,7 @@ def _smooth(x: pd.Series, values: pd.Series, *, flat: bool = False) -> tuple[Arr
     return grid, (PchipInterpolator if flat else CubicSpline)(x[known], values[known], extrapolate=False)(grid)
 
 
-def _place_times(times: pd.Series) -> tuple[Array, dict[float, str]]:
+def place_times(times: pd.Series) -> tuple[Array, dict[float, str]]:
     """Return each time's place on the axis, and the ticks; none where numbers lie too close to be named."""
     if not pd.api.types.is_numeric_dtype(times):
         places, names = pd.factorize(times, sort=isinstance(times.dtype, pd.CategoricalDtype))

@@ -6,7 +6,6 @@ import numpy as np
 from anndata import AnnData
 from scipy.special import betaincinv
 
-from .._result.result import Result
 from .._result.storage import load_result
 from .._support.options import check_count
 from ._style import BLUE, GREY, ORANGE, axes, colours, label, set_title, side_legend
@@ -45,11 +44,7 @@ def mean_variance(
     >>> tg.tl.tcgsaseq(adata, "day", "subject", ["batch"], adata.uns["gene_sets"])
     >>> ax = tg.pl.mean_variance(adata)
     """
-    return draw_mean_variance(load_result(adata, key, group, contrast), ax)
-
-
-def draw_mean_variance(result: Result, ax: "Axes | None" = None) -> "Axes":
-    """Draw `mean_variance`."""
+    result = load_result(adata, key, group, contrast)
     parts = [(part.group, part.genes.query("tested"), part.trend) for part in result.one_per_group]
     groups = [name for name, *_ in parts]
     palette = colours(result.adata, result.samples.groupby, result.groups)
@@ -109,13 +104,7 @@ def pvalue_histogram(
     >>> ax = tg.pl.pvalue_histogram(adata, quantiles=True)
     """
     check_count("bins", bins, 1)
-    return draw_pvalue_histogram(load_result(adata, key, group, contrast), bins, ax, quantiles=quantiles)
-
-
-def draw_pvalue_histogram(
-    result: Result, bins: int = 20, ax: "Axes | None" = None, *, quantiles: bool = False
-) -> "Axes":
-    """Draw `pvalue_histogram`."""
+    result = load_result(adata, key, group, contrast)
     pvalues = np.sort(result.results["pval"].dropna().to_numpy())
     ax, n = axes(ax), len(pvalues)
     if quantiles:
@@ -148,7 +137,7 @@ def sample_weights(
     adata, key, group, ax
         As in :func:`pvalues`.
     n_labels
-        Name up to this many of the samples with less than half the median weight.
+        Samples with less than half the median weight are orange. Name up to this many of them, the lowest first.
 
     Returns
     -------
@@ -162,20 +151,17 @@ def sample_weights(
     >>> ax = tg.pl.sample_weights(adata)
     """
     check_count("n_labels", n_labels, 0)
-    return draw_sample_weights(load_result(adata, key, group), n_labels, ax)
-
-
-def draw_sample_weights(result: Result, n_labels: int = 5, ax: "Axes | None" = None) -> "Axes":
-    """Draw `sample_weights`."""
+    result = load_result(adata, key, group)
     if not result.options.sample_weights:
         raise ValueError("This analysis did not weight its samples. Run tg.tl.tcgsaseq with sample_weights=True.")
     table = result.rows_of(result.samples.table).reset_index(drop=True).dropna(subset="weight")
     weights = table["weight"]
-    low = weights[weights < weights.median() / 2].nsmallest(n_labels)
+    is_low = weights < weights.median() / 2
+    low = weights[is_low].nsmallest(n_labels)
     ax = axes(ax, 6.5)
     ax.axhline(1, color=GREY, lw=1)
     ax.vlines(table.index, 1, weights, color="0.85", lw=1)
-    ax.scatter(table.index, weights, 18, c=np.where(table.index.isin(low.index), ORANGE, BLUE), lw=0, zorder=3)
+    ax.scatter(table.index, weights, 18, c=np.where(is_low, ORANGE, BLUE), lw=0, zorder=3)
     bottom, top = min(weights.min() / 1.4, 0.45), max(weights.max() * 1.2, 2.2)
     height = 0.0
     for row, weight in low.items():  # from the lowest up, each label clear of the one below
@@ -212,11 +198,7 @@ def calibration(adata: AnnData, *, key: str = "tcgsaseq", ax: "Axes | None" = No
     >>> rates = tg.tl.calibrate(adata, n_runs=10)
     >>> ax = tg.pl.calibration(adata)
     """
-    return draw_calibration(load_result(adata, key), ax)
-
-
-def draw_calibration(result: Result, ax: "Axes | None" = None) -> "Axes":
-    """Draw `calibration`."""
+    result = load_result(adata, key)
     if "calibration" not in result.tables:
         raise ValueError(
             f"This analysis has not been calibrated. Run tg.tl.calibrate(adata, key={result.key!r}) first."

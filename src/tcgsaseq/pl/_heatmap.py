@@ -9,7 +9,6 @@ from anndata import AnnData
 from .._result.members import Genes, best_parts, read_genes, take_turns
 from .._result.part import Part
 from .._result.profiles import Profiles, read_means
-from .._result.result import Result
 from .._result.storage import load_result
 from .._stats.arrays import Array
 from .._support.options import check_count
@@ -57,13 +56,6 @@ def heatmap(
     """
     check_count("n_genes", n_genes, 1)
     result = load_result(adata, key, contrast=contrast, check_samples=False).in_groups(group)
-    return draw_heatmap(result, gene_set, n_genes, condition_key, ax)
-
-
-def draw_heatmap(
-    result: Result, gene_set: Genes, n_genes: int, condition_key: str | None = None, ax: Any = None
-) -> Any:
-    """Draw `heatmap`."""
     parts = best_parts(result, gene_set)
     title, members = read_genes(parts, gene_set)
     rows = take_turns(members, None if pd.api.types.is_list_like(gene_set) else n_genes)

@@ -66,13 +66,7 @@ def phases(
     """
     check_count("n_labels", n_labels, 0)
     check_count("n_sets", n_sets, 1)
-    return draw_phases(load_result(adata, key, group), gene_set, n_labels, n_sets, ax)
-
-
-def draw_phases(
-    result: Result, gene_set: str | None = None, n_labels: int = 10, n_sets: int = 15, ax: "Axes | None" = None
-) -> "Axes":
-    """Draw `phases`."""
+    result = load_result(adata, key, group)
     if (rhythm := result.question.rhythm) is None:
         raise ValueError("This analysis has no phases. Run tg.tl.tcgsaseq with time_basis='rhythm'.")
     if gene_set is None:

@@ -7,10 +7,8 @@ import pandas as pd
 from anndata import AnnData
 
 from .._result.part import PART_LABELS
-from .._result.result import Result
 from .._result.shown import distinct_sets, peak_changes, rank_sets
 from .._result.storage import load_result
-from .._stats.corrections import ALPHA
 from .._support.options import check_count, check_level
 from .._support.phrases import require
 from ._style import GREY, axes, axis_label, label, legend_dot, name_rows, room_for, set_title, side_legend
@@ -78,29 +76,13 @@ def pvalues(
     require(sort_by, ("pval", "effect"), "sort_by")
     require(color_by, ("effect", "direction"), "color_by")
     result = load_result(adata, key, group, contrast)
-    options = {"competitive": competitive, "by_effect": sort_by == "effect", "signed": color_by == "direction"}
-    return draw_pvalues(result, n_sets, alpha, ax, distinct=distinct, **options)
-
-
-def draw_pvalues(
-    result: Result,
-    n_sets: int = 15,
-    alpha: float = ALPHA,
-    ax: "Axes | None" = None,
-    *,
-    competitive: bool,
-    by_effect: bool = False,
-    signed: bool = False,
-    distinct: bool = True,
-) -> "Axes":
-    """Draw `pvalues`."""
-    table = rank_sets(result, alpha, competitive=competitive, by_effect=by_effect)
+    table = rank_sets(result, alpha, competitive=competitive, by_effect=sort_by == "effect")
     best = table.drop_duplicates("set_index")
     if distinct and not result.record.gene_wise:
         best = distinct_sets(result, best, alpha if competitive else None, n_sets)
     names, quantity = pd.Index(best["gene_set"][:n_sets]), result.quantity
     shown, scale = table[table["gene_set"].isin(names)], f"Effect ({quantity.unit}){quantity.on_fit}"
-    if signed:
+    if color_by == "direction":
         shown, scale = shown.join(peak_changes(result, shown)), quantity.axis(end="its peak")
     shown = shown.assign(scale=axis_label(scale))
     if across := [name for name in PART_LABELS[::-1] if name in table and result.attempts[name].nunique() > 1]:

@@ -53,11 +53,7 @@ def samples(
     >>> tg.tl.tcgsaseq(adata, "day", "subject", ["batch"], adata.uns["gene_sets"])
     >>> ax = tg.pl.samples(adata, color="batch")
     """
-    return draw_samples(load_result(adata, key, check_samples=False).in_groups(group), color, ax)
-
-
-def draw_samples(result: Result, color: str | None = None, ax: Any = None) -> Any:
-    """Draw `samples`."""
+    result = load_result(adata, key, check_samples=False).in_groups(group)
     parts, values = result.panels(), _colour_values(result.whole, color)
     found = list(map(find_components, parts))
     panels = make_panels(ax, len(parts), 2.7, 2.6, 1.6) if result.in_panels else np.array([axes(ax, 6, 4.2)])

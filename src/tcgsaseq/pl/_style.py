@@ -2,9 +2,7 @@
 
 import re
 import textwrap
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
-from contextvars import ContextVar
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -23,29 +21,13 @@ PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#0
 BLUE, ORANGE, GREY = PALETTE[0], PALETTE[1], "#8C8C8C"
 _MOST_AVOIDED = 500
 _LABEL_OFFSETS = [(6, 0), (4, 8), (4, -8), *((16, way * step) for step in range(17, 80, 11) for way in (1, -1))]
-_WINDOWLESS: ContextVar[bool] = ContextVar("windowless", default=False)
-
-
-@contextmanager
-def windowless() -> Iterator[None]:
-    """Have this thread's plots make figures that pyplot does not know of, so that none is shown or left open."""
-    token = _WINDOWLESS.set(True)
-    try:
-        yield
-    finally:
-        _WINDOWLESS.reset(token)
 
 
 def new_figure(width: float, height: float) -> "Figure":
     """Return an empty figure of this size in inches."""
-    if not _WINDOWLESS.get():
-        import matplotlib.pyplot as plt
+    import matplotlib.pyplot as plt
 
-        return plt.figure(figsize=(width, height), layout="constrained")
-    from matplotlib.backends.backend_agg import FigureCanvasAgg
-    from matplotlib.figure import Figure
-
-    return FigureCanvasAgg(Figure((width, height), layout="constrained")).figure
+    return plt.figure(figsize=(width, height), layout="constrained")
 
 
 def axes(ax: "Axes | None", width: float = 5, height: float = 3.6) -> "Axes":

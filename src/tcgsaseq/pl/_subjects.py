@@ -7,8 +7,7 @@ import pandas as pd
 from anndata import AnnData
 
 from .._result.members import best_parts
-from .._result.responses import choose_responses
-from .._result.result import Result
+from .._result.responses import choose_responses, find_responses
 from .._result.sample_checks import find_sample_checks
 from .._result.storage import load_result
 from .._support.phrases import spell
@@ -64,15 +63,9 @@ def responses(
     >>> tg.tl.tcgsaseq(adata, "day", "subject", ["batch"], adata.uns["gene_sets"])
     >>> ax = tg.pl.responses(adata, "changing_1", by="sex")
     """
-    return draw_responses(load_result(adata, key, group, contrast, check_samples=False), gene_set, by, time, ax)
-
-
-def draw_responses(
-    result: Result, gene_set: str, by: str | None = None, time: Any = None, ax: "Axes | None" = None
-) -> "Axes":
-    """Draw `responses`."""
+    result = load_result(adata, key, group, contrast, check_samples=False)
     (part,), by = best_parts(result, gene_set), result.question.moderator.key if by is None else by
-    table, quantity, is_regular = choose_responses(result, part, gene_set, by, time)
+    table, quantity, is_regular = choose_responses(result, part, find_responses(result, [gene_set]), gene_set, by, time)
     if pd.api.types.is_float_dtype(table["by"]):
         ax = _against_number(table, ax)
         end = quantity.time(table["time"].iloc[0]) if table["time"].nunique() == 1 else "its last"
@@ -146,11 +139,7 @@ def sample_checks(adata: AnnData, *, key: str = "tcgsaseq", group: Any = None, a
     >>> tg.tl.tcgsaseq(adata, "day", "subject", ["batch"], adata.uns["gene_sets"])
     >>> ax = tg.pl.sample_checks(adata)
     """
-    return draw_sample_checks(load_result(adata, key, group), ax)
-
-
-def draw_sample_checks(result: Result, ax: "Axes | None" = None) -> "Axes":
-    """Draw `sample_checks`."""
+    result = load_result(adata, key, group)
     table = find_sample_checks(result).dropna(subset="other_likeness")
     if table.empty:
         raise ValueError(

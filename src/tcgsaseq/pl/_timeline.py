@@ -7,10 +7,8 @@ import pandas as pd
 from anndata import AnnData
 
 from .._result.quantity import BOTH_WAYS
-from .._result.result import Result
 from .._result.storage import load_result
-from .._result.timeline import N_LEADERS, find_dots, find_timeline, times_in_order
-from .._stats.corrections import ALPHA
+from .._result.timeline import find_timeline, place_dots, times_in_order
 from .._stats.standing_out.timeline import LEAST_ENRICHMENT
 from .._support.options import check_count, check_level
 from .._support.phrases import spell
@@ -60,35 +58,26 @@ def timeline(
     check_level("alpha", alpha)
     check_count("n_top", n_top, 1)
     check_count("n_sets", n_sets, 1)
-    return draw_timeline(load_result(adata, key, group), alpha, n_top, n_sets, ax)
-
-
-def draw_timeline(
-    result: Result, alpha: float = ALPHA, n_top: int = N_LEADERS, n_sets: int = 30, ax: "Axes | None" = None
-) -> "Axes":
-    """Draw `timeline`."""
+    result = load_result(adata, key, group)
     leads, times = find_timeline(result, alpha, n_top), pd.Index(times_in_order(result))
     if leads.empty:
         ax = axes(ax, 5, 1.6)
         ax.set_axis_off()
         set_title(ax, "No set leads at any one time", result.parts)
         return ax
-    dots = find_dots(result, leads, alpha)
-    dots = dots.assign(x=times.get_indexer(dots["time"]), onset=times.get_indexer(dots["onset"]))
-    rows = dots.groupby("row", sort=False).agg(
-        onset=("onset", "first"), best=("enrichment", "max"), name=("name", "first")
+    dots, n_rows = place_dots(result, leads, alpha, n_sets)
+    shown = pd.Index(
+        [", ".join(filter(None, [row.gene_set, row.where])) for row in dots.drop_duplicates("y").itertuples()]
     )
-    shown = rows.nlargest(n_sets, "best").sort_values("onset", kind="stable")
-    dots = dots.assign(y=shown.index.get_indexer(dots["row"])).query("y >= 0")
 
-    width, height = room_for(pd.Index(shown["name"]), 3.4 + max(0.45 * len(times), 1.6))
+    width, height = room_for(shown, 3.4 + max(0.45 * len(times), 1.6))
     ax = axes(ax, width, max(height + 0.3, 3.2))
     _draw(ax, dots, axis_label(result.quantity.axis(), 52))
     names = [label(spell(time), 14) for time in times]
     ax.set_xticks(range(len(times)), names, rotation=90 * (len(times) * max(map(len, names)) > 40))
     ax.set(xlim=(-0.6, len(times) - 0.4), xlabel=label(", ".join(result.question.time_keys)))
-    name_rows(ax, shown["name"])
-    left_out = f": the best {len(shown)} of {len(rows)}" if len(shown) < len(rows) else ""
+    name_rows(ax, shown)
+    left_out = f": the best {len(shown)} of {n_rows}" if len(shown) < n_rows else ""
     set_title(ax, f"What leads when{left_out}", result.parts)
     return ax
 

@@ -9,7 +9,6 @@ from anndata import AnnData
 from .._result.members import Genes, Members, best_parts, read_genes
 from .._result.part import Part
 from .._result.profiles import Profiles, read_profiles
-from .._result.result import Result
 from .._result.storage import load_result
 from .._result.trajectories import find_trajectory
 from .._stats.arrays import Array
@@ -81,19 +80,7 @@ def trajectories(
     """
     require(units, ("standardised", "log2"), "units")
     result = load_result(adata, key, contrast=contrast, check_samples=False).in_groups(group)
-    return draw_trajectories(result, gene_set, condition_key, ax, subjects=subjects, in_log2=units == "log2")
-
-
-def draw_trajectories(
-    result: Result,
-    gene_set: Genes,
-    condition_key: str | None = None,
-    ax: Any = None,
-    *,
-    subjects: bool = False,
-    in_log2: bool = True,
-) -> Any:
-    """Draw `trajectories`."""
+    in_log2 = units == "log2"
     parts = best_parts(result, gene_set)
     title, members = read_genes(parts, gene_set)
     tested = [own for own in members if len(own.rows)]

@@ -8,13 +8,12 @@ import pandas as pd
 from .._result.across import DIFFERS, SHARED
 from .._stats.corrections import ALPHA
 from .._support.messages import in_plain_words
-from ..pl._course import draw_time_course
-from ._blocks import Figure, Table, draw
+from ._blocks import Table
 from ._study import Study
 from ._summary import describe_comparison, name_compared, spell_p
 
-_MOST_SETS, _MOST_DRAWN, _MOST_PANELS = 50, 3, 12
-"""These bound the page's size and the wait. The workbook has all compared sets."""
+_MOST_SETS = 50
+"""This bounds the page's size. The workbook has all compared sets."""
 
 
 @dataclass(frozen=True)
@@ -25,7 +24,8 @@ class Compared:
     verdict: str
     sentence: str
     table: Table
-    figure: Figure | None
+    address: str
+    """That of the set in all groups, whose figure the page's script adds."""
 
 
 @dataclass(frozen=True)
@@ -43,15 +43,11 @@ def compare(study: Study) -> Across | None:
         return None
     notes, sets = [message.spelt(in_plain_words) for message in study.comparison.notes], []
     by_set = sorted(study.compared_sets, key=lambda rows: rows["verdict"].iloc[0] not in (SHARED, DIFFERS))
-    for k, rows in enumerate(by_set[:_MOST_SETS]):
-        first, figure = rows.iloc[0], None
-        if k < _MOST_DRAWN and len(rows) <= _MOST_PANELS:
-            own_genes = " Here each has all of its own tested genes." * study.quantity.of_sets
-            shown = study.result.narrowed(contrast=first.get("contrast")).in_groups(rows["group"])
-            caption = f"The {study.result.record.tested} in each group, with 95% intervals.{own_genes}"
-            figure = draw(shown, draw_time_course, caption, first["gene_set"], as_lines=True)
-        name = ", in ".join(first.filter(["gene_set", "contrast"]))
-        sets.append(Compared(name, first["verdict"], describe_comparison(study, rows), _changes(study, rows), figure))
+    for rows in by_set[:_MOST_SETS]:
+        first = rows.iloc[0]
+        name = ", in ".join([study.readable(first["gene_set"]), *first.filter(["contrast"])])
+        address = study.address(first.filter(["set_index", "contrast"]).to_dict())
+        sets.append(Compared(name, first["verdict"], describe_comparison(study, rows), _changes(study, rows), address))
     if len(by_set) > _MOST_SETS:
         notes.append(
             f"These are {_MOST_SETS} of the {len(by_set):,} compared {study.result.record.tested}s. The workbook has all."
@@ -59,7 +55,9 @@ def compare(study: Study) -> Across | None:
     header = [str(study.result.samples.groupby), "Its best finding", "Samples", "Tested", "Significant"]
     header += ["That stand out"] if study.result.is_competitive else []
     return Across(
-        sets, notes, Table("What was found in each, on its own", header, list(_groups(study, len(header))), 2)
+        sets,
+        notes,
+        Table("What was found in each, on its own", header, list(_groups(study, len(header))), 2, is_wordy=True),
     )
 
 

@@ -1,20 +1,15 @@
 """The data behind the page's table of all sets."""
 
-import math
 from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 
-from .._result.part import Part
-from .._result.peaks import gene_peaks
+from .._result.part import PART_LABELS
 from .._stats.corrections import ALPHA
 from .._support.phrases import spell
+from ._blocks import as_json
 from ._study import Study
-
-_DIGITS = 6
-_MOST_GENES = 100_000
-"""This bounds the page's size: with more tested genes over all parts, only the sets' members can be looked up."""
+from ._summary import spell_all_p
 
 
 class Column(NamedTuple):
@@ -61,7 +56,7 @@ def list_columns(study: Study) -> list[Column]:
 def _of_peaks(study: Study) -> list[Column]:
     """Return the columns that say which way a set goes, when and how far."""
     quantity, question = study.quantity, study.result.question
-    caveat = "It is given for every tested row, and means little unless the row is significant."
+    caveat = "It is grey where the row is not significant, and then means little."
     if question.rhythm:
         together = "its genes peak, if they do so together" if quantity.of_sets else "it peaks"
         when = f"When {together}, in {quantity.phase_unit.strip('()')}. {caveat}"
@@ -82,8 +77,8 @@ def _of_peaks(study: Study) -> list[Column]:
     return [column for column in columns if column.name in study.results]
 
 
-def gather_sets(study: Study) -> dict[str, Any]:
-    """Return the rows, the findings first, and each set's tested genes for the search."""
+def gather_rows(study: Study) -> dict[str, Any]:
+    """Return the rows, the findings first, each with the set or gene that it opens and the part that it is of."""
     table, columns = study.results_with_highlights, list_columns(study)
     if study.result.record.gene_wise:
         table = table.dropna(subset="pval")
@@ -91,50 +86,21 @@ def gather_sets(study: Study) -> dict[str, Any]:
         enrichment = table.get("enrichment", pd.Series(0.0, table.index)).where(table["padj_competitive"] < ALPHA)
         order = table.assign(ahead=-enrichment).sort_values(["ahead", "pval_competitive"], kind="stable").index
         table = table.loc[order]
-    data = {"columns": [column._asdict() for column in columns], "alpha": ALPHA}
-    values = {column.name: _as_json(table[column.name]) for column in columns}
-    data |= {
+    subjects, parts = table["set_index"].to_numpy(), pd.Series(-1, table.index)
+    for k, part in enumerate(study.result.parts):
+        parts[part.rows_of(table.filter(PART_LABELS)).index] = k
+    return {
+        "columns": [column._asdict() for column in columns],
+        "values": {column.name: as_json(table[column.name]) for column in columns},
+        "spelt": {column.name: spell_all_p(table[column.name]) for column in columns if column.kind == "p"},
+        "subjects": (study.gene_places[subjects] if study.result.record.gene_wise else subjects).tolist(),
+        "partOfRow": parts.tolist(),
+        "alpha": ALPHA,
         "groups": study.result.groups,
         "contrasts": study.result.contrasts,
         "times": [spell(time) for part in study.result.parts for time in part.visits["time"]],
         "quantity": study.quantity.at_peak(),
         "tested": study.result.record.tested,
+        "feature": study.result.record.feature,
+        "finding": "A highlight" if study.result.is_competitive else "Listed above",
     }
-    data["finding"] = "A highlight" if study.result.is_competitive else "Listed above"
-    return data | {"values": values} | _membership(study, table["gene_set"])
-
-
-def _as_json(column: pd.Series) -> list[Any]:
-    if pd.api.types.is_float_dtype(column):
-        return [float(f"{value:.{_DIGITS}g}") if math.isfinite(value) else None for value in column.tolist()]
-    return [None if pd.isna(value) else value for value in column.tolist()]
-
-
-def _membership(study: Study, names: pd.Series) -> dict[str, Any]:
-    """Return each gene's names and own changes, each set's genes as places among those, and the set of each row."""
-    members = study.result.tables["members"].astype({"gene_set": object}).drop_duplicates(["gene_set", "gene_index"])
-    genes = [gene_peaks(part) for part in study.result.parts]
-    used = np.flatnonzero(np.any([own["tested"] for own in genes], axis=0))
-    if len(used) * len(genes) > _MOST_GENES:
-        used = np.unique(members["gene_index"])
-    spellings = genes[0].iloc[used].filter(["symbol", "gene"]).astype(object).fillna("")
-    owners, set_names = pd.factorize(members["gene_set"])
-    places = np.searchsorted(used, members["gene_index"])[np.argsort(owners, kind="stable")]
-    return {
-        "genes": [list(dict.fromkeys(own)) for own in spellings.itertuples(index=False)],
-        "of_genes": [_own_changes(part, gene_peaks(part).iloc[used]) for part in study.result.parts],
-        "parts": [{"group": part.group, "contrast": part.contrast, "name": part.name} for part in study.result.parts],
-        "members": [own.tolist() for own in np.split(places, np.cumsum(np.bincount(owners))[:-1])],
-        "sets": set_names.get_indexer(names.astype(object)).tolist(),
-    }
-
-
-def _own_changes(part: Part, genes: pd.DataFrame) -> dict[str, list[Any]]:
-    """Return one part's genes' sizes and errors, and as `places` among the distinct `words` those before and after each."""
-    keys = genes.filter(["tested", "time", "condition"]).astype(object)
-    places = keys.groupby(list(keys), dropna=False, sort=False).ngroup()
-    distinct = keys[~places.duplicated()].rename(columns={"time": "peak_time"}).to_dict("records")
-    sizes = genes["amplitude" if part.question.rhythm else "log2_change"].round(2)
-    errors = [] if part.question.rhythm else _as_json(genes["log2_change_se"].round(2))
-    words = list(map(part.quantity.around_gene, distinct))
-    return {"sizes": _as_json(sizes), "errors": errors, "places": places.tolist(), "words": words}

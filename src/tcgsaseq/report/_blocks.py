@@ -1,42 +1,53 @@
-"""What the page is made of: figures and tables."""
+"""What the page is made of: figures, which are data that Plotly draws in the browser, and tables."""
 
-import base64
-import io
+import math
 import re
-import threading
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass
-from functools import cache
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, is_dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from .._result.result import Result
-from .._support.messages import ignoring
-from ..pl._style import windowless
-from ._spreadsheets import NOT_IN_XML
+from .._result.part import Call
+from .._stats.arrays import Array
+from ..pl._style import GREY, PALETTE, colours
 
-_STYLE: Any = {"svg.fonttype": "none", "svg.hashsalt": "tcgsaseq", "font.family": "DejaVu Sans"}
-"""Text stays text, so it can be edited for an article, and the browser finds fonts for any script."""
-_FONTS = re.compile(r"""(style="[^"<>]*font[^"<>]*?)'DejaVu Sans'[^;"]*""")
-_PIXELS_PER_INCH, _DPI_OF_DOTS = 96, 200
-_MOST_SHAPES = 600
-_MARGIN = 0.11
-"""Around a plot's labels, in inches. It has room for one more digit, which ticks may gain as the plot is fitted."""
-_DRAWING = threading.RLock()
+Options = dict[str, Any]
+"""A trace, an axis or an annotation, in Plotly's terms. Its texts are plain: the page's script keeps them from being markup."""
+
+DIVERGING = [[0, "#4393c3"], [0.5, "#ffffff"], [1, "#d6604d"]]
+"""Blue for down and red for up, both light enough for dark text."""
+_DIGITS = 6
+_HEX_COLOUR = re.compile(r"#[0-9a-fA-F]{6}")
+_LINE_OF_TEXT, _BESIDE = 0.065, 0.06
+"""The height of a point's name, and its distance from the point, as shares of the axes."""
+
+
+@dataclass(frozen=True)
+class Panel:
+    """One pair of axes."""
+
+    traces: list[Options]
+    x: Options
+    y: Options
+    title: str = ""
+    annotations: list[Options] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
 class Figure:
-    """A plot as SVG."""
+    """A plot. Sizes are in pixels, and the `height` is that of one row of panels."""
 
     name: str
     """For its file."""
     caption: str
-    source: str
-    width: int
-    height: int
+    panels: list[Panel]
+    title: str = ""
+    width: int = 520
+    height: int = 340
+    least_width: int = 0
+    """Where there is less room than this, it scrolls and does not shrink."""
 
 
 @dataclass(frozen=True)
@@ -48,62 +59,73 @@ class Table:
     rows: Sequence[Sequence[str]]
     n_labels: int = 1
     """The columns after these hold numbers."""
+    is_wordy: bool = False
+    """Whether its rows are too long for a phone, where each then becomes a short paragraph."""
 
 
-@contextmanager
-def plain_style() -> Iterator[None]:
-    """Draw alike whatever the user's settings, and show no window. All threads share the settings, so they take turns."""
-    import matplotlib.style
-
-    with _DRAWING, matplotlib.style.context(["default", _STYLE]), windowless():
-        yield
-
-
-def _rasterise_crowds(ax: Any) -> None:
-    """Make a picture of a cohort's dots and lines, which as shapes would take a megabyte a figure."""
-    if len(ax.lines) + sum(len(dots.get_offsets()) for dots in ax.collections) > _MOST_SHAPES:
-        for artist in (*ax.lines, *ax.collections):
-            artist.set_rasterized(True)
-
-
-def _lay_out(figure: Any) -> None:
-    """Fix the margins, so that saving draws the figure once. Measuring labels is most of the time that a small plot takes."""
-    ax, *others = figure.axes
-    if others or ax.child_axes or ax.name != "rectilinear" or figure.legends or figure.texts:
-        figure.get_layout_engine().execute(figure)
-        figure.set_layout_engine(None)
-        return
-    # Nothing stands above such a plot, so the title need not look for its place, and one measurement is enough.
-    ax.set_title(ax.get_title(), y=1, fontsize=ax.title.get_fontsize())
-    figure.set_layout_engine(None)
-    labelled = ax.get_tightbbox(_measuring_renderer(figure.dpi), for_layout_only=True).padded(_MARGIN * figure.dpi)
-    (left, bottom), (right, top) = (
-        figure.bbox.get_points() + ax.bbox.get_points() - labelled.get_points()
-    ) / figure.bbox.size
-    if left < right and bottom < top:
-        ax.set_position((left, bottom, right - left, top - bottom))
+def as_json(value: Any) -> Any:
+    """Return figures, arrays and their containers as lists, dicts and plain values, with None for what is missing."""
+    if isinstance(value, float):
+        return float(f"{value:.{_DIGITS}g}") if math.isfinite(value) else None
+    if value is None or isinstance(value, str | int):
+        return value
+    if isinstance(value, list | tuple):
+        return list(map(as_json, value))
+    if isinstance(value, Mapping):
+        return {name: as_json(own) for name, own in value.items()}
+    if is_dataclass(value):
+        return as_json(vars(value))
+    return None if value is pd.NA else as_json(value.tolist())
 
 
-@cache
-def _measuring_renderer(dpi: float) -> Any:
-    """Return one renderer for all figures, since each remembers the sizes of the texts that it has measured."""
-    from matplotlib.backends.backend_agg import RendererAgg
+def colours_of(call: Call, key: str | None, levels: Iterable[str]) -> dict[str, str]:
+    """Return the colours that `pl` gives some levels, as far as they are written as scanpy writes them."""
+    chosen = colours(call.adata, key, list(levels))
+    return {
+        level: found[0] if (found := _HEX_COLOUR.match(str(colour))) else PALETTE[k % len(PALETTE)]
+        for k, (level, colour) in enumerate(chosen.items())
+    }
 
-    return RendererAgg(1, 1, dpi)
+
+def axis(title: str = "", ticks: Mapping[Any, str] | None = None, **options: Any) -> Options:
+    """Return an axis, with any `ticks` as names by their places."""
+    named = {} if ticks is None else {"tickvals": list(ticks), "ticktext": list(ticks.values())}
+    return {"title": {"text": title}, **named, **options}
 
 
-def draw(result: Result, plot: Callable[..., Any], caption: str, *sets: str, **options: Any) -> Figure:
-    """Call one of the drawing functions of `pl`, within `plain_style`."""
-    text = io.StringIO()
-    with ignoring(UserWarning):  # of letters that matplotlib's font lacks, and the browser's fonts have
-        for ax in np.ravel(plot(result, *sets, **options)):
-            _rasterise_crowds(ax)
-        _lay_out(ax.figure)
-        ax.figure.savefig(text, format="svg", dpi=_DPI_OF_DOTS, metadata={"Date": None, "Creator": None})
-    width, height = (ax.figure.get_size_inches() * _PIXELS_PER_INCH).round().astype(int)
-    svg = _FONTS.sub(r"\1'DejaVu Sans', Verdana, Arial, sans-serif", NOT_IN_XML.sub("\ufffd", text.getvalue()))
-    words = [plot.__name__.removeprefix("draw_"), "by arm" * options.get("by_arm", False), "groups" * result.in_panels]
-    name = re.sub(r"\W+", "_", " ".join(filter(None, [*words, result.group, result.contrast, *sets])), flags=re.A)[
-        :80
-    ].strip("_")
-    return Figure(name, caption, f"data:image/svg+xml;base64,{base64.b64encode(svg.encode()).decode()}", width, height)
+def rows_axis(names: Sequence[str]) -> Options:
+    """Return an axis with a named row for each whole number, and the first at the top."""
+    return axis(ticks=dict(enumerate(names)), range=[len(names) - 0.5, -0.5], showline=False, ticklen=0)
+
+
+def dots(x: Any, y: Any, colour: Any, size: Any = 7, **options: Any) -> Options:
+    """Return a trace of dots. Its `hovertext` shows where the pointer rests on one, and a `name` puts it in the legend."""
+    marker = {"color": colour, "size": size} | options.pop("marker", {})
+    return {"type": "scatter", "mode": "markers", "x": x, "y": y, "marker": marker, **options}
+
+
+def line(x: Any, y: Any, colour: str = GREY, width: float = 2, dash: str = "solid", **options: Any) -> Options:
+    """Return a trace of a line, which breaks at missing values."""
+    look = {"color": colour, "width": width, "dash": dash}
+    return {"type": "scatter", "mode": "lines", "x": x, "y": y, "line": look, **options}
+
+
+def band(x: Array, low: Array, high: Array, colour: str) -> Options:
+    """Return a trace that shades the area between two lines."""
+    known = ~np.isnan(low + high)
+    outline = np.concatenate([x[known], x[known][::-1]]), np.concatenate([low[known], high[known][::-1]])
+    return line(*outline, colour, 0, fill="toself", fillcolor=colour, opacity=0.18)
+
+
+def name_points(x: Array, y: Array, names: Mapping[int, str]) -> list[Options]:
+    """Name some points by their places among all. The names stand towards the middle, each clear of the one before."""
+    annotations, middle, gap = [], (x.min() + x.max()) / 2, _LINE_OF_TEXT * np.ptp(y)
+    for upwards in (1, -1):
+        last = -np.inf
+        in_half = [k for k in names if (y[k] <= (y.min() + y.max()) / 2) == (upwards > 0)]
+        for k in sorted(in_half, key=lambda k: upwards * y[k]):
+            last, side = max(upwards * y[k], last + gap), 1 if x[k] <= middle else -1
+            place = {"x": x[k], "y": y[k], "ax": x[k] + side * _BESIDE * np.ptp(x), "ay": upwards * last}
+            look = {"xanchor": "left" if side > 0 else "right", "arrowhead": 0, "arrowwidth": 1, "arrowcolor": GREY}
+            annotations.append(place | look | {"text": names[k], "showarrow": True, "bgcolor": "#ffffffc0"})
+    return annotations

@@ -11,7 +11,7 @@ import pandas as pd
 
 from .._support.workbook import Sheet
 
-NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+_NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _STARTS_A_FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _NUMBER = re.compile(r"[+-]?\d+(\.\d+)?")
 _ROWS_OF_A_SHEET, _LONGEST_CELL = 1_048_575, 32_767
@@ -72,5 +72,5 @@ def _for_excel(cell: Any) -> Any:
     """Return a finite number as it is, and anything else as a text that a cell can hold."""
     if cell is None or (isinstance(cell, int | float) and math.isfinite(cell)):
         return cell
-    text = NOT_IN_XML.sub("\ufffd", str(cell))
+    text = _NOT_IN_XML.sub("\ufffd", str(cell))
     return (text if len(text) <= _LONGEST_CELL else text[: _LONGEST_CELL - len(_CUT)] + _CUT) or None

@@ -1,8 +1,8 @@
-"""The timeline, or the contrasts, in sentences."""
+"""The timeline, or the contrasts: in sentences, and for the page in a short line each."""
 
 from collections.abc import Iterator
 from itertools import groupby
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -14,6 +14,95 @@ from ._study import Study
 _MOST_GROUPS = 8
 _MOST_SENTENCES = 8
 """A paragraph of more times than this is not read. The figure has the rest."""
+_MOST_WITHOUT_TIMELINE = 5
+_LATER = "The timeline below has the later times."
+_NO_ORDER = "The course was fitted as a straight line, which shows no order of events."
+
+
+class Mention(NamedTuple):
+    """A set in a short line."""
+
+    name: str
+    exact_name: str
+    address: str
+    detail: str
+
+    @classmethod
+    def of(cls, study: Study, row: Row, detail: str) -> "Mention":
+        """Mention a row's set."""
+        return cls(study.readable(row["gene_set"]), row["gene_set"], study.address(row), detail)
+
+
+class Line(NamedTuple):
+    """What leads at one time, or in one contrast."""
+
+    when: str
+    ways: dict[str, list[Mention]]
+    """The sets, under the words for the way that they go."""
+    rest: str = ""
+
+
+def tell_in_lines(study: Study) -> tuple[list[Line], str]:
+    """Return a short line for each time or contrast, and a note on their numbers. Without highlights there are none."""
+    if not study.has_highlights or (found := study.findings.query("stands_out")).empty:
+        return [], ""
+    quantity, notes = study.quantity, []
+    if len(study.timeline):
+        is_long = len(times_in_order(study.result)) > _MOST_SENTENCES
+        spans = [(when, rows) for _, when, rows in _spans(study, joins_times=is_long)]
+        notes += [_NO_ORDER] * study.is_line
+    elif study.result.contrasts:
+        spans = [(name, _best(found[found["contrast"] == name]).to_dict("records")) for name in _contrasts(study)]
+    else:
+        spans = _by_peak(study, found[:_MOST_WITHOUT_TIMELINE])
+        notes += [f"These are the best {_MOST_WITHOUT_TIMELINE} of {len(found):,}."] * (
+            len(found) > _MOST_WITHOUT_TIMELINE
+        )
+    if len(spans) > _MOST_SENTENCES:
+        # Contrasts follow no order, so those with findings come first.
+        spans = sorted(spans, key=lambda span: not span[1]) if study.result.contrasts else spans
+        notes.append("The highlights below have the other contrasts." if study.result.contrasts else _LATER)
+    if quantity.question.rhythm is None:
+        notes.insert(0, f"Each number is a set's mean {quantity.header()}. {quantity.between.note()}".rstrip())
+    return [_line(study, when, rows) for when, rows in spans[:_MOST_SENTENCES]], " ".join(notes)
+
+
+def _by_peak(study: Study, found: pd.DataFrame) -> list[tuple[str, list[Row]]]:
+    """Return some findings under the times of their peaks, in order."""
+    spans: dict[str, list[Row]] = {}
+    for row in found.assign(change=found["peak_change"]).sort_values("peak_time", kind="stable").to_dict("records"):
+        when = study.quantity.peak(row)
+        if study.quantity.question.rhythm:
+            when = f"Peak at {when}" if when else "No common peak"
+        spans.setdefault(when, []).append(row)
+    return list(spans.items())
+
+
+def _line(study: Study, when: str, rows: list[Row]) -> Line:
+    ways: dict[str, list[Mention]] = {}
+    for row in rows:
+        details = [f"in {row['group']}"] if "group" in row else []
+        if study.quantity.question.rhythm:
+            against = study.quantity.between.against(row.get("condition"))
+            way = f"rhythm differs {against}" if against else "rhythmic"
+        else:
+            way = study.quantity.goes(row).removeprefix("is ")
+            details.append(_size(row, f"{row['change']:+z.2f}"))
+        detail = ", ".join(details)
+        if others := row.get("also_in"):
+            detail += f"; also in {others[0] if len(others) == 1 else f'{len(others)} more'}"
+        ways.setdefault(way[0].upper() + way[1:], []).append(Mention.of(study, row, detail))
+    nothing = f"No set {_finds(study)}" if study.result.contrasts else "No set clearly leads"
+    return Line(when, ways, "" if ways else nothing)
+
+
+def _contrasts(study: Study) -> list[str]:
+    """Return the contrasts that were tested."""
+    return list(dict.fromkeys(str(part.contrast) for part in study.result.parts))
+
+
+def _finds(study: Study) -> str:
+    return "stands out" if study.result.is_competitive else "clearly differs"
 
 
 def tell_story(study: Study) -> str:
@@ -21,10 +110,10 @@ def tell_story(study: Study) -> str:
     if study.timeline.empty:
         return ""
     named = set[tuple[str, Any]]()
-    spans = list(_spans(study))
-    sentences = [_sentence(study, when, rows, named) for when, rows in spans[:_MOST_SENTENCES]]
+    spans = list(_spans(study, joins_times=True))
+    sentences = [_sentence(study, when, rows, named) for when, _, rows in spans[:_MOST_SENTENCES]]
     if len(spans) > _MOST_SENTENCES:
-        sentences.append("The timeline below has the later times.")
+        sentences.append(_LATER)
     return " ".join([*sentences, study.quantity.since()])
 
 
@@ -37,7 +126,7 @@ def tell_contrasts(study: Study) -> str:
     ):
         return ""
     sentences, named, quiet = [], set[tuple[str, Any]](), []
-    for name in dict.fromkeys(part.contrast for part in study.result.parts):
+    for name in _contrasts(study):
         if len(rows := _best(found[found["contrast"] == name])):
             sentences.append(_sentence(study, f"In “{name}”", rows.to_dict("records"), named))
         else:
@@ -46,36 +135,34 @@ def tell_contrasts(study: Study) -> str:
         sentences[_MOST_SENTENCES:] = ["The highlights below have the other contrasts."]
     if quiet:
         where = joined(quiet) if len(quiet) <= _MOST_SENTENCES else f"the other {len(quiet):,} contrasts"
-        sentences.append(f"No set {'stands out' if study.result.is_competitive else 'clearly differs'} in {where}.")
+        sentences.append(f"No set {_finds(study)} in {where}.")
     return " ".join([*sentences, study.quantity.between.note()]).rstrip()
 
 
-def _spans(study: Study) -> Iterator[tuple[str, list[Row]]]:
-    """Yield the words for a time, and its rows. Times in a row with the same sets, going the same ways, are told as one."""
+def _spans(study: Study, *, joins_times: bool) -> Iterator[tuple[str, str, list[Row]]]:
+    """Yield the words for a time, in a sentence and on their own, and its rows.
+
+    If it `joins_times`, those in a row with the same sets, going the same ways, are told as one.
+    """
     table, words = study.timeline, study.quantity
     if study.is_line:
         ends = table.drop_duplicates(table.filter(["gene_set", "group", "condition"]).columns, keep="last")
         ends = _best(ends.sort_values("enrichment", ascending=False))
         end = words.time(ends["time"].iloc[0]) if ends["time"].nunique() == 1 else "the last time"
-        yield (
-            f"The course was fitted as a straight line, which shows no order of events. By {end}",
-            ends.to_dict("records"),
-        )
+        yield f"{_NO_ORDER} By {end}", f"By {end}", ends.to_dict("records")
         return
     by_time = [(time, _best(table[table["time"] == time]).to_dict("records")) for time in times_in_order(study.result)]
 
     def story(item: tuple[Any, list[Row]]) -> set[tuple[Any, ...]]:
         return {(row["gene_set"], row.get("group"), row.get("condition"), row["direction"]) for row in item[1]}
 
-    for _, run in groupby(by_time, story):
+    for _, run in groupby(by_time, story if joins_times else lambda item: item[0]):
         times, rows = zip(*run, strict=True)
+        first, last = words.time(times[0]), words.time(times[-1])
         if len(times) == 1:
-            yield f"At {words.time(times[0])}", rows[0]
+            yield f"At {first}", first, rows[0]
         else:
-            yield (
-                f"From {words.time(times[0])} to {words.time(times[-1])}",
-                _at_largest([row for own in rows for row in own]),
-            )
+            yield f"From {first} to {last}", f"{first} to {last}", _at_largest([row for own in rows for row in own])
 
 
 def _best(rows: pd.DataFrame) -> pd.DataFrame:
@@ -101,7 +188,7 @@ def _sentence(study: Study, when: str, rows: list[Row], named: set[tuple[str, An
     """Word one time. `named` holds the sets that have come up before, whose peaks and close sets need not be named again."""
     clauses = []
     for row in rows:
-        details = [_size(study, row)]
+        details = [_size(row, study.quantity.size({}, row["change"]))]
         if (key := (row["gene_set"], row.get("group"))) not in named:
             if "time" in row and row["time"] != row["peak_time"]:
                 details.append(f"its peak is at {study.quantity.peak(row)}")
@@ -118,9 +205,9 @@ def _sentence(study: Study, when: str, rows: list[Row], named: set[tuple[str, An
     return f"{when}, {', '.join(clauses) or 'no set clearly leads'}."
 
 
-def _size(study: Study, row: Row) -> str:
-    """Give a set's mean change, or for a mixed set, whose mean says little, its leading genes."""
+def _size(row: Row, change: str) -> str:
+    """Give a set's mean `change`, or for a mixed set, whose mean says little, its leading genes."""
     signs = ", allowing for its genes' signs" if row["has_signs"] else ""
     if row["direction"] == "mixed":
         return f"led by {joined(row['leading_genes'][:3] or ['its genes'])}{signs}"
-    return f"{'reaching ' if row.get('is_largest') else ''}{study.quantity.size({}, row['change'])}{signs}"
+    return f"{'reaching ' if row.get('is_largest') else ''}{change}{signs}"

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
+from urllib.parse import quote
 
 import numpy as np
 import pandas as pd
@@ -16,15 +17,19 @@ from .._result.highlights import N_NEAREST, find_highlights
 from .._result.methods import write_methods
 from .._result.part import PART_LABELS, SET_COURSES
 from .._result.quantity import Quantity
+from .._result.responses import read_responses
 from .._result.result import Result
-from .._result.sets import read_sets
+from .._result.sets import distinct_names, read_sets
 from .._result.storage import load_result, warnings_table
-from .._result.tables import find_results
+from .._result.tables import describe_results
 from .._result.timeline import find_timeline, has_timeline
+from .._stats.arrays import Array
 from .._stats.corrections import ALPHA
 from .._support.messages import Message, hushed, message_of, record_warnings
+from ._names import readable_names
 
 _MOST_WITHOUT_HIGHLIGHTS, _MOST_CLOSE = 10, 2
+_PLAIN_IN_ADDRESSES = "!'()*"
 _FEWEST_SHARED = 8
 """A judgement: a tiny set inside a large one says nothing about it, so a close set shares at least this many genes."""
 
@@ -67,8 +72,50 @@ class Study:
 
     @cached_property
     def results(self) -> pd.DataFrame:
-        """`get.results`."""
-        return find_results(self.result)
+        """`get.results`, with `set_index`."""
+        table = describe_results(self.result)
+        return self.quantity.label(table).assign(set_index=table["set_index"].to_numpy())
+
+    @cached_property
+    def responses(self) -> pd.DataFrame:
+        """Each subject's changes in the findings. Raises if the expression is gone."""
+        return read_responses(self.result, self.findings)
+
+    @cached_property
+    def tested_genes(self) -> Array:
+        """The rows of `var` that some part tested, the most expressed first, which is the one meant among namesakes."""
+        means = pd.concat([part.genes["mean"].where(part.genes["tested"]) for part in self.result.parts], axis=1)
+        is_tested = np.any([part.genes["tested"] for part in self.result.parts], axis=0)
+        return means.max(axis=1)[is_tested].sort_values(ascending=False, kind="stable").index.to_numpy()
+
+    @cached_property
+    def gene_places(self) -> Array:
+        """The place of each row of `var` among the `tested_genes`, or -1."""
+        return pd.Index(self.tested_genes).get_indexer(self.result.parts[0].genes.index)
+
+    @cached_property
+    def gene_labels(self) -> Array:
+        """A distinct name for each of the `tested_genes`."""
+        first, rows = self.result.parts[0], self.tested_genes
+        return distinct_names(pd.Series(first.gene_names[rows], rows), first.genes["gene"].iloc[rows])
+
+    @cached_property
+    def _readable_names(self) -> dict[str, str]:
+        return {} if self.result.record.gene_wise else readable_names(self.result.parts[0].results["gene_set"])
+
+    def readable(self, name: str) -> str:
+        """Return a set's name as a reader would write it. A single gene keeps its own."""
+        return self._readable_names.get(name, name)
+
+    def address(self, row: Row) -> str:
+        """Return the link that opens a row's `set_index`, in any group and contrast that the row has."""
+        if self.result.record.gene_wise:
+            return _address({"gene": str(self.gene_labels[self.gene_places[row["set_index"]]])}, row)
+        return self.address_of_set(self.result.parts[0].results["gene_set"].iloc[row["set_index"]], row)
+
+    def address_of_set(self, name: str, row: Row) -> str:
+        """Return the link that opens a set by its name, in a row's group and contrast."""
+        return _address({"set": name}, row)
 
     @cached_property
     def findings(self) -> pd.DataFrame:
@@ -142,6 +189,12 @@ class Study:
             shared >= min(_FEWEST_SHARED, sets.sizes[0] / 2)
         )
         return [names[k] for k in np.argsort(-shared, kind="stable") if k and is_close[k]][:_MOST_CLOSE]
+
+
+def _address(words: dict[str, str], row: Row) -> str:
+    """Spell an address as `addressOf` in the page's script does, which leaves a few signs as they are."""
+    words = words | {label: row[label] for label in reversed(PART_LABELS) if label in row}
+    return "#" + "&".join(f"{key}={quote(word, _PLAIN_IN_ADDRESSES, errors='replace')}" for key, word in words.items())
 
 
 @contextmanager

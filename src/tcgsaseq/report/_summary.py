@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from .._result.across import DIFFERS, SHARED, UNCLEAR
@@ -13,41 +14,67 @@ from .._result.sets import note_on_breadth
 from .._stats.corrections import ALPHA
 from .._support.messages import Part, in_plain_words
 from .._support.phrases import joined, spell
-from ._story import tell_contrasts, tell_story
+from ._story import Line, Mention, tell_contrasts, tell_story
 from ._study import Study
 
+SORTED_BY_DATA = "These same data chose which genes go which way, so some gap between them is expected."
 _MOST_LISTED, _MOST_NAMED = 8, 3
 
 
 def summarise(study: Study, spell_part: Callable[[Part], str] = in_plain_words) -> list[str]:
-    """Return the finding first, and then how many sets are behind it; or, if there is none, the next step."""
-    sentences = [summarise_groups(study), tell_story(study), tell_contrasts(study), *_summarise_sets(study)]
-    if not (study.result.record.gene_wise or study.findings["stands_out"].any()):
-        sentences.append(next_step(study.result).spelt(spell_part))
-    return list(filter(None, sentences))
+    """Return the finding under the sets' exact names, and then how many sets are behind it; or else the next step."""
+    told = [tell_story(study), tell_contrasts(study)]
+    sentences = summarise_sets(study, str, names_next=not any(told), spell_part=spell_part)
+    return list(filter(None, [summarise_groups(study), *told, *sentences]))
 
 
 def summarise_groups(study: Study) -> str:
     """Say what the groups share and what differs; nothing if they were not compared, or there is nothing to compare."""
-    table, groupby = study.comparison.table, study.result.samples.groupby
-    if table.empty or not (study.findings["stands_out"].any() or (table["verdict"] != UNCLEAR).any()):
-        return ""
-    sentences, lacking = [], []
-    for verdict, lead in (
-        (SHARED, f"Shared by the levels of {groupby}"),
-        (DIFFERS, f"Different between levels of {groupby}"),
-    ):
-        if sets := [rows for rows in study.compared_sets if rows["verdict"].iloc[0] == verdict]:
-            names = [name_of(rows.filter(["gene_set", "contrast"]).iloc[0].to_dict()) for rows in sets]
-            more = [f"{len(names) - _MOST_NAMED:,} more"] if len(names) > _MOST_NAMED else []
-            sentences.append(f"{lead}: {joined([*names[:_MOST_NAMED], *more])}.")
-            sentences.append(describe_comparison(study, sets[0], names[0] if len(names) > 1 else "It"))
-        else:
-            what = "is clearly shared by" if verdict == SHARED else "clearly differs between"
-            lacking.append(f"No finding {what} the levels of {groupby}.")
-    if (table["verdict"] == UNCLEAR).any():
-        lacking.append("What is found in only some levels need not differ between them: the others may be noisier.")
-    return " ".join(sentences + lacking)
+    sentences = []
+    for lead, sets in _by_verdict(study).items():
+        names = [name_of(rows.filter(["gene_set", "contrast"]).iloc[0].to_dict()) for rows in sets]
+        more = [f"{len(names) - _MOST_NAMED:,} more"] if len(names) > _MOST_NAMED else []
+        sentences.append(f"{lead}: {joined([*names[:_MOST_NAMED], *more])}.")
+        sentences.append(describe_comparison(study, sets[0], names[0] if len(names) > 1 else "It"))
+    return " ".join(sentences + caveats_of_groups(study))
+
+
+def lines_of_groups(study: Study) -> list[Line]:
+    """Name the findings that the groups share, and those that differ, in a short line each."""
+    lines = []
+    for lead, sets in _by_verdict(study).items():
+        firsts = [rows.filter(["gene_set", "set_index", "contrast"]).iloc[0].to_dict() for rows in sets]
+        named = [Mention.of(study, row, row.get("contrast", "")) for row in firsts[:_MOST_NAMED]]
+        more = f"and {len(sets) - _MOST_NAMED:,} more" if len(sets) > _MOST_NAMED else ""
+        lines.append(Line(lead, {"": named}, more))
+    return lines
+
+
+def _is_compared(study: Study) -> bool:
+    table = study.comparison.table
+    return len(table) > 0 and bool(study.findings["stands_out"].any() or (table["verdict"] != UNCLEAR).any())
+
+
+def _by_verdict(study: Study) -> dict[str, list[pd.DataFrame]]:
+    """Return the shared and the differing sets' rows of the comparison, if there are any, under the words for them."""
+    groupby = study.result.samples.groupby
+    leads = {SHARED: f"Shared by the levels of {groupby}", DIFFERS: f"Different between levels of {groupby}"}
+    found = {
+        lead: [rows for rows in study.compared_sets if rows["verdict"].iloc[0] == own] for own, lead in leads.items()
+    }
+    return {lead: sets for lead, sets in found.items() if sets}
+
+
+def caveats_of_groups(study: Study) -> list[str]:
+    """Say what the comparison of the groups does not show."""
+    if not _is_compared(study):
+        return []
+    verdicts, groupby = set(study.comparison.table["verdict"]), study.result.samples.groupby
+    lacking = {SHARED: "is clearly shared by", DIFFERS: "clearly differs between"}
+    caveats = [f"No finding {what} the levels of {groupby}." for own, what in lacking.items() if own not in verdicts]
+    if UNCLEAR in verdicts:
+        caveats.append("What is found in only some levels need not differ between them: the others may be noisier.")
+    return caveats
 
 
 def name_compared(study: Study, rows: pd.DataFrame) -> str:
@@ -77,17 +104,27 @@ def describe_comparison(study: Study, rows: pd.DataFrame, name: str = "It") -> s
     return f"{measure} is {mean}. The {len(rows)} levels run from {span}, and none clearly differs from the others."
 
 
-def _summarise_sets(study: Study) -> list[str]:
+def summarise_sets(
+    study: Study,
+    spell_set: Callable[[str], str],
+    *,
+    names_next: bool,
+    spell_part: Callable[[Part], str] = in_plain_words,
+) -> list[str]:
+    """Return a paragraph on the best set, which `names_next` ones if asked, and one of counts; or else the nearest misses."""
     rows = study.findings.to_dict("records")
     if rows and rows[0]["stands_out"]:
-        return [" ".join(_best(study, rows)), " ".join(_counts(study))]
+        return [" ".join(_best(study, rows[: 3 if names_next else 1], spell_set)), " ".join(_counts(study))]
     verb = "stands out" if study.result.is_competitive else f"clearly {study.quantity.claim(1)}"
     sentences = [f"No {study.result.record.tested} {verb}.", " ".join(_counts(study))]
     if rows:
-        misses = (f"{name_of(row)} ({name_deciding_p(study)} = {spell_p(deciding_p(study, row))})" for row in rows)
+        evidence = name_deciding_p(study)
+        misses = (f"{name_of(row, spell_set)} ({evidence} = {spell_p(deciding_p(study, row))})" for row in rows)
         caveat = "At most they are leads for another study, not findings."
         sentences.append(f"Nearest, but not significant: {joined(misses)}. {caveat}")
-    return sentences
+    if not study.result.record.gene_wise:
+        sentences.append(next_step(study.result).spelt(spell_part))
+    return list(filter(None, sentences))
 
 
 def describe_study(study: Study) -> str:
@@ -119,6 +156,15 @@ def spell_p(pvalue: float) -> str:
     return f"{pvalue:.4g}" if float(f"{pvalue:.2g}") == ALPHA else f"{pvalue:.2g}"
 
 
+def spell_all_p(pvalues: pd.Series) -> list[str]:
+    """Spell many p-values as `spell_p` does. Those that begin with the same two digits are spelt only once."""
+    values = pvalues.to_numpy(dtype=float)
+    units = 10.0 ** np.floor(np.log10(np.fmax(values, np.finfo(float).tiny)) - 1)
+    rounded = np.round(values / units) * units
+    distinct, places = np.unique(np.where(np.isclose(rounded, ALPHA), values, rounded), return_inverse=True)
+    return np.array(list(map(spell_p, distinct.tolist())), dtype=object)[places].tolist()
+
+
 def deciding_p(study: Study, row: Row) -> float:
     """Return the adjusted p-value by which a row is a finding."""
     return row[f"padj{study.result.deciding}"]
@@ -129,25 +175,27 @@ def name_deciding_p(study: Study) -> str:
     return "adjusted p for standing out" if study.result.is_competitive else "adjusted p for change"
 
 
-def name_of(row: Row) -> str:
+def name_of(row: Row, spell_set: Callable[[str], str] = str) -> str:
     """Name a set, with its group and its contrast."""
-    forms = {"gene_set": "“{}”", "group": "in {}", "contrast": "for “{}”"}
-    return " ".join(form.format(row[name]) for name, form in forms.items() if name in row)
+    places = (
+        form.format(row[name]) for name, form in {"group": "in {}", "contrast": "for “{}”"}.items() if name in row
+    )
+    return " ".join([f"“{spell_set(row['gene_set'])}”", *places])
 
 
-def _best(study: Study, rows: list[Any]) -> Iterator[str]:
-    best = rows[0]
+def _best(study: Study, rows: list[Any], spell_set: Callable[[str], str]) -> Iterator[str]:
+    best, *others = rows
     # The next sentence has its contrast.
-    name = name_of({key: best[key] for key in ("gene_set", "group") if key in best})
+    name = name_of({key: best[key] for key in ("gene_set", "group") if key in best}, spell_set)
     yield f"{name} {'stands out most' if study.result.is_competitive else 'has the strongest evidence'}."
     if change := study.quantity.sentence(best):
         yield change
     if genes := best.get("leading_genes"):
         yield f"It is led by {joined(genes[:3])}."
     if close := study.close_sets(best):
-        yield f"Similar sets include {joined(f'“{name}”' for name in close)}."
-    if study.timeline.empty and not tell_contrasts(study) and (others := rows[1:3]):
-        yield f"Next {'come' if len(others) > 1 else 'comes'} {joined(map(name_of, others))}."
+        yield f"Similar sets include {joined(f'“{spell_set(name)}”' for name in close)}."
+    if others:
+        yield f"Next {'come' if len(others) > 1 else 'comes'} {joined(name_of(row, spell_set) for row in others)}."
 
 
 def _counts(study: Study) -> Iterator[str]:

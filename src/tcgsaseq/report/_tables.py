@@ -118,7 +118,10 @@ def _earlier_tables(folder: Path, replaced: Collection[str]) -> list[Path]:
 def collect_tables(study: Study) -> dict[str, pd.DataFrame]:
     """Return the tables that this analysis has, in the order of `_COLUMNS`. Those with changes name their `quantity`."""
     result, comparison = study.result, study.comparison
-    tables = {"results": study.results_with_highlights, "genes": find_changes_of_genes(result)}
+    tables = {
+        "results": study.results_with_highlights.drop(columns="set_index"),
+        "genes": find_changes_of_genes(result),
+    }
     about = [("Finding", sentence) for sentence in summarise(study)]
     about += [("Warning", message) for message in study.warnings["text"]]
     if study.has_highlights:

@@ -9,11 +9,17 @@ import pandas as pd
 from .._result.log_lines import describe_matching
 from .._result.model_wording import describe_models
 from .._result.sample_checks import find_sample_checks
+from .._stats.corrections import ALPHA
 from .._support.phrases import spell
-from ..pl._diagnostics import draw_calibration, draw_mean_variance, draw_pvalue_histogram, draw_sample_weights
-from ..pl._samples import draw_samples
-from ..pl._subjects import draw_sample_checks
-from ._blocks import Figure, Table, draw
+from ._blocks import Figure, Table
+from ._checks import (
+    draw_calibration,
+    draw_components,
+    draw_histogram,
+    draw_mean_variance,
+    draw_sample_checks,
+    draw_weights,
+)
 from ._study import Study
 
 _MOST_TIMES, _MOST_SUBJECTS, _MOST_COLUMNS = 16, 500, 12
@@ -23,7 +29,8 @@ _COVERAGE = {
     0: "That is too few to take the sets' names at their word. Unless the data are a panel, check the species and the ids.",
 }
 """Judgements: what it means if a typical set keeps at least this share of its genes."""
-_MOST_PANELS = 9
+_FEWEST_FOR_A_SHAPE = 200
+"""A judgement: with fewer p-values, under ten to a bar, a histogram's shape is mostly chance."""
 _FLAGS = {"sex": "Differs in sex from its subject's other samples", "quality": "Low quality"}
 
 
@@ -112,8 +119,7 @@ def _samples(study: Study) -> Iterator[Card]:
         where = "In some groups, subjects" if checks["identity_checked"].any() else "Subjects"
         facts.append(f"{where} cannot be told apart by their expression, so a swap would not show.")
     if checks["identity_checked"].any():
-        caption = "Each dot is a sample, and sound ones lie below the diagonal. Coloured ones are flagged, and named by sample."
-        figure = draw(study.result, draw_sample_checks, caption)
+        figure = draw_sample_checks(checks)
     if flagged["flag"].isin(["identity", "sex"]).any():
         facts.append(
             "If the records show a swap, correct the sample sheet and have the analysis run again. If they cannot settle it, "
@@ -124,13 +130,8 @@ def _samples(study: Study) -> Iterator[Card]:
 
 
 def _components(study: Study) -> Iterator[Card]:
-    groups, sizes = study.result.groups, [len(part.own_samples) for part in study.result.one_per_group]
-    caption = f"Each dot is a sample, coloured by {study.result.question.time_keys[0]}."
-    if len(groups) > _MOST_PANELS:
-        groups = pd.Series(sizes, groups).nlargest(_MOST_PANELS).index.tolist()
-        caption += f" These are the {_MOST_PANELS} groups with most samples."
     try:
-        figure = draw(study.result.in_groups(groups if len(groups) > 1 else None), draw_samples, caption)
+        figure = draw_components(study.result)
     except ValueError:  # the expression is gone or has changed, which the highlights say
         return
     reading = (
@@ -164,24 +165,35 @@ def _variance_shares(study: Study) -> Iterator[Card]:
 def _weights(study: Study) -> Iterator[Card]:
     if study.result.options.sample_weights:
         reading = "Noisy samples count less in the tests. Some spread is usual; one far below the rest may be faulty."
-        caption = "Each dot is a sample. Orange ones are the noisiest, with under half the usual weight."
-        yield Card("Sample weights", reading, figure=draw(study.result, draw_sample_weights, caption))
+        yield Card("Sample weights", reading, figure=draw_weights(study.result))
 
 
 def _variance(study: Study) -> Iterator[Card]:
-    trend = "the orange line" if len(study.result.groups) < 2 else "each group's line"
     reading = "Weakly expressed genes are usually noisier. The line should run through the middle of the cloud."
-    caption = f"Each dot is a tested {study.result.record.feature}, and {trend} is their trend."
-    yield Card("Mean and variance", reading, figure=draw(study.result, draw_mean_variance, caption))
+    yield Card("Mean and variance", reading, figure=draw_mean_variance(study.result))
 
 
 def _pvalues(study: Study) -> Iterator[Card]:
-    reading = (
-        "A peak at the left is real change, and in a strong study holds nearly everything. Flat bars mean no change. A hump "
-        f"elsewhere, among hundreds of {study.result.record.tested}s, hints at something that the model lacks, such as a batch."
-    )
-    figure = draw(study.result, draw_pvalue_histogram, "The p-values for change, before any adjustment.")
-    yield Card("The p-value histogram", reading, figure=figure)
+    tested, kind = study.results.dropna(subset="pval"), f"{study.result.record.tested}s"
+    n_significant = int((tested["padj"] < ALPHA).sum())
+    share = (tested["pval"] < ALPHA).mean()
+    shared = "their genes and their noise" if study.quantity.of_sets else "their noise"
+    sentences = [
+        f"Here {share:.0%} of the p-values are below {ALPHA:g}, where chance gives {ALPHA:.0%} on average.",
+        f"But {kind} share {shared}, so in any one study chance alone can tilt the bars, or raise a peak at the left.",
+    ]
+    if n_significant:
+        verb = "remains" if n_significant == 1 else "remain"
+        sentences.append(f"Go by the {n_significant:,} that {verb} significant after adjustment, and not by the bars.")
+    else:
+        sentences.append("None remains significant after adjustment, so this shape is no evidence of change.")
+    if len(tested) < _FEWEST_FOR_A_SHAPE:
+        sentences.append(f"With only {len(tested):,} p-values, uneven bars are to be expected.")
+    else:
+        sentences.append(
+            "A hump away from the left can be chance too, or something that the model lacks, such as a batch."
+        )
+    yield Card("The p-value histogram", " ".join(sentences), figure=draw_histogram(study.result))
 
 
 def _genes(study: Study) -> Iterator[Card]:
@@ -207,6 +219,6 @@ def _calibration(study: Study) -> Iterator[Card]:
             "The analysis was repeated with shuffled labels, where nothing truly changes. The measured rate of false "
             "positives should lie on the dashed line, or below it."
         )
-        figure = draw(study.result, draw_calibration, "False positives on these data.")
+        figure = draw_calibration(study.result)
         facts = [*dict.fromkeys(rates.get("verdict", ())), f"Shuffling cannot detect {rates['cannot_detect'][0]}."]
         yield Card("Calibration", reading, facts, figure=figure)
