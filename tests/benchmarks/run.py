@@ -24,6 +24,7 @@ import anndata as ad
 import numpy as np
 import pandas as pd
 import psutil
+from browser import browser
 from inputs import growth, stalls
 from waits import command, defaults, gene_tables, profile
 from workloads import GO, cohort, exercise, many_types, measure, planned, write_atlas
@@ -318,6 +319,7 @@ if __name__ == "__main__":
             designs,
             checks,
             report,
+            browser,
             comparisons,
             steps,
             cell_types,

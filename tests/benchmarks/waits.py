@@ -19,10 +19,8 @@ from workloads import GO, exercise
 import tcgsaseq as tg
 
 ROOT = Path(__file__).parents[2]
-PEER = "f1abdc5"
-"""The commit that the command is measured against."""
 RELEASE = "39da226"
-"""The commit that the call is measured against."""
+"""The commit that the call and the command are measured against."""
 CALLS = """
 import sys, time, warnings, numpy, tcgsaseq as tg
 from workloads import GO, exercise
@@ -49,8 +47,8 @@ STEPS = {
 
 
 def _in_turns(folder, runs, rounds):
-    """Run Python with each list of words, on the peer's code and on this, in turns. `folder` also holds their caches."""
-    subprocess.run(f"git archive {PEER} src | tar -x -C {folder}", shell=True, check=True, cwd=ROOT)
+    """Run Python with each list of words, on the release's code and on this, in turns. `folder` also holds their caches."""
+    subprocess.run(f"git archive {RELEASE} src | tar -x -C {folder}", shell=True, check=True, cwd=ROOT)
     sources, rows = (f"{folder}/src", str(ROOT / "src")), []
 
     def seconds(words, source):
@@ -66,7 +64,7 @@ def _in_turns(folder, runs, rounds):
         turns = [[seconds(words, source) for source in sources] for _ in range(rounds)]
         theirs, ours = map(median, zip(*turns, strict=True))
         rows.append((name, ours, theirs, ours / theirs))
-    return pd.DataFrame(rows, columns=["Run", "Seconds", f"Seconds at {PEER}", "Ratio"])
+    return pd.DataFrame(rows, columns=["Run", "Seconds", f"Seconds at {RELEASE}", "Ratio"])
 
 
 def command():

@@ -30,9 +30,9 @@ def assert_earlier_results():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("room", "name"), [(10_000, "report.html"), (1_500_000, "study.h5ad")])
+@pytest.mark.parametrize(("room", "name"), [(10_000, "report.html"), (3_000_000, "study.h5ad")])
 def test_a_full_disk_gives_one_line_that_names_the_path(files, room, name):
-    files.obsm["large"] = np.random.default_rng(0).random((files.n_obs, 10_000))
+    files.obsm["large"] = np.random.default_rng(0).random((files.n_obs, 20_000))
     files.write_h5ad("in.h5ad")
     earlier_results()
     done = subprocess.run(

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from anndata import AnnData
 from helpers import analyse, crossed, planted
+from pages import Page
 from scipy import linalg, stats
 from statsmodels.stats.multitest import multipletests
 
@@ -207,13 +208,15 @@ def test_the_report_leads_with_it_and_has_every_group(tmp_path):
     with pytest.warns(UserWarning, match="cannot be tested"):
         analyse(adata, groupby="type")
     page = tg.report.write_html(adata, tmp_path / "report.html").read_text("utf-8")
-    lead, table = page.partition('class="lead">')[2].partition("</p>")[0], tg.get.across_groups(adata)
+    table, about = tg.get.across_groups(adata), pd.read_csv(tg.report.write_tables(adata, tmp_path) / "about.csv")
+    lead, finding = about["text"][0], " ".join(Page(tmp_path / "report.html").texts["finding"].split())
+    assert "Shared by the levels of type set1 Different between levels of type set0" in finding
     assert lead.startswith("Shared by the levels of type: “set1”.")
     largest = table["change"][table["gene_set"] == "set0"].max()
     assert f"between levels of type: “set0”. The log2 change from day 0 to day 7 is {largest:+.2f} in b" in lead
-    assert '<th scope="row">d</th><td>Could not be tested</td>' in page
+    assert "d|Could not be tested|" in Page(tmp_path / "report.html").texts["groups"]
     assert "Bell and McCaffrey 2002, Survey" in page
-    assert len(pd.read_csv(tg.report.write_tables(adata, tmp_path) / "across_groups.csv")) == len(table)
+    assert len(pd.read_csv(tmp_path / "across_groups.csv")) == len(table)
 
 
 @pytest.mark.usefixtures("published")

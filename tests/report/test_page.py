@@ -3,18 +3,19 @@ import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import anndata as ad
-import matplotlib as mpl
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
 from helpers import AWKWARD, DATA, analyse, crossed, planted
+from hypothesis import given
+from hypothesis import strategies as st
 
 import tcgsaseq as tg
-from tcgsaseq.report import _html
+from tcgsaseq.report import _courses, _html
 from tcgsaseq.report._call import python_call
+from tcgsaseq.report._names import readable_names
 from tcgsaseq.report._study import open_study
-from tcgsaseq.report._summary import spell_p, summarise
+from tcgsaseq.report._summary import spell_all_p, spell_p, summarise
 
 
 def finding(adata):
@@ -28,15 +29,13 @@ def test_the_sections_tell_what_the_accessors_do(ordinary):
     assert sections == ["finding", "timeline", "highlights", "all-sets", "trust", "methods"]
     highlights, results = tg.get.highlights(adata), tg.get.results(adata)
     best = highlights.iloc[0]
-    assert f"“{best['gene_set']}” stands out most" in page.texts["finding"]
+    assert f"“{best['gene_set'].replace('_', ' ')}” stands out most" in page.texts["finding"]
     assert f"Of 41 gene sets tested, {(results['padj'] < 0.05).sum()} change with day" in page.texts["finding"]
     assert "gave no warnings" in page.texts["finding"]
     assert [tag for tag, _ in page.tags].count("details") == len(highlights)
     for row in highlights.itertuples():
-        assert {f"time_course_{row.gene_set}", f"responses_{row.gene_set}"} <= set(page.figures)
+        assert f"responses#set={row.gene_set}" in page.figures
         assert all(name in page.texts["highlights"] for name in row.leading_genes + row.similar)
-        last = tg.get.time_course(adata, row.gene_set).iloc[-1]
-        assert f"14|{last.change:+.2f}|{last.ci_low:+.2f} to {last.ci_high:+.2f}|" in page.texts["highlights"]
     assert {"sample_checks", "sample_weights", "mean_variance", "pvalue_histogram", "calibration"} <= set(page.figures)
     assert "In all|8|7|8|" in page.texts["trust"]
     assert "S02|1|–|1|" in page.texts["trust"]
@@ -57,21 +56,84 @@ def test_nothing_is_loaded_from_elsewhere(ordinary):
 
 def test_names_stay_text(awkward):
     _, page = awkward
-    assert [tag for tag, _ in page.tags].count("script") == 2
+    assert [tag for tag, _ in page.tags].count("script") == 3
     assert not any("onerror" in attributes for _, attributes in page.tags)
     assert " ".join(AWKWARD) in page.texts["header"]
     assert all(name in page.texts["trust"] for name in AWKWARD)
     assert sorted(page.data["values"]["gene_set"]) == sorted(AWKWARD)
-    assert set(AWKWARD) <= {names[0] for names in page.data["genes"]}
-    assert AWKWARD[0] in page.figures["time_course_script_script_window_hacked_1_script"]
+    assert set(AWKWARD) <= set(page.data["genes"]["labels"])
 
 
-@pytest.mark.slow
-def test_names_stay_text_in_figures(write):
-    obs = crossed(subject=range(6), day=(0, 7))
-    adata = planted(obs, obs["day"] / 7, "subject")
-    analyse(adata, gene_sets={"$x^$ <b>&\x07": adata.uns["gene_sets"]["set0"]})
-    assert "$x^$ <b>&\ufffd" in write(adata).figures["time_course"]
+@pytest.mark.parametrize(
+    ("name", "readable"),
+    [
+        ("HALLMARK_MYC_TARGETS_V2", "MYC targets V2"),
+        ("HALLMARK_TNFA_SIGNALING_VIA_NFKB", "TNFA signaling via NFKB"),
+        ("HALLMARK_BILE_ACID_METABOLISM", "Bile acid metabolism"),
+        ("HALLMARK_HYPOXIA", "Hypoxia"),
+        ("GOBP_T_CELL_ACTIVATION", "T cell activation"),
+        ("REACTOME_TP53_REGULATES_NCRNA", "TP53 regulates NCRNA"),
+        ("response to heat (GO:0009408)", "response to heat"),
+        ("FABP4 in cancer%WikiPathways_20201010%WP4400%Homo sapiens", "FABP4 in cancer"),
+        ("plasma cells (M156.1)", "plasma cells (M156.1)"),
+        ("STAT1", "STAT1"),
+        ("my_set", "my set"),
+        ("_", "_"),
+    ],
+)
+def test_a_name_loses_its_collection_and_its_underscores(name, readable):
+    assert readable_names([name]) == {name: readable}
+
+
+def test_namesakes_keep_their_collections():
+    assert list(readable_names(["KEGG_APOPTOSIS", "HALLMARK_APOPTOSIS"]).values()) == [
+        "KEGG APOPTOSIS",
+        "HALLMARK APOPTOSIS",
+    ]
+
+
+@given(
+    st.lists(
+        st.lists(st.sampled_from(["KEGG_", "A", "a", "_", " ", "CELL", " (GO:1)"]), min_size=1, max_size=4).map(
+            "".join
+        ),
+        unique=True,
+    )
+)
+def test_different_sets_never_get_one_name(names):
+    assert len(set(readable_names(names).values())) == len(names)
+
+
+@given(st.lists(st.floats(1e-300, 1) | st.floats(0.049, 0.051) | st.sampled_from([0, np.nan])))
+def test_many_pvalues_are_spelt_as_each_would_be(pvalues):
+    for text, pvalue in zip(spell_all_p(pd.Series(pvalues, dtype=float)), pvalues, strict=True):
+        assert text in (spell_p(pvalue * (1 - 1e-12)), spell_p(pvalue * (1 + 1e-12)), spell_p(pvalue))
+        assert text == "" or (float(text) < 0.05) == (pvalue < 0.05)
+
+
+def test_orange_is_every_sample_that_the_caption_counts(write):
+    obs = crossed(subject=range(10), day=(0, 1, 7))
+    adata = planted(obs, unit="subject")
+    adata.X[:21:3] = np.round(adata.X[:21:3] * np.random.default_rng(0).lognormal(0, 0.45, (7, 800)))
+    analyse(adata)
+    weights = adata.uns["tcgsaseq"]["samples"]["weight"]
+    is_low, figure = (weights < weights.median() / 2).tolist(), write(adata).figures["sample_weights"]
+    assert sum(is_low) == 7
+    assert "The 7 with under half the median weight are orange, and the 5 lowest are named" in figure["caption"]
+    assert [colour == "#D55E00" for colour in figure["panels"][0]["traces"][0]["marker"]["color"]] == is_low
+    assert [red > blue for red, _, blue, _ in tg.pl.sample_weights(adata).collections[-1].get_facecolors()] == is_low
+
+
+def test_past_its_size_the_page_keeps_the_best_courses_and_says_so(ordinary, write, monkeypatch):
+    monkeypatch.setattr(_courses, "MOST_CHANGES", 480)
+    adata, whole = ordinary
+    page, genes = write(adata), tg.get.genes(adata).dropna(subset="pval")
+    kept = {page.data["genes"]["labels"][k] for k in page.data["parts"][0]["course"]["genes"]["rows"]}
+    assert len(kept) == 240
+    assert {*tg.get.highlights(adata)["leading_genes"].explode(), *genes.nsmallest(100, "pval")["gene"]} <= kept
+    assert "has the courses of 10% of the genes" in page.texts["all-sets"]
+    assert "has the courses of" not in whole.texts["all-sets"]
+    assert page.data["parts"][0]["genes"] == whole.data["parts"][0]["genes"]
 
 
 @pytest.mark.slow
@@ -106,13 +168,13 @@ def test_the_sentence_has_the_planted_direction_time_and_size(moderator, sign):
 
 
 @pytest.mark.slow
-def test_a_rhythm_has_its_clock_face(write):
+def test_a_rhythm_has_its_peak_and_its_overview(write):
     obs = crossed(mouse=range(3), hour=range(0, 24, 4))
     adata = planted(obs, np.cos(2 * np.pi * (obs["hour"] - 10) / 24), noise=0.02, level=9)
     analyse(adata, "hour", None, time_basis="rhythm")
     page = write(adata)
     assert "Its genes peak together, at hour 10." in page.texts["finding"]
-    assert {"phases_set0", "time_course_set0"} <= set(page.figures)
+    assert "phases" in page.figures
 
 
 @pytest.mark.slow
@@ -123,9 +185,7 @@ def test_cell_types_and_arms_have_their_own_pictures(write):
     analyse(adata, condition_key="arm", groupby="cell")
     page = write(adata)
     assert "“set0” in T stands out most" in page.texts["finding"]
-    assert {"pvalues", "time_course_by_arm_T_set0", "responses_T_set0"} <= set(page.figures)
-    assert "drug − placebo" in page.figures["time_course_T_set0"]
-    assert {"drug", "placebo"} <= set(page.figures["time_course_by_arm_T_set0"])
+    assert {"pvalues", "responses#set=set0&group=T"} <= set(page.figures)
     assert page.data["values"]["highlight"].count("set0") == 1
 
 
@@ -164,9 +224,9 @@ def test_warnings_are_kept_even_if_they_were_silenced(study, write, tmp_path):
 @pytest.mark.parametrize(
     ("version", "key", "drawn"),
     [
-        (1, "tcgsaseq", "trajectories_changing_1"),
+        (1, "tcgsaseq", "trajectories#set=changing_1"),
         (1, "by_sex", "pvalues"),
-        (2, "tcgsaseq", "responses_signed"),
+        (2, "tcgsaseq", "responses#set=signed"),
         (2, "arms", "time_course"),
         (3, "tcgsaseq", "time_course"),
     ],
@@ -179,7 +239,7 @@ def test_earlier_formats_get_what_they_can(version, key, drawn, write, tmp_path)
     assert "did not keep its warnings" in page.texts["finding"]
     assert "were not checked" in page.texts["trust"]
     assert f"Analysed with tcgsaseq 0.{version}.0" in page.texts["methods"]
-    assert len(page.data["sets"]) == len(tg.get.results(adata, key=key))
+    assert len(page.data["subjects"]) == len(tg.get.results(adata, key=key))
     tg.report.write_tables(adata, tmp_path, key=key)  # the second call must know these tables for its own
     assert (tg.report.write_tables(adata, tmp_path, key=key) / "time_courses.csv").exists() == (version > 1)
 
@@ -187,12 +247,14 @@ def test_earlier_formats_get_what_they_can(version, key, drawn, write, tmp_path)
 @pytest.mark.slow
 def test_without_the_expression_and_with_many_highlights(ordinary, write):
     adata = ordinary[0]
-    first, second = tg.get.highlights(adata)["gene_set"][:2]
     page = write(ad.AnnData(obs=adata.obs, var=adata.var, uns=adata.uns), n_drawn=1)
-    assert [name for name in page.figures if name.endswith((first, second))] == [f"time_course_{first}"]
-    assert "own values cannot be drawn" in page.texts["highlights"]
-    assert "Only the 1 best highlights are drawn" in page.texts["highlights"]
-    assert page.data == ordinary[1].data
+    assert not any("#" in name for name in page.figures)
+    assert "own values cannot be drawn" in page.data["ownValues"]["#set=changing_1"]["notes"][0]
+    assert [attributes["class"] for tag, attributes in page.tags if tag == "details"][:2] == [
+        "highlight printed",
+        "highlight",
+    ]
+    assert page.data["parts"] == ordinary[1].data["parts"]
 
 
 def test_a_subset_gets_one_warning_which_is_in_the_report(ordinary, tmp_path):
@@ -222,7 +284,7 @@ def test_every_kind_of_analysis_has_a_report(study, write, options, tmp_path):
     page = write(study)
     assert f"Of {results['padj'].count()} " in page.texts["finding"]
     assert "nan" not in (page.texts["finding"] + page.texts["highlights"]).lower().split()
-    assert "cannot be drawn" not in page.texts["highlights"]
+    assert not any(own["notes"] for own in page.data["ownValues"].values())
     assert len(pd.read_csv(tg.report.write_tables(study, tmp_path) / "results.csv")) == len(results)
 
 
@@ -254,19 +316,16 @@ def test_the_call_repeats_the_analysis(study, options, tmp_path):
     pd.testing.assert_frame_equal(tg.get.time_course(adata, key=key), tg.get.time_course(study, key=key))
 
 
-def test_a_failure_leaves_the_earlier_page_and_the_users_figures(ordinary, tmp_path, monkeypatch):
+def test_a_failure_leaves_the_earlier_page(ordinary, tmp_path, monkeypatch):
     def interrupted(*_):
-        tg.pl.time_course(ordinary[0])
         raise KeyboardInterrupt
 
     monkeypatch.setattr(_html, "_sections", interrupted)
     (path := tmp_path / "report.html").write_text("earlier")
-    own = plt.figure()
     for target in (path, tmp_path / "new" / "folder" / "report.html"):
         with pytest.raises(KeyboardInterrupt):
             tg.report.write_html(ordinary[0], target)
     assert [(file, file.read_text()) for file in tmp_path.iterdir()] == [(path, "earlier")]
-    assert plt.get_fignums() == [own.number]
     with pytest.raises(IsADirectoryError, match="Name the file"):
         tg.report.write_html(ordinary[0], tmp_path)
 
@@ -282,9 +341,9 @@ def test_the_exercise_study_with_go_can_be_mailed(exercise, published, write):
 
 
 @pytest.mark.slow
-def test_reports_in_several_threads_leave_warnings_and_plot_settings_as_they_were(study, tmp_path):
+def test_reports_in_several_threads_are_alike_and_leave_the_warnings_as_they_were(study, tmp_path):
     analyse(study)
     filters, paths = list(warnings.filters), [tmp_path / f"{k}.html" for k in range(3)]
-    with mpl.rc_context({"font.size": 17}), ThreadPoolExecutor() as pool:
+    with ThreadPoolExecutor() as pool:
         pages = set(pool.map(lambda path: tg.report.write_html(study, path, n_drawn=1).read_bytes(), paths))
-        assert (len(pages), mpl.rcParams["font.size"], warnings.filters) == (1, 17, filters)
+        assert (len(pages), warnings.filters) == (1, filters)

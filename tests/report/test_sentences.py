@@ -1,18 +1,19 @@
-"""Each sentence of the report, in a design that has it and in one that does not. Figures give only their captions."""
+"""Each sentence of the report, in a design that has it and in one that does not."""
 
+import json
 import re
 import warnings
 from functools import cache
-from html import unescape
+from tempfile import TemporaryDirectory
 
 import numpy as np
 import pytest
 from helpers import analyse, crossed, planted
+from pages import Page
 
 import tcgsaseq as tg
-from tcgsaseq.report import _across, _highlights, _html, _overview, _trust
-from tcgsaseq.report._blocks import Figure
 from tcgsaseq.report._study import open_study
+from tcgsaseq.report._summary import summarise
 
 pytestmark = pytest.mark.slow
 
@@ -81,19 +82,37 @@ def design(name):
 @cache
 def text(name):
     adata, options = design(name)
-    with pytest.MonkeyPatch.context() as patch, warnings.catch_warnings(action="ignore", category=UserWarning):
+    with warnings.catch_warnings(action="ignore", category=UserWarning), TemporaryDirectory() as folder:
         analyse(adata, **options)
-        for module in (_across, _highlights, _overview, _trust):
-            patch.setattr(
-                module, "draw", lambda _, plot, caption, *__, **___: Figure(plot.__name__[5:], caption, "", 1, 1)
-            )
+        page = Page(tg.report.write_html(adata, f"{folder}/report.html"))
         with open_study(adata, "tcgsaseq") as study:
-            page = _html.make_page(study, None, _html.N_DRAWN).decode()
-    page = re.sub(r"(?s)<(style|script).*?</\1>", "", page)
-    return " ".join(unescape(re.sub(r"<[^>]+>", " ", page)).split())
+            in_workbook = summarise(study)
+    # The script's words are there whether or not it uses them, so only those about the findings count.
+    findings = [json.dumps(own, ensure_ascii=False) for own in page.data["ownValues"].values()]
+    for sets in (part["sets"] for part in page.data["parts"] if part["sets"]["rows"]):
+        names = (f"#set={page.data['sets']['names'][row]}" for row in sets["rows"])
+        findings += [words for name, words in zip(names, sets["mixed"], strict=True) if name in page.data["ownValues"]]
+    return " ".join(" ".join([*page.texts.values(), *findings, *in_workbook]).replace("|", " ").split())
 
 
 SENTENCES = [
+    ("These come nearest, and are not significant", "quiet", "plain"),
+    (
+        r"day 1 Up: set0 \(\+[01]\.\d\d\) day 7 Down: set1 \(-[01]\.\d\d\) Each number is a set's mean log2",
+        "plain",
+        "two times",
+    ),
+    (r"day 1 Up: set0 \(\+[01]\.\d\d\) Each number", "two times", "plain"),
+    (r"day 1 Up: set0 \(\+[01]\.\d\d\) day 7 Up: set0 \(", "lasting", "plain"),
+    ("day 7 No set clearly leads", "early", "plain"),
+    ("By day 7 Up: set0", "line", "plain"),
+    (r"Has genes that go both ways: set0 \(led by G", "mixed", "plain"),
+    ("Shared by the levels of type set[01]", "groups", "groups that differ"),
+    ("None remains significant after adjustment, so this shape is no evidence of change", "quiet", "plain"),
+    (r"Go by the \d+ that remain significant", "plain", "quiet"),
+    ("share their genes and their noise", "quiet", "genes"),
+    ("With only 40 p-values, uneven bars", "plain", "genes"),
+    ("The one with under half the median weight is orange, and named", "outlier", "plain"),
     (r"At day 1, “set0” is up \(\+[01]\.\d\d log2\)\. At day 7, “set1” is down \(-", "plain", "two times"),
     (r"From day 1 to day 7, “set0” is up \(reaching \+", "lasting", "plain"),
     ("At day 7, no set clearly leads", "early", "plain"),
@@ -104,7 +123,7 @@ SENTENCES = [
     ("“set0” rises more in drug than in placebo", "arms", "plain"),
     ("Mean log2 change from day 0, drug less placebo", "arms", "outcome"),
     ("Each arm's own change was fitted likewise", "arms", "plain"),
-    ("Each arm's own course", "arms", "outcome"),
+    (r"day 1 Rises more in drug than in placebo: set0 \(\+[01]\.\d\d\)", "arms", "plain"),
     ("have a course over day that differs by arm", "arms", "outcome"),
     ("“set0” has a more positive change the higher titre is", "outcome", "arms"),
     (r"One standard deviation \(SD\) of titre is 5\.41", "outcome", "arms"),
@@ -124,7 +143,6 @@ SENTENCES = [
     ("allowing for its genes' signs", "signs", "plain"),
     ("each turned by its sign", "signs", "plain"),
     ("From day 0 to day 1 it is down", "signs", "plain"),
-    ("Its sign in the set", "signs", "plain"),
     ("(?i)stand(s|ing)? out|highlight", "plain", "not competitive"),
     ("adjusted p for change =", "not competitive", "plain"),
     ("they need not change more than those do", "not competitive", "plain"),
@@ -145,11 +163,10 @@ SENTENCES = [
     ("counted once in each type", "groups", "plain"),
     ("Each type has samples of its own", "groups", "plain"),
     ("Bell and McCaffrey", "groups", "plain"),
-    ("each group's line is their trend", "groups", "plain"),
+    ("the line of each group is the trend", "groups", "plain"),
     ("its genes have no common peak", "rhythm", "cycle"),
     ("Its genes peak together, at day", "cycle", "rhythm"),
-    (r"Peak \(hours\)", "rhythm", "cycle"),
-    ("20 of its 20 genes", "rhythm", "plain"),
+    (r"Peak at day [\d.]+ Rhythmic: set0", "cycle", "rhythm"),
     ("from genes that peak then", "rhythm", "plain"),
     ("from its own first sample, without", "irregular", "line"),
     ("from its own sample at the reference time", "line", "irregular"),
@@ -168,7 +185,7 @@ SENTENCES = [
     ),
     ("Options are set by whoever runs the analysis", "outlier", "swapped"),
     ("The samples were not checked", "unchecked", "plain"),
-    ("Orange ones are the noisiest", "plain", "unchecked"),
+    ("None has under half the median weight", "plain", "unchecked"),
     ("keeps 100% of its genes. That is usual, and enough", "plain", "few found"),
     ("keeps 33% of its genes. That is enough to test, but", "few found", "plain"),
 ]

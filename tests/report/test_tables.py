@@ -66,7 +66,7 @@ def test_any_text_is_read_back_from_csv_and_starts_no_formula(tmp_path_factory, 
 def test_what_excel_cannot_hold(tmp_path, monkeypatch):
     monkeypatch.setattr(_spreadsheets, "_ROWS_OF_A_SHEET", 2)
     table = pd.DataFrame({"name": ["bell\x07", "x" * 40_000, None], "df": [1, float("inf"), float("nan")]})
-    sheets = _spreadsheets.as_sheets({"long": table.assign(k=range(3)), "empty": table[:0]})
+    sheets = _spreadsheets.as_sheets([("long", table.assign(k=range(3))), ("empty", table[:0])])
     (tmp_path / "all.xlsx").write_bytes(workbook.pack(sheets))
     book = pd.read_excel(tmp_path / "all.xlsx", sheet_name=None)
     assert {name: len(sheet) for name, sheet in book.items()} == {"Long": 2, "Long 2": 1, "Empty": 0}
@@ -106,10 +106,10 @@ def test_a_file_that_we_did_not_write_is_neither_removed_nor_replaced(study, tmp
 @pytest.mark.parametrize("can_start", [True, False])
 def test_a_large_workbook_is_the_same_whether_or_not_a_second_process_packs_it(monkeypatch, can_start):
     table = pd.DataFrame({"name": ["<r><t>x</t></r>", "_x0041_", "=1+1"], "change": [0.1, -2, 3e-300]})
-    monkeypatch.setattr(workbook, "_CELLS_WORTH_A_PROCESS", 0)
     if can_start:
         monkeypatch.delattr(workbook, "pack")
     else:
         monkeypatch.setattr(sys, "executable", "no such program")
-    with workbook.packing(_spreadsheets.as_sheets({"results": table})) as content:
-        pd.testing.assert_frame_equal(pd.read_excel(io.BytesIO(content())), table, check_exact=True)
+    with workbook.packing(_spreadsheets.as_sheets([("results", table), ("again", table)]), 10**6) as content:
+        for sheet in ("Results", "Again"):
+            pd.testing.assert_frame_equal(pd.read_excel(io.BytesIO(content()), sheet), table, check_exact=True)

@@ -125,7 +125,8 @@ def _analyse_and_write(given: Given, words: list[str], stage: Path, terminal: Te
 def _writing_reports(study: Study, given: Given, stage: Path, terminal: Terminal) -> Iterator[None]:
     """Write the page and the workbook. The block runs while another process may still be busy with the workbook."""
     terminal.step("Writing the report")
-    with packing(as_sheets(collect_tables(study))) as workbook:
+    n_rows = len(study.result.results) + sum(part.genes["tested"].sum() for part in study.result.parts)
+    with packing(as_sheets(collect_tables(study)), n_rows) as workbook:
         write_file(stage / _PAGE, make_page(study, given.get("title"), given.get("n_drawn", N_DRAWN)))
         yield
         write_file(stage / _TABLES, workbook())

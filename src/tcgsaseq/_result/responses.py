@@ -34,7 +34,11 @@ def find_responses(result: Result, gene_sets: str | Iterable[str] | None) -> pd.
         )
     if (chosen := choose_sets(result, gene_sets)).empty:
         return result.quantity.of_samples.label(pd.DataFrame(columns=_COLUMNS))
-    table = read_responses(result, chosen)
+    return labelled_responses(result, read_responses(result, chosen))
+
+
+def labelled_responses(result: Result, table: pd.DataFrame) -> pd.DataFrame:
+    """Return some responses as the user gets them."""
     return _quantity(result, table).label(table.filter([*_COLUMNS, "from_time", "condition", "outcome", "group"]))
 
 

@@ -5,13 +5,14 @@ import io
 import pickle
 import subprocess
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
-from typing import Any, NamedTuple
+from contextlib import contextmanager, suppress
+from functools import partial
+from typing import IO, Any, NamedTuple, cast
 
-_CELLS_WORTH_A_PROCESS = 30_000
-"""A speed setting: this many cells take as long to write as a process takes to start."""
+_ROWS_WORTH_A_PROCESS = 2_000
+"""A speed setting: this many rows take as long to write as a process takes to start."""
 
 
 class Sheet(NamedTuple):
@@ -24,7 +25,7 @@ class Sheet(NamedTuple):
     wraps: bool
 
 
-def pack(sheets: list[Sheet]) -> bytes:
+def pack(sheets: Iterable[Sheet]) -> bytes:
     """Return the content of the workbook. Nothing is written to a disk, which could be full."""
     from xlsxwriter import Workbook
 
@@ -56,23 +57,39 @@ def _write_text(page: Any, row: int, column: int, text: str, look: Any) -> None:
 
 
 @contextmanager
-def packing(sheets: list[Sheet]) -> Iterator[Callable[[], bytes]]:
-    """Pack a large workbook in a second process during the block, and yield a function that waits for its content."""
-    n_cells = sum(len(cells) for sheet in sheets for cells in sheet.columns)
-    if n_cells < _CELLS_WORTH_A_PROCESS or (process := _start()) is None:
-        yield lambda: pack(sheets)
+def packing(sheets: Iterable[Sheet], n_rows: int) -> Iterator[Callable[[], bytes]]:
+    """Pack a workbook of about `n_rows` during the block, and yield a function that waits for its content.
+
+    A large one is packed by a second process, which gets each sheet as soon as that is made.
+    """
+    if n_rows < _ROWS_WORTH_A_PROCESS or (process := _start()) is None:
+        yield partial(pack, list(sheets))
         return
+    sent: list[Sheet] = []
+    pipe = cast(IO[bytes], process.stdin)
     with process, ThreadPoolExecutor(1) as pool:
-        output = pool.submit(process.communicate, pickle.dumps(sheets))
-
-        def content() -> bytes:
-            packed, _ = output.result()
-            return packed if process.returncode == 0 else pack(sheets)  # which shows what went wrong, if it does again
-
         try:
+            for sheet in sheets:
+                sent.append(sheet)
+                pool.submit(_send, pipe, pickle.dumps(sheet))
+            output = pool.submit(process.communicate, pickle.dumps(None))
+
+            def content() -> bytes:
+                packed, _ = output.result()
+                return (
+                    packed if process.returncode == 0 else pack(sent)
+                )  # which shows what went wrong, if it does again
+
             yield content
         finally:
             process.kill()
+            with suppress(OSError):  # what was not sent yet would hide the cause behind a broken pipe
+                pipe.close()
+
+
+def _send(pipe: IO[bytes], message: bytes) -> None:
+    pipe.write(message)
+    pipe.flush()
 
 
 def _start() -> subprocess.Popen[bytes] | None:
@@ -86,4 +103,4 @@ def _start() -> subprocess.Popen[bytes] | None:
 
 def _serve() -> None:
     gc.disable()  # the cells are kept until the end anyway
-    sys.stdout.buffer.write(pack(pickle.load(sys.stdin.buffer)))
+    sys.stdout.buffer.write(pack(iter(lambda: pickle.load(sys.stdin.buffer), None)))

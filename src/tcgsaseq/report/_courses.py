@@ -123,7 +123,7 @@ def _by_owner(values: Array, owners: Array, n_owners: int) -> list[list[int]]:
 def _of_part(study: Study, part: Part, room: _Room) -> dict[str, Any]:
     findings, genes = part.rows_of(study.findings), _genes_of(study, part)
     sets = np.zeros(0, dtype=int)
-    if study.has_highlights:
+    if not part.record.gene_wise:
         sets = _choose(
             part.results[f"pval{part.deciding}"].fillna(part.results["pval"]), findings["set_index"], room.sets
         )
@@ -234,13 +234,14 @@ def _words_of_rhythm(quantity: Quantity) -> dict[str, Any] | None:
 def _describe_sets(study: Study, part: Part, rows: Array) -> dict[str, Any]:
     """Return each set's sentence, leading genes and arm, where it has a direction, and the two halves of a mixed one."""
     found: dict[str, list[Any]] = {name: [] for name in ("sentence", "mixed", "arm", "leading", "marked", "halves")}
-    is_significant, is_later = are_significant(part, ALPHA), ~part.changes.points["is_reference"].to_numpy()
+    is_significant = are_significant(part, ALPHA) & study.has_courses
+    is_later = ~part.changes.points["is_reference"].to_numpy()
     for block, described in describe_in_blocks(part, rows):
         has_signs = part.results["gene_set"].iloc[block].isin(part.sets_with_signs).to_numpy()
         table = described.table.assign(has_signs=has_signs, contrast=part.contrast)
         for row, is_told in zip(table.to_dict("records"), is_significant[block], strict=True):
             found["sentence"].append(part.quantity.sentence(row) if is_told else "")
-            found["mixed"].append(_of_mixed(row) if is_told else "")
+            found["mixed"].append(_of_mixed(row))
             found["arm"].append(
                 part.quantity.between.block(arm) if isinstance(arm := row.get("condition"), str) else None
             )

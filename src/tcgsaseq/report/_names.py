@@ -20,10 +20,12 @@ _LONG_ACRONYMS = re.compile(r"[A-Z]*(RNAS?|DNA|TPASES?)|NADPH|VEGF[A-Z]|[PE][DG]
 
 
 def readable_names(names: Iterable[str]) -> dict[str, str]:
-    """Drop each name's collection, accession and underscores. Names that would then be alike stay as they are."""
-    shortened = {name: _readable(name) for name in names}
-    counts = Counter(short.lower() for short in shortened.values())
-    return {name: short if counts[short.lower()] == 1 else name.replace("_", " ") for name, short in shortened.items()}
+    """Drop each name's collection, accession and underscores, as far as that leaves it apart from the others."""
+    readable = {name: _readable(name) for name in names}
+    for fuller in (lambda name: name.replace("_", " "), str):
+        counts = Counter(own.lower() for own in readable.values())
+        readable = {name: own if counts[own.lower()] == 1 else fuller(name) for name, own in readable.items()}
+    return readable
 
 
 def _readable(name: str) -> str:

@@ -40,7 +40,11 @@ def draw_overview(study: Study) -> Overview:
     """Draw the best findings side by side."""
     is_by_phase = study.result.question.rhythm is not None and study.has_courses
     names = study.findings["gene_set"] if is_by_phase else study.findings["gene_set"].drop_duplicates()
-    caption = "The best at a glance."
+    caption = (
+        "The best at a glance."
+        if study.findings["stands_out"].any()
+        else "These come nearest, and are not significant."
+    )
     if len(names) > _MOST_SHOWN:
         caption = f"The best {_MOST_SHOWN} of the {len(names):,} at a glance; the list below has all."
     shown = [_by_phase(study, caption) if is_by_phase else _by_time(study, caption)] if study.has_courses else []

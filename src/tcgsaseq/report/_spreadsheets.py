@@ -4,6 +4,7 @@ import csv
 import io
 import math
 import re
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -43,14 +44,12 @@ def as_csv(table: pd.DataFrame) -> bytes:
     return text.getvalue().encode("utf-8-sig", "replace")
 
 
-def as_sheets(tables: dict[str, pd.DataFrame]) -> list[Sheet]:
-    """Return a sheet for each table, or several for one that is too long."""
-    sheets = []
-    for name, table in tables.items():
+def as_sheets(tables: Iterable[tuple[str, pd.DataFrame]]) -> Iterator[Sheet]:
+    """Yield a sheet for each named table, or several for one that is too long."""
+    for name, table in tables:
         title = name.replace("_", " ").capitalize()
         for k, start in enumerate(range(0, max(len(table), 1), _ROWS_OF_A_SHEET)):
-            sheets.append(_as_sheet(f"{title} {k + 1}" if k else title, table[start : start + _ROWS_OF_A_SHEET]))
-    return sheets
+            yield _as_sheet(f"{title} {k + 1}" if k else title, table[start : start + _ROWS_OF_A_SHEET])
 
 
 def _as_sheet(title: str, table: pd.DataFrame) -> Sheet:

@@ -153,7 +153,8 @@ def spell_p(pvalue: float) -> str:
     """Spell a p-value, with more digits where two would round it to the threshold."""
     if pd.isna(pvalue):
         return ""
-    return f"{pvalue:.4g}" if float(f"{pvalue:.2g}") == ALPHA else f"{pvalue:.2g}"
+    texts = (f"{pvalue:.{digits}g}" for digits in (2, 4, 8))
+    return next((text for text in texts if float(text) != ALPHA), str(float(pvalue)))
 
 
 def spell_all_p(pvalues: pd.Series) -> list[str]:

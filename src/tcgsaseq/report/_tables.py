@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from functools import partial
 from pathlib import Path
 
@@ -11,7 +11,7 @@ from anndata import AnnData
 
 from .._result.courses import find_courses, labelled_courses
 from .._result.highlights import labelled_highlights
-from .._result.responses import find_responses
+from .._result.responses import labelled_responses
 from .._result.sample_checks import find_sample_checks
 from .._result.tables import find_changes_of_genes
 from .._support.messages import warn
@@ -81,10 +81,10 @@ def write_tables(adata: AnnData, path: str | os.PathLike[str], *, key: str = "tc
             "for CSV files."
         )
     with open_study(adata, key) as study:
-        tables = collect_tables(study)
+        tables = dict(collect_tables(study))
     if path.suffix.lower() == ".xlsx":
         with staged(path.parent) as stage:
-            write_file(stage / path.name, pack(as_sheets(tables)))
+            write_file(stage / path.name, pack(as_sheets(tables.items())))
         return path
     with staged(path, partial(_earlier_tables, path, tables)) as stage:
         for name, table in tables.items():
@@ -115,42 +115,48 @@ def _earlier_tables(folder: Path, replaced: Collection[str]) -> list[Path]:
     return earlier
 
 
-def collect_tables(study: Study) -> dict[str, pd.DataFrame]:
-    """Return the tables that this analysis has, in the order of `_COLUMNS`. Those with changes name their `quantity`."""
-    result, comparison = study.result, study.comparison
-    tables = {
-        "results": study.results_with_highlights.drop(columns="set_index"),
-        "genes": find_changes_of_genes(result),
-    }
-    about = [("Finding", sentence) for sentence in summarise(study)]
-    about += [("Warning", message) for message in study.warnings["text"]]
+def collect_tables(study: Study) -> Iterator[tuple[str, pd.DataFrame]]:
+    """Yield the tables that this analysis has, in the order of `_COLUMNS`. Those with changes name their `quantity`."""
+    for name, table in _make_tables(study):
+        yield name, table.assign(quantity=table.attrs["quantity"]) if table.attrs else table
+
+
+def _make_tables(study: Study) -> Iterator[tuple[str, pd.DataFrame]]:
+    result, comparison, has_responses = study.result, study.comparison, False
+    notes: list[tuple[str, str]] = (
+        [("Across groups", note) for note in comparison.notes] if len(result.groups) > 1 else []
+    )
     if study.has_highlights:
         found = labelled_highlights(result, study.findings.query("stands_out"))
-        tables["highlights"] = found if result.is_competitive else found.drop(columns="stands_out")
+        has_responses = study.has_responses and len(found) > 0
+        yield "highlights", found if result.is_competitive else found.drop(columns="stands_out")
     if len(study.timeline):
-        tables["timeline"] = result.quantity.label(study.timeline)
-    if len(result.groups) > 1:
-        about += [("Across groups", note) for note in comparison.notes]
+        yield "timeline", result.quantity.label(study.timeline)
     if len(comparison.table):
-        tables["across_groups"] = comparison.quantity.label(comparison.table)
+        yield "across_groups", comparison.quantity.label(comparison.table)
+    yield "results", study.results_with_highlights.drop(columns="set_index")
     if study.has_courses:
         courses = labelled_courses(result, find_courses(result, None))
-        tables[result.quantity.series.replace(" ", "_")] = courses
-        about.append(("Courses", f"Their padj is the {courses.attrs['padj']}."))
+        notes.append(("Courses", f"Their padj is the {courses.attrs['padj']}."))
+        yield result.quantity.series.replace(" ", "_"), courses
     if any(part.of_arms is not None for part in result.parts):
-        tables["arm_courses"] = labelled_courses(result, find_courses(result, None, by_arm=True), by_arm=True)
-    if study.has_responses and len(tables.get("highlights", ())):
+        yield "arm_courses", labelled_courses(result, find_courses(result, None, by_arm=True), by_arm=True)
+    yield "genes", find_changes_of_genes(result)
+    if has_responses:
         try:
-            tables["responses"] = find_responses(result, None)
+            responses = labelled_responses(result, study.responses)
         except ValueError as error:
-            about.append(("No responses", str(error)))
+            has_responses = False
+            notes.append(("No responses", str(error)))
+        else:
+            yield "responses", responses
     if result.parts[0].checks is not None:
-        tables["sample_checks"] = find_sample_checks(result)
+        yield "sample_checks", find_sample_checks(result)
     if "calibration" in result.tables:
-        tables["calibration"] = result.tables["calibration"]
-    about.append(("Methods", study.methods(responses="responses" in tables)))
+        yield "calibration", result.tables["calibration"]
+    about = [("Finding", sentence) for sentence in summarise(study)]
+    about += [("Warning", message) for message in study.warnings["text"]]
+    about += [*notes, ("Methods", study.methods(responses=has_responses))]
     if command := shell_command(study):
         about.append(("Command", command))
-    tables["about"] = pd.DataFrame([*about, ("Call", python_call(study))], columns=["topic", "text"])
-    ordered = {name: tables[name] for name in _COLUMNS if name in tables}
-    return {name: own.assign(quantity=own.attrs["quantity"]) if own.attrs else own for name, own in ordered.items()}
+    yield "about", pd.DataFrame([*about, ("Call", python_call(study))], columns=["topic", "text"])

@@ -179,15 +179,16 @@ function courseTable(subject, which, points) {
 function leadingFigure(subject, part) {
   const { leading, arm } = factsOfSet(part, subject.id);
   const own = (id) => pointsOf(part, "course", geneOf(id)).filter((point) => (point.arm ?? null) === arm);
-  const genes = leading.map((id) => ({ name: nameOf(geneOf(id)), address: addressOf(geneOf(id), part), points: own(id) })).filter((gene) => gene.points.length);
+  const genes = leading.map((id) => ({ id, name: nameOf(geneOf(id)), address: addressOf(geneOf(id), part), points: own(id) })).filter((gene) => gene.points.length);
   if (!genes.length) return undefined;
   const words = part.words.course.genes;
   const figure = { name: `leading_genes_${[part.name, nameOf(subject)].filter(Boolean).join("_")}`, width: 520 };
   figure.title = [`Leading genes of ${readableName(subject)}`, [part.name, arm].filter(Boolean).join(", ")].filter(Boolean).join("\n");
   if (part.contrast !== null) {
-    const panel = rowsPanel(genes.map((gene) => ({ ...gene.points[0], address: gene.address })), column(genes, "name"));
+    const points = genes.map((gene) => ({ ...gene.points[0], address: gene.address, isMarked: isSignificant(factsOfGene(part, gene.id).padj) }));
+    const panel = rowsPanel(points, column(genes, "name"));
     panel.x.title = { text: part.largest };
-    const caption = `The leading genes, with 95% intervals. A filled dot marks: adjusted p < ${data.alpha}.`;
+    const caption = `The leading genes, with 95% intervals. A filled dot marks: the gene's adjusted p < ${data.alpha}.`;
     return { ...figure, caption, panels: [panel], height: 80 + 22 * genes.length };
   }
   const traces = genes.slice(0, MOST_LINES).map(({ name, address, points }, k) => ({

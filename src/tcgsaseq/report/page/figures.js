@@ -6,13 +6,13 @@ const PALETTE = [BLUE, ORANGE, "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000
 const [LETTER, LINE_OF_TEXT] = [6.8, 18]; // pixels
 const PANEL = { width: 250, left: 56, right: 12, above: 38, below: 46 }; // pixels, for each of several panels
 
-// Plotly reads tags and entities in any text. The word joiner keeps it from decoding one such as "&copy;" as it saves a figure.
+// Plotly reads tags, entities and dollars in any text. The word joiner keeps it from decoding "&copy;" as it saves a figure.
 function asLabel(text, letters = Infinity) {
   const lines = String(text)
     .replace(/[\0-\b\v\f\x0e-\x1f\ufffe\uffff]|\p{Surrogate}/gu, "\ufffd")
     .split("\n")
     .flatMap((line) => (line.length > letters ? line.match(new RegExp(`\\S.{0,${Math.max(Math.floor(letters), 4) - 1}}(?=\\s|$)|\\S+`, "g")) : line));
-  const escaped = (line) => line.replace(/&(?=#?\w+;)/g, "&\u2060").replace(/[&<>]/g, (sign) => `&#${sign.charCodeAt(0)};`);
+  const escaped = (line) => line.replace(/&(?=#?\w+;)/g, "&\u2060").replace(/[&<>$]/g, (sign) => `&#${sign.charCodeAt(0)};`);
   return lines.map((line) => escaped(line ?? "")).join("<br>");
 }
 

@@ -122,7 +122,7 @@ function addCourses(parent, { subject, tested, chosen }, { onlyCourse = false } 
   const lacking = shown.filter((one) => !pointsOf(one, "course", subject).length);
   const where = lacking.length < shown.length ? ` in ${column(lacking, "name").join("; ")}` : "";
   const reason = data.leftOut || "The analysis is from a version that did not store it. Run it again to see it.";
-  const notes = [...(lacking.length ? [`Its course${where} is not in this page. ${reason}`] : []), ...own.notes];
+  const notes = [...(lacking.length ? [`Its change at each time${where} is not in this page. ${reason}`] : []), ...own.notes];
 
   const ofFigures = addElement(parent, "div", "", { className: "pair" });
   for (const figure of figures.filter(Boolean)) addFigure(ofFigures, figure);
