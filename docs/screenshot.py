@@ -11,7 +11,7 @@ from pathlib import Path
 from PIL import Image
 from playwright.sync_api import sync_playwright
 
-WIDTH, HEIGHT, GAP = 960, 1240, 16
+WIDTH, HEIGHT, GAP = 1080, 1300, 16
 DOCS = Path(__file__).parent
 
 example = re.search(r"```python\n(.*?)```", (DOCS.parent / "README.md").read_text("utf-8"), re.S)[1]
@@ -22,8 +22,10 @@ with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
     browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
     page = browser.new_page(viewport={"width": WIDTH, "height": HEIGHT})
     page.goto(Path(folder, "report.html").as_uri())
+    page.wait_for_selector(".is-drawn")
     picture = Image.new("RGB", (2 * WIDTH + GAP, HEIGHT), "#d9dee5")
     picture.paste(Image.open(io.BytesIO(page.screenshot())))
     page.locator("details").first.evaluate("first => { first.open = true; first.scrollIntoView(); }")
+    page.locator("details figure").nth(2).locator(".main-svg").first.wait_for()
     picture.paste(Image.open(io.BytesIO(page.screenshot())), (WIDTH + GAP, 0))
 picture.quantize(256, Image.Quantize.FASTOCTREE).save(DOCS / "report.png", optimize=True)

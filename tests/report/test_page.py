@@ -85,6 +85,11 @@ def test_a_name_loses_its_collection_and_its_underscores(name, readable):
     assert readable_names([name]) == {name: readable}
 
 
+def test_one_word_in_capitals_is_lowered_only_among_names_like_it():
+    assert readable_names(["HYPOXIA", "DNA_REPAIR", "E2F_TARGETS"])["HYPOXIA"] == "Hypoxia"
+    assert readable_names(["NOTCH", "STAT1", "MY_SET"])["NOTCH"] == "NOTCH"
+
+
 def test_namesakes_keep_their_collections():
     assert list(readable_names(["KEGG_APOPTOSIS", "HALLMARK_APOPTOSIS"]).values()) == [
         "KEGG APOPTOSIS",

@@ -12,6 +12,7 @@ _MOST_NUMBERS = 7
 """More cells than this in a row have no room for their numbers on a phone."""
 _MOST_LINES, _FEWEST_SETS = 120, 3
 """The small tables end after about this many lines, but not before this many sets."""
+_NO_VALUE = "#cccccc"
 _ONE_WAY = [[0, "#ffffff"], [1, "#4393c3"]]
 _CELL, _NARROW_CELL, _ROW, _LETTER, _AROUND, _WIDEST = 56, 16, 26, 7, 170, 1080
 """In pixels: a cell with its number and without, a row's height, a letter, what a heat map needs besides, and the page."""
@@ -103,10 +104,15 @@ def as_heat_map(grid: Grid, title: str = "") -> Figure:
     labels = columns["point"].where(columns["point"] != "", columns["block"])
     below = axis(grid.below, dict(zip(places, labels, strict=True)), showline=False, ticklen=0)
     headings = _name_blocks(columns["block"], places, cell) if has_both else []
-    panel = Panel([heat], below, rows_axis(names.tolist()), annotations=headings)
+    traces, caption = [heat], grid.caption
+    if (is_empty := pd.isna(heat["z"]) & np.isin(range(n_columns), places)).any():
+        grey = {"colorscale": [[0, _NO_VALUE], [1, _NO_VALUE]], "showscale": False, "xgap": 1, "ygap": 1}
+        traces.insert(0, {"type": "heatmap", "z": np.where(is_empty, 0, np.nan), **grey})
+        caption += " Grey cells have no value."
+    panel = Panel(traces, below, rows_axis(names.tolist()), annotations=headings)
     width = int(margin + _AROUND + max(cell * n_columns, 3 * _CELL))
     height = max(height, 4 * _ROW) + 80 + _LETTER * min(labels.str.len().max(), 20) + 40 * has_both
-    return Figure(grid.name, grid.caption, [panel], title, width, height, int(0.75 * width))
+    return Figure(grid.name, caption, [panel], title, width, height, int(0.75 * width))
 
 
 def _name_blocks(blocks: pd.Series, places: Any, cell: float) -> list[dict[str, Any]]:

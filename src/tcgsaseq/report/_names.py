@@ -21,18 +21,21 @@ _LONG_ACRONYMS = re.compile(r"[A-Z]*(RNAS?|DNA|TPASES?)|NADPH|VEGF[A-Z]|[PE][DG]
 
 def readable_names(names: Iterable[str]) -> dict[str, str]:
     """Drop each name's collection, accession and underscores, as far as that leaves it apart from the others."""
-    readable = {name: _readable(name) for name in names}
+    names = list(names)
+    # Among such names, one word in capitals is a word like theirs. Elsewhere it may be a regulator, such as NOTCH.
+    are_in_capitals = 2 * sum(name.isupper() and "_" in name for name in names) > len(names)
+    readable = {name: _readable(name, are_in_capitals=are_in_capitals) for name in names}
     for fuller in (lambda name: name.replace("_", " "), str):
         counts = Counter(own.lower() for own in readable.values())
         readable = {name: own if counts[own.lower()] == 1 else fuller(name) for name, own in readable.items()}
     return readable
 
 
-def _readable(name: str) -> str:
+def _readable(name: str, *, are_in_capitals: bool) -> str:
     short = _ACCESSION.sub("", name)
     if prefix := _COLLECTION.match(short):
         short = short[prefix.end() :]
-    if short.isupper() and (prefix or "_" in short):
+    if short.isupper() and (prefix or "_" in short or are_in_capitals):
         first, *others = (_in_lower_case(word) for word in short.split("_"))
         short = " ".join([first[:1].upper() + first[1:], *others])
     return short.replace("_", " ").strip() or name
