@@ -103,7 +103,7 @@ def test_time_courses_in_given_axes(types):
     assert panels[0].get_ylim() == panels[1].get_ylim()
     alone = tg.pl.time_course(types, "set0", group="b", kind="lines")
     np.testing.assert_array_equal(panels[1].lines[1].get_xydata(), alone.lines[1].get_xydata())
-    with pytest.raises(ValueError, match="3 groups need 3 Axes"):
+    with pytest.raises(ValueError, match="3 panels need 3 Axes"):
         tg.pl.time_course(types, group=list("abc"), ax=given)
 
 

@@ -11,9 +11,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import tcgsaseq as tg
+from tcgsaseq._result.names import readable_names
 from tcgsaseq.report import _courses, _html
 from tcgsaseq.report._call import python_call
-from tcgsaseq.report._names import readable_names
 from tcgsaseq.report._study import open_study
 from tcgsaseq.report._summary import spell_all_p, spell_p, summarise
 

@@ -1,5 +1,6 @@
 """The genes of a stored analysis: finding them by name, and their own p-values."""
 
+import numpy as np
 import pandas as pd
 
 from .._stats.arrays import Array
@@ -17,6 +18,13 @@ def corrected_genes(result: Result, part: Part) -> pd.DataFrame:
     if "pval" in table:
         table.insert(list(table).index("pval") + 1, "padj", _adjusted(result.whole)[part])
     return table
+
+
+def gene_pvalues(result: Result, part: Part) -> pd.Series:
+    """Return the adjusted p-value of each of a part's `genes`; NaN if it was not tested, or the format has none."""
+    if part.record.gene_wise:
+        return part.results["padj"].set_axis(part.genes.index)
+    return pd.Series(_adjusted(result.whole)[part] if "pval" in part.genes else np.nan, part.genes.index)
 
 
 @remembered

@@ -52,6 +52,10 @@ _COMPARISONS = {
 }
 
 
+_NAMING_PATTERNS = (
+    " Patterns were named by hypergeometric tests of the sets against the background, corrected over all patterns and sets; "
+    "these take genes to be independent, and only describe."
+)
 _ALSO = {
     "timeline": (
         "To describe the order of events, the significant sets were ranked at each time by the enrichment of their genes' "
@@ -65,6 +69,12 @@ _ALSO = {
         "Bell and McCaffrey 2002. Unless it was fixed beforehand, all times were searched for a difference and for the "
         "largest mean, and p-values were Bonferroni-corrected for that. A change was called shared if no level differed and "
         "the mean of the others changed whichever level was left out."
+    ),
+    "patterns": (
+        "Genes with an adjusted p-value below 0.05 and a change of at least 0.5 were grouped by the shape of their centred and "
+        "scaled courses, by spherical k-means with weights for their size and precision. Patterns were added, up to eight, "
+        "until they described the genes within their standard errors. A gene belonged to its nearest pattern from a cosine "
+        "of 0.7, and a pattern needed ten genes.{naming}"
     ),
     "power": (
         "Power for the two-sided t test of {mean} at one time came from the noncentral t distribution, with "
@@ -87,6 +97,7 @@ def write_methods(result: Result, also: list[str]) -> str:
     what = result.record.feature if result.record.gene_wise else "set"
     over = "" if result.record.gene_wise else " over the genes that were tested in all of them"
     words = {"change": f"a {what}'s change was taken{over}", "mean": f"a {what}'s{' mean' * (what == 'set')} change"}
+    words["naming"] = "" if result.record.gene_wise else _NAMING_PATTERNS
     for name in dict.fromkeys(also):
         sentences += _by_group(result, _responses) if name == "responses" else [_ALSO[name].format(**words)]
     text = " ".join(sentences)

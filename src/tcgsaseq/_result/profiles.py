@@ -26,7 +26,8 @@ class Profiles:
     """(genes, samples), as changes from the reference time: standardised, or in log2."""
     samples: pd.DataFrame
     """`x` (where the sample is drawn), `point` (its time point's place), `subject`, `condition`, its `weight` in
-    the reported changes, and whether it is an `origin` that changes are measured from."""
+    the reported changes, its `place` among the recalled samples, and whether it is an `origin` that changes are
+    measured from."""
     ticks: dict[float, str]
     """The name of each time point."""
     is_factor: bool
@@ -40,6 +41,13 @@ class Profiles:
     def is_binned(self) -> bool:
         """Whether the times are so many that they were put in bins."""
         return not self.samples["x"].equals(self.samples["point"])
+
+    @property
+    def spaced_ticks(self) -> dict[float, str]:
+        """The `ticks`, if there is room to name each on an axis of time."""
+        places = list(self.ticks)
+        has_room = self.is_factor or (not self.is_binned and np.all(np.diff(places) > np.ptp(places) / 15))
+        return self.ticks if has_room else {}
 
 
 def read_profiles(part: Part, members: Array, condition_key: str | None, *, in_log2: bool = False) -> Profiles:
@@ -64,6 +72,7 @@ def read_profiles(part: Part, members: Array, condition_key: str | None, *, in_l
             "subject": question.unit.individuals(table).codes,
             "condition": condition,
             "weight": weights,
+            "place": np.arange(len(x)),
         }
     )
     # The subjects' own levels absorb any difference between arms, so each arm is then centred on its own.

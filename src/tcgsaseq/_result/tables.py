@@ -5,6 +5,7 @@ import pandas as pd
 
 from .genes import corrected_genes
 from .part import SET_COURSES, Part
+from .patterns import Pattern
 from .peaks import describe_all, describe_sets, gene_peaks
 from .result import Result
 from .sets import require_in_some, set_members, tested_rows
@@ -50,8 +51,8 @@ def _of_part(result: Result, part: Part, gene_set: str | None) -> pd.DataFrame:
     return table.assign(sign=members["sign"].to_numpy()) if "sign" in members else table
 
 
-def find_changes_of_genes(result: Result) -> pd.DataFrame:
-    """Return the tested genes for a spreadsheet, with a column for each change in place of the coefficients."""
+def find_changes_of_genes(result: Result, patterns: list[Pattern]) -> pd.DataFrame:
+    """Return the tested genes for a spreadsheet, with their changes in place of the coefficients, and any pattern."""
     table, by_part = find_gene_table(result, None), []
     for part in result.parts:
         columns: dict[str, np.ndarray] = {}
@@ -59,6 +60,10 @@ def find_changes_of_genes(result: Result) -> pd.DataFrame:
             if changes is not None and "time" in changes.points and SET_COURSES not in part.lacks:
                 headers = map(quantity.header_of, changes.later.points.to_dict("records"))
                 columns |= zip(headers, changes.later.genes.change.T, strict=True)
+        if patterns:
+            columns["pattern"] = np.full(len(part.genes), None)
+            for pattern in (own for own in patterns if own.part is part):
+                columns["pattern"][pattern.genes] = pattern.number
         by_part.append(pd.DataFrame(columns, part.genes.index))
     table = table.filter(regex=r"^(?!coef\[)").join(pd.concat(by_part, ignore_index=True))
     table.attrs["quantity"] = result.quantity.largest()

@@ -4,6 +4,7 @@ from ._across import across_groups
 from ._course import gene_course, time_course
 from ._highlights import highlights
 from ._methods import methods
+from ._patterns import pattern_sets, patterns
 from ._power import power
 from ._responses import responses
 from ._sample_checks import sample_checks
@@ -16,6 +17,8 @@ __all__ = [
     "genes",
     "highlights",
     "methods",
+    "pattern_sets",
+    "patterns",
     "power",
     "responses",
     "results",

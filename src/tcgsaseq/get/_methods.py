@@ -21,7 +21,8 @@ def methods(adata: AnnData, *, key: str = "tcgsaseq", group: Any = None, also: s
     group
         Give the numbers of this level of `groupby` alone.
     also
-        Any of `"timeline"`, `"responses"`, `"across_groups"` and `"power"`, to describe those accessors if you report them.
+        Any of `"timeline"`, `"patterns"`, `"responses"`, `"across_groups"` and `"power"`, to describe those accessors with
+        their defaults, if you report them.
 
     Returns
     -------

@@ -2,7 +2,9 @@
 
 from ._course import time_course
 from ._diagnostics import calibration, mean_variance, pvalue_histogram, sample_weights
+from ._genes import genes, volcano
 from ._heatmap import heatmap
+from ._patterns import patterns
 from ._phases import phases
 from ._pvalues import pvalues
 from ._samples import samples
@@ -12,8 +14,10 @@ from ._trajectories import trajectories
 
 __all__ = [
     "calibration",
+    "genes",
     "heatmap",
     "mean_variance",
+    "patterns",
     "phases",
     "pvalue_histogram",
     "pvalues",
@@ -24,4 +28,5 @@ __all__ = [
     "time_course",
     "timeline",
     "trajectories",
+    "volcano",
 ]

@@ -21,7 +21,7 @@ def make_panels(ax: Any, n_panels: int, width: float, height: float, margin: flo
     if ax is not None:
         if len(panels := np.ravel(np.asarray(ax, dtype=object))) < n_panels:
             raise ValueError(
-                f"{n_panels} groups need {n_panels} Axes, and ax has {len(panels)}. Leave it out for a new figure."
+                f"{n_panels} panels need {n_panels} Axes, and ax has {len(panels)}. Leave it out for a new figure."
             )
         return panels[:n_panels]
     n_columns = 2 if n_panels == 4 else max(min(n_panels, _MOST_COLUMNS), int(np.ceil(np.sqrt(n_panels))))

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_NAMED, _MOST_LEVELS = 5, 40
+_MARKERS = "o^sDvPX<"
 
 
 def samples(
@@ -31,6 +32,7 @@ def samples(
     Samples of one time should lie together, if time has much effect. The components are those of the 2,000 genes that then
     vary most. Covariates are not taken out, so that a batch can show. Outliers count as little as in the reported changes, so
     they do not become a component, and they are named. If subjects are compared with each other, their levels stay in.
+    Up to eight arms have markers of their own.
 
     Parameters
     ----------
@@ -60,7 +62,7 @@ def samples(
     name = label(color or result.question.time_keys[0], 20)
     palette = _palette(result.adata, color, values)
     for panel, (own, scores, shares) in zip(panels, found, strict=True):
-        _draw(axes(panel), scores, values, own.table.index, palette, name)
+        _draw(axes(panel), scores, values, own.table, palette, name)
         panel.set(xlabel=f"PC 1 ({shares[0]:.0%})", ylabel=f"PC 2 ({shares[1]:.0%})")
     if not palette:
         panels[0].figure.colorbar(panels[0].collections[0], ax=list(panels), label=name, shrink=0.7, aspect=14)
@@ -103,15 +105,29 @@ def _palette(adata: AnnData, color: str | None, values: pd.Series) -> dict[str, 
     return dict(zip(levels, mpl.colormaps["viridis"](np.linspace(0, 0.95, len(levels))), strict=True))
 
 
-def _draw(ax: "Axes", scores: Array, values: pd.Series, rows: pd.Index, palette: dict[str, Any], name: str) -> None:
-    """Draw the dots of some `rows`, in grey where a sample has no value."""
+def _draw(
+    ax: "Axes", scores: Array, values: pd.Series, samples: pd.DataFrame, palette: dict[str, Any], name: str
+) -> None:
+    """Draw the dots of some samples: each arm with a marker of its own, and in grey where a sample has no value."""
     import matplotlib as mpl
+    from matplotlib.markers import MarkerStyle
 
     style: dict[str, Any] = {"s": 28, "edgecolors": "white", "linewidths": 0.4, "zorder": 3}
+    own, legend = values[samples.index], []
     if palette:
-        ax.scatter(scores[:, 0], scores[:, 1], c=[palette.get(value, GREY) for value in values[rows]], **style)
-        levels = list(values.cat.categories)[:_MOST_LEVELS]
-        side_legend(ax, ((label(level, 20), legend_dot(color=palette[level])) for level in levels), name)
+        dots = ax.scatter(scores[:, 0], scores[:, 1], c=[palette.get(value, GREY) for value in own], **style)
+        legend += [
+            (label(level, 20), legend_dot(color=palette[level])) for level in values.cat.categories[:_MOST_LEVELS]
+        ]
     else:
         style |= {"cmap": mpl.colormaps["viridis"].with_extremes(bad=GREY), "vmin": values.min(), "vmax": values.max()}
-        ax.scatter(scores[:, 0], scores[:, 1], c=values[rows].to_numpy(), plotnonfinite=True, **style)
+        dots = ax.scatter(scores[:, 0], scores[:, 1], c=own.to_numpy(), plotnonfinite=True, **style)
+    if "condition" in samples and len(arms := samples["condition"].cat.categories) <= len(_MARKERS):
+        paths = [(marker := MarkerStyle(sign)).get_path().transformed(marker.get_transform()) for sign in _MARKERS]
+        dots.set_paths([paths[code] for code in samples["condition"].cat.codes])
+        legend += [
+            (label(arm, 20), legend_dot(marker=sign, mfc="white", mec="0.2"))
+            for arm, sign in zip(arms, _MARKERS, strict=False)
+        ]
+    if legend:
+        side_legend(ax, legend, name if palette else None)

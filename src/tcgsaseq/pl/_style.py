@@ -156,7 +156,7 @@ def name_points(ax: "Axes", x: Iterable[float], y: Iterable[float], names: Itera
         for offset in offsets:
             text.set(position=offset, ha="left" if offset[0] > 0 else "right")
             box = text.get_window_extent()
-            if not box.count_overlaps(taken) and ax.bbox.x0 <= box.x0 and box.x1 <= ax.bbox.x1:
+            if not box.count_overlaps(taken) and ax.bbox.count_contains(box.corners()) == 4:
                 break
         taken.append(box)
         if abs(offset[1]) > 9:

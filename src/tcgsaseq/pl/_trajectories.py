@@ -43,8 +43,8 @@ def trajectories(
 
     Genes are adjusted for the covariates and the subjects' own levels, and outliers count as little as in the tables. Each
     arm is measured from its own start. Visits are averaged one by one. With more than twelve distinct times, the analysis's
-    line or curve is drawn, or where it cannot be fitted for each condition, the means of six or twelve bins.
-    The band is from the scatter of the subjects that are drawn, also where the tables pool their visits.
+    line or curve is drawn over the samples' values, or where it cannot be fitted for each condition, the means of six or
+    twelve bins. The band is from the scatter of the subjects that are drawn, also where the tables pool their visits.
 
     Parameters
     ----------
@@ -173,13 +173,17 @@ class _Plot:
                 elif line.is_bold:
                     band = curve["y"] - curve["margin"], curve["y"] + curve["margin"]
                     ax.fill_between(curve["x"], *band, color=style["color"], alpha=0.18, lw=0)
+                    if found.is_fitted:
+                        own = found.subjects[found.subjects["condition"] == level]
+                        ax.scatter(
+                            own["x"], own["y"], 8, color=style["color"], alpha=0.45, lw=0, rasterized=len(own) > 1000
+                        )
                 style |= {"lw": 2, "ms": 6, "zorder": 3} if line.is_bold else {"lw": 0.8, "ms": 3, "alpha": 0.7}
                 style |= {"marker": ""} if found.is_fitted else {}
                 name = ", ".join(filter(None, [label(level, 20), line.name]))
                 (legend[name],) = ax.plot(curve["x"], curve["y"], **style)
-        places = list(profiles.ticks)
-        if profiles.is_factor or (not profiles.is_binned and np.all(np.diff(places) > np.ptp(places) / 15)):
-            ax.set_xticks(places, [label(name, 14) for name in profiles.ticks.values()])
+        if ticks := profiles.spaced_ticks:
+            ax.set_xticks(list(ticks), [label(name, 14) for name in ticks.values()])
         header = quantity.header(start=start, scale=self.scale) + ", turned by the genes' signs" * bool(
             members.signs.min() < 0
         )

@@ -17,6 +17,7 @@ _FLAGS = {
     "sex": (PALETTE[3], "square"),
     "quality": (BLUE, "triangle-up"),
 }
+_SYMBOLS = ["circle", "triangle-up", "square", "diamond", "triangle-down", "cross", "x", "triangle-left"]
 _VIRIDIS = [(68, 1, 84), (59, 82, 139), (33, 145, 140), (94, 201, 98), (223, 227, 24)]
 """Five colours of that scale, from dark to light, which is how `pl.samples` shows time."""
 
@@ -67,7 +68,7 @@ def draw_components(result: Result) -> Figure:
         own, scores, shares = find_components(part)
         names, weights = own.table["sample"].to_numpy(), recall_estimate_weights(own)
         outliers = np.argsort(weights, kind="stable")[: min(np.sum(weights < 1), _MOST_NAMED * (len(parts) == 1))]
-        traces = _by_time(result, scores.round(3), times, own.table["time_0"], names)
+        traces = _by_time(result, scores.round(3), times, own.table, names)
         x, y = (axis(f"PC {k + 1} ({share:.0%})") for k, share in enumerate(shares))
         named = name_points(scores[:, 0], scores[:, 1], {k: names[k] for k in outliers})
         panels.append(Panel(traces, x, y, part.group or "", named))
@@ -76,8 +77,16 @@ def draw_components(result: Result) -> Figure:
     return Figure("samples", caption, panels, title, height=360 if len(panels) == 1 else 240)
 
 
-def _by_time(result: Result, scores: Array, times: pd.Series, own: pd.Series, names: Array) -> list[Options]:
-    """Return a trace for each time, or for many numbers one trace with a scale of colours."""
+def _by_time(result: Result, scores: Array, times: pd.Series, samples: pd.DataFrame, names: Array) -> list[Options]:
+    """Return a trace for each time, or for many numbers one trace with a scale of colours. Arms differ in their markers."""
+    own, arms = samples["time_0"], samples["condition"].cat.categories if "condition" in samples else []
+    if len(arms) > len(_SYMBOLS):
+        arms = []
+    symbols = np.take(_SYMBOLS, samples["condition"].cat.codes) if len(arms) else np.full(len(samples), _SYMBOLS[0])
+    traces = [
+        dots([None], [None], GREY, marker={"symbol": f"{sign}-open"}, name=arm)
+        for arm, sign in zip(arms, _SYMBOLS, strict=False)
+    ]
     if pd.api.types.is_numeric_dtype(times) and times.nunique() > _MOST_TIMES:
         scale = {
             "colorscale": "Viridis",
@@ -85,8 +94,8 @@ def _by_time(result: Result, scores: Array, times: pd.Series, own: pd.Series, na
             "cmax": times.max(),
             "colorbar": {"title": {"text": result.question.time_keys[0]}},
         }
-        return [dots(scores[:, 0], scores[:, 1], own, marker=scale, hovertext=names)]
-    levels, traces = times.drop_duplicates().sort_values().tolist(), []
+        return [dots(scores[:, 0], scores[:, 1], own, marker=scale | {"symbol": symbols}, hovertext=names), *traces]
+    levels = times.drop_duplicates().sort_values().tolist()
     for level, place in zip(levels, np.linspace(0, len(_VIRIDIS) - 1, len(levels)), strict=True):
         red, green, blue = (
             round(np.interp(place, range(len(_VIRIDIS)), channel)) for channel in np.transpose(_VIRIDIS)
@@ -99,6 +108,7 @@ def _by_time(result: Result, scores: Array, times: pd.Series, own: pd.Series, na
                 f"rgb({red},{green},{blue})",
                 name=result.quantity.time(level),
                 hovertext=names[at],
+                marker={"symbol": symbols[at]},
             )
         )
     return traces

@@ -8,7 +8,7 @@ import pandas as pd
 
 from .._result.between import BetweenArms
 from .._result.courses import find_courses, find_gene_courses, quantity_of
-from .._result.genes import corrected_genes
+from .._result.genes import gene_pvalues
 from .._result.part import GENE_COURSES, Changes, Part
 from .._result.peaks import describe_in_blocks, gene_peaks
 from .._result.quantity import BOTH_WAYS, Quantity
@@ -273,8 +273,7 @@ def _of_mixed(row: dict[Any, Any]) -> str:
 
 def _genes_of(study: Study, part: Part) -> pd.DataFrame:
     """Return a part's tested genes with their peaks, and with `padj`, which an early format leaves empty."""
-    tested = part.results if part.record.gene_wise else corrected_genes(study.result, part)
-    genes = gene_peaks(part).assign(padj=tested.get("padj", np.nan))
+    genes = gene_peaks(part).assign(padj=gene_pvalues(study.result, part))
     return genes[genes["tested"]]
 
 

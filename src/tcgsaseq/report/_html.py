@@ -23,6 +23,7 @@ from ._courses import gather_courses, note_on_room
 from ._highlights import N_DRAWN, list_highlights
 from ._overview import draw_overview, show_timeline
 from ._packing import pack_data, pack_plotly
+from ._patterns import show_patterns
 from ._story import tell_in_lines
 from ._study import Study, open_study
 from ._summary import caveats_of_groups, describe_study, lines_of_groups, name_deciding_p, summarise_sets
@@ -116,6 +117,7 @@ def _sections(study: Study, n_drawn: int) -> dict[str, Any]:
         "across": compare(study),
         "overview": draw_overview(study),
         "highlights": highlights,
+        "patterns": show_patterns(study),
         "columns": list_columns(study),
         "left_out": note_on_room(study),
         "data": pack_data(gather_rows(study) | gather_courses(study) | {"ownValues": own_values}),

@@ -142,6 +142,9 @@ def _trajectories(study: Study, part: Part, row: Row) -> Figure:
             name = f"{chosen.sum()} {way}" if way else level
             mode = "lines" if found.is_fitted else "lines+markers"
             traces += [band(x, y - margin, y + margin, colour), line(x, y, colour, name=name, mode=mode)]
+            if found.is_fitted:
+                own = found.subjects[found.subjects["condition"] == level]
+                traces.append(dots(own["x"], own["y"].round(3), colour, 4, opacity=0.5))
     header = quantity.header(start=start) + ", turned by the genes' signs" * bool(members.signs.min() < 0)
     below = axis(part.question.time_keys[0], None if profiles.is_binned else profiles.ticks)
     caption = "Each arm's own course" if part.question.moderator.arm_keys else "The course"

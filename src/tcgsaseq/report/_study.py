@@ -15,7 +15,9 @@ from .._result.across import GroupComparison, compare_groups, number_tests
 from .._result.between import Row
 from .._result.highlights import N_NEAREST, find_highlights
 from .._result.methods import write_methods
+from .._result.names import readable_names
 from .._result.part import PART_LABELS, SET_COURSES
+from .._result.patterns import Asked, Pattern, read_patterns
 from .._result.quantity import Quantity
 from .._result.responses import read_responses
 from .._result.result import Result
@@ -26,7 +28,6 @@ from .._result.timeline import find_timeline, has_timeline
 from .._stats.arrays import Array
 from .._stats.corrections import ALPHA
 from .._support.messages import Message, hushed, message_of, record_warnings
-from ._names import readable_names
 
 _MOST_WITHOUT_HIGHLIGHTS, _MOST_CLOSE = 10, 2
 _PLAIN_IN_ADDRESSES = "!'()*"
@@ -153,10 +154,23 @@ class Study:
             return find_timeline(self.result, ALPHA)
         return pd.DataFrame()
 
+    @cached_property
+    def patterns(self) -> list[Pattern] | None:
+        """Those of `get.patterns`; None if the analysis is of contrasts, of cell types, or of too early a format."""
+        try:
+            return read_patterns(self.result, Asked()) if self.result.record.proportions_of is None else None
+        except ValueError:
+            return None
+
     def methods(self, *, responses: bool) -> str:
         """Return the methods, with those of the accessors whose numbers a report has. A line has no order of events."""
         has_order = len(self.timeline) and not self.is_line
-        used = {"timeline": has_order, "responses": responses, "across_groups": len(self.comparison.table)}
+        used = {
+            "timeline": has_order,
+            "patterns": self.patterns,
+            "responses": responses,
+            "across_groups": len(self.comparison.table),
+        }
         return write_methods(self.result, [name for name, is_used in used.items() if is_used])
 
     @cached_property

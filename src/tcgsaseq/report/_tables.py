@@ -11,6 +11,7 @@ from anndata import AnnData
 
 from .._result.courses import find_courses, labelled_courses
 from .._result.highlights import labelled_highlights
+from .._result.patterns import Asked, find_pattern_table
 from .._result.responses import labelled_responses
 from .._result.sample_checks import find_sample_checks
 from .._result.tables import find_changes_of_genes
@@ -27,6 +28,7 @@ _COLUMNS = {
     "highlights": ("gene_set", "leading_genes"),
     "timeline": ("gene_set", "time", "leading_genes"),
     "across_groups": ("gene_set", "padj_difference"),
+    "patterns": ("pattern", "shape", "genes"),
     "results": ("gene_set", "n_genes", "padj"),
     "time_courses": ("gene_set", "change", "ci_low"),
     "contrasts": ("gene_set", "change", "ci_low"),
@@ -68,11 +70,11 @@ def write_tables(adata: AnnData, path: str | os.PathLike[str], *, key: str = "tc
     --------
     >>> import tempfile
     >>> import tcgsaseq as tg
-    >>> adata = tg.datasets.simulate()
+    >>> adata = tg.datasets.simulate(effect=1)
     >>> tg.tl.tcgsaseq(adata, "day", "subject", ["batch"], adata.uns["gene_sets"])
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     sorted(file.stem for file in tg.report.write_tables(adata, folder).iterdir())
-    ['about', 'genes', 'highlights', 'responses', 'results', 'sample_checks', 'time_courses', 'timeline']
+    ['about', 'genes', 'highlights', 'patterns', 'responses', 'results', 'sample_checks', 'time_courses', 'timeline']
     """
     path = as_path(path)
     if path.suffix.lower() in _OTHER_FORMATS and not path.is_dir():
@@ -134,6 +136,8 @@ def _make_tables(study: Study) -> Iterator[tuple[str, pd.DataFrame]]:
         yield "timeline", result.quantity.label(study.timeline)
     if len(comparison.table):
         yield "across_groups", comparison.quantity.label(comparison.table)
+    if study.patterns:
+        yield "patterns", find_pattern_table(result, Asked())
     yield "results", study.results_with_highlights.drop(columns="set_index")
     if study.has_courses:
         courses = labelled_courses(result, find_courses(result, None))
@@ -141,7 +145,7 @@ def _make_tables(study: Study) -> Iterator[tuple[str, pd.DataFrame]]:
         yield result.quantity.series.replace(" ", "_"), courses
     if any(part.of_arms is not None for part in result.parts):
         yield "arm_courses", labelled_courses(result, find_courses(result, None, by_arm=True), by_arm=True)
-    yield "genes", find_changes_of_genes(result)
+    yield "genes", find_changes_of_genes(result, study.patterns or [])
     if has_responses:
         try:
             responses = labelled_responses(result, study.responses)
