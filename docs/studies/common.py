@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from in_the_docs import write_table
 from scipy import stats
 
 import tcgsaseq as tg
@@ -118,10 +119,11 @@ def parts(description, *functions):
 
 
 def save(name, table, figure=None):
-    """Write a study's table and figure."""
-    RESULTS.mkdir(exist_ok=True)
-    table.to_csv(RESULTS / f"{name}.csv", index=False, float_format="%.3g")
-    if figure is not None:
+    """Write a study's table into docs/studies.md. One that is shown as a figure goes to `results` with that."""
+    if figure is None:
+        write_table("studies.md", name, table, "%.3g")
+    else:
+        table.to_csv(RESULTS / f"{name}.csv", index=False, float_format="%.3g")
         figure.savefig(RESULTS / f"{name}.png", dpi=100)
     print(table.to_string(index=False, float_format="{:.3g}".format), flush=True)
 

@@ -4,6 +4,7 @@ import argparse
 import csv
 import gc
 import os
+import runpy
 import subprocess
 import sys
 import tempfile
@@ -326,10 +327,11 @@ if __name__ == "__main__":
             atlas,
         )
     }
+    write_table = runpy.run_path(HERE.parents[1] / "docs" / "studies" / "in_the_docs.py")["write_table"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     for name in parser.parse_args().only:
         table = parts[name]()
         table = table.round({column: 0 if "MB" in column else 2 for column in table})
-        table.to_csv(HERE.parents[1] / "docs" / "timings" / f"{name}.csv", index=False, float_format="%g")
+        write_table("speed.md", name, table, "%g")
         print(table.to_string(index=False), flush=True)

@@ -5,11 +5,10 @@ import subprocess
 import sys
 import tempfile
 import time
+import warnings
 from collections import Counter
 from contextlib import ExitStack
-from functools import partial
 from pathlib import Path
-from statistics import median
 from unittest.mock import patch
 
 import numpy as np
@@ -19,21 +18,8 @@ from workloads import GO, exercise
 import tcgsaseq as tg
 
 ROOT = Path(__file__).parents[2]
-RELEASE = "39da226"
-"""The commit that the call and the command are measured against."""
-CALLS = """
-import sys, time, warnings, numpy, tcgsaseq as tg
-from workloads import GO, exercise
-warnings.simplefilter("ignore")
-adata, sets = exercise(), {"GO": tg.io.read_gene_sets(GO), "Hallmark": tg.datasets.hallmark()}
-adata.obs["shuffled"] = adata.obs.groupby("id", observed=True)["visit"].transform(numpy.random.default_rng(0).permutation)
-for line in sys.stdin:
-    key, name, basis = line.split()
-    start = time.perf_counter()
-    tg.tl.tcgsaseq(adata, key, "id", None, sets[name], time_basis=basis, min_genes=5, progress=False)
-    print(time.perf_counter() - start, flush=True)
-"""
-"""A program that times a call for each line that it is sent."""
+BESIDE = os.environ.get("TCGSASEQ_BESIDE")
+"""Any commit whose command is to take turns with this one. Their ratio is printed, and stays out of the docs."""
 STEPS = {
     "The p-values for change": ["_stats.change.finite_sample.FiniteSampleNull.pvalues"],
     "Standing out": ["_pipeline.analysis.stand_out"],
@@ -46,10 +32,12 @@ STEPS = {
 }
 
 
-def _in_turns(folder, runs, rounds):
-    """Run Python with each list of words, on the release's code and on this, in turns. `folder` also holds their caches."""
-    subprocess.run(f"git archive {RELEASE} src | tar -x -C {folder}", shell=True, check=True, cwd=ROOT)
-    sources, rows = (f"{folder}/src", str(ROOT / "src")), []
+def _in_new_processes(folder, runs, rounds):
+    """Run Python with each list of words. `folder` also holds the caches."""
+    sources, rows = [str(ROOT / "src")], []
+    if BESIDE:
+        subprocess.run(f"git archive {BESIDE} src | tar -x -C {folder}", shell=True, check=True, cwd=ROOT)
+        sources.append(f"{folder}/src")
 
     def seconds(words, source):
         with tempfile.TemporaryDirectory(dir=folder) as cache:
@@ -61,10 +49,11 @@ def _in_turns(folder, runs, rounds):
     for source in sources:  # which leaves their bytecode, and the list of fonts
         seconds(["-c", "import tcgsaseq._cli.commands, matplotlib.pyplot"], source)
     for name, words in runs.items():
-        turns = [[seconds(words, source) for source in sources] for _ in range(rounds)]
-        theirs, ours = map(median, zip(*turns, strict=True))
-        rows.append((name, ours, theirs, ours / theirs))
-    return pd.DataFrame(rows, columns=["Run", "Seconds", f"Seconds at {RELEASE}", "Ratio"])
+        ours, *others = np.median([[seconds(words, source) for source in sources] for _ in range(rounds)], axis=0)
+        rows.append((name, ours))
+        for theirs in others:
+            print(f"{name}: {ours:.2f} s, which is {ours / theirs:.2f} of the time at {BESIDE}")
+    return pd.DataFrame(rows, columns=["Run", "Seconds"])
 
 
 def command():
@@ -75,36 +64,26 @@ def command():
     with tempfile.TemporaryDirectory() as folder:
         adata.to_df().T.to_csv(f"{folder}/counts.csv", index_label="gene")
         adata.obs[["id", "time", "group"]].to_csv(f"{folder}/samples.csv", index_label="sample")
-        return _in_turns(folder, {"Hallmark": [*words.split(), "hallmark"], "GO": [*words.split(), str(GO)]}, 7)
+        return _in_new_processes(folder, {"Hallmark": [*words.split(), "hallmark"], "GO": [*words.split(), str(GO)]}, 7)
 
 
 def defaults():
-    """Take turns between the call and the last release's, and on shuffled visits between both tests and one."""
-    pairs = {}
-    for sets in ("GO", "Hallmark"):
-        plain, both = f"visit {sets} auto", ("ours", f"shuffled {sets} auto")
-        pairs[f"As it is, {sets}", f"The call at {RELEASE}"] = ("ours", plain), ("theirs", plain)
-        pairs[f"Shuffled, {sets}", "A factor alone"] = both, ("ours", f"shuffled {sets} factor")
-        pairs[f"Shuffled, {sets}", "A line alone"] = both, ("ours", f"shuffled {sets} linear")
-    with tempfile.TemporaryDirectory() as folder, ExitStack() as stack:
-        subprocess.run(f"git archive {RELEASE} src | tar -x -C {folder}", shell=True, check=True, cwd=ROOT)
-        start = partial(
-            subprocess.Popen, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, cwd=Path(__file__).parent
-        )
-        workers = {
-            side: stack.enter_context(start([sys.executable, "-c", CALLS], env=os.environ | {"PYTHONPATH": source}))
-            for side, source in (("ours", str(ROOT / "src")), ("theirs", f"{folder}/src"))
-        }
+    """On shuffled visits, take turns between both tests and one."""
+    adata, rows = exercise(), []
+    adata.obs["shuffled"] = adata.obs.groupby("id", observed=True)["visit"].transform(
+        np.random.default_rng(0).permutation
+    )
 
-        def seconds(side, line):
-            print(line, file=workers[side].stdin, flush=True)
-            return float(workers[side].stdout.readline())
+    def seconds(sets, basis):
+        start = time.perf_counter()
+        tg.tl.tcgsaseq(adata, "shuffled", "id", None, sets, time_basis=basis, min_genes=5, progress=False)
+        return time.perf_counter() - start
 
-        turns = [[[seconds(*call) for call in pair] for pair in pairs.values()] for _ in range(21)]
-    rows = [
-        (*names, ours, other, ours / other)
-        for names, (ours, other) in zip(pairs, np.median(turns, axis=0), strict=True)
-    ]
+    for name, sets in {"GO": tg.io.read_gene_sets(GO), "Hallmark": tg.datasets.hallmark()}.items():
+        for beside, basis in {"A factor alone": "factor", "A line alone": "linear"}.items():
+            with warnings.catch_warnings(action="ignore", category=UserWarning):
+                ours, other = np.median([[seconds(sets, "auto"), seconds(sets, basis)] for _ in range(21)], axis=0)
+            rows.append((f"Shuffled, {name}", beside, ours, other, ours / other))
     return pd.DataFrame(
         rows, columns=["The exercise study", "Beside", "The default, seconds", "The other, seconds", "Ratio"]
     )
@@ -114,7 +93,7 @@ def gene_tables():
     code = "import anndata, pandas, tcgsaseq as tg; var = pandas.DataFrame(index=['Trp53', 'Fos', 'Jun']); "
     code += "tg.pp.annotate_genes(anndata.AnnData(var=var), 'mouse')"
     with tempfile.TemporaryDirectory() as folder:
-        return _in_turns(folder, {"The first use of a species": ["-c", code]}, 3)
+        return _in_new_processes(folder, {"The first use of a species": ["-c", code]}, 3)
 
 
 def profile():

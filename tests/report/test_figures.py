@@ -17,6 +17,9 @@ from tcgsaseq.report._summary import spell_p
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::DeprecationWarning")]
 
+IN_ONE_BROWSER = pytest.mark.parametrize("reader", ["chromium"], indirect=True)
+"""For tests of the page's data, in which browsers cannot differ."""
+
 READ = """
 const all = (selector, within = document) => [...within.querySelectorAll(selector)];
 if (!window.opened?.open || window.stale?.isConnected || document.querySelector("dialog .plot:empty")) return null;
@@ -251,6 +254,7 @@ def test_entities_and_control_characters_leave_a_saved_figure_whole(reader, writ
     assert name.replace("\x07", "\ufffd") in [text.replace("\u2060", "") for text in texts]
 
 
+@IN_ONE_BROWSER
 @pytest.mark.parametrize("version", range(1, 6))
 def test_an_earlier_format_opens_what_it_has(reader, write, version):
     page = write(adata := ad.read_h5ad(DATA / f"format_{version}.h5ad"))
@@ -277,6 +281,7 @@ KINDS = {
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
+@IN_ONE_BROWSER
 @pytest.mark.parametrize("options", KINDS.values(), ids=KINDS)
 def test_every_kind_of_analysis_has_figures_with_the_header_of_its_changes(reader, write, options):
     adata = tg.datasets.simulate(16, (0, 7, 14), n_genes=400, n_sets=8, effect=1)

@@ -98,7 +98,7 @@ def test_the_methods_are_copied(chromium, ordinary):
         page.click("#copy")
         page.wait_for_selector("#copied:not(:empty)")
         assert page.evaluate("navigator.clipboard.readText()") == tg.get.methods(
-            ordinary[0], also=["timeline", "responses"]
+            ordinary[0], also=["timeline", "patterns", "responses"]
         )
 
 

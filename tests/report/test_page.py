@@ -26,7 +26,7 @@ def finding(adata):
 def test_the_sections_tell_what_the_accessors_do(ordinary):
     adata, page = ordinary
     sections = [attributes["id"] for tag, attributes in page.tags if tag == "section"]
-    assert sections == ["finding", "timeline", "highlights", "all-sets", "trust", "methods"]
+    assert sections == ["finding", "timeline", "highlights", "patterns", "all-sets", "trust", "methods"]
     highlights, results = tg.get.highlights(adata), tg.get.results(adata)
     best = highlights.iloc[0]
     assert f"“{best['gene_set'].replace('_', ' ')}” stands out most" in page.texts["finding"]
@@ -39,7 +39,7 @@ def test_the_sections_tell_what_the_accessors_do(ordinary):
     assert {"sample_checks", "sample_weights", "mean_variance", "pvalue_histogram", "calibration"} <= set(page.figures)
     assert "In all|8|7|8|" in page.texts["trust"]
     assert "S02|1|–|1|" in page.texts["trust"]
-    assert tg.get.methods(adata, also=["timeline", "responses"]) in page.texts["methods"]
+    assert tg.get.methods(adata, also=["timeline", "patterns", "responses"]) in page.texts["methods"]
     shown = pd.DataFrame(page.data["values"]).set_index("gene_set")
     assert shown.index[0] == best["gene_set"]
     for column in ("padj", "padj_competitive", "enrichment", "n_genes"):

@@ -3,6 +3,7 @@
 import os
 import platform
 import re
+import threading
 from datetime import date
 from importlib.metadata import version
 from importlib.resources import files
@@ -31,6 +32,8 @@ from ._trust import check_study
 
 _CODE = re.compile(r"=|\s--\w")
 """What shows that a warning has an argument, a line of Python or a flag."""
+_ONE_AT_A_TIME = threading.Lock()
+"""pandas changes the filters of warnings as it works, and threads that do so at once would leave them changed."""
 _LIBRARIES = ("anndata", "numpy", "scipy", "pandas", "plotly")
 _SCRIPTS = ("start", "figures", "courses", "opened", "search", "table", "wiring")
 """The page's script is these files, one after another."""
@@ -92,7 +95,8 @@ def write_html(
 
 def make_page(study: Study, title: str | None, n_drawn: int) -> bytes:
     """Return the content of the page."""
-    sections = _sections(study, n_drawn)
+    with _ONE_AT_A_TIME:
+        sections = _sections(study, n_drawn)
     if title is None:
         title = f"{study.result.record.tested.capitalize()}s {study.quantity.topic}"
     return _render(sections | {"title": title}).encode(errors="replace")

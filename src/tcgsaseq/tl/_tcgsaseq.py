@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 from anndata import AnnData
 from numpy.typing import ArrayLike
 
@@ -34,7 +35,7 @@ from .._support.messages import Argument, Message, Name, logger, record_warnings
 from .._support.options import Options, Seed, read_seed
 from .._support.resources import workers
 from .._version import __version__
-from ..datasets._collections import known_collection
+from ..datasets._collections import KNOWN, known_collection
 
 
 def tcgsaseq(
@@ -90,6 +91,7 @@ def tcgsaseq(
     The statistic is :math:`Q = \lVert \sum_i u_i \rVert^2 / n`, where :math:`u_i` holds subject :math:`i`'s scores for
     the set's genes and the tested columns. The null hypothesis is that no gene of the set changes on average. A second,
     competitive test asks whether the set changes more than other genes: :func:`~tcgsaseq.get.highlights` lists those that do.
+    Most studies need only the first five parameters.
 
     Parameters
     ----------
@@ -109,6 +111,9 @@ def tcgsaseq(
         `"wikipathways"` and `"kegg_medicus"`. `None` tests every gene on its own, and gives the p-values that
         :func:`~tcgsaseq.get.genes` also has beside sets. Signs say which genes move against their set: in a column such as
         `weight` or `direction`, or after the gene, as in `TP53-`.
+
+    The data
+    --------
     layer
         Where the counts are. `None` is `X`.
     transform
@@ -127,8 +132,23 @@ def tcgsaseq(
         The species of the data, by a common or scientific name, or `"auto"`. Data and sets may then each use Ensembl ids,
         Entrez ids, symbols or former symbols, and the sets may be of another species; see :doc:`/genes`. The first use
         downloads the gene tables. `None` matches names as they are.
-    min_genes, max_genes
-        Limits on a set's tested genes. Other sets stay in the table, with NaN, outside the correction.
+    recenter
+        Take out the shift that TMM leaves when many genes move one way. `None` is on for `"finite_sample"` with TMM
+        library sizes and at least 500 tested genes.
+    weights
+        The mean-variance trend: for each gene (`"loclin"`), for each observation (`"loclin_obs"`, `"voom"`), or none.
+    weights_layer
+        A layer of precision weights to use instead, as from :func:`~tcgsaseq.pp.precision_weights`. A weight of 0 leaves
+        a value out.
+    sample_weights
+        Down-weight noisy samples in the tests, and outliers in the reported changes too. `None` is on for
+        `"finite_sample"` and off for the article's tests.
+    check_samples
+        Warn of samples that resemble another subject, disagree with their subject in sex, or are of low quality. See
+        :func:`~tcgsaseq.get.sample_checks`. The results are the same either way.
+
+    The design
+    ----------
     time_basis
         The shape of the time course. `"auto"` is a factor for labels. So it is for numbers and dates at planned
         visits: each change is that visit's own, and a straight line only lends the test its power. At irregular times it
@@ -139,21 +159,22 @@ def tcgsaseq(
     period, harmonics
         For a `"rhythm"`: its length in the unit of the times, which is hours for times of day, and how many pairs of a
         cosine and a sine describe it.
+    reference
+        The level or time that changes are measured from, as in `{"arm": "placebo", "visit": "baseline"}`. By default it
+        is the first time, and the arm that is named like a control; a mere guess gets a warning. With arms it may be a
+        time before the first sample, such as `{"hours": 0}`, which says that the arms were alike then.
     condition_key
         Test whether the time course differs between this column's levels. The course that they share is left free,
         and a covariate of the subjects, such as age, may bear on their change too. A factor compares the times that all share.
         Two columns, as in `["genotype", "drug"]`, ask whether the drug's effect on the course differs between the genotypes.
-    contrasts
-        Test these comparisons, each on its own, in place of the whole course. `"times"` is each time against the reference,
-        and `"steps"` each against the one before; with arms, both are differences between the arms' changes. `"arms"` is each
-        arm against the reference arm at each time. Or name your own, with weights that sum to 0, as in
-        `{"late": {7: 0.5, 14: 0.5, 1: -1}}`, or with arms `{"recovered": {("patient", 28): 1, ("healthy", 0): -1}}`. A table
-        has the columns `contrast`, those of the arms and the time, and `weight`. See :doc:`/contrasts`.
     outcome_key
         Test whether the change over time follows this column, which has one number for each subject. Changes are then
         for one standard deviation of it. Subjects without it are left out, with a warning. It is adjusted as arms are.
     cluster_key
         The column of cages, litters, families or sites. These, and not the subjects, are then the independent units.
+    groupby
+        Analyse each level of this column, such as a cell type, on its own, and correct over all of them. A level that
+        cannot be tested gets a warning and NaN.
     within_subjects
         `None` judges changes within subjects wherever the design allows. `False` also compares different subjects, who stay
         the independent units; use it where few have more than one value of `time_key`. `True` raises if that is needed.
@@ -161,13 +182,15 @@ def tcgsaseq(
         Judge a change by the scatter of all visits, as an analysis of variance with the subjects as blocks does. With few
         subjects that finds far more, but it assumes that subjects do not go their own ways over time. `None` pools for two
         to four subjects with three times or more, unless the data speak against it. `False` keeps each subject's own scatter.
-    groupby
-        Analyse each level of this column, such as a cell type, on its own, and correct over all of them. A level that
-        cannot be tested gets a warning and NaN.
-    reference
-        The level or time that changes are measured from, as in `{"arm": "placebo", "visit": "baseline"}`. By default it
-        is the first time, and the arm that is named like a control; a mere guess gets a warning. With arms it may be a
-        time before the first sample, such as `{"hours": 0}`, which says that the arms were alike then.
+
+    The question
+    ------------
+    contrasts
+        Test these comparisons, each on its own, in place of the whole course. `"times"` is each time against the reference,
+        and `"steps"` each against the one before; with arms, both are differences between the arms' changes. `"arms"` is each
+        arm against the reference arm at each time. Or name your own, with weights that sum to 0, as in
+        `{"late": {7: 0.5, 14: 0.5, 1: -1}}`, or with arms `{"recovered": {("patient", 28): 1, ("healthy", 0): -1}}`. A table
+        has the columns `contrast`, those of the arms and the time, and `weight`. See :doc:`/contrasts`.
     competitive
         Also test whether each set changes more than other genes; see :doc:`/questions`. `None` is on for
         `"finite_sample"` with gene sets. With a background of under 150 genes, or for a set of over half of them, the
@@ -177,41 +200,35 @@ def tcgsaseq(
         biotypes in `var`, by the tables of `species`, or by their names. `"all"` is every tested gene, and `"gene_sets"`
         those in any of the sets. Or give a boolean column of `var`, or a list of genes. The sets' own genes always belong
         to it. It bears only on the competitive test and the enrichment.
-    recenter
-        Take out the shift that TMM leaves when many genes move one way. `None` is on for `"finite_sample"` with TMM
-        library sizes and at least 500 tested genes.
     trajectory
         `"heterogeneous"` lets each gene go its own way, `"homogeneous"` looks for a change that the genes share, and
         `"both"` combines the two p-values.
     gene_correlation
         Give the test for change a working correlation between a set's genes. That finds changes which shared noise, such
         as the blood's make-up, would hide. It gains most from about a dozen subjects on.
+    min_genes, max_genes
+        Limits on a set's tested genes. Other sets stay in the table, with NaN, outside the correction.
+    corr_method
+        `"benjamini-hochberg"`, `"benjamini-yekutieli"`, `"holm"`, `"hochberg"`, `"hommel"`, `"bonferroni"`, `"sidak"` or
+        `"holm-sidak"`, also by their names in R and statsmodels.
+
+    The article's tests
+    -------------------
     test
         `"finite_sample"`, or the article's `"asymptotic"` or `"permutation"`. See :doc:`/choosing`.
     n_perms
         The number of permutations. If the samples have no more arrangements than this, all are used.
     adaptive
         Stop permuting a set once 50 draws have reached its statistic, so that `n_perms` can be as high as `1_000_000`.
-    weights
-        The mean-variance trend: for each gene (`"loclin"`), for each observation (`"loclin_obs"`, `"voom"`), or none.
-    weights_layer
-        A layer of precision weights to use instead, as from :func:`~tcgsaseq.pp.precision_weights`. A weight of 0 leaves
-        a value out.
-    sample_weights
-        Down-weight noisy samples in the tests, and outliers in the reported changes too. `None` is on for
-        `"finite_sample"` and off for the article's tests.
     sigma_a
         The variance of the subjects' intercepts, on the log2 scale: a number, one for each gene, or `"estimate"`.
         Only for the article's tests; `None` is 0.
     sigma_xi
         The covariance of the subjects' slopes on the tested columns: a number, a diagonal, a matrix, or `"estimate"`.
         Only for the article's tests; `None` is the identity.
-    corr_method
-        `"benjamini-hochberg"`, `"benjamini-yekutieli"`, `"holm"`, `"hochberg"`, `"hommel"`, `"bonferroni"`, `"sidak"` or
-        `"holm-sidak"`, also by their names in R and statsmodels.
-    check_samples
-        Warn of samples that resemble another subject, disagree with their subject in sex, or are of low quality. See
-        :func:`~tcgsaseq.get.sample_checks`. The results are the same either way.
+
+    The run
+    -------
     rng
         A seed or a generator, for the permutations, and for thinning where the depth goes with what is tested.
     n_jobs
@@ -275,6 +292,7 @@ def tcgsaseq(
             background=name_background(background, genes),
         ).checked()
         obs, seed = get_obs(adata), read_seed(rng)
+        _refuse_sets_as_covariates(covariates, obs)
         change_test = choose_test(options, seed)
         check_key(key_added)
         if weights_key(key_added) in (layer, weights_layer):
@@ -339,3 +357,19 @@ def tcgsaseq(
         ):
             logger.info(line)
     return adata if copy else None
+
+
+def _refuse_sets_as_covariates(covariates: Any, obs: pd.DataFrame) -> None:
+    """Raise if the fourth argument is gene sets, which is where people who have no covariates tend to put them."""
+    is_text = isinstance(covariates, str) and covariates not in obs
+    is_named = is_text and (covariates.lower() in KNOWN or os.path.isfile(covariates) or ".gm" in covariates.lower())
+    if (
+        is_named
+        or isinstance(covariates, Mapping | os.PathLike)
+        or {"source", "target"} <= set(getattr(covariates, "columns", ()))
+    ):
+        given = repr(covariates) if is_named else "..."
+        raise ValueError(
+            f"The fourth argument is covariates, the columns of adata.obs to adjust for, and this one looks like gene sets. "
+            f"Gene sets go in gene_sets: write gene_sets={given}."
+        )
