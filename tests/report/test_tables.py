@@ -19,8 +19,8 @@ def test_both_forms_hold_the_accessors_tables(ordinary, tmp_path):
     adata = ordinary[0]
     book = pd.read_excel(tg.report.write_tables(adata, tmp_path / "new" / "all.xlsx"), sheet_name=None)
     folder = tg.report.write_tables(adata, str(tg.report.write_tables(adata, tmp_path / "csv")))
-    names = ["Highlights", "Timeline", "Results", "Time courses", "Genes", "Responses", "Sample checks", "Calibration"]
-    assert list(book) == [*names, "About"]
+    names = ["Highlights", "Timeline", "Patterns", "Results", "Time courses", "Genes", "Responses", "Sample checks"]
+    assert list(book) == [*names, "Calibration", "About"]
     highlights = tg.get.highlights(adata)
     expected = {
         "Highlights": highlights.assign(leading_genes=highlights["leading_genes"].str.join("; ")).drop(
@@ -39,7 +39,7 @@ def test_both_forms_hold_the_accessors_tables(ordinary, tmp_path):
     heads = book["Results"].set_index("gene_set")["highlight"]
     assert heads["echo"] == heads["changing_1"]
     assert heads.count() == (book["Results"]["padj_competitive"] < 0.05).sum()
-    assert tg.get.methods(adata, also=["timeline", "responses"]) in book["About"]["text"].tolist()
+    assert tg.get.methods(adata, also=["timeline", "patterns", "responses"]) in book["About"]["text"].tolist()
 
 
 def test_names_stay_text(awkward, tmp_path):

@@ -16,6 +16,8 @@ ACCESSORS = {
     "highlights": tg.get.highlights,
     "time_course": tg.get.time_course,
     "timeline": tg.get.timeline,
+    "patterns": tg.get.patterns,
+    "pattern_sets": tg.get.pattern_sets,
     "responses": tg.get.responses,
     "sample_checks": tg.get.sample_checks,
     "genes": lambda adata, group: tg.get.genes(adata, "set0", group=group),
@@ -25,6 +27,7 @@ ACCESSORS = {
 }
 PLOTS = [
     "mean_variance",
+    "patterns",
     "pvalue_histogram",
     "pvalues",
     "sample_checks",
@@ -32,6 +35,7 @@ PLOTS = [
     "samples",
     "time_course",
     "timeline",
+    "volcano",
 ]
 PLOTS_OF_A_SET = ["heatmap", "phases", "responses", "trajectories"]
 
@@ -52,14 +56,20 @@ def numbered():
 
 def drawn(ax):
     """Return the numbers and the words of a plot."""
+    (ax,) = np.ravel(ax)
     marks = [line.get_xydata() for line in ax.lines] + [image.get_array() for image in ax.images]
     marks += [dots.get_offsets() for dots in ax.collections] + [bar.get_verts() for bar in ax.patches]
     return [np.asarray(mark).tolist() for mark in marks], ax.get_title()
 
 
+def test_a_genes_plot_takes_a_group_as_a_number_or_as_text(numbered):
+    first, second, other = (drawn(tg.pl.genes(numbered, "G0", group=group)) for group in (1, "1", 0))
+    assert first == second != other
+
+
 def test_every_reader_of_groups_is_tried_here():
     assert set(ACCESSORS) == set(tg.get.__all__)
-    assert {*PLOTS, *PLOTS_OF_A_SET} == set(tg.pl.__all__) - {"calibration"}
+    assert {*PLOTS, *PLOTS_OF_A_SET} == set(tg.pl.__all__) - {"calibration", "genes"}
 
 
 @pytest.mark.slow

@@ -73,7 +73,7 @@ def _draw(part: Part, patterns: list[Pattern]) -> Figure:
         panels.append(Panel(traces, below, beside, f"Pattern {pattern.number}: {len(pattern.genes):,} genes"))
     header = quantity.header()
     title = "\n".join(filter(None, [part.group, panels[0].title * (len(panels) == 1), f"Median {header}"]))
-    caption = f"Each line is the median of its genes' {header}, and its band holds the middle half of them."
+    caption = f"Each line is a pattern's median {header}, and its band holds the middle half of the genes."
     return Figure(
         f"patterns {part.group or ''}".strip(), caption, panels, title, min(max(260 * len(panels), 380), 1040), 230
     )
