@@ -76,9 +76,8 @@ def packing(sheets: Iterable[Sheet], n_rows: int) -> Iterator[Callable[[], bytes
 
             def content() -> bytes:
                 packed, _ = output.result()
-                return (
-                    packed if process.returncode == 0 else pack(sent)
-                )  # which shows what went wrong, if it does again
+                # Packing it here shows what went wrong, if it does again.
+                return packed if process.returncode == 0 else pack(sent)
 
             yield content
         finally:
