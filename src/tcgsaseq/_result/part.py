@@ -129,6 +129,11 @@ class Changes:
         return self.points["condition"].nunique() if "condition" in self.points else 1
 
     @cached_property
+    def from_zero(self) -> Array:
+        """(genes, points): the genes' changes, with 0 at the reference time."""
+        return np.where(self.points["is_reference"], 0, self.genes.change)
+
+    @cached_property
     def later(self) -> "Changes":
         """The same without the reference time. The points keep their numbers as their index."""
         kept = ~self.points["is_reference"].to_numpy()

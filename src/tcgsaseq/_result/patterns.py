@@ -1,6 +1,6 @@
 """The patterns that changing genes follow, with their shapes in words and the sets that name them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import groupby
 from numbers import Real
 from typing import Any
@@ -61,10 +61,9 @@ class Pattern:
         """Return its genes' `median`, `low` and `high` quartile at each point, in each arm's own course if that is known."""
         part = self.part
         changes, quantity = (part.of_arms, part.quantity.of_arms) if part.of_arms else (part.changes, part.quantity)
-        values = np.where(changes.points["is_reference"], 0, changes.genes.change[self.genes])
-        quartiles = pd.DataFrame(values).quantile([0.25, 0.5, 0.75]).to_numpy()
+        quartiles = pd.DataFrame(changes.from_zero[self.genes]).quantile([0.25, 0.5, 0.75]).to_numpy()
         table = changes.points.assign(**dict(zip(("low", "median", "high"), quartiles, strict=True)))
-        return table, replace(quantity, of_sets=False)
+        return table, quantity
 
 
 def require_patterns(result: Result) -> None:
@@ -80,13 +79,9 @@ def require_patterns(result: Result) -> None:
         )
 
 
-def _courses(part: Part) -> Array:
-    return np.where(part.changes.points["is_reference"], 0, part.changes.genes.change)
-
-
 def changing_genes(whole: Result, part: Part, asked: Asked) -> Array:
     """Return the rows of `var` that change enough, and whose course has no gaps."""
-    courses = _courses(part)
+    courses = part.changes.from_zero
     sizes = np.ptp(courses, axis=1) if part.question.rhythm else np.abs(courses).max(axis=1)
     return np.flatnonzero((gene_pvalues(whole, part) < asked.alpha) & (sizes >= asked.min_change) & (sizes > 0))
 
@@ -116,7 +111,7 @@ def _of_all_groups(whole: Result, asked: Asked) -> list[Pattern]:
 def _of_group(whole: Result, part: Part, asked: Asked) -> list[Pattern]:
     if len(rows := changing_genes(whole, part, asked)) < FEWEST_GENES:
         return []
-    courses = _courses(part)[rows]
+    courses = part.changes.from_zero[rows]
     errors = np.sqrt(np.nan_to_num(part.changes.later.genes.se[rows] ** 2).mean(axis=1))
     labels, fits = find_patterns(courses, errors, asked.n_patterns)
     lengths, found = courses.std(axis=1), []
@@ -133,7 +128,7 @@ def _of_group(whole: Result, part: Part, asked: Asked) -> list[Pattern]:
 
 def _in_strongest_arm(part: Part, genes: Array) -> tuple[pd.DataFrame, dict[str, Any]]:
     """Return the points of the genes' `median` course, in the compared arm where it is largest, and that arm's column."""
-    points = part.changes.points.assign(median=np.median(_courses(part)[genes], axis=0))
+    points = part.changes.points.assign(median=np.median(part.changes.from_zero[genes], axis=0))
     if "condition" not in points:
         return points.reset_index(drop=True), {}
     arm = points["condition"][points["median"].abs().idxmax()]
@@ -162,7 +157,8 @@ def _in_words(values: Array, ways: Array, times: list[str]) -> str:
     phrases, last = [], len(values) - 1
     for way, run in groupby(range(len(values)), lambda k: ways[k]):
         if way:
-            first, *_, end = 2 * list(run)
+            places = list(run)
+            first, end = places[0], places[-1]
             most = first + int(np.abs(values[first : end + 1]).argmax())
             when = f"at {times[first]}" if first == end else f"from {times[first]}" + f" to {times[end]}" * (end < last)
             phrases.append(f"{'up' if way > 0 else 'down'} {when}" + f", most at {times[most]}" * (first < end))
@@ -221,6 +217,7 @@ def _enrichments(whole: Result, asked: Asked) -> dict[Pattern, pd.DataFrame]:
     }
 
 
+@remembered
 def best_sets(result: Result, pattern: Pattern, asked: Asked) -> list[str]:
     """Name the few significant sets that a pattern is richest in, without those that repeat better ones."""
     if result.record.gene_wise:

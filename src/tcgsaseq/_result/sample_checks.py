@@ -37,3 +37,18 @@ def find_components(part: Part) -> tuple[Samples, Array, Array]:
     own, values = recall_expression(part, np.flatnonzero(part.genes["tested"]))
     subjects = own.question.unit.subjects(own.table) if part.decisions.within_subjects else None
     return own, *principal_components(values, recall_estimate_weights(own), subjects)
+
+
+def find_outliers(samples: Samples, most: int) -> Array:
+    """Return the places of up to so many of a group's samples that count less in the reported changes, the least first."""
+    weights = recall_estimate_weights(samples)
+    return np.argsort(weights, kind="stable")[: min(np.sum(weights < 1), most)]
+
+
+def place_likenesses(checks: pd.DataFrame) -> tuple[pd.DataFrame, float]:
+    """Give samples that have a likeness an `x` and a `y`, and return where both axes begin.
+
+    A subject's only sample has no likeness to its own, and stands at the left edge.
+    """
+    lowest = min(checks[["own_likeness", "other_likeness"]].min(axis=None), 0) - 0.12
+    return checks.assign(x=checks["own_likeness"].fillna(lowest + 0.03), y=checks["other_likeness"]), lowest

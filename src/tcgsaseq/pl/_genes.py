@@ -14,7 +14,7 @@ from .._result.storage import load_result
 from .._stats.corrections import ALPHA
 from .._support.phrases import as_text
 from ._panels import finish, leave_empty, make_panels
-from ._style import BLUE, GREY, ORANGE, axes, axis_label, colours, label, name_points, set_title
+from ._style import BLUE, GREY, ORANGE, axes, axis_label, colours, jitter, label, name_points, set_title
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -93,8 +93,8 @@ def _draw_gene(ax: "Axes", part: Part, row: int) -> None:
             for _, visits in own.groupby("subject"):
                 ax.plot(visits["x"] + shift, visits["value"], color=palette[level], lw=0.5, alpha=0.35)
             spread = 0
-        else:  # multiples of the golden ratio spread the dots of a visit evenly
-            spread = (own["subject"] * 0.618 % 1 - 0.5) * step
+        else:
+            spread = jitter(own["subject"]) * step
         ax.scatter(own["x"] + shift + spread, own["value"], 12, color=palette[level], alpha=0.55, lw=0)
         ax.plot(curve["x"] + shift, curve["value"], color=palette[level], lw=2, label=label(level, 20))
     if profiles.condition_key:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from anndata import AnnData
 
-from .._result.names import readable_names
+from .._result.names import readable_set_names
 from .._result.patterns import Asked, Pattern, best_sets, read_patterns, why_none
 from .._result.result import Result
 from .._result.storage import load_result
@@ -72,7 +72,7 @@ def patterns(
         panels[0].set_axis_off()
         panels[0].text(0.5, 0.5, textwrap.fill(why_none(result, asked), 48), ha="center", va="center")
         return panels
-    readable = readable_names(result.parts[0].results["gene_set"])
+    readable = readable_set_names(result)
     sets = {pattern: [readable[name] for name in best_sets(result, pattern, asked)] for pattern in found}
     return (_as_lines if kind == "lines" else _as_heat_maps)(result, sets, ax)
 
@@ -141,7 +141,7 @@ def _draw_heat_map(ax: "Axes", sets: dict[Pattern, list[str]]) -> None:
     points, sizes = part.changes.points, np.array([len(pattern.genes) for pattern in sets])
     edges = np.cumsum([0, *(sizes / sizes.mean() * _BY_SIZE + 1 - _BY_SIZE)])
     for pattern, top, bottom in zip(sets, edges[:-1], edges[1:], strict=True):
-        changes = np.where(points["is_reference"], 0, part.changes.genes.change[pattern.genes])
+        changes = part.changes.from_zero[pattern.genes]
         shares = ratio(changes, np.abs(changes).max(axis=1, keepdims=True))
         order = points.sort_values("condition", kind="stable").index if "condition" in points else points.index
         extent = (-0.5, len(points) - 0.5, bottom - 0.03, top + 0.03)

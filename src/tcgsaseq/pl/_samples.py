@@ -8,9 +8,9 @@ from anndata import AnnData
 
 from .._columns.lookup import as_labels, find_column, find_missing, get_obs
 from .._design.courses import MOST_TIME_POINTS
-from .._result.recall import recall_estimate_weights, recall_samples
+from .._result.recall import recall_samples
 from .._result.result import Result
-from .._result.sample_checks import find_components
+from .._result.sample_checks import find_components, find_outliers
 from .._result.storage import load_result
 from .._stats.arrays import Array
 from .._support.phrases import spell
@@ -69,8 +69,8 @@ def samples(
     title = "Samples" + (", less each subject's own level" if parts[0].decisions.within_subjects else "")
     if result.in_panels:
         return finish(panels, list(map(panel_title, parts)), title, "", is_own_figure=ax is None)
-    (own, scores, _), weights = found[0], recall_estimate_weights(found[0][0])
-    outliers = np.argsort(weights, kind="stable")[: min(np.sum(weights < 1), _MOST_NAMED)]
+    own, scores, _ = found[0]
+    outliers = find_outliers(own, _MOST_NAMED)
     set_title(panels[0], title, parts, of_samples=True)
     name_points(panels[0], scores[outliers, 0], scores[outliers, 1], own.table["sample"].to_numpy()[outliers])
     return panels[0]

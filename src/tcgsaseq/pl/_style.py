@@ -70,6 +70,11 @@ def colours(adata: AnnData, key: str | None, levels: Sequence[str]) -> dict[str,
     return chosen
 
 
+def jitter(subjects: Any) -> Any:
+    """Give numbered subjects a place from -0.5 to 0.5. Multiples of the golden ratio spread evenly, and each keeps its own."""
+    return subjects * 0.618 % 1 - 0.5
+
+
 def diverging() -> Any:
     """Return the colours of changes: red for up, blue for down, and grey where there is no value."""
     import matplotlib as mpl

@@ -8,10 +8,23 @@ from anndata import AnnData
 
 from .._result.members import best_parts
 from .._result.responses import choose_responses, find_responses
-from .._result.sample_checks import find_sample_checks
+from .._result.sample_checks import find_sample_checks, place_likenesses
 from .._result.storage import load_result
 from .._support.phrases import spell
-from ._style import BLUE, GREY, ORANGE, PALETTE, axes, axis_label, colours, label, name_points, set_title, side_legend
+from ._style import (
+    BLUE,
+    GREY,
+    ORANGE,
+    PALETTE,
+    axes,
+    axis_label,
+    colours,
+    jitter,
+    label,
+    name_points,
+    set_title,
+    side_legend,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -103,8 +116,7 @@ def _over_time(
         x, changes = table["time"][own], table["change"][own]
         if is_placed:
             centres = places[own] + (k + 0.5) * width - 0.4
-            # Multiples of the golden ratio spread the dots evenly, and a subject keeps its place.
-            x = centres + 0.6 * width * (table["subject"].cat.codes[own].to_numpy() * 0.618 % 1 - 0.5)
+            x = centres + 0.6 * width * jitter(table["subject"].cat.codes[own].to_numpy())
             means = changes.groupby(centres).mean()
             ax.hlines(means, means.index - 0.45 * width, means.index + 0.45 * width, color="0.1", lw=2, zorder=4)
         else:
@@ -146,8 +158,7 @@ def sample_checks(adata: AnnData, *, key: str = "tcgsaseq", group: Any = None, a
             "No likeness was measured, which takes three subjects with several samples each. tg.get.sample_checks(adata) "
             "has the other checks."
         )
-    lowest = min(table[["own_likeness", "other_likeness"]].min(axis=None), 0) - 0.12
-    table = table.assign(x=table["own_likeness"].fillna(lowest + 0.03), y=table["other_likeness"])
+    table, lowest = place_likenesses(table)
     ax = axes(ax, 5.8, 4.4)
     ax.plot([lowest, 1], [lowest, 1], color=GREY, ls="--", lw=1)
     legend = {}

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from .._result.recall import recall_estimate_weights, recall_samples
+from .._result.recall import recall_samples
 from .._result.result import Result
-from .._result.sample_checks import find_components
+from .._result.sample_checks import find_components, find_outliers, place_likenesses
 from .._stats.arrays import Array
 from ..pl._style import BLUE, GREY, ORANGE, PALETTE
 from ._blocks import Figure, Options, Panel, axis, band, colours_of, dots, line, name_points
@@ -28,9 +28,7 @@ def _some_named(n_marked: int, most: int, which: str) -> str:
 
 def draw_sample_checks(checks: pd.DataFrame) -> Figure:
     """Plot each sample's likeness to its own subject against that to the nearest other."""
-    table = checks.dropna(subset="other_likeness").reset_index(drop=True)
-    lowest = min(table[["own_likeness", "other_likeness"]].min(axis=None), 0) - 0.12
-    table = table.assign(x=table["own_likeness"].fillna(lowest + 0.03), y=table["other_likeness"])
+    table, lowest = place_likenesses(checks.dropna(subset="other_likeness").reset_index(drop=True))
     traces = [line([lowest, 1], [lowest, 1], width=1, dash="dash")]
     for flag, own in table.groupby("flag"):
         colour, symbol = _FLAGS[str(flag)]
@@ -66,8 +64,8 @@ def draw_components(result: Result) -> Figure:
     times, panels = recall_samples(result).table["time_0"], []
     for part in parts:
         own, scores, shares = find_components(part)
-        names, weights = own.table["sample"].to_numpy(), recall_estimate_weights(own)
-        outliers = np.argsort(weights, kind="stable")[: min(np.sum(weights < 1), _MOST_NAMED * (len(parts) == 1))]
+        names = own.table["sample"].to_numpy()
+        outliers = find_outliers(own, _MOST_NAMED if len(parts) == 1 else 0)
         traces = _by_time(result, scores.round(3), times, own.table, names)
         x, y = (axis(f"PC {k + 1} ({share:.0%})") for k, share in enumerate(shares))
         named = name_points(scores[:, 0], scores[:, 1], {k: names[k] for k in outliers})

@@ -13,7 +13,7 @@ from .._result.responses import choose_responses, start_at_first_samples
 from .._result.shown import WAYS
 from .._result.trajectories import find_trajectory
 from .._support.phrases import spell
-from ..pl._style import BLUE, ORANGE
+from ..pl._style import BLUE, ORANGE, jitter
 from ._blocks import Figure, Options, Panel, axis, band, colours_of, dots, line
 from ._grids import Grid, as_heat_map
 from ._study import Study
@@ -87,12 +87,7 @@ def _over_time(
     for k, level in enumerate(levels):
         is_own = (table["by"] == level).to_numpy()
         own, centres = table[is_own], places[is_own] + (k + 0.5) * width - 0.4
-        # Multiples of the golden ratio spread the dots evenly, and a subject keeps its place.
-        x = (
-            centres + 0.6 * width * (own["subject"].cat.codes.to_numpy() * 0.618 % 1 - 0.5)
-            if is_placed
-            else own["time"]
-        )
+        x = centres + 0.6 * width * jitter(own["subject"].cat.codes.to_numpy()) if is_placed else own["time"]
         drawn = own.assign(x=np.round(x, 3), y=own["change"].round(3))[own["is_drawn"]]
         if is_placed:
             means = own["change"].groupby(centres).mean()

@@ -15,7 +15,7 @@ from .._result.across import GroupComparison, compare_groups, number_tests
 from .._result.between import Row
 from .._result.highlights import N_NEAREST, find_highlights
 from .._result.methods import write_methods
-from .._result.names import readable_names
+from .._result.names import readable_set_names
 from .._result.part import PART_LABELS, SET_COURSES
 from .._result.patterns import Asked, Pattern, read_patterns
 from .._result.quantity import Quantity
@@ -100,13 +100,9 @@ class Study:
         first, rows = self.result.parts[0], self.tested_genes
         return distinct_names(pd.Series(first.gene_names[rows], rows), first.genes["gene"].iloc[rows])
 
-    @cached_property
-    def _readable_names(self) -> dict[str, str]:
-        return {} if self.result.record.gene_wise else readable_names(self.result.parts[0].results["gene_set"])
-
     def readable(self, name: str) -> str:
         """Return a set's name as a reader would write it. A single gene keeps its own."""
-        return self._readable_names.get(name, name)
+        return readable_set_names(self.result).get(name, name)
 
     def address(self, row: Row) -> str:
         """Return the link that opens a row's `set_index`, in any group and contrast that the row has."""

@@ -50,11 +50,6 @@ def lines_of_groups(study: Study) -> list[Line]:
     return lines
 
 
-def _is_compared(study: Study) -> bool:
-    table = study.comparison.table
-    return len(table) > 0 and bool(study.findings["stands_out"].any() or (table["verdict"] != UNCLEAR).any())
-
-
 def _by_verdict(study: Study) -> dict[str, list[pd.DataFrame]]:
     """Return the shared and the differing sets' rows of the comparison, if there are any, under the words for them."""
     groupby = study.result.samples.groupby
@@ -67,9 +62,9 @@ def _by_verdict(study: Study) -> dict[str, list[pd.DataFrame]]:
 
 def caveats_of_groups(study: Study) -> list[str]:
     """Say what the comparison of the groups does not show."""
-    if not _is_compared(study):
-        return []
     verdicts, groupby = set(study.comparison.table["verdict"]), study.result.samples.groupby
+    if not verdicts or (verdicts == {UNCLEAR} and not study.findings["stands_out"].any()):
+        return []
     lacking = {SHARED: "is clearly shared by", DIFFERS: "clearly differs between"}
     caveats = [f"No finding {what} the levels of {groupby}." for own, what in lacking.items() if own not in verdicts]
     if UNCLEAR in verdicts:
