@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import partial
 from http.server import HTTPServer, SimpleHTTPRequestHandler
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 import hypothesis
@@ -25,7 +26,7 @@ from tcgsaseq.datasets import _collections
 
 matplotlib.use("Agg")
 gc.set_threshold(100_000)  # with so many libraries loaded, the usual collections take a tenth of the time
-fetch._PAUSES = (0, 0)
+pooch.core.time = SimpleNamespace(sleep=lambda _: None)  # between its tries
 hypothesis.settings.register_profile("quick", derandomize=True, deadline=None, max_examples=25, database=None)
 hypothesis.settings.load_profile("quick")
 

@@ -135,6 +135,12 @@ def follow(message, adata):
     return names["adata"]
 
 
+def signs_of(table):
+    """Return each set's genes with their signs, from the table that a signed collection is read as."""
+    sets = table.groupby("source", sort=False)
+    return {name: {row.target: np.sign(row.weight) for row in own.itertuples() if row.target} for name, own in sets}
+
+
 def tabbed(path, rows):
     Path(path).write_text("".join("\t".join(map(str, row)) + "\n" for row in rows), "utf-8")
     return Path(path)

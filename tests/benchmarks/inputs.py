@@ -81,8 +81,8 @@ def small_sheet(folder, sheet):
     return partial(tg.io.read_counts, write(folder, "counts.csv", "gene,A,B\nG1,1,2\nG2,3,4\n"), sheet)
 
 
-def padded(folder, cells):
-    return small_sheet(folder, padded_workbook(folder, cells))
+def padded(folder, *cells):
+    return small_sheet(folder, padded_workbook(folder, *cells))
 
 
 def lines_of_sets(folder, line, n):
@@ -109,8 +109,9 @@ GROWING = {
     "Genes with 15 terms each": (terms, 20_000),
 }
 STALLING = {
-    "A workbook with 2,000 empty cells in its last column": (padded, [("XFD", row) for row in range(4, 2004)]),
-    "The same with 100,000": (padded, [("XFD", row) for row in range(4, 100_004)]),
+    "A workbook with 100,000 empty cells in its last column": (padded, [("XFD", row) for row in range(4, 100_004)]),
+    "A workbook with a number in its last column, in row 4,000": (padded, [("XFD", 4000)], "<v>1</v>"),
+    "The same in its last row": (padded, [("XFD", 2**20)], "<v>1</v>"),
     "A workbook with a cell in row 4,000,000": (padded, [("A", 4_000_000)]),
     "2,000,000 blank lines, gzipped": (lines_of_sets, "\n", 2_000_000),
     "200,000,000 blank lines, gzipped": (lines_of_sets, "\n", 200_000_000),
@@ -132,7 +133,7 @@ def _run(call):
         try:
             call()
         except ValueError as error:
-            if "past the limit" not in str(error):
+            if "limit" not in str(error) and "overflow" not in str(error):
                 raise
             answer = "refused"
 

@@ -100,18 +100,32 @@ def reading():
     rng, rows = np.random.default_rng(0), []
     names, levels = [f"S{k}" for k in range(300)], rng.lognormal(3, 2.5, (60_000, 1))
     counts = pd.DataFrame(rng.poisson(levels, (60_000, 300)), [f"ENSG{k:011}" for k in range(60_000)], names)
+    estimated, long = (counts * rng.uniform(0.9, 1.1, counts.shape)).round(3), counts.iloc[:20_000, :48]
+    long, wide = long.stack().rename_axis(["gene", "sample"]).rename("count"), partial(pd.read_csv, index_col=0)
     tables = {
-        "whole counts": (counts, {}),
-        "quoted names, as from R": (counts, {"quoting": csv.QUOTE_NONNUMERIC}),
-        "estimated counts": ((counts * rng.uniform(0.9, 1.1, counts.shape)).round(3), {}),
+        "Whole counts": (counts.to_csv, 300, wide),
+        "Quoted names, as from R": (partial(counts.to_csv, quoting=csv.QUOTE_NONNUMERIC), 300, wide),
+        "Estimated counts": (estimated.to_csv, 300, wide),
+        "With a quoted description": (counts.assign(description="kinase, type 1").to_csv, 300, wide),
+        "Samples in rows": (counts.T.to_csv, 300, wide),
+        "A long table": (long.to_csv, 48, pd.read_csv),
+        "The same, beside read_csv and pivot": (
+            long.to_csv,
+            48,
+            lambda path: pd.read_csv(path).pivot(index="gene", columns="sample", values="count"),
+        ),
+        "A workbook": (
+            partial(counts.iloc[:20_000, :48].to_excel, engine="xlsxwriter"),
+            48,
+            partial(pd.read_excel, engine="calamine"),
+        ),
     }
     with tempfile.TemporaryDirectory() as folder:
-        pd.DataFrame({"sample": names, "day": 1}).to_csv(f"{folder}/samples.csv", index=False)
-        for name, (table, options) in tables.items():
-            table.to_csv(f"{folder}/counts.csv", **options)
-            ours = partial(tg.io.read_counts, f"{folder}/counts.csv", f"{folder}/samples.csv")
-            theirs = partial(pd.read_csv, f"{folder}/counts.csv", index_col=0)
-            seconds = np.median([timings(ours, 1) + timings(theirs, 1) for _ in range(5)], axis=0)
+        for name, (write, n_samples, read) in tables.items():
+            pd.DataFrame({"sample": names[:n_samples], "day": 1}).to_csv(f"{folder}/samples.csv", index=False)
+            write(path := Path(folder, "counts.xlsx" if name == "A workbook" else "counts.csv"))
+            ours = partial(tg.io.read_counts, path, f"{folder}/samples.csv")
+            seconds = np.median([timings(ours, 1) + timings(partial(read, path), 1) for _ in range(5)], axis=0)
             rows.append((name, *seconds, seconds[0] / seconds[1]))
     return pd.DataFrame(rows, columns=["Table", "read_counts, seconds", "pandas, seconds", "Ratio"])
 

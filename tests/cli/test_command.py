@@ -170,7 +170,7 @@ def test_bad_input_gets_a_message_and_leaves_nothing(words, message, capsys):
         (
             ["Name it, as in", Argument("reference", {"my arm": "it's"})],
             "Name it, as in reference={'my arm': \"it's\"}.",
-            "Name it, as in --reference 'my arm=it'\"'\"'s'.",
+            'Name it, as in --reference "my arm=it\'s".',
         ),
         (
             ["Pass", Argument("transform", None), "or", Argument("filter_genes", False)],
@@ -185,7 +185,7 @@ def test_bad_input_gets_a_message_and_leaves_nothing(words, message, capsys):
         (
             ["Leave them out", leaving_out(["S 1", "S2"], "mask")],
             "Leave them out: adata = adata[mask].copy()",
-            "Leave them out: --exclude 'S 1' S2",
+            'Leave them out: --exclude "S 1" S2',
         ),
         (
             ["Take logs", assignment("COLUMN", "np.log(COLUMN)")],

@@ -1,6 +1,9 @@
 """What the command reads beside tables, and how it chooses samples."""
 
+import gzip
+import unicodedata
 import warnings
+from pathlib import Path
 
 import anndata as ad
 import h5py
@@ -39,8 +42,14 @@ def as_zarr(adata):
     return "in.zarr"
 
 
+def as_geo_serves_it(adata):
+    adata.write_h5ad("in.h5ad")
+    Path("GSE1.h5ad.gz").write_bytes(gzip.compress(Path("in.h5ad").read_bytes()))
+    return "GSE1.h5ad.gz"
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("write", [with_nullable_strings, as_seurat_exports_it, as_zarr])
+@pytest.mark.parametrize("write", [with_nullable_strings, as_seurat_exports_it, as_zarr, as_geo_serves_it])
 def test_an_anndata_as_people_have_it(files, write):
     assert main(["run", write(files.copy()), *RUN[4:]]) == 0
     analyse(files)
@@ -115,3 +124,13 @@ def test_the_background_may_be_a_file_of_genes(files, name):
     analyse(files, background=genes)
     assert_same_numbers(analysed(), files)
     assert not tg.get.genes(analysed())["in_background"][200:].any()
+
+
+@pytest.mark.slow
+def test_a_pattern_that_the_shell_left_and_names_as_a_mac_spells_them(files):
+    files.obs_names = [f"ä{name}" for name in files.obs_names]
+    files.obs.to_csv("samples.csv", index_label="sample")
+    for name, counts in files.to_df().iterrows():
+        counts.to_csv(unicodedata.normalize("NFD", f"{name}.txt"), header=False)
+    assert main(["run", "*.txt", *RUN[2:]]) == 0
+    np.testing.assert_array_equal(analysed().X, files.X)

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from helpers import analyse, crossed, planted
 
+from tcgsaseq._columns.labels import suggest_order
+
 
 @pytest.mark.parametrize("name", ["days_in_hospital", "DaysOnStudy", "distance_to_site", "minutes run", "age_lab"])
 def test_a_number_is_a_number_whatever_its_name_ends_in(name):
@@ -38,3 +40,15 @@ def test_times_of_day_that_are_listed_from_another_start_are_in_doubt(first, is_
     visits = np.roll(["00:00", "06:00", "12:00", "18:00"], -first)
     outcome = attempt(analyse, planted(crossed(subject=range(6), visit=visits), None, "subject"), "visit")
     assert outcome.says("order of 'visit' is a guess") == is_guess
+
+
+@pytest.mark.parametrize("times", ["T025 T05 T1", "L0 L05 L1", "T0 T025 T05", "0h 05h 1h"])
+def test_fractions_without_their_point_are_ordered_and_the_guess_is_said(times):
+    order = suggest_order(sorted(times.split(), reverse=True))
+    assert (order.levels, order.is_clear) == (times.split(), False)
+
+
+@pytest.mark.parametrize("times", ["D0 D05 D10", "V01 V05 V12"])
+def test_padded_numbers_are_no_fractions(times):
+    order = suggest_order(times.split()[::-1])
+    assert (order.levels, order.is_clear) == (times.split(), True)

@@ -27,3 +27,22 @@ saveRDS(list(early = c("FOS", "JUN"), ids = as.character(7157:7158), numbers = c
              signed = c(MYC = 1, TP53 = -0.5), endings = c("MYC+", "TP53-")), "r/sets.rds")
 net <- data.frame(source = c("early", "early"), target = c("FOS", "JUN"), mor = c(1, -1))
 save(net, file = "r/net.RData")
+
+ids <- c("S1", "S2", "S10")
+clock <- paste("2024-03-20", c("02:00", "08:00", "14:00"))
+stages <- c("seedling", "rosette", "bolting")
+types <- data.frame(id = ids, stage = ordered(stages, stages), strain = factor(c(129, 6, 57)),
+                    tokyo = as.POSIXct(clock, tz = "Asia/Tokyo"), since = as.difftime(c(0, 90, 10080), units = "mins"),
+                    end = c(as.Date(c("2024-01-15", "9999-12-31")), .Date(Inf)))
+types$parsed <- strptime(clock, "%Y-%m-%d %H:%M", tz = "Asia/Tokyo")
+types$age <- scale(c(20, 30, 40))
+saveRDS(types, "r/types.rds")
+doubts <- data.frame(id = ids, when = as.POSIXct(clock))
+doubts$pcs <- matrix(1:6, 3)
+saveRDS(doubts, "r/doubts.rds")
+saveRDS(cbind(day = c(S1 = 0, S2 = 7, S10 = 14), person = 1), "r/design.rds")
+genes <- c("FOS", "JUN", "IL6", "TNF")
+saveRDS(tapply(genes, c("A", "A", "B", "B"), c), "r/tapply.rds")
+lists <- data.frame(set = c("A", "B"))
+lists$genes <- unname(split(factor(genes), c(1, 1, 2, 2)))
+saveRDS(lists, "r/lists_of_factors.rds")

@@ -122,3 +122,8 @@ def test_simulated_truth_shows_in_the_counts():
         genes = adata.var_names.isin(adata.uns["gene_sets"].set_index("source").loc[name, "target"]) & clear
         assert low < np.median(np.corrcoef(changes[:, genes].T)) < high
     np.testing.assert_array_equal(tg.datasets.simulate(rng=3).X, tg.datasets.simulate(rng=3).X)
+
+
+def test_a_short_name_in_a_release_for_the_mouse(msigdb_server):
+    (msigdb_server / "2024.1.Mm" / "m5.go.bp.v2024.1.Mm.symbols.gmt").write_text("ONE\tna\tFos\n")
+    assert tg.datasets.msigdb("go_bp", version="2024.1.Mm") == {"ONE": ["Fos"]}

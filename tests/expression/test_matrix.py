@@ -111,3 +111,26 @@ def test_a_counting_tools_totals_are_no_genes(study, names, library_size):
     whole = ad.AnnData(np.hstack([study.X, unassigned.round()]), study.obs, var, dict(study.uns))
     pd.testing.assert_frame_equal(*(analyse(one, library_size=library_size) for one in (whole, study)))
     assert not tg.get.genes(whole)["tested"][-2:].any()
+
+
+def test_a_backed_file_with_layers_and_no_x(study, tmp_path):
+    ad.AnnData(obs=study.obs, var=study.var, layers={"sum": study.X}, uns=study.uns).write_h5ad(tmp_path / "study.h5ad")
+    backed = ad.read_h5ad(tmp_path / "study.h5ad", backed="r")
+    np.testing.assert_array_equal(pvalues(backed, layer="sum"), pvalues(study))
+    with pytest.raises(ValueError, match="X is None"):
+        analyse(backed)
+    backed.file.close()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("as_table", [True, False])
+def test_what_read_lazy_leaves_in_uns(study, tmp_path, as_table):
+    table, expected = study.uns["gene_sets"], pvalues(study.copy())
+    sets = {
+        name: np.array(genes, object) for name, genes in table.groupby("source", sort=False, observed=True)["target"]
+    }
+    study.uns = {"gene_sets": table if as_table else sets, "subject_colors": np.array(["#aa0000"] * 12)}
+    study.write_h5ad(tmp_path / "study.h5ad")
+    lazy = ad.experimental.read_lazy(tmp_path / "study.h5ad")
+    np.testing.assert_array_equal(pvalues(lazy), expected)
+    tg.pp.sum_replicates(lazy, ["subject", "day"]).write_h5ad(tmp_path / "summed.h5ad")

@@ -117,6 +117,7 @@ def a_tar():
         ("<html>\n".encode("utf-16"), "a web page"),
         (b"^SERIES = GSE1\n!Series_title = A study\n", "in GEO's SOFT format"),
         (b'# by StringTie\nchr1\tStringTie\texon\t1\t9\t1000\t+\t.\tgene_id "A";\n', "a GTF or GFF"),
+        (b"Status\tS1.bam\nAssigned\t90\n", "featureCounts' summary"),
         (b"@read1\nACGT\n+\nFFFF\n", "a FASTQ file"),
         (b"version https://git-lfs.github.com/spec/v1\noid sha256:0\n", "a pointer of Git LFS"),
         (pickle.dumps({"a": 1}), "a Python pickle"),
@@ -199,3 +200,30 @@ def test_names_that_rsem_appended_match_by_symbol_and_by_id(study):
     study.var_names = [f"{ids[gene]}.3_{gene}" for gene in genes]
     for sets in (study.uns["gene_sets"], study.uns["gene_sets"].assign(target=lambda net: net["target"].map(ids))):
         np.testing.assert_array_equal(analyse(study, gene_sets=sets)["pval"], expected)
+
+
+@pytest.mark.parametrize(
+    ("matrix", "genes", "samples", "header"),
+    [
+        ("cells_x_genes.mtx", "cells_x_genes.genes.txt", "cells_x_genes.barcodes.txt", []),
+        ("run.mtx", "run_features.tsv", "run_samples.tsv", ["id"]),
+    ],
+)
+def test_matrix_market_takes_its_own_names_before_anothers(matrix, genes, samples, header):
+    mmwrite(matrix, coo_matrix(COUNTS.T.to_numpy(dtype="uint32")))
+    for name, lines in {genes: [*header, *COUNTS.index], samples: SAMPLES, "barcodes.tsv": SAMPLES[::-1]}.items():
+        tabbed(name, [[line] for line in lines])
+    assert_counts(matrix)
+
+
+def test_a_square_matrix_could_lie_either_way():
+    mmwrite("matrix.mtx", coo_matrix(COUNTS[:3]))
+    tabbed("genes.tsv", [[gene] for gene in COUNTS.index[:3]])
+    tabbed("barcodes.tsv", [[sample] for sample in SAMPLES])
+    with pytest.warns(UserWarning, match="as many genes as samples"):
+        np.testing.assert_array_equal(read_counts("matrix.mtx", "sheet.tsv").X, COUNTS[:3].T)
+
+
+def test_a_gct_whose_ids_only_count_its_rows():
+    rows = [[k, gene, "x", *counts] for k, (gene, *counts) in enumerate(ROWS)]
+    assert_counts(tabbed("a.gct", [["#1.3"], [4, 3, 2, 0], ["id", "Name", "Description", *SAMPLES], *rows]))

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import rdata
-from helpers import DATA, save_workbook
+from helpers import DATA, save_workbook, signs_of
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.io import mmwrite
@@ -118,9 +118,10 @@ def test_counts_read_back(folder, layout, counts):
 def test_sets_and_their_signs_read_back(folder, name, sets):
     (folder / name).write_bytes(SET_LAYOUTS[name](sets, folder))
     found = read_gene_sets(folder / name)
-    assert {
-        own: {gene: 1 - 2 * (gene in getattr(genes, "falling", ())) for gene in genes} for own, genes in found.items()
-    } == sets
+    if any(-1 in genes.values() for genes in sets.values()):
+        assert signs_of(found) == sets
+    else:
+        assert found == {own: list(genes) for own, genes in sets.items()}
 
 
 def as_kallisto(file):

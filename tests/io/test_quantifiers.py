@@ -2,7 +2,6 @@
 
 import gzip
 import logging
-import warnings
 
 import numpy as np
 import pandas as pd
@@ -11,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tcgsaseq.io import read_counts
-from tcgsaseq.io._delimited import delimited
+from tcgsaseq.io._delimited import Text
 from tcgsaseq.io._table import find_header
 
 SAMPLES = ["S1", "S2", "S10"]
@@ -176,11 +175,8 @@ def test_geo_characteristics_go_by_their_labels(tmp_path, sheet):
 )
 def test_cells_come_back_whatever_their_quotes(rows, separator):
     table = pd.DataFrame([[f"x{a}x", "1", f"y{b}y", "2", "3"] for a, b in rows], columns=list("abcde"))
-    with warnings.catch_warnings(action="error"):
-        read = find_header(
-            "table", delimited(f"sep={separator}\n" + table.to_csv(sep=separator, index=False), "table"), False
-        )
-    assert [cells for _, cells in read.rows] == table.to_numpy().tolist()
+    text = Text.of("table", f"sep={separator}\n" + table.to_csv(sep=separator, index=False))
+    assert text.table(find_header("table", text.rows())).to_numpy().tolist() == table.to_numpy().tolist()
 
 
 def test_no_column_of_names_is_lost(tmp_path, sheet):

@@ -1,11 +1,13 @@
 """Files that R wrote, by tests/data/r_files.R."""
 
+import anndata as ad
 import numpy as np
 import pandas as pd
 import pytest
 import rdata
-from helpers import DATA, tabbed
+from helpers import DATA, analyse, crossed, planted, signs_of, tabbed
 
+import tcgsaseq as tg
 from tcgsaseq._support.r_data import read_r
 from tcgsaseq.io import read_counts, read_gene_sets
 
@@ -29,7 +31,7 @@ def test_counts(sheet, name):
 def test_a_file_that_also_describes_the_samples_is_its_own_sheet(name):
     adata = read_counts(R / name, R / name)
     pd.testing.assert_frame_equal(adata.to_df(), COUNTS)
-    assert adata.obs[["day", "arm", "seen", "site"]].fillna("?").to_numpy().tolist() == [
+    assert adata.obs[["day", "arm", "seen", "site"]].to_numpy(dtype=object, na_value="?").tolist() == [
         [0, "b", "2024-01-31", "Zürich"],
         [7, "a", "2024-02-01", "Genève"],
         [14, "?", "2024-02-02", "?"],
@@ -53,11 +55,46 @@ def test_what_cannot_be_read_is_named_with_the_line_that_exports_it(sheet, name,
 
 
 def test_gene_sets():
-    sets = read_gene_sets(R / "sets.rds") | read_gene_sets(R / "net.RData")
-    expected = {"early": ["FOS", "JUN"], "ids": ["7157", "7158"], "numbers": ["2353", "100000"], "none": []}
-    assert sets == expected | {"signed": ["MYC", "TP53"], "endings": ["MYC", "TP53"]}
-    falling = {name: genes.falling for name, genes in sets.items() if hasattr(genes, "falling")}
-    assert falling == {"early": {"JUN"}, "signed": {"TP53"}, "endings": {"TP53"}}
+    expected = {"early": {"FOS": 1, "JUN": 1}, "ids": {"7157": 1, "7158": 1}, "numbers": {"2353": 1, "100000": 1}}
+    expected |= {"none": {}, "signed": {"MYC": 1, "TP53": -1}, "endings": {"MYC": 1, "TP53": -1}}
+    assert signs_of(read_gene_sets(R / "sets.rds")) == expected
+    assert signs_of(read_gene_sets(R / "net.RData")) == {"early": {"FOS": 1, "JUN": -1}}
+
+
+@pytest.mark.parametrize("name", ["tapply.rds", "lists_of_factors.rds"])
+def test_other_ways_to_hold_sets(name):
+    assert read_gene_sets(R / name) == {"A": ["FOS", "JUN"], "B": ["IL6", "TNF"]}
+
+
+def test_columns_keep_what_their_types_say(tmp_path):
+    adata = read_counts(R / "matrix.rds", R / "types.rds")
+    adata.write_h5ad(tmp_path / "saved.h5ad")
+    obs = ad.read_h5ad(tmp_path / "saved.h5ad").obs
+    assert (list(obs["stage"].cat.categories), obs["stage"].cat.ordered) == (["seedling", "rosette", "bolting"], True)
+    assert obs["strain"].tolist() == ["129", "6", "57"]
+    assert (
+        obs["tokyo"].tolist() == obs["parsed"].tolist() == [f"2024-03-20 {hour}:00:00" for hour in ("02", "08", "14")]
+    )
+    assert pd.to_timedelta(obs["since"].tolist()).tolist() == [pd.Timedelta(hours=hours) for hours in (0, 1.5, 168)]
+    assert obs["end"].astype(object).fillna("?").tolist() == ["2024-01-15", "9999-12-31", "?"]
+    assert obs["age"].tolist() == [-1, 0, 1]
+
+
+def test_what_a_sheet_leaves_open_or_out_is_said():
+    with pytest.warns(UserWarning, match="'when' .* name no time zone|'pcs' .* are left out") as caught:
+        assert list(read_counts(R / "matrix.rds", R / "doubts.rds").obs) == ["when"]
+    assert len(caught) == 2
+
+
+def test_a_matrix_serves_as_the_sheet():
+    assert read_counts(R / "matrix.rds", R / "design.rds").obs["day"].tolist() == [0, 7, 14]
+
+
+def test_levels_that_r_sorted_say_nothing_about_the_order():
+    obs = crossed(subject=range(4), day=["baseline", "Day14", "Day3"])
+    adata = planted(obs.assign(day=pd.Categorical(obs["day"], ["baseline", "Day14", "Day3"])))
+    analyse(adata)
+    assert tg.get.time_course(adata)["time"].unique().tolist() == ["baseline", "Day3", "Day14"]
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning:rdata")

@@ -120,3 +120,65 @@ def test_any_order_separator_and_orientation(rows, order, separator, transposed)
     with tempfile.TemporaryDirectory() as folder:
         adata = read(Path(folder), (table.T if transposed else table).to_csv(sep=separator, index_label="name"))
     pd.testing.assert_frame_equal(adata.to_df(), table.T.loc[EXPECTED.index])
+
+
+@pytest.mark.parametrize("mark", ".,")
+def test_thousands_that_only_one_column_groups(tmp_path, mark):
+    table = f"gene;c;001;NA\nA;1{mark}234;1300;990\nB;12{mark}500;11900;13000\nC;15;17;9\n"
+    assert read(tmp_path, table).X[2].tolist() == [1234, 12500, 15]
+
+
+@pytest.mark.parametrize(
+    ("first", "last", "expected"),
+    [("7", "1,5", 1.5), ("7", "0.125", 0.125), ("7,5", "1.500", 1500), ("7.5", "1,500", 1500), ("7", "1 500", 1500)],
+)
+def test_numbers_far_down_are_read_with_the_mark_of_the_whole_table(tmp_path, first, last, expected):
+    rows = "".join(f"G{k};{first};1;2\n" for k in range(300))
+    assert read(tmp_path, f"gene;c;001;NA\n{rows}Z;{last};1;2\n").X[2, -1] == expected
+
+
+@pytest.mark.parametrize(
+    ("last", "message"),
+    [
+        ("Z,4,5\n", "line 305: there are 3 cells"),
+        ("Z,4,5,6,7\n", "line 305: there are 5 cells"),
+        ('"Y,4,5,6\n"Z",4,5,6\n', "line 305.*quote"),
+        ('Z,4,5,"6\nY,1,2,3\n', "line 305.*quote"),
+        ('Z,4,"1,5",6\n', "line 305, column '001': '1,5'"),
+        ("Z,4,1_0,6\n", "line 305, column '001': '1_0'"),
+    ],
+)
+def test_faults_far_down_are_named_by_their_lines(tmp_path, last, message):
+    rows = "".join(f"G{k},0.5,1,2\n" for k in range(300))
+    with pytest.raises(ValueError, match=message):
+        read(tmp_path, f"gene,c,001,NA\n{rows}\n# a comment, and a comma\n,,,\n{last}")
+
+
+def test_a_table_without_names_of_genes(tmp_path):
+    with pytest.raises(ValueError, match=r"first column of counts\.txt is the sample 'c'"):
+        read(tmp_path, "c,001,NA\n3,1,2\n6,15,5\n")
+
+
+@pytest.mark.parametrize("name", ["DAY", "Timepoint"])
+def test_a_row_that_repeats_the_sheet_under_another_name_is_no_gene(tmp_path, name):
+    sheet = "sample,day\n" + "".join(f"S{k},{k % 3 * 7}\n" for k in range(6))
+    with pytest.warns(UserWarning, match=f"'{name}' in counts.txt is read as the sample sheet's 'day'"):
+        adata = read(tmp_path, f"ID,S0,S1,S2,S3,S4,S5\n{name},0,7,14,0,7,14\nFOS,1,2,3,4,5,6\n", sheet)
+    assert list(adata.var_names) == ["FOS"]
+
+
+def test_a_sample_that_ncbi_did_not_count(tmp_path):
+    with pytest.warns(UserWarning, match="'GSM2' are not in counts.txt, and are left out"):
+        adata = read(tmp_path, "GeneID,GSM3,GSM1\nFOS,3,1\n", "run,day\nGSM1,0\nGSM2,7\nGSM3,14\n")
+    assert (adata.obs["day"].tolist(), adata.X.ravel().tolist()) == ([0, 14], [1, 3])
+
+
+def test_runs_from_the_archives_become_one_row(tmp_path):
+    rows = "".join(f"{id_},{k // 2},SRR10000{k},{k},2021-03-0{k + 1}\n" for k, id_ in enumerate("ccdd"))
+    adata = read(tmp_path, "gene,c,d\nFOS,3,1\n", f"sample,day,acc,read_count,create_date\n{rows}")
+    assert adata.obs.to_dict() == {"day": {"c": 0, "d": 1}}
+
+
+def test_featurecounts_by_exon(tmp_path):
+    with pytest.warns(UserWarning, match="are exons"):
+        read(tmp_path, "Geneid,Start,End,c,001,NA\nFOS,1,9,3,1,2\nFOS,20,29,3,1,2\n")

@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tcgsaseq.io import _gene_sets, read_gene_sets
+from tcgsaseq.io._text import decode
 
 SETS = {"Réponse a/b, early": ["FOS", "NA", "007"], "late set": ["JUN"]}
 FILES = {
@@ -39,11 +40,23 @@ def test_grp(tmp_path):
     assert read(tmp_path, "my.set.grp", "# a comment\nFOS\n\nJUN\n") == {"my.set": ["FOS", "JUN"]}
 
 
-def test_a_code_page_is_never_guessed(tmp_path):
-    content = FILES["gmt"].encode("cp1252")
-    with pytest.raises(ValueError, match=r"line 1.*encoding='cp1252'"):
-        read(tmp_path, "sets.gmt", content)
-    assert read(tmp_path, "sets.gmt", content, encoding="cp1252") == SETS
+def test_the_code_page_of_windows_is_guessed_aloud(tmp_path):
+    with pytest.warns(UserWarning, match="If 'Réponse' looks wrong.*encoding="):
+        assert read(tmp_path, "sets.gmt", FILES["gmt"].encode("cp1252")) == SETS
+    for encoding in ("cp1252", "mac_roman", "latin-1"):
+        assert read(tmp_path, "sets.gmt", FILES["gmt"].encode(encoding), encoding=encoding) == SETS
+    with pytest.raises(ValueError, match="is no known encoding"):
+        read(tmp_path, "sets.gmt", FILES["gmt"].encode("cp1252"), encoding="klingon")
+
+
+@given(st.lists(st.sampled_from(["+;+;+;-", "é3", "€", "IFN-γ", "Zürich", "***", "対照", "a"]), min_size=1, max_size=9))
+def test_a_small_file_in_unicode_is_never_taken_for_another_encoding(cells):
+    for encoding in ("utf-8", "utf-8-sig", "utf-16", "utf-32"):
+        assert decode((text := "\t".join(cells) + "\n").encode(encoding), "a", None) == text
+
+
+def test_a_gmt_is_known_by_its_empty_descriptions(tmp_path):
+    assert read(tmp_path, "library.txt", FILES["gmt"]) == SETS
 
 
 @pytest.mark.parametrize(
@@ -53,7 +66,7 @@ def test_a_code_page_is_never_guessed(tmp_path):
         ("a.json", '{"s": {"genes": []}}', "no list of genes"),
         ("a.gmt", "s,d,A,B\n", "line 1.*no tab"),
         ("a.csv", "x,y,z\n1,2,3\n", "'source'"),
-        ("a.txt", "s\t\tA\n", "format="),
+        ("a.txt", "s\tB\tA\n", "Rename.*format="),
         ("a.gmt", " \n", "empty"),
         ("a.gmt.gz", gzip.compress(b"s\t\tA\n" * 99, mtime=0)[:-9], "damaged"),
     ],

@@ -6,7 +6,7 @@ import anndata as ad
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import analyse, crossed, planted, save_workbook, tabbed
+from helpers import analyse, crossed, planted, save_workbook, signs_of, tabbed
 
 from tcgsaseq.io import read_gene_sets
 
@@ -58,8 +58,9 @@ def test_a_workbook_with_a_sheet_for_each_set():
     sheets = {name: [["gene"], *([gene] for gene in genes)] for name, genes in SETS.items()}
     sheets["late"] = [["Symbol", "Direction"], ["MYC", "Up"], ["IL6", "Down"]]
     sets = read_gene_sets(save_workbook("sets.xlsx", [["Read me"], ["These are from our last paper."]], **sheets))
-    assert sets == SETS
-    assert sets["late"].falling == {"IL6"}
+    assert signs_of(sets) == {name: dict.fromkeys(genes, 1) for name, genes in SETS.items()} | {
+        "late": {"MYC": 1, "IL6": -1}
+    }
     with pytest.warns(UserWarning, match="sheet 'scores' is left out"):
         assert read_gene_sets(save_workbook("sets.xlsx", COLUMNS, scores=[["a", "b"], [0.5, 1.5], [2.5, 3.5]])) == SETS
 
@@ -100,14 +101,14 @@ def test_signs_at_the_ends_of_genes(paired, up, down):
     files |= {"long.tsv": [["set", "gene"], *(["s", gene] for gene in genes)], "wide.tsv": [["s"], *files["s.grp"]]}
     for name, rows in files.items():
         sets = read_gene_sets(tabbed(name, rows))
-        assert (sets, sets["s"].falling) == ({"s": list(expected)}, {"GB"})
+        assert (list(sets), signs_of(sets)) == (["source", "target", "weight"], {"s": expected})
     assert signs(paired, sets) == signs(paired, {"s": genes}) == expected
 
 
 def test_a_name_that_the_data_have_with_its_ending_keeps_it(paired):
     paired.var_names = ["CD4+", "CD8-", "NK+", "NK-", *paired.var_names[4:]]
     genes = ["CD4+", "CD8-", "NK+", "NK-", "GF-"]
-    for sets in ({"s": genes}, tabbed("s.gmt", [["s", "", *genes]])):
+    for sets in ({"s": genes}, tabbed("s.gmt", [["s", "", *genes]]), read_gene_sets("s.gmt")):
         assert signs(paired, sets) == {"CD4+": 1, "CD8-": 1, "NK+": 1, "NK-": 1, "GF": -1}
 
 
@@ -126,7 +127,7 @@ def test_a_name_that_the_data_have_with_its_ending_keeps_it(paired):
 def test_signs_in_a_column(paired, columns):
     table = pd.DataFrame({"gene": ["GA", "GB"]} | columns)
     table.to_csv("signature.csv", index=False)
-    assert read_gene_sets("signature.csv")["signature"].falling == {"GB"}
+    assert signs_of(read_gene_sets("signature.csv")) == {"signature": {"GA": 1, "GB": -1}}
     for sets in ({"s": table}, table, table.assign(set="s")):
         assert signs(paired, sets) == {"GA": 1, "GB": -1}
 
@@ -223,12 +224,62 @@ def test_a_first_column_that_cannot_be_the_genes_is_refused():
         read_gene_sets(tabbed("terms.tsv", [["UniProtKB", f"P{k}", "enables", A] for k in range(4)]))
 
 
-def test_sets_and_their_parts_can_be_saved_in_an_anndata():
-    sets = read_gene_sets(
-        tabbed("sets.gmt", [["early", "the first wave", "FOS", "JUN-"], ["late", "the second", "MYC"]])
-    )
-    ad.AnnData(np.ones((2, 2)), uns={"net": sets, "name": next(iter(sets)), "gene": sets["early"][1]}).write_h5ad(
-        "a.h5ad"
-    )
-    uns = ad.read_h5ad("a.h5ad").uns
-    assert (uns["name"], uns["gene"], uns["net"]["early"]["weight"].tolist()) == ("early", "JUN", [1, -1])
+def test_a_signed_collection_keeps_its_signs_and_descriptions_when_it_is_saved(paired):
+    rows = [["early", "the first wave", "GA", "GB-"], ["late", "the second", "GC"], ["empty", "none yet", ""]]
+    paired.uns["net"] = read_gene_sets(tabbed("sets.gmt", rows))
+    paired.write_h5ad("a.h5ad")
+    assert signs(paired, net := ad.read_h5ad("a.h5ad").uns["net"]) == {"GA": 1, "GB": -1, "GC": 1}
+    assert analyse(paired, gene_sets=net)["description"].tolist() == ["the first wave", "the second", "none yet"]
+
+
+def test_a_signed_set_as_earlier_releases_saved_it(paired):
+    saved = {"early": pd.DataFrame({"target": ["GA", "GB"], "weight": [1, -1]}), "late": np.array(["GC"], object)}
+    assert signs(paired, saved) == {"GA": 1, "GB": -1, "GC": 1}
+
+
+def test_weights_keep_their_size():
+    rows = [["tf", "target", "mor"], ["A", "FOS", 0.5], ["A", "JUN", -0.25], ["B", "MYC", 2]]
+    assert read_gene_sets(tabbed("net.tsv", rows))["weight"].tolist() == [0.5, -0.25, 2]
+
+
+def test_the_data_show_that_a_signed_file_has_no_descriptions(paired):
+    rows = [[name, *genes[:-1], f"{genes[-1]}-"] for name, genes in paired.uns["gene_sets"].items()]
+    with pytest.warns(UserWarning, match="has no descriptions"):
+        assert set(analyse(paired, gene_sets=read_gene_sets(tabbed("sets.gmt", rows)))["n_genes_given"]) == {20}
+
+
+@pytest.mark.parametrize(
+    ("corner", "title"), [("Pathway", "Gene{}"), ("", "{}"), ("whatever", "gene_{}"), ("set", "V{}")]
+)
+def test_a_row_for_each_set_under_numbered_headings(corner, title):
+    rows = [[name, *genes, *[""] * (4 - len(genes))] for name, genes in SETS.items()]
+    assert read_gene_sets(tabbed("sets.tsv", [[corner, *map(title.format, range(1, 5))], *rows])) == SETS
+
+
+def test_numbered_clusters_are_columns_of_genes():
+    names = ["cluster1", "cluster2", "cluster3"]
+    assert read_gene_sets(tabbed("sets.tsv", [names, *COLUMNS[1:]])) == dict(zip(names, SETS.values(), strict=True))
+
+
+def test_each_genes_terms_are_refused_with_the_way_to_turn_them(paired):
+    terms = {gene: [f"GO:{k:07}"] for k, genes in enumerate(paired.uns["gene_sets"].values()) for gene in genes}
+    with pytest.raises(ValueError, match="wrong way round"):
+        analyse(paired, gene_sets=terms)
+    assert set(
+        analyse(paired, gene_sets=pd.DataFrame(terms.items(), columns=["target", "source"]))["n_genes_given"]
+    ) == {20}
+
+
+def test_a_name_whose_slash_anndata_saved_as_a_folder(paired):
+    saved = {"Alpha": {"beta": np.array(["GA", "GB"], object), "gamma": {"delta": ["GC"]}}}
+    assert analyse(paired, gene_sets=saved)["gene_set"].tolist() == ["Alpha/beta", "Alpha/gamma/delta"]
+
+
+def test_former_symbols_are_pointed_out_in_the_log(paired, caplog):
+    former = ["H2AFZ", "ATP5B", "SEPT9", "KIAA0101", "WARS"]
+    paired.var_names = [*paired.var_names[:-1], "WARS1"]
+    with caplog.at_level("INFO", "tcgsaseq"):
+        analyse(paired, gene_sets={"s": [*paired.var_names[:20], "FOS", "JUN", "MYC", "IL6", "TNF"]})
+        assert "former symbols" not in caplog.text
+        analyse(paired, gene_sets={"s": [*paired.var_names[:20], *former]})
+    assert "look like former symbols: 'H2AFZ'" in caplog.text

@@ -21,12 +21,12 @@ def counts(tmp_path):
 
 @pytest.mark.slow
 def test_empty_cells_far_out_in_a_workbook(tmp_path, counts):
-    sheet = padded_workbook(tmp_path, [("XFD", row) for row in range(4, 500)])
+    sheet = padded_workbook(tmp_path, [("XFD", row) for row in range(4, 4000)])
     assert read_counts(counts, sheet).obs["day"].tolist() == [0, 7]
-    with pytest.raises(ValueError, match="limit of 1,048,576 rows"):
+    with pytest.raises(ValueError, match=r"samples\.xlsx is a damaged"):
         read_counts(counts, padded_workbook(tmp_path, [("A", 4_000_000)]))
     with pytest.raises(ValueError, match="cells in a workbook"):
-        read_counts(counts, padded_workbook(tmp_path, [("XFD", row) for row in range(4, 4000)]))
+        read_counts(counts, padded_workbook(tmp_path, [("XFD", 4000)], "<v>1</v>"))
 
 
 def test_blank_lines_are_skipped_but_counted(tmp_path):

@@ -24,7 +24,7 @@ def test_each_front_end_spells_a_fix_its_own_way():
         == "adata.obs has no order. Pass time_basis='factor', or leave two samples out: adata = adata[keep].copy()"
     )
     assert message.spelt(in_flags) == (
-        "The sample sheet has no order. Pass --time-basis factor, or leave two samples out: --exclude 'a b' c"
+        'The sample sheet has no order. Pass --time-basis factor, or leave two samples out: --exclude "a b" c'
     )
     assert message.spelt(in_plain_words) == (
         "The sample sheet has no order. Pass the option “time basis” set to factor, or leave two samples out."

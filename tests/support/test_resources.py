@@ -1,5 +1,8 @@
 import subprocess
 import sys
+import threading
+from contextlib import AbstractContextManager
+from types import SimpleNamespace
 
 import pytest
 
@@ -39,3 +42,36 @@ def test_the_progress_bar_never_runs_backwards(monkeypatch):
             state = progress._bar.format_dict
             assert (state["n"], state["total"]) == step[1:]
             assert state["n"] >= state["initial"]
+
+
+@pytest.mark.parametrize("scope", [threading.local, SimpleNamespace], ids=["each thread's", "the process's"])
+def test_blas_is_limited_in_every_thread_and_only_meanwhile(monkeypatch, scope):
+    """MKL's limit is each thread's own from threadpoolctl 3.8 on. Two calls overlap, and the first ends first."""
+    state, started, finish, seen = scope(), threading.Event(), threading.Event(), []
+
+    def limit(_=None):
+        return getattr(state, "limit", 4)
+
+    class Limiter(AbstractContextManager):
+        def __init__(self):
+            self.original, state.limit = limit(), 1
+
+        def restore_original_limits(self, *_):
+            state.limit = self.original
+
+        __exit__ = restore_original_limits
+
+    def second():
+        with resources.workers(2, progress=False) as run:
+            started.set()
+            finish.wait()
+            seen.extend([limit(), *run(limit, range(4), "")])
+        seen.append(limit())
+
+    monkeypatch.setattr(resources, "_limit_blas", Limiter)
+    with resources.workers(1, progress=False):
+        (thread := threading.Thread(target=second)).start()
+        started.wait()
+    finish.set()
+    thread.join()
+    assert (seen, limit()) == ([1] * 5 + [4], 4)

@@ -1,6 +1,5 @@
 import os
 import signal
-import sys
 import threading
 from itertools import count
 
@@ -49,7 +48,6 @@ def test_a_signal_waits_until_all_files_have_moved(tmp_path, monkeypatch, reques
     assert sorted(os.listdir(tmp_path)) == NAMES
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot lock a folder")
 def test_a_second_run_looks_at_the_folder_only_once_the_first_has_moved_in(tmp_path):
     seen = []
     second = threading.Thread(target=write, args=(tmp_path, "second", lambda: seen.append(contents(tmp_path)) or []))
@@ -62,3 +60,10 @@ def test_a_second_run_looks_at_the_folder_only_once_the_first_has_moved_in(tmp_p
     write(tmp_path, "first", start_the_second)
     second.join()
     assert seen == [dict.fromkeys(NAMES, "first")]
+
+
+def test_files_are_not_made_in_a_private_folder(tmp_path):
+    """Windows turns the mode 0o700 into an access list, which a file keeps when it is moved out."""
+    (tmp_path / "usual").mkdir()
+    with staged(tmp_path) as stage:
+        assert stage.stat().st_mode == (tmp_path / "usual").stat().st_mode

@@ -1,6 +1,5 @@
 """`run`, `report` and `demo`."""
 
-import shlex
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,6 +10,7 @@ from anndata import AnnData
 from .. import tl
 from .._result.storage import add_tables, lines_table, warnings_table
 from .._support.phrases import spell
+from .._support.shell import command_line
 from .._support.workbook import packing
 from .._support.writing import staged, write_file
 from ..report._highlights import N_DRAWN
@@ -62,7 +62,7 @@ def run_demo(given: Given, _: list[str], terminal: Terminal) -> None:
         findings = _analyse_and_write(of_run | {"n_drawn": given.get("n_drawn", N_DRAWN)}, words, stage, terminal)
     terminal.result(f"{example.notice}\n")
     _print_findings(findings, folder, terminal)
-    terminal.result(f"\nThis repeats it, and shows how to run your own files:\n{shlex.join(words)}")
+    terminal.result(f"\nThis repeats it, and shows how to run your own files:\n{command_line(words)}")
 
 
 COMMANDS = {"run": run, "report": report_again, "demo": run_demo}
@@ -104,8 +104,8 @@ def _analyse_and_write(given: Given, words: list[str], stage: Path, terminal: Te
     """Write the three files, and return the findings."""
     given = given | {"progress": terminal.shows_bar}
     terminal.step("Reading the files")
-    (gene_sets, source), adata = inputs.read_sets(given), inputs.read_study(given)
-    terminal.step(f"Testing {len(gene_sets):,} gene sets in {adata.n_obs:,} samples")
+    (gene_sets, n_sets, source), adata = inputs.read_sets(given), inputs.read_study(given)
+    terminal.step(f"Testing {n_sets:,} gene sets in {adata.n_obs:,} samples")
     tl.tcgsaseq(adata, gene_sets=gene_sets, **inputs.arguments_of_test(given, adata))
     if source:
         adata.uns[_KEY]["params"]["gene_sets_source"] = source

@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable
+from glob import glob
 from pathlib import Path
 from typing import Any
 
@@ -11,13 +12,17 @@ from anndata import AnnData
 from .. import io, pp, tl
 from .._design.contrasts import RULES
 from .._sets.background import ALL, GENE_SETS
+from .._sets.collection import as_entries
 from .._support.messages import Argument, ignoring, value_error
 from .._support.paths import as_path
 from .._support.phrases import as_text, joined, listing, require_column
 from ..datasets._collections import known_collection
+from ..io._cells import all_spelt
 from ..io._counts import read_as_named
-from ..io._gene_sets import join_collections
+from ..io._entries import GivenSets, as_given_sets
+from ..io._gene_sets import read_entries, told_apart
 from ..io._sheet import read_sheet
+from ..io._signs import split_sign
 from .selection import rows_named, rows_where, split_pair
 from .study_file import is_anndata, read_anndata
 
@@ -48,7 +53,14 @@ def check_flags(given: Given) -> None:
 def list_inputs(given: Given) -> list[Path]:
     """Return every path that the run may read."""
     names = (given[name] for name in ("samples_path", "contrasts", "transcript_to_gene", "background") if name in given)
-    return [*given["counts"], *map(as_path, (*given["gene_sets"], *names))]
+    return [*_count_files(given), *map(as_path, (*given["gene_sets"], *names))]
+
+
+def _count_files(given: Given) -> list[Path]:
+    """Return the files of counts. Windows' shells leave it to the program to expand a pattern such as *.txt."""
+    return [
+        Path(name) for path in given["counts"] for name in ([] if path.exists() else sorted(glob(str(path)))) or [path]
+    ]
 
 
 def read_study(given: Given) -> AnnData:
@@ -74,7 +86,7 @@ def read_study(given: Given) -> AnnData:
 
 
 def _read_counts(given: Given) -> AnnData:
-    paths, options = given["counts"], options_of(io.read_counts, given)
+    paths, options = _count_files(given), options_of(io.read_counts, given)
     if any(map(is_anndata, paths)):
         if len(paths) > 1:
             raise ValueError("COUNTS takes one .h5ad file or zarr store, and nothing beside it.")
@@ -97,13 +109,14 @@ def _order_times(adata: AnnData, key: str, order: list[str]) -> None:
     adata.obs[key] = pd.Categorical(labels, order, ordered=True)
 
 
-def read_sets(given: Given) -> tuple[dict[str, list[str]], str]:
-    """Read each file of gene sets or known collection, and join them. If any is known, also say where all are from."""
+def read_sets(given: Given) -> tuple[GivenSets, int, str]:
+    """Join the files of gene sets and the known collections, and count the sets. If any is known, say where all are from."""
     known = {name: known_collection(name) for name in given["gene_sets"]}
     options = options_of(io.read_gene_sets, given)
-    collections = {name: own.load() if own else io.read_gene_sets(name, **options) for name, own in known.items()}
+    files = {name: as_entries(own.load()) if own else read_entries(name, **options) for name, own in known.items()}
+    sets = told_apart([entry._replace(place=name) for name, own in files.items() for entry in own], "--gene-sets")
     sources = [own.source if own else f"the file {Path(name).name}" for name, own in known.items()]
-    return join_collections(collections, "--gene-sets"), joined(sources) if any(known.values()) else ""
+    return as_given_sets(sets), len(sets), joined(sources) if any(known.values()) else ""
 
 
 def arguments_of_test(given: Given, adata: AnnData) -> Given:
@@ -134,15 +147,15 @@ def _read_background(name: str, encoding: str | None) -> list[str]:
         raise ValueError(
             f"--background {name!r} is no file, no column of the genes, and neither 'all' nor 'gene_sets'."
         )
-    sets = io.read_gene_sets(path, format="grp" if path.suffix.lower() in ("", ".txt") else None, encoding=encoding)
-    return [gene for genes in sets.values() for gene in genes]
+    sets = read_entries(path, "grp" if path.suffix.lower() in ("", ".txt") else None, encoding)
+    return [split_sign(gene)[0] for entry in sets for gene in entry.genes]
 
 
 def _read_contrasts(name: str, encoding: str | None) -> pd.DataFrame:
     """Read a file of weights. It stays text, so that an arm such as 007 keeps its name. A comma is a decimal mark."""
     if not (path := as_path(name)).is_file():
         raise ValueError(f"--contrasts {name!r} is no file, and none of {listing(RULES)}.")
-    table = read_sheet(path, encoding)
+    table = all_spelt(read_sheet(path, encoding))
     return table.assign(weight=table["weight"].str.replace(",", ".")) if "weight" in table else table
 
 

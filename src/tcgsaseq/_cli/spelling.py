@@ -1,8 +1,7 @@
 """The parts of a message, as the command spells them."""
 
-import shlex
-
 from .._support.messages import NO_VALUE, Argument, Line, Name, Part
+from .._support.shell import command_line
 from .flags import flags_by_argument
 
 _MOST_VALUES = 20
@@ -27,4 +26,4 @@ def in_flags(part: Part) -> str:
         return f"{flag} none" if part.name in ("transform", "weights") else f"no {flag}"
     if isinstance(value, dict):
         value = [f"{column}={level}" for column, level in value.items()]
-    return shlex.join([flag, *map(str, value if isinstance(value, list) else [value])])
+    return command_line([flag, *map(str, value if isinstance(value, list) else [value])])

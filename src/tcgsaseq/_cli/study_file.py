@@ -1,6 +1,8 @@
 """Reading an AnnData from its file, and saving the analysed one."""
 
 import posixpath
+import re
+import tempfile
 import zlib
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -16,6 +18,7 @@ import pandas as pd
 from anndata import AnnData
 
 from .._stats.arrays import Array
+from .._support.compression import unpacking
 from .._support.containers import with_storable_columns
 from .._support.messages import ignoring
 from .._support.paths import is_zarr_store
@@ -32,11 +35,16 @@ def is_zarr(path: Path) -> bool:
 
 def is_anndata(path: Path) -> bool:
     """Tell whether a path is meant as an AnnData."""
-    return path.suffix.lower() == ".h5ad" or is_zarr(path)
+    return bool(re.search(r"\.h5ad(\.(gz|bz2|xz))?$", path.name, re.I)) or is_zarr(path)
 
 
 def read_anndata(path: Path) -> AnnData:
     """Read an .h5ad file or a zarr store, or say why it is none."""
+    if path.suffix.lower() in (".gz", ".bz2", ".xz"):  # as GEO serves them
+        with tempfile.TemporaryDirectory() as folder:
+            with (whole := Path(folder, path.stem)).open("wb") as file:
+                file.writelines(unpacking(path))
+            return read_anndata(whole)
     read, kind = (ad.read_zarr, "a zarr store") if is_zarr(path) else (ad.read_h5ad, "an .h5ad file")
     if not (is_zarr(path) and path.is_dir()):
         path.open("rb").close()

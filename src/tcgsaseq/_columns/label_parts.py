@@ -44,6 +44,8 @@ _GLUED = re.compile(
 )
 _NUMBER = re.compile(r"(\d+(?:[.,]\d+)?|(?<![a-z\d])\.\d+)")
 _SIGNS = re.compile(r"(-\s*|\b(minus|neg)\W*|(?<=[a-z])(minus|neg)\W*|^(d|day|w|wk|week)\W?m)$")
+_HALVES = re.compile(r"(?<![\d.,:])0(5|25|75|125)(?![\d.,:])")
+"""The fractions that people write without their point, to keep it out of a file's name."""
 _BEFORE = {"pre", "before", "prior"}
 _TWELVE_HOURS = re.compile(r"(?<![\d.:])(\d\d?)(?:[:.](\d\d))? ?([ap])\.?m\b\.?")
 _CLOCK = re.compile(r"([01]?\d|2[0-3])[:h]\d\d(:\d\d)?( ?h(rs?)?)?")
@@ -135,13 +137,16 @@ def _days(words: Sequence[str], numbers: list[float], gaps: list[str], units: di
 def read_labels_together(labels: Sequence[str]) -> tuple[dict[str, Label], bool]:
     """Read the labels in the light of each other, and say whether that left a doubt."""
     texts = {label: _plain(label) for label in labels}
+    padded = _may_lack_a_point([text for text in texts.values() if not _CLOCK.fullmatch(text)])
+    if padded and all(map(_HALVES.fullmatch, padded)):
+        texts = {label: _HALVES.sub(r"0.\1", text) for label, text in texts.items()}
     scales = {UNITS[word] for text in texts.values() for word in _words(text) if word in UNITS}
     # A bare m is minutes beside hours, and months beside days or weeks.
     short, long = any(scale < 1 for scale in scales), any(scale >= 1 for scale in scales)
     units = UNITS | ({"m": 1 / 1440 if short else 30.4375} if scales else {})
     read = {label: _read(text, units, hyphen_is_minus=True) for label, text in texts.items()}
     doubt = short and long and any("m" in label.words for label in read.values())
-    doubt |= _may_lack_a_point([texts[name] for name, label in read.items() if label.days and not label.is_clock])
+    doubt |= bool(padded)
     numbered = [label for label in read.values() if label.numbers]
     if numbered and all(label.hyphen for label in numbered):
         read = {label: _read(text, units, hyphen_is_minus=False) for label, text in texts.items()}
@@ -150,11 +155,12 @@ def read_labels_together(labels: Sequence[str]) -> tuple[dict[str, Label], bool]
     return read, doubt
 
 
-def _may_lack_a_point(texts: Sequence[str]) -> bool:
-    """Tell whether a time such as `05h` stands beside an unpadded one such as `1h`, so that it may mean half an hour."""
+def _may_lack_a_point(texts: Sequence[str]) -> list[str]:
+    """Return the numbers of times such as `05h` or `T025` that are not padded as the others are, and so may be fractions."""
     numbers = {found[0] for text in texts if (found := _NUMBER.search(text))}
     padded = [number for number in numbers if re.fullmatch(r"0\d+", number) and number.lstrip("0") not in numbers]
-    return bool(padded) and any(len(number) == 1 for number in numbers)
+    unpadded = any(len(number) == 1 and number != "0" for number in numbers)
+    return padded if unpadded or len(set(map(len, padded))) > 1 else []
 
 
 def is_untreated(label: str) -> bool:

@@ -73,8 +73,12 @@ def given_order(column: pd.Series) -> list[str] | None:
     if not isinstance(column.dtype, pd.CategoricalDtype):
         return None
     given = list(dict.fromkeys(as_text(value) for value in column.cat.categories))
-    # pandas and anndata sort the categories that they make, so a sorted order says nothing.
-    return given if column.cat.ordered or given not in (sorted(given), natsorted(given)) else None
+    # pandas, anndata and R sort the categories that they make, so a sorted order says nothing. R ignores case.
+    return (
+        given
+        if column.cat.ordered or given not in (sorted(given), natsorted(given), sorted(given, key=str.casefold))
+        else None
+    )
 
 
 def as_labels(column: pd.Series, *, of_times: bool = False) -> pd.Categorical:

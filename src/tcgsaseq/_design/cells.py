@@ -8,7 +8,7 @@ from anndata import AnnData
 
 from .._expression.checks import CELL_COUNT, CELL_COUNTS, USE_RAW
 from .._expression.matrix import find_matrix, has_raw_counts, layers_of_counts, looks_like_counts, peek
-from .._support.containers import in_memory
+from .._support.containers import get_x, in_memory
 from .._support.messages import Argument, Line, Message, value_error, warn_of_design
 from .courses import MOST_TIME_POINTS
 from .samples import Samples
@@ -95,7 +95,7 @@ def _summing(adata: AnnData, obs: pd.DataFrame, layer: str | None, samples: Samp
     if not looks_like_counts(peek(find_matrix(adata, layer))):
         if layers := layers_of_counts(adata):
             layer = layers[0]
-        elif adata.X is not None and looks_like_counts(peek(adata.X)):
+        elif get_x(adata) is not None and looks_like_counts(peek(adata.X)):
             layer = None
         elif has_raw_counts(adata):
             layer, steps = None, [USE_RAW.python, *steps]

@@ -7,6 +7,7 @@ import pandas as pd
 from anndata import AnnData
 
 from .._stats.arrays import Array, Map
+from .._support.containers import get_x
 from .._support.contents import LARGEST_LOG, N_JUDGED, Contents, Holds, Summary, are_standardised, judge, judged_rows
 from .._support.lines import Lines
 from .._support.messages import Argument, Line, Message, logger, value_error, warn
@@ -29,7 +30,7 @@ _SUM_AGAIN = "Go back to the cells and sum their raw counts: name the layer of c
 
 def is_made_of_cells(adata: AnnData) -> bool:
     """Tell whether the rows are pseudobulks. scanpy's aggregate leaves no X, and names each layer after its function."""
-    is_aggregate = adata.X is None and not {"sum", "mean", "median"}.isdisjoint(layer_names(adata))
+    is_aggregate = get_x(adata) is None and not {"sum", "mean", "median"}.isdisjoint(layer_names(adata))
     return is_aggregate or any(name in adata.obs.columns for name in CELL_COUNTS)
 
 

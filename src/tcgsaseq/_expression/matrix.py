@@ -9,7 +9,7 @@ from anndata import AnnData
 from scipy import sparse
 
 from .._stats.arrays import BLOCK, Array, Map, Output, Rows, blocks, join
-from .._support.containers import R_INTEGER_NA, in_memory
+from .._support.containers import R_INTEGER_NA, get_x, in_memory
 from .._support.contents import Summary
 from .._support.messages import Argument, Message, Name, Part, value_error
 from .._support.phrases import listing, require
@@ -31,7 +31,7 @@ def find_matrix(adata: AnnData, layer: str | None, argument: str = "layer") -> A
     if layer is not None:
         require(layer, layers, argument, Name("adata.layers", "the layers"))
         return adata.layers[layer]
-    if (matrix := adata.X) is None:
+    if (matrix := get_x(adata)) is None:
         best = "sum" if "sum" in layers or not layers else layers[0]
         raise value_error(f"X is None, and the layers are {layers}. Say where the counts are:", Argument("layer", best))
     return matrix

@@ -1,6 +1,7 @@
 """Gene sets in any accepted form, matched to the genes of the data."""
 
 import os
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from itertools import chain
@@ -14,13 +15,14 @@ from .._genes.of_data import DataGenes
 from .._genes.spelling import as_names, may_be_joined, split_joined
 from .._stats.arrays import Array
 from .._stats.sets import Sets
+from .._support.containers import is_lazy, loaded
 from .._support.limits import SETS
 from .._support.messages import Argument, value_error
 from .._support.phrases import as_text
-from ..io._carriers import signed
-from ..io._gene_sets import join_collections, read_gene_sets
+from ..io._entries import Entry, SetName
+from ..io._gene_sets import read_entries, told_apart
 from ..io._long_table import from_member_table, from_table
-from ..io._signs import falling_genes, may_end_in_signs, split_sign
+from ..io._signs import may_end_in_signs, split_sign, weigh
 from .doubts import settle
 from .overlap import check_overlap
 
@@ -65,33 +67,41 @@ class Collection:
         return cls(names, np.ones(len(names), dtype=int), rows, rows, rows, symbols, gene_wise=True)
 
 
-def _as_mapping(gene_sets: Any) -> dict[str, list[Any]]:
+def as_entries(gene_sets: Any) -> list[Entry]:
+    """Read gene sets in any form."""
+    gene_sets = loaded(gene_sets) if is_lazy(gene_sets) else gene_sets
     if isinstance(gene_sets, str | os.PathLike):
-        return read_gene_sets(gene_sets)
+        return read_entries(gene_sets)
     if isinstance(gene_sets, pd.DataFrame):
-        sets = from_table(gene_sets, "The gene_sets table", "gene_set")
-        return join_collections({f"column {k}": dict([one]) for k, one in enumerate(sets, 1)}, "The gene_sets table")
+        return told_apart(from_table(gene_sets, "The gene_sets table", "gene_set"), "The gene_sets table")
     if not np.iterable(gene_sets):
         raise TypeError(f"gene_sets must be a mapping, a table, a path or a list of genes; got {gene_sets!r}.")
     if not isinstance(gene_sets, Mapping):
         is_mapping = isinstance(gene_sets, pd.Series) and gene_sets.map(pd.api.types.is_list_like).all()
         gene_sets = gene_sets if is_mapping else {"gene_set": gene_sets}
     SETS.check(len(gene_sets), "gene_sets")
-    out: dict[str, list[Any]] = {}
-    for name, genes in gene_sets.items():
-        name = name if isinstance(name, str) else as_text(name)
-        if name in out:
-            raise ValueError(f"Two gene sets are named {str(name)!r}. Rename one.")
-        out[name] = genes if isinstance(genes, list) else _as_list(genes, name)
-    return out
+    entries = [entry for name, genes in gene_sets.items() for entry in _named_sets(name, genes)]
+    if twice := [name for name, count in Counter(entry.name for entry in entries).items() if count > 1]:
+        raise ValueError(f"Two gene sets are named {twice[0]!r}. Rename one.")
+    return entries
 
 
-def _as_list(genes: Any, name: str) -> list[Any]:
-    if isinstance(genes, pd.DataFrame):
-        return from_member_table(genes, f"The set {name!r}")
-    if isinstance(genes, Mapping):
-        return signed(list(genes), falling_genes(genes, genes.values(), f"the set {name!r}"))
-    return list(genes) if pd.api.types.is_list_like(genes) else [genes]
+def _named_sets(key: Any, genes: Any) -> list[Entry]:
+    """Read one entry of a mapping. It holds several sets where anndata saved the slash in their names as a folder."""
+    name, genes = as_text(key), loaded(genes) if is_lazy(genes) else genes
+    if isinstance(genes, list):
+        entry = Entry(name, genes)
+    elif isinstance(genes, pd.DataFrame):
+        entry = from_member_table(genes, name, f"The set {name!r}")
+    elif not isinstance(genes, Mapping):
+        entry = Entry(name, list(genes) if pd.api.types.is_list_like(genes) else [genes])
+    elif any(map(pd.api.types.is_list_like, genes.values())):
+        return [entry for rest, own in genes.items() for entry in _named_sets(f"{name}/{rest}", own)]
+    else:
+        entry = Entry(name, list(genes), weights=weigh(genes, genes.values(), f"the set {name!r}"))
+    return [
+        entry._replace(description=key.description, may_be_gene=key.may_be_gene) if isinstance(key, SetName) else entry
+    ]
 
 
 class _Members(NamedTuple):
@@ -124,15 +134,15 @@ def read_collection(gene_sets: GeneSets, genes: DataGenes) -> Collection:
     """Match gene sets to the data; a gene given twice in a set, by whatever names, counts once."""
     if gene_sets is None:
         return Collection.of_genes(genes.finder.labels if genes.symbols is None else genes.symbols, genes.symbols)
-    mapping = settle(_as_mapping(gene_sets), genes.finder)
-    given, wanted = _members(mapping, genes)
+    sets = settle(as_entries(gene_sets), genes.finder)
+    given, wanted = _members(sets, genes)
     matches = genes.finder.match(wanted)
     named = _Members(given.owners, matches.synonyms[given.codes], np.ones_like(given.signs)).distinct()
     found = given.replaced(np.bincount(matches.names, minlength=len(wanted)), matches.codes).distinct()
-    n_given, n_found = (np.bincount(members.owners, minlength=len(mapping)) for members in (named, found))
-    check_overlap(wanted, matches, n_found[n_given > 0] / n_given[n_given > 0], genes)
-    names = np.array([str(name) for name in mapping], dtype=object)
-    descriptions = np.array([getattr(name, "description", "") for name in mapping], dtype=object)
+    n_given, n_found = (np.bincount(members.owners, minlength=len(sets)) for members in (named, found))
+    names = np.array([entry.name for entry in sets], dtype=object)
+    check_overlap(names, wanted, matches, n_found[n_given > 0] / n_given[n_given > 0], genes)
+    descriptions = np.array([entry.description for entry in sets], dtype=object)
     return Collection(
         *(names, n_given, found.owners, found.codes, genes.finder.codes, genes.symbols),
         signs=found.signs if (given.signs < 0).any() else None,
@@ -141,23 +151,25 @@ def read_collection(gene_sets: GeneSets, genes: DataGenes) -> Collection:
     )
 
 
-def _members(mapping: dict[str, list[Any]], genes: DataGenes) -> tuple[_Members, Array]:
+def _members(sets: list[Entry], genes: DataGenes) -> tuple[_Members, Array]:
     """Return the members, and the distinct names that their codes stand for."""
-    sizes = [len(members) for members in mapping.values()]
+    sizes = [len(entry.genes) for entry in sets]
     if not any(sizes):
         raise value_error(Argument("gene_sets"), "holds no genes. Give at least one set that has some.")
     try:
-        given, distinct = pd.factorize(np.fromiter(chain.from_iterable(mapping.values()), object, sum(sizes)))
+        given, distinct = pd.factorize(
+            np.fromiter(chain.from_iterable(entry.genes for entry in sets), object, sum(sizes))
+        )
         if any(isinstance(gene, tuple) for gene in distinct[:10]):
             raise TypeError
     except TypeError:
         raise TypeError("A gene set must be a flat list of genes. Give several as {'name': genes, ...}.") from None
     texts = as_names(distinct).tolist()
     owners, given = np.repeat(np.arange(len(sizes)), sizes)[given >= 0], given[given >= 0]
-    falling = [getattr(members, "falling", ()) or getattr(name, "falling", ()) for name, members in mapping.items()]
     signs = np.ones(len(given), dtype=np.int8)
-    if any(falling):
-        signs[[texts[code] in falling[owner] for owner, code in zip(owners.tolist(), given.tolist(), strict=True)]] = -1
+    if any(entry.is_signed for entry in sets):
+        pairs = zip(owners.tolist(), given.tolist(), strict=True)
+        signs[[sets[owner].weights.get(texts[code], 1) < 0 for owner, code in pairs]] = -1
     if may_end_in_signs("\t".join(texts)):
         ends = [(text, 1) if genes.finder.has(text) else split_sign(text) for text in texts]
         texts = [text for text, _ in ends]

@@ -6,7 +6,7 @@ import io
 import lzma
 import re
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -14,8 +14,9 @@ _COMPRESSIONS: dict[str, tuple[bytes, Callable[..., Any]]] = {
     "gzip": (rb"\x1f\x8b", gzip.open),
     "bzip2": (rb"BZh\d1AY&SY", bz2.open),
     "xz": (rb"\xfd7zXZ", lzma.open),
+    "plain": (b"", open),
 }
-"""Each one's signature, and what opens it. R's files use all three."""
+"""Each one's signature, and what opens it. R's files use all of them."""
 _CHUNK = 2**20
 
 
@@ -28,21 +29,22 @@ def refuse_size(path: Path, size: int, limit: int) -> None:
         )
 
 
+def unpacking(path: Path) -> Iterator[bytes]:
+    """Yield a file's content, a megabyte at a time."""
+    with path.open("rb") as file:
+        start = file.read(10)
+    name = next(name for name, (signature, _) in _COMPRESSIONS.items() if re.match(signature, start))
+    try:
+        with _COMPRESSIONS[name][1](path, "rb") as file:
+            yield from iter(lambda: file.read(_CHUNK), b"")
+    except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+        raise ValueError(f"{path.name} is a damaged or incomplete {name} file ({error}). Get it again.") from None
+
+
 def unpacked(path: Path, limit: int) -> bytes:
     """Return a file's content. Unpacking stops at the limit, since the size that an archive declares cannot be trusted."""
-    refuse_size(path, path.stat().st_size, limit)
-    content = path.read_bytes()
-    for name, (signature, opener) in _COMPRESSIONS.items():
-        if re.match(signature, content):
-            whole = io.BytesIO()
-            try:
-                with opener(io.BytesIO(content)) as file:
-                    while chunk := file.read(_CHUNK):
-                        refuse_size(path, whole.tell() + len(chunk), limit)
-                        whole.write(chunk)
-            except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
-                raise ValueError(
-                    f"{path.name} is a damaged or incomplete {name} file ({error}). Get it again."
-                ) from None
-            return whole.getvalue()
-    return content
+    whole = io.BytesIO()
+    for chunk in unpacking(path):
+        refuse_size(path, whole.tell() + len(chunk), limit)
+        whole.write(chunk)
+    return whole.getvalue()

@@ -1,6 +1,7 @@
 """Checking an AnnData, reading its frames and matrices wherever they live, and writing to it."""
 
 from collections.abc import Iterable, Mapping
+from copy import deepcopy
 from typing import Any
 
 import numpy as np
@@ -77,6 +78,14 @@ def get_frame(adata: AnnData, name: str) -> pd.DataFrame:
     return frame.copy(deep=False) if isinstance(frame, pd.DataFrame) else frame.to_memory()
 
 
+def get_x(adata: AnnData) -> Any:
+    """Return `X`; None if there is none, for which a backed AnnData raises."""
+    try:
+        return adata.X
+    except KeyError:
+        return None
+
+
 def in_memory(matrix: Any) -> Any:
     """Load a backed or Dask matrix, or a part of one. The result is an array or a sparse matrix."""
     if hasattr(matrix, "compute"):
@@ -86,6 +95,18 @@ def in_memory(matrix: Any) -> Any:
     if np.ma.is_masked(matrix):
         return matrix.astype(float).filled(np.nan)
     return matrix if sparse.issparse(matrix) else np.asarray(matrix)
+
+
+def is_lazy(entry: Any) -> bool:
+    """Tell whether an entry of `uns` is an array or a table that `read_lazy` has left on the disk."""
+    return hasattr(type(entry), "compute") or hasattr(type(entry), "to_memory")
+
+
+def loaded(entry: Any) -> Any:
+    """Return a copy of an entry of `uns`, in memory."""
+    if is_lazy(entry):
+        return entry.to_memory() if hasattr(entry, "to_memory") else entry.compute()
+    return {key: loaded(value) for key, value in entry.items()} if isinstance(entry, dict) else deepcopy(entry)
 
 
 def target(adata: AnnData, *, copy: bool) -> AnnData:

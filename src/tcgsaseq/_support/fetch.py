@@ -2,10 +2,12 @@
 
 import csv
 import hashlib
+import logging
 import os
-import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from http import HTTPStatus
+from http.client import responses
 from pathlib import Path
 from typing import Any
 
@@ -15,9 +17,8 @@ from .writing import staged
 
 DATA_DIR = "TCGSASEQ_DATA_DIR"
 HOST = "https://raw.githubusercontent.com"
-_PAUSES = (0.5, 2)
-"""The seconds before a failed download is tried again. They are short, since a machine may have no network at all."""
-_NOT_FOUND, _FAULT_OF_THE_SERVER = 404, 500
+_RETRIES = 2
+"""pooch waits one second and then two. More would keep a machine without a network waiting."""
 Check = Callable[[Path], None]
 """Raises a ValueError, whose text starts with "it", unless a file has the expected content."""
 
@@ -84,9 +85,10 @@ def fetch_unpinned(name: str, url: str, check: Check, if_absent: str = "") -> Pa
                 finding = f"The download from {url} was discarded: {fault}."
                 raise ValueError(f"{finding} A proxy may have answered with its own page. Get the file, and {by_hand}")
     except OSError as error:
-        if if_absent and _status(error) == _NOT_FOUND:
+        status = getattr(getattr(error, "response", None), "status_code", 0)
+        if if_absent and status == HTTPStatus.NOT_FOUND:
             raise ValueError(f"{if_absent} There is nothing at {url}.") from None
-        cause = error.strerror or _status(error) or type(error).__name__
+        cause = f"{status} {responses.get(status, '')}" if status else error.strerror or type(error).__name__
         raise OSError(f"{cached.name} could not be downloaded ({cause}). Get it from {url} and {by_hand}") from error
     return cached
 
@@ -99,19 +101,11 @@ def _fault(path: Path, check: Check) -> str:
     return ""
 
 
-def _status(error: OSError) -> int | None:
-    """Return the HTTP status, if the server answered."""
-    return getattr(getattr(error, "response", None), "status_code", None)
-
-
 def _download(url: str, path: Path) -> None:
-    """Download a file, trying again after a dropped connection or a fault of the server."""
-    for pause in (*_PAUSES, None):
-        try:
-            _pooch().HTTPDownloader(timeout=30, chunk_size=2**16)(url, str(path), None)
-            return
-        except OSError as error:
-            is_final = error.errno is not None or (_status(error) or _FAULT_OF_THE_SERVER) < _FAULT_OF_THE_SERVER
-            if pause is None or is_final:
-                raise
-            time.sleep(pause)
+    pooch, quiet = _pooch(), logging.Filter("nothing")
+    files = pooch.create(path.parent, "", registry={path.name: None}, urls={path.name: url}, retry_if_failed=_RETRIES)
+    pooch.get_logger().addFilter(quiet)  # it would announce the download a second time, with the hidden folder
+    try:
+        files.fetch(path.name, downloader=pooch.HTTPDownloader(timeout=30, chunk_size=2**16))
+    finally:
+        pooch.get_logger().removeFilter(quiet)

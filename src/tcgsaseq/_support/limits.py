@@ -23,7 +23,6 @@ SHEET_COLUMNS = Limit(20_000, "columns in a sample sheet", f"{_RIGHT_FILE} Keep 
 SHEET_ROWS = Limit(200_000, "rows in a sample sheet", f"{_RIGHT_FILE} Single cells belong in an .h5ad.")
 TABLE_CELLS = Limit(500_000_000, "cells in a table of counts", f"{_RIGHT_FILE} Single cells belong in an .h5ad.")
 SPARSE_CELLS = Limit(50_000_000, "cells in a sparse matrix, zeros too", "Read single cells with scanpy.read_10x_mtx.")
-WORKBOOK_ROWS = Limit(1_048_576, "rows in a workbook", "No spreadsheet writes more. Save it again, or as CSV.")
 WORKBOOK_CELLS = Limit(50_000_000, "cells in a workbook, empty ones too", "Clear what lies past the table, or use CSV.")
 SETS = Limit(1_000_000, "gene sets", "Check which column names the sets, or split the collection.")
 TESTED_COLUMNS = Limit(250, "tested columns", "Use a spline for so many times, or fewer arms.")

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from enum import IntEnum
 from pathlib import Path
 from typing import Any
+from zoneinfo import available_timezones
 
 import numpy as np
 import pandas as pd
@@ -19,9 +20,14 @@ from .compression import unpacked
 from .containers import R_INTEGER_NA
 
 SIGNATURE = rb"(RDX[23]\n)?X\n\0\0\0[\x02\x03]"
-_LARGEST_FILE = 2**30
+LARGEST_FILE = 2**30
 _MOST_COUNTED_OUT = 50_000_000
 """R stores 1:n by its ends. A file may stand for this many such numbers."""
+LOCAL_ZONE = "tzlocal()"
+"""A time without a zone is shown in that of the computer, as R does."""
+_SECONDS = {"secs": 1.0, "mins": 60.0, "hours": 3600.0, "days": 86400.0, "weeks": 604800.0}
+_LAST_SECOND = 253_402_300_800
+"""The end of the year 9999."""
 _HAS_ATTRIBUTES, _HAS_TAG, _IS_LATIN1, _IS_UTF8 = 1 << 9, 1 << 10, 1 << 14, 1 << 15
 
 
@@ -68,7 +74,8 @@ class RObject:
         """A list's entries, with their names, which are '' where it has none."""
         if not isinstance(self.data, list):
             return []
-        names = self.attribute("names") or [""] * len(self.data)
+        of_tapply = self.attribute("dimnames")[0].data if len(self.attribute("dimnames")) == 1 else None
+        names = self.attribute("names") or ([""] * len(self.data) if of_tapply is None else of_tapply)
         return [(str(name or ""), entry) for name, entry in zip(names, self.data, strict=True)]
 
     def __getitem__(self, name: str) -> "RObject":
@@ -79,16 +86,28 @@ class RObject:
         """Whether it is a data frame or a matrix."""
         return "data.frame" in self.classes or (isinstance(self.data, np.ndarray) and len(self.attribute("dim")) == 2)
 
+    @property
+    def is_column(self) -> bool:
+        """Whether it has one value for each row of a data frame, as the matrix that `scale` returns does too."""
+        return self.data is not None and (not self.is_table or self.attribute("dim")[1:] == [1])
+
     def values(self) -> Any:
-        """Return a vector's values. A factor's are its labels, and a date's are text."""
+        """Return a vector's values with their type: a factor keeps its order, a time its zone, and a duration its unit."""
         if "factor" in self.classes:
-            codes = np.nan_to_num(self.data).astype(int) - 1
-            return pd.Categorical(
-                np.array([*self.attribute("levels"), None])[codes], _distinct(self.attribute("levels"))
-            )
-        if "Date" in self.classes or "POSIXct" in self.classes:
-            times = pd.to_datetime(self.data, unit="D" if "Date" in self.classes else "s")
-            return np.array([None if pd.isna(time) else str(time).removesuffix(" 00:00:00") for time in times], object)
+            levels = self.attribute("levels")
+            labels = np.array([*levels, None], dtype=object)[np.nan_to_num(self.data).astype(int) - 1]
+            return pd.Categorical(labels, pd.Index(levels).dropna().unique(), "ordered" in self.classes)
+        if "POSIXlt" in self.classes:
+            parts = {"year": self["year"].data + 1900, "month": self["mon"].data + 1, "day": self["mday"].data}
+            parts |= {"hour": self["hour"].data, "minute": self["min"].data, "second": self["sec"].data}
+            return pd.to_datetime(pd.DataFrame(parts), errors="coerce").array
+        if "Date" in self.classes:
+            return _milliseconds(self.data * _SECONDS["days"], "datetime64")
+        if "POSIXct" in self.classes:
+            zone = next((zone for zone in self.attribute("tzone")[:1] if zone in available_timezones()), LOCAL_ZONE)
+            return pd.DatetimeIndex(_milliseconds(self.data, "datetime64"), tz="UTC").tz_convert(zone).array
+        if "difftime" in self.classes or "Duration" in self.classes:
+            return _milliseconds(self.data * _SECONDS[(self.attribute("units") or ["secs"])[0]], "timedelta64")
         if "integer64" in self.classes:
             return np.where((whole := self.data.view(np.int64)) == np.iinfo(np.int64).min, np.nan, whole)
         return self.data
@@ -98,7 +117,7 @@ class RObject:
         if "data.frame" not in self.classes:
             rows, columns = (names.data for names in self.attribute("dimnames") or (_NULL, _NULL))
             return pd.DataFrame(self.data.reshape(self.attribute("dim"), order="F"), rows, columns)
-        kept = [(name, own) for name, own in self.entries if not own.is_table and own.data is not None]
+        kept = [(name, own) for name, own in self.entries if own.is_column]
         table = pd.DataFrame({k: _column(own) for k, (_, own) in enumerate(kept)})
         rows = self.attribute("row.names")
         has_names = len(rows) == len(table) and not pd.isna(rows[:1]).any() and rows != list(range(1, len(rows) + 1))
@@ -108,19 +127,22 @@ class RObject:
 _NULL = RObject()
 
 
-def _distinct(levels: list[Any]) -> list[Any]:
-    return [level for level in dict.fromkeys(levels) if level is not None]
+def _milliseconds(seconds: Array, kind: str) -> Array:
+    """Return times or durations. Those that no calendar holds, such as R's Inf, are missing."""
+    return np.where(np.abs(seconds) < _LAST_SECOND, np.round(seconds * 1000.0), np.nan).astype(f"{kind}[ms]")
 
 
 def _column(column: RObject) -> pd.Series:
-    if isinstance(column.data, list):
-        return pd.Series([cell.data.tolist() if isinstance(cell.data, np.ndarray) else None for cell in column.data])
+    if isinstance(column.data, list) and "POSIXlt" not in column.classes:
+        return pd.Series(
+            [cell.values().tolist() if isinstance(cell.data, np.ndarray) else None for cell in column.data]
+        )
     return pd.Series(values := column.values(), dtype=values.dtype)
 
 
 def read_r(path: Path) -> RObject:
     """Read a file that is known to be sound."""
-    return parse_r(unpacked(path, _LARGEST_FILE))
+    return parse_r(unpacked(path, LARGEST_FILE))
 
 
 def parse_r(content: bytes) -> RObject:
@@ -141,10 +163,8 @@ class _Reader:
         self._n_counted_out = 0
         version, _, _ = self._int(), self._int(), self._int()
         self._encoding = self._take(self._int()).decode() if version == 3 else "utf-8"
-        if self._encoding.upper() in (
-            "ANSI_X3.4-1968",
-            "US-ASCII",
-        ):  # under the C locale, R keeps the bytes that it read
+        # Under the C locale, R keeps the bytes that it read.
+        if self._encoding.upper() in ("ANSI_X3.4-1968", "US-ASCII"):
             self._encoding = "utf-8"
 
     def _take(self, size: int) -> bytes:
@@ -233,6 +253,8 @@ class _Reader:
         if name == "deferred_string":
             texts = [None if np.isnan(number) else f"{number:.15g}" for number in state.data[0].data.tolist()]
             return RObject(np.array(texts, dtype=object), attributes)
+        if name.startswith("arrow::"):
+            return RObject(state.data, state.attributes | attributes)
         return RObject(state.data[0].data if name.startswith("wrap_") else None, attributes)
 
     def _pass_over(self, kind: int) -> None:

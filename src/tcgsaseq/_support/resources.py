@@ -34,24 +34,32 @@ def _blas() -> Any:
     return ThreadpoolController()
 
 
+def _limit_blas() -> Any:
+    return _blas().limit(limits=1, user_api="blas")
+
+
 class _OneBlasThread:
-    """Holds BLAS to one thread from the first of any overlapping calls until the last one ends."""
+    """Holds a BLAS whose limit is the whole process's to one thread, from the first of any overlapping calls to the last.
+
+    That is done from a thread that ends at once. threadpoolctl lets only one living thread change OpenBLAS, and the last
+    call may be on another than the first. A limit that is each thread's own, as MKL's is, is left as it was.
+    """
 
     def __init__(self) -> None:
         self._lock, self._calls = threading.Lock(), 0
         self._limiter: Any = None
 
     def __enter__(self) -> None:
-        with self._lock:
+        with self._lock, ThreadPoolExecutor(1) as brief:
             if not self._calls:
-                self._limiter = _blas().limit(limits=1, user_api="blas")
+                self._limiter = brief.submit(_limit_blas).result()
             self._calls += 1
 
     def __exit__(self, *_: object) -> None:
-        with self._lock:
+        with self._lock, ThreadPoolExecutor(1) as brief:
             self._calls -= 1
             if not self._calls:
-                self._limiter.restore_original_limits()
+                brief.submit(self._limiter.restore_original_limits).result()
 
 
 _ONE_BLAS_THREAD = _OneBlasThread()
@@ -92,11 +100,11 @@ class Progress:
 def workers(n_jobs: int | None, *, progress: bool) -> Iterator[Map]:
     """Yield a `Map` that runs on threads.
 
-    BLAS is held to one thread meanwhile. That keeps the cores from being oversubscribed, and makes every sum run in the
-    same order whatever `n_jobs` is. threadpoolctl cannot do that to Apple's Accelerate, which chooses its own threads.
+    BLAS is held to one thread meanwhile, in the caller and in each worker. That keeps the cores from being oversubscribed,
+    and makes every sum run in the same order whatever `n_jobs` is. threadpoolctl cannot do that to Apple's Accelerate.
     """
     n_threads = _thread_count(n_jobs)
-    pool, bar = ThreadPoolExecutor(n_threads, "tcgsaseq"), Progress(enabled=progress)
+    pool, bar = ThreadPoolExecutor(n_threads, "tcgsaseq", initializer=_limit_blas), Progress(enabled=progress)
 
     def run(function: Callable[[Task], Output], tasks: Sequence[Task], label: str, /) -> list[Output]:
         results = []
@@ -105,7 +113,7 @@ def workers(n_jobs: int | None, *, progress: bool) -> Iterator[Map]:
             bar.show(label, len(results), len(tasks))
         return results
 
-    with _ONE_BLAS_THREAD, bar:
+    with _ONE_BLAS_THREAD, _limit_blas(), bar:
         try:
             yield run
         finally:

@@ -4,16 +4,21 @@ import errno
 import os
 import shutil
 import signal
-import sys
 import tempfile
 import threading
+import uuid
+import zlib
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
+from filelock import FileLock
+
 STOP_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
 """What Ctrl-C, a scheduler and a closed terminal send."""
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+_LONGEST_WAIT = 60
+"""In seconds. Moving a few files takes far less."""
 
 
 def write_file(path: Path, content: bytes) -> None:
@@ -41,10 +46,10 @@ def staged(folder: Path, make_room: Callable[[], Iterable[Path]] = tuple) -> Ite
     stage = None
     try:
         with _signals_held():
-            folder.mkdir(parents=True, exist_ok=True)
-            stage = Path(tempfile.mkdtemp(prefix=".unfinished-", dir=folder))
+            # Not by mkdtemp: on Windows, a file from its private folder stays unreadable to colleagues.
+            (stage := folder / f".unfinished-{uuid.uuid4().hex[:8]}").mkdir(parents=True)
         yield stage
-        with _locked(folder):
+        with _locked():
             outdated = list(make_room())
             with _signals_held():
                 _move_in(sorted(stage.iterdir()), folder, outdated)
@@ -93,15 +98,12 @@ def _move_in(files: list[Path], folder: Path, outdated: list[Path]) -> None:
 
 
 @contextmanager
-def _locked(folder: Path) -> Iterator[None]:
-    """Wait for other runs that are moving files into a folder, where the system can lock one. The lock leaves no file."""
+def _locked() -> Iterator[None]:
+    """Wait for this user's other runs that are moving files. The lock's own file stays, so it is not among the results."""
+    path = Path(tempfile.gettempdir(), f"tcgsaseq-{zlib.crc32(os.fsencode(os.path.expanduser('~'))):x}.lock")
     with ExitStack() as stack:
-        if sys.platform != "win32":
-            import fcntl
-
-            with suppress(OSError):
-                stack.callback(os.close, descriptor := os.open(folder, os.O_RDONLY))
-                fcntl.flock(descriptor, fcntl.LOCK_EX)
+        with suppress(OSError):  # a system that cannot lock must still get its results
+            stack.enter_context(FileLock(path, timeout=_LONGEST_WAIT))
         yield
 
 

@@ -11,7 +11,7 @@ from .._support.fetch import fetch_unpinned
 from .._support.messages import hushed, logger
 from .._support.paths import as_path
 from .._support.phrases import listing, nearest_hint
-from ..io import read_gene_sets
+from ..io._gene_sets import read_entries, read_unsigned
 from ._published import btm, hallmark, pbt
 
 MSIGDB = "https://data.broadinstitute.org/gsea-msigdb/msigdb/release"
@@ -65,6 +65,8 @@ def msigdb(collection: str, *, version: str = MSIGDB_VERSION) -> dict[str, list[
         if not isinstance(value, str) or not _NAME.fullmatch(value):
             raise ValueError(f"{argument} must be spelt as in MSigDB's files, such as {example!r}; got {value!r}.")
     collection = _OF_MSIGDB[name][0] if (name := collection.lower()) in _OF_MSIGDB else name
+    if name in _OF_MSIGDB and version.endswith("Mm"):
+        collection = f"m{collection[1:]}"  # the mouse's c2 is m2
     if _WITH_OWN_TERMS.search(collection):
         logger.warning(f"The KEGG legacy and BioCarta sets in MSigDB have terms of their own: {_TERMS}")
     file = f"{collection}.v{version}.symbols.gmt"
@@ -72,7 +74,7 @@ def msigdb(collection: str, *, version: str = MSIGDB_VERSION) -> dict[str, list[
         f"MSigDB has no collection {collection!r} in the version {version!r}. A whole collection ends in '.all', as "
         "'h.all' does, and those of the mouse are in versions such as '2024.1.Mm'."
     )
-    return read_gene_sets(fetch_unpinned(f"msigdb/{file}", f"{MSIGDB}/{version}/{file}", _check_gmt, if_absent))
+    return read_unsigned(fetch_unpinned(f"msigdb/{file}", f"{MSIGDB}/{version}/{file}", _check_gmt, if_absent))
 
 
 def _check_gmt(path: Path) -> None:
@@ -81,7 +83,7 @@ def _check_gmt(path: Path) -> None:
     if not lines or not all(map(_SET_IN_A_GMT.fullmatch, lines)):
         raise ValueError("it is no GMT file")
     with hushed():
-        read_gene_sets(path, format="gmt")
+        read_entries(path, "gmt")
 
 
 class Known(NamedTuple):

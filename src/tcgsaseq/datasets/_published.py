@@ -9,7 +9,7 @@ from anndata.utils import make_index_unique
 
 from .._support.fetch import DOWNLOADS, fetch
 from .._support.r_data import RObject, read_r
-from ..io import read_gene_sets
+from ..io._gene_sets import read_unsigned
 from ._simulated import long_table
 
 
@@ -96,7 +96,7 @@ def hallmark() -> dict[str, list[str]]:
     >>> len(tg.datasets.hallmark()["HALLMARK_HYPOXIA"])
     200
     """
-    return read_gene_sets(fetch(DOWNLOADS["hallmark"]))
+    return read_unsigned(fetch(DOWNLOADS["hallmark"]))
 
 
 def tdap() -> AnnData:
@@ -216,7 +216,7 @@ def btm() -> dict[str, list[str]]:
     >>> len(tg.datasets.btm())
     346
     """
-    return read_gene_sets(fetch(DOWNLOADS["btm"]))
+    return read_unsigned(fetch(DOWNLOADS["btm"]))
 
 
 def pbt() -> dict[str, list[str]]:
@@ -236,4 +236,4 @@ def pbt() -> dict[str, list[str]]:
     >>> len(tg.datasets.pbt())
     9
     """
-    return read_gene_sets(fetch(DOWNLOADS["pbt"]))
+    return read_unsigned(fetch(DOWNLOADS["pbt"]))

@@ -9,10 +9,11 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from ._delimited import cut_lines, delimited, unescaped_lines
+from ._cells import Row
+from ._delimited import Text, unescaped_rows
 from ._numbers import MISSING, are_row_numbers
 from ._set_columns import long_columns
-from ._text import Line, filled_lines
+from ._text import filled_lines
 
 _TERM = re.compile(r"(?:GO|HP|MP|PO):\d{7}|R-[A-Z]{3}-\d+|(?:path:)?(?:ko|map|hsa|mmu)\d{5}|IPR\d{6}|(?:ko:)?K\d{5}")
 _TERMS = re.compile(rf"(?:(?:[PFC]:)?(?:{_TERM.pattern})(?:\(\w+\))?[;,| ]*)+")
@@ -39,31 +40,30 @@ _HEADLESS = {
 }
 
 
-def lines_with_terms(text: str, name: str) -> list[Line]:
+def rows_with_terms(text: str, name: str) -> list[Row]:
     """Cut a text into cells if it has terms near its top. Their own separators would mislead the usual way of doing that."""
-    head = "".join(line for _, line in islice(filled_lines(text), _SNIFFED))
+    head = "\n".join(line for _, line in islice(filled_lines(text), _SNIFFED))
     if not _TERM.search(head):
         return []
     if "\t" in head:
         with suppress(ValueError):  # a quote that is never closed is only text, as in a GAF file all are
             if not re.match(r"!gaf|" + _HEADLESS["GAF"].signature, head):
-                return list(cut_lines(text, "\t", name))
-        return list(unescaped_lines(text))
+                return list(Text(name, text, "\t").rows())
+        return list(unescaped_rows(text))
     after_gene = re.search(rf'^"?[^\s,;|]+"?([ ,;|]) *"?({_TERM.pattern})', head, re.M)
     if after_gene and after_gene[1] == " ":
-        return [(number, "\t".join(line.strip().split(maxsplit=1))) for number, line in filled_lines(text)]
-    return list(cut_lines(text, after_gene[1], name) if after_gene else delimited(text, name))
+        return [(number, line.strip().split(maxsplit=1)) for number, line in filled_lines(text)]
+    return list((Text(name, text, after_gene[1]) if after_gene else Text.of(name, text)).rows())
 
 
-def annotation_table(lines: list[Line], name: str) -> pd.DataFrame | None:
+def annotation_table(lines: list[Row], name: str) -> pd.DataFrame | None:
     """Return a table that has terms after its genes, under names that say what each column holds; None for any other."""
-    rows = [line.split("\t") for _, line in lines if not line.startswith(("!", "##"))]
+    rows = [cells for _, cells in lines if not cells[0].startswith(("!", "##"))]
     cells = ((k, column, cell) for k, row in enumerate(rows[:_SNIFFED]) for column, cell in enumerate(row))
     first, column = next(((k, column) for k, column, cell in cells if _TERMS.fullmatch(cell)), (0, 0))
     above = [row for row in rows[:first] if len(row) > column and row[column] not in _NO_TERM]
-    if (
-        not column or len(above) > 1
-    ):  # the terms name the sets in the first column, or are only some of a column's cells
+    # The terms name the sets in the first column, or are only some of a column's cells.
+    if not column or len(above) > 1:
         return None
     if _TERM.search(rows[first][0]):
         raise ValueError(f"{name} has a gene and a term in one cell, {rows[first][0]!r}. Put a tab between them.")

@@ -2,9 +2,10 @@
 
 from .._support.messages import Argument, value_error, warn
 from .._support.phrases import listing, require
+from ._cells import spelt
 from ._grid import Grid
 from ._layouts import ALIGNMENTS, ANNOTATION, COUNTS, NORMALISED
-from ._numbers import MISSING, is_number
+from ._numbers import holds_numbers
 
 COUNT_COLUMN = Argument("count_column", ...)
 _SNIFFED = 50
@@ -21,7 +22,7 @@ def count_columns(grid: Grid, count_column: str | None) -> list[int]:
         raise ValueError(grid.layout.refusal(grid.name))
     if grid.layout is not None and grid.layout.counts:
         return [lower.index(title) for title in grid.layout.counts]
-    head = grid.columns(range(len(lower)), range(min(len(grid.rows), _SNIFFED)))
+    head = [spelt(column) for _, column in grid.cells.head(_SNIFFED).items()]
     numeric = [k for k, cells in enumerate(head) if holds_numbers(cells) and not ANNOTATION.fullmatch(lower[k])]
     for is_headed in (COUNTS.fullmatch, ALIGNMENTS.search):
         if len(found := [k for k in numeric if is_headed(lower[k])]) == 1:
@@ -38,9 +39,3 @@ def count_columns(grid: Grid, count_column: str | None) -> list[int]:
     finding = f"{grid.name} is of no known tool, and has several columns of numbers: {listing(titles, 12)}."
     in_a_list = ". If they are samples, give the table alone and not in a list."
     raise value_error(finding, "If one holds counts, name it with", COUNT_COLUMN, in_a_list)
-
-
-def holds_numbers(cells: list[str]) -> bool:
-    """Tell whether most of the cells that have a value are numbers."""
-    given = [cell for cell in cells if cell not in MISSING]
-    return 2 * sum(map(is_number, given)) > len(given)

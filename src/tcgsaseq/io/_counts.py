@@ -15,18 +15,23 @@ from .._support.contents import judge, judged_rows
 from .._support.messages import ignoring, logger, value_error, warn
 from .._support.paths import PathLike, as_path
 from .._support.phrases import listing, require
-from ._count_columns import COUNT_COLUMN, holds_numbers
+from ._cells import all_spelt, spelt
+from ._count_columns import COUNT_COLUMN
 from ._count_formats import read_count_table
 from ._files import join_files
 from ._gene_sets import warn_of_dates
-from ._grid import Grid
+from ._grid import SIZE_LIMIT, Grid
 from ._layouts import ANNOTATION, NAME_COLUMN, ROW_NAMES, SUMMARY_ROW, TOTAL_ROWS
 from ._long_counts import widen
 from ._matching import Matched, UnmatchedError, id_columns, match_samples
+from ._numbers import holds_numbers
+from ._opening import open_table
 from ._sheet import read_sheet, starts_with_units, typed
-from ._transcripts import GeneMap, sum_to_genes, warn_of_parts
+from ._transcripts import GeneMap, are_exons, sum_to_genes, warn_of_parts
 
 _REWRITTEN_BY_R = re.compile(r"(HLA|MT|mt|H2)\.[A-Z]\w*|NKX\d\.\d|\w+\.AS\d|X\d{7}[A-Z]\d\dRik")
+_FIRST_ROWS, _FEWEST_ALIKE = 3, 6
+"""What describes the samples stands at the top. So few rows hardly equal a column of the sheet by chance in six samples."""
 
 
 def read_counts(
@@ -66,7 +71,8 @@ def read_counts(
     decimal
         `"."` or `","`, for files in which a number such as `1,234` could be read in two ways.
     encoding
-        The encoding of files that are neither UTF-8 nor UTF-16, such as `"cp1252"`.
+        The encoding of files that are neither UTF-8 nor UTF-16, such as `"mac_roman"`. `None` takes that of Windows for
+        Western languages, and warns.
 
     Returns
     -------
@@ -107,23 +113,25 @@ def read_as_named(
     sheet_path = as_path(samples_path)
     sheet = read_sheet(sheet_path, encoding)
     if isinstance(counts_path, str | os.PathLike):
-        grid = Grid.of(read_count_table(as_path(counts_path), encoding))
+        grid = read_count_table(open_table(as_path(counts_path), SIZE_LIMIT, encoding), decimal).by_names()
     else:
         grid = join_files(list(map(as_path, counts_path)), encoding, count_column, decimal)
         count_column = None
-    grid, (sheet, sample_key, in_columns, positions) = _match(grid, sheet, sheet_path.name, sample_key, count_column)
+    grid, (rows, sample_key, in_columns, positions) = _match(
+        grid, all_spelt(sheet), sheet_path.name, sample_key, count_column
+    )
 
-    gene_names = grid.labels if in_columns else grid.header
-    of_samples = _repeated_from_sheet(grid, positions, sheet, decimal, in_columns=in_columns)
+    gene_names = grid.labels.tolist() if in_columns else grid.header
+    of_samples = _repeated_from_sheet(grid, positions, rows, in_columns=in_columns)
     genes = [k for k, name in enumerate(gene_names) if not SUMMARY_ROW.fullmatch(name) and k not in of_samples]
     if not genes:
         raise ValueError(f"There are no genes in {grid.name}. Check that it is the table of counts.")
     if in_columns:
-        values = _transposed(grid.numbers(genes, sorted(positions), decimal), np.argsort(positions))
+        values = grid.numbers(genes, positions).T
         annotation, unused = _other_columns(grid, positions, genes)
     else:
-        values, annotation = np.vstack(grid.numbers(positions, genes, decimal)), {}
-        unused = [grid.labels[k] for k in sorted(set(range(len(grid.labels))) - set(positions))]
+        values, annotation = grid.numbers(positions, genes), {}
+        unused = np.delete(grid.labels.to_numpy(), positions).tolist()
     if unused:
         warn(f"The samples {listing(unused)} of {grid.name} are not in {sheet_path.name}, and are left out.")
     if in_columns and grid.is_numbered:
@@ -136,20 +144,9 @@ def read_as_named(
         warn_of_parts(var, grid.layout, grid.name)
     else:
         values, var = sum_to_genes(values, var, transcript_to_gene, encoding)
-    ids = pd.Index(sheet[sample_key].tolist())
-    columns = {name: typed(column, decimal).to_numpy() for name, column in sheet.items() if name and name != sample_key}
-    return _assemble(values, pd.DataFrame(columns, index=ids), var, grid.name)
-
-
-def _transposed(parts: list[Array], rows: Array) -> Array:
-    """Join blocks of genes x samples into samples x genes, with each sample in its row, and let go of the blocks."""
-    stop = sum(map(len, parts))
-    values = np.empty((len(rows), stop), np.result_type(*{part.dtype for part in parts}))
-    while parts:
-        part = parts.pop()
-        values[rows, stop - len(part) : stop] = part.T
-        stop -= len(part)
-    return values
+    sheet = sheet.loc[rows.index, [name for name in rows if name and name != sample_key]]
+    columns = {name: typed(column, decimal).values for name, column in sheet.items()}
+    return _assemble(values, pd.DataFrame(columns, index=rows[sample_key].tolist()), var, grid.name)
 
 
 def _match(
@@ -185,27 +182,30 @@ def _match_either_shape(
     return wide, match_samples(sheet, sheet_name, wide, sample_key)
 
 
-def _repeated_from_sheet(
-    grid: Grid, samples: list[int], sheet: pd.DataFrame, decimal: str | None, *, in_columns: bool
-) -> set[int]:
+def _repeated_from_sheet(grid: Grid, samples: list[int], sheet: pd.DataFrame, *, in_columns: bool) -> set[int]:
     """Return the places among the genes of what describes the samples. A gene may be named as one of those, like CRP."""
-    names, titles = grid.labels if in_columns else grid.header, set(sheet.columns) - {""}
-    namesakes = [k for k, name in enumerate(names) if name in titles]
-    if in_columns:
-        repeated, rows = set(), (grid.rows[k].split("\t") for k in namesakes)
-        values = [[cells[position] for position in samples] for cells in rows]
-    else:
-        repeated, values = {k for k, name in enumerate(names) if name == ROW_NAMES}, grid.columns(namesakes, samples)
-    for k, cells in zip(namesakes, values, strict=True):
-        own = typed(pd.Series(cells, dtype=object), decimal)
-        given = typed(pd.Series(sheet[names[k]].tolist(), dtype=object), decimal)
-        differs = (own != given) & ~(own.isna() & given.isna())
-        if not holds_numbers(cells) or not differs.any():
+    names, titles = grid.labels if in_columns else grid.header, {name.casefold(): name for name in sheet if name}
+    varying = {
+        tuple(cells): name for name, cells in sheet.items() if len(cells) >= _FEWEST_ALIKE and cells.nunique() > 1
+    }
+    repeated = {k for k, name in enumerate(names) if name == ROW_NAMES and not in_columns}
+    for k, name in enumerate(names):
+        if k >= _FIRST_ROWS and name.casefold() not in titles:
+            continue
+        cells = spelt(
+            grid.cells.iloc[[k], samples].astype(object).iloc[0] if in_columns else grid.cells.iloc[samples, k]
+        )
+        if (title := titles.get(name.casefold(), varying.get(tuple(cells)))) is None:
+            continue
+        own, given = (typed(pd.Series(column.tolist(), dtype=object), grid.decimal) for column in (cells, sheet[title]))
+        if not holds_numbers(cells) or own.equals(given):
             repeated.add(k)
-        elif not in_columns:
+            if name != title:
+                warn(f"{name!r} in {grid.name} is read as the sample sheet's {title!r}, and not as a gene.")
+        elif not in_columns or k < _FIRST_ROWS:
             warn(
-                f"{grid.name} and the sample sheet both have {names[k]!r}, with different values. It is kept as a "
-                "gene, beside the sheet's column. If it is none, remove it from the counts and check the sheet."
+                f"{grid.name} and the sample sheet both have {name!r}, with different values. It is kept as a gene, beside "
+                "the sheet's column. If it is none, remove it from the counts and check the sheet."
             )
     return repeated
 
@@ -224,7 +224,7 @@ def _assemble(values: Array, obs: pd.DataFrame, var: pd.DataFrame, source: str) 
             f"{source} has gene names that R rewrote, such as {listing(dotted, 3)}, which gene sets will not match. "
             "Read it in R with check.names = FALSE, and save it again."
         )
-    if var.index.has_duplicates:
+    if var.index.has_duplicates and not are_exons(var):
         repeated = var.index[var.index.duplicated()].unique()
         warn(f"{source} has the genes {listing(repeated)} more than once. All are kept.")
     if values.dtype.kind == "f" and (gaps := np.isnan(values)).any():
@@ -234,6 +234,8 @@ def _assemble(values: Array, obs: pd.DataFrame, var: pd.DataFrame, source: str) 
         )
     elif values.dtype.kind == "f" and all(np.array_equal(row, row.round().clip(-(2**53), 2**53)) for row in values):
         values = values.astype(np.int64)
+    else:
+        values = values.astype(np.result_type(values, np.int64), copy=False)
     if values.size and not (contents := judge(values[judged_rows(len(values))])).are_counts:
         logger.info(f"{source} seems to hold {contents.holds.value}: {contents.evidence}.")
     with ignoring(UserWarning):  # anndata's own note on duplicates
@@ -244,10 +246,10 @@ def _other_columns(grid: Grid, samples: list[int], genes: list[int]) -> tuple[di
     """Split the columns that are not the sheet's samples into gene annotation and the names of further samples."""
     others = sorted(set(range(len(grid.header))) - set(samples))
     annotation, unused = {}, []
-    for k, cells in zip(others, grid.columns(others, genes), strict=True):
-        column, title = typed(pd.Series(cells, dtype=object), None), grid.header[k]
+    for k in others:
+        column, title = typed(grid.cells.iloc[genes, k].rename(None), None), grid.header[k]
         describes = title in grid.annotations or ANNOTATION.fullmatch(title) or (title and NAME_COLUMN.fullmatch(title))
-        if column.dtype != object and not describes:
+        if column.dtype.kind in "iuf" and not describes:
             unused.append(title)
         elif column.notna().any():
             annotation[title or f"column_{k + 2}"] = column.to_numpy()

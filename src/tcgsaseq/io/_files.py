@@ -1,20 +1,23 @@
 """A quantifier's file for each sample, joined into one table."""
 
-from collections import Counter
 from dataclasses import dataclass, replace
-from itertools import chain
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from .._support.limits import TABLE_CELLS
 from .._support.messages import logger, warn
 from .._support.phrases import listing
+from ._cells import cell_text
 from ._count_columns import COUNT_COLUMN, count_columns
 from ._count_formats import read_count_table
-from ._grid import Grid
+from ._formats import PLAIN
+from ._grid import SIZE_LIMIT, Grid
 from ._layouts import NAME_COLUMN, SUMMARY_ROW, recognise, recognise_headless
 from ._numbers import is_number
+from ._opening import File, open_table
+from ._table import find_header
 
 _STRANDED, _UNSTRANDED = 0.8, 0.6
 """A library is stranded if one strand has over the first share of the counts, and clearly not under the second."""
@@ -22,11 +25,10 @@ _STRANDED, _UNSTRANDED = 0.8, 0.6
 
 @dataclass(frozen=True)
 class _Sample:
-    """A file's candidates for its counts: one column, or one for each strandedness."""
+    """What is kept of a file."""
 
-    titles: list[str]
-    cells: list[str]
-    """For each candidate, its cells in the order of the first file's genes, joined by tabs."""
+    counts: pd.DataFrame
+    """One column, or one for each strandedness, in the order of the first file's genes."""
     tool: str
     forward_share: float
 
@@ -39,70 +41,62 @@ def join_files(paths: list[Path], encoding: str | None, count_column: str | None
     names = names if len(set(names)) == len(names) else [f"{path.parent.name}/{path.name}" for path in paths]
     first, samples = None, []
     for path, name in zip(paths, names, strict=True):
-        grid = _read(path, name, encoding)
+        grid = _read(open_table(path, SIZE_LIMIT, encoding), name, decimal)
         first = first or grid
-        TABLE_CELLS.check(len(first.rows) * len(paths), "The list of count files")
-        samples.append(_sample(grid, _order(grid, first), count_column, decimal))
+        TABLE_CELLS.check(len(first.labels) * len(paths), "The list of count files")
+        samples.append(_sample(grid, first, count_column))
     assert first is not None
     if len(tools := {sample.tool for sample in samples}) > 1:
         warn(f"The count files come from different tools, {listing(sorted(tools))}, whose counts are not comparable.")
     strand = _strand(samples, names)
-    chosen = [min(strand, len(sample.titles) - 1) for sample in samples]
-    titles = [sample.titles[k] for sample, k in zip(samples, chosen, strict=True)]
+    counts = [sample.counts.iloc[:, min(strand, sample.counts.shape[1] - 1)] for sample in samples]
+    titles = [column.name for column in counts]
     logger.info(f"Read {len(paths)} files of {samples[0].tool}; the counts are the column {titles[0]!r}.")
 
-    described = [k for k, title in enumerate(first.header) if NAME_COLUMN.fullmatch(title) and title not in titles]
-    columns = first.columns(described, range(len(first.rows)))
-    columns += [sample.cells[k].split("\t") for sample, k in zip(samples, chosen, strict=True)]
-    return replace(
-        first,
-        name="the count files",
-        header=[first.header[k] for k in described] + [str(path) for path in paths],
-        rows=list(map("\t".join, zip(*columns, strict=True))),
-        aliases=dict(enumerate(titles, len(described))) if len(set(titles)) == len(titles) else {},
+    described = first.cells.loc[
+        :, [bool(NAME_COLUMN.fullmatch(title)) and title not in titles for title in first.header]
+    ]
+    cells = pd.concat(
+        [described, *(own.rename(cell_text(str(path))) for own, path in zip(counts, paths, strict=True))], axis=1
     )
+    aliases = dict(enumerate(titles, described.shape[1])) if len(set(titles)) == len(titles) else {}
+    return replace(first, name="the count files", cells=cells, aliases=aliases)
 
 
-def _read(path: Path, name: str, encoding: str | None) -> Grid:
+def _read(file: File, name: str, decimal: str | None) -> Grid:
     """Read a file, giving names to its columns if it has no header."""
-    table = read_count_table(path, encoding)
-    header, layout, top = table.header, recognise(table.header), []
-    if len(header) < 2:
-        raise ValueError(f"{name} needs a column of genes and a column of counts. Check its separator.")
+    if file.format is not PLAIN:
+        grid = read_count_table(file, decimal)
+        return replace(grid, name=name, layout=recognise([grid.corner, *grid.header])).by_names()
+    outline = find_header(name, (cells := file.cells()).rows())
+    header, layout = outline.header, recognise(outline.header)
     if is_number(header[-1]) and not NAME_COLUMN.fullmatch(header[0]):
-        top = [
-            (number, cells) for number, cells in table.top[:-1] if len(cells) == len(header) and is_number(cells[-1])
-        ]
-        top.append((table.top[-1][0], header))
-        layout = recognise_headless(path.name, header)
+        top = [(number, row) for number, row in outline.top[:-1] if len(row) == len(header) and is_number(row[-1])]
+        layout = recognise_headless(file.name, header)
         header = ["gene", *(layout.counts if layout else (f"column {k + 1}" for k in range(1, len(header))))]
-    if layout is not None and "gene" in path.name.lower().replace("genes", "gene").split("."):
+        outline = replace(outline, header=header, head=[*top, outline.top[-1], *outline.head])
+    if layout is not None and "gene" in file.name.lower().replace("genes", "gene").split("."):
         layout = replace(layout, transcripts=False)
-    lines = chain(((number, "\t".join(cells)) for number, cells in top), table.lines)
-    return Grid.of(replace(table, name=name, header=header, lines=lines), layout)
+    return replace(Grid.read(cells, outline, decimal), layout=layout).by_names()
 
 
-def _order(grid: Grid, first: Grid) -> list[int]:
-    """Return the file's row for each of the first file's genes."""
-    if "" in grid.labels:
-        line = grid.lines[grid.labels.index("")]
-        raise ValueError(f"{grid.name}, line {line}: there is no gene name. Remove the line.")
-    rows = {label: row for row, label in enumerate(grid.labels)}
-    odd = sorted(rows.keys() ^ set(first.labels)) if grid.labels != first.labels else []
-    if odd or len(rows) < len(grid.labels):
-        odd = odd or [Counter(grid.labels).most_common(1)[0][0]]
+def _sample(grid: Grid, first: Grid, count_column: str | None) -> _Sample:
+    labels, share = pd.Index(grid.labels), np.nan
+    if "" in labels:
+        raise ValueError(f"{grid.name}, line {(grid.labels == '').idxmax()}: there is no gene name. Remove the line.")
+    if (
+        not labels.is_unique
+        or len(labels) != len(first.labels)
+        or (order := labels.get_indexer(first.labels)).min() < 0
+    ):
+        odd = sorted(set(labels) ^ set(first.labels)) or labels[labels.duplicated()]
         raise ValueError(f"{grid.name} must list the same genes as {first.name}, once each: see {listing(odd)}.")
-    return [rows[label] for label in first.labels]
-
-
-def _sample(grid: Grid, order: list[int], count_column: str | None, decimal: str | None) -> _Sample:
-    positions, share = count_columns(grid, count_column), np.nan
+    positions = count_columns(grid, count_column)
+    counts = pd.DataFrame(grid.numbers(order, positions), first.labels.index, grid.cells.columns[positions])
     if len(positions) > 1:
-        genes = [row for row, label in enumerate(grid.labels) if not SUMMARY_ROW.fullmatch(label)]
-        forward, reverse = np.nansum(np.vstack(grid.numbers(genes, positions[1:], decimal)), axis=0)
+        _, forward, reverse = counts[[not SUMMARY_ROW.fullmatch(label) for label in first.labels]].sum()
         share = forward / (forward + reverse) if forward + reverse else np.nan
-    cells = ["\t".join(column) for column in grid.columns(positions, order)]
-    return _Sample([grid.header[k] for k in positions], cells, grid.layout.tool if grid.layout else "counts", share)
+    return _Sample(counts, grid.layout.tool if grid.layout else "counts", share)
 
 
 def _strand(samples: list[_Sample], names: list[str]) -> int:
@@ -116,7 +110,11 @@ def _strand(samples: list[_Sample], names: list[str]) -> int:
     found = f"the forward strand has from {shares[least]:.0%} ({names[least]}) to {shares[most]:.0%} ({names[most]})"
     if strand == 0 and max(shares[most], 1 - shares[least]) > _UNSTRANDED:
         finding = f"The libraries' strandedness is unclear or mixed: {found} of the counts."
-        warn(finding, f"The unstranded counts are used. Choose from {listing(samples[least].titles)} by", COUNT_COLUMN)
+        warn(
+            finding,
+            f"The unstranded counts are used. Choose from {listing(samples[least].counts.columns)} by",
+            COUNT_COLUMN,
+        )
     else:
         logger.info(f"The libraries are {('unstranded', 'forward-stranded', 'reverse-stranded')[strand]}: {found}.")
     return strand

@@ -76,6 +76,7 @@ FORMATS = (
         r"##gff-version|(#.*\n)*([^\t\n]+\t){3}\d+\t\d+\t[^\t\n]+\t[-+.]\t[012.]\t",
         "It has no counts of reads; StringTie's prepDE.py estimates them. Transcripts' genes belong in two columns.",
     ),
+    Format("featureCounts' summary", r"Status\t.*\nAssigned\t", "The counts are in the file without '.summary'."),
     Format("an ontology in OBO format", r"format-version: ", "It has no genes. Use the species' GAF file, or a GMT."),
     Format("a GPAD file", r"!gpad?-version", "It has no genes' symbols. Use the species' GAF file."),
 )

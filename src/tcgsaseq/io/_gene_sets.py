@@ -1,9 +1,8 @@
 """Gene set files."""
 
-import re
 import sys
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path
 
@@ -14,21 +13,23 @@ from .._support.limits import SETS
 from .._support.messages import Argument, value_error, warn
 from .._support.paths import PathLike, as_path
 from .._support.phrases import listing, require
-from ._annotations import annotation_table, lines_with_terms
-from ._carriers import SAYS_NOTHING, Entry, named, renaming, signed
+from ._annotations import annotation_table, rows_with_terms
+from ._delimited import unescaped_rows
+from ._entries import SAYS_NOTHING, Entry, GivenSets, as_given_sets, described_name
 from ._formats import PLAIN, R_DATA, WORKBOOK, Format
+from ._numbers import is_number
 from ._opening import File, open_file
 from ._r_files import r_sets
 from ._set_formats import READERS, WEIGHT, set_named_after
-from ._set_tables import as_entries, entries_of_sheets, entries_of_table
-from ._signs import falling_genes, may_end_in_signs, split_sign
+from ._set_tables import entries_of_sheets, entries_of_table, spelt_out
+from ._signs import may_end_in_signs, split_sign, weigh
 from ._workbook import Workbook
 
 SIZE_LIMIT = 2**28
 _SNIFFED = 2**20
 
 
-def read_gene_sets(path: PathLike, *, format: str | None = None, encoding: str | None = None) -> dict[str, list[str]]:
+def read_gene_sets(path: PathLike, *, format: str | None = None, encoding: str | None = None) -> GivenSets:
     r"""Read gene sets from GMT, GMX, GRP, MSigDB's JSON, a table, a workbook or a file of R, plain or compressed.
 
     A table has a row for each member, each set or each gene, or a column for each set. R's files hold a named list or a data
@@ -45,14 +46,16 @@ def read_gene_sets(path: PathLike, *, format: str | None = None, encoding: str |
         `"gmt"`, `"gmx"`, `"grp"`, `"json"`, `"csv"` or `"tsv"`, where the file's suffix does not say. A workbook that is
         laid out as a GMT or GMX file needs it too.
     encoding
-        The encoding of a file that is neither UTF-8 nor UTF-16, such as `"cp1252"`.
+        The encoding of a file that is neither UTF-8 nor UTF-16, such as `"mac_roman"`. `None` takes that of Windows for
+        Western languages, and warns.
 
     Returns
     -------
-    dict
-        From each set's name to its genes, in the file's order. The lists carry the signs of the genes' weights into
-        :func:`~tcgsaseq.tl.tcgsaseq`, also after being saved in `uns`. The names carry the sets' descriptions, which
-        renaming or saving drops.
+    dict or DataFrame
+        A dict from each set's name to its genes, in the file's order. The names carry the sets' descriptions into
+        :func:`~tcgsaseq.tl.tcgsaseq`, unless they are renamed or saved first. If any gene has a negative sign, it is a table
+        instead, as in decoupler: a row for each member, with `source` (the set), `target` (the gene), `weight`, and any
+        `description`. The test takes either form.
 
     Examples
     --------
@@ -64,6 +67,13 @@ def read_gene_sets(path: PathLike, *, format: str | None = None, encoding: str |
     ...     tg.io.read_gene_sets(path)
     {'early': ['FOS', 'JUN']}
     """
+    entries = read_entries(path, format, encoding)
+    signed = list(map(_without_endings, entries))
+    return as_given_sets(signed if any(entry.is_signed for entry in signed) else entries)
+
+
+def read_entries(path: PathLike, format: str | None = None, encoding: str | None = None) -> list[Entry]:
+    """Read the same, but leave a sign at the end of a gene where it is. The data may have the cell type CD8+."""
     require(format, [*READERS, None], "format", "the formats")
     readers: dict[Format, Callable[[File], Iterable[Entry]]] = {
         PLAIN: partial(_of_text, format=format),
@@ -72,10 +82,15 @@ def read_gene_sets(path: PathLike, *, format: str | None = None, encoding: str |
     }
     file = open_file(as_path(path), SIZE_LIMIT, encoding)
     sets = _collect(list(file.read(readers, "gene sets")), file.name)
-    if not any(sets.values()):
+    if not any(entry.genes for entry in sets):
         raise ValueError(f"{file.name} holds no genes. Check its format and separator.")
-    warn_of_dates(set().union(*sets.values()), file.name)
+    warn_of_dates(set().union(*(entry.genes for entry in sets)), file.name)
     return sets
+
+
+def read_unsigned(path: Path) -> dict[str, list[str]]:
+    """Read a published collection that is known to have no signs."""
+    return {described_name(entry): entry.genes for entry in read_entries(path)}
 
 
 def _by_suffix(file: File) -> str | None:
@@ -83,27 +98,39 @@ def _by_suffix(file: File) -> str | None:
 
 
 def _of_text(file: File, format: str | None) -> Iterable[Entry]:
-    format = format or _by_suffix(file)
-    # Tables of genes' terms have no suffix of their own.
-    head = file.text[: file.text.find("\n", _SNIFFED) + 1 or None] if format is None else ""
-    if format is None and annotation_table(lines_with_terms(head, file.name), file.name) is None:
-        finding = f"The suffix {Path(file.name.lower().removesuffix('.gz')).suffix!r} does not say what format {file.name} has."
-        raise value_error(finding, f"Name one of {listing(READERS, 6)} with", Argument("format", ...))
-    return READERS[format or "tsv"](file.text, file.path)
+    return READERS[format or _by_suffix(file) or _by_content(file)](file.text, file.path)
+
+
+def _by_content(file: File) -> str:
+    """Know a table of genes' terms, which has no suffix of its own, or a GMT file with nothing for its descriptions."""
+    head = file.text[: file.text.find("\n", _SNIFFED) + 1 or None]
+    if annotation_table(rows_with_terms(head, file.name), file.name) is not None:
+        return "tsv"
+    if all(
+        len(cells) > 2 and SAYS_NOTHING.fullmatch(cells[1]) and not is_number(cells[1])
+        for _, cells in unescaped_rows(head)
+    ):
+        return "gmt"
+    raise value_error(
+        f"The name of {file.name} does not say what format it has. Rename it to end in one of {listing(READERS, 6)}, or give "
+        "the reader that",
+        Argument("format", ...),
+    )
 
 
 def _of_workbook(file: File, format: str | None) -> Iterable[Entry]:
     """Read the tables of all sheets; or the first one as a GMT or GMX file that was opened in Excel."""
     book, format = Workbook(file.content, file.path, file.limit), format or _by_suffix(file)
     if format in ("gmt", "gmx", "grp"):
-        return READERS[format]("".join(line.replace("\n", " ") + "\n" for _, line in book.first_table()), file.path)
+        lines = ("\t".join(cells).rstrip("\t").replace("\n", " ") + "\n" for _, cells in book.first_table().rows())
+        return READERS[format]("".join(lines), file.path)
     return entries_of_sheets(book.visible_sheets(), file.name, set_named_after(file.path))
 
 
 def _of_r(file: File) -> Iterable[Entry]:
     if isinstance(sets := r_sets(file), pd.DataFrame):
         return entries_of_table(sets, file.name, set_named_after(file.path))
-    return as_entries(sets)
+    return map(spelt_out, sets)
 
 
 def warn_of_dates(genes: Iterable[str], source: str) -> None:
@@ -116,65 +143,61 @@ def warn_of_dates(genes: Iterable[str], source: str) -> None:
         )
 
 
-def join_collections(collections: Mapping[str, Mapping[str, list[str]]], source: str) -> dict[str, list[str]]:
-    """Join collections that have been read, each under its file's name."""
-    return _told_apart([(place, *pair) for place, sets in collections.items() for pair in sets.items()], source)
-
-
-def _collect(entries: list[Entry], source: str) -> dict[str, list[str]]:
+def _collect(entries: list[Entry], source: str) -> list[Entry]:
     SETS.check(len(entries), source)
     boilerplate = len(entries) > 1 and len({entry.description for entry in entries}) == 1
     sets = []
     for entry in entries:
         if not entry.name:
             raise ValueError(f"{source}, {entry.place}: this set has no name. Give it one.")
-        genes, falling, written = _members(entry, source)
         idle = boilerplate or SAYS_NOTHING.fullmatch(entry.description) or entry.description == entry.name
-        name = named(entry.name, "" if idle else entry.description, falling, entry.may_be_gene, written)
-        sets.append((entry.place, name, signed(genes, falling)))
-    return _told_apart(sets, source)
+        sets.append(_with_distinct_genes(entry._replace(description="") if idle else entry, source))
+    return told_apart(sets, source)
 
 
-def _told_apart(placed: list[tuple[str, str, list[str]]], source: str) -> dict[str, list[str]]:
-    """Keep a repeated set once, and tell different sets of one name apart by a number. Each comes after its place."""
-    sets: dict[str, list[str]] = {}
-    uses, copies = Counter(name for _, name, _ in placed), Counter[str]()
+def told_apart(entries: list[Entry], source: str) -> list[Entry]:
+    """Keep a repeated set once, and tell different sets of one name apart by a number."""
+    sets: dict[str, Entry] = {}
+    uses, copies = Counter(entry.name for entry in entries), Counter[str]()
     renamed, seen = [], set()
-    for place, given, genes in placed:
+    for entry in entries:
+        name = given = entry.name
         if uses[given] > 1:
-            if (content := (given, frozenset(genes), getattr(genes, "falling", None))) in seen:
+            if (content := (given, frozenset((gene, entry.weights.get(gene, 1) < 0) for gene in entry.genes))) in seen:
                 continue
             seen.add(content)
-        name = given
         while name in sets or (name != given and name in uses):
             copies[given] += 1
             name = f"{given} ({copies[given] + 1})"
         if name != given:
-            renamed.append(f"{name!r} ({place})")
-            name = renaming(given, name)
-        sets[name] = genes
+            renamed.append(f"{name!r} ({entry.place})" if entry.place else repr(name))
+        sets[name] = entry._replace(name=name)
     if renamed:
         warn(f"{source} gives one name to different sets. All are kept, the later ones as {', '.join(renamed[:5])}.")
-    return sets
+    return list(sets.values())
 
 
-def _members(entry: Entry, source: str) -> tuple[list[str], set[str], dict[str, str]]:
-    """Return a set's distinct genes, those that move against it, and how those are written that end in a sign."""
-    genes, falling, written = entry.genes, set(entry.falling), {}
-    joined = "\t".join(genes)
-    if "," in joined:
-        weights = [found[0][1:].replace(",", ".") if (found := WEIGHT.search(gene)) else 1 for gene in genes]
+def _with_distinct_genes(entry: Entry, source: str) -> Entry:
+    """Take off the weights that follow genes, and split the members that name several."""
+    genes, weights, joined = entry.genes, entry.weights, "\t".join(entry.genes)
+    if "," in joined and any(found := [WEIGHT.search(gene) for gene in genes]):
         genes = [WEIGHT.sub("", gene) for gene in genes]
-        falling |= falling_genes(genes, weights, f"{source}, {entry.place}") if re.search(r",\s*-", joined) else set()
-    if may_end_in_signs(joined):
-        parts = {gene: split_sign(gene) for gene in genes}
-        n_signs = Counter(bare for bare, _ in set(parts.values()))
-        # A name that comes with both signs, as the cell types CD8+ and CD8- do, is left for the data to explain.
-        written = {bare: gene for gene, (bare, _) in parts.items() if bare != gene and n_signs[bare] == 1}
-        falling |= {bare for bare, gene in written.items() if parts[gene][1] < 0}
-        genes = [parts[gene][0] if parts[gene][0] in written else gene for gene in genes]
+        weights = weigh(genes, [own[0][1:] if own else 1 for own in found], f"{source}, {entry.place}")
     if "///" in joined:
         genes = [part for gene in genes for part in (split_joined(gene) if "///" in gene else [gene])]
-    falling |= {without_decimals(part) for gene in falling for part in split_joined(gene)}
+    weights = {without_decimals(part): own for gene, own in weights.items() for part in split_joined(gene)} | dict(
+        weights
+    )
     # Sets share their genes, and one string for each is smaller and quicker to match.
-    return list(dict.fromkeys(map(sys.intern, map(str, filter(None, genes))))), falling, written
+    return entry._replace(genes=list(dict.fromkeys(map(sys.intern, filter(None, genes)))), weights=weights)
+
+
+def _without_endings(entry: Entry) -> Entry:
+    """Turn the signs at the ends of genes into weights. A name that has both, as the cell types CD8+ and CD8- do, stays."""
+    if not may_end_in_signs("\t".join(entry.genes)):
+        return entry
+    parts = {gene: split_sign(gene) for gene in entry.genes}
+    n_signs = Counter(bare for bare, _ in set(parts.values()))
+    parts = {gene: (bare, sign) if n_signs[bare] == 1 else (gene, 1) for gene, (bare, sign) in parts.items()}
+    weights = {bare: entry.weights.get(gene, 1.0) if sign > 0 else -1.0 for gene, (bare, sign) in parts.items()}
+    return entry._replace(genes=list(weights), weights=weights)

@@ -2,39 +2,50 @@
 
 import re
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import replace
-from itertools import dropwhile, takewhile
+from itertools import chain, dropwhile, islice, takewhile
 
 import pandas as pd
 
 from .._support.limits import SHEET_CELLS, SHEET_COLUMNS, SHEET_ROWS
+from ._cells import Row
+from ._delimited import Text, unescaped_rows
+from ._grid import Grid
 from ._opening import File
-from ._table import Table, find_header
-from ._text import Line
+from ._table import find_header
+from ._workbook import Sheet
 
 _KEPT = re.compile(r"title|geo_accession|source_name|description|organism|platform_id|instrument_model|library_name")
 _LABELLED = re.compile(r"([^:]+):\s*(.*)")
 
 
-def _is_before_values(line: Line) -> bool:
-    return not line[1].lower().startswith("!series_matrix_table_begin")
+def _cells(file: File) -> tuple[Text | Sheet, Iterator[Row]]:
+    """Return the cells and their rows. They are too ragged to show their separator, which is a tab in GEO's own files."""
+    cells = file.sheet or Text(file.name, file.text, re.findall(r'![\w]+"?([\t,;])', file.text[:2000])[0])
+    return cells, unescaped_rows(file.text) if isinstance(cells, Text) and cells.separator == "\t" else cells.rows()
 
 
-def series_values(file: File) -> Table:
+def _is_before_values(row: Row) -> bool:
+    return not row[1][0].lower().startswith("!series_matrix_table_begin")
+
+
+def series_values(file: File, decimal: str | None) -> Grid:
     """Return the table of values, which stands between two lines of its own."""
-    lines = list(dropwhile(_is_before_values, file.lines))[1:]
-    rows = list(takewhile(lambda line: not line[1].lower().startswith("!series_matrix_table_end"), lines))
-    if len(rows) < 2:
+    ends = (number for number, row in _cells(file)[1] if row[0].lower().startswith("!series_matrix_table_end"))
+    end, (cells, rows) = next(ends, None), _cells(file)
+    rows = takewhile(lambda row: row[0] != end, islice(dropwhile(_is_before_values, rows), 1, None))
+    if len(head := list(islice(rows, 2))) < 2:
         raise ValueError(
             f"{file.name} is a GEO series matrix without values, as is usual for RNA-seq. It serves as the sample sheet; "
             "the counts are among the series' supplementary files."
         )
-    if len(rows) == len(lines):
+    if end is None:
         raise ValueError(
             f"{file.name} is a GEO series matrix whose table has no last line. It is cut short; get it again."
         )
-    table = find_header(file.name, iter(rows), file.is_ragged)
-    return table if any("," in line for _, line in rows) else replace(table, decimal=".")
+    outline = replace(find_header(file.name, chain(head, rows)), end=end)
+    return Grid.read(cells, outline, decimal or (None if any("," in "".join(row) for _, row in outline.head) else "."))
 
 
 def series_samples(file: File) -> pd.DataFrame:
@@ -42,8 +53,7 @@ def series_samples(file: File) -> pd.DataFrame:
     name = file.name
     samples: list[dict[str, str]] = []
     repeats: Counter[tuple[int, str]] = Counter()
-    for _, line in takewhile(_is_before_values, file.lines):
-        title, *cells = line.split("\t")
+    for _, (title, *cells) in takewhile(_is_before_values, _cells(file)[1]):
         if not title.lower().startswith("!sample_"):
             continue
         title = title.lower().removeprefix("!sample_").removesuffix("_ch1")

@@ -1,7 +1,6 @@
 """A table with a row for each gene of each sample, as tidy data and Olink's files are."""
 
-import csv
-import io
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -10,10 +9,12 @@ from .._stats.arrays import Array
 from .._support.limits import TABLE_CELLS
 from .._support.messages import logger, warn
 from .._support.phrases import listing
-from ._count_columns import count_columns, holds_numbers
+from ._cells import spelt
+from ._count_columns import count_columns
 from ._grid import Grid
 from ._layouts import COUNTS, NAME_COLUMN, NORMALISED, recognise
 from ._matching import finder
+from ._numbers import holds_numbers
 
 _WIDEST = 100
 _SNIFFED = 50
@@ -27,75 +28,59 @@ def widen(grid: Grid, ids: pd.DataFrame, count_column: str | None) -> Grid | Non
     if not 3 <= len(titles) <= _WIDEST:
         return None
     layout, lower = recognise(titles), [title.lower() for title in titles]
-    table = _as_frame(grid)
+    table = pd.concat([grid.labels, grid.cells], axis=1, ignore_index=True)
     if layout is not None and layout.kind and layout.kind[0] in lower:
-        is_gene = table[lower.index(layout.kind[0])].str.lower() == layout.kind[1]
+        is_gene = spelt(table[lower.index(layout.kind[0])]).str.lower() == layout.kind[1]
         logger.info(f"{(~is_gene).sum():,} rows of {grid.name} are {layout.tool}'s own controls, and are left out.")
         table = table[is_gene]
     if (found := _find_samples(table, ids)) is None:
         return None
-    sample, listed = found
-    others = table[sample][~table[sample].isin(listed)].unique()
-    table = table[table[sample].isin(listed)]
-    codes = {k: pd.factorize(column)[0] for k, column in table.items()}
+    sample, others = found
+    table = table[~spelt(table[sample]).isin(others)] if others else table
+    codes = {k: pd.factorize(column, use_na_sentinel=False)[0] for k, column in table.items()}
     if (gene := _find_genes(table, codes, titles, sample, grid.name)) is None:
         return None
 
     named = lower.index(layout.names) if layout is not None and layout.names else gene
-    of_genes = [k for k in codes if k != named and _follows(codes[k], codes[gene]) and codes[k].any()]
-    candidates = (
-        list(codes) if count_column is not None or layout is not None else _values(table, codes, titles, gene, sample)
-    )
-    head = ["\t".join(row) for row in table[candidates][:_SNIFFED].to_numpy()]
-    sniffed = Grid(grid.name, "", [titles[k] for k in candidates], [], head, [], layout=layout)
+    candidates = list(codes) if count_column or layout else _values(table, codes, titles, gene, sample)
+    sniffed = replace(grid, cells=table.head(_SNIFFED)[candidates].rename(columns=titles.__getitem__), layout=layout)
     value = candidates[count_columns(sniffed, count_column)[0]]
     logger.info(f"{grid.name} is a long table of {titles[value]!r}, by {titles[sample]!r} and {titles[named]!r}.")
-    if len(others):
+    if others:
         warn(f"The samples {listing(others)} of {grid.name} are not in the sample sheet, and are left out.")
 
-    cells = np.full((codes[gene].max() + 1, codes[sample].max() + 1), "", dtype=object)
-    cells[codes[gene], codes[sample]] = table[value].to_numpy()
-    genes = table.drop_duplicates(gene)
-    described = [k for k in of_genes if NAME_COLUMN.fullmatch(titles[k]) or not holds_numbers(genes[k].tolist())]
-    header = [titles[k] for k in described] + table[sample].unique().tolist()
-    rows = list(map("\t".join, np.hstack([genes[described].to_numpy(dtype=object), cells])))
-    return Grid(
-        grid.name,
-        titles[named],
-        header,
-        genes[named].tolist(),
-        rows,
-        genes.index.tolist(),
-        layout=layout,
-        decimal=grid.decimal,
-    )
+    values = replace(sniffed, cells=table[[value]].set_axis([titles[value]], axis=1)).numbers(slice(None), [0])[:, 0]
+    counts = pd.DataFrame({"gene": codes[gene], "sample": codes[sample], "value": values})
+    counts = counts.pivot(index="gene", columns="sample", values="value")
+    genes, samples = (table[~pd.Index(codes[k]).duplicated()] for k in (gene, sample))
+    of_genes = [k for k in codes if k != named and _follows(codes[k], codes[gene]) and codes[k].any()]
+    described = [k for k in of_genes if NAME_COLUMN.fullmatch(titles[k]) or not _are_numbers(genes[k])]
+    counts.index, counts.columns = genes.index, spelt(samples[sample]).tolist()
+    cells = pd.concat([genes[described].rename(columns=titles.__getitem__), counts], axis=1)
+    return Grid(grid.name, spelt(genes[named]).rename(titles[named]), cells, layout=layout)
+
+
+def _are_numbers(column: pd.Series) -> bool:
+    return holds_numbers(spelt(column.head(_SNIFFED)))
 
 
 def _values(table: pd.DataFrame, codes: dict[int, Array], titles: list[str], gene: int, sample: int) -> list[int]:
     """Return the columns that may hold the counts: those that vary by both gene and sample, and are not normalised."""
     varying = [k for k in codes if not _follows(codes[k], codes[gene]) and not _follows(codes[k], codes[sample])]
-    raw = [k for k in varying if holds_numbers(table[k][:_SNIFFED].tolist()) and not NORMALISED.fullmatch(titles[k])]
+    raw = [k for k in varying if _are_numbers(table[k]) and not NORMALISED.fullmatch(titles[k])]
     return raw or varying or [k for k in codes if COUNTS.fullmatch(titles[k])]
 
 
-def _as_frame(grid: Grid) -> pd.DataFrame:
-    """Return the cells as text, by line number and position."""
-    text = "\n".join(f"{label}\t{row}".replace("\n", " ") for label, row in zip(grid.labels, grid.rows, strict=True))
-    content = io.BytesIO(text.encode())
-    table = pd.read_csv(content, sep="\t", header=None, dtype=object, na_filter=False, quoting=csv.QUOTE_NONE)
-    return table.set_axis(grid.lines)
-
-
 def _find_samples(table: pd.DataFrame, ids: pd.DataFrame) -> tuple[int, list[str]] | None:
-    """Return the column that repeats the most ids, and its spellings of them. The sheet's first columns win a tie."""
+    """Return the column that repeats the most ids, and its names that are none. The sheet's first columns win a tie."""
     best, found = (0, 0, 0), None
-    for position, (_, column) in enumerate(table.items()):
-        if len(names := column.unique().tolist()) <= len(table) / 2:
-            find = finder(names, {})
+    for position, column in table.items():
+        if len(distinct := column.unique()) <= len(table) / 2:
+            find = finder(names := spelt(pd.Series(distinct)).tolist(), {})
             for key, (_, own) in enumerate(ids.items()):
                 places = {place for id_ in own.unique() if id_ for place in find(id_)}
                 if 2 * len(places) > own.nunique() and (score := (len(places), -key, -len(names))) > best:
-                    best, found = score, (position, [names[k] for k in places])
+                    best, found = score, (position, [name for k, name in enumerate(names) if k not in places])
     return found
 
 
@@ -103,7 +88,7 @@ def _find_genes(table: pd.DataFrame, codes: dict[int, Array], titles: list[str],
     """Return the first column of names that has each of them once in a sample."""
     n_rows, n_samples = len(table), codes[sample].max() + 1
     headed = [k for k in codes if titles[k] and NAME_COLUMN.fullmatch(titles[k])]
-    texts = [k for k in codes if not holds_numbers(table[k][:_SNIFFED].tolist())]
+    texts = [k for k in codes if not _are_numbers(table[k])]
     most = min(n_rows, _SPARSEST * n_rows / n_samples)
     repeating = [k for k in dict.fromkeys(headed + texts) if codes[k].max() + 1 < most]
     candidates = [k for k in repeating if not _follows(codes[k], codes[sample])]
@@ -115,9 +100,10 @@ def _find_genes(table: pd.DataFrame, codes: dict[int, Array], titles: list[str],
         return None
     gene = max(candidates, key=lambda k: codes[k].max())
     line = table.duplicated([gene, sample]).idxmax()
+    whose, which = spelt(table.loc[line, [sample, gene]])
     raise ValueError(
-        f"{name}, line {line}: the sample {table.loc[line, sample]!r} has {table.loc[line, gene]!r} a second time. A long "
-        "table has one row for each gene of each sample. Remove or sum the repeats, or give them names of their own."
+        f"{name}, line {line}: the sample {whose!r} has {which!r} a second time. A long table has one row for each gene of "
+        "each sample. Remove or sum the repeats, or give them names of their own."
     )
 
 

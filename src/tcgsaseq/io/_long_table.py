@@ -1,7 +1,6 @@
 """Gene sets as a table whose header says what each column holds."""
 
 import re
-from typing import Any
 
 import pandas as pd
 
@@ -9,12 +8,11 @@ from .._support.limits import SETS
 from .._support.messages import logger, warn
 from .._support.phrases import as_text, listing
 from ._annotations import from_annotations, split_terms
-from ._carriers import SetName as SetName  # where pickled gene sets look for it
-from ._carriers import named, signed
+from ._entries import Entry
 from ._numbers import is_number
 from ._set_columns import DESCRIPTION_COLUMNS, GENE_COLUMNS, SET_COLUMNS, find_columns, long_columns
-from ._signs import falling_genes, is_sign_column, read_signs
-from ._wide_table import from_wide_table
+from ._signs import is_sign_column, read_signs, weigh
+from ._wide_table import from_columns, from_rows
 
 _LISTS = (
     (re.compile(r"\[.*\]"), re.compile(r"['\"]?, ?['\"]?")),  # a list that pandas saved
@@ -50,7 +48,7 @@ def _set_column(table: pd.DataFrame, candidates: list[int], gene: int, source: s
     return first
 
 
-def from_table(table: pd.DataFrame, source: str, default_name: str) -> list[tuple[str, list[Any]]]:
+def from_table(table: pd.DataFrame, source: str, default_name: str) -> list[Entry]:
     """Read sets from a table with a row for each member, each set or each gene, or with a column for each set.
 
     A table of genes and their signs alone is one set, which takes the default name.
@@ -59,12 +57,12 @@ def from_table(table: pd.DataFrame, source: str, default_name: str) -> list[tupl
     for k in find_columns(header, "qualifier"):  # the gene was shown not to have the term
         table = table[~table.iloc[:, k].astype(str).str.contains(r"\bNOT\b").to_numpy(dtype=bool)]
     if _is_one_set(table):
-        return [(default_name, from_member_table(table, source))]
+        return [from_member_table(table, default_name, source)]
     if long_columns(header)[0]:
-        return list(_from_long_table(table, source).items())
+        return _from_long_table(table, source)
     if (annotations := from_annotations(table, find_columns(header, f"query {GENE_COLUMNS}"))) is not None:
-        return list(_from_long_table(annotations, source).items())
-    if not find_columns(header, GENE_COLUMNS) and (sets := from_wide_table(table)) is not None:
+        return _from_long_table(annotations, source)
+    if not find_columns(header, GENE_COLUMNS) and (sets := from_rows(table) or from_columns(table)):
         return sets
     raise ValueError(
         f"{source} has the columns {listing(header, 8)}, which do not say where the sets and the genes are. It needs a row "
@@ -90,7 +88,7 @@ def _could_name_sets(column: pd.Series) -> bool:
     return 2 * len(cells) > len(column) and not any(is_number(cell) and not cell.isdecimal() for cell in cells)
 
 
-def _from_long_table(table: pd.DataFrame, source: str) -> dict[str, list[Any]]:
+def _from_long_table(table: pd.DataFrame, source: str) -> list[Entry]:
     header = list(table.columns)
     candidates, genes = long_columns(header)
     places = {"set": [_set_column(table, candidates, genes[0], source)], "gene": genes}
@@ -104,12 +102,12 @@ def _from_long_table(table: pd.DataFrame, source: str) -> dict[str, list[Any]]:
         raise ValueError(f"{source} has no set name in the rows {listing(table.index[codes < 0])}. Drop or name them.")
     SETS.check(len(names), source)
     members, descriptions = table["gene"].to_numpy(dtype=object), table.get("description")
-    numbers, sets = table["weight"].to_numpy(), {}
+    numbers, doubts, sets = table["weight"].to_numpy(), table.attrs.get("may_be_gene", {}), []
     for code, rows in pd.Series(codes).groupby(codes).indices.items():
-        name, has_signs = as_text(names[code]), (numbers[rows] < 0).any()
+        name, genes = as_text(names[code]), members[rows].tolist()
         texts = [] if descriptions is None else descriptions.iloc[rows].dropna().unique()
-        falling = falling_genes(members[rows], numbers[rows], f"the set {name!r}") if has_signs else ()
-        sets[named(name, str(texts[0]) if len(texts) == 1 else "", falling)] = signed(members[rows].tolist(), falling)
+        own = {} if weights is None else weigh(genes, numbers[rows], f"the set {name!r}")
+        sets.append(Entry(name, genes, str(texts[0]) if len(texts) == 1 else "", own, doubts.get(name, "")))
     return sets
 
 
@@ -145,10 +143,10 @@ def _one_set_a_row(table: pd.DataFrame) -> pd.DataFrame:
     return table.assign(set=unfolded).explode("set").dropna(subset="set")
 
 
-def from_member_table(table: pd.DataFrame, source: str) -> list[Any]:
-    """Read one set from a table with a row for each of its genes, which is how an AnnData saves a set with signs."""
+def from_member_table(table: pd.DataFrame, name: str, source: str) -> Entry:
+    """Read one set from a table with a row for each of its genes."""
     if not (found := find_columns(table.columns, GENE_COLUMNS)):
         raise ValueError(f"{source} is a table of {listing(table.columns, 8)}. Name its column of genes 'target'.")
     genes = table.iloc[:, found[0]].tolist()
     weights = read_signs(table.iloc[:, [k for k in range(table.shape[1]) if k != found[0]]], source)
-    return signed(genes, falling_genes(genes, weights, source))
+    return Entry(name, genes, weights={} if weights is None else weigh(genes, weights, source))

@@ -17,10 +17,11 @@ from ._sheet import one_row_each
 Hits = list[list[int]]
 """For each id, where it stands among the names."""
 Matched = tuple[pd.DataFrame, str, bool, list[int]]
-"""The sheet with a row a sample, its column of ids, whether the samples are columns, and their positions."""
+"""The sheet as text, with a row a sample, its column of ids, whether the samples are columns, and their positions."""
 _MOST_SEARCHED = 5000
 """More names than this are genes, which are not searched for other spellings."""
 _FOLDERS = re.compile(r"[/\\]")
+_GEO_SAMPLE = re.compile(r"GSM\d+")
 _GEO_FILE = re.compile(r"(GSM\d+)[_.-](.+)")
 _RESERVED_IN_R = {"NA", "NaN", "Inf", "NULL", "TRUE", "FALSE", "if", "in", "for", "else", "next", "break", "repeat"}
 
@@ -97,8 +98,9 @@ def _closest(ids: list[str], find: Callable[[str], list[int]]) -> Hits:
 def _search(sheet: pd.DataFrame, keys: list[str], grid: Grid) -> dict[tuple[str, bool], Hits]:
     """Return the hits of the columns and orientations that match the most samples; none if nothing matches."""
     finders = {True: finder(grid.header, grid.aliases)}
-    if not grid.is_numbered or len(grid.labels) <= max(len(grid.header), len(sheet)):
-        finders[False] = finder(grid.labels, {})
+    is_long = len(grid.labels) > _MOST_SEARCHED and 2 * grid.labels.nunique() <= len(grid.labels)
+    if not is_long and (not grid.is_numbered or len(grid.labels) <= max(len(grid.header), len(sheet))):
+        finders[False] = finder(grid.labels.tolist(), {})
     found = {(key, side): _closest(sheet[key].tolist(), find) for key in keys for side, find in finders.items()}
     scores = {choice: len({places[0] for places in hits if places}) for choice, hits in found.items()}
     return {choice: found[choice] for choice, score in scores.items() if score == max(scores.values()) > 0}
@@ -145,7 +147,18 @@ def match_samples(sheet: pd.DataFrame, sheet_name: str, grid: Grid, sample_key: 
         )
     hits = [places for places, repeated in zip(hits, sheet[key].duplicated(), strict=True) if not repeated]
     sheet = one_row_each(sheet.drop(columns=[name for name in numbered if name != key]), key, sheet_name)
-    names = grid.header if in_columns else grid.labels
+    absent = sheet[key][[not places for places in hits]].tolist()
+    if absent == [grid.corner]:
+        raise ValueError(
+            f"The first column of {grid.name} is the sample {grid.corner!r}, so the table has no names of genes. Save it "
+            "again with them."
+        )
+    if absent and all(map(_GEO_SAMPLE.fullmatch, absent)) and 2 * len(absent) < len(hits):
+        warn(
+            f"The samples {listing(absent)} are not in {grid.name}, and are left out. NCBI does not count every sample."
+        )
+        sheet, hits = sheet[~sheet[key].isin(absent)], list(filter(None, hits))
+    names = grid.header if in_columns else grid.labels.tolist()
     _check_one_each(sheet[key].tolist(), hits, names, sheet_name, grid.name)
     logger.info(f"Matched the samples by {key!r}: {sheet[key].iloc[0]!r} is {names[hits[0][0]]!r}.")
     return sheet, key, in_columns, [places[0] for places in hits]
@@ -159,7 +172,7 @@ def _no_match(ids: pd.Series, sheet_name: str, grid: Grid) -> str:
         return f"{grid.name} is {layout.tool}'s file for one sample. Give a list of all samples' files."
     return (
         f"No sample id of {sheet_name} ({listing(ids, 3)}) is in the header of {grid.name} ({listing(grid.header, 3)}) "
-        f"or in its first column ({listing(grid.labels, 3)}). Samples are matched by id and never by position: add a "
+        f"or in its first column ({listing(grid.labels.head(4), 3)}). Samples are matched by id and never by position: add a "
         "header line if there is none, and spell the ids alike, leading zeros too."
     )
 

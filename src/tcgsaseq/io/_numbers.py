@@ -1,14 +1,17 @@
 """Numbers as different countries write them."""
 
-import io
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable
+from numbers import Real
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._stats.arrays import Array
+from .._support.messages import Argument, value_error
 from .._support.phrases import listing
+from ._cells import cell_text
 from ._layouts import NAME_COLUMN
 
 MISSING = {"", "NA", "N/A", "#N/A", "n/a", "NaN", "nan", "null", "NULL", "None"}
@@ -20,77 +23,94 @@ _EXCEL_EPOCH = re.compile(r"(189\d-\d\d-\d\d|190[0-5]-\d\d-\d\d|\d\d?[/.]\d\d?[/
 _NUMBER = re.compile(r"[+-]?(\d[\d.,' ]*|[.,]\d+)([eE][+-]?\d+)?")
 _SPARSEST = 10
 """Row numbers that went through a filter still take up one in this many."""
-_GROUPING = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'’](?=\d{3}(?!\d))")
+_OTHER_MARK = {".": ",", ",": "."}
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*")
+"""A number whose mark may group its thousands."""
+_GROUPING = {
+    mark: re.compile(rf"(?<=\d)[{other} \u00a0\u202f\u2009'’](?=\d{{3}}(?!\d))") for mark, other in _OTHER_MARK.items()
+}
+_FOR_PYTHON = {mark: str.maketrans({other: "?", mark: ".", "_": "?", "−": "-"}) for mark, other in _OTHER_MARK.items()}
+"""Python reads 1_0 as 10."""
 
 
-def _patterns(mark: str) -> tuple[re.Pattern[str], re.Pattern[str], re.Pattern[str]]:
-    """Match a number in which the mark must be decimal, in which it must group thousands, and in which it could be either."""
-    mark = re.escape(mark)
-    decimal = rf"{mark}(?!\d{{3}}(?![\deE]))|\d{{4}}{mark}|(?<![\d.,])0?{mark}"
-    return re.compile(decimal), re.compile(rf"{mark}\d{{3}}[.,]"), re.compile(rf"\d+{mark}\d{{3}}")
+def shown_mark(cells: Iterable[Any]) -> str | None:
+    """Return the decimal mark, if any number shows it, as 0.125, 12.5 and 1,234,567 all show a point."""
+    marks = set()
+    for cell in cells:
+        if isinstance(cell, str) and ("." in cell or "," in cell) and is_number(cell := cell.strip()):
+            if not (grouped := _GROUPED.fullmatch(cell)):
+                marks.add("." if cell.rfind(".") > cell.rfind(",") else ",")
+            elif grouped[2]:
+                marks.add(_OTHER_MARK[grouped[1]])
+    return max(marks, default=None)  # the point, if there are both
 
 
-_PATTERNS = {mark: _patterns(mark) for mark in ".,"}
-
-
-def decimal_mark(rows: Sequence[str]) -> tuple[str | None, str]:
-    """Return the decimal mark of rows of tab-separated numbers; or None, and a number that can be read in two ways."""
-    doubtful = None
-    for mark, other in (".,", ",."):
-        decimal, grouping, either = _PATTERNS[mark]
-        marked = [row for row in rows if mark in row]
-        if any(map(decimal.search, marked)):
-            return mark, ""
-        if any(map(grouping.search, marked)):
-            return other, ""
-        if marked and (example := either.search(marked[0])):
-            doubtful = example[0]
-    if doubtful is None:
-        return ".", ""
-    # Where thousands are grouped, no number has four digits in a row.
-    if any(re.search(r"\d{4}", row) for row in rows):
-        return ("," if "," in doubtful else "."), ""
-    return None, doubtful
-
-
-def parse_numbers(row: str, decimal: str) -> Array:
-    """Read tab-separated numbers, with NaN for missing ones. A ValueError holds the position of a cell that is neither."""
-    grouping = "," if decimal == "." else "."
-    if grouping in row:
-        row = re.sub(rf"(?<=\d){re.escape(grouping)}(?=\d{{3}}(?!\d))", "", row)
-    if decimal == ",":
-        row = row.replace(".", "?").replace(",", ".")
-    row = row.replace("_", "?")  # Python reads 1_0 as 10
+def as_number(cell: Any, decimal: str) -> float | None:
+    """Read a cell, with NaN for a missing value and None for anything else."""
+    if not isinstance(cell, str):
+        return float(cell) if isinstance(cell, Real) and not isinstance(cell, bool) else None
     try:
-        return np.array(row.split("\t"), dtype=float)
+        return (
+            np.nan
+            if cell.strip() in MISSING
+            else float(_GROUPING[decimal].sub("", cell).translate(_FOR_PYTHON[decimal]))
+        )
     except ValueError:
-        numbers = []
-    for position, cell in enumerate(_GROUPING.sub("", row).replace("\u2212", "-").split("\t")):
-        try:
-            numbers.append(np.nan if cell in MISSING else float(cell))
-        except ValueError:
-            raise ValueError(position) from None
-    return np.array(numbers)
-
-
-def parse_plain(rows: Sequence[str], decimal: str) -> Array | None:
-    """Read many rows of tab-separated numbers at once, as integers if they are; None if any cell needs more care."""
-    if decimal == ",":
-        if any("." in row for row in rows):
-            return None
-        rows = [row.replace(",", ".") for row in rows]
-    if not all(row.strip() for row in rows):
         return None
-    text = "\n".join(rows).encode()
-    try:
-        if not (marks := text.translate(None, b"0123456789\t\n")):
-            values = np.fromstring(text, np.int64, sep=" ")  # an empty cell leaves too few values
-            return values.reshape(len(rows), rows[0].count("\t") + 1) if values.max(initial=0) < 2**53 else None
-        if not marks.translate(None, b".eE+-"):
-            return pd.read_csv(io.BytesIO(text), sep="\t", header=None, dtype=float, na_filter=False).to_numpy()
-    except ValueError:
-        pass
-    return None
+
+
+def read_numbers(table: pd.DataFrame, name: str, decimal: str | None, *, is_of_a_tool: bool = False) -> Array:
+    """Return a table as numbers. Its columns of text are read with one decimal mark."""
+    is_text = np.array([dtype.kind not in "iuf" for dtype in table.dtypes])
+    if not is_text.any():
+        return table.to_numpy()
+    values = np.full(table.shape, np.nan)
+    values[:, ~is_text] = table.loc[:, ~is_text]
+    codes, cells = pd.factorize(table.loc[:, is_text].to_numpy(dtype=object).ravel(), use_na_sentinel=False)
+    codes, mark = codes.reshape(len(table), -1), decimal or shown_mark(cells)
+    in_doubt = np.array([isinstance(cell, str) and bool(_GROUPED.fullmatch(cell.strip())) for cell in cells])
+    if mark is None and in_doubt.any():
+        values[:, is_text] = np.where(in_doubt, np.nan, np.array([as_number(cell, ".") for cell in cells], float))[
+            codes
+        ]
+        mark = _mark_by_size(cells[in_doubt][0], values >= 1000, in_doubt[codes].any(axis=1), name, is_of_a_tool)
+    numbers = [as_number(cell, mark or ".") for cell in cells]
+    if None in numbers:
+        row, column = np.argwhere(codes == numbers.index(None))[0]
+        cell, fault = cell_text(cells[codes[row, column]]), "is not a number. Correct it, or remove the line"
+        if DATE.fullmatch(cell):
+            fault = "is a number that a spreadsheet has formatted as a date. Give the counts the format General"
+        elif is_number(cell):
+            fault = f"is not a number with {mark or '.'!r} as its decimal mark. Correct it, or remove the line"
+        raise ValueError(
+            f"{name}, line {table.index[row]}, column {table.columns[is_text][column]!r}: {cell!r} {fault}."
+        )
+    values[:, is_text] = np.array(numbers, dtype=float)[codes]
+    return values
+
+
+def _mark_by_size(example: str, is_large: Array, rows: Array, name: str, is_of_a_tool: bool) -> str:
+    """Choose the decimal mark of numbers such as 12,500 by the plain numbers in their `rows`, or else ask."""
+    mark = "," if "," in example else "."
+    if mark == "." and is_of_a_tool:
+        return mark
+    if is_large[rows].any(axis=1).mean() > 0.5:  # beside 11900, it is not twelve and a half
+        return _OTHER_MARK[mark]
+    if mark == "." and is_large.any():
+        return mark
+    finding = f"{name} has numbers such as {example!r}, which could have decimals or grouped thousands."
+    raise value_error(finding, "Say which:", Argument("decimal", "."), "or", Argument("decimal", ","))
+
+
+def holds_numbers(cells: Iterable[str]) -> bool:
+    """Tell whether most of the cells that have a value are numbers."""
+    given = [cell for cell in cells if cell not in MISSING]
+    return 2 * sum(map(is_number, given)) > len(given)
+
+
+def has_leading_zeros(cells: Iterable[str]) -> bool:
+    """Tell whether any cell is an id such as 007."""
+    return any(cell[:1] == "0" and cell[1:2].isdecimal() for cell in cells)
 
 
 def is_number(cell: str) -> bool:
@@ -108,7 +128,7 @@ def describe_false_dates(cells: Iterable[str]) -> str:
     )
 
 
-def are_row_numbers(title: str, cells: Sequence[str], *, unnamed: bool = False) -> bool:
+def are_row_numbers(title: str, cells: Collection[str], *, unnamed: bool = False) -> bool:
     """Tell whether a column numbers the rows, perhaps sorted or filtered since. One with a name must count up by one."""
     if not all(cell.isdecimal() and (cell == "0" or cell[0] != "0") for cell in cells):
         return False

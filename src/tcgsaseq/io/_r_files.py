@@ -3,20 +3,22 @@
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._support.messages import logger
+from .._support.messages import logger, warn
 from .._support.phrases import listing
-from .._support.r_data import RObject, parse_r, walk
-from ._carriers import named, signed
+from .._support.r_data import LOCAL_ZONE, RObject, parse_r, walk
+from ._cells import with_row_names
+from ._entries import Entry
 from ._formats import naming_damage
+from ._grid import Grid
 from ._layouts import COUNTS
 from ._opening import File
-from ._signs import falling_genes
-from ._table import Table
+from ._signs import weigh
 
 _OF_BIOCONDUCTOR = {"counts": "SummarizedExperiment::assay({})", "samples": "SummarizedExperiment::colData({})"}
 _GETTERS = {
@@ -73,7 +75,7 @@ def _only(file: File, objects: dict[str, RObject], candidates: list[str], part: 
             f"alone, as in: {load}; saveRDS({candidates[0]}, 'one.rds')"
         )
     for name, one in objects.items():
-        if one.data is None and one.classes:
+        if one.classes and (one.data is None or one.attributes["class"].attribute("package")):
             getters = next((own for pattern, own in _GETTERS.items() if re.search(pattern, one.classes[0])), {})
             line = export.format(getters.get(part, "{}").format(name))
             raise ValueError(
@@ -88,7 +90,7 @@ def _only(file: File, objects: dict[str, RObject], candidates: list[str], part: 
     raise ValueError(f"{file.name} is a file of R, and none of its objects can be {wanted}: {listing(held, 8)}.")
 
 
-def r_counts(file: File) -> Table:
+def r_counts(file: File) -> Grid:
     """Read the table that is named as counts are, as a DGEList's is, or else the only one of numbers."""
     objects = _objects(file)
     tables = _tables(file, objects)
@@ -101,22 +103,29 @@ def r_counts(file: File) -> Table:
         raise ValueError(
             f"The matrix in {file.name} has no names of columns. In R, set its colnames to the samples' ids."
         )
-    if len(genes) != len(counts) or genes is counts:
-        return Table.of_frame(file.name, counts)
-    return Table.of_frame(file.name, counts, genes)
+    described = genes if len(genes) == len(counts) and genes is not counts else pd.DataFrame(index=counts.index)
+    return replace(Grid.of(file.name, with_row_names(counts, described)), annotations=frozenset(described))
 
 
-def r_sheet(file: File) -> Table:
-    """Read a DGEList's samples, or else the only data frame, leaving aside one of counts."""
+def r_sheet(file: File) -> pd.DataFrame:
+    """Read a DGEList's samples, or else the only data frame, leaving aside one of counts; or else the only matrix."""
     objects = _objects(file)
-    tables = {name: table for name, table in _tables(file, objects).items() if "data.frame" in objects[name].classes}
-    by_name = [name for name in tables if _last_name(name) in ("samples", "targets")]
-    described = [name for name, table in tables.items() if not _holds_counts(table)]
-    name = _only(file, objects, by_name or described or list(tables), "samples")
-    return Table.of_frame(file.name, tables[name])
+    tables = _tables(file, objects)
+    frames = [name for name in tables if "data.frame" in objects[name].classes]
+    by_name = [name for name in frames if _last_name(name) in ("samples", "targets")]
+    described = [name for name in frames if not _holds_counts(tables[name])]
+    name = _only(file, objects, by_name or described or frames or list(tables), "samples")
+    if lost := [title for title, column in objects[name].entries if not column.is_column]:
+        warn(f"The columns {listing(lost)} of {file.name} are no plain vectors, and are left out.")
+    if local := [title for title, dtype in tables[name].dtypes.items() if LOCAL_ZONE in str(dtype)]:
+        warn(
+            f"The times {listing(local)} of {file.name} name no time zone, and are read in this computer's. If they were "
+            "saved in another, set their attribute 'tzone' in R."
+        )
+    return with_row_names(tables[name])
 
 
-def r_sets(file: File) -> pd.DataFrame | list[tuple[str, list[Any]]]:
+def r_sets(file: File) -> pd.DataFrame | list[Entry]:
     """Read a named list of vectors, a data frame, or the list that `GSA.read.gmt` makes."""
     objects = _objects(file)
     with _naming_damage(file):
@@ -142,13 +151,12 @@ def _is_collection(one: RObject) -> bool:
     return are_sets and not one.is_table and any(_is_vector(entry) for _, entry in one.entries)
 
 
-def _sets(collection: RObject) -> list[tuple[str, list[Any]]]:
-    entries = collection.entries
-    if isinstance((sets := dict(entries).get("genesets", RObject())).data, list):
-        names, descriptions = (_texts(collection, f"geneset.{word}") for word in ("name", "description"))
-        names = [named(name, "".join(descriptions[k : k + 1]), ()) for k, name in enumerate(names)]
-        entries = list(zip(names, sets.data, strict=True))
-    return [(name, _members(name, genes)) for name, genes in entries]
+def _sets(collection: RObject) -> list[Entry]:
+    if not isinstance((sets := dict(collection.entries).get("genesets", RObject())).data, list):
+        return [_set(name, genes) for name, genes in collection.entries]
+    names, descriptions = (_texts(collection, f"geneset.{word}") for word in ("name", "description"))
+    entries = [_set(name, genes) for name, genes in zip(names, sets.data, strict=True)]
+    return [entry._replace(description="".join(descriptions[k : k + 1])) for k, entry in enumerate(entries)]
 
 
 def _texts(collection: RObject, start: str) -> list[str]:
@@ -157,10 +165,10 @@ def _texts(collection: RObject, start: str) -> list[str]:
     return [str(one.data[0] if isinstance(one, RObject) else one) for one in data]
 
 
-def _members(name: str, vector: RObject) -> list[Any]:
-    """Return a set's genes. Numbers that have names are the genes' weights, unless they are whole and positive, as ids are."""
+def _set(name: str, vector: RObject) -> Entry:
+    """Read a vector. Numbers that have names are the genes' weights, unless they are whole and positive, as ids are."""
     values = [] if vector.data is None else vector.values().tolist()
     names = vector.attribute("names")
     if names and vector.data.dtype != object and not vector.classes and (np.any(vector.data % 1) or min(values) <= 1):
-        return signed(names, falling_genes(names, values, f"the set {name!r}"))
-    return values
+        return Entry(name, names, weights=weigh(names, values, f"the set {name!r}"))
+    return Entry(name, values)

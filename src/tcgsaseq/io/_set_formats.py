@@ -10,19 +10,20 @@ from typing import Any
 from .._support.limits import SETS
 from .._support.messages import warn
 from .._support.phrases import as_text, listing
-from ._carriers import SAYS_NOTHING, Entry, are_mostly_genes, is_part_of_name
+from ._cells import Row
+from ._delimited import unescaped_rows
+from ._entries import SAYS_NOTHING, Entry, are_mostly_genes, is_part_of_name
 from ._set_tables import entries_of_text
 from ._signs import split_sign
-from ._text import filled_lines, unquoted
+from ._text import filled_lines
 
 WEIGHT = re.compile(r",\s*[-+]?\d+([.,]\d*)?([eE][-+]?\d+)?$")
 """What Enrichr's files add to a gene."""
 
 
-def _cells(text: str) -> Iterator[tuple[int, list[str]]]:
+def _cells(text: str) -> Iterator[Row]:
     """Yield the tab-separated cells of each line that is no comment, less the quotes that spreadsheets add."""
-    for number, line in filled_lines(text):
-        cells = list(map(unquoted if '"' in line else str.strip, line.split("\t")))
+    for number, cells in unescaped_rows(text):
         if not (cells[0].startswith("#") and not any(cells[1:])) and not re.fullmatch("sep=.?", cells[0]):
             yield number, cells
 
@@ -38,7 +39,7 @@ def _gmt(text: str, path: Path) -> Iterator[Entry]:
             )
     if len(rows) > 1 and not any(rows[0][1][1:]):
         warn(f"{path.name}, line {rows[0][0]}: {rows[0][1][0]!r} is read as an empty set. If it is a title, remove it.")
-    entries = [Entry(f"line {number}", cells[0], cells[2:], cells[1]) for number, cells in rows]
+    entries = [Entry(cells[0], cells[2:], cells[1], place=f"line {number}") for number, cells in rows]
     return _check_descriptions(entries, f"the second column of {path.name}")
 
 
@@ -112,7 +113,7 @@ def _gmx(text: str, path: Path) -> Iterator[Entry]:
     for position, members in sorted(columns.items()):
         name, description = ("".join(row[position : position + 1]) for row in (names, descriptions))
         place = f"line {number}, column {position + 1}" + ("" if name else " (is this line a title?)")
-        entries.append(Entry(place, name, members, description))
+        entries.append(Entry(name, members, description, place=place))
     return _check_descriptions(entries, f"the second line of {path.name}")
 
 
@@ -137,12 +138,12 @@ def _grp(text: str, path: Path) -> Iterator[Entry]:
                 "Start a title or a comment with #."
             )
         genes.append(cells[0])
-    yield Entry("line 1", name, genes, rows[1][1].lstrip("#> ") if headed and remarks[1] else "")
+    yield Entry(name, genes, rows[1][1].lstrip("#> ") if headed and remarks[1] else "", place="line 1")
 
 
 def _json(text: str, path: Path) -> Iterator[Entry]:
     try:
-        entries = json.loads(text, object_pairs_hook=tuple)  # a dict would hide a name that is given twice
+        entries = json.loads(text.rstrip(), object_pairs_hook=tuple)  # a dict would hide a name that is given twice
     except json.JSONDecodeError as error:
         raise ValueError(f"{path.name}, line {error.lineno}: this is not valid JSON ({error.msg}).") from None
     except RecursionError:
@@ -155,7 +156,7 @@ def _json(text: str, path: Path) -> Iterator[Entry]:
         genes: Any = dict(entry).get("geneSymbols") if isinstance(entry, tuple) else entry
         if not isinstance(genes, list) or not all(isinstance(gene, str | int | float) for gene in genes):
             raise ValueError(f"{path.name}: the set {name!r} has no list of genes. {expected}")
-        yield Entry(f"entry {position}", name.strip(), [as_text(gene).strip() for gene in genes])
+        yield Entry(name.strip(), [as_text(gene).strip() for gene in genes], place=f"entry {position}")
 
 
 def _table(text: str, path: Path) -> Iterator[Entry]:

@@ -1,34 +1,33 @@
 """From the cells of a text or a workbook to gene sets, whichever way they are laid out."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from itertools import islice
-from typing import Any
 
 import pandas as pd
 
-from .._genes.spelling import may_be_joined, split_joined, without_decimals
+from .._genes.spelling import as_names, may_be_joined, split_joined, without_decimals
 from .._support.messages import logger, warn
-from .._support.phrases import as_text
-from ._annotations import annotation_table, lines_with_terms
-from ._carriers import Entry
-from ._delimited import delimited, unescaped_lines
+from ._annotations import annotation_table, rows_with_terms
+from ._cells import Row
+from ._delimited import Text, unescaped_rows
+from ._entries import Entry
 from ._long_table import from_table
 from ._numbers import UNNAMED, are_row_numbers
 from ._set_columns import names_a_role
 from ._signs import split_sign
 from ._table import find_header
-from ._text import Line, filled_lines
+from ._text import filled_lines
+from ._workbook import Sheet
 
 _SNIFFED = 200
 
 
 def entries_of_text(text: str, source: str, default_name: str) -> Iterator[Entry]:
     """Read a table. One that has a single set, and no name for it, takes the default."""
-    table = annotation_table(lines_with_terms(text, source), source)
+    table = annotation_table(rows_with_terms(text, source), source)
     if table is None:
-        lines = unescaped_lines(text) if _is_one_column(text) else delimited(text, source)
-        table = _as_frame(list(lines), source, ragged=False)
+        table = _as_frame(list(unescaped_rows(text) if _is_one_column(text) else Text.of(source, text).rows()), source)
     return entries_of_table(table.mask(table == ""), source, default_name)
 
 
@@ -38,18 +37,18 @@ def _is_one_column(text: str) -> bool:
     return not re.search(r"[\t,;|]", "".join(lines)) and 2 * sum(" " in line for line in lines) < len(lines)
 
 
-def entries_of_sheets(sheets: dict[str, Iterator[Line]], source: str, default_name: str) -> list[Entry]:
+def entries_of_sheets(sheets: dict[str, Sheet], source: str, default_name: str) -> list[Entry]:
     """Read the sets of all sheets. Where there are several, one that has a single set is named after its sheet."""
-    filled = {title: lines for title, rows in sheets.items() if (lines := list(rows))}
+    filled = {title: lines for title, sheet in sheets.items() if (lines := list(sheet.rows()))}
     entries, faults = list[Entry](), []
     for title, lines in filled.items():
         where, name = (f"the sheet {title!r} of {source}", title) if len(filled) > 1 else (source, default_name)
-        if len(filled) > 1 and all(" " in line.strip() and "\t" not in line.strip() for _, line in lines[1:]):
+        if len(filled) > 1 and all(" " in "".join(cells) and sum(map(bool, cells)) == 1 for _, cells in lines[1:]):
             logger.info(f"In {source}, the sheet {title!r} holds only notes.")
             continue
         try:
             table = annotation_table(lines, where)
-            table = _as_frame(lines, where, ragged=True) if table is None else table
+            table = _as_frame(lines, where) if table is None else table
             entries += entries_of_table(table.mask(table == ""), where, name)
         except ValueError as error:
             faults.append((title, error))
@@ -62,19 +61,16 @@ def entries_of_sheets(sheets: dict[str, Iterator[Line]], source: str, default_na
 
 def entries_of_table(table: pd.DataFrame, source: str, default_name: str) -> Iterator[Entry]:
     """Read the sets of a table in any layout."""
-    return as_entries(from_table(table, source, default_name))
+    return map(spelt_out, from_table(table, source, default_name))
 
 
-def as_entries(sets: Iterable[tuple[str, list[Any]]]) -> Iterator[Entry]:
-    """Spell each set's members as text, one gene in each."""
-    for name, genes in sets:
-        members = [as_text(gene).strip() for gene in genes if not pd.isna(gene)]
-        if may_be_joined("".join(members)):
-            members = [part for cell in members for part in _genes_of(cell)]
-        members = list(map(without_decimals, members)) if ".0" in "".join(members) else members
-        falling = frozenset(getattr(genes, "falling", ()))
-        description, may_be_gene = (getattr(name, carried, "") for carried in ("description", "may_be_gene"))
-        yield Entry(f"the set {name!r}", str(name), members, description, falling, may_be_gene)
+def spelt_out(entry: Entry) -> Entry:
+    """Spell a set's members as text, one gene in each."""
+    members = as_names(entry.genes).tolist()
+    if may_be_joined("".join(members)):
+        members = [part for cell in members for part in _genes_of(cell)]
+    members = list(map(without_decimals, members)) if ".0" in "".join(members) else members
+    return entry._replace(genes=members, place=f"the set {entry.name!r}")
 
 
 def _genes_of(cell: str) -> list[str]:
@@ -88,9 +84,9 @@ def _genes_of(cell: str) -> list[str]:
     return genes
 
 
-def _as_frame(lines: list[Line], source: str, *, ragged: bool) -> pd.DataFrame:
+def _as_frame(lines: list[Row], source: str) -> pd.DataFrame:
     """Find the header. Where it says what its columns hold, every row must be whole; columns of genes may end early."""
-    rows = [(number, line.split("\t")) for number, line in lines if line.strip("\t") and not line.startswith("#")]
+    rows = [(number, cells) for number, cells in lines if any(cells) and not cells[0].startswith("#")]
     used = sorted({k for _, cells in rows for k, cell in enumerate(cells) if cell})
     # Below any titles, which have one cell each, a header of sets names every column.
     top = next((k for k, (_, cells) in enumerate(rows) if sum(map(bool, cells)) >= min(len(used), 2)), 0)
@@ -100,9 +96,11 @@ def _as_frame(lines: list[Line], source: str, *, ragged: bool) -> pd.DataFrame:
         header, *body = ([cells[k] if k < len(cells) else "" for k in used] for _, cells in rows[top:])
         numbers = [number for number, _ in rows[top + 1 :]]
     else:
-        table = find_header(source, iter(lines), ragged)
-        own = {number: cells for number, cells in table.rows if cells != table.header}  # where files were joined
-        header, body, numbers = table.header, list(own.values()), list(own)
+        outline = find_header(source, lines)
+        header, below = outline.header, lines[len(outline.top) :]
+        own = {number: cells[outline.columns] for number, cells in below if outline.has(number, cells)}
+        own = {number: cells for number, cells in own.items() if cells != header}  # where files were joined
+        body, numbers = list(own.values()), list(own)
     if len(header) == 2 and body and body[0][0] == header[0] and not names_a_role(header):
         # Without a header, the first line is like the second: another gene of the same set.
         header, body, numbers = ["source", "target"], [header, *body], [1, *numbers]

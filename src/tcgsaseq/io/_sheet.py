@@ -3,7 +3,6 @@
 import re
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 
@@ -13,63 +12,75 @@ import pandas as pd
 from .._support.limits import SHEET_CELLS, SHEET_COLUMNS, SHEET_ROWS
 from .._support.messages import logger, warn
 from .._support.phrases import listing
+from ._cells import all_spelt, spelt
 from ._formats import PLAIN, R_DATA, SDRF, SERIES_MATRIX, Format
 from ._geo import series_samples
-from ._numbers import MISSING, decimal_mark, describe_false_dates, is_number, parse_numbers
+from ._numbers import MISSING, describe_false_dates, has_leading_zeros, is_number, read_numbers, shown_mark
 from ._opening import File, open_table
 from ._r_files import r_sheet
-from ._table import Table
+from ._table import find_header
 
 SIZE_LIMIT = 2**26
 _ID_LIKE = re.compile(r"(^|[\W_])(id|subject|patient|donor|sample|individual|participant)(_?id)?$", re.I)
 _OF_A_LANE = re.compile(
-    r"(fastq|fq|bam|file|md5).*|(r|read)_?[12]|(sequencing[ _]?)?(lane|run|flow_?cell|unit)([ _]?(id|name|accession|alias))?|"
-    r"strandedness|bases|bytes|avgspotlen|"
+    r"(fastq|fq|bam|file|md5|datastore|download_|submitted_|sra_).*|(r|read)_?[12]|strandedness|version|"
+    r"(sequencing[ _]?)?(lane|run|flow_?cell|unit)([ _]?(id|name|accession|alias|hash|date))?|"
+    r"(read|base|spot)(s|_count|hash|s_with_mates)|m?(bytes|bases)|size_mb|avg(spotlen|length)|"
+    r"(create|release|load)_?date|first_(created|public)|last_updated|experiment_(accession|alias|title)|"
     r"((scan|assay) name|comment ?\[.*\]|.*data (matrix )?file)(\.\d+)?",
     re.I,
 )
 """The columns of nf-core's sheets, of SRA's and of SDRF files in which the lanes of one sample may differ."""
-_READS_FILE = re.compile(r"\.(fastq|fq|bam|cram|sra)(\.gz)?$", re.I)
+_READS_FILE = re.compile(r"\.(fastq|fq|bam|cram|sra)(\.gz)?$|^[SED]R[RX]\d{5,}$", re.I)
 
 
 def read_sheet(path: Path, encoding: str | None) -> pd.DataFrame:
-    """Return the sheet as text, indexed by line number."""
+    """Return the sheet by its lines. A column is text unless the file gives it a type."""
     readers: dict[Format, Callable[[File], pd.DataFrame]] = {
-        PLAIN: lambda file: _as_sheet(file.table()),
-        R_DATA: lambda file: _as_sheet(r_sheet(file)),
-        SDRF: _sdrf,
+        PLAIN: _table,
+        R_DATA: r_sheet,
+        SDRF: lambda file: _numbered(_table(file), ".*"),  # ArrayExpress repeats names such as Protocol REF
         SERIES_MATRIX: series_samples,
     }
-    return open_table(path, SIZE_LIMIT, encoding).read(readers, "a sample sheet")
-
-
-def _sdrf(file: File) -> pd.DataFrame:
-    """Read ArrayExpress's sheet. It repeats names such as Protocol REF, and these are numbered as pandas would."""
-    table = file.table()
-    uses, header = Counter[str](), []
-    for title in table.header:
-        header.append(f"{title}.{uses[title]}" if uses[title] else title)
-        uses[title] += 1
-    return _as_sheet(replace(table, header=header))
-
-
-def _as_sheet(table: Table) -> pd.DataFrame:
-    SHEET_COLUMNS.check(len(table.header), table.name)
-    rows = dict(islice(table.rows, min(SHEET_ROWS.most, SHEET_CELLS.most // len(table.header)) + 1))
-    SHEET_ROWS.check(len(rows), table.name)
-    SHEET_CELLS.check(len(rows) * len(table.header), table.name)
-    if not rows:
-        raise ValueError(f"{table.name} has a header but no samples.")
-    sheet = pd.DataFrame(rows.values(), index=list(rows), columns=table.header, dtype=object)
-    if sheet.columns.has_duplicates:  # a column that was pasted twice is one
-        sheet = sheet.loc[:, ~pd.Series([(name, *column) for name, column in sheet.items()]).duplicated().to_numpy()]
-    sheet = sheet.loc[:, [bool(name) or (column != "").any() for name, column in sheet.items()]]
-    if twice := [name for name, count in Counter(sheet.columns).items() if count > 1]:
-        raise ValueError(f"{table.name} has several columns named {listing(twice)}. Rename them.")
-    for name, column in sheet.items():
-        if fault := describe_false_dates(column.unique()):
-            warn(f"The column {name!r} of {table.name} {fault}")
+    sheet = open_table(path, SIZE_LIMIT, encoding).read(readers, "a sample sheet")
+    _check_size(len(sheet), len(sheet.columns), path.name)
+    if sheet.empty:
+        raise ValueError(f"{path.name} has a header but no samples.")
+    columns = [(name, *cells) for name, cells in zip(sheet.columns, all_spelt(sheet).to_numpy().T, strict=True)]
+    # A column that was pasted twice is one.
+    sheet = _numbered(sheet.loc[:, ~pd.Series(columns).duplicated().to_numpy() & list(map(any, columns))], "")
+    if sheet.columns.has_duplicates:
+        raise ValueError(
+            f"{path.name} has several columns named {listing(sheet.columns[sheet.columns.duplicated()])}. Rename them."
+        )
+    for name, *cells in columns:
+        if fault := describe_false_dates(dict.fromkeys(cells)):
+            warn(f"The column {name!r} of {path.name} {fault}")
     return sheet
+
+
+def _table(file: File) -> pd.DataFrame:
+    outline = find_header(file.name, (cells := file.cells()).rows())
+    _check_size(
+        sum(1 for _ in islice(cells.rows(), len(outline.top), SHEET_ROWS.most * 2)), len(outline.header), file.name
+    )
+    return cells.table(outline)
+
+
+def _check_size(n_rows: int, n_columns: int, name: str) -> None:
+    SHEET_COLUMNS.check(n_columns, name)
+    SHEET_ROWS.check(n_rows, name)
+    SHEET_CELLS.check(n_rows * n_columns, name)
+
+
+def _numbered(sheet: pd.DataFrame, pattern: str) -> pd.DataFrame:
+    """Add a number to each repeat of a name that fits a pattern, as pandas would."""
+    uses, header = Counter[str](), []
+    for title in sheet.columns:
+        is_repeat = uses[title] and re.fullmatch(pattern, title)
+        header.append(f"{title or 'X'}.{uses[title]}" if is_repeat else title)
+        uses[title] += 1
+    return sheet.set_axis(header, axis=1)
 
 
 def starts_with_units(sheet: pd.DataFrame, key: str) -> bool:
@@ -99,19 +110,25 @@ def one_row_each(sheet: pd.DataFrame, key: str, name: str) -> pd.DataFrame:
 
 
 def typed(column: pd.Series, decimal: str | None) -> pd.Series:
-    """Turn a column of text into numbers, unless that would lose something: ids such as 001 and NA stay text."""
-    if (column == "").all():  # as text, an empty column could not be saved
+    """Turn a column into numbers, unless that would lose something: a factor stays one, and ids such as 001 stay text.
+
+    Dates and durations become text that the test reads, since an .h5ad file cannot hold their types.
+    """
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return column
+    cells = spelt(column)
+    given = set(cells) - MISSING
+    if not any(cells):  # as text, an empty column could not be saved
         return pd.Series(np.nan, column.index)
-    text = column.where(column != "", np.nan)
-    joined = "\t".join(cell.replace("\t", " ") for cell in column)
-    if _ID_LIKE.search(str(column.name)) or re.search(r"(^|\t)0\d", joined) or column.isin(MISSING).all():
+    text = cells.where(cells != "", np.nan)
+    if _ID_LIKE.search(str(column.name)) or has_leading_zeros(given) or not given:
         return text
-    mark = decimal or decimal_mark([joined])[0] or (None if "," in joined else ".")
+    mark = decimal or shown_mark(given) or (None if "," in "".join(given) else ".")
     try:
-        numbers = parse_numbers(joined, mark) if mark else None
+        numbers = read_numbers(column.to_frame(), "", mark)[:, 0]
     except ValueError:
-        numbers = None
-    if numbers is None or len(set(numbers[np.isfinite(numbers)])) < column[~column.isin(MISSING)].nunique():
+        return text
+    if len(set(numbers[np.isfinite(numbers)])) < len(given):
         return text
     whole = np.isfinite(numbers).all() and np.all(numbers % 1 == 0) and np.abs(numbers).max() < 2**53
     return pd.Series(numbers.astype(np.int64) if whole else numbers, index=column.index)

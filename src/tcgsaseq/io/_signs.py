@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._genes.spelling import as_names
 from .._stats.arrays import Array
 from .._support.messages import warn
-from .._support.phrases import as_text, listing
+from .._support.phrases import listing
 from ._numbers import MISSING
 from ._set_columns import plain_title
 
@@ -39,8 +40,8 @@ def is_sign_column(title: Any, column: pd.Series) -> bool:
     return column.dtype.kind == "O" and next(is_word, False) and all(is_word)
 
 
-def read_signs(others: pd.DataFrame, source: str) -> Array:
-    """Return each row's weight from the first of these columns that has signs and a negative one; 1 if none has."""
+def read_signs(others: pd.DataFrame, source: str) -> Array | None:
+    """Return each row's weight from the first of these columns that has signs and a negative one, if any has."""
     for title, column in others.items():
         if is_sign_column(title, column) and ((weights := _as_weights(column, source)) < 0).any():
             return weights
@@ -49,7 +50,7 @@ def read_signs(others: pd.DataFrame, source: str) -> Array:
             warn(
                 f"In {source}, the signs of {title!r} are not used. If genes move against their set, name it 'weight'."
             )
-    return np.ones(len(others))
+    return None
 
 
 def _as_weights(column: pd.Series, source: str) -> Array:
@@ -71,18 +72,15 @@ def _as_weight(cell: str) -> float:
         return _sign_of_word(cell)
 
 
-def falling_genes(genes: Iterable[Any], weights: Any, where: str) -> set[str]:
-    """Return the genes whose weight is negative. Of a gene given twice, the weights are added."""
-    if not isinstance(weights, np.ndarray):  # an array is from `read_signs`, and holds numbers already
-        weights = [np.nan if pd.isna(one) else _as_weight(str(one).strip()) for one in weights]
-    weights = pd.Series(weights, dtype=float)
-    if not (weights < 0).any():
-        return set()
-    totals = weights.groupby(np.array([as_text(gene).strip() for gene in genes], dtype=object)).sum()
-    if (totals == 0).any():
-        unsigned = listing(totals.index[totals == 0])
-        warn(f"In {where}, {unsigned} have no weight, or none in sum. They count as positive.")
-    return set(totals.index[totals < 0])
+def weigh(genes: Iterable[Any], weights: Iterable[Any], where: str) -> dict[str, float]:
+    """Return each gene's weight. Those of a gene that is given twice are added."""
+    totals: dict[str, float] = {}
+    for gene, weight in zip(as_names(list(genes)), weights, strict=True):
+        number = weight if isinstance(weight, float) else _as_weight(str(weight).strip())
+        totals[gene] = totals.get(gene, 0.0) + (0.0 if np.isnan(number) else number)
+    if min(totals.values(), default=0) < 0 and (unsigned := [gene for gene, total in totals.items() if not total]):
+        warn(f"In {where}, {listing(unsigned)} have no weight, or none in sum. They count as positive.")
+    return totals
 
 
 def may_end_in_signs(joined: str) -> bool:

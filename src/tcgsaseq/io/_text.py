@@ -1,83 +1,52 @@
-"""From a file to text: encodings and line ends."""
+"""From a file's bytes to its text."""
 
 import codecs
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator
-from pathlib import Path
+from collections.abc import Iterator
+
+from charset_normalizer import CharsetMatch, from_bytes
 
 from .._support.limits import LINES
-from .._support.messages import Argument, value_error
+from .._support.messages import Argument, value_error, warn
 
-Line = tuple[int, str]
-"""A line's number, and its cells joined by tabs."""
-_FILLED = re.compile(r"\S")
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF8: "utf-8-sig",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+_UNICODE = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32"]
 
 
-def decode(content: bytes, path: Path, encoding: str | None) -> str:
-    """Decode as the file's byte-order mark says, or else as asked, or else as UTF-8. Line ends become newlines."""
-    marked = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
-    if marked is None and encoding is None and content[:400].count(0) > len(content[:400]) / 4:
-        marked = "utf-16-le" if content[1:400:2].count(0) > content[:400:2].count(0) else "utf-16-be"
-    chosen = marked or encoding or "utf-8"
+def decode(content: bytes, name: str, encoding: str | None) -> str:
+    """Decode Unicode, or else the given encoding, or else that of Windows. Every line then ends in a newline."""
     try:
-        text = content.decode(chosen)
+        candidates = [*_UNICODE, codecs.lookup(encoding or "cp1252").name]
     except LookupError:
-        raise value_error(
-            Argument("encoding", encoding), "is no known encoding. That of Windows is 'cp1252'."
-        ) from None
-    except UnicodeDecodeError as error:
-        line = len(content[: error.start + 1].splitlines())
-        raise value_error(
-            f"{path.name}, line {line}: the byte {content[error.start]:#04x} is not {chosen}, and the file does not say "
-            "what encoding it has. Save it as UTF-8, or name the encoding. An old Mac's is 'mac_roman', and that of Windows is",
-            Argument("encoding", "cp1252"),
-        ) from None
+        raise value_error(Argument("encoding", encoding), "is no known encoding. A Mac's is 'mac_roman'.") from None
+    readings = from_bytes(content, cp_isolation=candidates, threshold=float("inf"), preemptive_behaviour=False)
+    if (reading := max(readings, key=_as_a_table, default=None)) is None or not _as_a_table(reading)[1]:
+        finding = f"{name} is damaged, or is no text in UTF-8, UTF-16 or {candidates[-1]}."
+        raise value_error(finding, "Save it as UTF-8, or name its encoding, as in", Argument("encoding", "mac_roman"))
+    text = str(reading).rstrip("\x00\x1a")
+    if encoding is None and not reading.encoding.startswith("utf") and (word := re.search(r"\w*[^\0-\x7f]\w*", text)):
+        finding = f"{name} is not UTF-8, and is read as Windows saves Western languages."
+        warn(finding, f"If {word[0]!r} looks wrong, name the right", Argument("encoding", ...))
     if not text.isascii():
-        text = unicodedata.normalize("NFC", text).replace("\u00a0", " ")
-        for invisible in "\ufeff\u200b":
-            text = text.replace(invisible, "")
-    text = text.rstrip("\x00\x1a")
+        text = re.sub("[\ufeff\u200b]", "", unicodedata.normalize("NFC", text)).replace("\u00a0", " ")
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    if "\x00" in text:
-        raise ValueError(f"{path.name} is not a text file, or is damaged: it holds NUL bytes.")
     if not text or text.isspace():
-        raise ValueError(f"{path.name} is empty.")
-    if len(text) > LINES.most:
-        LINES.check(text.count("\n"), path.name)
-    return text
+        raise ValueError(f"{name} is empty.")
+    LINES.check(text.count("\n"), name)
+    return text if text.endswith("\n") else text + "\n"
 
 
-def filled_lines(text: str) -> Iterator[Line]:
-    """Yield the lines that are not blank, with their numbers and their ends, without copying the whole text."""
+def _as_a_table(reading: CharsetMatch) -> tuple[bool, bool, bool]:
+    """Rank a reading. The library ranks them as prose, and so took one small UTF-8 table in twenty for something else."""
+    text = str(reading)
+    return "\n" in text or "\r" in text, "\0" not in text.rstrip("\0"), "utf_8" in reading.could_be_from_charset
+
+
+def filled_lines(text: str) -> Iterator[tuple[int, str]]:
+    """Yield the lines that are not blank, with their numbers."""
     number, start = 1, 0
-    while start < len(text):
-        end = text.find("\n", start) + 1 or len(text)
-        if not (line := text[start:end]).isspace():
-            yield number, line
-            number += 1
-        elif following := _FILLED.search(text, end):
-            end = text.rfind("\n", start, following.start()) + 1
-            number += text.count("\n", start, end)
-        else:
-            return
-        start = end
-
-
-def join_cells(cells: Iterable[str]) -> str:
-    """Join cells by tabs, without the space around them."""
-    return "\t".join([cell.strip().replace("\t", " ") for cell in cells])
-
-
-def unquoted(cell: str) -> str:
-    """Take off the space around a cell, and the quotes that spreadsheets add."""
-    cell = cell.strip()
-    return cell[1:-1].replace('""', '"').strip() if len(cell) > 1 and cell[0] == cell[-1] == '"' else cell
+    for line in re.finditer(r"^[^\S\n]*\S.*", text, re.M):
+        number += text.count("\n", start, line.start())
+        start = line.start()
+        yield number, line[0]

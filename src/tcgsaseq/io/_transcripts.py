@@ -2,8 +2,7 @@
 
 import os
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from pathlib import Path
+from collections.abc import Iterator, Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -14,13 +13,13 @@ from .._stats.arrays import Array
 from .._support.limits import TABLE_CELLS
 from .._support.messages import Argument, logger, warn
 from .._support.paths import as_path
-from .._support.phrases import as_text, listing
-from ._formats import PLAIN, R_DATA, Format
+from .._support.phrases import listing
+from ._cells import all_spelt
+from ._formats import PLAIN, R_DATA
 from ._grid import SIZE_LIMIT
 from ._layouts import Layout
 from ._opening import File, open_table
 from ._r_files import r_sheet
-from ._text import Line
 
 GeneMap: TypeAlias = Mapping[str, str] | pd.Series | pd.DataFrame | str | os.PathLike[str]
 _TRANSCRIPT = re.compile(r"ENS[A-Z]*T\d{6}|[NX][MR]_\d{4}|FBtr\d|AT[1-5]G\d{5}\.\d|TRINITY_.*_i\d|uc\d{3}[a-z]{3}\.")
@@ -44,6 +43,11 @@ _OTHER_VALUE = re.compile(
 _SNIFFED = 1000
 
 
+def are_exons(var: pd.DataFrame) -> bool:
+    """Tell whether most rows repeat a gene at another position, as those of `featureCounts -f` do."""
+    return {"Start", "End"} <= set(var.columns) and var.index.duplicated(keep=False).mean() > 0.5
+
+
 def warn_of_parts(var: pd.DataFrame, layout: Layout | None, source: str) -> None:
     """Warn if the rows are parts of genes."""
     names = var.index[:: max(len(var) // _SNIFFED, 1)]
@@ -51,9 +55,9 @@ def warn_of_parts(var: pd.DataFrame, layout: Layout | None, source: str) -> None
     def mostly(pattern: re.Pattern[str]) -> bool:
         return 2 * sum(bool(pattern.match(name)) for name in names) > len(names)
 
-    if mostly(_EXON):
+    if mostly(_EXON) or are_exons(var):
         warn(
-            f"The names in {source}, such as {names[0]!r}, are exons and not genes. A read counts in every exon that it "
+            f"The rows of {source}, such as {names[0]!r}, are exons and not genes. A read counts in every exon that it "
             "touches, so their sum is no gene's count. Count by gene, with featureCounts or HTSeq."
         )
     elif mostly(_TRANSCRIPT) or (layout is not None and layout.transcripts and not mostly(_GENE)):
@@ -93,7 +97,9 @@ def _pairs(gene_map: Any, var: pd.DataFrame, encoding: str | None) -> pd.DataFra
     if isinstance(gene_map, str) and gene_map in var:
         gene_map = var[gene_map]
     if isinstance(gene_map, str | os.PathLike):
-        gene_map = _read_map(as_path(gene_map), encoding)
+        gene_map = open_table(as_path(gene_map), SIZE_LIMIT, encoding).read(
+            {PLAIN: _read_map, R_DATA: r_sheet}, "a map of transcripts"
+        )
     elif isinstance(gene_map, Mapping | pd.Series):
         gene_map = pd.DataFrame(list(gene_map.items()))
     if not isinstance(gene_map, pd.DataFrame):
@@ -101,24 +107,17 @@ def _pairs(gene_map: Any, var: pd.DataFrame, encoding: str | None) -> pd.DataFra
     pairs = gene_map.reset_index() if gene_map.shape[1] == 1 else gene_map
     if pairs.shape[1] < 2:
         raise ValueError("The map of transcripts needs a column of transcripts and a column of genes.")
-    return pairs.astype(object).map(lambda cell: "" if pd.isna(cell) else as_text(cell))
+    return all_spelt(pairs)
 
 
-def _read_map(path: Path, encoding: str | None) -> pd.DataFrame:
+def _read_map(file: File) -> pd.DataFrame:
     """Read every line as a transcript's, since there may be no header. The first full one also names the columns."""
-    readers: dict[Format, Callable[[File], Iterable[Line]]] = {PLAIN: lambda file: file.lines, R_DATA: _lines_of_r}
-    file = open_table(path, SIZE_LIMIT, encoding)
-    rows, ragged = [line.split("\t") for _, line in file.read(readers, "a map of transcripts")], file.is_ragged
+    rows = [cells for _, cells in file.cells().rows()]
     width = max(map(len, rows[:_SNIFFED]), default=0)
-    TABLE_CELLS.check(width * len(rows), path.name)
-    titles = next((row for row in rows if len(row) >= max(width - (not ragged), 2)), [])
+    TABLE_CELLS.check(width * len(rows), file.name)
+    titles = next((row for row in rows if len(row) >= max(width - 1, 2) and sum(map(bool, row)) > 1), [])
     titles = [""] * (width - len(titles)) + titles  # R leaves out the name of the column of row names
     return pd.DataFrame([(row + [""] * width)[:width] for row in rows], columns=titles, dtype=object)
-
-
-def _lines_of_r(file: File) -> list[Line]:
-    table = r_sheet(file)
-    return [(1, "\t".join(table.header)), *table.lines]
 
 
 def _choose_columns(pairs: pd.DataFrame, ids: pd.Series) -> tuple[pd.Series, pd.Series]:

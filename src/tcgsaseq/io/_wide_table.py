@@ -1,22 +1,35 @@
-"""Gene sets as a table with a column for each, as people keep them in spreadsheets."""
+"""Gene sets as a table with a column or a row for each, as people keep them in spreadsheets."""
 
 import re
-from typing import Any
 
 import pandas as pd
 
 from .._genes.spelling import as_names, split_joined
-from ._carriers import SAYS_NOTHING, named
+from ._entries import SAYS_NOTHING, Entry
 from ._numbers import MISSING, UNNAMED
+from ._set_columns import SET_COLUMNS, plain_title
 from ._signs import split_sign
 
 _NO_GENE = re.compile(r"-?\d*[.,]\d*[1-9].*|-\d+|0|\S+(\s+[^\s/]\S*)+")
 """A fraction, a number below 1, or words."""
+_NUMBERED = re.compile(r"(gene|member|symbol|target|column|unnamed|v|x|)\d+")
 _LEAST_DISTINCT = 0.7
 """A judgement: a list of genes may repeat a few, but a column that names each row's set or kind repeats far more."""
 
 
-def from_wide_table(table: pd.DataFrame) -> list[tuple[str, list[Any]]] | None:
+def from_rows(table: pd.DataFrame) -> list[Entry] | None:
+    """Return each row as a set, if its name is followed by columns that are only numbered, such as Gene1 and Gene2."""
+    table = table.reset_index() if table.index.inferred_type == "string" else table
+    first, *others = [*map(plain_title, table.columns)] or [""]
+    stems = {found[1] if (found := _NUMBERED.fullmatch(title)) else None for title in others}
+    names_sets = first in (*SET_COLUMNS.split(), "name") or UNNAMED.fullmatch(first)
+    if len(stems) != 1 or None in stems or _NUMBERED.fullmatch(first) or not (names_sets or stems == {"gene"}):
+        return None
+    rows = [as_names(row).tolist() for row in table.to_numpy(dtype=object)]
+    return [Entry(name, _without_padding(genes)) for name, *genes in rows]
+
+
+def from_columns(table: pd.DataFrame) -> list[Entry] | None:
     """Return each column as a set; None unless all are lists of genes, which start at the top and have ids of one kind."""
     columns = [(str(title).strip(), as_names(column).tolist()) for title, column in table.items()]
     columns = [(title, cells) for title, cells in columns if any(cells) or not UNNAMED.fullmatch(title)]
@@ -30,7 +43,7 @@ def from_wide_table(table: pd.DataFrame) -> list[tuple[str, list[Any]]] | None:
         return None
     descriptions = [cells[0] if is_described and " " in cells[0] else "" for _, cells in columns]
     return [
-        (named(title, description, (), may_be_gene=title), genes)
+        Entry(title, genes, description, may_be_gene=title)
         for (title, _), description, genes in zip(columns, descriptions, lists, strict=True)
     ]
 

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from copy import deepcopy
 
 import numpy as np
 import pandas as pd
@@ -11,7 +10,7 @@ from anndata import AnnData
 from .._columns.lookup import NOT_CONSTANT, get_column, get_obs
 from .._expression.checks import CELL_COUNT
 from .._result.storage import stored_keys
-from .._support.containers import check_anndata
+from .._support.containers import check_anndata, loaded
 from .._support.messages import Argument, warn
 from .._support.phrases import listing
 from ._samples import number_samples, read_keys, sum_to_samples
@@ -68,5 +67,5 @@ def sum_replicates(adata: AnnData, by: str | Sequence[str], *, layer: str | None
         finding = f"Rows that differ in {listing(mixed)} were summed, which the lanes of one library do not."
         warn(finding, "If they are different samples, use", Argument("by", keys + mixed))
     analyses = stored_keys(adata)
-    summed.uns = {key: deepcopy(value) for key, value in adata.uns.items() if key not in analyses} | dict(summed.uns)
+    summed.uns = {key: loaded(value) for key, value in adata.uns.items() if key not in analyses} | dict(summed.uns)
     return summed

@@ -1,7 +1,6 @@
 """Summing the rows of an AnnData to samples, for cells and for lanes alike."""
 
 from collections.abc import Sequence
-from copy import deepcopy
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,7 @@ from .._expression.checks import is_made_of_cells, refuse_unless_counts, warn_un
 from .._expression.lost_genes import LOST_GENES, sign_of_lost_genes, warn_of_lost_genes
 from .._expression.matrix import describe_place, find_matrix, peek
 from .._stats.arrays import Array
-from .._support.containers import get_frame
+from .._support.containers import get_frame, loaded
 from .._support.contents import judge
 from .._support.messages import Argument, logger, value_error
 from .._support.phrases import as_text, listing, require_column
@@ -91,7 +90,7 @@ def describe_samples(
     obs = get_frame(adata, "obs")
     samples = _constant_columns(obs, labels)
     samples = samples.set_axis(name_samples(samples[keys])).assign(**counts)
-    uns = {f"{key}_colors": deepcopy(adata.uns[f"{key}_colors"]) for key in samples if f"{key}_colors" in adata.uns}
+    uns = {f"{key}_colors": loaded(adata.uns[f"{key}_colors"]) for key in samples if f"{key}_colors" in adata.uns}
     if lost := [str(key) for key in obs if key not in samples]:
         uns[NOT_CONSTANT] = lost
         logger.info(f"{listing(lost, 12)} vary among the {row}s of a sample, and are not kept.")

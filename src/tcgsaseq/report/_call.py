@@ -1,9 +1,9 @@
 """The call that repeats an analysis."""
 
 import inspect
-import shlex
 
 from .. import tl
+from .._support.shell import command_line
 from ._study import Study
 
 _POSITIONAL = ("time_key", "subject_key", "covariates", "gene_sets")
@@ -36,4 +36,4 @@ def python_call(study: Study) -> str:
 def shell_command(study: Study) -> str | None:
     """Spell the command, if the analysis was run by one."""
     words = study.result.tables.get("command")
-    return None if words is None else shlex.join(words["text"])
+    return None if words is None else command_line(words["text"])
