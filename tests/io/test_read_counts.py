@@ -182,3 +182,15 @@ def test_runs_from_the_archives_become_one_row(tmp_path):
 def test_featurecounts_by_exon(tmp_path):
     with pytest.warns(UserWarning, match="are exons"):
         read(tmp_path, "Geneid,Start,End,c,001,NA\nFOS,1,9,3,1,2\nFOS,20,29,3,1,2\n")
+
+
+SPELLINGS = {"7": 7, "1e+05": 1e5, "2E3": 2000, "0.5": 0.5, "12.25": 12.25, "+3": 3, " 40 ": 40, '"9"': 9, "NA": np.nan}
+
+
+@pytest.mark.filterwarnings("ignore:.*They are NaN")
+@given(st.lists(st.sampled_from(list(SPELLINGS)), min_size=6, max_size=6), st.sampled_from([0, 250]))
+def test_any_mix_of_spellings_at_the_top_or_far_down(cells, n_before):
+    rows = "".join(f"G{k},1,2,3\n" for k in range(n_before)) + "A,{},{},{}\nB,{},{},{}\nC,4,5,6\n".format(*cells)
+    with tempfile.TemporaryDirectory() as folder:
+        adata = read(Path(folder), f"gene,001,NA,c\n{rows}")
+    np.testing.assert_array_equal(adata[:, ["A", "B"]].X.T.ravel(), [SPELLINGS[cell] for cell in cells])

@@ -88,6 +88,16 @@ def test_the_fit_at_irregular_times_is_the_tables(types):
     np.testing.assert_allclose(np.interp(course["time"], *line.get_data()), course["change"], atol=1e-9)
 
 
+def test_a_fitted_course_lies_over_the_samples_while_the_expression_is_there(types):
+    ax = tg.pl.time_course(types, "set0", group="b", kind="lines")
+    course, (days, values) = tg.get.time_course(types, "set0", group="b"), ax.collections[-1].get_offsets().T
+    assert sorted(days) == sorted(types.obs["day"][types.obs["type"] == "b"])
+    assert np.abs(values - np.interp(days, course["time"], course["change"])).max() < 0.1 * course["change"].max()
+    without = types.copy()
+    without.X = None
+    assert "Dots" not in tg.pl.time_course(without, "set0", group="b", kind="lines").get_xlabel()
+
+
 def test_heat_maps_share_their_genes_and_their_colours(types):
     panels = tg.pl.heatmap(types, ["G30", "G2", "G1"], group=list("abc"))
     assert texts(panels[0].get_yticklabels()) == ["G30", "G2", "G1"]

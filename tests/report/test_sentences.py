@@ -169,6 +169,7 @@ SENTENCES = [
     (r"Peak at day [\d.]+ Rhythmic: set0", "cycle", "rhythm"),
     ("from genes that peak then", "rhythm", "plain"),
     ("from its own first sample, without", "irregular", "line"),
+    ("The dots are the samples", "irregular", "line"),
     ("from its own sample at the reference time", "line", "irregular"),
     ("The times of the samples", "irregular", "plain"),
     ("Who responds", "plain", "independent"),

@@ -6,12 +6,14 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
+from .._design.courses import MOST_TIME_POINTS
 from .._stats.arrays import Array
 from .._stats.estimates.contributions import Combination, contributions, null_covariance
 from .._stats.estimates.courses import Courses
 from .._stats.model.linear import Regression, build_model
+from .members import read_genes
 from .part import Part
-from .profiles import Profiles, means_by, weighted_means
+from .profiles import Profiles, means_by, read_profiles, weighted_means
 
 _CURVE_POINTS = 60
 
@@ -44,6 +46,19 @@ def find_trajectory(part: Part, profiles: Profiles, genes: Array, signs: Array) 
         curves, table = fitted[0], table[~(is_alone & part.decisions.within_subjects)]
     subjects = table.groupby(["condition", "subject", "x"], observed=True)["y"].mean().reset_index()
     return Trajectory(curves, subjects, fitted is not None)
+
+
+def is_fitted_to_irregular_times(part: Part) -> bool:
+    """Tell whether a part's changes lie on a line or a curve through times that are too many to show one by one."""
+    return bool(part.quantity.fitted) and part.samples.table["time_0"].nunique() > MOST_TIME_POINTS
+
+
+def values_under_course(part: Part, gene_set: str) -> pd.DataFrame | None:
+    """Return a set's `subjects` of a `Trajectory`, in log2; None if no course of its own can be fitted to them."""
+    _, (members,) = read_genes([part], gene_set)
+    profiles = read_profiles(part, members.rows, None, in_log2=True)
+    found = find_trajectory(part, profiles, np.ones(len(members.rows), dtype=bool), members.signs)
+    return found.subjects if found.is_fitted else None
 
 
 def _fit_curves(part: Part, profiles: Profiles, values: Array) -> tuple[pd.DataFrame, Array] | None:

@@ -24,6 +24,10 @@ def cell_text(cell: Any) -> str:
 
 def spelt(column: pd.Series) -> pd.Series:
     """Return a column as text, with '' for a missing value."""
+    if column.dtype == object and pd.api.types.infer_dtype(column, skipna=False) == "string":
+        joined = "".join(column.tolist())
+        if joined.isascii() and " " not in joined and "\t" not in joined and "\n" not in joined:  # nothing to tidy
+            return column
     codes, cells = pd.factorize(column)
     texts = np.array([*map(cell_text, cells.tolist()), ""], dtype=object)
     return pd.Series(texts[codes], column.index, object, column.name)

@@ -21,6 +21,8 @@ from ._text import filled_lines
 
 _SEPARATORS = "\t;,| "
 _SNIFFED_LINES, _SNIFFED_CHARACTERS = 200, 20_000
+_NO_MARK = "\x01"
+"""No number has it, so those with a point or a comma stay text. With NUL, pandas would read on into the next cell."""
 _WIDEST_IN_BLOCKS = 2000
 """A speed setting. pandas saves memory by reading blocks of rows, but is slow once each has only a few."""
 
@@ -89,7 +91,7 @@ class Text:
                 dtype={place: object for k, place in enumerate(places) if k not in numeric},
                 na_values={places[k]: list(MISSING) for k in numeric},
                 keep_default_na=False,
-                decimal=decimal or "\0",  # without a mark, all but whole numbers stay text
+                decimal=decimal or _NO_MARK,
                 low_memory=len(places) < _WIDEST_IN_BLOCKS,
             )
             table.index, table.columns = pd.Index(lines), pd.Index(outline.header, dtype=object)
@@ -97,10 +99,10 @@ class Text:
 
     def _is_even(self, content: bytes, width: int, n_lines: int) -> bool:
         """Tell quickly whether each line is a row of this width, by what is left of it without its cells' text."""
-        separator = self.separator.encode()
-        marks = content.translate(None, bytes(set(range(256)) - set(separator + b'"\n'))).replace(b'""', b"")
-        is_blank = re.compile(b'\n[ "%b]*\n|\n#' % re.escape(separator))
-        return marks == (separator * (width - 1) + b"\n") * n_lines and not is_blank.search(content)
+        separator, escaped = self.separator.encode(), re.escape(self.separator.encode())
+        marks = content.translate(None, bytes(set(range(256)) - set(separator + b'"\n')))
+        is_even = re.sub(b'"%b*"' % escaped, b"", marks) == (separator * (width - 1) + b"\n") * n_lines
+        return is_even and not re.search(b'\n(?:#|[ "%b]*\n)' % escaped, content)
 
 
 def unescaped_rows(text: str) -> Iterator[Row]:

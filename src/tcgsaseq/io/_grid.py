@@ -78,7 +78,7 @@ class Grid:
     @cached_property
     def is_numbered(self) -> bool:
         """Whether the labels are nothing but row numbers."""
-        return are_row_numbers(self.corner, self.labels)
+        return self.labels.iloc[0].isdecimal() and are_row_numbers(self.corner, self.labels.tolist())
 
     def by_names(self) -> "Grid":
         """Return the table labelled by another column, if the first holds numbers that name nothing."""

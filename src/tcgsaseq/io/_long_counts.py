@@ -18,6 +18,8 @@ from ._numbers import holds_numbers
 
 _WIDEST = 100
 _SNIFFED = 50
+_MOST_NUMBERED = 1000
+"""A speed setting: a column of more distinct numbers holds values, unless the sheet is as long."""
 _SPARSEST = 100
 """A long table has a row for at least one in this many pairs of a gene and a sample."""
 
@@ -33,11 +35,15 @@ def widen(grid: Grid, ids: pd.DataFrame, count_column: str | None) -> Grid | Non
         is_gene = spelt(table[lower.index(layout.kind[0])]).str.lower() == layout.kind[1]
         logger.info(f"{(~is_gene).sum():,} rows of {grid.name} are {layout.tool}'s own controls, and are left out.")
         table = table[is_gene]
-    if (found := _find_samples(table, ids)) is None:
+    factors = {k: pd.factorize(column, use_na_sentinel=False) for k, column in table.items()}
+    repeating = {k: cells for k, (_, cells) in factors.items() if len(cells) <= len(table) / 2}
+    if (found := _find_samples(repeating, ids)) is None:
         return None
     sample, others = found
-    table = table[~spelt(table[sample]).isin(others)] if others else table
-    codes = {k: pd.factorize(column, use_na_sentinel=False)[0] for k, column in table.items()}
+    if others:
+        table = table[~spelt(table[sample]).isin(others)]
+        factors = {k: pd.factorize(column, use_na_sentinel=False) for k, column in table.items()}
+    codes = {k: own for k, (own, _) in factors.items()}
     if (gene := _find_genes(table, codes, titles, sample, grid.name)) is None:
         return None
 
@@ -71,12 +77,12 @@ def _values(table: pd.DataFrame, codes: dict[int, Array], titles: list[str], gen
     return raw or varying or [k for k in codes if COUNTS.fullmatch(titles[k])]
 
 
-def _find_samples(table: pd.DataFrame, ids: pd.DataFrame) -> tuple[int, list[str]] | None:
+def _find_samples(distinct: dict[int, pd.Index], ids: pd.DataFrame) -> tuple[int, list[str]] | None:
     """Return the column that repeats the most ids, and its names that are none. The sheet's first columns win a tie."""
     best, found = (0, 0, 0), None
-    for position, column in table.items():
-        if len(distinct := column.unique()) <= len(table) / 2:
-            find = finder(names := spelt(pd.Series(distinct)).tolist(), {})
+    for position, cells in distinct.items():
+        if cells.dtype.kind not in "iuf" or len(cells) <= max(_MOST_NUMBERED, 10 * len(ids)):
+            find = finder(names := spelt(pd.Series(cells)).tolist(), {})
             for key, (_, own) in enumerate(ids.items()):
                 places = {place for id_ in own.unique() if id_ for place in find(id_)}
                 if 2 * len(places) > own.nunique() and (score := (len(places), -key, -len(names))) > best:

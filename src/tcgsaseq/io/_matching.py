@@ -95,11 +95,20 @@ def _closest(ids: list[str], find: Callable[[str], list[int]]) -> Hits:
     return [hits[id_] for id_ in ids]
 
 
+def _may_be_samples(grid: Grid, ids: pd.DataFrame) -> bool:
+    """Tell whether the labels are worth a search. Many are only if they have an id, and do not repeat as a long table's do."""
+    labels, first = grid.labels, grid.labels.head(20 * _MOST_SEARCHED)
+    if len(labels) > _MOST_SEARCHED:
+        has_id = first.isin(ids.to_numpy().ravel()).any() or LAST_ENDING.search(labels.iloc[-1])
+        if not has_id or 2 * first.nunique() <= len(first):
+            return False
+    return not grid.is_numbered or len(labels) <= max(len(grid.header), len(ids))
+
+
 def _search(sheet: pd.DataFrame, keys: list[str], grid: Grid) -> dict[tuple[str, bool], Hits]:
     """Return the hits of the columns and orientations that match the most samples; none if nothing matches."""
     finders = {True: finder(grid.header, grid.aliases)}
-    is_long = len(grid.labels) > _MOST_SEARCHED and 2 * grid.labels.nunique() <= len(grid.labels)
-    if not is_long and (not grid.is_numbered or len(grid.labels) <= max(len(grid.header), len(sheet))):
+    if _may_be_samples(grid, sheet[keys]):
         finders[False] = finder(grid.labels.tolist(), {})
     found = {(key, side): _closest(sheet[key].tolist(), find) for key in keys for side, find in finders.items()}
     scores = {choice: len({places[0] for places in hits if places}) for choice, hits in found.items()}

@@ -130,9 +130,9 @@ def describe_false_dates(cells: Iterable[str]) -> str:
 
 def are_row_numbers(title: str, cells: Collection[str], *, unnamed: bool = False) -> bool:
     """Tell whether a column numbers the rows, perhaps sorted or filtered since. One with a name must count up by one."""
-    if not all(cell.isdecimal() and (cell == "0" or cell[0] != "0") for cell in cells):
+    if not all(map(str.isdecimal, cells)) or re.search(r"\t0\d", "\t".join(["", *cells])):
         return False
-    numbers = [int(cell) for cell in cells]
+    numbers = pd.Index(np.fromiter(map(float, cells), float))
     if UNNAMED.fullmatch(title):
-        return len(set(numbers)) == len(numbers) and max(numbers) <= _SPARSEST * len(numbers)
-    return not unnamed and not NAME_COLUMN.fullmatch(title) and numbers == list(range(1, len(numbers) + 1))
+        return numbers.is_unique and numbers.max() <= _SPARSEST * len(numbers)
+    return not unnamed and not NAME_COLUMN.fullmatch(title) and np.array_equal(numbers, np.arange(len(numbers)) + 1)

@@ -1,6 +1,7 @@
 """The sheets of an Excel workbook."""
 
 import io
+import re
 import zipfile
 from collections.abc import Iterator
 from contextlib import AbstractContextManager
@@ -48,10 +49,13 @@ class Workbook:
     def __init__(self, content: bytes, path: Path, limit: int) -> None:
         self._name = path.name
         with self._naming_damage():
-            members = zipfile.ZipFile(io.BytesIO(content)).infolist()
+            members = (archive := zipfile.ZipFile(io.BytesIO(content))).infolist()
         if not any(member.filename.endswith("workbook.xml") for member in members):
             raise ValueError(f"{path.name} is a zip archive but no .xlsx workbook. Unpack it, or save it again.")
         refuse_size(path, sum(member.file_size for member in members), limit)
+        with self._naming_damage():
+            n_cells = sum(_n_cells(archive.read(member)) for member in members if "worksheets/" in member.filename)
+        WORKBOOK_CELLS.check(n_cells, path.name)
         with self._naming_damage():
             book = CalamineWorkbook.from_filelike(io.BytesIO(content))
             sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
@@ -79,14 +83,20 @@ class Workbook:
 
     def _read(self, sheet: CalamineSheet) -> Sheet:
         """Read the cells. One that is merged over several rows is in each of them, as Excel shows it."""
-        last_row, last_column = sheet.end or (0, 0)
-        WORKBOOK_CELLS.check((last_row + 1) * (last_column + 1), self._name)
         cells = sheet.to_python(skip_empty_area=False)
         for (top, column), (bottom, _) in sheet.merged_cell_ranges:
-            for row in cells[top + 1 : bottom + 1] if column <= last_column else ():
-                if row.count("") < len(row):
+            for row in cells[top + 1 : bottom + 1]:
+                if column < len(row) and row.count("") < len(row):
                     row[column] = cells[top][column]
         return Sheet(cells)
+
+
+def _n_cells(sheet: bytes) -> int:
+    """Count the cells up to the last row and column in use. calamine makes room for them all, even for one stray value."""
+    last = re.compile(rb'<c r="[A-Z]+(\d+)').match(sheet, max(sheet.rfind(b'<c r="', 0, sheet.rfind(b"</c>")), 0))
+    columns = set(re.findall(rb'<c r="([A-Z]{2,3})\d+"[^>]*+(?<!/)>', sheet)) or {b"Z"}
+    width = max(sum((letter - ord("A") + 1) * 26**k for k, letter in enumerate(column[::-1])) for column in columns)
+    return int(last[1]) * width if last else 0
 
 
 def _holds_table(sheet: CalamineSheet) -> bool:

@@ -11,6 +11,7 @@ from .._result.courses import quantity_of
 from .._result.result import Result
 from .._result.shown import Rows, choose_rows
 from .._result.storage import load_result
+from .._result.trajectories import is_fitted_to_irregular_times, values_under_course
 from .._support.options import check_count, check_level
 from .._support.phrases import require, spell
 from ._course_grids import heat_map, intervals
@@ -58,7 +59,8 @@ def time_course(
         The threshold for the highlights and the dots.
     kind
         `"lines"` draws each set against time, with its 95% intervals. That suits one set, or a few. A line, a
-        spline or a rhythm is drawn as the fitted curve with a band, interpolated between the reported times.
+        spline or a rhythm is drawn as the fitted curve with a band, interpolated between the reported times. At irregular
+        times, one set's curve is drawn over the samples' values.
     by_arm
         Under `condition_key`, draw each arm's own change, the reference arm's too, in place of their difference.
     group
@@ -121,15 +123,18 @@ def _draw(result: Result, rows: Rows, ax: "Axes | None", *, as_lines: bool, is_o
     later, palette = table[~table["is_reference"]], colours(result.adata, result.samples.groupby, result.groups)
     times = [label(", ".join(result.question.time_keys))] if "time" in table else []
     if as_lines and times:
-        if (
-            "condition" in table and len(result.one_per_group) == 1
-        ):  # each arm keeps the colour that other plots give it
-            arms = colours(
-                result.adata, result.question.moderator.key, result.samples.table["condition"].cat.categories
-            )
+        arms = {}
+        if "condition" in table and len(result.one_per_group) == 1:
+            # Each arm keeps the colour that other plots give it.
+            levels = result.samples.table["condition"].cat.categories
+            arms = colours(result.adata, result.question.moderator.key, levels)
             palette = {row.block: arms[row.condition] for row in table.itertuples()}
         ax = draw_lines(table, palette, ax, is_fitted=bool(quantity.fitted))
+        has_dots = table["gene_set"].nunique() == 1 and _draw_values(
+            ax, result, table["gene_set"].iloc[0], arms, by_arm=by_arm
+        )
         reading = "Band: 95% intervals" if quantity.fitted else f"Bars: 95% intervals. Filled: {rows.marks}"
+        reading += ". Dots: the samples" * has_dots
         ax.set(xlabel=f"{times[0]}\n{reading}", ylabel=axis_label(quantity.axis()))
     elif as_lines or is_one:
         if as_lines:  # contrasts follow no order, so each has a row
@@ -148,3 +153,19 @@ def _draw(result: Result, rows: Rows, ax: "Axes | None", *, as_lines: bool, is_o
     if rows.are_misses:
         ax.tick_params(axis="y", labelcolor="0.4")
     return ax
+
+
+def _draw_values(ax: "Axes", result: Result, gene_set: str, arms: dict[str, Any], *, by_arm: bool) -> bool:
+    """Draw the samples under one set's fitted course, and say whether they could be. A difference between arms has none."""
+    part, *others = result.parts
+    is_of_samples = by_arm or part.question.moderator.key is None
+    if others or not is_of_samples or part.question.rhythm or not is_fitted_to_irregular_times(part):
+        return False
+    try:
+        values = values_under_course(part, gene_set)
+    except ValueError:  # the expression is gone or has changed, and the stored course does not need it
+        return False
+    if values is not None:
+        ink = [arms.get(str(level), "0.15") for level in values["condition"]]
+        ax.scatter(values["x"], values["y"], 8, color=ink, alpha=0.35, lw=0, zorder=1, rasterized=len(values) > 1000)
+    return values is not None

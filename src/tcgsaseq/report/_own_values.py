@@ -11,7 +11,7 @@ from .._result.part import Part
 from .._result.profiles import read_means, read_profiles
 from .._result.responses import choose_responses, start_at_first_samples
 from .._result.shown import WAYS
-from .._result.trajectories import find_trajectory
+from .._result.trajectories import find_trajectory, is_fitted_to_irregular_times
 from .._support.phrases import spell
 from ..pl._style import BLUE, ORANGE, jitter
 from ._blocks import Figure, Options, Panel, axis, band, colours_of, dots, line
@@ -27,7 +27,8 @@ def draw_own_values(study: Study, row: Row) -> tuple[list[Figure], list[str]]:
     """Return the figures that a finding has beyond those of every set, and why any cannot be drawn."""
     part = study.result.part_of(row)
     question, plots = part.question, []
-    if part.of_arms is None and (not study.has_courses or question.moderator.arm_keys or question.comparison.of_cells):
+    lacks_courses = not study.has_courses or question.moderator.arm_keys or question.comparison.of_cells
+    if (part.of_arms is None and lacks_courses) or (is_fitted_to_irregular_times(part) and not question.rhythm):
         plots.append(_trajectories)
     if study.has_responses and not question.comparison.compares_levels:
         plots.append(_responses)
@@ -143,7 +144,6 @@ def _trajectories(study: Study, part: Part, row: Row) -> Figure:
     header = quantity.header(start=start) + ", turned by the genes' signs" * bool(members.signs.min() < 0)
     below = axis(part.question.time_keys[0], None if profiles.is_binned else profiles.ticks)
     caption = "Each arm's own course" if part.question.moderator.arm_keys else "The course"
-    caption += ", with 95% intervals." + f" Rising and falling genes are drawn apart. {SORTED_BY_DATA}" * (
-        len(halves) > 1
-    )
+    caption += ", with 95% intervals." + " The dots are the samples." * found.is_fitted
+    caption += f" Rising and falling genes are drawn apart. {SORTED_BY_DATA}" * (len(halves) > 1)
     return Figure("trajectories", caption, [Panel(traces, below, axis(header, zeroline=True))])

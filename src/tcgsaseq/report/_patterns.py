@@ -29,7 +29,7 @@ def show_patterns(study: Study) -> Patterns | None:
     if not found:
         return Patterns([], None, why_none(study.result, Asked()))
     parts = list(dict.fromkeys(pattern.part for pattern in found))
-    figures = [_draw(part, [own for own in found if own.part is part]) for part in parts[:_MOST_GROUPS]]
+    figures = [_draw(study, part, [own for own in found if own.part is part]) for part in parts[:_MOST_GROUPS]]
     header = [str(study.result.samples.groupby)] * bool(study.result.groups) + [
         "Pattern",
         "Shape",
@@ -53,7 +53,7 @@ def show_patterns(study: Study) -> Patterns | None:
     return Patterns(figures, Table("The patterns", header, rows, len(header), is_wordy=True), note)
 
 
-def _draw(part: Part, patterns: list[Pattern]) -> Figure:
+def _draw(study: Study, part: Part, patterns: list[Pattern]) -> Figure:
     courses, panels = [pattern.courses() for pattern in patterns], []
     low = min(0, *(table["low"].min() for table, _ in courses))
     high = max(0, *(table["high"].max() for table, _ in courses))
@@ -70,7 +70,9 @@ def _draw(part: Part, patterns: list[Pattern]) -> Figure:
             traces.append(line(own["x"], own["median"], colour, name=name, mode="lines+markers", marker={"size": 4}))
         beside = axis(zeroline=True, range=[low - 0.07 * (high - low), high + 0.07 * (high - low)])
         below = axis(", ".join(part.question.time_keys), ticks or None)
-        panels.append(Panel(traces, below, beside, f"Pattern {pattern.number}: {len(pattern.genes):,} genes"))
+        best = best_sets(study.result, pattern, Asked())[:1] if study.quantity.of_sets else []
+        title = "\n".join([f"Pattern {pattern.number}: {len(pattern.genes):,} genes", *map(study.readable, best)])
+        panels.append(Panel(traces, below, beside, title))
     header = quantity.header()
     title = "\n".join(filter(None, [part.group, panels[0].title * (len(panels) == 1), f"Median {header}"]))
     caption = f"Each line is a pattern's median {header}, and its band holds the middle half of the genes."
