@@ -35,6 +35,7 @@ types <- data.frame(id = ids, stage = ordered(stages, stages), strain = factor(c
                     tokyo = as.POSIXct(clock, tz = "Asia/Tokyo"), since = as.difftime(c(0, 90, 10080), units = "mins"),
                     end = c(as.Date(c("2024-01-15", "9999-12-31")), .Date(Inf)))
 types$parsed <- strptime(clock, "%Y-%m-%d %H:%M", tz = "Asia/Tokyo")
+types$notes <- list(1, 2:3, "a")
 types$age <- scale(c(20, 30, 40))
 saveRDS(types, "r/types.rds")
 doubts <- data.frame(id = ids, when = as.POSIXct(clock))

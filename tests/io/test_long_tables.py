@@ -136,3 +136,12 @@ def test_entrez_ids_that_a_gap_made_decimals(tmp_path, study):
     assert read_gene_sets(tmp_path / "sets.csv") == {"s": ["1000", "1001"]}
     study.var_names = [str(1000 + k) for k in range(study.n_vars)]
     assert analyse(study, gene_sets=pd.read_csv(io.StringIO(text)))["n_genes"].tolist() == [2]
+
+
+@pytest.mark.parametrize("ids", [("100", "010"), ("1.1", "1.10")])
+def test_ids_that_look_like_numbers_stay_ids_far_down(tmp_path, ids):
+    (tmp_path / "long.csv").write_text(
+        "gene,lib,count\n" + "".join(f"G{k},{id_},{k}.5\n" for id_ in ids for k in range(300))
+    )
+    (tmp_path / "sheet.csv").write_text("lib,day\n{},0\n{},7\n".format(*ids))
+    assert tuple(read_counts(tmp_path / "long.csv", tmp_path / "sheet.csv").obs_names) == ids

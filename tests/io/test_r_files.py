@@ -77,6 +77,7 @@ def test_columns_keep_what_their_types_say(tmp_path):
     )
     assert pd.to_timedelta(obs["since"].tolist()).tolist() == [pd.Timedelta(hours=hours) for hours in (0, 1.5, 168)]
     assert obs["end"].astype(object).fillna("?").tolist() == ["2024-01-15", "9999-12-31", "?"]
+    assert obs["notes"][1:].tolist() == ["[2, 3]", "['a']"]
     assert obs["age"].tolist() == [-1, 0, 1]
 
 

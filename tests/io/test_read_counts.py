@@ -194,3 +194,8 @@ def test_any_mix_of_spellings_at_the_top_or_far_down(cells, n_before):
     with tempfile.TemporaryDirectory() as folder:
         adata = read(Path(folder), f"gene,001,NA,c\n{rows}")
     np.testing.assert_array_equal(adata[:, ["A", "B"]].X.T.ravel(), [SPELLINGS[cell] for cell in cells])
+
+
+def test_a_column_that_describes_genes_does_not_choose_the_decimal_mark(tmp_path):
+    with pytest.raises(ValueError, match="decimal="):
+        read(tmp_path, "gene;paralogs;c;001;NA\nFOS;12,13;1,500;2,250;3\nJUN;14;4;5;6\n")

@@ -283,3 +283,9 @@ def test_former_symbols_are_pointed_out_in_the_log(paired, caplog):
         assert "former symbols" not in caplog.text
         analyse(paired, gene_sets={"s": [*paired.var_names[:20], *former]})
     assert "look like former symbols: 'H2AFZ'" in caplog.text
+
+
+def test_rows_of_sets_may_have_descriptions_and_end_early():
+    rows = [["Term", "Description", *(f"Gene {k}" for k in range(4))], *([k, f"on {k}", *v] for k, v in SETS.items())]
+    sets = read_gene_sets(tabbed("sets.tsv", rows))
+    assert (sets, [name.description for name in sets]) == (SETS, [f"on {name}" for name in SETS])

@@ -129,7 +129,7 @@ def add_flags_of_run(parser: argparse.ArgumentParser) -> list[argparse.Action]:
     add("--count-column", metavar="NAME", help="the counts in each sample's file, or in a long table")
     add("--transcript-to-gene", metavar="FILE", help="sum transcripts to genes, by a file or a column")
     add("--decimal", metavar="MARK", help="a point or a comma, where a file could have either")
-    add("--encoding", metavar="NAME", help="of files that are not Unicode, such as cp1252")
+    add("--encoding", metavar="NAME", help="of files that are not Unicode, such as mac_roman; cp1252 by default")
     add("--sets-format", dest="format", metavar="FORMAT", help="gmt, gmx, grp, json, csv or tsv")
     add("--layer", metavar="NAME", help="where an .h5ad has its counts")
     add("--gene-symbols", metavar="COLUMN", help="the genes' column to match the sets against")

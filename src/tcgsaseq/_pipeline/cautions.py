@@ -85,9 +85,9 @@ def _of_noisy_samples(data: Prepared) -> None:
         )
     if (noisy := noisy & ~left_aside).any():
         warn_of_samples(
-            f"Some samples{data.where} are {finding}: {listing(names[noisy], 20)}. Several subjects are far noisier than the "
-            "rest, as strong responders are, so they count in full in the reported changes. Leave them out if they "
-            "are faulty outliers. See",
+            f"Some samples{data.where} are {finding}: {listing(names[noisy], 20)}. Several subjects are like this, which "
+            "is how strong responders look. So they count in full in the reported changes, like any other sample. If you know "
+            "them to be faulty outliers, leave them out. See",
             _WEIGHTS,
         )
 

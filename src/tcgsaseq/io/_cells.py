@@ -28,7 +28,10 @@ def spelt(column: pd.Series) -> pd.Series:
         joined = "".join(column.tolist())
         if joined.isascii() and " " not in joined and "\t" not in joined and "\n" not in joined:  # nothing to tidy
             return column
-    codes, cells = pd.factorize(column)
+    try:
+        codes, cells = pd.factorize(column)
+    except TypeError:  # R's columns may hold lists
+        return spelt(column.map(str, na_action="ignore"))
     texts = np.array([*map(cell_text, cells.tolist()), ""], dtype=object)
     return pd.Series(texts[codes], column.index, object, column.name)
 

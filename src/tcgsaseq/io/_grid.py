@@ -1,5 +1,6 @@
 """A count table, before it is known which way round it is."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -41,17 +42,13 @@ class Grid:
     @classmethod
     def read(cls, cells: Text | Sheet, outline: Outline, decimal: str | None) -> "Grid":
         """Read a table. Its first rows show which columns are numbers, and usually their decimal mark."""
-        head = [row[outline.columns] for _, row in outline.head if len(row) >= outline.columns.stop]
-        numeric = {
-            k: column
-            for k, (title, column) in enumerate(zip(outline.header, zip(*head, strict=True), strict=False))
-            if k and not NAME_COLUMN.fullmatch(title) and holds_numbers(column) and not has_leading_zeros(column)
-        }
-        values = (
-            cell for k, column in numeric.items() if not ANNOTATION.fullmatch(outline.header[k]) for cell in column
-        )
-        decimal = decimal or shown_mark(set(values))
-        return cls.of(outline.name, cells.table(outline, numeric, decimal), decimal)
+        rows = [row[outline.columns] for _, row in outline.head if len(row) >= outline.columns.stop]
+        head = dict(enumerate(map(set, zip(*rows, strict=True))))
+        numeric = [k for k, column in head.items() if k and _holds_values(outline.header[k], column)]
+        # One column that describes genes must not decide for the samples. Without a mark, `numbers` decides later.
+        marks = [shown_mark(head[k]) for k in numeric if not ANNOTATION.fullmatch(outline.header[k])]
+        decimal = decimal or next((mark for mark in ".," if 2 * marks.count(mark) > len(marks)), None)
+        return cls.of(outline.name, cells.table(outline, set(numeric), decimal), decimal)
 
     @classmethod
     def of(cls, name: str, table: pd.DataFrame, decimal: str | None = ".") -> "Grid":
@@ -116,3 +113,9 @@ class Grid:
         return read_numbers(
             self.cells.iloc[rows, columns], self.name, self.decimal, is_of_a_tool=self.layout is not None
         )
+
+
+def _holds_values(title: str, cells: set[str]) -> bool:
+    """Tell values from ids that look like numbers, such as 007, or the first sample's in a long table, by a column's top."""
+    is_one_id = len(cells) == 1 and bool(re.search("[1-9]", min(cells)))
+    return not (NAME_COLUMN.fullmatch(title) or has_leading_zeros(cells) or is_one_id) and holds_numbers(cells)

@@ -9,6 +9,8 @@ SET_COLUMNS = (
 )
 GENE_COLUMNS = "target genesymbol gene symbol genename genes geneid feature member"
 DESCRIPTION_COLUMNS = "description gsdescription"
+NUMBERED_COLUMN = re.compile(r"(gene|member|symbol|target|column|unnamed|v|x|)\d+")
+"""One of many that each hold a gene of the row's set."""
 
 
 def plain_title(title: Any) -> str:
@@ -23,8 +25,9 @@ def find_columns(header: Iterable[Any], names: str) -> list[int]:
 
 
 def names_a_role(header: list[Any]) -> bool:
-    """Tell whether a header says that one of its columns holds the sets or the genes."""
-    return bool(find_columns(header, f"{SET_COLUMNS} {GENE_COLUMNS}"))
+    """Tell whether a header says that one of its columns holds the sets or the genes, and does not go on to number them."""
+    is_numbered = NUMBERED_COLUMN.fullmatch(plain_title(header[-1]))
+    return bool(find_columns(header, f"{SET_COLUMNS} {GENE_COLUMNS}")) and not is_numbered
 
 
 def long_columns(header: list[Any]) -> tuple[list[int], list[int]]:

@@ -126,7 +126,7 @@ def typed(column: pd.Series, decimal: str | None) -> pd.Series:
     mark = decimal or shown_mark(given) or (None if "," in "".join(given) else ".")
     try:
         numbers = read_numbers(column.to_frame(), "", mark)[:, 0]
-    except ValueError:
+    except (TypeError, ValueError):
         return text
     if len(set(numbers[np.isfinite(numbers)])) < len(given):
         return text

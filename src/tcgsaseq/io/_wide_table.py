@@ -7,12 +7,11 @@ import pandas as pd
 from .._genes.spelling import as_names, split_joined
 from ._entries import SAYS_NOTHING, Entry
 from ._numbers import MISSING, UNNAMED
-from ._set_columns import SET_COLUMNS, plain_title
+from ._set_columns import DESCRIPTION_COLUMNS, NUMBERED_COLUMN, SET_COLUMNS, find_columns, plain_title
 from ._signs import split_sign
 
 _NO_GENE = re.compile(r"-?\d*[.,]\d*[1-9].*|-\d+|0|\S+(\s+[^\s/]\S*)+")
 """A fraction, a number below 1, or words."""
-_NUMBERED = re.compile(r"(gene|member|symbol|target|column|unnamed|v|x|)\d+")
 _LEAST_DISTINCT = 0.7
 """A judgement: a list of genes may repeat a few, but a column that names each row's set or kind repeats far more."""
 
@@ -20,13 +19,15 @@ _LEAST_DISTINCT = 0.7
 def from_rows(table: pd.DataFrame) -> list[Entry] | None:
     """Return each row as a set, if its name is followed by columns that are only numbered, such as Gene1 and Gene2."""
     table = table.reset_index() if table.index.inferred_type == "string" else table
+    notes = table.columns[find_columns(table.columns, DESCRIPTION_COLUMNS)]
+    descriptions, table = as_names(table[notes[0]]) if len(notes) else [""] * len(table), table.drop(columns=notes)
     first, *others = [*map(plain_title, table.columns)] or [""]
-    stems = {found[1] if (found := _NUMBERED.fullmatch(title)) else None for title in others}
+    stems = {found[1] if (found := NUMBERED_COLUMN.fullmatch(title)) else None for title in others}
     names_sets = first in (*SET_COLUMNS.split(), "name") or UNNAMED.fullmatch(first)
-    if len(stems) != 1 or None in stems or _NUMBERED.fullmatch(first) or not (names_sets or stems == {"gene"}):
+    if len(stems) != 1 or None in stems or NUMBERED_COLUMN.fullmatch(first) or not (names_sets or stems == {"gene"}):
         return None
     rows = [as_names(row).tolist() for row in table.to_numpy(dtype=object)]
-    return [Entry(name, _without_padding(genes)) for name, *genes in rows]
+    return [Entry(name, _without_padding(genes), note) for (name, *genes), note in zip(rows, descriptions, strict=True)]
 
 
 def from_columns(table: pd.DataFrame) -> list[Entry] | None:

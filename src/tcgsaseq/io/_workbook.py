@@ -93,8 +93,9 @@ class Workbook:
 
 def _n_cells(sheet: bytes) -> int:
     """Count the cells up to the last row and column in use. calamine makes room for them all, even for one stray value."""
-    last = re.compile(rb'<c r="[A-Z]+(\d+)').match(sheet, max(sheet.rfind(b'<c r="', 0, sheet.rfind(b"</c>")), 0))
-    columns = set(re.findall(rb'<c r="([A-Z]{2,3})\d+"[^>]*+(?<!/)>', sheet)) or {b"Z"}
+    last_value = max(sheet.rfind(b"</v>"), sheet.rfind(b"</is>"), 0)
+    last = re.compile(rb'<c r="[A-Z]+(\d+)').match(sheet, max(sheet.rfind(b'<c r="', 0, last_value), 0))
+    columns = set(re.findall(rb'<c r="([A-Z]{2,3})\d+"[^>]*+><[vif]', sheet)) or {b"Z"}
     width = max(sum((letter - ord("A") + 1) * 26**k for k, letter in enumerate(column[::-1])) for column in columns)
     return int(last[1]) * width if last else 0
 
