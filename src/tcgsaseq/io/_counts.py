@@ -117,9 +117,8 @@ def read_as_named(
     else:
         grid = join_files(list(map(as_path, counts_path)), encoding, count_column, decimal)
         count_column = None
-    grid, (rows, sample_key, in_columns, positions) = _match(
-        grid, all_spelt(sheet), sheet_path.name, sample_key, count_column
-    )
+    grid, matched = _match(grid, all_spelt(sheet), sheet_path.name, sample_key, count_column)
+    rows, sample_key, in_columns, positions = matched
 
     gene_names = grid.labels.tolist() if in_columns else grid.header
     of_samples = _repeated_from_sheet(grid, positions, rows, in_columns=in_columns)
@@ -192,9 +191,7 @@ def _repeated_from_sheet(grid: Grid, samples: list[int], sheet: pd.DataFrame, *,
     for k, name in enumerate(names):
         if k >= _FIRST_ROWS and name.casefold() not in titles:
             continue
-        cells = spelt(
-            grid.cells.iloc[[k], samples].astype(object).iloc[0] if in_columns else grid.cells.iloc[samples, k]
-        )
+        cells = spelt(grid.cells.iloc[k, samples] if in_columns else grid.cells.iloc[samples, k])
         if (title := titles.get(name.casefold(), varying.get(tuple(cells)))) is None:
             continue
         own, given = (typed(pd.Series(column.tolist(), dtype=object), grid.decimal) for column in (cells, sheet[title]))
@@ -202,7 +199,7 @@ def _repeated_from_sheet(grid: Grid, samples: list[int], sheet: pd.DataFrame, *,
             repeated.add(k)
             if name != title:
                 warn(f"{name!r} in {grid.name} is read as the sample sheet's {title!r}, and not as a gene.")
-        elif not in_columns or k < _FIRST_ROWS:
+        elif k < _FIRST_ROWS or (name == title and not in_columns):
             warn(
                 f"{grid.name} and the sample sheet both have {name!r}, with different values. It is kept as a gene, beside "
                 "the sheet's column. If it is none, remove it from the counts and check the sheet."
@@ -247,8 +244,9 @@ def _other_columns(grid: Grid, samples: list[int], genes: list[int]) -> tuple[di
     others = sorted(set(range(len(grid.header))) - set(samples))
     annotation, unused = {}, []
     for k in others:
-        column, title = typed(grid.cells.iloc[genes, k].rename(None), None), grid.header[k]
+        column, title = grid.cells.iloc[genes, k].rename(None), grid.header[k]
         describes = title in grid.annotations or ANNOTATION.fullmatch(title) or (title and NAME_COLUMN.fullmatch(title))
+        column = typed(column, None) if describes or column.dtype.kind not in "iuf" else column
         if column.dtype.kind in "iuf" and not describes:
             unused.append(title)
         elif column.notna().any():

@@ -49,10 +49,8 @@ def read_sheet(path: Path, encoding: str | None) -> pd.DataFrame:
     columns = [(name, *cells) for name, cells in zip(sheet.columns, all_spelt(sheet).to_numpy().T, strict=True)]
     # A column that was pasted twice is one.
     sheet = _numbered(sheet.loc[:, ~pd.Series(columns).duplicated().to_numpy() & list(map(any, columns))], "")
-    if sheet.columns.has_duplicates:
-        raise ValueError(
-            f"{path.name} has several columns named {listing(sheet.columns[sheet.columns.duplicated()])}. Rename them."
-        )
+    if len(twice := sheet.columns[sheet.columns.duplicated()].unique()):
+        raise ValueError(f"{path.name} has several columns named {listing(twice)}. Rename them.")
     for name, *cells in columns:
         if fault := describe_false_dates(dict.fromkeys(cells)):
             warn(f"The column {name!r} of {path.name} {fault}")
@@ -61,9 +59,8 @@ def read_sheet(path: Path, encoding: str | None) -> pd.DataFrame:
 
 def _table(file: File) -> pd.DataFrame:
     outline = find_header(file.name, (cells := file.cells()).rows())
-    _check_size(
-        sum(1 for _ in islice(cells.rows(), len(outline.top), SHEET_ROWS.most * 2)), len(outline.header), file.name
-    )
+    n_rows = sum(1 for _ in islice(cells.rows(), len(outline.top), 2 * SHEET_ROWS.most))
+    _check_size(n_rows, len(outline.header), file.name)
     return cells.table(outline)
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from .._design.courses import MOST_TIME_POINTS
 from .._result.recall import recall_samples
 from .._result.result import Result
 from .._result.sample_checks import find_components, find_outliers, place_likenesses
@@ -10,7 +11,7 @@ from .._stats.arrays import Array
 from ..pl._style import BLUE, GREY, ORANGE, PALETTE
 from ._blocks import Figure, Options, Panel, axis, band, colours_of, dots, line, name_points
 
-_MOST_NAMED, _MOST_FLAGS_NAMED, _MOST_PANELS, _MOST_TIMES, _MOST_DOTS, _N_BARS = 5, 12, 9, 12, 1000, 20
+_MOST_NAMED, _MOST_FLAGS_NAMED, _MOST_PANELS, _MOST_DOTS, _N_BARS = 5, 12, 9, 1000, 20
 _FLAGS = {
     "": (GREY, "circle"),
     "identity": (ORANGE, "x"),
@@ -85,7 +86,7 @@ def _by_time(result: Result, scores: Array, times: pd.Series, samples: pd.DataFr
         dots([None], [None], GREY, marker={"symbol": f"{sign}-open"}, name=arm)
         for arm, sign in zip(arms, _SYMBOLS, strict=False)
     ]
-    if pd.api.types.is_numeric_dtype(times) and times.nunique() > _MOST_TIMES:
+    if pd.api.types.is_numeric_dtype(times) and times.nunique() > MOST_TIME_POINTS:
         scale = {
             "colorscale": "Viridis",
             "cmin": times.min(),

@@ -17,7 +17,7 @@ from .._result.highlights import N_NEAREST, find_highlights
 from .._result.methods import write_methods
 from .._result.names import readable_set_names
 from .._result.part import PART_LABELS, SET_COURSES
-from .._result.patterns import Asked, Pattern, read_patterns
+from .._result.patterns import Asked, Pattern, read_patterns, require_patterns
 from .._result.quantity import Quantity
 from .._result.responses import read_responses
 from .._result.result import Result
@@ -154,9 +154,10 @@ class Study:
     def patterns(self) -> list[Pattern] | None:
         """Those of `get.patterns`; None if the analysis is of contrasts, of cell types, or of too early a format."""
         try:
-            return read_patterns(self.result, Asked()) if self.result.record.proportions_of is None else None
+            require_patterns(self.result)
         except ValueError:
             return None
+        return read_patterns(self.result, Asked()) if self.result.record.proportions_of is None else None
 
     def methods(self, *, responses: bool) -> str:
         """Return the methods, with those of the accessors whose numbers a report has. A line has no order of events."""
