@@ -157,7 +157,7 @@ def test_irregular_times_get_a_spline_that_is_drawn_as_a_curve():
     pd.testing.assert_frame_equal(tg.get.time_course(adata), tg.get.time_course(adata, key="spline"), atol=1e-9)
     assert f"natural cubic spline with {df} degrees" in tg.get.methods(adata)
     ax, table = tg.pl.time_course(adata, "set0", kind="lines"), tg.get.time_course(adata, "set0")
-    curve, (band,) = ax.lines[-1], ax.collections
+    curve, (band, _) = ax.lines[-1], ax.collections
     assert curve.get_marker() == "None"
     assert len(curve.get_xdata()) >= 100
     np.testing.assert_allclose(np.interp(table["time"], *curve.get_data()), table["change"], atol=1e-9)

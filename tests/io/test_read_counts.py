@@ -199,3 +199,10 @@ def test_any_mix_of_spellings_at_the_top_or_far_down(cells, n_before):
 def test_a_column_that_describes_genes_does_not_choose_the_decimal_mark(tmp_path):
     with pytest.raises(ValueError, match="decimal="):
         read(tmp_path, "gene;paralogs;c;001;NA\nFOS;12,13;1,500;2,250;3\nJUN;14;4;5;6\n")
+
+
+def test_thousands_of_genes_as_columns(tmp_path):
+    table = pd.DataFrame(np.arange(7500).reshape(3, -1), ["001", "NA", "c"], [f"G{k}" for k in range(2500)]).assign(
+        G7=5
+    )
+    pd.testing.assert_frame_equal(read(tmp_path, table.to_csv()).to_df(), table)

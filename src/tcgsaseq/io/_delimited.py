@@ -23,8 +23,8 @@ _SEPARATORS = "\t;,| "
 _SNIFFED_LINES, _SNIFFED_CHARACTERS = 200, 20_000
 _NO_MARK = "\x01"
 """No number has it, so those with a point or a comma stay text. With NUL, pandas would read on into the next cell."""
-_WIDEST_IN_BLOCKS = 2000
-"""A speed setting. pandas saves memory by reading blocks of rows, but is slow once each has only a few."""
+_MANY_COLUMNS = 2000
+"""A speed setting. With so many, pandas is slow if it is given any column's dtype, or saves memory by reading in blocks."""
 
 
 @dataclass(frozen=True)
@@ -80,6 +80,7 @@ class Text:
             lines, skipped = list(kept.values()), lambda k: k not in kept
         if not lines:
             return pd.DataFrame(columns=outline.header)
+        texts, is_narrow = [place for k, place in enumerate(places) if k not in numeric], len(places) < _MANY_COLUMNS
         with naming_damage(self.name, "table"), ignoring(pd.errors.DtypeWarning):
             table = pd.read_csv(
                 io.BytesIO(content),
@@ -88,11 +89,12 @@ class Text:
                 usecols=places,
                 skiprows=skipped,
                 skipinitialspace=True,
-                dtype={place: object for k, place in enumerate(places) if k not in numeric},
+                dtype=dict.fromkeys(texts, object) if is_narrow else None,
+                converters=None if is_narrow else dict.fromkeys(texts, str),
                 na_values={places[k]: list(MISSING) for k in numeric},
                 keep_default_na=False,
                 decimal=decimal or _NO_MARK,
-                low_memory=len(places) < _WIDEST_IN_BLOCKS,
+                low_memory=is_narrow,
             )
             table.index, table.columns = pd.Index(lines), pd.Index(outline.header, dtype=object)
         return table
