@@ -19,5 +19,6 @@ subprocess.run(["tcgsaseq", "run", "counts.csv", "--gene-sets", sets, *flags.spl
 assert "“Circadian-Clock” stands out most" in Path("liver/report.html").read_text(encoding="utf-8")
 tg.tl.tcgsaseq(adata, "zt", None, ["diet"], sets, species="mouse", time_basis="rhythm", progress=False)
 expected = tg.get.results(adata).select_dtypes("number")
-for found in (tg.get.results(ad.read_h5ad("liver/study.h5ad")), pd.read_excel("liver/results.xlsx", "Results")):
+workbook = pd.read_excel("liver/results.xlsx", "Results", engine="calamine")
+for found in (tg.get.results(ad.read_h5ad("liver/study.h5ad")), workbook):
     pd.testing.assert_frame_equal(found[expected.columns], expected, check_dtype=False, rtol=1e-9, atol=0)

@@ -146,6 +146,10 @@ def tabbed(path, rows):
     return Path(path)
 
 
+def read_workbook(file, sheet_name):
+    return pd.read_excel(file, sheet_name, engine="openpyxl")
+
+
 def save_workbook(file, rows, **more_sheets):
     book = openpyxl.Workbook()
     for title, own in {None: rows, **more_sheets}.items():

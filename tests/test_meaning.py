@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from anndata import AnnData
-from helpers import analyse, crossed
+from helpers import analyse, crossed, read_workbook
 
 import tcgsaseq as tg
 from tcgsaseq.report._study import open_study
@@ -225,7 +225,7 @@ def test_a_gene_has_the_largest_of_the_changes_that_are_named(analysed):
 @pytest.mark.slow
 def test_the_sheets_name_their_numbers(analysed, tmp_path):
     adata, case, best = analysed
-    book = pd.read_excel(tg.report.write_tables(adata, tmp_path / "all.xlsx"), sheet_name=None)
+    book = read_workbook(tg.report.write_tables(adata, tmp_path / "all.xlsx"), sheet_name=None)
     assert ("Arm courses" in book) == ("condition_key" in case.options)
     columns = dict.fromkeys(["Timeline", "Time courses", "Contrasts", "Arm courses", "Across groups"], "change")
     columns |= dict.fromkeys(["Highlights", "Results"], "peak_change")

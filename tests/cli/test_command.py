@@ -11,7 +11,7 @@ import pooch
 import pytest
 import requests
 from command import COMMAND, INPUTS, OUTPUTS, RUN, analysed, assert_same_numbers, save
-from helpers import AWKWARD, analyse, awkward_study
+from helpers import AWKWARD, analyse, awkward_study, read_workbook
 
 import tcgsaseq as tg
 from tcgsaseq._cli import main
@@ -68,7 +68,7 @@ def test_from_files_to_a_report_and_again(files, capsys):
     assert main(["report", "out/study.h5ad", "--out", "again", "--title", "Our trial", "--quiet"]) == 0
     assert capsys.readouterr() == (printed, "")
     assert sorted(os.listdir("again")) == OUTPUTS[:2]
-    assert pd.read_excel("again/results.xlsx", "About").equals(pd.read_excel("out/results.xlsx", "About"))
+    assert read_workbook("again/results.xlsx", "About").equals(read_workbook("out/results.xlsx", "About"))
 
 
 @pytest.mark.usefixtures("_no_reports")

@@ -2,7 +2,7 @@ import anndata as ad
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import DATA, analyse, crossed, planted
+from helpers import DATA, analyse, crossed, planted, read_workbook
 from hypothesis import given
 from hypothesis import strategies as st
 from pages import Page
@@ -135,7 +135,7 @@ def test_the_report_and_the_workbook_have_them(three, tmp_path):
     assert "spherical k-means" in page.texts["methods"]
     medians = [panel["traces"][-1]["y"] for panel in page.figures["patterns"]["panels"]]
     np.testing.assert_allclose([max(own, key=abs) for own in medians], table["peak_change"], rtol=1e-5)
-    sheets = pd.read_excel(tg.report.write_tables(three, tmp_path / "all.xlsx"), None)
+    sheets = read_workbook(tg.report.write_tables(three, tmp_path / "all.xlsx"), None)
     assert sheets["Patterns"]["shape"].tolist() == table["shape"].tolist()
     assert sheets["Genes"].groupby("pattern")["gene"].agg(set).tolist() == list(map(set, table["genes"]))
 

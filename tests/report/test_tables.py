@@ -5,7 +5,7 @@ import sys
 import openpyxl
 import pandas as pd
 import pytest
-from helpers import AWKWARD, analyse
+from helpers import AWKWARD, analyse, read_workbook
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -17,7 +17,7 @@ from tcgsaseq.report import _spreadsheets
 @pytest.mark.slow
 def test_both_forms_hold_the_accessors_tables(ordinary, tmp_path):
     adata = ordinary[0]
-    book = pd.read_excel(tg.report.write_tables(adata, tmp_path / "new" / "all.xlsx"), sheet_name=None)
+    book = read_workbook(tg.report.write_tables(adata, tmp_path / "new" / "all.xlsx"), sheet_name=None)
     folder = tg.report.write_tables(adata, str(tg.report.write_tables(adata, tmp_path / "csv")))
     names = ["Highlights", "Timeline", "Patterns", "Results", "Time courses", "Genes", "Responses", "Sample checks"]
     assert list(book) == [*names, "Calibration", "About"]
@@ -68,7 +68,7 @@ def test_what_excel_cannot_hold(tmp_path, monkeypatch):
     table = pd.DataFrame({"name": ["bell\x07", "x" * 40_000, None], "df": [1, float("inf"), float("nan")]})
     sheets = _spreadsheets.as_sheets([("long", table.assign(k=range(3))), ("empty", table[:0])])
     (tmp_path / "all.xlsx").write_bytes(workbook.pack(sheets))
-    book = pd.read_excel(tmp_path / "all.xlsx", sheet_name=None)
+    book = read_workbook(tmp_path / "all.xlsx", sheet_name=None)
     assert {name: len(sheet) for name, sheet in book.items()} == {"Long": 2, "Long 2": 1, "Empty": 0}
     assert book["Long"]["name"][0] == "bell\ufffd"
     assert book["Long"]["name"][1].endswith("have it whole)")
@@ -112,4 +112,4 @@ def test_a_large_workbook_is_the_same_whether_or_not_a_second_process_packs_it(m
         monkeypatch.setattr(sys, "executable", "no such program")
     with workbook.packing(_spreadsheets.as_sheets([("results", table), ("again", table)]), 10**6) as content:
         for sheet in ("Results", "Again"):
-            pd.testing.assert_frame_equal(pd.read_excel(io.BytesIO(content()), sheet), table, check_exact=True)
+            pd.testing.assert_frame_equal(read_workbook(io.BytesIO(content()), sheet), table, check_exact=True)

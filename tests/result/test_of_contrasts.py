@@ -4,7 +4,7 @@ import anndata as ad
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import AWKWARD, analyse, crossed, planted, with_ids
+from helpers import AWKWARD, analyse, crossed, planted, read_workbook, with_ids
 
 import tcgsaseq as tg
 
@@ -179,7 +179,7 @@ def test_an_analysis_goes_through_a_file_and_its_report_repeats_it(question, tmp
     assert tg.get.methods(saved) == tg.get.methods(adata)
     page = tg.report.write_html(saved, tmp_path / "report.html").read_text("utf-8")
     assert "<img src=x" not in page
-    sheets = pd.read_excel(tg.report.write_tables(saved, tmp_path / "tables.xlsx"), None)
+    sheets = read_workbook(tg.report.write_tables(saved, tmp_path / "tables.xlsx"), None)
     assert sheets["Genes"]["padj"].min() == pytest.approx(tg.get.genes(adata)["padj"].min())
     exec(sheets["About"].set_index("topic")["text"]["Call"], {"adata": saved, "gene_sets": adata.uns["gene_sets"]})
     np.testing.assert_allclose(saved.uns["tcgsaseq"]["results"]["pval"], results["pval"])

@@ -1,3 +1,4 @@
+import io
 import pickle
 
 import anndata as ad
@@ -64,17 +65,17 @@ def test_the_signs_of_a_net_survive_in_uns(study, tmp_path, kind, file):
     net.to_csv(tmp_path / "net.csv", index=False)
     (tmp_path / "net.gmt").write_text("TF\tna\t" + "\t".join(net["target"] + "," + net["weight"].astype(str)))
     sets = tg.io.read_gene_sets(tmp_path / file)
-    assert sets == {"TF": net["target"].tolist()}
+    assert sets.to_dict("list") == net.to_dict("list")
     study.uns["net"] = sets
     forms = [
         round_trip(study.copy(), tmp_path, kind).uns["net"],
         pickle.loads(pickle.dumps(sets)),
-        {name.lower(): genes for name, genes in sets.items()},
-        {name: list(genes) for name, genes in sets.items()},
+        pd.read_json(io.StringIO(sets.to_json())),
+        sets.assign(target=sets["target"].str.upper().str.lower()),
     ]
     for form in forms:
         analyse(study, gene_sets=form)
-        signs = tg.get.genes(study, next(iter(form))).set_index("gene")["sign"]
+        signs = tg.get.genes(study, "TF").set_index("gene")["sign"]
         assert signs.to_dict() == net.set_index("target")["weight"][signs.index].to_dict()
 
 

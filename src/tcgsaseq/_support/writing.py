@@ -100,10 +100,10 @@ def _move_in(files: list[Path], folder: Path, outdated: list[Path]) -> None:
 @contextmanager
 def _locked() -> Iterator[None]:
     """Wait for this user's other runs that are moving files. The lock's own file stays, so it is not among the results."""
-    path = Path(tempfile.gettempdir(), f"tcgsaseq-{zlib.crc32(os.fsencode(os.path.expanduser('~'))):x}.lock")
+    name = f"tcgsaseq-{zlib.crc32(os.fsencode(os.path.expanduser('~'))):x}.lock"
     with ExitStack() as stack:
         with suppress(OSError):  # a system that cannot lock must still get its results
-            stack.enter_context(FileLock(path, timeout=_LONGEST_WAIT))
+            stack.enter_context(FileLock(Path(tempfile.gettempdir(), name), timeout=_LONGEST_WAIT))
         yield
 
 

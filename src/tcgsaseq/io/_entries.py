@@ -48,9 +48,8 @@ def as_given_sets(entries: list[Entry]) -> GivenSets:
         (one.name, gene, one.weights.get(gene, 1.0), one.description) for one in entries for gene in one.genes or [""]
     ]
     table = pd.DataFrame(rows, columns=["source", "target", "weight", "description"])
-    table.attrs = (
-        {"may_be_gene": doubts} if (doubts := {e.name: e.may_be_gene for e in entries if e.may_be_gene}) else {}
-    )
+    if doubts := {entry.name: entry.may_be_gene for entry in entries if entry.may_be_gene}:
+        table.attrs["may_be_gene"] = doubts
     return table if any(entry.description for entry in entries) else table.drop(columns="description")
 
 
