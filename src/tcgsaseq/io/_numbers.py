@@ -68,11 +68,9 @@ def read_numbers(table: pd.DataFrame, name: str, decimal: str | None, *, is_of_a
     values[:, ~is_text] = table.loc[:, ~is_text]
     codes, cells = pd.factorize(table.loc[:, is_text].to_numpy(dtype=object).ravel(), use_na_sentinel=False)
     codes, mark = codes.reshape(len(table), -1), decimal or shown_mark(cells)
-    in_doubt = np.array([isinstance(cell, str) and bool(_GROUPED.fullmatch(cell.strip())) for cell in cells])
-    if mark is None and in_doubt.any():
-        values[:, is_text] = np.where(in_doubt, np.nan, np.array([as_number(cell, ".") for cell in cells], float))[
-            codes
-        ]
+    if mark is None and (in_doubt := np.array(list(map(_may_be_grouped, cells)))).any():
+        plain = np.where(in_doubt, np.nan, np.array([as_number(cell, ".") for cell in cells], float))
+        values[:, is_text] = plain[codes]
         mark = _mark_by_size(cells[in_doubt][0], values >= 1000, in_doubt[codes].any(axis=1), name, is_of_a_tool)
     numbers = [as_number(cell, mark or ".") for cell in cells]
     if None in numbers:
@@ -87,6 +85,10 @@ def read_numbers(table: pd.DataFrame, name: str, decimal: str | None, *, is_of_a
         )
     values[:, is_text] = np.array(numbers, dtype=float)[codes]
     return values
+
+
+def _may_be_grouped(cell: Any) -> bool:
+    return isinstance(cell, str) and bool(_GROUPED.fullmatch(cell.strip()))
 
 
 def _mark_by_size(example: str, is_large: Array, rows: Array, name: str, is_of_a_tool: bool) -> str:
@@ -130,7 +132,7 @@ def describe_false_dates(cells: Iterable[str]) -> str:
 
 def are_row_numbers(title: str, cells: Collection[str], *, unnamed: bool = False) -> bool:
     """Tell whether a column numbers the rows, perhaps sorted or filtered since. One with a name must count up by one."""
-    if not all(map(str.isdecimal, cells)) or re.search(r"\t0\d", "\t".join(["", *cells])):
+    if not all(map(str.isdecimal, cells)) or has_leading_zeros(cells):
         return False
     numbers = pd.Index(np.fromiter(map(float, cells), float))
     if UNNAMED.fullmatch(title):
