@@ -165,7 +165,7 @@ def test_the_front_ends_leave_the_steps_of_an_analysis_alone():
 
 
 def test_the_steps_of_the_statistics_import_one_way():
-    order = "__init__ arrays corrections sets tails model checks normalising change estimates standing_out"
+    order = "__init__ arrays corrections sets tails model normalising checks change estimates standing_out"
     sources = sources_of("tcgsaseq._stats")
     assert imports_against_the_order("tcgsaseq._stats", order.split(), sources) == []
     libraries = {name.partition(".")[0] for pair in sources.items() for name in imported_names(*pair)}

@@ -13,7 +13,7 @@ from common import below, parts, share
 
 import tcgsaseq as tg
 
-SHARED_NOISE = ("not independent", "spread unevenly")
+SHARED_NOISE = ("not independent", "p-values are too small")
 """Words by which the warning of shared noise is known."""
 
 

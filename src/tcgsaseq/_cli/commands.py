@@ -113,7 +113,7 @@ def _analyse_and_write(given: Given, words: list[str], stage: Path, terminal: Te
         terminal.step("Calibrating")
         tl.calibrate(adata, **inputs.options_of(tl.calibrate, given))
     # The report is to have the readers' warnings too, and all in the words of the command.
-    warned = warnings_table(list(terminal.warnings.values())).assign(text=lines_table(terminal.warnings)["text"])
+    warned = warnings_table(terminal.warnings.values(), in_flags)
     add_tables(adata, _KEY, warnings=warned, command=lines_table(words))
     with study_file.packing_study(adata) as h5ad, open_study(adata, _KEY) as study:
         with _writing_reports(study, given, stage, terminal):

@@ -53,9 +53,14 @@ def find_column(obs: pd.DataFrame, key: str, argument: str) -> pd.Series:
     return column
 
 
+def is_blank(value: Any) -> bool:
+    """Tell whether a value only stands for a missing one."""
+    return as_text(value).strip() in _BLANK
+
+
 def find_missing(column: pd.Series) -> Array:
     """Mark the samples that have no value."""
-    blank = [value for value in column.dropna().unique() if as_text(value).strip() in _BLANK]
+    blank = [value for value in column.dropna().unique() if is_blank(value)]
     return (column.isna() | column.isin(blank) if blank else column.isna()).to_numpy(dtype=bool)
 
 

@@ -9,7 +9,7 @@ from anndata import AnnData
 from .._expression.checks import CELL_COUNT, CELL_COUNTS, USE_RAW
 from .._expression.matrix import find_matrix, has_raw_counts, layers_of_counts, looks_like_counts, peek
 from .._support.containers import get_x, in_memory
-from .._support.messages import Argument, Line, Message, value_error, warn_of_design
+from .._support.messages import Argument, Harm, Line, Message, value_error, warn_of_design
 from .courses import MOST_TIME_POINTS
 from .samples import Samples
 
@@ -18,7 +18,7 @@ CELL_TYPES = re.compile(
 )
 BINNED = "pseudobulk_binned"
 """Where `uns` lists the columns that name samples, but are only bins of something that each cell has a value of."""
-_REPLICATES = re.compile(
+REPLICATES = re.compile(
     r"(sample|donor|patient|subject|individual|mouse|animal|replicate)([\W_]?id)?|orig\.ident", re.I
 )
 _INFERRED = re.compile(r"pseudo[\W_]?time|latent[\W_]?time", re.I)
@@ -85,7 +85,7 @@ def _summing(adata: AnnData, obs: pd.DataFrame, layer: str | None, samples: Samp
             f"adata.obs[{binned!r}] = pd.qcut(adata.obs[{times[0]!r}], {_N_BINS}, labels=False, duplicates='drop')"
         )
         times = [binned, *times[1:]]
-    replicates = [unit.key] if unit.key else [name for name in map(str, obs) if _REPLICATES.fullmatch(name)]
+    replicates = [unit.key] if unit.key else [name for name in map(str, obs) if REPLICATES.fullmatch(name)]
     keys = list(
         dict.fromkeys([*(replicates or filter(None, [unit.cluster_key])), *times, *question.moderator.arm_keys])
     )
@@ -114,4 +114,6 @@ def check_inferred_time(adata: AnnData, samples: Samples) -> None:
             sign = (
                 "only puts the cells in bins of a value that each has" if key in binned else "is named as a pseudotime"
             )
-            warn_of_design(f"The column {key!r} {sign}.", _CIRCULAR, Argument("condition_key"))
+            warn_of_design(
+                f"The column {key!r} {sign}.", _CIRCULAR, Argument("condition_key"), harm=Harm.FALSE_FINDINGS
+            )

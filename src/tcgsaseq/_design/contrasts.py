@@ -10,7 +10,7 @@ import pandas as pd
 
 from .._columns.baseline import after_baseline
 from .._support.limits import CONTRASTS
-from .._support.messages import Argument, UntestableError, value_error, warn_of_design
+from .._support.messages import Argument, Harm, UntestableError, value_error, warn_of_design
 from .._support.phrases import as_text, find_level, listing, name_time, require
 from .comparisons import Cell, Cells, Contrast, Grid, name_cell
 from .courses import Course
@@ -170,7 +170,10 @@ def _by_rule(rule: str, table: pd.DataFrame, course: Course, moderator: Moderato
             Argument("contrasts", rule), f"leaves nothing to compare: {reason}. Name the cells yourself."
         )
     if lacking:
-        warn_of_design(f"The contrasts {listing(one.name for one in lacking)} are left out, since {reason}.")
+        warn_of_design(
+            f"The contrasts {listing(one.name for one in lacking)} are left out, since {reason}.",
+            harm=Harm.MISSED_FINDINGS,
+        )
     return Cells(members=kept, rule=rule)
 
 

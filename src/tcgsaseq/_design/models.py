@@ -126,6 +126,14 @@ def _check_information(design: Design, model: Model, within: Model) -> None:
                     f"{unit.name}'s own noise. At least two are needed.",
                     _without_a_second_unit(design, others),
                 )
+    if not leaves_scatter(model) and not _has_replicates(design):
+        each = design.question.label
+        raise UntestableError(
+            f"No residual degrees of freedom are left, because there are no replicates: each level of {each} has a single "
+            "sample, so a change cannot be told from noise. In a long series, nearby times can stand in for replicates: give "
+            "the times as numbers, and fit a curve with",
+            Argument("time_basis", "spline"),
+        )
     if not leaves_scatter(model):
         intercepts = f" and an intercept for each {unit.with_intercept(table)}" if model.absorbed else ""
         raise UntestableError(
@@ -133,6 +141,13 @@ def _check_information(design: Design, model: Model, within: Model) -> None:
             f"by {len(model.covariates)} covariate columns, {len(model.tested)} tested columns{intercepts}. Use fewer "
             f"covariates or a simpler time course, or add {unit.name}s."
         )
+
+
+def _has_replicates(design: Design) -> bool:
+    """Tell whether some samples share a time and an arm, or the course is a curve, which needs none that do."""
+    question = design.question
+    cells = design.samples.table[[*question.time_columns, *filter(None, [question.moderator.column])]]
+    return bool(cells.duplicated().any()) or not all(course.is_factor for course in question.courses)
 
 
 def _without_a_second_unit(design: Design, others: Array) -> Message:

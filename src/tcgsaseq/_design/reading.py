@@ -72,20 +72,24 @@ class Roles(NamedTuple):
         return found._replace(reference=spelt(self.reference)) if isinstance(self.reference, Mapping) else found
 
 
-def read_samples(obs: pd.DataFrame, roles: Roles, options: Options, *, directed: bool = True) -> Samples:
-    """Read and check the variables of a call. Unless it is `directed`, the order of the times does not matter."""
+def read_samples(
+    obs: pd.DataFrame, roles: Roles, options: Options, *, directed: bool = True, without: Array | None = None
+) -> Samples:
+    """Read and check the variables of a call, `without` the marked rows. Unless it is `directed`, the times have no order."""
     has_reference = isinstance(roles.contrasts, str | None)  # contrasts that are spelt out name both of their sides
     time_keys, arm_keys = as_list(roles.time_key, "time_key"), as_list(roles.condition_key, "condition_key")
     period = options.period if options.time_basis == "rhythm" else None
     _check_roles(time_keys, arm_keys, roles, is_rhythm=period is not None)
     time_basis = options.time_basis if roles.contrasts is None else _basis_of_contrasts(time_keys, options)
     table, moderator = pd.DataFrame({"sample": obs.index.astype(str).to_numpy(dtype=object)}), Moderator()
-    left_out = []
+    names, n_no_samples = table["sample"], 0
+    if without is not None and without.any():
+        table, obs, n_no_samples = table[~without].copy(), obs[~without], int(without.sum())
     if roles.outcome_key is not None:
         table["outcome"], sd = read_outcome(obs, roles.outcome_key, roles.subject_key)
-        moderator, left_out = Outcome(roles.outcome_key, sd=sd), table["sample"][table["outcome"].isna()].tolist()
-        table = table.dropna(subset="outcome")
-        obs = obs.iloc[table.index]
+        moderator, has_outcome = Outcome(roles.outcome_key, sd=sd), table["outcome"].notna().to_numpy()
+        table, obs = table[has_outcome], obs[has_outcome]
+    left_out = names.drop(table.index).tolist()
     columns: dict[str, Any] = {}
     for name, argument in _LABELS.items():
         if (key := getattr(roles, argument)) is not None:
@@ -145,7 +149,7 @@ def read_samples(obs: pd.DataFrame, roles: Roles, options: Options, *, directed:
     question = Question(tuple(courses), moderator, choose_unit(roles._asdict()), comparison)
     named = [*time_keys, *arm_keys, *(getattr(roles, name) for name in (*_LABELS.values(), "outcome_key"))]
     used = [key for key in dict.fromkeys([*named, *_columns_of_covariates(obs, roles)]) if key is not None]
-    return Samples(table, question, roles.groupby, terms, coding, left_out, columns=used)
+    return Samples(table, question, roles.groupby, terms, coding, left_out, n_no_samples, columns=used)
 
 
 def _with_earlier_label(times: Array | pd.Categorical, wanted: Any) -> Array | pd.Categorical:

@@ -20,6 +20,9 @@ from .moderators import Arms, Moderator, Outcome
 from .timeline import are_visits, with_reference
 from .units import Unit, choose_unit
 
+_OPTIONAL = ("left_out", "n_no_samples", "columns", "as_factors")
+"""The fields of `Samples` that are only stored if they hold something."""
+
 
 @dataclass(frozen=True)
 class Question:
@@ -76,7 +79,9 @@ class Samples:
     coding: list[str]
     """Sentences that say how each column was read."""
     left_out: Sequence[str] = ()
-    """The samples of subjects without an outcome, which are not in the table."""
+    """The rows of `obs` that are not in the table."""
+    n_no_samples: int = 0
+    """How many of those are copies or doublets. The others are of subjects without an outcome."""
     n_departing: int | None = None
     """How many genes clearly depart from a line, if the call chose between that and a free course."""
     columns: Sequence[str] = ()
@@ -115,6 +120,10 @@ class Samples:
         arms = [table[name].cat.codes * after_baseline(table) for name in question.moderator.factors]
         return int(table.groupby([*question.time_columns, *arms], observed=True).size().min())
 
+    def find_left_out(self, names: pd.Index) -> Array:
+        """Mark the rows that were left out. A copy may have kept the name of its original, which stands for both."""
+        return names.isin(self.left_out) & (names.duplicated() | ~names.isin(self.table["sample"]))
+
     def with_table(self, table: pd.DataFrame) -> "Samples":
         """Return the same variables for other rows."""
         return replace(self, table=table)
@@ -150,7 +159,7 @@ class Samples:
         params["time_units"] = [course.unit for course in question.courses]
         if isinstance(question.comparison, Cells):
             params["contrasts"] = question.comparison.rule
-        params |= {name: names for name in ("left_out", "columns", "as_factors") if (names := getattr(self, name))}
+        params |= {name: names for name in _OPTIONAL if (names := getattr(self, name))}
         return params | question.moderator.as_params()
 
     @classmethod

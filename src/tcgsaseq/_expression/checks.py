@@ -1,26 +1,22 @@
 """Checking that a matrix is what the call says it is, and what to do if it is not."""
 
-import re
-
 import numpy as np
-import pandas as pd
 from anndata import AnnData
 
 from .._stats.arrays import Array, Map
-from .._support.containers import get_x
+from .._support.containers import get_frame, get_x
 from .._support.contents import LARGEST_LOG, N_JUDGED, Contents, Holds, Summary, are_standardised, judge, judged_rows
-from .._support.lines import Lines
-from .._support.messages import Argument, Line, Message, logger, value_error, warn
-from .._support.phrases import leaving_out, listing
-from ..io._layouts import SUMMARY_ROW, TOTAL_ROWS
+from .._support.messages import Argument, Harm, Line, Message, logger, value_error, warn
+from .._support.phrases import describe_rows, leaving_out, listing
 from .matrix import Matrix, describe_place, has_raw_counts, layer_names, layers_of_counts, looks_like_counts
+from .pieces import refuse_lacking_layer, refuse_unlike_samples
 
 CELL_COUNT = "n_cells"
 CELL_COUNTS = (CELL_COUNT, "psbulk_cells", "psbulk_n_cells", "n_obs_aggregated")
 """The columns in which we, decoupler and scanpy count a pseudobulk's cells."""
 USE_RAW = Line("adata = adata.raw.to_adata()")
 _NO_TRANSFORM = Argument("transform", None)
-_WIDEST_GAP = 3
+WIDEST_GAP = 3
 """On the log2 scale. Between counts of 0 and 1, log2(x + 1) leaves a gap of 1."""
 _FOR_LOGS = Message("For data on a log scale, pass", _NO_TRANSFORM)
 _BADLY_POOLED = (Holds.MEANS_OF_COUNTS, Holds.SUMS_OF_LOGS, Holds.MEANS_OF_LOGS)
@@ -56,14 +52,28 @@ def warn_unless_counts(adata: AnnData, layer: str | None, contents: Contents) ->
             f"looks like {contents.holds.value}: {contents.evidence}. Taken for counts, the zeros drown any change."
         )
         line = Line(f"{place} = np.log2({_as_frame(layer)}.replace(0, np.nan).to_numpy())")
-        warn(place, finding, "Pass", _NO_TRANSFORM, "after taking logs, with NaN for the missing values", line)
+        warn(
+            place,
+            finding,
+            "Pass",
+            _NO_TRANSFORM,
+            "after taking logs, with NaN for the missing values",
+            line,
+            harm=Harm.MISSED_FINDINGS,
+        )
     elif not contents.are_counts:
         harms = {
             Holds.SUMS_OF_LOGS: _DEPTH_PASSES_FOR_CHANGE,
             Holds.MEANS_OF_COUNTS: "The gene filter and the weights take them for counts, so most genes are lost.",
         }
         finding = f"looks like {contents.holds.value}, not raw counts: {contents.evidence}."
-        warn(place, finding, harms[contents.holds], _way_to_counts(adata, layer, contents.holds))
+        warn(
+            place,
+            finding,
+            harms[contents.holds],
+            _way_to_counts(adata, layer, contents.holds),
+            harm=Harm.FALSE_FINDINGS,
+        )
 
 
 def _way_to_counts(adata: AnnData, layer: str | None, holds: Holds) -> Message:
@@ -89,24 +99,20 @@ def _judge(adata: AnnData, matrix: Matrix, summary: Summary) -> Contents:
     return judge(matrix.rows(judged_rows(adata.n_obs)), summary, of_cells=is_made_of_cells(adata))
 
 
-_NO_GENE = re.compile(rf"\n(?:{SUMMARY_ROW.pattern}|{'|'.join(sorted(TOTAL_ROWS))})(?=\n)".lower())
-
-
-def find_summary_rows(genes: pd.Index) -> Array:
-    """Return the places of what a counting tool or a spreadsheet added to the genes, such as `__no_feature` or `Total`."""
-    places = np.flatnonzero(Lines([str(name).lower() for name in genes.tolist()]).matching(_NO_GENE))
-    if len(places):
-        logger.info(f"{listing(genes[places])} are no genes, and are left out of the library sizes and of the test.")
-    return places
-
-
-def check_counts(adata: AnnData, matrix: Matrix, summaries: Array, layer: str | None, run: Map) -> Array:
-    """Check that the matrix holds counts, and return the samples' totals without the columns `summaries`."""
+def check_counts(
+    adata: AnnData, matrix: Matrix, summaries: Array, layer: str | None, run: Map
+) -> tuple[Array, Contents]:
+    """Check that the matrix holds counts. Return the samples' totals without the columns `summaries`, and what it holds."""
     totals, least, _ = summary = matrix.summary(run)
+    refuse_lacking_layer(adata, layer, ~(summary.largest > 0), "samples")
+    refuse_unlike_samples(adata, layer, summary, matrix.rows, np.arange(len(totals)), "samples")
     contents = _judge(adata, matrix, summary)
     refuse_unless_counts(adata, layer, contents, can_test_logs=True)
     drop = "Correct them, or leave out those samples or genes."
-    matrix.refuse(np.isnan(totals), np.isnan, "NaN (missing) counts", drop, "Only", _NO_TRANSFORM, "allows NaN.")
+    of_join = "An outer join leaves them, and join='inner' does not."
+    matrix.refuse(
+        np.isnan(totals), np.isnan, "NaN (missing) counts", drop, of_join, "Only", _NO_TRANSFORM, "allows NaN."
+    )
     matrix.refuse(np.isinf(totals), np.isinf, "infinite counts", drop)
     matrix.refuse(least < 0, lambda values: values < 0, "negative counts", drop, _FOR_LOGS)
     if len(summaries):
@@ -118,7 +124,7 @@ def check_counts(adata: AnnData, matrix: Matrix, summaries: Array, layer: str | 
             leaving_out(empty, f"np.asarray({matrix.place}.sum(axis=1)).ravel() > 0"),
         )
     warn_unless_counts(adata, layer, contents)
-    return totals
+    return totals, contents
 
 
 def check_log_scale(adata: AnnData, matrix: Matrix, layer: str | None, run: Map) -> None:
@@ -126,6 +132,9 @@ def check_log_scale(adata: AnnData, matrix: Matrix, layer: str | None, run: Map)
     _, least, largest = summary = matrix.summary(run)
     fix = "A logarithm of 0 gives them. Use log2(x + 1), or NaN where nothing was measured."
     matrix.refuse(np.isinf(least) | np.isinf(largest), np.isinf, "infinite values", fix)
+    refuse_lacking_layer(
+        adata, layer, np.isnan(largest) | ((largest == 0) & (least == 0) & (least.min() == 0)), "samples"
+    )
     matrix.refuse(np.isnan(largest), np.isnan, "nothing but NaN", "Leave these samples out.")
     holds, evidence, _ = _judge(adata, matrix, summary)
     first_genes = np.arange(min(adata.n_vars, 100))
@@ -139,10 +148,21 @@ def check_log_scale(adata: AnnData, matrix: Matrix, layer: str | None, run: Map)
             Argument("transform", "log_cpm"),
             ".",
             _way_to_counts(adata, layer, holds),
+            harm=Harm.FALSE_FINDINGS,
         )
-    elif least.min() >= 0 and (largest.max() > 4 * LARGEST_LOG or looks_like_counts(matrix.rows(slice(3)))):
-        finding = f"looks like raw counts or intensities (it reaches {largest.max():,.0f}). Take log2 first, or for counts use"
-        warn(_NO_TRANSFORM, "is for data on a log scale, but", matrix.place, finding, Argument("transform", "log_cpm"))
+    elif (is_raw := (least >= 0) & (largest > 4 * LARGEST_LOG)).any() or looks_like_counts(matrix.rows(slice(3))):
+        are_some = is_raw.any() and largest.min() < LARGEST_LOG
+        which = f" in the {describe_rows(get_frame(adata, 'obs'), is_raw)}" if are_some else ""
+        finding = f"looks like raw counts or intensities{which} (it reaches {largest.max():,.0f})."
+        finding += " Take log2 first, or for counts use"
+        warn(
+            _NO_TRANSFORM,
+            "is for data on a log scale, but",
+            matrix.place,
+            finding,
+            Argument("transform", "log_cpm"),
+            harm=Harm.FALSE_FINDINGS,
+        )
     elif holds is Holds.SCALED and are_standardised(matrix.cells(np.arange(adata.n_obs), first_genes)):
         warn(
             matrix.place,
@@ -160,12 +180,13 @@ def _check_fill_value(matrix: Matrix, least: Array) -> None:
         return
     values = matrix.rows(np.flatnonzero(least == floor)[:N_JUDGED])
     above = values[values > floor]
-    if above.size and above.min() - floor > max(_WIDEST_GAP, above.std()):
+    if above.size and above.min() - floor > max(WIDEST_GAP, above.std()):
         warn(
             matrix.place,
             f"holds {floor:g} in {np.sum(least == floor):,} samples, and then nothing up to about {above.min():.3g}. It "
             "counts as a measurement, and can swamp real changes. If it stands for a missing value, make it NaN",
             Line(f"{matrix.place} = np.where({matrix.place} == {floor:g}, np.nan, {matrix.place})"),
+            harm=Harm.MISSED_FINDINGS,
         )
 
 

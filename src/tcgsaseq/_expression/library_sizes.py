@@ -11,7 +11,7 @@ from .._columns.variables import as_numbers
 from .._genes.of_data import DataGenes
 from .._genes.selection import select_genes
 from .._stats.arrays import Array, Map
-from .._support.messages import OBS, Argument, value_error, warn
+from .._support.messages import OBS, Argument, Harm, value_error, warn
 from .._support.phrases import listing, require
 from .lost_genes import FULL_TOTALS
 from .matrix import Matrix
@@ -57,6 +57,7 @@ def base_sizes(obs: pd.DataFrame, matrix: Matrix, library_size: str | list[str],
             f"Library sizes are taken from only {len(matrix.genes)} genes, so a change in one passes for a change in depth. "
             "Keep all genes and choose among them with the gene sets, or give a column of the full totals as",
             _ARGUMENT,
+            harm=Harm.FALSE_FINDINGS,
         )
     return totals
 
@@ -98,6 +99,7 @@ def _of_column(obs: pd.DataFrame, key: str, totals: Array, n_genes: int) -> Arra
     if ignores_depth and key not in FULL_TOTALS and depth > _UNEVEN_DEPTH and n_genes >= _GENES_THAT_SHOW_DEPTH:
         warn(
             f"{place} hardly varies, though the samples' totals run from {totals.min():,.0f} to {totals.max():,.0f}, so a "
-            f"change in depth will pass for a change in every gene. {of_edger}."
+            f"change in depth will pass for a change in every gene. {of_edger}.",
+            harm=Harm.FALSE_FINDINGS,
         )
     return sizes

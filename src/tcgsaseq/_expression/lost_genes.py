@@ -6,7 +6,7 @@ from anndata import AnnData
 
 from .._stats.arrays import Array
 from .._support.containers import get_frame, in_memory
-from .._support.messages import Argument, Message, warn
+from .._support.messages import Argument, Harm, Message, warn
 from .._support.options import Options
 from .checks import USE_RAW
 from .matrix import has_raw_counts, peek
@@ -77,4 +77,4 @@ def warn_of_lost_genes(adata: AnnData, sign: str, options: Options | None = None
         )
     harm = ", and ".join(harms)
     finding = f"Only a selection of the genes seems to be left, such as the highly variable ones: {sign}."
-    warn(finding, f"{harm[0].upper()}{harm[1:]}.", fix)
+    warn(finding, f"{harm[0].upper()}{harm[1:]}.", fix, harm=Harm.FALSE_FINDINGS)

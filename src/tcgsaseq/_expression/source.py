@@ -1,8 +1,11 @@
 """From a checked matrix to the log expression of the genes that can be tested."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
+from hashlib import sha256
 
 import numpy as np
+import pandas as pd
 from anndata import AnnData
 
 from .._stats.arrays import Array, Map, Rows, blocks, join, row_squares
@@ -14,15 +17,18 @@ from .._support.contents import judged_rows
 from .._support.messages import Argument, UntestableError, warn_of_design
 from .._support.options import Options
 from .._support.resources import require_memory
-from .checks import check_counts, check_log_scale, check_weights, find_summary_rows
+from .checks import check_counts, check_log_scale, check_weights
 from .library_sizes import base_sizes, control_rows
 from .lost_genes import sign_of_lost_genes, warn_of_lost_genes
 from .matrix import Matrix
+from .pieces import find_other_rows
 
 MIN_COUNT = 10
 """A gene is expressed in a sample that has this many counts of it, as in edgeR's filterByExpr."""
 MIN_SAMPLE_SHARE = 0.2
 """A judgement: a gene is tested if it is expressed in this share of the samples, or in as many as the smallest group has."""
+_GENES_OF_A_COPY, _VALUES_OF_A_COPY = 100, 20
+"""A speed setting, and a judgement: samples that agree in fewer than 20 distinct values can do so by chance."""
 _FEWEST_TO_RECENTER = 500
 """A judgement: fewer genes hardly show which cluster is the largest. See "Small panels" in docs/studies.md."""
 
@@ -90,12 +96,14 @@ class Source:
         self.matrix, self._options, self._run = Matrix(adata, options.layer), options, run
         self._sizes: Array | None = None
         self.totals: Array | None = None
-        self._summaries = np.zeros(0, dtype=int)
+        self.is_as_called = True
+        """False if what the call takes for counts does not look it, which has had its warning."""
+        self._no_genes = find_other_rows(get_frame(adata, "var"))
         if options.transform is None:
             check_log_scale(adata, self.matrix, options.layer, run)
         else:
-            self._summaries = find_summary_rows(self.matrix.genes)
-            self.totals = totals = check_counts(adata, self.matrix, self._summaries, options.layer, run)
+            totals, contents = check_counts(adata, self.matrix, self._no_genes, options.layer, run)
+            self.totals, self.is_as_called = totals, contents.are_counts
             self._sizes = base_sizes(get_frame(adata, "obs"), self.matrix, options.library_size, totals, run)
         rows = judged_rows(adata.n_obs)
         counts = None if options.transform is None else self.matrix.rows(rows)
@@ -105,6 +113,18 @@ class Source:
         if options.weights_layer is not None:
             self._weights = Matrix(adata, options.weights_layer, "weights_layer")
             check_weights(self._weights, run)
+
+    @cached_property
+    def originals(self) -> Array:
+        """For each sample, the first that has exactly its values. A few genes show which are worth comparing in full."""
+        rows, n_genes = np.arange(len(self.matrix.samples)), len(self.matrix.genes)
+        some = self.matrix.cells(rows, np.arange(0, n_genes, -(-n_genes // _GENES_OF_A_COPY)))
+        firsts: dict[bytes, int] = {}
+        for row in np.flatnonzero(pd.Index([values.tobytes() for values in some]).duplicated(keep=False)):
+            values = self.matrix.rows(slice(row, row + 1))
+            if len(np.unique(values)) >= _VALUES_OF_A_COPY:
+                rows[row] = firsts.setdefault(sha256(values.tobytes()).digest(), int(row))
+        return rows
 
     def read(self, rows: Array, smallest_group: int, *, keep: bool = False) -> Expression:
         """Return the log expression of the genes that pass the filter and are not constant.
@@ -166,17 +186,17 @@ class Source:
     def _expressed(self, rows: Array, needed: int) -> Array:
         """Return the genes with 10 counts, and the CPM of 10 counts at the median depth, in the `needed` number of samples."""
         if self._sizes is None:
-            return np.arange(len(self.matrix.genes))
+            return np.setdiff1d(np.arange(len(self.matrix.genes)), self._no_genes, assume_unique=True)
         if not self._options.filter_genes:
             seen = self.matrix.scan(lambda values, _: values.any(axis=0), rows, self._run)
-            return np.setdiff1d(np.flatnonzero(np.any(seen, axis=0)), self._summaries)
+            return np.setdiff1d(np.flatnonzero(np.any(seen, axis=0)), self._no_genes)
         least = MIN_COUNT * np.maximum(self._sizes[rows] / np.median(self._sizes[rows]), 1)
 
         def count(values: Array, part: slice) -> Array:
             return np.add.reduce(values >= least[part, None], axis=0, dtype=np.min_scalar_type(len(values)))
 
         genes = np.flatnonzero(sum(self.matrix.scan(count, rows, self._run), np.zeros(1, dtype=int)) >= needed)
-        if (genes := np.setdiff1d(genes, self._summaries, assume_unique=True)).size == 0:
+        if (genes := np.setdiff1d(genes, self._no_genes, assume_unique=True)).size == 0:
             finding = f"No gene has {MIN_COUNT} counts in {needed} of the {len(rows)} samples. They are too shallow;"
             raise UntestableError(finding, Argument("filter_genes", False), "tests them all the same.")
         return genes

@@ -1,6 +1,6 @@
 """An analysis from checked inputs to tables: normalise, weights, estimates, scores, p-values, standing out."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -19,10 +19,12 @@ from .._stats.corrections import adjust
 from .._stats.estimates.outliers import equal_but_for_outliers
 from .._stats.model.linear import Model
 from .._stats.sets import Sets
-from .._support.messages import Argument, Message, UntestableError, logger, message_of, warn_of_design
+from .._support.messages import Argument, Harm, Message, UntestableError, logger, message_of, warn_of_design
 from .._support.options import Options
 from .._support.resources import require_memory
+from .absences import check_absences
 from .arms import arm_tables
+from .causes import name_group, once_for_each_cause
 from .cautions import caution_design, caution_filter, caution_groups, caution_hidden_genes, caution_samples
 from .change_tests import ChangeTest
 from .composition import check_composition
@@ -32,15 +34,17 @@ from .decisions import PoolingChoice
 from .depth import harmful_fold, harmless_depth, thin, warn_of_depth
 from .design_notes import note_design
 from .estimates import estimate, moderated_gene_pvalues
-from .groupings import check_groupings
+from .extras import Extras
 from .plan import Plan, make_plan, try_contrasts
 from .pooling import choose_pooling, with_pooling
 from .prepared import Prepared
+from .replicates import check_replicates
 from .sample_checks import check_samples
 from .stacking import stack_contrasts, stack_groups, untested
 from .standing_out import Standing, stand_out
 from .tables import Findings, Tables, members_table, samples_table
 from .trend import Trend, join_inferences
+from .unnamed_columns import check_columns
 from .weights import tell_outliers
 
 _NUMBERS_PER_POINT = 12
@@ -58,10 +62,8 @@ class Analysis:
     options: Options
     test: ChangeTest
     run: Map
-    groupings: pd.DataFrame | None = None
-    """The columns of `obs` by which samples may share their noise, as codes; None not to look for that."""
-    shares: dict[str, pd.DataFrame] = field(default_factory=dict)
-    """Each pseudobulk's shares of the finer labels of its cells."""
+    extras: Extras | None = None
+    """None not to look for what the call overlooks."""
     reports_arms: bool = True
     """Whether each arm's own course is estimated too, which no p-value needs."""
     pooled_as: dict[str | None, PoolingChoice] | None = None
@@ -77,18 +79,24 @@ class Analysis:
     def of_all(self, samples: Samples, layer: Array | None = None) -> dict[str, pd.DataFrame]:
         """Analyse each group, correct over all of them, and write the weights into `layer`."""
         parts, reasons = {}, {}
-        for group, members in samples.groups():
-            try:
-                parts[group], reasons[group] = self._of_group(members, group, layer), Message()
-            except UntestableError as error:
-                if group is None:
-                    raise
-                parts[group], reasons[group] = untested(self.collection, members, str(error)), message_of(error)
+        with once_for_each_cause() as warnings_of:
+            for group, members in samples.groups():
+                try:
+                    with warnings_of(group):
+                        parts[group], reasons[group] = self._of_group(members, group, layer), Message()
+                except UntestableError as error:
+                    if group is None:
+                        raise
+                    parts[group], reasons[group] = untested(self.collection, members, str(error)), message_of(error)
         skipped = [Message(f"\n- {group}:", reason) for group, reason in reasons.items() if reason]
         if all(reasons.values()):
             raise UntestableError(f"No level of {samples.groupby!r} can be tested.", *skipped)
         if skipped:
-            warn_of_design(f"Some levels of {samples.groupby!r} cannot be tested, and have NaN as results.", *skipped)
+            warn_of_design(
+                f"Some levels of {samples.groupby!r} cannot be tested, and have NaN as results.",
+                *skipped,
+                harm=Harm.MISSED_FINDINGS,
+            )
         combined = stack_groups(parts, list(map(str, reasons.values())))
         results = combined["results"]
         for suffix in ("", "_competitive"):
@@ -101,9 +109,9 @@ class Analysis:
         return combined
 
     def _of_group(self, samples: Samples, group: str | None, layer: Array | None) -> Tables:
-        where, rows = "" if group is None else f" in {group!r}", samples.table.index.to_numpy()
+        where, rows = name_group(group), samples.table.index.to_numpy()
         plan = make_plan(samples, self.test, where)
-        data, sets = self._prepare(plan, where)
+        data, sets, has_parts = self._prepare(plan, where)
         choice = choose_pooling(plan, data) if self.pooled_as is None else self.pooled_as.get(group, PoolingChoice())
         plan = with_pooling(plan, choice)
         data = replace(data, models=plan.whole.models, pooling_choice=choice)
@@ -122,8 +130,8 @@ class Analysis:
             thinned = partial(self._thinned, rows, is_paired=absorb)
             tables |= arm_tables(data, self._within_limits(sets, data.design), thinned, absorb=absorb)
         tables["samples"] = samples_table(data)
-        if self.groupings is not None:
-            tables["variance_shares"] = check_groupings(data, plan.of_all_tested, self.groupings.iloc[rows])
+        if self.extras is not None:  # among the parts of one library, any column would seem to matter
+            tables["variance_shares"] = check_columns(data, plan.of_all_tested, self.extras, warns=not has_parts)
         if self.options.check_samples:
             tables["sample_checks"] = check_samples(
                 data, self.source, find_sex_genes(data.var_names, self.collection.symbols)
@@ -134,12 +142,21 @@ class Analysis:
             weights.fill(layer, rows, genes, self.run)
         return tables
 
-    def _prepare(self, plan: Plan, where: str) -> tuple[Prepared, Sets]:
-        """Read, filter, normalise and weight one group's samples. Also return all sets, whether or not they are tested."""
+    def _prepare(self, plan: Plan, where: str) -> tuple[Prepared, Sets, bool]:
+        """Read, filter, normalise and weight one group's samples.
+
+        Also return all sets, whether or not they are tested, and whether some replicates are parts of one library.
+        """
         (design, models), options, collection, run = plan.whole, self.options, self.collection, self.run
         expression = self.source.read(design.samples.table.index.to_numpy(), design.samples.smallest_group)
         _require_memory_for_courses(design, expression, len(collection.names))
-        expression, var_names = drop_uninformative(expression, models.of_test, run), self.source.matrix.genes
+        var_names, has_parts = self.source.matrix.genes, False
+        # These checks need the values as they were counted, and the genes that cannot be tested.
+        if self.extras is not None and self.source.is_as_called:
+            has_parts = check_replicates(design, expression, self.source, self.extras, where)
+            shown = var_names if collection.symbols is None else pd.Index(collection.symbols)
+            check_absences(design, plan.of_all_tested, expression, self.extras.obs, shown, where)
+        expression = drop_uninformative(expression, models.of_test, run)
         if expression.min_samples:
             logger.info(f"{len(expression.genes):,} of {len(var_names):,} genes have enough counts{where}.")
         expression = self._with_even_depth(expression, plan, where)
@@ -151,19 +168,23 @@ class Analysis:
             own = tell_outliers(self.test.weights(expression, within.models, run), within.design, expression).sample
             is_alone = design.subjects.spread(design.subjects.sizes == 1)
             weights = replace(weights, sample=np.where(is_alone, weights.sample, own))
-        return Prepared(
-            design=design,
-            models=models,
-            expression=expression,
-            weights=weights,
-            estimate_weights=equal_but_for_outliers(weights.sample, design.subjects),
-            sets=sets.select(chosen),
-            gene_wise=collection.gene_wise,
-            var_names=var_names,
-            options=options,
-            where=where,
-            run=run,
-        ), sets
+        return (
+            Prepared(
+                design=design,
+                models=models,
+                expression=expression,
+                weights=weights,
+                estimate_weights=equal_but_for_outliers(weights.sample, design.subjects),
+                sets=sets.select(chosen),
+                gene_wise=collection.gene_wise,
+                var_names=var_names,
+                options=options,
+                where=where,
+                run=run,
+            ),
+            sets,
+            has_parts,
+        )
 
     def _with_even_depth(self, expression: Expression, plan: Plan, where: str) -> Expression:
         """Thin the deeper samples if depth goes with what is tested."""
@@ -200,7 +221,8 @@ class Analysis:
         """Estimate and test what the design asks, and return its tables. `sets` are all, whether or not they are tested."""
         collection, chosen = self.collection, self._within_limits(sets, data.design)
         caution_design(data)
-        check_composition(data, self.shares)
+        if self.extras is not None:
+            check_composition(data, self.extras.shares, self.extras.bins)
         moderates = self.test.moderates(data)
         estimates = estimate(data, moderate=moderates)
         inference = self.test.infer(data, estimates.moderated_pvalues)

@@ -6,31 +6,25 @@ import pandas as pd
 from .._design.samples import Samples
 from .._sets.collection import Collection
 from .._stats.arrays import Array
-from .._stats.checks.replicates import find_technical_replicates
 from .._stats.corrections import ALPHA
 from .._stats.estimates.outliers import OUTLYING, are_very_noisy
-from .._stats.normalising.counts import counts_of
-from .._support.messages import Argument, Line, Name, warn_of_design, warn_of_samples
+from .._support.messages import Argument, Harm, Name, warn_of_design, warn_of_samples
 from .._support.options import Options
 from .._support.phrases import as_text, listing
+from .absences import ABSENT
 from .change_tests import Inference
 from .estimates import Estimates
 from .first_time import caution_first_time
 from .misfit import caution_misfits
 from .prepared import Prepared
 
-_TELLING_COUNT = 500
-"""At this count, samples that differ by a mere 5% have twice the variance that counting gives them."""
 _WEIGHTS = Name("tg.pl.sample_weights(adata)", "the samples' weights among the report's checks")
-_COMPARED_GENES, _MOST_COMPARED = 500, 1000
 _LEAST_KEPT, _MANY_MEMBERS = 0.1, 50
 """A judgement: the filter gets a warning if it keeps under a tenth of at least 50 members."""
 
 
 def caution_samples(data: Prepared) -> None:
     """Warn where the samples or their covariates break what every test assumes, whatever is asked of them."""
-    if (library_sizes := data.expression.library_sizes) is not None:
-        _of_technical_replicates(data, library_sizes[:_MOST_COMPARED])
     caution_misfits(data)
     _of_noisy_samples(data)
 
@@ -40,32 +34,6 @@ def caution_design(data: Prepared) -> None:
     caution_first_time(data)
     question = data.design.question
     question.moderator.caution(data.design.samples.table, data.models.within, question.unit, data.where)
-
-
-def _of_technical_replicates(data: Prepared, sizes: Array) -> None:
-    """Warn of samples that differ by counting noise alone, among the first ones, which have these library sizes."""
-    expression = data.expression
-    distance = np.abs(expression.means - np.log2(_TELLING_COUNT * 1e6 / np.median(sizes)))
-    genes = np.argsort(distance)[:_COMPARED_GENES]
-    logs = (
-        expression.values[genes] + expression.offsets
-        if expression.as_sequenced is None
-        else expression.as_sequenced[genes]
-    )
-    counts = counts_of(logs[:, :_MOST_COMPARED], sizes)
-    counts = counts[np.isfinite(counts).all(axis=1)]
-    if len(counts) < _COMPARED_GENES / 4:
-        return
-    deep = np.flatnonzero(np.median(counts, axis=0) >= _TELLING_COUNT / 5)
-    if len(pairs := deep[find_technical_replicates(counts[:, deep], data.design.subjects.units.codes[deep])]):
-        names = data.design.samples.table["sample"].to_numpy()[pairs[:3]]
-        warn_of_samples(
-            f"Some samples{data.where} differ by no more than counting noise, as the lanes or runs of one library do: "
-            f"{'; '.join(f'{first!r} and {second!r}' for first, second in names)} ({len(np.unique(pairs))} samples in "
-            "all). They count as independent here, which makes p-values far too small. Sum such technical replicates "
-            "first, by the column that names the library",
-            Line("adata = tg.pp.sum_replicates(adata, 'library')", Argument("sum_replicates", ...)),
-        )
 
 
 def _of_noisy_samples(data: Prepared) -> None:
@@ -82,6 +50,7 @@ def _of_noisy_samples(data: Prepared) -> None:
             Argument("sample_weights", False),
             "counts them in full. See",
             _WEIGHTS,
+            harm=Harm.MENDED,
         )
     if (noisy := noisy & ~left_aside).any():
         warn_of_samples(
@@ -103,6 +72,7 @@ def caution_hidden_genes(data: Prepared, set_names: Array, estimates: Estimates,
                 "reference time. Those genes have no change from it, so the sets' time courses and directions leave them "
                 "out. Name a time at which they were measured, with",
                 Argument("reference", ...),
+                cause=ABSENT,
             )
 
 
@@ -134,4 +104,5 @@ def caution_filter(results: pd.DataFrame, collection: Collection, options: Optio
             "rest on a gene or two. The samples are very shallow, or hold means or normalised values and not raw counts. "
             "For shallow pseudobulks, join similar cell types; or test the low counts too, with",
             Argument("filter_genes", False),
+            harm=Harm.MISSED_FINDINGS,
         )

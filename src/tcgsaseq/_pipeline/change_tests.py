@@ -23,7 +23,7 @@ from .._stats.model.scores import Scores
 from .._stats.model.subjects import Subjects
 from .._stats.sets import Sets
 from .._stats.tails.combining import NEARLY_ONE, cauchy_combination
-from .._support.messages import Argument, Message, UntestableError, value_error, warn, warn_of_design
+from .._support.messages import Argument, Harm, Message, UntestableError, value_error, warn, warn_of_design
 from .._support.options import Options
 from .covariances import working_model
 from .prepared import Prepared
@@ -74,7 +74,14 @@ class ChangeTest(ABC):
         if self._options.adaptive:
             raise value_error(Argument("adaptive", True), "has no meaning under", test, ". Add", _PERMUTATION)
         if self._options.n_perms != Options.n_perms:  # it is naturally kept fixed while looping over tests
-            warn(Argument("n_perms"), "has no effect under", test, ". For a permutation test add", _PERMUTATION)
+            warn(
+                Argument("n_perms"),
+                "has no effect under",
+                test,
+                ". For a permutation test add",
+                _PERMUTATION,
+                harm=Harm.MENDED,
+            )
 
     def models(self, design: Design) -> Models:
         """Return the models of a design, or raise if this test cannot use it."""
@@ -260,15 +267,20 @@ def _caution_shuffling(data: Prepared, within: Subjects) -> None:
             f"The residuals{data.where} are serially correlated: neighbouring visits differ {excess:.0%} less than any two "
             "visits of a subject. The permutation test assumes that they do not, and its p-values can be far too small. Use",
             _DEFAULT_TEST,
+            harm=Harm.FALSE_FINDINGS,
         )
     if (column := data.design.question.moderator.column) is not None:
         reason = ": it shuffles visits, not subjects, so a time course that they share, or that differs between them,"
         fault = Message(_PERMUTATION, "does not hold its level with", Argument(f"{column}_key"), reason)
-        warn_of_design(fault, "gives false positives. Use", _DEFAULT_TEST)
+        warn_of_design(fault, "gives false positives. Use", _DEFAULT_TEST, harm=Harm.FALSE_FINDINGS)
         return
     tested = data.design.tested.rows
     excess = excess_over_shuffles(data.models.pooled, tested, within)
     # A set's statistic varies by √(2 / (genes · columns)) of its mean, so a small excess matters to a large set.
     if excess * np.sqrt(data.sets.sizes.max() * len(tested) / 2) > 0.5:
         finding = f"take so many degrees of freedom that shuffled statistics are {excess:.0%} too small."
-        warn_of_design(f"The covariates{data.where} {finding} Large sets then get false positives. Use", _DEFAULT_TEST)
+        warn_of_design(
+            f"The covariates{data.where} {finding} Large sets then get false positives. Use",
+            _DEFAULT_TEST,
+            harm=Harm.FALSE_FINDINGS,
+        )

@@ -11,7 +11,7 @@ from .._stats.checks.depth import DepthBias
 from .._stats.model.linear import Model, Regression
 from .._stats.normalising.counts import counts_of, log_cpm
 from .._stats.normalising.thinning import thinned_at_random, thinned_within_subjects
-from .._support.messages import Line, warn_of_design
+from .._support.messages import Harm, Line, warn_of_design
 
 _COMPARED_GENES = 500
 """A speed setting: the bias is worked out for this many genes."""
@@ -97,7 +97,13 @@ def warn_of_depth(fold: float, depth: float, design: Design, where: str, *, is_c
             finding,
             f"So the deeper samples were thinned to {depth:,.0f} counts for the test; your own counts are as they were. "
             "Where shallow samples are compared, the changes of weakly expressed genes come out smaller than they are.",
+            harm=Harm.MENDED,
         )
     else:
         advice = f"The default test corrects that. For the article's tests, thin all samples to {depth:,.0f} counts"
-        warn_of_design(finding, advice, Line(f"scanpy.pp.downsample_counts(adata, counts_per_cell={depth:.0f})"))
+        warn_of_design(
+            finding,
+            advice,
+            Line(f"scanpy.pp.downsample_counts(adata, counts_per_cell={depth:.0f})"),
+            harm=Harm.FALSE_FINDINGS,
+        )

@@ -10,7 +10,7 @@ from .._stats.arrays import Array
 from .._stats.model.information import effective_number, measure_loss
 from .._stats.model.linear import Model
 from .._stats.model.noise import SmallGroups
-from .._support.messages import Argument, logger, warn_of_design
+from .._support.messages import Argument, Harm, logger, warn_of_design
 from .._support.phrases import as_text, listing
 
 _COSTLY = 3
@@ -18,6 +18,8 @@ _COSTLY = 3
 
 With many subjects that is a variance inflation factor of 9, near the usual rule of 10.
 """
+_COSTLY_TO_ALL = 5
+"""A judgement. A loss to the intercepts that all subjects share must be larger, since these also take out much noise."""
 _FEWEST_AT_A_TIME = 3
 """With this many units or fewer, a p-value hardly gets small enough to survive a correction."""
 _BULK = 0.95
@@ -46,7 +48,8 @@ def _of_comparison(design: Design, models: Models, where: str) -> None:
     if confounders := design.covariates_confounded_within():
         warn_of_design(
             f"Within subjects{where}, {label} is confounded with {listing(confounders)}, so changes are judged between "
-            f"subjects, with far less power. Use the value of {listing(confounders)} at the first visit."
+            f"subjects, with far less power. Use the value of {listing(confounders)} at the first visit.",
+            harm=Harm.MISSED_FINDINGS,
         )
     logger.info(f"{label} cannot be estimated within subjects, so subjects are compared with each other.")
 
@@ -72,7 +75,8 @@ def _of_shared_times(design: Design, where: str) -> None:
         warn_of_design(
             f"The samples{where} share too few times of {listing(times)} across {key!r} to leave their common course free, "
             "so it is taken to have the tested shape. If it has another, different schedules will pass for different "
-            "responses. If nearby times stand for one visit, give them one value."
+            "responses. If nearby times stand for one visit, give them one value.",
+            harm=Harm.FALSE_FINDINGS,
         )
     if design.tested.unshared:
         arms = (
@@ -81,7 +85,8 @@ def _of_shared_times(design: Design, where: str) -> None:
         if len(lost := arms.index[arms > 1]):
             warn_of_design(
                 f"The levels of {key!r}{where} are compared only at the times that all of them share, so a difference at "
-                f"{listing(map(as_text, lost))} is not tested. For that, analyse the levels that have it on their own."
+                f"{listing(map(as_text, lost))} is not tested. For that, analyse the levels that have it on their own.",
+                harm=Harm.MISSED_FINDINGS,
             )
 
 
@@ -92,13 +97,19 @@ def _of_unadjusted_covariates(design: Design, where: str) -> None:
         column = nested_covariate(design, term)
         if reason == "confounded" and column is not None:
             why = f"its levels lie within those of {key!r}. P-values are too small if its samples are not independent."
-            warn_of_design(finding, why, to_name_units(column, unit, "in place of the covariate"))
+            warn_of_design(
+                finding, why, to_name_units(column, unit, "in place of the covariate"), harm=Harm.FALSE_FINDINGS
+            )
             continue
         if reason == "confounded":
             why = f"it is confounded with {key!r}, at one time at least"
         else:
             why = f"that would use up the {design.subjects.units.n} {unit.name}s, and leave no degrees of freedom"
-        warn_of_design(finding, f"{why}. If {term!r} bears on the response, its effect will pass for one of {key!r}.")
+        warn_of_design(
+            finding,
+            f"{why}. If {term!r} bears on the response, its effect will pass for one of {key!r}.",
+            harm=Harm.FALSE_FINDINGS,
+        )
 
 
 def _of_sparse_times(design: Design, models: Models, where: str) -> None:
@@ -116,7 +127,8 @@ def _of_sparse_times(design: Design, models: Models, where: str) -> None:
         warn_of_design(
             f"At {listing(names)} of {listing(design.question.time_keys)}{where}, the change rests on only "
             f"{count} {unit}{'s' * (count > 1)}, so even a large one can be missed there, and its size is uncertain. The "
-            "other times are tested apart, and keep their power."
+            "other times are tested apart, and keep their power.",
+            harm=Harm.MISSED_FINDINGS,
         )
 
 
@@ -127,22 +139,29 @@ def _carriers(shares: Array) -> Array:
 
 
 def _of_loss_to_intercepts(design: Design, where: str) -> None:
-    """Warn if the subjects' intercepts leave the test to a few of them."""
+    """Warn if the subjects' intercepts take nearly all of the information, or leave it to a few of them."""
     units, unit = design.subjects.units, design.question.unit
     if unit.within:
         return
     pooled, absorbed = (design.model(absorb=absorb, terms=design.main_terms) for absorb in (False, True))
     loss = measure_loss(pooled, absorbed)
-    if loss.factor < _COSTLY or 2 * effective_number(loss.shares) > effective_number(loss.shares_before):
+    is_left_to_few = 2 * effective_number(loss.shares) <= effective_number(loss.shares_before)
+    if loss.factor < (_COSTLY if is_left_to_few else _COSTLY_TO_ALL):
         return
-    carriers = _carriers(loss.shares)
-    names = design.samples.table[unit.name].iloc[units.starts[carriers]]
-    once = f" {n_once} are seen only once." if (n_once := np.sum(units.sizes == 1)) >= units.n / 2 else ""
+    if is_left_to_few:
+        carriers = _carriers(loss.shares)
+        names = design.samples.table[unit.name].iloc[units.starts[carriers]]
+        once = f" {n_once} are seen only once." if (n_once := np.sum(units.sizes == 1)) >= units.n / 2 else ""
+        rest = f"and so rests on {len(carriers)} of the {units.n} {unit.name}s, {listing(names)},"
+        rest += f" who hold {loss.kept:.0%} of the information.{once}"
+    else:
+        rest = f"where it hardly varies: only {100 * loss.kept:.2g}% of the information lies there."
     warn_of_design(
-        f"The test of {design.question.label}{where} goes within subjects, and so rests on {len(carriers)} of the {units.n} "
-        f"{unit.name}s, {listing(names)}, who hold {loss.kept:.0%} of the information.{once} Even a large change can then "
-        f"be missed. If the {unit.name}s are otherwise comparable, let all of them count with",
+        f"The test of {design.question.label}{where} goes within subjects, {rest} Even a large change can then be missed. "
+        f"If the {unit.name}s are otherwise comparable, let all of them count with",
         Argument("within_subjects", False),
+        harm=Harm.MISSED_FINDINGS,
+        cause="intercepts",
     )
 
 
@@ -180,7 +199,13 @@ def _of_loss_to_covariates(design: Design, models: Models, where: str) -> None:
             "If a covariate was measured once, or moves with time as age does, use each subject's first value at every "
             "visit. If it is a batch, only samples that separate the two can help."
         )
-    warn_of_design(adjusting, finding, f"A change must be {loss.factor:.0f} times as large to be found.", cure)
+    warn_of_design(
+        adjusting,
+        finding,
+        f"A change must be {loss.factor:.0f} times as large to be found.",
+        cure,
+        harm=Harm.MISSED_FINDINGS,
+    )
 
 
 def _uses_up_units(design: Design, bare: Model, adjusted: Model) -> bool:

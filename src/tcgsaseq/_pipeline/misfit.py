@@ -6,7 +6,7 @@ from .._design.design import Design
 from .._stats.arrays import Array
 from .._stats.model.linear import Model, build_model
 from .._stats.model.shape import count_misfits
-from .._support.messages import Argument, warn_of_design
+from .._support.messages import Argument, Harm, warn_of_design
 from .._support.options import Options
 from .covariate_choice import few_level_covariates
 from .prepared import Prepared
@@ -49,6 +49,7 @@ def caution_misfits(data: Prepared) -> None:
                 "clearly differ with it leave much of that unfitted, which can pass for a change over time. If its values "
                 "name batches or groups, and the design can tell these from what is tested, make it a factor:",
                 Argument("covariates", f"~ C(`{term}`)"),
+                harm=Harm.FALSE_FINDINGS,
             )
 
 

@@ -17,7 +17,7 @@ from .._stats.arrays import Array, Output, Task
 from .._stats.model.information import measure_loss
 from .._stats.model.linear import Model, build_model, leaves_scatter
 from .._stats.model.visits import Visits
-from .._support.messages import Message, UntestableError, message_of, warn_of_design
+from .._support.messages import Harm, Message, UntestableError, message_of, warn_of_design
 from .change_tests import ChangeTest
 
 _LEAST_KEPT = 0.8
@@ -141,5 +141,7 @@ def try_contrasts(
     if not done or (refused and not cells.rule and samples.groupby is None):
         raise UntestableError(f"{'Some' if done else 'The'} contrasts cannot be tested.", *reasons)
     if refused:
-        warn_of_design(f"Some contrasts{where} cannot be tested, and have NaN as results.", *reasons)
+        warn_of_design(
+            f"Some contrasts{where} cannot be tested, and have NaN as results.", *reasons, harm=Harm.MISSED_FINDINGS
+        )
     return done, refused

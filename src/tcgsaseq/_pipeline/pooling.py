@@ -11,7 +11,7 @@ from .._design.timeline import are_visits
 from .._stats.checks.sphericity import Departures
 from .._stats.model.linear import Fit
 from .._stats.model.visits import Visits, residual_basis
-from .._support.messages import Argument, value_error, warn_of_design
+from .._support.messages import Argument, Harm, value_error, warn_of_design
 from .._support.options import Options
 from .decisions import ALL_VISITS, TESTED_COLUMNS, PoolingChoice
 from .plan import Plan
@@ -64,6 +64,7 @@ def choose_pooling(plan: Plan, data: Prepared) -> PoolingChoice:
             f"The subjects{data.where} go their own ways over time, as with slopes of their own or one noisy visit. Pooled "
             "visits can then give p-values that are too small. Leave out",
             _ASKED,
+            harm=Harm.FALSE_FINDINGS,
         )
     return PoolingChoice(ALL_VISITS if asked else "", own_ways=True)
 

@@ -44,7 +44,7 @@ def _describe_model(part: Part, of_all: pd.DataFrame) -> list[str]:
     """Return the sentences on one group's time course, adjustments and units. Those that do not apply are empty."""
     courses = [_course(part, k, of_all) for k in range(len(part.question.courses))]
     fitted = f"Reported changes are points on the fitted {part.quantity.fitted}." * bool(part.quantity.fitted)
-    of_question = (_contrasts, _moderator, _without_outcome, _shared_course)
+    of_question = (_contrasts, _moderator, _left_out, _shared_course)
     of_samples = (
         _adjustments,
         _factors,
@@ -130,9 +130,13 @@ def _moderator(part: Part) -> str:
     return ""
 
 
-def _without_outcome(part: Part) -> str:
-    n_left, key = len(part.samples.left_out), part.question.moderator.key
-    return f"We left out {n_left:,} of the samples, which had no value of {key}." if n_left else ""
+def _left_out(part: Part) -> str:
+    samples = part.samples
+    reasons = {
+        "were copies of others or could not be assigned to a subject": samples.n_no_samples,
+        f"had no value of {part.question.moderator.key}": len(samples.left_out) - samples.n_no_samples,
+    }
+    return " ".join(f"We left out {n_left:,} of the samples, which {why}." for why, n_left in reasons.items() if n_left)
 
 
 def _contrasts(part: Part) -> str:

@@ -41,7 +41,9 @@ def recall_samples(result: Result | Part) -> Samples:
     """Return the tested samples, indexed by their present rows."""
     table = result.samples.table.reset_index(drop=True)
     wanted = result.rows_of(table).index.to_numpy()
-    rows = _locate(table["sample"], pd.Index(result.adata.obs_names), wanted, "samples")
+    names = pd.Index(result.adata.obs_names)
+    kept = np.flatnonzero(~result.samples.find_left_out(names))
+    rows = kept[_locate(table["sample"], names[kept], wanted, "samples")]
     return result.samples.with_table(table.iloc[wanted].set_axis(rows))
 
 

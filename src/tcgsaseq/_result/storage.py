@@ -1,6 +1,6 @@
 """Writing an analysis to `uns` and `layers`, and reading it back."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import fields, replace
 from functools import cache, partial
 from typing import Any
@@ -27,6 +27,7 @@ from .._support.messages import (
     value_error,
     warn,
 )
+from .._support.messages import Part as MessagePart
 from .._support.options import Options, from_fields
 from .._support.phrases import listing, require
 from .fingerprints import describe_changes
@@ -92,7 +93,7 @@ def load_result(
     )
     if check_samples:
         now = pd.Index(adata.obs_names)
-        _check_samples(now[~now.isin(samples.left_out)], samples.table["sample"], key)
+        _check_samples(now[~samples.find_left_out(now)], samples.table["sample"], key)
     options, record = from_fields(Options, params), from_fields(Record, params)
     is_competitive = "pval_competitive" in tables["results"] and bool(tables["results"]["pval_competitive"].count())
     shared = {"adata": adata, "key": key, "options": options, "samples": samples, "record": record, "tables": tables}
@@ -199,10 +200,11 @@ def lines_table(lines: Iterable[str]) -> pd.DataFrame:
     return pd.DataFrame({"text": list(map(str, lines))}, dtype=object)
 
 
-def warnings_table(messages: Sequence[str]) -> pd.DataFrame:
-    """Return the table `warnings`: each one's `text`, and the same in `plain` words."""
-    plain = [message_of(message).spelt(in_plain_words) for message in messages]
-    return lines_table(messages).assign(plain=pd.Series(plain, dtype=object))
+def warnings_table(messages: Iterable[str], spell: Callable[[MessagePart], str] = str) -> pd.DataFrame:
+    """Return the table `warnings`: each one's `text`, and the same in `plain` words. The most harmful come first."""
+    ordered = sorted(map(message_of, messages), key=lambda message: message.harm)
+    plain = [message.spelt(in_plain_words) for message in ordered]
+    return lines_table(message.spelt(spell) for message in ordered).assign(plain=pd.Series(plain, dtype=object))
 
 
 def _entry(key: str) -> Name:

@@ -4,21 +4,21 @@ import os
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from itertools import chain
+from itertools import chain, count, takewhile
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from .._genes.matching import Matches
+from .._genes.matching import Matches, NamedGenes
 from .._genes.of_data import DataGenes
 from .._genes.spelling import as_names, may_be_joined, split_joined
 from .._stats.arrays import Array
 from .._stats.sets import Sets
 from .._support.containers import is_lazy, loaded
 from .._support.limits import SETS
-from .._support.messages import Argument, value_error
-from .._support.phrases import as_text
+from .._support.messages import Argument, logger, value_error
+from .._support.phrases import as_text, listing
 from ..io._entries import Entry, SetName
 from ..io._gene_sets import read_entries, told_apart
 from ..io._long_table import from_member_table, from_table
@@ -81,7 +81,7 @@ def as_entries(gene_sets: Any) -> list[Entry]:
         gene_sets = gene_sets if is_mapping else {"gene_set": gene_sets}
     SETS.check(len(gene_sets), "gene_sets")
     entries = [entry for name, genes in gene_sets.items() for entry in _named_sets(name, genes)]
-    if twice := [name for name, count in Counter(entry.name for entry in entries).items() if count > 1]:
+    if twice := [name for name, n_sets in Counter(entry.name for entry in entries).items() if n_sets > 1]:
         raise ValueError(f"Two gene sets are named {twice[0]!r}. Rename one.")
     return entries
 
@@ -144,11 +144,31 @@ def read_collection(gene_sets: GeneSets, genes: DataGenes) -> Collection:
     check_overlap(names, wanted, matches, n_found[n_given > 0] / n_given[n_given > 0], genes)
     descriptions = np.array([entry.description for entry in sets], dtype=object)
     return Collection(
-        *(names, n_given, found.owners, found.codes, genes.finder.codes, genes.symbols),
+        *(names, n_given, found.owners, found.codes, _with_numbered_copies(genes.finder, found.codes), genes.symbols),
         signs=found.signs if (given.signs < 0).any() else None,
         descriptions=descriptions if descriptions.any() else None,
         matches=matches,
     )
+
+
+def _with_numbered_copies(finder: NamedGenes, members: Array) -> Array:
+    """Return the rows' codes, with `A-1` and `A-2` as further rows of `A`, unless a set asks for them by those names.
+
+    anndata numbers a repeated name like that, and R does so with a point. Which row comes first is chance.
+    """
+    codes, labels = finder.codes.copy(), finder.labels.tolist()
+    firsts = [label for label in labels if label.endswith(("-1", ".1")) and finder.has(label[:-2])]
+    row_of = {label: row for row, label in enumerate(labels)} if firsts else {}
+    asked = set(members.tolist()) if firsts else set()
+    for label in firsts:
+        copies = list(takewhile(row_of.__contains__, (f"{label[:-1]}{number}" for number in count(1))))
+        rows = [row_of[copy] for copy in copies if codes[row_of[copy]] not in asked]
+        codes[rows] = codes[row_of[label[:-2]]]
+    if renamed := [labels[row] for row in np.flatnonzero(codes != finder.codes)]:
+        logger.info(
+            f"{listing(renamed)} repeat the names of other rows. In a set, the most expressed row stands for the gene."
+        )
+    return codes
 
 
 def _members(sets: list[Entry], genes: DataGenes) -> tuple[_Members, Array]:

@@ -207,6 +207,10 @@ def _share_with_gaps(values: Array) -> float:
     is_gapped = ~((with_zeros > 0) & (with_zeros < _NEVER_ZERO)).any(axis=0)
     if 2 * is_gapped.sum() <= is_gapped.size:
         return 0.0
+    # Pieces that were joined with zeros for each other's genes have a few patterns of zeros, and intensities have many.
+    _, n_alike = np.unique(with_zeros[:, is_gapped] == 0, axis=1, return_counts=True)
+    if np.sort(n_alike)[-max(len(values) // 3, 2) :].sum() > 0.95 * is_gapped.sum():
+        return 0.0
     # Small counts that were multiplied up have gaps too, but take only a few values.
     seen = with_zeros[with_zeros > 0]
     return is_gapped.sum() / values.any(axis=0).sum() if len(np.unique(seen)) > min(len(seen) / 2, _MANY_GENES) else 0.0

@@ -9,9 +9,10 @@ import logging
 import re
 import threading
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from enum import IntEnum
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple, Self
@@ -22,6 +23,7 @@ logger = logging.getLogger("tcgsaseq")
 _PACKAGE = str(Path(__file__).parents[1])
 _RECORD: ContextVar[list["Message"] | None] = ContextVar("warnings", default=None)
 _HUSHED: ContextVar[bool] = ContextVar("hushed", default=False)
+_HELD: ContextVar[list["Held"] | None] = ContextVar("held", default=None)
 _FILTERING = threading.RLock()
 logger.addFilter(lambda _: not _HUSHED.get())
 NO_VALUE = inspect.Parameter.empty
@@ -65,10 +67,21 @@ OBS, VAR = Name("adata.obs", "the sample sheet"), Name("adata.var", "the table o
 THE_TEST = Name("tg.tl.tcgsaseq", "the analysis")
 
 
+class Harm(IntEnum):
+    """What a warning's cause does to an analysis, from the worst to the least. The report lists warnings in this order."""
+
+    FALSE_FINDINGS = 1
+    WRONG_READING = 2
+    """A guess, or a doubt about single samples, may put a wrong label on a result."""
+    MISSED_FINDINGS = 3
+    MENDED = 4
+
+
 class Message(str):
     """Parts, joined by spaces as `print` would join them. A line that ends in an argument or a name gets its full stop."""
 
     parts: list[Part]
+    harm = Harm.WRONG_READING
 
     def __new__(cls, *parts: Part) -> Self:
         flat = [piece for part in parts for piece in (part.parts if isinstance(part, Message) else [part])]
@@ -165,9 +178,37 @@ def ignoring(category: type[Warning] = Warning) -> Iterator[None]:
         yield
 
 
-def warn(*parts: Part, category: type[TcgsaseqWarning] = InputWarning) -> None:
-    """Warn, pointing at the caller's line rather than ours."""
+class Held(NamedTuple):
+    """A warning that waits until it is known whether others have the same cause."""
+
+    message: Message
+    category: type[TcgsaseqWarning]
+    cause: Hashable
+
+    def give(self) -> None:
+        """Warn after all."""
+        warn(self.message, category=self.category, harm=self.message.harm)
+
+
+@contextmanager
+def holding_warnings(held: list[Held]) -> Iterator[None]:
+    """Add this thread's warnings to a list, in place of giving them."""
+    token = _HELD.set(held)
+    try:
+        yield
+    finally:
+        _HELD.reset(token)
+
+
+def warn(
+    *parts: Part, category: type[TcgsaseqWarning] = InputWarning, harm: Harm = Message.harm, cause: Hashable = None
+) -> None:
+    """Warn, pointing at the caller's line rather than ours. Within one analysis, a `cause` gets only one warning."""
     message = Message(*parts)
+    message.harm = harm
+    if (held := _HELD.get()) is not None and not _HUSHED.get():
+        held.append(Held(message, category, cause))
+        return
     if (record := _RECORD.get()) is not None and message not in record:
         record.append(message)
     if _HUSHED.get():

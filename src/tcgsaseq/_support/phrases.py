@@ -37,6 +37,24 @@ def listing(names: Iterable[Any], most: int = 5) -> str:
     return f"{shown} and {len(names) - most} more" if len(names) > most else shown
 
 
+def describe_rows(obs: pd.DataFrame, marked: np.ndarray, first: Iterable[str] = (), noun: str = "samples") -> str:
+    """Name some rows by the column that tells them from the rest in the fewest levels, or else by their names.
+
+    Of columns that do equally well, those in `first` come first.
+    """
+    choices = []
+    for key in dict.fromkeys([*first, *obs.columns.drop_duplicates(keep=False)]):
+        with suppress(TypeError):  # lists and the like
+            codes, levels = pd.factorize(obs[key])
+            own = np.unique(codes[marked])
+            if own.min() >= 0 and len(own) < marked.sum() and not np.isin(codes[~marked], own).any():
+                choices.append((key, levels[own]))
+    if not choices:
+        return f"{noun} {listing(obs.index[marked], 3)}"
+    key, levels = min(choices, key=lambda choice: len(choice[1]))
+    return f"{noun} whose {key!r} is {listing(map(as_text, levels), 3)}"
+
+
 def joined(words: Iterable[Any]) -> str:
     """List words as a sentence does."""
     *first, last = map(as_text, words)

@@ -5,7 +5,7 @@ import pandas as pd
 from anndata import AnnData
 
 from .._design.cells import CELL_TYPES
-from .._pipeline.composition import SHARES
+from .._pipeline.extras import SHARES
 from .._stats.arrays import Array
 from .._support.containers import storable_names
 from .._support.phrases import as_text
@@ -31,27 +31,47 @@ def _is_sortable(column: pd.Series) -> bool:
     return not pd.api.types.infer_dtype(column).startswith("mixed")
 
 
-def finer_shares(obs: pd.DataFrame, lost: list[str], labels: Array) -> dict[str, pd.DataFrame]:
-    """Return the entries of `obsm`: the samples' shares of each column of labels, among those `lost` in summing."""
+def finer_shares(
+    obs: pd.DataFrame, lost: list[str], bins: dict[str, pd.Series], labels: Array
+) -> dict[str, pd.DataFrame]:
+    """Return the entries of `obsm`: the samples' shares of the labels that were `lost`, and of the halves of `bins`."""
     tables = {}
     for name, column in obs.items():
         kind = pd.api.types.infer_dtype(column)
         is_label = kind in ("categorical", "string") or (kind == "integer" and CELL_TYPES.search(str(name)))
         if str(name) in lost and name not in _STATES and is_label and 1 < column.nunique() <= _MOST_LEVELS:
-            counts = count_levels(column, labels)
-            shares = counts.div(np.bincount(labels[labels >= 0]), axis=0)
-            tables[f"{SHARES}{name}"] = shares.set_axis(storable_names(shares.columns), axis=1)
+            tables[f"{SHARES}{name}"] = _shares(column, labels)
+    tables |= {f"{SHARES}{key}": _shares(_halves_of_bins(obs[key], values), labels) for key, values in bins.items()}
     return dict(zip(storable_names(tables), tables.values(), strict=True))
 
 
-def find_bins(adata: AnnData, obs: pd.DataFrame, keys: list[str], lost: list[str]) -> list[str]:
-    """Return those of the `keys` that only cut up a number of which each cell has its own, such as a pseudotime."""
-    numbers = [column.to_numpy() for name, column in obs.select_dtypes("floating").items() if str(name) in lost]
-    for embedding in adata.obsm.values():
+def _shares(column: pd.Series, labels: Array) -> pd.DataFrame:
+    shares = count_levels(column, labels).div(np.bincount(labels[labels >= 0]), axis=0)
+    return shares.set_axis(storable_names(shares.columns), axis=1)
+
+
+def find_bins(adata: AnnData, obs: pd.DataFrame, keys: list[str], lost: list[str]) -> dict[str, pd.Series]:
+    """Return those of the `keys` that only cut up a number of which each cell has its own, such as a pseudotime, with it."""
+    numbers = {
+        str(name): column.to_numpy() for name, column in obs.select_dtypes("floating").items() if str(name) in lost
+    }
+    for name, embedding in adata.obsm.items():
         if isinstance(embedding, np.ndarray) and embedding.ndim == 2 and embedding.dtype.kind == "f":
-            numbers += list(embedding[:, :_N_COMPONENTS].T)
-    codes = {key: pd.factorize(obs[key])[0] for key in keys if 1 < obs[key].nunique() <= _MOST_BINS}
-    return [key for key, own in codes.items() if any(_are_bins(own, values) for values in numbers)]
+            numbers |= {f"{name} {k}": values for k, values in enumerate(embedding[:, :_N_COMPONENTS].T, 1)}
+    bins = {}
+    for key in (key for key in keys if 1 < obs[key].nunique() <= _MOST_BINS):
+        codes = pd.factorize(obs[key])[0]
+        if (name := next((name for name, values in numbers.items() if _are_bins(codes, values)), None)) is not None:
+            bins[key] = pd.Series(pd.to_numeric(numbers[name]), dtype=float, name=name)
+    return bins
+
+
+def _halves_of_bins(bins: pd.Series, values: pd.Series) -> pd.Series:
+    """Label each cell by the lower or the upper half of its bin, given the number that was cut up."""
+    codes, levels = pd.factorize(bins)
+    is_upper = (values > values.groupby(codes).transform("median")).to_numpy()
+    names = [f"{side} {values.name} within {as_text(level)}" for level in levels for side in ("low", "high")]
+    return pd.Series(np.array([*names, None], dtype=object)[np.where(codes < 0, -1, 2 * codes + is_upper)])
 
 
 def _are_bins(codes: Array, values: Array) -> bool:

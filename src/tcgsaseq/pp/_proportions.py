@@ -9,7 +9,7 @@ from anndata import AnnData
 from .._expression.checks import CELL_COUNT
 from .._result.part import PROPORTIONS
 from .._support.containers import check_anndata, get_frame
-from .._support.messages import Argument, value_error, warn
+from .._support.messages import Argument, Harm, value_error, warn
 from .._support.phrases import listing, require_column
 from .._support.resources import require_memory
 from ._of_cells import count_levels
@@ -69,7 +69,8 @@ def cell_proportions(adata: AnnData, sample_key: str | Sequence[str], groupby: s
     require_memory(4 * n_types * (labels.max() + 1), f"Counting {n_types:,} types in {labels.max() + 1:,} samples", fix)
     if not is_known.all():
         warn(
-            f"The cells {listing(obs.index[~is_known])} have no value for one of {listing([*keys, groupby])} and are left out."
+            f"The cells {listing(obs.index[~is_known])} have no value for one of {listing([*keys, groupby])} and are left out.",
+            harm=Harm.MISSED_FINDINGS,
         )
 
     table = count_levels(obs[groupby], labels)

@@ -11,7 +11,7 @@ from .._design.cells import BINNED, CELL_TYPES
 from .._expression.checks import CELL_COUNT
 from .._stats.arrays import Array
 from .._support.containers import check_anndata, get_frame
-from .._support.messages import Argument, value_error, warn
+from .._support.messages import Argument, Harm, value_error, warn
 from .._support.options import check_count
 from .._support.phrases import listing, require_column
 from ._of_cells import find_bins, finer_shares
@@ -74,18 +74,20 @@ def pseudobulk(
     counts = {CELL_COUNT: np.bincount(labels[labels >= 0])}
     samples = sum_to_samples(adata, layer, keys, labels, counts, "cell", progress=progress)
     lost = samples.uns.get(NOT_CONSTANT, [])
-    for key, shares in finer_shares(obs, lost, labels).items():
+    bins = find_bins(adata, obs, keys, lost)
+    for key, shares in finer_shares(obs, lost, bins, labels).items():
         samples.obsm[key] = shares.set_axis(samples.obs_names)
     samples.uns[SAMPLE_KEYS] = sample_keys
-    if binned := find_bins(adata, obs, sample_keys, lost):
-        samples.uns[BINNED] = binned
+    if bins:
+        samples.uns[BINNED] = list(bins)
     if groupby is None:
         _check_types_are_apart(obs, lost)
     if len(dropped):
         samples.uns["pseudobulk_dropped"] = dropped
         warn(
             f"{len(dropped)} of {len(dropped) + len(samples)} samples have fewer than {min_cells} cells and were dropped: "
-            f"{listing(dropped.index)}. The AnnData lists them in uns['pseudobulk_dropped']."
+            f"{listing(dropped.index)}. The AnnData lists them in uns['pseudobulk_dropped'].",
+            harm=Harm.MISSED_FINDINGS,
         )
     return samples
 
@@ -99,6 +101,7 @@ def _check_types_are_apart(obs: pd.DataFrame, lost: list[str]) -> None:
             f"The cells of all levels of {types[0]!r} are pooled, so a change in their composition will pass for a change "
             "in expression. To keep them apart, both in summing and in testing, pass",
             Argument("groupby", types[0]),
+            harm=Harm.FALSE_FINDINGS,
         )
 
 
@@ -106,7 +109,10 @@ def _label_cells(obs: pd.DataFrame, keys: list[str], min_cells: int) -> tuple[Ar
     """Return each cell's sample, or -1, and the table of dropped samples."""
     labels = number_samples(obs, keys)
     if (labels < 0).any():
-        warn(f"The cells {listing(obs.index[labels < 0])} have no value for {listing(keys)} and are left out.")
+        warn(
+            f"The cells {listing(obs.index[labels < 0])} have no value for {listing(keys)} and are left out.",
+            harm=Harm.MISSED_FINDINGS,
+        )
     present, first, counts = np.unique(labels, return_index=True, return_counts=True)
     first, counts = first[present >= 0], counts[present >= 0]
     kept = counts >= min_cells

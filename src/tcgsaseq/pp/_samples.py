@@ -11,14 +11,21 @@ from anndata.utils import make_index_unique
 from .._columns.lookup import NOT_CONSTANT, as_list
 from .._expression.checks import is_made_of_cells, refuse_unless_counts, warn_unless_counts
 from .._expression.lost_genes import LOST_GENES, sign_of_lost_genes, warn_of_lost_genes
-from .._expression.matrix import describe_place, find_matrix, peek
+from .._expression.matrix import dense, describe_place, find_matrix, peek
+from .._expression.pieces import refuse_lacking_layer, refuse_unlike_samples
+from .._pipeline.extras import HALVES
 from .._stats.arrays import Array
-from .._support.containers import get_frame, loaded
-from .._support.contents import judge
+from .._stats.checks.replicates import differences
+from .._support.containers import get_frame, loaded, storable_names
+from .._support.contents import Summary, judge
 from .._support.messages import Argument, logger, value_error
 from .._support.phrases import as_text, listing, require_column
 from .._support.resources import require_memory
 from ._aggregate import InvalidCountError, sum_rows
+
+_MOST_HALVED, _HALVED_GENES = 300, 500
+"""Speed settings: cells are summed in halves for at most 300 samples, and the halves compared in 500 genes."""
+_ROWS_LOOKED_AT = 100
 
 
 def read_keys(obs: pd.DataFrame, given: str | Sequence[str], argument: str) -> list[str]:
@@ -69,18 +76,55 @@ def sum_to_samples(
     uns |= {LOST_GENES: lost_genes} if lost_genes else {}
     fix = f"Check that {listing(keys)} names samples rather than {row}s, or keep fewer genes."
     require_memory(2 * len(samples) * adata.n_vars, f"Summing to {len(samples):,} samples", fix)
+    # Two random halves of each sample's cells show how far sampling alone takes samples apart.
+    n_parts = 2 if row == "cell" and len(samples) <= _MOST_HALVED and adata.n_vars >= _HALVED_GENES / 4 else 1
+    parts = np.where(labels < 0, -1, n_parts * labels + _dealt(labels, n_parts))
     try:
-        sums = sum_rows(find_matrix(adata, layer), labels, len(samples), progress=progress)
+        sums = sum_rows(find_matrix(adata, layer), parts, n_parts * len(samples), progress=progress)
     except InvalidCountError as error:
         position, column = error.args
         raise value_error(
             describe_place(layer),
             f"has a negative, NaN or infinite count for the {row} {obs.index[position]!r} and the gene "
-            f"{adata.var_names[column]!r}. Leave such {row}s out, or name the layer of raw counts with",
+            f"{adata.var_names[column]!r}. An outer join leaves NaN where a piece lacked a gene or the layer. Leave such "
+            f"{row}s out, or name the layer of raw counts with",
             Argument("layer", ...),
         ) from None
-    whole = all(np.array_equal(values, np.round(values)) for values in sums)
-    return AnnData(sums.astype(np.int64) if whole else sums, obs=samples, var=get_frame(adata, "var").copy(), uns=uns)
+    obsm = {}
+    if n_parts == 2:
+        obsm[HALVES] = _between_halves(sums[::2], sums[1::2], adata.var_names).set_axis(samples.index)
+        sums = sums[::2] + sums[1::2]
+    is_whole = np.array([np.array_equal(values, np.round(values)) for values in sums])
+    refuse_lacking_layer(adata, layer, np.isin(labels, np.flatnonzero(sums.sum(axis=1) == 0)), f"{row}s")
+    if not is_whole.all():
+        _refuse_unlike_rows(adata, layer, labels, is_whole, f"{row}s")
+    values = sums.astype(np.int64) if is_whole.all() else sums
+    return AnnData(values, obs=samples, var=get_frame(adata, "var").copy(), uns=uns, obsm=obsm)
+
+
+def _dealt(labels: Array, n_parts: int) -> Array:
+    """Deal each sample's rows into parts of one size, in a random order that is the same at each call."""
+    order = np.random.default_rng(0).permutation(len(labels))
+    parts = np.empty(len(labels), dtype=int)
+    parts[order] = pd.Series(labels[order]).groupby(labels[order]).cumcount() % n_parts
+    return parts
+
+
+def _between_halves(first: Array, second: Array, names: pd.Index) -> pd.DataFrame:
+    """Return how far the halves' sums (samples, genes) differ, in the genes that the typical sample has most of."""
+    levels = np.log1p(first + second).mean(axis=0) * ~names.duplicated(keep=False)
+    genes = np.sort(np.argsort(-levels, kind="stable")[: min(_HALVED_GENES, np.count_nonzero(levels))])
+    table = pd.DataFrame(differences(first[:, genes], second[:, genes]), dtype=np.float32)
+    return table.set_axis(storable_names(names[genes]), axis=1)
+
+
+def _refuse_unlike_rows(adata: AnnData, layer: str | None, labels: Array, is_whole: Array, noun: str) -> None:
+    """Look at a few rows from all over the matrix, and of the samples whose sums are not whole."""
+    kept = np.flatnonzero(labels >= 0)
+    sides = (kept, kept[~is_whole[labels[kept]]])
+    rows = np.unique(np.concatenate([side[:: -(-len(side) // _ROWS_LOOKED_AT)] for side in sides]))
+    values = dense(find_matrix(adata, layer)[rows])
+    refuse_unlike_samples(adata, layer, Summary.of(values), values.__getitem__, rows, noun)
 
 
 def describe_samples(

@@ -13,14 +13,14 @@ from numpy.typing import ArrayLike
 from .._columns.lookup import as_list, get_obs
 from .._design.cells import check_inferred_time, refuse_cells
 from .._design.contrasts import GivenContrasts
+from .._design.left_out import find_copies, find_unassigned
 from .._design.reading import Roles, read_samples
 from .._expression.library_sizes import name_controls
 from .._expression.source import Source
 from .._genes.of_data import read_genes
 from .._pipeline.analysis import Analysis
 from .._pipeline.change_tests import choose_test
-from .._pipeline.composition import read_shares
-from .._pipeline.groupings import read_groupings
+from .._pipeline.extras import read_extras
 from .._pipeline.pooling import check_pool_visits
 from .._pipeline.subject_ids import check_subject_ids
 from .._result.fingerprints import take_fingerprints
@@ -31,7 +31,7 @@ from .._result.storage import load_result, store_result, warnings_table, weights
 from .._sets.background import name_background, read_background
 from .._sets.collection import GeneSets, read_collection
 from .._support.containers import check_key, check_writable, get_frame, target
-from .._support.messages import Argument, Message, Name, logger, record_warnings, warn
+from .._support.messages import Argument, Harm, Message, Name, hushed, logger, record_warnings, warn
 from .._support.options import Options, Seed, read_seed
 from .._support.resources import workers
 from .._version import __version__
@@ -309,7 +309,8 @@ def tcgsaseq(
             within_subjects,
             contrasts,
         ).as_in(obs)
-        samples = read_samples(obs, roles, options)
+        no_samples = find_unassigned(obs, roles, adata.uns)
+        samples = read_samples(obs, roles, options, without=no_samples)
         if not samples.question.courses:
             raise ValueError("time_key names no column. Give the column of adata.obs to test.")
         check_pool_visits(samples.question, options)
@@ -323,12 +324,21 @@ def tcgsaseq(
             raise ValueError("gene_correlation=True is about the genes of a set. Give gene_sets, or leave it out.")
         compares = options.is_on(competitive) and not collection.gene_wise
         if background is not None and not compares:
-            warn(Argument("background"), "has no effect, since this call does not compare sets with other genes.")
+            warn(
+                Argument("background"),
+                "has no effect, since this call does not compare sets with other genes.",
+                harm=Harm.MENDED,
+            )
         peers = read_background(options.background, genes) if compares else None
 
         with workers(n_jobs, progress=progress) as run:
-            source, groupings = Source(adata, options, run), read_groupings(obs, adata.uns)
-            analysis = Analysis(source, collection, peers, options, change_test, run, groupings, read_shares(adata))
+            source = Source(adata, options, run)
+            if len(copies := find_copies(samples, source.originals)):
+                no_samples[copies] = True
+                with hushed(), record_warnings():  # whatever there is to say of the columns has been said
+                    samples = read_samples(obs, roles, options, without=no_samples)
+            extras = read_extras(adata, obs, samples, source.totals)
+            analysis = Analysis(source, collection, peers, options, change_test, run, extras)
             check_subject_ids(obs, analysis.source.matrix, samples, is_log=transform is None)
             used_weights = np.zeros(adata.shape)
             samples = analysis.fit_to_data(samples)

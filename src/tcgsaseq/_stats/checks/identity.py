@@ -27,6 +27,10 @@ _MAX_LEVERAGE = 0.6
 """A sample of higher leverage, such as one alone in its batch, has too little residual left to be recognised by."""
 _MAX_TRAINING_SUBJECTS = 60
 """Markers are chosen on at most this many subjects, which bounds the time that a cohort takes."""
+_VARIABLE_GENES, _MOST_JUDGED = 300, 100
+"""Speed settings: a whole visit is judged on this many genes, and on at most so many of its samples."""
+_CLEAR_SDS, _RENUMBERED_SHARE, _FEWEST_RENUMBERED = 3, 0.3, 3
+"""A visit is renumbered if 30% of its samples, and at least three, match one other subject by three SDs of chance."""
 
 
 class Likeness(NamedTuple):
@@ -52,6 +56,29 @@ def find_misplaced(likeness: Likeness, n_genes: int, leverages: Array) -> Array 
     is_duplicate = likeness.other >= other + margin
     is_misplaced = np.where(np.isnan(leads), is_duplicate, is_mismatch & (likeness.other >= other + gap / 2))
     return is_misplaced & (leverages <= _MAX_LEVERAGE)
+
+
+def find_renumbered(values: Array, means: Array, design: Array, subjects: Subjects, visits: Array) -> Array:
+    """Return the pairs (pairs, 2) of a sample and the subject whom it matches, for a visit of which many match another.
+
+    Markers cannot be chosen by labels that are that wrong, so the genes (G, N) that vary most are used.
+    """
+    residuals = _residuals(values, means, design)
+    most = np.argsort(-row_squares(residuals))[:_VARIABLE_GENES]
+    profiles, found = _profiles(residuals[most]).T, np.empty((0, 2), dtype=int)
+    totals, clear = subjects.sum(profiles), _CLEAR_SDS / np.sqrt(len(most))
+    for visit in np.unique(visits):
+        rows = np.flatnonzero((visits == visit) & subjects.spread(subjects.sizes > 1))[:_MOST_JUDGED]
+        if len(rows) < _FEWEST_RENUMBERED:
+            continue
+        elsewhere = totals - subjects.sum(profiles * (visits == visit))
+        likeness = profiles[:, rows].T @ ratio(elsewhere, np.linalg.norm(elsewhere, axis=0))
+        best, (second, first) = likeness.argmax(axis=1), np.sort(likeness, axis=1)[:, -2:].T
+        is_mutual = likeness.argmax(axis=0)[best] == np.arange(len(rows))
+        is_other = is_mutual & (best != subjects.codes[rows]) & (first - second > clear)
+        if is_other.sum() >= max(_FEWEST_RENUMBERED, _RENUMBERED_SHARE * len(rows), len(found)):
+            found = np.column_stack([rows, best])[is_other]
+    return found
 
 
 def _count_markers(n_genes: int) -> int:

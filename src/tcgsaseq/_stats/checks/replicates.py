@@ -1,37 +1,84 @@
-"""Samples that differ by no more than counting noise, as the lanes of one library do."""
+"""Samples that differ by no more than the parts of one library do: "Replicates that are none" in docs/method.md.
+
+The constants are judgements, whose hits and false alarms are under "Replicates that are none" in docs/studies.md.
+"""
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import MAD_TO_SD, Array
 
-_MAX_DISPERSION, _MIN_USUAL_DISPERSION = 1.3, 2.5
-"""A pair of samples is flagged if its variance is at most 1.3 times the Poisson variance, where other pairs have 2.5 times.
+_MOST_DISPERSION, _CLEAN_CULTURES, _USUAL_DISPERSION = 1.2, 1.5, 2
+"""A pair is one library if its dispersion is under 1.2, and surely under that of clean cultures, while other pairs have 2."""
+_DEEP = 100
+"""Two samples alone can only show that if the median gene has this many counts."""
+_POOLED_SLACK, _SLACK_OF_CELLS = 0.05, 0.15
+"""How far above 1 the mean dispersion of all replicates may lie. Cells differ in whole programmes, which scatters it more."""
+_LEAST_VARIATION = 0.07
+"""Replicates that surely vary by less than 7% are closer than animals or people, and than most cultures."""
+_LEAST_ELSEWHERE = 0.25
+"""Samples of different times or arms must have this much more dispersion. Otherwise there are no false positives to fear."""
+_MOST_PAIRS = 200
+"""A speed setting: so many pairs show how far samples usually differ."""
+_ERRORS = 3
+_ERROR_OF_ONE_GENE = 2 * np.sqrt(np.pi / 2 - 1)
+"""The relative standard error of a dispersion, times the root of the number of genes."""
 
-Both are judgements. Lanes of one library have a ratio of 1, up to sampling error.
-"""
-_KEPT_SHARE = 0.75
-"""Only this share of the genes is used, the least variable ones. It is a judgement.
 
-Different libraries differ in all genes, whereas the most variable genes may be the few that respond to a treatment.
-"""
+def stabilised(counts: Array, totals: Array | None = None) -> tuple[Array, Array]:
+    """Return Anscombe's roots of the genes' shares (samples, genes), and the variance (samples,) that counting gives them."""
+    totals = counts.sum(axis=1) + 1 if totals is None else totals
+    return np.sqrt((counts + 3 / 8) / totals[:, None]), 1 / (4 * totals)
 
 
-def find_technical_replicates(counts: Array, units: Array) -> Array:
-    """Return the pairs (pairs, 2) of samples of different units that are as alike as two draws from one library.
+def differences(first: Array, second: Array) -> Array:
+    """Return how far apart two sets of counts (samples, genes) are, in standard deviations of counting."""
+    (one, variance), (other, other_variance) = stabilised(first), stabilised(second)
+    return np.abs(one - other) / np.sqrt(variance + other_variance)[:, None]
 
-    `counts` (genes, samples) holds a few hundred well-expressed genes, and `units` (samples,) each sample's subject.
-    The square root of a Poisson count has a variance of 1/4, whatever its mean. What real replicates add grows with
-    depth.
+
+def dispersion(mean_difference: Array) -> Array:
+    """Return the variance over that of counting. Absolute differences keep a few responding genes from deciding it."""
+    return np.pi / 2 * mean_difference**2
+
+
+def find_parts(counts: Array, units: Array, cells: Array, between_halves: Array | None = None) -> Array:
+    """Return the pairs (pairs, 2) of samples of different units that are as alike as two parts of one library.
+
+    `counts` (samples, genes) holds genes that all samples express. Samples with one code in `cells` are meant as replicates.
+    For pseudobulks, `between_halves` (samples,) is the dispersion between two random halves of each one's cells.
     """
-    if counts.shape[1] < 3:
-        return np.empty((0, 2), dtype=int)
-    spread = np.sqrt(counts / counts.sum(axis=0)).var(axis=1)
-    counts = counts[spread <= np.quantile(spread, _KEPT_SHARE)]
-    totals = counts.sum(axis=0)
-    roots = np.sqrt(counts / totals)
-    first, second = np.nonzero(np.triu(units[:, None] != units, 1))
-    depth = 1 / (len(counts) * (1 / totals[first] + 1 / totals[second]))
-    dispersion = 8 * (1 - (roots.T @ roots)[first, second]) * depth
-    expected = 1 + np.median((dispersion - 1) / depth) * depth if len(dispersion) else dispersion
-    are_replicates = (dispersion < _MAX_DISPERSION) & (expected > _MIN_USUAL_DISPERSION)
-    return np.column_stack([first[are_replicates], second[are_replicates]])
+    from scipy.spatial.distance import pdist
+
+    # Sizes by the median of ratios, so that a few responding genes do not shift all others.
+    sizes = np.median(counts / np.exp(np.log(counts).mean(axis=0)), axis=1)
+    (roots, variances), (first, second) = stabilised(counts, sizes), np.triu_indices(len(counts), 1)
+    n_genes, sampling = counts.shape[1], variances[first] + variances[second]
+    error = _ERROR_OF_ONE_GENE / np.sqrt(n_genes)
+    if between_halves is not None:
+        sampling *= np.maximum((between_halves[first] + between_halves[second]) / 2, 1)
+        error *= np.sqrt(1.5)  # that of the mean of two samples' halves is added
+    ratios = dispersion(pdist(roots, "cityblock") / n_genes / np.sqrt(sampling))
+    # The squared coefficient of variation at which the median gene's variance doubles.
+    doubling = 2 * sampling / np.median(roots) ** 2
+
+    def variation(are_chosen: Array) -> float:
+        """Return the squared coefficient of variation that some pairs have beyond sampling, in the median gene."""
+        pairs = np.flatnonzero(are_chosen)[:: -(-are_chosen.sum() // _MOST_PAIRS)]
+        medians = MAD_TO_SD * np.median(np.abs(roots[first[pairs]] - roots[second[pairs]]), axis=1)
+        return float(np.median((medians**2 / sampling[pairs] - 1) * doubling[pairs]))
+
+    are_apart, are_others = units[first] != units[second], cells[first] != cells[second]
+    most = min(_MOST_DISPERSION, _CLEAN_CULTURES / (1 + _ERRORS * error))
+    are_parts = are_apart & (ratios < most) & (doubling < 1 / _DEEP)
+    if are_parts.any():
+        are_parts &= 1 + variation(are_apart) / doubling > _USUAL_DISPERSION
+
+    # All replicates together show the same at a far lower depth.
+    if (are_replicates := are_apart & ~are_others).any() and are_others.any():
+        error /= np.sqrt(len(np.unique(second[are_replicates])))
+        excess, scale = max(ratios[are_replicates].mean() - 1, 0), np.median(doubling[are_replicates])
+        slack = max(_ERRORS * error, _POOLED_SLACK if between_halves is None else _SLACK_OF_CELLS)
+        are_sampled = excess < min(slack, most - 1) and (excess + 2 * error) * scale < _LEAST_VARIATION**2
+        if are_sampled and variation(are_others) / scale > excess + _LEAST_ELSEWHERE:
+            are_parts |= are_replicates
+    return np.column_stack([first[are_parts], second[are_parts]])
