@@ -3,7 +3,9 @@ from pathlib import Path
 import numpy as np
 import openpyxl
 import pandas as pd
+import pytest
 from anndata import AnnData
+from scipy import sparse
 
 import tcgsaseq as tg
 from tcgsaseq._support.messages import Line
@@ -158,3 +160,22 @@ def save_workbook(file, rows, **more_sheets):
             sheet.append([None if cell == "" else cell for cell in row])
     book.save(file)
     return file
+
+
+def cells_of(obs, each=60, count=0.75, **options):
+    """Cells that are drawn from the samples of a `planted` study, with about `count` reads of a gene in each."""
+    samples, rows = planted(obs, level=9, **options), np.repeat(np.arange(len(obs)), each)
+    counts = np.random.default_rng(1).poisson(samples.X[rows] * count / np.exp(9)).astype(np.float32)
+    return AnnData(sparse.csr_matrix(counts), obs.iloc[rows].set_axis([f"c{k}" for k in range(len(rows))]), samples.var)
+
+
+def only_warning(function, *arguments, match, **options):
+    """Make a call that must give exactly one warning, and return that."""
+    with pytest.warns(UserWarning, match=match) as caught:
+        function(*arguments, **options)
+    assert len(caught) == 1, [str(warning.message) for warning in caught]
+    return caught[0].message
+
+
+SETS = {f"set{k}": [f"G{gene}" for gene in range(20 * k, 20 * k + 20)] for k in range(40)}
+"""The sets of `planted`."""

@@ -29,7 +29,9 @@ def analyse(adata, call, words, column="pval"):
     with warnings.catch_warnings(action="ignore", category=UserWarning):
         tg.tl.tcgsaseq(adata, **call, competitive=column != "pval", n_jobs=1, progress=False)
     stored = adata.uns["tcgsaseq"]
-    return stored["results"][column].to_numpy(), any(word in text for text in stored["warnings"]["text"] for word in words)
+    return stored["results"][column].to_numpy(), any(
+        word in text for text in stored["warnings"]["text"] for word in words
+    )
 
 
 def sheet(n_subjects, n_times):
@@ -100,7 +102,7 @@ def _unnamed(fault, name, size, rng):
         del adata.obs["time"]
     else:  # `size` of the 8 samples of each day are in the other day's batch
         obs = sheet(8, 2)
-        obs["batch"] = obs["time"] ^ (obs["subject"] < size)
+        obs["batch"] = np.where(obs["subject"] < size, 1 - obs["time"], obs["time"])
         adata, call = with_noise(name, obs, rng, [(obs["batch"].to_numpy(), 1)], paired=False)
         logs = adata.X if "transform" in call else np.log2(adata.X + 1)
         slopes = np.linalg.lstsq(np.c_[np.ones(len(obs)), obs[["time", "batch"]]], logs)[0][2]

@@ -13,7 +13,7 @@ import timeit
 import warnings
 from collections import defaultdict
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import nullcontext, suppress
+from contextlib import ExitStack, nullcontext, suppress
 from functools import partial
 from itertools import combinations, product
 from multiprocessing import get_context
@@ -33,6 +33,7 @@ from workloads import GO, cohort, exercise, many_types, measure, planned, write_
 import tcgsaseq as tg
 from tcgsaseq._pipeline import analysis
 from tcgsaseq._support.limits import TESTED_COLUMNS
+from tcgsaseq.tl import _tcgsaseq as main_call
 
 HERE = Path(__file__).parent
 TESTS = {
@@ -190,29 +191,59 @@ def designs():
     )
 
 
-def _checked_run(shape):
-    """Time the checks of the samples within the call, so that drift cannot pass for their cost."""
+_CHECKS = {
+    analysis: ("check_samples", "check_columns", "check_replicates", "check_absences"),
+    main_call: ("read_extras", "find_copies", "find_unassigned", "check_subject_ids"),
+}
+
+
+def _with_columns(adata, subject_key, n_columns):
+    """Add unrelated columns: labels and numbers, of the subjects and of the samples."""
+    rng, subjects, columns = np.random.default_rng(0), pd.factorize(adata.obs[subject_key])[0], {}
+    for k in range(n_columns):
+        kinds = (
+            rng.choice(list("abcdef")[: 2 + k % 5], adata.n_obs),
+            rng.normal(size=adata.n_obs),
+            rng.integers(9, size=adata.n_obs),
+        )
+        columns[f"column_{k}"] = kinds[k % 3][subjects] if k % 2 else kinds[k % 3]
+    adata.obs = adata.obs.join(pd.DataFrame(columns, adata.obs_names))
+
+
+def _checked_run(shape, n_columns):
+    """Time the checks within the call, so that drift cannot pass for their cost."""
     if shape is None:
         adata, call = exercise(), {"time_key": "visit", "subject_key": "id", "gene_sets": tg.io.read_gene_sets(GO)}
     else:
         adata, sets = cohort(*shape)
         call = {"time_key": "time", "subject_key": "subject", "covariates": "batch", "gene_sets": sets}
-    original, spent = analysis.check_samples, []
+    _with_columns(adata := adata.copy(), call["subject_key"], n_columns)
+    spent = []
 
-    def timed(*arguments):
+    def timed(function, *arguments, **options):
         start = time.perf_counter()
-        table = original(*arguments)
-        spent.append(time.perf_counter() - start)
-        return table
+        returned = function(*arguments, **options)
+        spent[-1] += time.perf_counter() - start
+        return returned
 
-    with patch.object(analysis, "check_samples", timed):
-        whole = median(timings(partial(tg.tl.tcgsaseq, adata, **call, progress=False), 1 if adata.n_obs > 1000 else 7))
-    return adata.n_obs, whole, 1000 * median(spent), 100 * median(spent) / (whole - median(spent))
+    def test():
+        spent.append(0)
+        tg.tl.tcgsaseq(adata, **call, progress=False)
+
+    with ExitStack() as patches:
+        for module, names in _CHECKS.items():
+            for name in names:
+                patches.enter_context(patch.object(module, name, partial(timed, getattr(module, name))))
+        whole = median(timings(test, 1 if adata.n_obs > 1000 else 7))
+    return adata.n_obs, n_columns, whole, 1000 * median(spent), 100 * median(spent) / whole
 
 
 def checks():
-    rows = list(map(_checked_run, [(20, 3, 15000, 5000), None, (200, 3, 15000, 5000), (2000, 3, 15000, 5000)]))
-    return pd.DataFrame(rows, columns=["Samples", "The call, seconds", "The checks, ms", "Percent added"])
+    shapes = [(20, 3, 15000, 5000), None, (200, 3, 15000, 5000), (2000, 3, 15000, 5000)]
+    rows = [_checked_run(shape, n_columns) for shape in shapes for n_columns in (0, 200)]
+    return pd.DataFrame(
+        rows, columns=["Samples", "More columns", "The call, seconds", "The checks, ms", "Percent of the call"]
+    )
 
 
 def report():

@@ -27,7 +27,7 @@ STEPS = {
     "TMM": ["_expression.source.tmm_factors"],
     "The choice of the course": ["_pipeline.course_choice.moderated_pvalues"],
     "Weights and recentring": ["_pipeline.change_tests.finite_sample_weights", "_pipeline.analysis.recenter"],
-    "Checks of the samples and the design": ["_pipeline.analysis.check_samples", "_pipeline.analysis.check_groupings"],
+    "Checks of the samples and the design": ["_pipeline.analysis.check_samples", "_pipeline.analysis.check_columns"],
     "Matching the sets": ["tl._tcgsaseq.read_collection"],
 }
 

@@ -22,10 +22,9 @@ def lanes(n_mice=3, n_lanes=2, between=0.3):
 
 
 @pytest.mark.parametrize(("n_mice", "n_lanes", "between"), [(3, 2, 0.3), (1, 4, 0.3), (4, 8, 0.1)])
-@pytest.mark.filterwarnings("ignore:The samples of one level of 'library' are not independent")
 def test_lanes_given_as_samples_are_noticed(n_mice, n_lanes, between):
     with pytest.warns(
-        UserWarning, match=f"counting noise.*'s0' and 's1'.*{3 * n_mice * n_lanes} samples.*sum_replicates"
+        UserWarning, match=f"counting noise.*'s0' and 's1'.*{3 * n_mice * n_lanes} samples.*sum_replicates.*'library'"
     ):
         analyse(lanes(n_mice, n_lanes, between), subject_key=None, time_basis="factor")
 

@@ -69,6 +69,7 @@ def test_one_ruined_sample_is_named_and_spoils_nothing(n_visits, subject_key):
     np.testing.assert_allclose(tg.pl.trajectories(adata, "set", units="log2").lines[0].get_ydata(), drawn, atol=0.15)
 
 
+@pytest.mark.filterwarnings("ignore:Some genes are missing in all")
 def test_genes_that_lack_one_visit_count_at_the_others():
     adata = normal_study(12, 4, 300)
     adata.X[on(adata, 2), :15] += 4
@@ -83,6 +84,7 @@ def test_genes_that_lack_one_visit_count_at_the_others():
     assert effect == pytest.approx(np.sqrt(15 / 20 * 4**2 * 2 / 3), rel=0.05)
 
 
+@pytest.mark.filterwarnings("ignore:Some genes are missing in all")
 def test_genes_that_lack_a_visit_in_one_arm_count_at_the_others():
     adata = normal_study(24, 3, 300)
     treated = adata.obs["arm"].to_numpy()
@@ -96,11 +98,12 @@ def test_genes_that_lack_a_visit_in_one_arm_count_at_the_others():
 
 
 @pytest.mark.parametrize("n_lacking", [15, 20])
+@pytest.mark.filterwarnings("ignore:Some genes are missing in all")
 def test_genes_that_lack_the_reference_are_warned_of(n_lacking):
     adata = normal_study(12, 3, 300)
     adata.X[on(adata, 2), :15] += 4
     adata.X[on(adata, 0), :n_lacking] = np.nan
-    with pytest.warns(UserWarning, match="'set' change mostly through genes that are missing at the reference"):
+    with pytest.warns(UserWarning, match="missing in all of the samples whose 'day' is '0'.*with reference="):
         analyse(adata, **FACTOR)
     assert tg.get.highlights(adata)[["direction", "peak_time"]].isna().all(axis=None) == (n_lacking == 20)
     assert f"from day {int(n_lacking == 20)}" in tg.pl.trajectories(adata, "set").get_ylabel()

@@ -361,6 +361,7 @@ def test_a_contrast_that_a_group_cannot_test_has_no_results_there():
         tg.get.results(adata, group="B", contrast="day 7 vs 0")
 
 
+@pytest.mark.filterwarnings("ignore:Some genes are missing in all")
 def test_a_time_without_any_value_costs_only_its_own_contrast():
     adata = normal(crossed(subject=range(8), day=(0, 1, 7)))
     adata.X[adata.obs["day"] == 7, :4] = np.nan
@@ -378,6 +379,7 @@ def test_weights_of_ones_own_need_no_reference_and_no_order():
     assert len(caught) == 2
 
 
+@pytest.mark.filterwarnings("ignore:Some genes are missing in all")
 def test_a_gene_counts_only_in_the_contrasts_that_its_missing_values_leave():
     adata = normal(crossed(subject=range(8), day=(0, 1, 7)))
     adata.X[adata.obs["day"] == 7, 0] = np.nan

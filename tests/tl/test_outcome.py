@@ -33,6 +33,7 @@ def test_with_two_visits_the_change_is_the_slope_of_the_differences_on_the_stand
 
 
 @pytest.mark.parametrize("subject_key", ["subject", None])
+@pytest.mark.filterwarnings("ignore:Expression differs between the levels of 'subject'")
 def test_an_outcome_of_two_values_is_two_arms(subject_key):
     adata = scored(40, (0, 7))
     adata.obs["high"] = (adata.obs["score"] > 50) * 1.0

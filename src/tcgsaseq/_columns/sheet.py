@@ -18,8 +18,8 @@ _OF_THE_COUNTS = re.compile(
     r"|size[._]?[fF]actors?|lib[._]size|norm\.factors|psbulk_\w+|n_obs_aggregated|phase"
 )
 """The columns that scanpy, Seurat, decoupler, edgeR and DESeq2 compute from the counts."""
-_AS_DEPTH = 0.98
-"""A judgement: a number that has this correlation with the samples' totals counts their reads. Depth has its own check."""
+_AS_DEPTH = 0.3
+"""A judgement: a number counts the reads if its ratio to the totals varies under 0.3 times as much as they do."""
 _MOST_DECIMALS = 4
 """A score with more decimals than this was computed, as by scanpy's score_genes, and not read off a scale."""
 _MOST_FACTORS = 50
@@ -60,17 +60,11 @@ def read_sheet(obs: pd.DataFrame, uns: Mapping[str, Any], totals: Array | None) 
     for name in _products({name: values for name, values in sheet.numbers.items() if name in sheet.labels}):
         del sheet.labels[name], sheet.numbers[name]
     if totals is not None and sheet.numbers:
-        with np.errstate(invalid="ignore", over="ignore"):
-            numbers = np.array(list(sheet.numbers.values()))
-            are_depths = _standardised(numbers) @ _standardised(totals) > _AS_DEPTH
-        for name in np.array(list(sheet.numbers), dtype=object)[are_depths]:
+        with np.errstate(all="ignore"):
+            scatter = np.log(np.array(list(sheet.numbers.values())) / totals).std(axis=1)
+        for name in np.array(list(sheet.numbers), dtype=object)[scatter < _AS_DEPTH * np.log(totals).std()]:
             del sheet.numbers[name]
     return sheet
-
-
-def _standardised(values: Array) -> Array:
-    centred = values - values.mean(axis=-1, keepdims=True)
-    return np.asarray(centred / np.linalg.norm(centred, axis=-1, keepdims=True))
 
 
 def _factorize(column: pd.Series) -> tuple[Array, list[Any]]:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._columns.lookup import SAMPLE_KEYS, as_list
+from .._expression.source import Source
 from .._stats.arrays import Array
 from .._support.containers import in_memory
 from .._support.messages import Harm, warn_of_samples
@@ -49,13 +50,13 @@ def find_unassigned(obs: pd.DataFrame, roles: Roles, uns: Mapping[str, Any]) -> 
     return found
 
 
-def find_copies(samples: Samples, originals: Array) -> Array:
+def find_copies(samples: Samples, source: Source) -> Array:
     """Return the rows of `obs` that repeat another's values and labels, and say that they count once.
 
-    `originals` has the first row with each row's values. A baseline may be copied into each arm, since arms can share it.
+    A baseline may be copied into each arm, since arms can share it.
     """
     table, question = samples.table, samples.question
-    table = table.assign(original=originals[table.index])
+    table = table.assign(original=source.originals[table.index])
     if not table["original"].duplicated().any():
         return np.array([], dtype=int)
     labels = table.drop(columns=["sample", "baseline"], errors="ignore")

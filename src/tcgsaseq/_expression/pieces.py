@@ -55,7 +55,7 @@ def refuse_unlike_samples(
 ) -> None:
     """Raise if only some of these `rows` of the AnnData hold counts. `read` returns the values of a few of them."""
     totals, _, largest = summary
-    is_fractional = np.isfinite(totals) & (totals != np.round(totals))
+    is_fractional = np.isfinite(totals) & ((totals != np.round(totals)) | (largest != np.round(largest)))
     for is_odd in (is_fractional, is_fractional & (largest < LARGEST_LOG)):
         if is_odd.all() or not is_odd.any():
             continue

@@ -148,7 +148,7 @@ def _of_loss_to_intercepts(design: Design, where: str) -> None:
     is_left_to_few = 2 * effective_number(loss.shares) <= effective_number(loss.shares_before)
     if loss.factor < (_COSTLY if is_left_to_few else _COSTLY_TO_ALL):
         return
-    if is_left_to_few:
+    if is_left_to_few and loss.kept >= 0.01:
         carriers = _carriers(loss.shares)
         names = design.samples.table[unit.name].iloc[units.starts[carriers]]
         once = f" {n_once} are seen only once." if (n_once := np.sum(units.sizes == 1)) >= units.n / 2 else ""

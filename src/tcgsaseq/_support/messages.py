@@ -4,6 +4,7 @@ The text of a message suits any reader. What one reader would type and another w
 `Argument`, a `Line` of Python or a `Name`. A `Message` reads as Python, and each front end spells the parts its own way.
 """
 
+import contextlib
 import inspect
 import logging
 import re
@@ -214,7 +215,7 @@ def warn(
     if _HUSHED.get():
         return
     frame, level = inspect.currentframe(), 1
-    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+    while frame is not None and frame.f_code.co_filename.startswith((_PACKAGE, contextlib.__file__)):
         frame, level = frame.f_back, level + 1
     warnings.warn(category(message), stacklevel=level)
 

@@ -333,7 +333,7 @@ def tcgsaseq(
 
         with workers(n_jobs, progress=progress) as run:
             source = Source(adata, options, run)
-            if len(copies := find_copies(samples, source.originals)):
+            if len(copies := find_copies(samples, source)):
                 no_samples[copies] = True
                 with hushed(), record_warnings():  # whatever there is to say of the columns has been said
                     samples = read_samples(obs, roles, options, without=no_samples)

@@ -16,8 +16,8 @@ _MOST_BLOCKS = 10
 """A speed setting: only the commonest patterns of absence are tried."""
 _PRESENT, _EXPECTED = 5, 30
 """A gene is clearly present in a sample with 5 counts, and clearly absent from a block where it would have had 30."""
-_FEWEST_GENES, _STRAY, _STRAY_RATIO = 5, 3, 3
-"""Zeros were filled in if five genes have them, and three times as many as have one to three stray reads.
+_FEWEST_GENES, _STRAY, _STRAY_RATIO = 3, 3, 3
+"""Zeros were filled in if three genes have them, and three times as many as have one to three stray reads.
 
 Genes that are truly off leave stray reads about as often as none.
 """

@@ -68,14 +68,16 @@ def find_renumbered(values: Array, means: Array, design: Array, subjects: Subjec
     profiles, found = _profiles(residuals[most]).T, np.empty((0, 2), dtype=int)
     totals, clear = subjects.sum(profiles), _CLEAR_SDS / np.sqrt(len(most))
     for visit in np.unique(visits):
-        rows = np.flatnonzero((visits == visit) & subjects.spread(subjects.sizes > 1))[:_MOST_JUDGED]
+        has_other_visit = subjects.spread(subjects.sum(1.0 * (visits != visit)) > 0)
+        rows = np.flatnonzero((visits == visit) & has_other_visit)[:_MOST_JUDGED]
         if len(rows) < _FEWEST_RENUMBERED:
             continue
         elsewhere = totals - subjects.sum(profiles * (visits == visit))
         likeness = profiles[:, rows].T @ ratio(elsewhere, np.linalg.norm(elsewhere, axis=0))
         best, (second, first) = likeness.argmax(axis=1), np.sort(likeness, axis=1)[:, -2:].T
         is_mutual = likeness.argmax(axis=0)[best] == np.arange(len(rows))
-        is_other = is_mutual & (best != subjects.codes[rows]) & (first - second > clear)
+        own = likeness[np.arange(len(rows)), subjects.codes[rows]]
+        is_other = is_mutual & (first - own > clear) & (first - second > clear / 2)
         if is_other.sum() >= max(_FEWEST_RENUMBERED, _RENUMBERED_SHARE * len(rows), len(found)):
             found = np.column_stack([rows, best])[is_other]
     return found

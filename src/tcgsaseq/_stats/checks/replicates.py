@@ -11,11 +11,11 @@ _MOST_DISPERSION, _CLEAN_CULTURES, _USUAL_DISPERSION = 1.2, 1.5, 2
 """A pair is one library if its dispersion is under 1.2, and surely under that of clean cultures, while other pairs have 2."""
 _DEEP = 100
 """Two samples alone can only show that if the median gene has this many counts."""
-_POOLED_SLACK, _SLACK_OF_CELLS = 0.05, 0.15
+_POOLED_SLACK, _SLACK_OF_CELLS = 0.1, 0.15
 """How far above 1 the mean dispersion of all replicates may lie. Cells differ in whole programmes, which scatters it more."""
-_LEAST_VARIATION = 0.07
-"""Replicates that surely vary by less than 7% are closer than animals or people, and than most cultures."""
-_LEAST_ELSEWHERE = 0.25
+_LEAST_VARIATION = 0.06
+"""Replicates that surely vary by less than 6% are closer than animals or people, and than most cultures."""
+_LEAST_ELSEWHERE = 0.2
 """Samples of different times or arms must have this much more dispersion. Otherwise there are no false positives to fear."""
 _MOST_PAIRS = 200
 """A speed setting: so many pairs show how far samples usually differ."""
@@ -73,8 +73,9 @@ def find_parts(counts: Array, units: Array, cells: Array, between_halves: Array 
     if are_parts.any():
         are_parts &= 1 + variation(are_apart) / doubling > _USUAL_DISPERSION
 
-    # All replicates together show the same at a far lower depth.
+    # Single pairs must be more than the closest of many close replicates. All together show the same at a far lower depth.
     if (are_replicates := are_apart & ~are_others).any() and are_others.any():
+        are_parts &= ratios < np.quantile(ratios[are_replicates], 0.9) * (1 - 1.5 * _ERRORS * error)
         error /= np.sqrt(len(np.unique(second[are_replicates])))
         excess, scale = max(ratios[are_replicates].mean() - 1, 0), np.median(doubling[are_replicates])
         slack = max(_ERRORS * error, _POOLED_SLACK if between_halves is None else _SLACK_OF_CELLS)
