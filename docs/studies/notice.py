@@ -66,14 +66,16 @@ def with_noise(name, obs, rng, effects=(), *, paired=True):
 
 
 def rows_of(function, faults, runs, names=("simulated", "Tdap")):
-    """Yield a row for each fault and kind of noise, with a cell for each size: false positives, and how often it warns."""
+    """Yield a row for each fault, kind of noise and size: the false positives, and how often the call warns."""
     for fault, sizes in faults.items():
         for name in names:
             for size in sizes:
                 pvalues, warned = repeat(function, runs, fault, name, size)
                 rates = {"False positives, %": percent(below(pvalues)), "Warned, %": percent(warned)}
                 silent = {"False positives in silence, %": percent(below(pvalues) * ~warned[:, None])}
-                yield {"Fault": fault, "Noise": name, "Size": size} | rates | silent
+                harmed = warned[below(pvalues).mean(axis=1) > 0.15]
+                of_harmed = {"Warned where they pass 15%, %": percent(harmed) if len(harmed) >= 10 else ""}
+                yield {"Fault": fault, "Noise": name, "Size": size} | rates | of_harmed | silent
 
 
 # Unnamed columns
@@ -213,7 +215,7 @@ def _replicates(fault, name, size, rng):
 
 def replicates(runs):
     _monocytes()
-    for depth, sizes in {500: (0.02, 0.03, 0.1), 30: (0.05, 0.1, 0.2), "real cells": (0.05, 0.1, 0.2)}.items():
+    for depth, sizes in {500: (0.02, 0.035, 0.1), 30: (0.05, 0.1, 0.2), "real cells": (0.05, 0.1, 0.2)}.items():
         of_cells = " of cells" * (depth == "real cells")
         for size in sizes:
             pvalues, warned = repeat(_replicates, runs(100), f"parts{of_cells}", depth, size)
@@ -242,7 +244,7 @@ def _joined(name, n_genes, rng):
 def joined_pieces(runs):
     real.load("exercise")
     for name in ("simulated", "exercise"):
-        for n_genes in (0, 1, 2, 3, 5, 10):
+        for n_genes in (0, 2, 3, 10):
             pvalues, warned = repeat(_joined, runs(100), name, n_genes)
             rates = {"The set stands out, %": percent(below(pvalues)), "Warned, %": percent(warned)}
             yield {"Noise": name, "Genes filled with 0": n_genes} | rates
@@ -260,9 +262,9 @@ def _renumbered(name, n_subjects, n_moved, rng):
 
 
 def pairing(runs):
+    noise("Tdap"), noise("exercise")
     for name in ("simulated", "Tdap", "exercise"):
-        name == "simulated" or noise(name)
-        for n_subjects, n_moved in ((4, 0), (4, 4), (6, 0), (6, 6), (12, 0), (12, 4), (12, 12)):
+        for n_subjects, n_moved in ((4, 0), (4, 4), (12, 0), (12, 4), (12, 12)):
             pvalues, warned = repeat(_renumbered, runs(100), name, n_subjects, n_moved)
             rates = {"False positives, %": percent(below(pvalues)), "Warned, %": percent(warned)}
             yield {"Noise": name, "Subjects": n_subjects, "Renumbered": n_moved} | rates

@@ -8,6 +8,8 @@ from helpers import analyse, crossed, decided, false_positives, planted, pvalues
 import tcgsaseq as tg
 
 MODERATORS = [{"condition_key": "arm"}, {"outcome_key": "titre"}]
+BY_CHANCE = "ignore:Expression (follows 'titre'|differs between the levels of 'arm')"
+"""In this one draw of the noise, genes follow the subjects' order by chance. Of 200 draws, two get the warning."""
 
 
 def trial(days=(0, 2, 7, 28), n_subjects=8, arms=("placebo", "drug")):
@@ -25,6 +27,7 @@ def older_under_the_drug(obs):
 @pytest.mark.parametrize("moderator", MODERATORS, ids=str)
 @pytest.mark.parametrize("basis", ["auto", "linear", "factor"])
 @pytest.mark.slow
+@pytest.mark.filterwarnings(BY_CHANCE)
 def test_a_course_that_all_share_changes_nothing_whatever_the_schedules(moderator, basis):
     obs = trial().query("arm == 'drug' or day < 28")
     adata, options = planted(obs, None, "subject"), {"transform": None, "time_basis": basis, **moderator}
@@ -45,6 +48,7 @@ def test_irregular_schedules_share_a_spline():
 
 @pytest.mark.parametrize(("missed", "times"), [(28, [0, 2, 7]), (0, [2, 7, 28])])
 @pytest.mark.slow
+@pytest.mark.filterwarnings(BY_CHANCE)
 def test_a_factor_compares_arms_at_the_times_that_they_share(missed, times):
     obs = trial().query(f"arm == 'drug' or day != {missed}")
     adata = planted(obs, (obs["arm"] == "drug") * (obs["day"] == 7), "subject", course=obs["day"] > 0)
@@ -83,7 +87,8 @@ def test_a_covariate_of_the_subjects_adjusts_their_changes(moderator, subject_ke
     adata = planted(obs, None, subject_key, course=(obs["age"] - 56) / 10 * (obs["day"] > 0))
     assert false_positives(analyse(adata, subject_key=subject_key, covariates="age", **moderator)) < 0.2
     assert "adjusted for age, and for the interaction of age with day" in tg.get.methods(adata)
-    assert false_positives(analyse(adata, subject_key=subject_key, **moderator)) > 0.5
+    with pytest.warns(UserWarning, match="Add '(age|arm)' to the covariates"):
+        assert false_positives(analyse(adata, subject_key=subject_key, **moderator)) > 0.5
 
 
 def test_the_adjustment_is_the_product_with_time():

@@ -218,7 +218,7 @@ def test_a_shift_between_subtypes_is_named_and_its_covariate_removes_it(tmp_path
     np.testing.assert_allclose(samples.obsm["shares_of_leiden"], expected)
     with pytest.warns(UserWarning, match=r"mix of cells.*'leiden' moves by (29|30|31) percentage") as caught:
         assert false_positives(run(samples, groupby="annotation")) > 0.8
-    share = follow(caught[0].message, samples).obs.columns[-1]
+    share = follow(caught[-1].message, samples).obs.columns[-1]
     with pytest.warns(UserWarning, match="information"):
         assert false_positives(analyse(samples, "day", "donor", [share], SETS)) < 0.25
 

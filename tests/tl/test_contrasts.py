@@ -200,6 +200,7 @@ def test_a_contrast_of_an_outcome_is_the_slope_of_the_subjects_own():
     assert "contrasts of these slopes" in tg.get.methods(adata)
 
 
+@pytest.mark.filterwarnings("ignore:Expression follows 'age'")
 def test_a_covariate_of_the_subjects_adjusts_a_contrast_of_arms():
     """Only age bears on the response, and the arms differ in age."""
     obs = trial(20, days=(0, 7))

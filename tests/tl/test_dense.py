@@ -44,6 +44,7 @@ def compare(adata, test, time_key, subject_key, weights, trajectory="heterogeneo
     ("time_key", "subject_key"),
     [(["day"], "subject"), (["day", "square"], "subject"), (["arm"], "subject"), (["day"], None)],
 )
+@pytest.mark.filterwarnings("ignore:Expression differs between the levels of 'subject'")
 def test_analytic_tests(test, time_key, subject_key, weights, trajectory):
     compare(normal_study(11, 4, 40, irregular=True), test, time_key, subject_key, weights, trajectory)
 

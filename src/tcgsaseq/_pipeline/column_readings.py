@@ -56,8 +56,12 @@ def read_columns(sheet: Sheet) -> Iterator[Reading]:
         if 1 < codes.max() + 1 <= _MOST_LEVELS * len(codes):
             yield Reading(name, codes, Candidate(codes))
     for name, values in sheet.numbers.items():
-        known = values[~np.isnan(values)]
-        if len(np.unique(known)) > 1 + (name in sheet.labels):  # two whole numbers are two labels
+        distinct = np.unique(values[~np.isnan(values)])
+        # Whole numbers only name things if there are two, if they run on without a gap as those of cages do, or are ids.
+        are_names = name in sheet.labels and (
+            len(distinct) == 2 or (np.diff(distinct) == 1).all() or "id" in words_of(name)
+        )
+        if len(distinct) > 1 and not are_names:
             yield Reading(name, None, Candidate.of_number(values))
 
 

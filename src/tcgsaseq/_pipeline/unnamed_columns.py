@@ -26,8 +26,8 @@ _MOST_MEASURED, _LEAST_STAKE = 8, 0.05
 """Speed settings: only so many candidates are measured in full, those with the largest stakes and none below this one."""
 _ALIKE = 0.8
 """A judgement: columns whose inflations are within this ratio explain the same thing."""
-_LEAST_HIDDEN = 1e-6
-"""A tolerance: a column with less of its length in the tested effect has nothing to do with it."""
+_LEAST_HIDDEN = 0.1
+"""A judgement: a batch that the residuals say nothing about matters if it takes a tenth of a tested column."""
 
 
 def check_columns(data: Prepared, model: Model, extras: Extras, *, warns: bool) -> pd.DataFrame:

@@ -61,7 +61,7 @@ def phases(
     --------
     >>> import tcgsaseq as tg
     >>> adata = tg.datasets.simulate(times=(0, 6, 12, 18))
-    >>> tg.tl.tcgsaseq(adata, "day", "subject", None, adata.uns["gene_sets"], time_basis="rhythm")
+    >>> tg.tl.tcgsaseq(adata, "day", "subject", ["batch"], adata.uns["gene_sets"], time_basis="rhythm")
     >>> ax = tg.pl.phases(adata, "changing_1")
     """
     check_count("n_labels", n_labels, 0)

@@ -30,7 +30,7 @@ _MAX_TRAINING_SUBJECTS = 60
 _VARIABLE_GENES, _MOST_JUDGED = 300, 100
 """Speed settings: a whole visit is judged on this many genes, and on at most so many of its samples."""
 _CLEAR_SDS, _RENUMBERED_SHARE, _FEWEST_RENUMBERED = 3, 0.3, 3
-"""A visit is renumbered if 30% of its samples, and at least three, match one other subject by three SDs of chance."""
+"""A visit is renumbered if 30% of its samples match one other subject by three SDs of chance: over three, or all three."""
 
 
 class Likeness(NamedTuple):
@@ -78,7 +78,7 @@ def find_renumbered(values: Array, means: Array, design: Array, subjects: Subjec
         is_mutual = likeness.argmax(axis=0)[best] == np.arange(len(rows))
         own = likeness[np.arange(len(rows)), subjects.codes[rows]]
         is_other = is_mutual & (first - own > clear) & (first - second > clear / 2)
-        if is_other.sum() >= max(_FEWEST_RENUMBERED, _RENUMBERED_SHARE * len(rows), len(found)):
+        if is_other.sum() >= max(min(_FEWEST_RENUMBERED + 1, len(rows)), _RENUMBERED_SHARE * len(rows), len(found)):
             found = np.column_stack([rows, best])[is_other]
     return found
 

@@ -11,10 +11,11 @@ _MOST_DISPERSION, _CLEAN_CULTURES, _USUAL_DISPERSION = 1.2, 1.5, 2
 """A pair is one library if its dispersion is under 1.2, and surely under that of clean cultures, while other pairs have 2."""
 _DEEP = 100
 """Two samples alone can only show that if the median gene has this many counts."""
-_POOLED_SLACK, _SLACK_OF_CELLS = 0.1, 0.15
-"""How far above 1 the mean dispersion of all replicates may lie. Cells differ in whole programmes, which scatters it more."""
-_LEAST_VARIATION = 0.06
-"""Replicates that surely vary by less than 6% are closer than animals or people, and than most cultures."""
+_OF_COUNTS, _OF_CELLS = (0.1, 0.06), (0.15, 0.1)
+"""How far above 1 the mean dispersion of all replicates may lie, and under which coefficient of variation they must surely be.
+
+Animals, people and most cultures vary by more than 6%. Cells differ in whole programmes, which scatters both figures more.
+"""
 _LEAST_ELSEWHERE = 0.2
 """Samples of different times or arms must have this much more dispersion. Otherwise there are no false positives to fear."""
 _MOST_PAIRS = 200
@@ -78,8 +79,8 @@ def find_parts(counts: Array, units: Array, cells: Array, between_halves: Array 
         are_parts &= ratios < np.quantile(ratios[are_replicates], 0.9) * (1 - 1.5 * _ERRORS * error)
         error /= np.sqrt(len(np.unique(second[are_replicates])))
         excess, scale = max(ratios[are_replicates].mean() - 1, 0), np.median(doubling[are_replicates])
-        slack = max(_ERRORS * error, _POOLED_SLACK if between_halves is None else _SLACK_OF_CELLS)
-        are_sampled = excess < min(slack, most - 1) and (excess + 2 * error) * scale < _LEAST_VARIATION**2
+        slack, least = _OF_COUNTS if between_halves is None else _OF_CELLS
+        are_sampled = excess < slack and (excess + 2 * error) * scale < least**2
         if are_sampled and variation(are_others) / scale > excess + _LEAST_ELSEWHERE:
             are_parts |= are_replicates
     return np.column_stack([first[are_parts], second[are_parts]])

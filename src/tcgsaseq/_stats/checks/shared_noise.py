@@ -92,7 +92,7 @@ class Screen(NamedTuple):
     stakes: Array
     """About how far each could move the inflation from 1."""
     hidden: Array
-    """The share of the tested effect that each takes, if the residuals say nothing about it; otherwise 0."""
+    """About how much of a tested column each takes, if the residuals say nothing about it; otherwise 0."""
     weights: Array
     """Each one's part of the chance of a false alarm. It depends on the design alone, and is large where there can be harm."""
 
@@ -157,9 +157,12 @@ class SharedNoise:
         excess = ratio(squares / len(self._residuals), trace * usual * is_seen, 1.0) - 1
         df = np.array([max(codes.max(), 1) * len(rows) for codes, rows in patterns])
         stakes = (np.abs(excess) + _SURPRISE) * df * (ratio(leak / len(self._tested), trace * is_seen) + 1 / self.df)
+        n_levels = np.array([candidate.codes.max() + 1 for candidate in candidates])
         by_chance = len(self._tested) / (self.df + len(self._tested))
         weights = is_seen * (1 + np.minimum(ratio(leak, leak + trace) / by_chance, _MOST_ALIGNED) ** 2)
-        return Screen(stakes, np.where(is_seen, 0, ratio(leak, length)), ratio(weights, np.sum(weights, keepdims=True)))
+        return Screen(
+            stakes, np.where(is_seen, 0, ratio(leak * n_levels, length)), ratio(weights, np.sum(weights, keepdims=True))
+        )
 
     def measure(self, candidate: Candidate) -> Sharing:
         """Measure what samples of one level share, beyond what those of one unit do."""
