@@ -216,7 +216,7 @@ def moderator_level(runs):
         yield {"Fault": fault} | rates
 
 
-# Clusters and shared noise
+# Clusters
 
 
 def _clustered(name, sizes, question, rng):
@@ -243,25 +243,6 @@ def cluster_level(runs):
             given, without, warned = repeat(_clustered, runs(300), "Tdap", sizes, question)
             rates = {"With cluster_key, %": percent(below(given)), "Without, %": percent(below(without))}
             yield {"Clusters": layout, "Tested": question} | rates | {"Warned without, %": percent(warned)}
-
-
-def _random_columns(name, n_subjects, question, rng):
-    """Give real subjects six columns of random labels, and their samples four more."""
-    labels = {f"of_subjects_{k}": rng.integers(k, size=n_subjects) for k in (2, 3, 4, 5, 6, 8)}
-    arm = np.resize(["drug", "placebo"], n_subjects)
-    adata, call = study(name, some_subjects(name, n_subjects, rng), arm=arm, **labels)
-    adata.obs = adata.obs.assign(**{f"of_samples_{k}": rng.integers(k, size=adata.n_obs) for k in (2, 3, 4, 8)})
-    return analyse(
-        adata, call | ({"time_key": "arm", "covariates": "time"} if question == "arms" else {}), SHARED_NOISE
-    )[2:]
-
-
-def false_alarms(runs):
-    for name, n_subjects in [(name, n) for name in ("Tdap", "exercise") for n in (4, 6, 12, 30) if noise(name)]:
-        warned = {one: repeat(_random_columns, runs(120), name, n_subjects, one)[0] for one in ("time", "arms")}
-        yield {"Data": f"{name}, {n_subjects} subjects"} | {
-            f"Testing {one}, %": percent(own) for one, own in warned.items()
-        }
 
 
 # Between subjects
@@ -334,5 +315,5 @@ def sparse_power(runs):
 
 
 if __name__ == "__main__":
-    of_course, of_units = (choice_level, plain_call), (cluster_level, false_alarms, between_subjects)
+    of_course, of_units = (choice_level, plain_call), (cluster_level, between_subjects)
     parts(__doc__, *of_course, moderator_level, *of_units, sparse_level, sparse_power)

@@ -15,7 +15,7 @@ slow = pytest.mark.slow
 @slow
 @pytest.mark.parametrize("bursts", [0, 1])
 @pytest.mark.parametrize("is_dealt", [False, True])
-def test_cells_that_were_dealt_into_replicates_are_noticed(is_dealt, bursts, attempt):
+def test_cells_that_were_dealt_into_replicates_are_noticed(is_dealt, bursts, attempt, tmp_path):
     """Real cells scatter more than counting does, so the measure is how far halves of a sample's cells differ."""
     obs = pd.DataFrame({"day": np.repeat([0, 3, 7], 1 if is_dealt else 3)})
     cells = cells_of(obs, 150 if is_dealt else 50, 2)
@@ -23,7 +23,8 @@ def test_cells_that_were_dealt_into_replicates_are_noticed(is_dealt, bursts, att
     if bursts:
         rng = np.random.default_rng(0)
         cells.X = cells.X.toarray() * rng.poisson(1, cells.shape)
-    outcome = attempt(analyse, tg.pp.pseudobulk(cells, ["day", "part"]), "day", None, None, SETS)
+    tg.pp.pseudobulk(cells, ["day", "part"]).write_h5ad(tmp_path / "sums.h5ad")
+    outcome = attempt(analyse, ad.read_h5ad(tmp_path / "sums.h5ad"), "day", None, None, SETS)
     assert outcome.says("two random halves", "has no replicates") == bool(outcome.messages) == is_dealt
 
 
@@ -122,10 +123,11 @@ def test_doublets_and_unassigned_cells_are_no_donors(labels):
         np.testing.assert_allclose(pvalues(adata, covariates="age"), pvalues(adata[:8].copy(), covariates="age"))
 
 
-def test_a_negative_arm_is_an_arm():
-    obs = crossed(subject=range(8), day=[0, 7])
-    adata = planted(obs.assign(hiv=np.where(obs["subject"] < 4, "negative", "positive")), None, "subject")
-    analyse(adata, condition_key="hiv", reference={"hiv": "negative"})
+@pytest.mark.parametrize("label", ["negative", pytest.param("unassigned", marks=slow)])
+def test_an_arm_with_such_a_name_is_an_arm(label):
+    obs = crossed(subject=range(9), day=[0, 7])
+    adata = planted(obs.assign(arm=np.repeat([label, "low", "high"], 6)), None, "subject")
+    analyse(adata, condition_key="arm", reference={"arm": label})
 
 
 def test_two_series_without_replicates_are_refused_as_such():

@@ -34,3 +34,12 @@ def test_a_measurement_that_hardly_varies_within_subjects_is_named():
     adata = planted(obs.assign(load=usual + rng.normal(0, 0.03, 32)), usual / 2, "subject", unit_noise=0.3)
     only_warning(analyse, adata, "load", covariates="visit", match="hardly varies.*within_subjects=False")
     assert analyse(adata, "load", covariates="visit", within_subjects=False)["padj_competitive"][0] < 0.05
+
+
+@slow
+def test_a_poor_visit_gets_one_warning_for_all_its_cell_types(attempt):
+    obs = crossed(kind=["B", "T"], subject=range(8), day=[0, 7])
+    adata = planted(obs, None, "subject", level=7)
+    adata.X[[3, 19]] = np.random.default_rng(0).binomial(adata.X[[3, 19]].astype(int), 0.05)
+    (message,) = attempt(analyse, adata, groupby="kind").messages
+    assert "in 'B' (and likewise in 'T') are of low quality" in message

@@ -13,13 +13,14 @@ from .._stats.arrays import Array
 from .._support.containers import in_memory
 from .._support.messages import Harm, warn_of_samples
 from .._support.phrases import as_text, listing
+from .cells import REPLICATES
 from .reading import Roles
 from .samples import Samples
 
-_MIXED = re.compile(r"doublets?|multiplets?|unassigned", re.I)
-"""What vireo, souporcell, Cell Ranger, HTODemux and hashsolo call cells that they cannot give to one sample."""
-_UNKNOWN = re.compile(r"negatives?|ambiguous|unknown|undetermined", re.I)
-"""More such words. They can also be real levels, of anything but the subjects."""
+_MIXED = re.compile(r"doublets?|multiplets?", re.I)
+"""What vireo, souporcell, Cell Ranger, HTODemux and hashsolo call droplets with cells of several samples."""
+_UNKNOWN = re.compile(r"unassigned|negatives?|ambiguous|unknown|undetermined", re.I)
+"""What they call cells of no sample. As these can be real arms, they only count beside doublets or among subjects."""
 
 
 def find_unassigned(obs: pd.DataFrame, roles: Roles, uns: Mapping[str, Any]) -> Array:
@@ -37,14 +38,14 @@ def find_unassigned(obs: pd.DataFrame, roles: Roles, uns: Mapping[str, Any]) -> 
             level
             for level in sorted(levels)
             if _MIXED.fullmatch(level)
-            or ((are_cells or key == subject_key) and _UNKNOWN.fullmatch(level))
+            or ((are_cells or key == subject_key or REPLICATES.fullmatch(key)) and _UNKNOWN.fullmatch(level))
             or (key == subject_key and len(parts := set(re.split("[+/]", level))) > 1 and parts <= levels)
         ]
         if odd and len(levels) - len(odd) > 1 and (rows := labels.isin(odd).to_numpy() & ~found).any():
             found |= rows
             warn_of_samples(
-                f"The levels {listing(odd)} of {key!r} are no subjects or samples, but cells that demultiplexing could not "
-                f"give to one. Their {rows.sum():,} rows are left out. If they are real ones after all, rename them.",
+                f"The levels {listing(odd)} of {key!r} are no subjects or samples. Demultiplexing gives such labels to what "
+                f"it cannot assign. Their {rows.sum():,} rows are left out. If they are real ones after all, rename them.",
                 harm=Harm.MENDED,
             )
     return found

@@ -62,12 +62,16 @@ def dense(matrix: Any) -> Array:
     return with_plain_nan(matrix.toarray() if sparse.issparse(matrix) else matrix)
 
 
-def peek(matrix: Any) -> Array:
-    """Return the first few rows; of a matrix stored by column, the first few columns of the first rows."""
-    n_rows = min(100, max(1, 16 * BLOCK // matrix.shape[1]))
+def few_rows(matrix: Any, rows: Rows) -> Array:
+    """Return some rows; of a matrix that is stored on disk by column, only their first few columns."""
     if getattr(matrix, "format", None) == "csc" and not sparse.issparse(matrix):
-        return dense(matrix[:, :500][:n_rows])
-    return dense(matrix[:n_rows])
+        return dense(matrix[:, :500][rows])
+    return dense(matrix[rows])
+
+
+def peek(matrix: Any) -> Array:
+    """Return the first few rows."""
+    return few_rows(matrix, slice(min(100, max(1, 16 * BLOCK // matrix.shape[1]))))
 
 
 def looks_like_counts(values: Array) -> bool:

@@ -14,13 +14,13 @@ from .._support.lines import Lines
 from .._support.messages import VAR, Harm, logger, value_error, warn
 from .._support.phrases import describe_rows, listing
 from ..io._layouts import SUMMARY_ROW, TOTAL_ROWS
-from .matrix import dense, describe_place, looks_like_counts
+from .matrix import describe_place, few_rows, looks_like_counts
 
 _NO_GENE = re.compile(rf"\n(?:{SUMMARY_ROW.pattern}|{'|'.join(sorted(TOTAL_ROWS))})(?=\n)".lower())
 _GENES = {"gene expression", "gex", "rna"}
 _OTHER_FEATURES = {
     *("antibody capture", "antigen capture", "crispr guide capture", "multiplexing capture", "peaks", "custom"),
-    *("adt", "hto", "atac", "prot", "protein", "antibody"),
+    *("adt", "hto", "atac", "prot", "antibody"),
 }
 """The kinds of features, as Cell Ranger, Seurat and muon call them."""
 _MOST_KINDS = 8
@@ -78,7 +78,8 @@ def refuse_lacking_layer(adata: AnnData, layer: str | None, is_empty: Array, nou
     if layer is None or is_empty.all() or not is_empty.any() or (matrix := get_x(adata)) is None:
         return
     rows = np.flatnonzero(is_empty)
-    if np.nan_to_num(values := dense(matrix[rows[judged_rows(len(rows))]])).any():
+    values = np.nan_to_num(few_rows(matrix, rows[judged_rows(len(rows))]))
+    if values.any() and values.min() >= 0:  # scaling gives values to an empty row too
         kind = "looks like counts" if looks_like_counts(values) else "has values, though no raw counts"
         raise value_error(
             describe_place(layer),

@@ -4,6 +4,8 @@ import re
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
 
+import pandas as pd
+
 from .._support.messages import Held, Message, holding_warnings
 from .._support.phrases import listing
 
@@ -13,6 +15,11 @@ _NAME_OR_FIGURE = re.compile(r"((?<!\w)'.*?'(?!\w))|\d[\d.,]*")
 def name_group(group: str | None) -> str:
     """Return the words that name a group in a message, with a space before them."""
     return "" if group is None else f" in {group!r}"
+
+
+def of_samples(kind: str, table: pd.DataFrame) -> Hashable:
+    """Return a cause that the same subjects' visits share in every group, whatever the samples are called there."""
+    return (kind, frozenset(zip(table["subject"], table["time_0"], strict=True))) if "subject" in table else None
 
 
 @contextmanager

@@ -12,6 +12,7 @@ from .._support.messages import Argument, Harm, Name, warn_of_design, warn_of_sa
 from .._support.options import Options
 from .._support.phrases import as_text, listing
 from .absences import ABSENT
+from .causes import of_samples
 from .change_tests import Inference
 from .estimates import Estimates
 from .first_time import caution_first_time
@@ -51,6 +52,7 @@ def _of_noisy_samples(data: Prepared) -> None:
             "counts them in full. See",
             _WEIGHTS,
             harm=Harm.MENDED,
+            cause=of_samples("outliers", data.design.samples.table.iloc[order[left_aside]]),
         )
     if (noisy := noisy & ~left_aside).any():
         warn_of_samples(

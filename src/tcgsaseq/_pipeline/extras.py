@@ -15,8 +15,8 @@ from .._support.containers import in_memory
 
 SHARES = "shares_of_"
 """How the keys of `obsm` begin that hold each sample's shares of the levels of a column of the cells."""
-HALVES = "between_halves"
-"""The key of `obsm` that holds how far two random halves of each sample's cells differ, in the highest genes."""
+HALVES, HALVED_GENES = "between_halves", "pseudobulk_halved_genes"
+"""Where `obsm` holds how far two random halves of each sample's cells differ, and where `uns` says in which genes."""
 
 
 @dataclass(frozen=True)
@@ -38,11 +38,19 @@ class Extras:
 
 def read_extras(adata: AnnData, obs: pd.DataFrame, samples: Samples, totals: Array | None) -> Extras:
     """Read them, given the samples' total counts if they have any."""
-    tables = {key: adata.obsm[key] for key in adata.obsm if key.startswith(SHARES) or key == HALVES}
+    tables = {key: adata.obsm[key] for key in adata.obsm if key.startswith(SHARES)}
     tables = {key: table.to_memory() if hasattr(table, "to_memory") else table for key, table in tables.items()}
     tables = {key: table for key, table in tables.items() if isinstance(table, pd.DataFrame)}
-    halves = tables.pop(HALVES, None)
     sample_keys, bins = (list(map(str, in_memory(adata.uns.get(key, [])))) for key in (SAMPLE_KEYS, BINNED))
     n_groups = 1 if samples.groupby is None else samples.table["group"].nunique()
     sheet = read_sheet(obs, adata.uns, totals)
-    return Extras(obs, sheet, n_groups, is_made_of_cells(adata), tables, halves, sample_keys, bins)
+    return Extras(obs, sheet, n_groups, is_made_of_cells(adata), tables, _read_halves(adata), sample_keys, bins)
+
+
+def _read_halves(adata: AnnData) -> pd.DataFrame | None:
+    """Return them as samples x genes; None once most of their genes are gone or renamed."""
+    if HALVES not in adata.obsm or HALVED_GENES not in adata.uns:
+        return None
+    halves = pd.DataFrame(in_memory(adata.obsm[HALVES]), columns=list(map(str, in_memory(adata.uns[HALVED_GENES]))))
+    halves = halves.loc[:, ~halves.columns.duplicated()]
+    return halves if halves.columns.isin(adata.var_names).mean() > 0.5 else None

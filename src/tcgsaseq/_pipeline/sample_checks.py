@@ -16,6 +16,7 @@ from .._stats.model.linear import build_model
 from .._stats.model.subjects import Subjects, varies_within
 from .._support.messages import Message, Name, logger, warn_of_samples
 from .._support.phrases import listing
+from .causes import of_samples
 from .prepared import Prepared
 
 _FEWEST_SUBJECTS, _FEWEST_GENES = 3, 40
@@ -53,7 +54,7 @@ def check_samples(data: Prepared, source: Source, sex_genes: dict[str, Array]) -
     resembles = np.where(is_misplaced, columns["nearest"], "")
     columns = {"flag": flags.astype(object), "resembles": resembles.astype(object)} | columns
     table = samples.table.filter(["sample", "subject"]).assign(**columns)
-    _warn(table, is_poor, n_renumbered, data.where)
+    _warn(table.assign(time_0=samples.table["time_0"]), is_poor, n_renumbered, data.where)
     return table.sort_index().reset_index(drop=True)
 
 
@@ -137,6 +138,7 @@ def _warn(table: pd.DataFrame, is_poor: Array, n_renumbered: int, where: str) ->
         finding = "disagree in sex, by XIST or the Y chromosome's genes, with their subject's other samples"
         finding += f": {listing(found, _MOST_NAMED)}. They may be swapped or contaminated."
         warn_of_samples(f"Some samples{where} {finding}", _NEVER_CHANGED, cause="identity" if n_renumbered else "sex")
-    if len(found := table["sample"][is_poor & (table["flag"] == "quality")]):
+    if len(found := table[is_poor & (table["flag"] == "quality")]):
         finding = "are of low quality, with a far lower depth or far fewer genes detected than the rest"
-        warn_of_samples(f"Some samples{where} {finding}: {listing(found, _MOST_NAMED)}.", _NEVER_CHANGED)
+        finding += f": {listing(found['sample'], _MOST_NAMED)}."
+        warn_of_samples(f"Some samples{where} {finding}", _NEVER_CHANGED, cause=of_samples("quality", found))

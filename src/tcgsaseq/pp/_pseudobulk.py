@@ -52,7 +52,9 @@ def pseudobulk(
     AnnData
         Samples x genes, with counts in `X`. `obs` has `n_cells` and every column that is constant within samples, with
         its dtype. For each finer column of labels, such as `leiden`, `obsm["shares_of_leiden"]` has each sample's shares of
-        its levels, and the test warns if they change with what is tested. `uns` has the kept columns' colours and the
+        its levels, and the test warns if they change with what is tested. `obsm["between_halves"]` has how far two random
+        halves of each sample's cells differ, by which the test tells replicates from parts of one library.
+        `uns` has the kept columns' colours and the
         entries `pseudobulk_…` of :doc:`/stored`, among them the table of any dropped samples.
 
     Examples

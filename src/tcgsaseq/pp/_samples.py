@@ -11,19 +11,19 @@ from anndata.utils import make_index_unique
 from .._columns.lookup import NOT_CONSTANT, as_list
 from .._expression.checks import is_made_of_cells, refuse_unless_counts, warn_unless_counts
 from .._expression.lost_genes import LOST_GENES, sign_of_lost_genes, warn_of_lost_genes
-from .._expression.matrix import dense, describe_place, find_matrix, peek
+from .._expression.matrix import describe_place, few_rows, find_matrix, peek
 from .._expression.pieces import refuse_lacking_layer, refuse_unlike_samples
-from .._pipeline.extras import HALVES
+from .._pipeline.extras import HALVED_GENES, HALVES
 from .._stats.arrays import Array
 from .._stats.checks.replicates import differences
-from .._support.containers import get_frame, loaded, storable_names
+from .._support.containers import get_frame, loaded
 from .._support.contents import Summary, judge
 from .._support.messages import Argument, logger, value_error
 from .._support.phrases import as_text, listing, require_column
 from .._support.resources import require_memory
 from ._aggregate import InvalidCountError, sum_rows
 
-_MOST_HALVED, _HALVED_GENES = 300, 500
+_MOST_HALVED, _N_COMPARED = 300, 500
 """Speed settings: cells are summed in halves for at most 300 samples, and the halves compared in 500 genes."""
 _ROWS_LOOKED_AT = 100
 
@@ -77,10 +77,10 @@ def sum_to_samples(
     fix = f"Check that {listing(keys)} names samples rather than {row}s, or keep fewer genes."
     require_memory(2 * len(samples) * adata.n_vars, f"Summing to {len(samples):,} samples", fix)
     # Two random halves of each sample's cells show how far sampling alone takes samples apart.
-    n_parts = 2 if row == "cell" and len(samples) <= _MOST_HALVED and adata.n_vars >= _HALVED_GENES / 4 else 1
-    parts = np.where(labels < 0, -1, n_parts * labels + _dealt(labels, n_parts))
+    is_halved = row == "cell" and len(samples) <= _MOST_HALVED and adata.n_vars >= _N_COMPARED / 4
+    parts = _halves(labels) if is_halved else labels
     try:
-        sums = sum_rows(find_matrix(adata, layer), parts, n_parts * len(samples), progress=progress)
+        sums = sum_rows(find_matrix(adata, layer), parts, (1 + is_halved) * len(samples), progress=progress)
     except InvalidCountError as error:
         position, column = error.args
         raise value_error(
@@ -91,8 +91,10 @@ def sum_to_samples(
             Argument("layer", ...),
         ) from None
     obsm = {}
-    if n_parts == 2:
-        obsm[HALVES] = _between_halves(sums[::2], sums[1::2], adata.var_names).set_axis(samples.index)
+    if is_halved:
+        genes = np.sort(np.argsort(-np.log1p(sums).sum(axis=0), kind="stable")[:_N_COMPARED])
+        obsm[HALVES] = differences(sums[::2, genes], sums[1::2, genes]).astype(np.float32)
+        uns[HALVED_GENES] = adata.var_names[genes].to_numpy(dtype=object)
         sums = sums[::2] + sums[1::2]
     is_whole = np.array([np.array_equal(values, np.round(values)) for values in sums])
     refuse_lacking_layer(adata, layer, np.isin(labels, np.flatnonzero(sums.sum(axis=1) == 0)), f"{row}s")
@@ -102,20 +104,11 @@ def sum_to_samples(
     return AnnData(values, obs=samples, var=get_frame(adata, "var").copy(), uns=uns, obsm=obsm)
 
 
-def _dealt(labels: Array, n_parts: int) -> Array:
-    """Deal each sample's rows into parts of one size, in a random order that is the same at each call."""
-    order = np.random.default_rng(0).permutation(len(labels))
-    parts = np.empty(len(labels), dtype=int)
-    parts[order] = pd.Series(labels[order]).groupby(labels[order]).cumcount() % n_parts
-    return parts
-
-
-def _between_halves(first: Array, second: Array, names: pd.Index) -> pd.DataFrame:
-    """Return how far the halves' sums (samples, genes) differ, in the genes that the typical sample has most of."""
-    levels = np.log1p(first + second).mean(axis=0) * ~names.duplicated(keep=False)
-    genes = np.sort(np.argsort(-levels, kind="stable")[: min(_HALVED_GENES, np.count_nonzero(levels))])
-    table = pd.DataFrame(differences(first[:, genes], second[:, genes]), dtype=np.float32)
-    return table.set_axis(storable_names(names[genes]), axis=1)
+def _halves(labels: Array) -> Array:
+    """Deal the rows of sample k into 2k and 2k + 1, in a random order that is the same at each call."""
+    order, sides = np.random.default_rng(0).permutation(len(labels)), np.empty(len(labels), dtype=int)
+    sides[order] = pd.Series(labels[order]).groupby(labels[order]).cumcount() % 2
+    return np.where(labels < 0, -1, 2 * labels + sides)
 
 
 def _refuse_unlike_rows(adata: AnnData, layer: str | None, labels: Array, is_whole: Array, noun: str) -> None:
@@ -123,7 +116,7 @@ def _refuse_unlike_rows(adata: AnnData, layer: str | None, labels: Array, is_who
     kept = np.flatnonzero(labels >= 0)
     sides = (kept, kept[~is_whole[labels[kept]]])
     rows = np.unique(np.concatenate([side[:: -(-len(side) // _ROWS_LOOKED_AT)] for side in sides]))
-    values = dense(find_matrix(adata, layer)[rows])
+    values = few_rows(find_matrix(adata, layer), rows)
     refuse_unlike_samples(adata, layer, Summary.of(values), values.__getitem__, rows, noun)
 
 

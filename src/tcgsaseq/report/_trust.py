@@ -148,15 +148,16 @@ def _variance_shares(study: Study) -> Iterator[Card]:
     rows = [
         [
             str(column),
-            f"{row['n_levels']:,.0f}",
+            f"{row['n_levels']:,.0f}" if row["n_levels"] else "a number",
             f"{row['share']:.0%}",
             "" if pd.isna(row["inflation"]) else f"{row['inflation']:.1f}",
         ]
         for column, row in by_column.nlargest(_MOST_COLUMNS, "share").iterrows()
     ]
     reading = (
-        "The share is the part of a typical gene's variance that goes with a column, taken on its own. An inflation of 1.5 or "
-        "more means that its levels share noise which the test does not allow for, so that p-values are too small."
+        "The share is the part of a typical gene's variance that goes with a column, taken on its own. An inflation of 1.2 or "
+        "more means that the test does not allow for what goes with the column, so that p-values are too small. One below 1 "
+        "means that the column adds noise, which hides changes."
     )
     title = "The columns of the sample sheet" + (", over all groups" if study.result.groups else "")
     yield Card("Sources of variation", reading, table=Table(title, ["Column", "Levels", "Share", "Inflation"], rows, 1))
