@@ -139,6 +139,13 @@ def test_two_tissues_that_hide_a_change_are_named():
     assert analyse(adata, "hour", None, ["tissue"])["padj"][0] < 1e-6
 
 
+@slow
+def test_numbered_cages_within_each_time_are_not_to_be_a_covariate():
+    obs = crossed(day=[0, 7], cage=range(3), mate=[0, 1]).eval("cage = 10 * day + cage").drop(columns="mate")
+    message = only_warning(analyse, planted(obs, shared=[("cage", 0.2)]), "day", None, match="cluster_key='cage'")
+    assert "covariates" not in str(message)
+
+
 def test_pairs_of_cage_mates_are_named():
     obs = with_ids(crossed(cage=list("abcd"), mate=[0, 1], day=[0, 7]), "subject", "cage", "mate")
     adata = planted(obs, None, "subject", shared=[(["cage", "day"], 0.15)])

@@ -42,7 +42,7 @@ def check_columns(data: Prepared, model: Model, extras: Extras, *, warns: bool) 
         measured = [k for k in np.argsort(-stakes, kind="stable")[:_MOST_MEASURED] if stakes[k] >= _LEAST_STAKE]
         sharings = {k: noise.measure(readings[k].candidate) for k in measured}
         levels = _LEVEL * weights / extras.n_groups
-        findings = [Finding(readings[k], own) for k, own in sharings.items() if own.pvalue < levels[k]]
+        findings = _as_they_fit([Finding(readings[k], own) for k, own in sharings.items() if own.pvalue < levels[k]])
         # The test sums over its columns, and so notices a smaller excess in the mean of several.
         inflated = 1 + (_INFLATED - 1) / np.sqrt(min(len(model.tested), _MOST_SUMMED))
         # False positives are worse than any loss of power.
@@ -98,6 +98,13 @@ def _shared_noise(data: Prepared, model: Model, genes: Array, readings: list[Rea
             tested, over_time = of_test.common.tested[0], Fit(of_time, weights.sample[None]).tested[0]
             return SharedNoise(regression, tested, of_test(slice(None))[1] @ tested.T, over_time)
     return None
+
+
+def _as_they_fit(findings: list[Finding]) -> list[Finding]:
+    """Take a column of whole numbers either for labels or for a number, whichever the genes follow more clearly."""
+    from_the_weakest = sorted(findings, key=lambda one: -one.sharing.pvalue)
+    is_number = {reading.name: reading.codes is None for reading, _ in from_the_weakest}
+    return [one for one in findings if (one.reading.codes is None) == is_number[one.reading.name]]
 
 
 def _worst(findings: list[Finding], inflated: float) -> Finding | None:
