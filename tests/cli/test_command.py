@@ -205,6 +205,7 @@ def test_messages_speak_in_flags_and_keep_the_users_names(parts, in_python, in_t
 
 
 @pytest.mark.usefixtures("_no_reports")
+@pytest.mark.slow
 def test_the_flags_that_an_error_suggests_mend_it(files, capsys):
     files.obs["age"] = files.obs["age"].mask(files.obs["subject"] == "S02")
     save(files, files.uns["gene_sets"])

@@ -79,6 +79,7 @@ def test_the_saved_study_is_the_one_that_anndata_would_save(study, tmp_path, mon
 
 
 @pytest.mark.usefixtures("files", "msigdb_server")
+@pytest.mark.slow
 def test_several_collections_are_joined(capsys):
     tabbed("more.gmt", [["FIRST", "na", "gene_7", "gene_8-"], ["new", "na", "gene_9"]])
     assert main([*RUN, "--gene-sets", "reactome", "--gene-sets", "more.gmt", "--gene-sets", "sets.csv"]) == 0

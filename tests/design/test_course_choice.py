@@ -146,6 +146,7 @@ def test_the_log_the_methods_and_the_report_name_the_choice(caplog, tmp_path):
     assert tg.report.write_html(adata, tmp_path / "report.html").read_text("utf-8").count(sentence) == 2
 
 
+@pytest.mark.slow
 def test_irregular_times_get_a_spline_that_is_drawn_as_a_curve():
     obs = crossed(subject=range(14), visit=range(4))
     obs["day"] = (7 * obs["visit"] + np.random.default_rng(0).uniform(0, 7, len(obs))).round(1)

@@ -164,6 +164,7 @@ def test_normalisation_factors_are_no_library_sizes():
     assert false_positives(analyse(adata, library_size="effective")) < 0.2
 
 
+@pytest.mark.slow
 def test_control_genes_show_a_change_that_all_other_genes_share(tmp_path):
     adata = paired()
     adata.X[(adata.obs["day"] == 1).to_numpy(), :-40] *= 2

@@ -20,6 +20,7 @@ def series(hours, change):
 
 
 @pytest.mark.parametrize("n_times", [18, 24])
+@pytest.mark.slow
 def test_two_cycles_in_single_samples_are_found_and_reported_at_every_turn(n_times, tmp_path):
     hours = np.linspace(0, 48, n_times, endpoint=False)
     series(hours, wave := np.sin(2 * np.pi * hours / 24)).write_h5ad(tmp_path / "study.h5ad")

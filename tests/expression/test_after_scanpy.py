@@ -210,6 +210,7 @@ def with_subtypes(later_share):
 
 
 @pytest.mark.filterwarnings("ignore:.*two random halves")  # these donors differ in nothing
+@pytest.mark.slow
 def test_a_shift_between_subtypes_is_named_and_its_covariate_removes_it(tmp_path):
     run(with_subtypes(0.2)[0], groupby="annotation")
     samples, expected = with_subtypes(0.5)

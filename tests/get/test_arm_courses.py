@@ -100,6 +100,7 @@ def test_a_batch_for_each_time_leaves_the_difference_and_no_own_course():
         own_course(adata)
 
 
+@pytest.mark.slow
 def test_each_group_has_its_own_and_they_survive_a_file(tmp_path):
     adata = run(parallel().merge(pd.DataFrame({"type": ["B", "T"]}), how="cross"), groupby="type")
     adata.write_h5ad(tmp_path / "saved.h5ad")

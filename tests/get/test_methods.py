@@ -108,6 +108,7 @@ def test_the_lines_of_the_log_play_no_part(study):
     assert tg.get.methods(study) == expected
 
 
+@pytest.mark.slow
 def test_what_the_data_decide_is_said_only_when_it_happened():
     adata = normal_study(10, 3, 600)
     phrases = ["Missing values", "recentred", "outlier s0004", "Directions followed", "in the 1 tests that had enough"]

@@ -129,6 +129,7 @@ def test_the_panels_and_the_heat_map_draw_the_genes_of_the_table(three):
         np.testing.assert_allclose(image.get_array(), courses / abs(courses).max(axis=1, keepdims=True))
 
 
+@pytest.mark.slow
 def test_the_report_and_the_workbook_have_them(three, tmp_path):
     table, page = tg.get.patterns(three), Page(tg.report.write_html(three, tmp_path / "report.html"))
     assert "2|down from day 3, most at day 7|20|" in page.texts["patterns"]

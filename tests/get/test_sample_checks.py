@@ -37,6 +37,7 @@ def test_likeness_is_the_upper_median_correlation_with_a_subjects_other_samples(
     assert (nearest != subjects.codes).all()
 
 
+@pytest.mark.slow
 def test_a_swap_is_flagged_told_stored_and_drawn_but_changes_nothing(tmp_path):
     adata = people()[np.random.default_rng(0).permutation(30)[:-1]].copy()
     adata.obs.loc[["s1", "s7"], "subject"] = ["P2", "P0"]

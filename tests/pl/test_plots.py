@@ -78,6 +78,7 @@ def test_sample_weights_name_the_odd_biopsies(exercise):
     np.testing.assert_allclose(ax.collections[-1].get_offsets()[:, 1], exercise.uns["tcgsaseq"]["samples"]["weight"])
 
 
+@pytest.mark.slow
 def test_calibration(study):
     analyse(study, gene_sets=None)
     with pytest.raises(ValueError, match=r"tg\.tl\.calibrate"):

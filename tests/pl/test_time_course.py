@@ -79,6 +79,7 @@ def test_the_legend_tells_rising_from_falling():
     assert legend.handlelength > 3
 
 
+@pytest.mark.slow
 def test_a_plot_of_one_group_names_it():
     adata = planted(3, groupby="arm")
     for plot in (tg.pl.time_course, tg.pl.pvalues, tg.pl.mean_variance, tg.pl.pvalue_histogram, tg.pl.sample_weights):

@@ -11,6 +11,7 @@ from tcgsaseq._result.formats import FORMAT_VERSION
 from tcgsaseq._result.storage import load_result, stored_keys
 
 
+@pytest.mark.slow
 def test_format_1_opens():
     adata = ad.read_h5ad(DATA / "format_1.h5ad")
     stored = adata.uns["tcgsaseq"]["results"].set_index("gene_set")["pval"]
@@ -33,6 +34,7 @@ def test_format_1_says_what_needs_a_new_run():
     assert "competitive" not in tg.get.methods(adata)
 
 
+@pytest.mark.slow
 def test_format_2_opens():
     adata = ad.read_h5ad(DATA / "format_2.h5ad")
     assert tg.get.highlights(adata).iloc[0][["gene_set", "direction", "peak_time"]].tolist() == ["signed", "up", 14]
@@ -54,6 +56,7 @@ def test_format_2_keeps_its_highlights():
     assert table["leading_genes"][0] == [f"G{k}" for k in (2, 8, 1, 7, 5, 0, 10, 9, 4, 11, 3, 6)]
 
 
+@pytest.mark.slow
 def test_format_3_opens():
     adata = ad.read_h5ad(DATA / "format_3.h5ad")
     table = tg.get.highlights(adata, min_rows=3)
@@ -77,6 +80,7 @@ def test_a_later_format_is_refused(study):
         tg.get.results(study)
 
 
+@pytest.mark.slow
 def test_format_4_opens():
     adata = ad.read_h5ad(DATA / "format_4.h5ad")
     assert tg.get.highlights(adata).iloc[0][["gene_set", "direction", "peak_time"]].tolist() == ["signed", "up", 14]
@@ -173,6 +177,7 @@ def test_a_reference_that_format_3_lost_to_rounding_is_mended():
     pd.testing.assert_frame_equal(tg.get.time_course(adata), expected)
 
 
+@pytest.mark.slow
 def test_format_5_opens():
     adata = ad.read_h5ad(DATA / "format_5.h5ad")
     best = tg.get.highlights(adata).iloc[0]

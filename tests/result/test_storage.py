@@ -107,6 +107,7 @@ def test_accessors_explain_what_is_missing(study):
         tg.get.genes(study, tg.get.results(study, "by_day")["gene_set"].iloc[-1], "by_day")
 
 
+@pytest.mark.slow
 def test_a_rerun_replaces_everything_and_inputs_stay(study):
     original = study.copy()
     expected = pvalues(study)
@@ -117,6 +118,7 @@ def test_a_rerun_replaces_everything_and_inputs_stay(study):
     pd.testing.assert_frame_equal(study.obs, original.obs)
 
 
+@pytest.mark.slow
 def test_views_and_copies_leave_the_parent_alone(study):
     expected = pvalues(study[3:].copy())
     copied = tg.tl.tcgsaseq(study, "day", "subject", copy=True)

@@ -67,6 +67,7 @@ def test_the_background_is_as_if_no_other_gene_had_been_ranked(trajectory):
     pd.testing.assert_frame_equal(*(tg.get.timeline(own, 0.99) for own in (adata, alone)))
 
 
+@pytest.mark.slow
 def test_every_way_to_name_a_background_gives_the_same(tmp_path):
     adata = total_rna()
     adata.var["chosen"] = np.arange(1600) < 800

@@ -201,6 +201,7 @@ def test_a_contrast_of_an_outcome_is_the_slope_of_the_subjects_own():
 
 
 @pytest.mark.filterwarnings("ignore:Expression follows 'age'")
+@pytest.mark.slow
 def test_a_covariate_of_the_subjects_adjusts_a_contrast_of_arms():
     """Only age bears on the response, and the arms differ in age."""
     obs = trial(20, days=(0, 7))

@@ -13,6 +13,7 @@ def bulk(cells):
     return adata
 
 
+@pytest.mark.slow
 def test_groups_run_alone_and_are_corrected_together(bulk):
     results = analyse(bulk, groupby="cell_type")
     np.testing.assert_allclose(results["padj"], stats.false_discovery_control(results["pval"]))

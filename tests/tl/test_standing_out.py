@@ -33,6 +33,7 @@ def blocks(adata, size=20):
 
 
 @pytest.mark.parametrize("members", [range(8), range(4, 24), range(30, 80)])
+@pytest.mark.slow
 def test_against_the_dense_version(members):
     adata, members = everything_changes(14, 3, 190), list(members)
     adata.X[:, :12] += 0.6 * adata.obs[["day"]].to_numpy() + np.random.default_rng(5).normal(0, 0.5, (adata.n_obs, 1))
@@ -199,6 +200,7 @@ def test_the_competitive_test_changes_no_other_column(study):
 
 
 @pytest.mark.parametrize("test", ["finite_sample", "asymptotic", "permutation"])
+@pytest.mark.slow
 def test_a_negative_weight_is_the_gene_turned_over(test):
     adata, signs = normal_study(8, 3, 300), np.resize([1, -1], 20)
     adata.X[:, :20] += 0.4 * adata.obs[["day"]].to_numpy() * signs
@@ -232,6 +234,7 @@ def test_large_collections_come_down_to_a_page():
     assert table["top 20: most shared"].max() <= 0.5
 
 
+@pytest.mark.slow
 def test_scores_are_freed_without_the_garbage_collector(study):
     gc.collect()
     gc.disable()

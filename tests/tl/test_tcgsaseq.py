@@ -24,6 +24,7 @@ def test_finds_the_changing_sets(test):
     assert results["frac_up"][0] > 0.9 > 0.1 > results["frac_up"][2]
 
 
+@pytest.mark.slow
 def test_effect_is_the_root_mean_square_change_less_noise():
     for n_subjects in (6, 60):
         adata = normal_study(n_subjects, 2, 30000)
@@ -53,6 +54,7 @@ def test_effect_of_a_condition_is_the_difference_in_changes():
     assert results["effect"][0] == pytest.approx(1.5, abs=0.05)
 
 
+@pytest.mark.slow
 def test_both_trajectories(study):
     both = analyse(study, trajectory="both")
     np.testing.assert_array_equal(both["pval_heterogeneous"], pvalues(study))
@@ -61,6 +63,7 @@ def test_both_trajectories(study):
     np.testing.assert_allclose(both["pval"], stats.cauchy.sf(tangents), rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_corrections_leave_untested_sets_out(study):
     sets = {"absent": ["nothing"], **{k: study.var_names[k::7] for k in range(7)}}
     p = pvalues(study, gene_sets=sets)[1:]
