@@ -66,7 +66,7 @@ def warn_of_hidden(data: Prepared, column: str) -> None:
 
 def warn_of_measured(data: Prepared, model: Model, worst: Finding, findings: list[Finding]) -> None:
     """Name the column, what it does to the test, and each argument that would cure it in this design."""
-    (column, codes, _), (inflation, _, was_removed) = worst
+    (column, codes, candidate), (inflation, _, was_removed) = worst
     label, unit = data.design.question.label, data.design.question.unit
     own = (
         reading
@@ -84,9 +84,10 @@ def warn_of_measured(data: Prepared, model: Model, worst: Finding, findings: lis
         cause = f"Expression {follows}, and that goes with {label}."
     else:
         who = f"{unit.name}s" if holds_units else "samples"
-        cause = (
-            f"The {who} of one level of {column!r} are not independent: they vary together, beyond what is modelled."
-        )
+        how = "they vary together, beyond what is modelled"
+        if candidate.in_change:
+            how = f"the effect of {label} differs from level to level"
+        cause = f"The {who} of one level of {column!r} are not independent: {how}."
     if inflation < 1:
         stake = f"The noise{data.where} is then {1 / max(inflation, 0.01):.1f} times what it need be, so changes are missed."
     else:

@@ -29,8 +29,8 @@ _MAX_TRAINING_SUBJECTS = 60
 """Markers are chosen on at most this many subjects, which bounds the time that a cohort takes."""
 _VARIABLE_GENES, _MOST_JUDGED = 300, 100
 """Speed settings: a whole visit is judged on this many genes, and on at most so many of its samples."""
-_CLEAR_SDS, _RENUMBERED_SHARE, _FEWEST_RENUMBERED = 3, 0.5, 3
-"""A visit is renumbered if half of its samples match one other subject by three SDs of chance: over three, or all three."""
+_CLEAR_SDS, _RENUMBERED_SHARE, _FEWEST_RENUMBERED = 3, 0.3, 3
+"""A visit is renumbered if 30% of its samples match one other subject by three SDs of chance: over three, or all three."""
 
 
 class Likeness(NamedTuple):
