@@ -175,7 +175,10 @@ def test_one_cause_gets_one_warning_for_all_groups_and_the_worst_comes_first(tmp
     with pytest.warns(UserWarning, match="RIN|guess") as caught:
         analyse(adata, groupby="kind")
     guess, quality = (str(warning.message) for warning in caught)
-    assert "in 'B' (and likewise in 'NK', 'T')" in quality
+    inflations = adata.uns["tcgsaseq"]["variance_shares"].query("column == 'RIN'").set_index("group")["inflation"]
+    assert f"in {inflations.idxmax()!r} (and likewise in" in quality
+    assert f"{inflations.max():.1f} times" in quality
+    assert all(repr(kind) in quality for kind in inflations.index)
     assert adata.uns["tcgsaseq"]["warnings"]["text"].tolist() == [quality, guess]
     page = tg.report.write_html(adata, tmp_path / "report.html").read_text("utf-8")
     assert page.index("Expression follows") < page.index("is a guess")

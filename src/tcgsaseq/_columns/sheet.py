@@ -69,9 +69,9 @@ def read_sheet(obs: pd.DataFrame, uns: Mapping[str, Any], totals: Array | None) 
 
 def _factorize(column: pd.Series) -> tuple[Array, list[Any]]:
     try:
-        codes, distinct = pd.factorize(column.values)
+        codes, distinct = pd.factorize(column.to_numpy() if isinstance(column.dtype, np.dtype) else column.array)
     except TypeError:  # lists and the like
-        codes, distinct = pd.factorize(column.map(str).values)
+        codes, distinct = pd.factorize(column.map(str).to_numpy(dtype=object))
     levels = np.asarray(distinct).tolist()
     if column.dtype.kind == "f":
         is_known = np.isfinite(np.array(levels, dtype=float))

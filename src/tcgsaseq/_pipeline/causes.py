@@ -33,7 +33,7 @@ def once_for_each_cause() -> Iterator[Callable[[str | None], AbstractContextMana
 
 
 def _give_once(of_groups: Mapping[str | None, list[Held]]) -> None:
-    """Give the first warning of each cause, and name in it the other groups that have it.
+    """Give the worst warning of each cause, or else the first, and name in it the other groups that have it.
 
     Warnings that do not state their cause share one if they differ only in their group and their figures.
     """
@@ -43,8 +43,9 @@ def _give_once(of_groups: Mapping[str | None, list[Held]]) -> None:
             wording = _NAME_OR_FIGURE.sub(r"\1", held.message.replace(name_group(group), ""))
             causes.setdefault(held.cause or wording, {}).setdefault(group, held)
     for met in causes.values():
-        (first, held), *_ = met.items()
-        (_naming_others(held, name_group(first), list(met)[1:]) if len(met) > 1 else held).give()
+        worst, held = max(met.items(), key=lambda item: item[1].stake)
+        others = [group for group in met if group != worst]
+        (_naming_others(held, name_group(worst), others) if others else held).give()
 
 
 def _naming_others(held: Held, where: str, others: list[str | None]) -> Held:

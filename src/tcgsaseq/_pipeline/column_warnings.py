@@ -98,7 +98,9 @@ def warn_of_measured(data: Prepared, model: Model, worst: Finding, findings: lis
     cures = list(_cures(data.design, worst, is_covariate=is_covariate, holds_units=holds_units))
     otherwise = Message("Only samples that separate it from what is tested can help.")
     harm = Harm.MISSED_FINDINGS if inflation < 1 else Harm.FALSE_FINDINGS
-    warn_of_design(cause, stake, *(cures or [otherwise]), harm=harm, cause=("column", column))
+    warn_of_design(
+        cause, stake, *(cures or [otherwise]), harm=harm, cause=("column", column), stake=max(inflation, 1 - inflation)
+    )
 
 
 def _can_adjust(design: Design, model: Model, reading: Reading) -> bool:

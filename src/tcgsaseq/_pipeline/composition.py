@@ -52,6 +52,7 @@ def check_composition(data: Prepared, tables: dict[str, pd.DataFrame], bins: Col
         fix,
         harm=Harm.FALSE_FINDINGS,
         cause=("mix", column),
+        stake=size,
     )
 
 

@@ -162,6 +162,7 @@ def _of_loss_to_intercepts(design: Design, where: str) -> None:
         Argument("within_subjects", False),
         harm=Harm.MISSED_FINDINGS,
         cause="intercepts",
+        stake=loss.factor,
     )
 
 

@@ -48,12 +48,12 @@ def check_columns(data: Prepared, model: Model, extras: Extras, *, warns: bool) 
         # False positives are worse than any loss of power.
         findings.sort(key=lambda one: (one.sharing.inflation >= inflated, abs(one.sharing.inflation - 1)))
         inflations |= {reading.name: sharing.inflation for reading, sharing in findings}
-        if warns and (worst := _worst(findings, inflated)) is not None:
-            warn_of_measured(data, model, worst, findings)
         unseen = [readings[k] for k in np.flatnonzero(hidden > _LEAST_HIDDEN)]
         batches = [reading.name for reading in unseen if is_technical(reading, sheet, design, extras.of_cells)]
         if warns and batches:
             warn_of_hidden(data, batches[0])
+        if warns and (worst := _worst(findings, inflated)) is not None:
+            warn_of_measured(data, model, worst, findings)
     return _variance_shares(data, genes, columns, inflations)
 
 

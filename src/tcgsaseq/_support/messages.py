@@ -185,6 +185,7 @@ class Held(NamedTuple):
     message: Message
     category: type[TcgsaseqWarning]
     cause: Hashable
+    stake: float
 
     def give(self) -> None:
         """Warn after all."""
@@ -202,13 +203,20 @@ def holding_warnings(held: list[Held]) -> Iterator[None]:
 
 
 def warn(
-    *parts: Part, category: type[TcgsaseqWarning] = InputWarning, harm: Harm = Message.harm, cause: Hashable = None
+    *parts: Part,
+    category: type[TcgsaseqWarning] = InputWarning,
+    harm: Harm = Message.harm,
+    cause: Hashable = None,
+    stake: float = 0,
 ) -> None:
-    """Warn, pointing at the caller's line rather than ours. Within one analysis, a `cause` gets only one warning."""
+    """Warn, pointing at the caller's line rather than ours.
+
+    Within one analysis a `cause` gets only one warning, which is that with the largest `stake`.
+    """
     message = Message(*parts)
     message.harm = harm
     if (held := _HELD.get()) is not None and not _HUSHED.get():
-        held.append(Held(message, category, cause))
+        held.append(Held(message, category, cause, stake))
         return
     if (record := _RECORD.get()) is not None and message not in record:
         record.append(message)

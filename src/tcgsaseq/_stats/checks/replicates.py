@@ -21,6 +21,7 @@ _LEAST_ELSEWHERE = 0.2
 _MOST_PAIRS = 200
 """A speed setting: so many pairs show how far samples usually differ."""
 _ERRORS = 3
+"""A dispersion is surely under a limit if it is so by this many standard errors."""
 _ERROR_OF_ONE_GENE = 2 * np.sqrt(np.pi / 2 - 1)
 """The relative standard error of a dispersion, times the root of the number of genes."""
 

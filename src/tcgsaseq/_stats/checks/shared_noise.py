@@ -98,7 +98,7 @@ class Screen(NamedTuple):
 
 
 class SharedNoise:
-    """The residuals of a few hundred genes, under a `regression` whose covariates hold all that is modelled.
+    """The residuals of about a thousand genes, under a `regression` whose covariates hold all that is modelled.
 
     `tested` (K, N) is the weighted orthonormal basis of the test, and `effects` (genes, K) the genes' coordinates in it.
     `over_time` (L, N) is the basis of time alone, which differs from the first where arms are compared.
