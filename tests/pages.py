@@ -51,6 +51,9 @@ def once_written(folder, pattern):
     """Wait for a file that has something in it, and for which no download is under way."""
 
     def whole_files():
-        return [path for path in folder.glob(pattern) if path.stat().st_size and not any(folder.glob("*.part"))]
+        try:
+            return [path for path in folder.glob(pattern) if path.stat().st_size and not any(folder.glob("*.part"))]
+        except FileNotFoundError:  # Firefox begins a download with an empty file of a random name, and removes it
+            return []
 
     return wait_for(whole_files, pattern)[0]
