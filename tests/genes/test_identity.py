@@ -138,6 +138,12 @@ def test_former_names_in_the_data():
     assert members(named([*MICE[:100], "7-Sep"]), ["SEPTIN7"], "mouse") == ["7-Sep"]
 
 
+@pytest.mark.parametrize("ending", ["-1", ".1"])
+def test_a_numbered_row_that_outlived_its_namesake_is_the_gene(ending):
+    assert members(named([*HUMANS[:100], f"TP53{ending}"]), ["P53"], "human") == [f"TP53{ending}"]
+    assert members(named([*MICE[:100], f"Trp53{ending}"]), ["TP53"], "mouse") == [f"Trp53{ending}"]
+
+
 def test_an_outdated_symbol_yields_to_its_rows_id():
     adata = named([ensembl(gene) for gene in HUMANS])
     adata.var["symbol"] = ["AC0001.1", None, "P53", *HUMANS[3:]]

@@ -114,13 +114,23 @@ def test_a_sample_that_was_entered_twice_counts_once_unless_its_labels_differ(fo
 
 @pytest.mark.parametrize(
     "labels",
-    [["doublet", "unassigned"], *(pytest.param(own, marks=slow) for own in (["Negative"], ["Multiplet", "a+b"]))],
+    [
+        ["doublet", "unassigned"],
+        *(
+            pytest.param(own, marks=slow)
+            for own in (["Negative"], ["Multiplet", "a+b"], ["a_b", "c,d"], ["DBL", "AMB"])
+        ),
+    ],
 )
 def test_doublets_and_unassigned_cells_are_no_donors(labels):
     adata = planted(crossed(subject=[*"abcd", *labels], day=[0, 7]), None, "subject")
     adata.obs["age"] = np.where(np.arange(len(adata)) < 8, np.arange(len(adata)) // 2 * 7.5, np.nan)
     with pytest.warns(UserWarning, match=f"'{labels[0]}'.* are no subjects.*left out"):
         np.testing.assert_allclose(pvalues(adata, covariates="age"), pvalues(adata[:8].copy(), covariates="age"))
+
+
+def test_a_subject_whose_number_has_two_parts_is_no_doublet():
+    analyse(planted(crossed(subject=["1", "2", "3", "1_2"], day=[0, 7]), None, "subject"))
 
 
 @pytest.mark.parametrize("label", ["negative", pytest.param("unassigned", marks=slow)])

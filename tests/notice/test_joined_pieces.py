@@ -105,6 +105,7 @@ def test_proteins_that_switch_on_or_off_are_named_and_those_missing_by_chance_ar
     [
         ("feature_types", ["Gene Expression", "Antibody Capture"], "log_cpm"),
         pytest.param("modality", ["GEX", "ADT"], None, marks=slow),
+        pytest.param("type", ["gene", "protein"], "log_cpm", marks=slow),
     ],
 )
 def test_antibodies_are_no_genes(column, kinds, transform):
@@ -115,6 +116,22 @@ def test_antibodies_are_no_genes(column, kinds, transform):
     with pytest.warns(UserWarning, match=f"'{column}'.* 12 rows as '{kinds[1]}'"):
         given = pvalues(both, gene_sets=SETS, transform=transform)
     np.testing.assert_allclose(given, pvalues(genes, transform=transform))
+
+
+def test_coding_genes_that_are_marked_as_proteins_are_genes():
+    adata = paired()
+    expected = pvalues(adata)
+    adata.var["product"] = np.where(np.arange(adata.n_vars) % 10, "protein", "RNA")
+    np.testing.assert_allclose(pvalues(adata), expected)
+
+
+def test_a_numbered_row_stands_for_its_gene_once_the_empty_one_is_filtered_out():
+    adata = paired()
+    expected = pvalues(adata)
+    adata.var_names = [f"{name}-1" if k < 15 else name for k, name in enumerate(adata.var_names)]
+    np.testing.assert_allclose(pvalues(adata, gene_sets=SETS), expected)
+    adata.var_names = ["PIP1-1", "PIP1-2", *adata.var_names[2:]]
+    assert analyse(adata, gene_sets={"a family is no gene": ["PIP1", "G2", "G3"]})["n_genes"].tolist() == [2]
 
 
 @pytest.mark.parametrize("join", ["-", pytest.param(".", marks=slow)])

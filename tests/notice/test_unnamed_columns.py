@@ -31,6 +31,11 @@ FORMS = {
     "as categories": lambda values: values.astype("category"),
     "in whole numbers": lambda values: (10 * values).round().astype("Int64"),
     "with a gap": lambda values: values.mask(values.index == "s3"),
+    "rounded": lambda values: values.round(),
+    "with decimal commas": lambda values: values.astype(str).str.replace(".", ","),
+    "in percent": lambda values: (10 * values).map("{:.0f}%".format),
+    "with a remark": lambda values: values.astype(str).mask(values.index == "s3", "failed"),
+    "with a limit": lambda values: values.astype(str).mask(values == values.min(), "<6"),
     "in other units": lambda values: 1e9 - 1e-3 * values,
 }
 
@@ -66,7 +71,28 @@ def test_it_is_found_among_two_hundred_columns_of_any_type():
     only_warning(analyse, adata, match="follows 'RIN'")
 
 
-@pytest.mark.parametrize("name", ["pct_counts_mt", "interferon_score"])
+@slow
+@pytest.mark.parametrize("form", ["as text", "with decimal commas", "in percent"])
+def test_the_advice_on_a_typed_measurement_leads_to_the_clean_result(form, attempt):
+    adata = with_falling_quality()
+    expected = analyse(adata, covariates=["RIN"])["pval"]
+    adata.obs["RIN"] = FORMS[form](adata.obs["RIN"])
+    (advice,) = (
+        text for text in attempt(analyse, adata, covariates=["RIN"]).messages if "convert it to numbers" in text
+    )
+    exec(advice.split("numbers: ")[1].split(". If it is a factor")[0], {"adata": adata})
+    np.testing.assert_allclose(analyse(adata, covariates=["RIN"])["pval"], expected, rtol=1e-6)
+
+
+@slow
+@pytest.mark.parametrize("name", ["percent_neutrophils", "phase"])
+def test_a_measurement_that_is_only_named_like_those_of_scanpy_is_not_passed_over(name):
+    adata = with_falling_quality()
+    adata.obs[name] = adata.obs.pop("RIN")
+    only_warning(analyse, adata, match=f"follows '{name}'")
+
+
+@pytest.mark.parametrize("name", ["pct_counts_mt", "percent.mt", "interferon_score"])
 def test_what_scanpy_computed_from_the_counts_is_passed_over(name):
     adata = with_falling_quality()
     adata.obs[name] = adata.obs.pop("RIN") / 7
@@ -105,6 +131,7 @@ def test_a_trait_that_bears_on_the_response_and_differs_between_arms_is_named():
         ("batch", "abb", True),
         pytest.param("SeqRun", [11, 12, 13], True, marks=slow),
         pytest.param("origin", ["plate 1", "plate 2", "plate 3"], True, marks=slow),
+        *(pytest.param(name, "abc", True, marks=slow) for name in ("flow_cell", "seqbatch", "assay")),
         ("visit", "abc", False),
         pytest.param("study_day", "abc", False, marks=slow),
         pytest.param("day_of_extraction", [0, 3, 7], False, marks=slow),

@@ -14,10 +14,16 @@ from .._stats.arrays import Array
 from .lookup import is_blank
 
 _OF_THE_COUNTS = re.compile(
-    r"(log1p_)?(total_counts(_\w+)?|n_genes_by_counts|pct_counts_\w+)|n_(counts|genes|cells)|n(Count|Feature)_\w+|percent[._]\w+"
-    r"|size[._]?[fF]actors?|lib[._]size|norm\.factors|psbulk_\w+|n_obs_aggregated|phase"
+    r"(log1p_)?(total_counts(_\w+)?|n_genes_by_counts|pct_counts_\w+)|n_(counts|genes|cells)|n(Count|Feature)_\w+"
+    r"|percent[._](?i:mt|mito\w*|r[bp]|ribo\w*|hb|top\w*)|size[._]?[fF]actors?|lib[._]size|norm\.factors|psbulk_\w+"
+    r"|n_obs_aggregated"
 )
 """The columns that scanpy, Seurat, decoupler, edgeR and DESeq2 compute from the counts."""
+_CELL_CYCLE = {"G1", "S", "G2M"}
+_AS_TYPED = re.compile(r"[<>≤≥~]?=? ?([+-]?\d+(?:[.,]\d+)?) ?%?")
+"""A measurement as a sheet has it, such as `7,5`, `<6` or `85%`."""
+_TYPED_SHARE = 0.75
+"""A judgement: text is a measurement if this share of its values are numbers. The rest are remarks."""
 _AS_DEPTH = 0.3
 """A judgement: a number counts the reads if its ratio to the totals varies under 0.3 times as much as they do."""
 _MOST_DECIMALS = 4
@@ -50,10 +56,10 @@ def read_sheet(obs: pd.DataFrame, uns: Mapping[str, Any], totals: Array | None) 
         name = str(key)
         is_clustering = isinstance(entry := uns.get(name), Mapping) and "params" in entry
         codes, levels = _factorize(column)
-        if is_clustering or _OF_THE_COUNTS.fullmatch(name) or len(levels) < 2:
+        if is_clustering or _OF_THE_COUNTS.fullmatch(name) or len(levels) < 2 or _CELL_CYCLE.issuperset(levels):
             continue
         values = _as_numbers(levels)
-        if values is None or not (values % 1).any():
+        if values is None or np.isnan(values).any() or not (values % 1).any():
             sheet.labels[name], sheet.levels[name] = codes, levels
         if values is not None and not (name.lower().endswith("score") and _are_unrounded(values)):
             sheet.numbers[name] = np.append(values, np.nan)[codes]
@@ -84,15 +90,18 @@ def _factorize(column: pd.Series) -> tuple[Array, list[Any]]:
 
 
 def _as_numbers(levels: list[Any]) -> Array | None:
-    """Return the levels as numbers, if they are numbers or spell them."""
+    """Return the levels as numbers, if they are numbers or spell them. A remark among them, such as "failed", is NaN."""
     with suppress(TypeError, ValueError, OverflowError):
         values = np.fromiter(map(float, levels), float, len(levels))
         return values if np.isfinite(values).all() else None
-    return None
+    typed = [_AS_TYPED.fullmatch(str(level).strip()) for level in levels]
+    if sum(map(bool, typed)) < _TYPED_SHARE * len(levels):
+        return None
+    return np.array([float(found[1].replace(",", ".")) if found else np.nan for found in typed])
 
 
 def _are_unrounded(values: Array) -> bool:
-    return not np.allclose(values, values.round(_MOST_DECIMALS), rtol=1e-6, atol=0)
+    return not np.allclose(values, values.round(_MOST_DECIMALS), rtol=1e-6, atol=0, equal_nan=True)
 
 
 def _products(whole: Mapping[str, Array]) -> set[str]:

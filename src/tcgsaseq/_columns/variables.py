@@ -98,10 +98,15 @@ def check_codes_for_missing(column: pd.Series, numbers: Array) -> None:
         )
 
 
+def _plainly(number: str) -> str:
+    """Return a number without a decimal comma or a percent sign."""
+    return number.replace(",", ".").rstrip("% ")
+
+
 def _strays(labels: pd.Categorical) -> tuple[list[str], str]:
     """Return the few labels that keep a column from being numbers or dates, and which of the two it would be."""
     levels = list(labels.categories)
-    for kind, fits in (("number", lambda text: _numbers([text.replace(",", ".")]) is not None), ("date", is_date)):
+    for kind, fits in (("number", lambda text: _numbers([_plainly(text)]) is not None), ("date", is_date)):
         strays = [level for level in levels if not fits(level)]
         are_few = len(strays) <= len(levels) / 4 or labels.isin(strays).mean() <= 0.1
         if strays and are_few and len(levels) - len(strays) > 1:
@@ -179,20 +184,22 @@ def _numbers_batches(column: pd.Series) -> bool:
 
 def _check_is_no_measurement(column: pd.Series, labels: pd.Categorical) -> None:
     strays, kind = _strays(labels)
-    numbers = _numbers([level.replace(",", ".") for level in labels.categories if level not in strays])
+    numbers = _numbers([_plainly(level) for level in labels.categories if level not in strays])
     if numbers is None or (numbers := np.sort(numbers[np.isfinite(numbers)])).size < 3:
         return
     is_numbering = np.all(numbers % 1 == 0) and numbers[0] in (0, 1) and numbers[-1] <= 1.5 * len(numbers)
     if is_numbering and _MAY_BE_UNORDERED.search(str(column.name)):
         return
     fault, first = "", ","
+    is_plain = all(level == _plainly(level) for level in labels.categories)
+    text = "COLUMN" if is_plain else "COLUMN.astype(str).str.replace(',', '.').str.rstrip('% ')"
     if kind == "number":
         first = ", correct that, and then"
         fault = f" but for {listing(strays)}, in the samples {listing(column.index[labels.isin(strays)])}"
     warn(
         f"The covariate {column.name!r} is used as a factor of {len(labels.categories)} levels, but it looks like a "
         f"measurement{fault}. If it is one{first} convert it to numbers",
-        assignment(column.name, "COLUMN.astype(float)"),
+        assignment(column.name, f"{text}.astype(float)"),
         ". If it is a factor, say so with a formula:",
         Argument("covariates", f"~ C(`{column.name}`)"),
     )

@@ -17,10 +17,10 @@ from ..io._layouts import SUMMARY_ROW, TOTAL_ROWS
 from .matrix import describe_place, few_rows, looks_like_counts
 
 _NO_GENE = re.compile(rf"\n(?:{SUMMARY_ROW.pattern}|{'|'.join(sorted(TOTAL_ROWS))})(?=\n)".lower())
-_GENES = {"gene expression", "gex", "rna"}
+_GENES = {"gene expression", "gex", "rna", "mrna", "gene", "genes"}
 _OTHER_FEATURES = {
     *("antibody capture", "antigen capture", "crispr guide capture", "multiplexing capture", "peaks", "custom"),
-    *("adt", "hto", "atac", "prot", "antibody"),
+    *("adt", "hto", "atac", "prot", "antibody", "antibodies", "protein expression", "surface protein"),
 }
 """The kinds of features, as Cell Ranger, Seurat and muon call them."""
 _MOST_KINDS = 8
@@ -36,8 +36,7 @@ def find_other_rows(var: pd.DataFrame) -> Array:
     for name, column in var.select_dtypes(exclude=["number", "bool"]).items():
         if column.iloc[:100].astype(str).nunique() > _MOST_KINDS:
             continue
-        kinds = {str(kind).lower(): kind for kind in column.astype(str).unique()}
-        if _GENES & kinds.keys() and (others := [kinds[kind] for kind in sorted(_OTHER_FEATURES & kinds.keys())]):
+        if others := _other_features(column):
             is_marked = column.astype(str).isin(others).to_numpy()
             warn(
                 f"The column {name!r} of",
@@ -48,6 +47,18 @@ def find_other_rows(var: pd.DataFrame) -> Array:
             )
             return np.flatnonzero(is_other | is_marked)
     return np.flatnonzero(is_other)
+
+
+def _other_features(column: pd.Series) -> list[str]:
+    """Return the levels of a column of `var` that mark features beside the genes."""
+    sizes = column.astype(str).value_counts()
+    n_genes = sum(size for kind, size in sizes.items() if str(kind).lower() in _GENES)
+    # Where most rows are "protein", the column tells the coding genes from the others.
+    return sorted(
+        str(kind)
+        for kind, size in sizes.items()
+        if n_genes and (str(kind).lower() in _OTHER_FEATURES or (str(kind).lower() == "protein" and 2 * size < n_genes))
+    )
 
 
 def refuse_unlike_samples(

@@ -73,18 +73,29 @@ class NamedGenes:
         for code, label in enumerate(self.known.tolist()):
             if "." in label and (bare := stem(label)) != label:
                 versions[bare].append(code)
-        ambiguous = []
+        ambiguous, otherwise = [], self._numbered(("-1",)) | self._in_groups
         for k, name in enumerate(stems):
             candidates = versions.get(name, []) + ([found[k]] if found[k] >= 0 else [])
             if len(candidates) > 1:
                 ambiguous.append(name)
-            found[k] = -1 if len(candidates) > 1 else candidates[0] if candidates else self._in_groups.get(name, -1)
+            found[k] = -1 if len(candidates) > 1 else candidates[0] if candidates else otherwise.get(name, -1)
         if ambiguous:
             warn(
                 f"The data hold several versions of {listing(ambiguous)}, so these genes are left out of the sets. Give "
                 "their versions in the sets, or keep one version in the data."
             )
         return found
+
+    def _numbered(self, endings: tuple[str, ...]) -> dict[str, int]:
+        """For `A`, the row `A-1`, which is all that remains of a repeated name once its empty row is filtered out.
+
+        Beside an `A-2` it is rather the first of a family.
+        """
+        return {
+            label[:-2]: code
+            for code, label in enumerate(self.known.tolist())
+            if label.endswith(endings) and not self.has(f"{label[:-1]}2")
+        }
 
     @cached_property
     def _in_groups(self) -> dict[str, int]:
@@ -127,6 +138,10 @@ class IdentifiedGenes(NamedGenes):
         for part, identity in zip(parts, self.catalogue.identify(parts), strict=True):
             if identity.gene:
                 self._of_gene.setdefault(identity.gene, self._in_groups[part])
+        numbered = {name: code for name, code in self._numbered(("-1", ".1")).items() if not identities[code].gene}
+        for code, identity in zip(numbered.values(), self.catalogue.identify(list(numbered)), strict=True):
+            if identity.is_current:
+                self._of_gene.setdefault(identity.gene, code)
 
     @property
     def identities(self) -> list[Identity]:

@@ -56,13 +56,15 @@ def read_columns(sheet: Sheet) -> Iterator[Reading]:
         if 1 < codes.max() + 1 <= _MOST_LEVELS * len(codes):
             yield Reading(name, codes, Candidate(codes))
     for name, values in sheet.numbers.items():
-        distinct = np.unique(values[~np.isnan(values)])
-        # Whole numbers only name things if there are two, if they run on without a gap as those of cages do, or are ids.
-        are_names = name in sheet.labels and (
-            len(distinct) == 2 or (np.diff(distinct) == 1).all() or "id" in words_of(name)
-        )
-        if len(distinct) > 1 and not are_names:
+        distinct, sizes = np.unique(values[~np.isnan(values)], return_counts=True)
+        if len(distinct) > 1 and not (name in sheet.labels and _only_name_things(name, distinct, sizes)):
             yield Reading(name, None, Candidate.of_number(values))
+
+
+def _only_name_things(name: str, distinct: Array, sizes: Array) -> bool:
+    """Tell the numbers of cages, which have no gap and are used about evenly, from a score or a rounded measurement."""
+    are_counted_off = (np.diff(distinct) == 1).all() and sizes.max() <= 2 * sizes.min()
+    return bool(len(distinct) == 2 or are_counted_off or "id" in words_of(name))
 
 
 def find_readings(design: Design, model: Model, columns: list[Reading]) -> Iterator[Reading]:

@@ -22,15 +22,17 @@ from .column_readings import (
 from .prepared import Prepared
 
 _BATCH = re.compile(
-    "batch|run|lane|plate|flowcell|chip|slide|pool|kit|lot|chemistry|seq(uencer|uencing)?|instrument|machine|platform"
-    "|lib(rary)?|prep(aration)?|extraction|processing|operator|technician|shipment|freezer"
+    r"\w*batch\w*|(seq)?run|lane|plate|flowcell|chip|slide|pool|kit|lot|chemistry|version|seq(uencer|uencing)?"
+    "|instrument|machine|platform|lib(rary)?(prep)?|prep(aration)?|extraction|processing|operator|technician"
+    "|shipment|freezer"
 )
 """Words for what samples were made in."""
 _SOURCE = re.compile(
-    "site|cent(er|re)|lab|study|dataset|cage|litter|tank|donor|patient|subject|individual|mouse|animal"
+    "site|cent(er|re)|hospital|clinic|lab|study|dataset|experiment|assay|protocol|cell flow|isolation rna"
+    "|cage|litter|tank|donor|patient|subject|individual|mouse|animal"
 )
 _OF_CELLS, _OF_IDS = {"sample", "ident orig"}, {"id", "no", "nr", "number", "name"}
-"""Whole names for what they came from, since "study day" is a time. Among pseudobulks, the "sample" is a library too."""
+"""Whole names, since "study day" is a time, with their words sorted. Among pseudobulks, the "sample" is a library too."""
 
 
 class Finding(NamedTuple):
