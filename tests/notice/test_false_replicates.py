@@ -129,8 +129,11 @@ def test_doublets_and_unassigned_cells_are_no_donors(labels):
         np.testing.assert_allclose(pvalues(adata, covariates="age"), pvalues(adata[:8].copy(), covariates="age"))
 
 
-def test_a_subject_whose_number_has_two_parts_is_no_doublet():
-    analyse(planted(crossed(subject=["1", "2", "3", "1_2"], day=[0, 7]), None, "subject"))
+def test_a_subject_with_a_number_of_two_parts_or_with_initials_is_a_subject():
+    adata = planted(crossed(subject=["1", "2", "1_2", "AMB"], day=[0, 7]), None, "subject")
+    renamed = adata.copy()
+    renamed.obs["subject"] = np.repeat(list("abcd"), 2)
+    np.testing.assert_allclose(pvalues(adata), pvalues(renamed))
 
 
 @pytest.mark.parametrize("label", ["negative", pytest.param("unassigned", marks=slow)])

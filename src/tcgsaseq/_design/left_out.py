@@ -17,10 +17,12 @@ from .cells import REPLICATES
 from .reading import Roles
 from .samples import Samples
 
-_MIXED = re.compile(r"doublets?|multiplets?|dbl", re.I)
-"""What vireo, souporcell, demuxlet, Cell Ranger, HTODemux and hashsolo call droplets with cells of several samples."""
-_UNKNOWN = re.compile(r"(un|not[ _]?)assigned|negatives?|amb(iguous)?|unknown|undetermined|blanks?", re.I)
+_MIXED = re.compile(r"doublets?|multiplets?", re.I)
+"""What vireo, souporcell, Cell Ranger, HTODemux and hashsolo call droplets with cells of several samples."""
+_UNKNOWN = re.compile(r"(un|not[ _]?)assigned|negatives?|ambiguous|unknown|undetermined|blanks?", re.I)
 """What they call cells of no sample. As these can be real arms, they only count beside doublets or among subjects."""
+_OF_DEMUXLET = {"DBL", "AMB"}
+"""Either alone may be a patient's initials."""
 _BETWEEN = re.compile(r"[+/,]|_(?!\d)")
 """What stands between the two donors of a doublet. `1_2` may well be one subject."""
 
@@ -40,6 +42,7 @@ def find_unassigned(obs: pd.DataFrame, roles: Roles, uns: Mapping[str, Any]) -> 
             level
             for level in sorted(levels)
             if _MIXED.fullmatch(level)
+            or (level in _OF_DEMUXLET and levels >= _OF_DEMUXLET)
             or ((are_cells or key == subject_key or REPLICATES.fullmatch(key)) and _UNKNOWN.fullmatch(level))
             or (key == subject_key and len(parts := set(_BETWEEN.split(level))) > 1 and parts <= levels)
         ]
