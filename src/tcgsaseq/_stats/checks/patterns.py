@@ -17,6 +17,8 @@ from ..tails.mixture import Mixtures, tail
 
 _MOST_WHITENED = 300
 """A speed setting: a pattern with more columns is taken to have them about equally informed."""
+_DENSE = 0.1
+"""A speed setting: patterns of which a tenth is not 0 are multiplied faster as dense matrices."""
 NOTHING = 1e-9
 """A tolerance: a smaller share of a sum of squares is rounding."""
 
@@ -114,13 +116,14 @@ def squared_sums(factors: Sequence[Array | sparse.csr_array], patterns: Sequence
 
     def of_batch(batch: Sequence[tuple[Array, Array]]) -> Array:
         matrix, starts = _side_by_side(batch)
-        return np.add.reduceat([((factor @ matrix) ** 2).sum(axis=0) for factor in factors], starts, axis=1)
+        columns = matrix.toarray() if matrix.nnz >= _DENSE * np.prod(matrix.shape) else matrix
+        return np.add.reduceat([((factor @ columns) ** 2).sum(axis=0) for factor in factors], starts, axis=1)
 
-    return np.hstack([of_batch(batch) for batch in _batches(patterns, len(factors[0][:, :1]))])
+    return np.hstack([of_batch(batch) for batch in _batches(patterns, max(factors[0].shape))])
 
 
 def _batches(patterns: Sequence[tuple[Array, Array]], n_rows: int) -> Iterator[Sequence[tuple[Array, Array]]]:
-    """Cut the patterns into runs whose sums, for so many rows, take little memory."""
+    """Cut the patterns into runs that take little memory as matrices of so many rows."""
     ends = np.cumsum([(codes.max() + 1) * len(rows) * n_rows for codes, rows in patterns]) // (8 * BLOCK)
     for run in np.split(np.arange(len(patterns)), np.flatnonzero(np.diff(ends)) + 1):
         yield patterns[run[0] : run[-1] + 1]
