@@ -129,6 +129,12 @@ def test_doublets_and_unassigned_cells_are_no_donors(labels):
         np.testing.assert_allclose(pvalues(adata, covariates="age"), pvalues(adata[:8].copy(), covariates="age"))
 
 
+def test_donors_with_underscores_in_their_names_make_doublets_too():
+    adata = planted(crossed(subject=["ctrl_a", "ctrl_b", "ctrl_c", "ctrl_a+ctrl_b"], day=[0, 7]), None, "subject")
+    with pytest.warns(UserWarning, match=r"'ctrl_a\+ctrl_b'.* are no subjects.*left out"):
+        np.testing.assert_allclose(pvalues(adata), pvalues(adata[:6].copy()))
+
+
 def test_a_subject_with_a_number_of_two_parts_or_with_initials_is_a_subject():
     adata = planted(crossed(subject=["1", "2", "1_2", "AMB"], day=[0, 7]), None, "subject")
     renamed = adata.copy()

@@ -23,8 +23,8 @@ _UNKNOWN = re.compile(r"(un|not[ _]?)assigned|negatives?|ambiguous|unknown|undet
 """What they call cells of no sample. As these can be real arms, they only count beside doublets or among subjects."""
 _OF_DEMUXLET = {"DBL", "AMB"}
 """Either alone may be a patient's initials."""
-_BETWEEN = re.compile(r"[+/,]|_(?!\d)")
-"""What stands between the two donors of a doublet. `1_2` may well be one subject."""
+_BETWEEN = ("[+/,]", r"[+/,]|_(?!\d)")
+"""What stands between the donors of a doublet, if their names have underscores and if not. `1_2` may be one subject."""
 
 
 def find_unassigned(obs: pd.DataFrame, roles: Roles, uns: Mapping[str, Any]) -> Array:
@@ -44,7 +44,7 @@ def find_unassigned(obs: pd.DataFrame, roles: Roles, uns: Mapping[str, Any]) -> 
             if _MIXED.fullmatch(level)
             or (level in _OF_DEMUXLET and levels >= _OF_DEMUXLET)
             or ((are_cells or key == subject_key or REPLICATES.fullmatch(key)) and _UNKNOWN.fullmatch(level))
-            or (key == subject_key and len(parts := set(_BETWEEN.split(level))) > 1 and parts <= levels)
+            or (key == subject_key and _joins_others(level, levels))
         ]
         if odd and len(levels) - len(odd) > 1 and (rows := labels.isin(odd).to_numpy() & ~found).any():
             found |= rows
@@ -54,6 +54,11 @@ def find_unassigned(obs: pd.DataFrame, roles: Roles, uns: Mapping[str, Any]) -> 
                 harm=Harm.MENDED,
             )
     return found
+
+
+def _joins_others(level: str, levels: set[str]) -> bool:
+    splits = (set(re.split(between, level)) for between in _BETWEEN)
+    return any(len(parts) > 1 and parts <= levels for parts in splits)
 
 
 def find_copies(samples: Samples, source: Source) -> Array:
