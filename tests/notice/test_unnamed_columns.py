@@ -84,6 +84,14 @@ def test_the_advice_on_a_typed_measurement_leads_to_the_clean_result(form, attem
     np.testing.assert_allclose(analyse(adata, covariates=["RIN"])["pval"], expected, rtol=1e-6)
 
 
+def test_the_advice_does_not_take_grouped_thousands_for_decimals(attempt):
+    adata = with_falling_quality()
+    adata.obs["cells"] = (130 * adata.obs.pop("RIN")).map("{:,.0f}".format)
+    messages = attempt(analyse, adata, covariates=["cells"]).messages
+    (advice,) = (text for text in messages if "convert it to numbers" in text)
+    assert "replace(',', '.')" not in advice
+
+
 @slow
 @pytest.mark.parametrize("name", ["percent_neutrophils", "phase"])
 def test_a_measurement_that_is_only_named_like_those_of_scanpy_is_not_passed_over(name):

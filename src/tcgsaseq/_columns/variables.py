@@ -16,6 +16,7 @@ from .lookup import one_spelling, read_labels, refuse_missing
 from .origins import check_origin, since_first_visit
 
 _DECIMAL_COMMA = re.compile(r"[+-]?\d+(,\d+)?")
+_MAY_BE_THOUSANDS = re.compile(r"\d,\d{3}\b")
 _MISSING_NUMBER = NOT_GIVEN | {"none", "-"}
 _CODES_FOR_MISSING = (-99, 999, -999, 9999, -9999, 99999, -99999)
 _UNORDERED = (
@@ -191,8 +192,9 @@ def _check_is_no_measurement(column: pd.Series, labels: pd.Categorical) -> None:
     if is_numbering and _MAY_BE_UNORDERED.search(str(column.name)):
         return
     fault, first = "", ","
-    is_plain = all(level == _plainly(level) for level in labels.categories)
-    text = "COLUMN" if is_plain else "COLUMN.astype(str).str.replace(',', '.').str.rstrip('% ')"
+    typed = [level for level in labels.categories if level != _plainly(level)]
+    can_be_cleaned = typed and not any(map(_MAY_BE_THOUSANDS.search, typed))
+    text = "COLUMN.astype(str).str.replace(',', '.').str.rstrip('% ')" if can_be_cleaned else "COLUMN"
     if kind == "number":
         first = ", correct that, and then"
         fault = f" but for {listing(strays)}, in the samples {listing(column.index[labels.isin(strays)])}"
