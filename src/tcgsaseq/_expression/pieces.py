@@ -36,8 +36,8 @@ def find_other_rows(var: pd.DataFrame) -> Array:
     for name, column in var.select_dtypes(exclude=["number", "bool"]).items():
         if column.iloc[:100].astype(str).nunique() > _MOST_KINDS:
             continue
-        if others := _other_features(column):
-            is_marked = column.astype(str).isin(others).to_numpy()
+        if others := _other_features(kinds := column.astype(str)):
+            is_marked = kinds.isin(others).to_numpy()
             warn(
                 f"The column {name!r} of",
                 VAR,
@@ -49,16 +49,15 @@ def find_other_rows(var: pd.DataFrame) -> Array:
     return np.flatnonzero(is_other)
 
 
-def _other_features(column: pd.Series) -> list[str]:
+def _other_features(kinds: pd.Series) -> list[str]:
     """Return the levels of a column of `var` that mark features beside the genes."""
-    sizes = column.astype(str).value_counts()
-    n_genes = sum(size for kind, size in sizes.items() if str(kind).lower() in _GENES)
+    sizes = {str(kind): size for kind, size in kinds.value_counts().items()}
+    if not (n_genes := sum(size for kind, size in sizes.items() if kind.lower() in _GENES)):
+        return []
+    others = [kind for kind in sizes if kind.lower() in _OTHER_FEATURES]
     # Where most rows are "protein", the column tells the coding genes from the others.
-    return sorted(
-        str(kind)
-        for kind, size in sizes.items()
-        if n_genes and (str(kind).lower() in _OTHER_FEATURES or (str(kind).lower() == "protein" and 2 * size < n_genes))
-    )
+    others += [kind for kind, size in sizes.items() if kind.lower() == "protein" and 2 * size < n_genes]
+    return sorted(others)
 
 
 def refuse_unlike_samples(
